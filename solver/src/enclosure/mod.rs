@@ -1,0 +1,71 @@
+//! Sets of reals that contain a true value, and arithmetic that keeps them containing it.
+
+mod affine;
+mod ball;
+mod interval;
+
+pub use affine::{Affine, Noise};
+pub use ball::Ball;
+pub use interval::Interval;
+
+use std::fmt::Debug;
+
+use crate::{Function, Rational, Sign};
+
+/// The precision that stands for [`Interval`]; higher ones are computed with [`Ball`].
+pub const F64_BITS: u32 = 53;
+
+/// Arithmetic on enclosures.
+///
+/// A result contains the true result for every argument at which the operation is defined. Points outside its domain
+/// are ignored, and where nothing is known (or no point is in the domain) the result is the whole line.
+pub trait Enclosure: Clone + Debug + Send + Sync + 'static {
+    /// Encloses a fraction to `bits` bits.
+    fn rational(q: &Rational, bits: u32) -> Self;
+    /// Encloses an f64 interval; later operations keep `bits` bits.
+    fn interval(x: Interval, bits: u32) -> Self;
+    /// Encloses π to `bits` bits.
+    fn pi(bits: u32) -> Self;
+    /// The sum.
+    fn add(&self, other: &Self) -> Self;
+    /// The difference.
+    fn sub(&self, other: &Self) -> Self;
+    /// The product.
+    fn mul(&self, other: &Self) -> Self;
+    /// The quotient.
+    fn div(&self, other: &Self) -> Self;
+    /// The negative.
+    fn neg(&self) -> Self;
+    /// A whole power.
+    fn powi(&self, n: i32) -> Self;
+    /// The non-negative `n`-th root of the non-negative part.
+    fn root(&self, n: u32) -> Self;
+    /// A function of this value.
+    fn apply(&self, function: Function) -> Self;
+    /// The sign that every member has, if there is one; zero only for the single point 0.
+    fn sign(&self) -> Option<Sign>;
+    /// An f64 interval around every member.
+    fn outer(&self) -> Interval;
+    /// Whether both ends are finite.
+    fn is_bounded(&self) -> bool;
+}
+
+/// An enclosure that is an interval.
+pub trait Bounds: Enclosure {
+    /// A single point near the middle; zero when unbounded.
+    fn mid(&self) -> Self;
+    /// An interval around both.
+    fn hull(&self, other: &Self) -> Self;
+    /// An interval around the common part, or `None` when they are proved disjoint.
+    fn intersect(&self, other: &Self) -> Option<Self>;
+    /// Whether `other` is proved to lie inside.
+    fn contains(&self, other: &Self) -> bool;
+    /// The exact lower and upper ends, where finite.
+    fn ends(&self) -> (Option<Rational>, Option<Rational>);
+    /// About log₂ of the width, for steering a search: -∞ for a point, ∞ when unbounded.
+    fn log_width(&self) -> f64;
+    /// About log₂ of the largest absolute value, for steering a search.
+    fn log_size(&self) -> f64;
+    /// Encloses this set; later operations keep `bits` bits.
+    fn with_bits(&self, bits: u32) -> Self;
+}

@@ -1,0 +1,1 @@
+//! An exact and validated simulator for hybrid systems.

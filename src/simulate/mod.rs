@@ -1,0 +1,1 @@
+//! The phase loop of HydLa.
