@@ -2,11 +2,18 @@
 
 mod affine;
 mod ball;
+mod elementary;
+mod evaluate;
+mod float;
 mod interval;
+mod noise;
+mod rounding;
 
-pub use affine::{Affine, Noise};
+pub use affine::Affine;
 pub use ball::Ball;
+pub use evaluate::{evaluate, rational_power};
 pub use interval::Interval;
+pub use noise::Noise;
 
 use std::fmt::Debug;
 
@@ -68,4 +75,28 @@ pub trait Bounds: Enclosure {
     fn log_size(&self) -> f64;
     /// Encloses this set; later operations keep `bits` bits.
     fn with_bits(&self, bits: u32) -> Self;
+    /// The working precision.
+    fn bits(&self) -> u32;
+    /// Encloses the product with 2ⁿ.
+    fn shift(&self, n: i64) -> Self;
+    /// The smallest interval around this one that is symmetric about zero.
+    fn symmetric(&self) -> Self {
+        self.hull(&self.neg())
+    }
+    /// The single point that is the largest absolute value; the whole line when unbounded.
+    fn magnitude(&self) -> Self;
+    /// Whether this is the single point 0.
+    fn is_zero(&self) -> bool {
+        self.sign() == Some(Sign::Zero)
+    }
+    /// The sum of `a[i]·b[n - 1 - i]` over two slices of one length `n` ≥ 1.
+    fn convolve(a: &[Self], b: &[Self]) -> Self;
+    /// The product with a whole number.
+    fn mul_whole(&self, n: u32) -> Self {
+        self.mul(&Self::interval(Interval::point(n.into()), self.bits()))
+    }
+    /// The quotient by a whole number.
+    fn div_whole(&self, n: u32) -> Self {
+        self.div(&Self::interval(Interval::point(n.into()), self.bits()))
+    }
 }
