@@ -1,8 +1,25 @@
 //! A HydLa program with its definitions and lists expanded: variables, modules and priorities.
 
+mod arithmetic;
+mod constraint;
+mod expander;
+mod expression;
+mod label;
+mod list;
+mod program;
+mod survey;
+mod text;
+
+use std::sync::Arc;
+
 use hydla_solver::{Comparison, Term};
 
-use crate::source::Span;
+use crate::options::Constant;
+use crate::source::{Error, Source, Span};
+use crate::syntax::tree::Tree;
+use crate::syntax::{self, Directives};
+use crate::trace::Warning;
+use expander::{Expander, Globals, Library, Scope};
 
 /// A variable's index in [`Model::variables`]; those made by `\x.` during a run follow on.
 pub type Var = u32;
@@ -47,6 +64,8 @@ pub enum Guard {
 }
 
 /// What a module says. `$TRUE` is the empty conjunction, and `$FALSE` is `0 = 1`.
+///
+/// No priority stands inside one: `G => (A << B)` is expanded as `(G => A) << (G => B)`.
 #[derive(Clone, Debug)]
 pub enum Constraint {
     Relation(Relation),
@@ -56,6 +75,20 @@ pub enum Constraint {
     Conditional(Guard, Box<Constraint>, Span),
     /// A `\x.` under a guard, expanded afresh each time the guard turns true.
     Exists(Template),
+}
+
+/// A `\x.` that is not expanded yet, with the arguments in its scope.
+#[derive(Clone, Debug)]
+pub struct Template {
+    tree: Tree,
+    scope: Scope,
+}
+
+impl Template {
+    /// The place of the `\x.` and its body.
+    pub fn span(&self) -> Span {
+        self.tree.span
+    }
 }
 
 /// A unit that is adopted or dropped as a whole.
@@ -86,9 +119,52 @@ pub struct Assertion {
 /// A parsed and expanded HydLa model.
 #[derive(Clone, Debug)]
 pub struct Model {
+    /// In the order of first mention. A list or an unused argument can add one that no constraint mentions.
     pub(crate) variables: Vec<Variable>,
     pub(crate) modules: Vec<Module>,
     /// Each entry makes every module on its left weaker than every module on its right. Not closed transitively.
     pub(crate) priorities: Vec<(Vec<ModuleId>, Vec<ModuleId>)>,
     pub(crate) assertions: Vec<Assertion>,
+    pub(crate) source: Arc<Source>,
+    pub(crate) directives: Directives,
+    pub(crate) warnings: Vec<Warning>,
+    library: Arc<Library>,
+    globals: Globals,
+}
+
+impl Model {
+    /// Parses and expands a source.
+    pub(crate) fn new(source: Source) -> Result<Model, Error> {
+        let source = Arc::new(source);
+        syntax::file(source.text())
+            .and_then(|(statements, directives)| program::expand(source.clone(), statements, directives))
+            .map_err(|error| error.within(&source))
+    }
+
+    /// Expands a guarded `\x.` once, calling `fresh` for each variable that it makes now.
+    pub(crate) fn instantiate(
+        &self,
+        template: &Template,
+        fresh: &mut dyn FnMut(&str) -> Var,
+    ) -> Result<Constraint, Error> {
+        let constraint = Expander::resume(self, fresh).constraint(&template.tree, &template.scope, false);
+        constraint.map_err(|error| error.within(&self.source))
+    }
+
+    /// The text that the model was read from.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// What is suspect in the text, such as a definition that is never used.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+/// Reads an expression without variables; `None` is `Infinity`.
+pub(crate) fn constant(text: &str) -> Result<Option<Constant>, Error> {
+    let library = Library::default();
+    let read = syntax::expression(text).and_then(|tree| Expander::new(&library).constant(&tree));
+    read.map_err(|error| Error::new(format!("cannot use `{text}` as a number: {}", error.message())))
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use hydla_solver::enclosure::Interval;
 use hydla_solver::{Rational, Term};
 
+use crate::options::Constant;
 use crate::source::Span;
 
 /// A name that many phases share.
@@ -170,6 +171,8 @@ pub struct Phase {
     pub(crate) stop: Option<(Stop, String)>,
     /// The indices of the `ASSERT`s that fail here.
     pub(crate) violated: Vec<usize>,
+    /// Where `violated` is not empty: a point of the region; `None` for a value without a closed form.
+    pub(crate) witness: Vec<(Name, Option<Constant>)>,
     /// Also on an inner phase, where the case goes on past the Zeno point.
     pub(crate) zeno: Option<Box<Zeno>>,
     pub(crate) warnings: Vec<Warning>,

@@ -1,0 +1,110 @@
+//! Source texts, places in them, and errors that point there. Nothing here knows a language.
+
+mod decode;
+mod error;
+
+pub use error::Error;
+pub(crate) use error::{Severity, closest};
+
+use std::io::Read;
+use std::ops::Range;
+use std::sync::OnceLock;
+
+/// The largest source file, in bytes.
+pub(crate) const MAX_BYTES: usize = 4 << 20;
+
+/// A stretch of a [`Source`], as byte offsets into its decoded text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+}
+
+impl Span {
+    /// The stretch from the start of this one to the end of `last`.
+    pub(crate) fn to(self, last: Span) -> Span {
+        Span { start: self.start.min(last.start), end: self.end.max(last.end) }
+    }
+
+    /// The byte offsets.
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+impl From<Range<usize>> for Span {
+    fn from(range: Range<usize>) -> Span {
+        Span { start: range.start as u32, end: range.end as u32 }
+    }
+}
+
+/// A named text whose lines end in `\n`.
+#[derive(Debug)]
+pub struct Source {
+    name: String,
+    text: String,
+    /// The offset of each line, found on first use.
+    lines: OnceLock<Vec<u32>>,
+}
+
+impl Source {
+    /// Takes a text, dropping its byte-order mark and unifying its line ends.
+    pub(crate) fn new(name: &str, text: &str) -> Result<Source, Error> {
+        if text.len() > MAX_BYTES {
+            return Err(too_large(name));
+        }
+        let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+        let text = match text.contains('\r') {
+            true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
+            false => text.to_owned(),
+        };
+        Ok(Source { name: name.to_owned(), text, lines: OnceLock::new() })
+    }
+
+    /// Reads a text in any encoding that editors save.
+    pub(crate) fn read(name: &str, reader: impl Read) -> Result<Source, Error> {
+        let mut bytes = Vec::new();
+        let read = reader.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
+        read.map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
+        if bytes.len() > MAX_BYTES {
+            return Err(too_large(name));
+        }
+        let text = decode::decode(&bytes).map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
+        Source::new(name, &text)
+    }
+
+    /// The name that messages use.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The decoded text.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// The text of a span.
+    pub(crate) fn slice(&self, span: Span) -> &str {
+        self.text.get(span.range()).unwrap_or("")
+    }
+
+    /// The line and the column, both from 1, at which a span starts.
+    pub fn position(&self, span: Span) -> (usize, usize) {
+        let lines = self.lines.get_or_init(|| {
+            std::iter::once(0).chain(self.text.match_indices('\n').map(|(at, _)| at as u32 + 1)).collect()
+        });
+        let line = lines.partition_point(|&start| start <= span.start);
+        (line, self.slice(Span { start: lines[line - 1], end: span.start }).chars().count() + 1)
+    }
+
+    /// A span's start as `file:line:column`.
+    pub(crate) fn place(&self, span: Span) -> String {
+        let (line, column) = self.position(span);
+        format!("{}:{line}:{column}", self.name)
+    }
+}
+
+/// The error for a text past [`MAX_BYTES`].
+fn too_large(name: &str) -> Error {
+    Error::new(format!("{name} is larger than the limit of {} MiB", MAX_BYTES >> 20))
+}

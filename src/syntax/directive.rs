@@ -1,0 +1,72 @@
+//! The directives that live in comments: `#hylagi`, `#omit`, `#output` and `#define`.
+
+use super::macros::Macros;
+use super::token::line_length;
+use crate::source::Span;
+
+/// What a program's comments ask of the command line and the output. The first of each kind counts.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Directives {
+    /// The words of `#hylagi`.
+    pub flags: Option<Vec<(String, Span)>>,
+    pub omit: Option<Vec<String>>,
+    pub output: Option<Vec<String>>,
+}
+
+impl Directives {
+    /// Whether text output shows a quantity.
+    pub fn shows(&self, name: &str) -> bool {
+        match (&self.omit, &self.output) {
+            (Some(omitted), _) => !omitted.iter().any(|other| other == name),
+            (None, Some(shown)) => shown.iter().any(|other| other == name),
+            (None, None) => true,
+        }
+    }
+}
+
+/// Finds the directives and macros in the comments of a text.
+pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<'s>) {
+    let (mut directives, mut macros) = (Directives::default(), Macros::default());
+    for comment in comments {
+        let mut rest = &text[comment.range()];
+        if rest.starts_with("/*") {
+            rest = &rest[..rest.len() - 2];
+        }
+        while let Some((_, after)) = rest.split_once('#') {
+            let (keyword, after) = after.split_at(after.find(|c: char| !c.is_alphanumeric()).unwrap_or(after.len()));
+            rest = after;
+            if !matches!(keyword, "hylagi" | "omit" | "output" | "define") {
+                continue;
+            }
+            let line;
+            (line, rest) = after.split_at(line_length(after));
+            match keyword {
+                "hylagi" => _ = directives.flags.get_or_insert_with(|| words(text, line)),
+                "omit" => _ = directives.omit.get_or_insert_with(|| names(line)),
+                "output" => _ = directives.output.get_or_insert_with(|| names(line)),
+                _ => macros.define(text, line),
+            }
+        }
+    }
+    (directives, macros)
+}
+
+/// Where a part of a text starts in it.
+pub(super) fn offset(text: &str, part: &str) -> usize {
+    part.as_ptr() as usize - text.as_ptr() as usize
+}
+
+/// The words of a line with their places, with typeset dashes typed again.
+fn words(text: &str, line: &str) -> Vec<(String, Span)> {
+    let word = |word: &str| {
+        let start = offset(text, word);
+        (word.replace(['−', '–'], "-").replace('—', "--"), Span::from(start..start + word.len()))
+    };
+    line.split_whitespace().take_while(|word| !word.starts_with("//")).filter(|&word| word != "\\").map(word).collect()
+}
+
+/// The quantities in a list such as `a, b'`.
+fn names(line: &str) -> Vec<String> {
+    let parts = line.split(|c: char| c == ',' || c.is_whitespace()).filter(|part| !part.is_empty());
+    parts.map(|part| part.replace(['′', '’'], "'").replace('″', "''")).collect()
+}

@@ -1,0 +1,132 @@
+//! Splits a text into tokens, and settles what the grammar could only settle by looking ahead.
+
+use logos::Logos;
+
+use super::MAX_NESTING;
+use super::token::Token;
+use crate::source::{Error, Span};
+
+/// The most tokens in a program, after its macros are replaced.
+pub(super) const MAX_TOKENS: usize = 1_000_000;
+
+/// A token and its place.
+pub(super) type Word<'s> = (Token<'s>, Span);
+
+/// The input of the grammar.
+pub(super) struct Tokens<'s> {
+    pub kinds: Vec<Token<'s>>,
+    pub spans: Vec<Span>,
+}
+
+/// The tokens and the comments of a text that starts at `offset` in its source.
+pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span>), Error> {
+    let (mut words, mut comments) = (Vec::new(), Vec::new());
+    for (token, range) in Token::lexer(text).spanned() {
+        let span = Span::from(offset + range.start..offset + range.end);
+        match token {
+            Ok(Token::Comment) => comments.push(span),
+            Ok(Token::Include) => return Err(Error::at(span, "HydLa has no `#include`")),
+            Ok(_) if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
+            Ok(token) => words.push((token, span)),
+            Err(()) => return Err(unknown(&text[range.start..], offset + range.start)),
+        }
+    }
+    Ok((words, comments))
+}
+
+/// The error for a program past [`MAX_TOKENS`].
+pub(super) fn too_many_tokens(span: Span) -> Error {
+    Error::at(span, format!("the program is longer than the limit of {MAX_TOKENS} tokens"))
+}
+
+/// The error for a text that starts with no token.
+fn unknown(rest: &str, start: usize) -> Error {
+    if rest.starts_with("/*") {
+        return Error::at((start..start + 2).into(), "this comment never ends").with_hint("close it with `*/`");
+    }
+    let first = rest.chars().next().unwrap_or(' ');
+    let shown = if first.is_control() { String::new() } else { format!("`{first}` ") };
+    let message = format!("unexpected character {shown}(U+{:04X})", first as u32);
+    let error = Error::at((start..start + first.len_utf8()).into(), message);
+    error.with_hint(match first {
+        ';' => "a statement ends with `.`".into(),
+        '"' => "a second derivative is written with two primes: `x''`".into(),
+        '$' => "the names with `$` are `$t`, `$TRUE` and `$FALSE`".into(),
+        '—' => "a dash may stand for `-` or `--`; type the one that is meant".into(),
+        '²' | '³' => "a power is written with `^`".into(),
+        '√' => "write `sqrt(x)`".into(),
+        '%' => "a comment starts with `//`".into(),
+        '！'..='～' => {
+            format!("this is a full-width character; type `{}`", char::from((first as u32 - 0xfee0) as u8))
+        }
+        _ if first.is_alphabetic() => "names are made of ASCII letters, digits and `_`".into(),
+        _ => "HydLa has no use for it outside comments".into(),
+    })
+}
+
+/// Marks left limits, and enforces the limit on nesting.
+pub(super) fn prepare(words: Vec<Word<'_>>) -> Result<Tokens<'_>, Error> {
+    check_nesting(&words)?;
+    let mut tokens = Tokens { kinds: Vec::with_capacity(words.len()), spans: Vec::with_capacity(words.len()) };
+    for (index, &(mut token, span)) in words.iter().enumerate() {
+        let after_operand =
+            matches!(tokens.kinds.last(), Some(Token::Variable(_) | Token::Primes(_) | Token::Close(')' | ']')));
+        if token == Token::Minus && after_operand && !starts_atom(&words[index + 1..]) {
+            token = Token::LeftLimit;
+        }
+        tokens.kinds.push(token);
+        tokens.spans.push(span);
+    }
+    Ok(tokens)
+}
+
+/// Whether an atom starts here, which makes the minus before it a subtraction.
+fn starts_atom(words: &[Word]) -> bool {
+    match words.first() {
+        Some((Token::Variable(_) | Token::Name(_) | Token::Number(_) | Token::Open('(' | '{'), _)) => true,
+        Some((Token::Bar, _)) => is_length(&words[1..]),
+        _ => false,
+    }
+}
+
+/// Whether a list and a closing bar follow, so that the bar before them is no disjunction.
+fn is_length(words: &[Word]) -> bool {
+    let mut depth = 0;
+    for (index, (token, _)) in words.iter().enumerate() {
+        match token {
+            Token::Open('{') => return true,
+            Token::Open('(') => depth += 1,
+            Token::Close(')') if depth > 0 => depth -= 1,
+            Token::Name(_) | Token::Variable("or" | "and") => {}
+            Token::Bar => return depth == 0 && index > 0,
+            _ => return false,
+        }
+    }
+    false
+}
+
+/// Bounds the depth of the tree before it is built, since it is dropped by recursion.
+fn check_nesting(words: &[Word]) -> Result<(), Error> {
+    // `=>` and `\x.` reach to the end of their module, and a prefix to the end of its item.
+    let (mut outer, mut base, mut depth, mut prefixes) = (Vec::new(), 0, 0, 0);
+    for (index, (token, span)) in words.iter().enumerate() {
+        match token {
+            Token::Always | Token::Not => prefixes += 1,
+            Token::Implies | Token::Exists => depth += 1 + std::mem::take(&mut prefixes),
+            Token::Open(_) => {
+                outer.push((base, depth, prefixes));
+                depth += 1 + std::mem::take(&mut prefixes);
+                base = depth;
+            }
+            Token::Close(_) => (base, depth, prefixes) = outer.pop().unwrap_or_default(),
+            Token::And | Token::Or | Token::Bar => prefixes = 0,
+            Token::Dot if index >= 2 && words[index - 2].0 == Token::Exists => {}
+            Token::Comma | Token::Weaker | Token::Dot => (depth, prefixes) = (base, 0),
+            _ => {}
+        }
+        if depth + prefixes > MAX_NESTING {
+            return Err(Error::at(*span, format!("this is nested deeper than the limit of {MAX_NESTING} levels")));
+        }
+    }
+    Ok(())
+}

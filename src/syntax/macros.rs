@@ -1,0 +1,141 @@
+//! `#define`: replaces whole words, and adds no parentheses.
+
+use rustc_hash::FxHashMap;
+
+use super::MAX_NESTING;
+use super::directive::offset;
+use super::lexer::{MAX_TOKENS, Word, scan, too_many_tokens};
+use super::token::Token;
+use crate::source::{Error, Span};
+
+/// One `#define`.
+struct Macro<'s> {
+    formals: Option<Vec<&'s str>>,
+    /// A comment may mention `#define` in passing, so a bad body is an error only where it is used.
+    body: Result<Vec<Word<'s>>, Error>,
+}
+
+/// The macros of a program, by name.
+#[derive(Default)]
+pub(super) struct Macros<'s>(FxHashMap<&'s str, Macro<'s>>);
+
+impl<'s> Macros<'s> {
+    /// Reads what follows `#define` on a line of `text`.
+    pub fn define(&mut self, text: &'s str, line: &'s str) {
+        let line = line.trim_start();
+        let (name, rest) = line.split_at(line.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.len()));
+        let (formals, body) = match rest.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
+            Some((list, body)) => (Some(list.split(',').map(str::trim).filter(|f| !f.is_empty()).collect()), body),
+            None => (None, rest),
+        };
+        let body = scan(body, offset(text, body)).map(|(words, _)| words);
+        self.0.entry(name).or_insert(Macro { formals, body });
+    }
+}
+
+/// Replaces every use of a macro. What it yields has the place of the use.
+pub(super) fn expand<'s>(words: Vec<Word<'s>>, macros: &Macros<'s>) -> Result<Vec<Word<'s>>, Error> {
+    if macros.0.is_empty() {
+        return Ok(words);
+    }
+    Replacer { macros, open: Vec::new(), depth: 0, spent: 0 }.replace(&words)
+}
+
+/// The state of one replacement.
+struct Replacer<'m, 's> {
+    macros: &'m Macros<'s>,
+    /// The macros being replaced, which stand for themselves in their own bodies.
+    open: Vec<&'s str>,
+    depth: usize,
+    /// The tokens handled so far.
+    spent: usize,
+}
+
+impl<'s> Replacer<'_, 's> {
+    /// Replaces the macros in a run of tokens.
+    fn replace(&mut self, mut words: &[Word<'s>]) -> Result<Vec<Word<'s>>, Error> {
+        let mut result = Vec::new();
+        self.depth += 1;
+        while let Some((&(token, span), rest)) = words.split_first() {
+            words = rest;
+            self.spend(1, span)?;
+            let found = identifier(token).filter(|name| !self.open.contains(name));
+            let called = matches!(words.first(), Some((Token::Open('('), _)));
+            match found.and_then(|name| self.macros.0.get_key_value(name)) {
+                Some((name, found)) if called || found.formals.is_none() => {
+                    let body = self.substitute(name, found, &mut words, span)?;
+                    self.open.push(name);
+                    let replaced = self.replace(&body)?;
+                    self.open.pop();
+                    self.spend(replaced.len(), span)?;
+                    result.extend(replaced);
+                }
+                _ => result.push((token, span)),
+            }
+        }
+        self.depth -= 1;
+        Ok(result)
+    }
+
+    /// A macro's body with the arguments at the start of `words` put in.
+    fn substitute(
+        &mut self,
+        name: &str,
+        found: &Macro<'s>,
+        words: &mut &[Word<'s>],
+        span: Span,
+    ) -> Result<Vec<Word<'s>>, Error> {
+        let formals = found.formals.as_deref().unwrap_or_default();
+        let actuals = if found.formals.is_some() { arguments(words, span)? } else { Vec::new() };
+        if actuals.len() != formals.len() {
+            let (wanted, given) = (formals.len(), actuals.len());
+            return Err(Error::at(span, format!("the macro `{name}` takes {wanted} arguments, not {given}")));
+        }
+        let actuals = actuals.into_iter().map(|actual| self.replace(actual)).collect::<Result<Vec<_>, _>>()?;
+        let mut body = Vec::new();
+        for &(token, _) in found.body.as_ref().map_err(Error::clone)? {
+            let own = [(token, span)];
+            let formal = formals.iter().position(|&formal| identifier(token) == Some(formal));
+            let part = formal.map_or(&own[..], |index| &actuals[index]);
+            self.spend(part.len() + formals.len(), span)?;
+            body.extend_from_slice(part);
+        }
+        Ok(body)
+    }
+
+    /// Counts work against the limits.
+    fn spend(&mut self, tokens: usize, span: Span) -> Result<(), Error> {
+        self.spent += tokens;
+        if self.depth > MAX_NESTING {
+            return Err(Error::at(span, format!("macros are nested deeper than the limit of {MAX_NESTING} levels")));
+        }
+        if self.spent > MAX_TOKENS { Err(too_many_tokens(span)) } else { Ok(()) }
+    }
+}
+
+/// The text of a token that can name a macro or its formal.
+fn identifier(token: Token<'_>) -> Option<&str> {
+    match token {
+        Token::Variable(name) | Token::Name(name) => Some(name),
+        _ => None,
+    }
+}
+
+/// Takes a parenthesised list off the start of `words`, split at its commas.
+fn arguments<'w, 's>(words: &mut &'w [Word<'s>], span: Span) -> Result<Vec<&'w [Word<'s>]>, Error> {
+    let (all, mut parts, mut start, mut depth) = (*words, Vec::new(), 1, 0);
+    for (index, (token, _)) in all.iter().enumerate() {
+        match token {
+            Token::Open(_) => depth += 1,
+            Token::Close(_) if depth > 1 => depth -= 1,
+            Token::Comma if depth == 1 => parts.push(&all[std::mem::replace(&mut start, index + 1)..index]),
+            Token::Close(_) => {
+                parts.extend((index > 1).then(|| &all[start..index]));
+                *words = &all[index + 1..];
+                return Ok(parts);
+            }
+            _ => {}
+        }
+    }
+    Err(Error::at(span, "the arguments of this macro never end").with_hint("close them with `)`"))
+}
