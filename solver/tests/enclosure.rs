@@ -1,0 +1,144 @@
+//! Enclosures hold exact rational results, values from mpmath, and one another.
+
+use hydla_solver::enclosure::{Affine, Ball, Bounds, Enclosure, Interval, Noise, evaluate};
+use hydla_solver::{Function, Function::*, Rational, Term};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const FUNCTIONS: [Function; 16] =
+    [Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Abs, Floor];
+
+fn holds<S: Bounds>(x: &S, q: &Rational) -> bool {
+    let (lo, hi) = x.ends();
+    lo.is_none_or(|lo| lo <= *q) && hi.is_none_or(|hi| *q <= hi)
+}
+
+fn meets<S: Bounds>(x: &S, truth: &Ball) -> bool {
+    let ((lo, hi), (least, most)) = (x.ends(), truth.ends());
+    lo.zip(most).is_none_or(|(lo, most)| lo <= most) && hi.zip(least).is_none_or(|(hi, least)| least <= hi)
+}
+
+fn two_to(n: i32) -> Rational {
+    let power = Rational::from(dashu::integer::UBig::ONE << n.unsigned_abs() as usize);
+    if n < 0 { Rational::ONE / power } else { power }
+}
+
+/// Fractions that are small and exact, ordinary, or near and beyond the range of f64.
+fn fraction() -> impl Strategy<Value = Rational> {
+    let exponent = prop_oneof![4 => -3..3, 1 => -60..60, 1 => -1100..1100];
+    (prop_oneof![-4i64..5, -9999i64..9999], prop_oneof![Just(1i64), 1i64..9999], exponent)
+        .prop_map(|(n, d, e)| Rational::from(n) / Rational::from(d) * two_to(e))
+}
+
+fn span<S: Bounds>(a: &Rational, b: &Rational, bits: u32) -> S {
+    S::rational(a, bits).hull(&S::rational(b, bits))
+}
+
+fn check_arithmetic<S: Bounds>([a, b, c, d]: &[Rational; 4], bits: u32) {
+    for (x, y) in [(span::<S>(a, b, bits), span::<S>(c, d, bits)), (span(a, a, bits), span(c, c, bits))] {
+        assert!(holds(&x.add(&y), &(a + c)) && holds(&x.sub(&y), &(a - c)) && holds(&x.mul(&y), &(a * c)));
+        assert!(c.is_zero() || holds(&x.div(&y), &(a / c)));
+        assert!(holds(&x.powi(3), &(a * a * a)) && holds(&x.powi(2), &(a * a)) && holds(&x.outer(), a));
+        assert!(holds(&x.shift(-1050), &(a * two_to(-1050))));
+        let sum = S::convolve(&[x.clone(), y.clone(), x.clone()], &[x.neg(), y.clone(), y.clone()]);
+        assert!(holds(&sum, &(a * c + c * c - a * a)));
+        for n in [2, 3, 5, 12] {
+            assert!(*a < Rational::ZERO || holds(&x.root(n).powi(n as i32), a));
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(600) })]
+
+    #[test]
+    fn arithmetic_holds_exact_results(q in [fraction(), fraction(), fraction(), fraction()], bits in 8u32..300) {
+        check_arithmetic::<Interval>(&q, 53);
+        check_arithmetic::<Ball>(&q, bits);
+    }
+
+    #[test]
+    fn functions_of_sets_hold_functions_of_members(a in fraction(), b in fraction(), part in 0..5, bits in 20u32..200) {
+        let member = &a + (&b - &a) * Rational::from(part) / Rational::from(4);
+        for f in FUNCTIONS {
+            let truth = Ball::rational(&member, 320).apply(f);
+            // The rounding of a member may put it on both sides of an edge; far ends are too long to compare.
+            if truth.log_size().abs() < 1e5 && a.to_f64_fast().abs().max(b.to_f64_fast().abs()) < 1e5 {
+                for (a, b) in [(&a, &b), (&member, &member)] {
+                    prop_assert!(meets(&span::<Interval>(a, b, 53).apply(f), &truth), "{f:?}");
+                    prop_assert!(meets(&span::<Ball>(a, b, bits).apply(f), &truth), "{f:?}");
+                }
+            } else if truth.is_bounded() {
+                prop_assert!(span::<Ball>(&a, &b, bits).apply(f).intersect(&truth).is_some(), "{f:?}");
+                prop_assert!(span::<Interval>(&a, &b, 53).apply(f).intersect(&truth.outer()).is_some(), "{f:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn affine_forms_hold_the_value_at_each_noise(centre in -200..200, radius in 0..8, place in -2..3) {
+        let (centre, radius, place) = (f64::from(centre) / 64.0, 0.25f64.powi(radius), f64::from(place) / 2.0);
+        let x = Affine::variable(Interval::new(centre - radius, centre + radius), Noise::new(0, 0));
+        let leaf = || Term::Leaf(());
+        let powers = ["-2", "3", "1/2", "1/3", "-2/3"].map(|p| leaf().pow(Term::Number(p.parse().unwrap())));
+        for term in FUNCTIONS.map(|f| leaf().apply(f)).into_iter().chain(powers) {
+            let term = term.clone() * leaf() - term / (leaf() + Term::integer(9));
+            let truth = evaluate(&term, 128, &mut |_| Ball::interval(Interval::point(centre + radius * place), 128));
+            let form = evaluate(&term, 53, &mut |_| x.clone());
+            let value = form.terms().iter().fold(*form.centre(), |sum, (_, c)| sum + *c * Interval::point(place));
+            prop_assert!(meets(&value, &truth), "{term:?}");
+        }
+    }
+}
+
+#[test]
+fn functions_agree_with_mpmath_and_are_tight() {
+    for line in include_str!("data/functions.txt").lines() {
+        let words: Vec<_> = line.split(' ').collect();
+        let f = FUNCTIONS.into_iter().find(|f| format!("{f:?}").to_lowercase() == words[0]).unwrap();
+        let (x, m): (Rational, Rational) = (words[1].parse().unwrap(), words[2].parse().unwrap());
+        let truth = span::<Ball>(&m, &(&m + Rational::ONE), 500).shift(words[3].parse().unwrap());
+        let coarse = Interval::rational(&x, 53).apply(f);
+        assert!(meets(&coarse, &truth) && coarse.log_width() < coarse.log_size() - 25.0, "{line}");
+        for bits in [64, 128, 380, 3000] {
+            let y = Ball::rational(&x, bits).apply(f);
+            assert!(meets(&y, &truth) && y.log_width() < y.log_size() + 28.0 - f64::from(bits), "{bits} {line}");
+        }
+    }
+}
+
+#[test]
+fn identities_hold_at_thirty_thousand_bits() {
+    let bits = 30_000;
+    let (one, third) = (Ball::rational(&Rational::ONE, bits), Ball::rational(&"1/3".parse().unwrap(), bits));
+    for zero in [
+        one.apply(Atan).shift(2).sub(&Ball::pi(bits)),
+        third.apply(Exp).apply(Log).sub(&third),
+        Ball::pi(bits).mul(&third).apply(Cos).sub(&one.shift(-1)),
+        third.root(3).powi(3).sub(&third),
+    ] {
+        assert!(holds(&zero, &Rational::ZERO) && zero.log_width() < -29_990.0);
+    }
+}
+
+#[test]
+fn huge_arguments_give_trivial_enclosures() {
+    let huge = Ball::rational(&Rational::ONE, 128).shift(1 << 35);
+    assert_eq!(huge.apply(Sin).outer(), Interval::UNIT);
+    assert!(!huge.apply(Exp).is_bounded() && !huge.powi(i32::MAX).is_bounded());
+    for f in FUNCTIONS {
+        for x in [huge.clone(), huge.neg(), huge.powi(-1), Ball::interval(Interval::ENTIRE, 128)] {
+            assert!(x.apply(f).outer().intersect(&x.outer().apply(f)).is_some(), "{f:?}");
+        }
+    }
+}
+
+#[test]
+fn naming_bounds_the_terms_and_keeps_parameters() {
+    let mut x = Affine::variable(Interval::new(-1e-9, 1e-9), Noise::parameter(0, 0));
+    for key in 1..200 {
+        x = x.add_bounds(&Interval::UNIT).named(Noise::new(key, 0));
+    }
+    assert!(x.terms().len() <= 49 && x.terms()[0].0.is_parameter() && x.range().hi() > 199.0);
+    assert!(x.sub(&x).range().is_zero());
+}
