@@ -6,6 +6,7 @@
 
 pub mod enclosure;
 pub mod logic;
+pub mod taylor;
 pub mod term;
 
 pub use logic::{Comparison, Sign};

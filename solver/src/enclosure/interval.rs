@@ -30,6 +30,12 @@ impl Interval {
         if hi - lo >= 0.0 { Self { lo, hi } } else { Self::ENTIRE }
     }
 
+    /// The interval between ends that are known to be in order.
+    #[inline(always)]
+    pub(super) const fn ordered(lo: f64, hi: f64) -> Self {
+        Self { lo, hi }
+    }
+
     /// A single number, or the whole line if it is not finite.
     #[inline(always)]
     pub const fn point(x: f64) -> Self {
@@ -375,5 +381,23 @@ impl Bounds for Interval {
     #[inline(always)]
     fn convolve(a: &[Self], b: &[Self]) -> Self {
         if let ([a], [b]) = (a, b) { *a * *b } else { Self::dot(a.iter().zip(b.iter().rev())) }
+    }
+
+    /// In round-to-nearest where 0 ≤ x ≤ 1. A stage errs by at most 2⁻⁵² of its `size`, and later stages multiply that
+    /// by at most `x`; `error` sums these. Applying the correction rounds once more.
+    #[inline]
+    fn horner(coefficients: &[Self], x: &Self) -> Self {
+        let (mut lo, mut hi, mut size, mut error) = (0.0, 0.0, 0.0, 0.0);
+        for c in coefficients.iter().rev() {
+            lo = min(lo * x.lo, lo * x.hi) + c.lo;
+            hi = max(hi * x.lo, hi * x.hi) + c.hi;
+            size = size * x.hi + c.mag();
+            error = error * x.hi + size;
+        }
+        if x.lo >= 0.0 && x.hi <= 1.0 && size > 1e-280 && error < 1e300 {
+            let error = (error + 0.5 * size) * (1.01 * f64::EPSILON);
+            return Self { lo: lo - error, hi: hi + error };
+        }
+        coefficients.iter().rev().fold(Self::ZERO, |sum, c| sum * *x + *c)
     }
 }

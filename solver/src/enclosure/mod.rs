@@ -91,6 +91,10 @@ pub trait Bounds: Enclosure {
     }
     /// The sum of `a[i]·b[n - 1 - i]` over two slices of one length `n` ≥ 1.
     fn convolve(a: &[Self], b: &[Self]) -> Self;
+    /// The value of a polynomial whose coefficients start with the constant one.
+    fn horner(coefficients: &[Self], x: &Self) -> Self {
+        coefficients.iter().rev().fold(Self::interval(Interval::ZERO, x.bits()), |sum, c| sum.mul(x).add(c))
+    }
     /// The product with a whole number.
     fn mul_whole(&self, n: u32) -> Self {
         self.mul(&Self::interval(Interval::point(n.into()), self.bits()))

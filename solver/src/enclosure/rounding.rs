@@ -1,11 +1,54 @@
-//! The outward-rounded arithmetic behind [`Interval`]: inari where it compiles, and a portable twin elsewhere.
+//! The outward-rounded arithmetic behind [`Interval`].
+//!
+//! Switching the rounding mode costs more than finding the exact error of a sum or a product, so ordinary sums and
+//! products do the latter, without branches. The rest goes to inari where it compiles, and to a portable twin elsewhere.
 
 use super::Interval;
 
 #[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
-pub(super) use hardware::{add, div, mul, sqrt};
+use hardware as general;
 #[cfg(not(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma")))]
-pub(super) use portable::{add, div, mul, sqrt};
+use portable as general;
+
+pub(super) use general::{div, sqrt};
+
+/// Below this size the error of a product may underflow, and so lose its sign.
+const TINY: f64 = 1e-290;
+
+/// The next number above a finite `x` if `error` is positive: just over half an ulp is added (Rump's successor).
+#[inline(always)]
+fn nudge_up(x: f64, error: f64) -> f64 {
+    let step = x.abs() * (0.5 * f64::EPSILON * (1.0 + f64::EPSILON));
+    x + if error > 0.0 { step } else { 0.0 }
+}
+
+/// The sum, by Knuth's two-sum.
+#[inline(always)]
+pub(super) fn add(a: Interval, b: Interval) -> Interval {
+    let end = |a: f64, b: f64| {
+        let sum = a + b;
+        let part = sum - a;
+        let error = (a - (sum - part)) + (b - part);
+        (nudge_up(sum, error), (sum.abs() < 1e300) & (a.abs() < 1e300) & ((sum.abs() > TINY) | (error == 0.0)))
+    };
+    let ((lo, lo_ordinary), (hi, hi_ordinary)) = (end(-a.lo(), -b.lo()), end(a.hi(), b.hi()));
+    if lo_ordinary & hi_ordinary { Interval::ordered(-lo, hi) } else { general::add(a, b) }
+}
+
+/// The product, by fused multiply-adds where one factor has a sign.
+#[inline(always)]
+pub(super) fn mul(a: Interval, b: Interval) -> Interval {
+    let (a, b) = if b.lo() < 0.0 && b.hi() > 0.0 { (b, a) } else { (a, b) };
+    let (a, b) = if b.lo() < 0.0 { (-a, -b) } else { (a, b) };
+    let end = |a: f64| {
+        let b = if a >= 0.0 { b.hi() } else { b.lo() };
+        let product = a * b;
+        let ordinary = (product.abs() < 1e300) & ((product.abs() > TINY) | (a == 0.0) | (b == 0.0));
+        (nudge_up(product, a.mul_add(b, -product)), ordinary)
+    };
+    let ((lo, lo_ordinary), (hi, hi_ordinary)) = (end(-a.lo()), end(a.hi()));
+    if lo_ordinary & hi_ordinary & (b.lo() >= 0.0) { Interval::ordered(-lo, hi) } else { general::mul(a, b) }
+}
 
 /// Rounding by the processor's modes.
 #[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
@@ -23,12 +66,12 @@ mod hardware {
         Interval::new(x.inf(), x.sup())
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub fn add(a: Interval, b: Interval) -> Interval {
         from(to(a) + to(b))
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub fn mul(a: Interval, b: Interval) -> Interval {
         from(to(a) * to(b))
     }
@@ -46,10 +89,7 @@ mod hardware {
 /// Rounding to nearest, corrected by the sign of the exact error.
 #[cfg(not(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma")))]
 mod portable {
-    use super::Interval;
-
-    /// Below this size the error of a product may underflow, and so lose its sign.
-    const TINY: f64 = 1e-290;
+    use super::{Interval, TINY};
 
     /// Steps up unless the error (truth minus `x`) is known not to be positive; overflow makes it NaN or infinite.
     #[inline(always)]
@@ -88,12 +128,12 @@ mod portable {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub fn add(a: Interval, b: Interval) -> Interval {
         Interval::new(-add_up(-a.lo(), -b.lo()), add_up(a.hi(), b.hi()))
     }
 
-    #[inline]
+    #[inline(never)]
     pub fn mul(a: Interval, b: Interval) -> Interval {
         let (a, b) = if b.hi() <= 0.0 { (-a, -b) } else { (a, b) };
         if b.lo() >= 0.0 {

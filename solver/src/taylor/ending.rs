@@ -1,0 +1,228 @@
+//! Proofs that solutions end in finite time, by escaping or at the edge of the domain.
+//!
+//! Both follow a gauge g: the inverse of a state that grows, or a node that falls to zero. Every other state is written
+//! as u·gʷ, with u in a box. If the box cannot be left, and in it g′ ≤ -c·gᵅ with α < 1, then g reaches zero within
+//! g^(1 - α)/((1 - α)·c). For w = 0 the box holds the integral of dx/dg; otherwise the field points inward on its faces.
+
+use dashu::base::BitTest;
+
+use super::Halt;
+use super::field::{Field, operate};
+use super::germ::{Gauge, Germ, WHOLE, fraction, power};
+use super::tape::Op;
+use crate::enclosure::{Bounds, Enclosure, Interval};
+use crate::{Function, Sign};
+
+/// How many of the fastest changing nodes are tried as gauges of each kind.
+const CANDIDATES: usize = 6;
+
+/// The ranges tried for a state's factor u, relative to its present value.
+const MARGINS: [Interval; 3] = [Interval::new(0.5, 2.0), Interval::new(0.9, 1.1), Interval::new(0.5, f64::INFINITY)];
+
+/// A proof in progress.
+struct Proof<'a> {
+    field: &'a Field,
+    /// The range of every node at the start.
+    start: &'a [Interval],
+    /// The node that gives the gauge, and its value in terms of the gauge.
+    node: usize,
+    leader: Germ,
+    gauge: Gauge,
+    /// Whether the node grows without bound, rather than vanishes.
+    escapes: bool,
+}
+
+/// The nodes and their rates of change over a region.
+struct Evaluation {
+    values: Vec<Germ>,
+    rates: Vec<Germ>,
+    /// Whether the field is defined throughout, for as long as the gauge is positive.
+    defined: bool,
+}
+
+/// Tries to prove that every solution from `states` at `time` ends.
+pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], time: f64) -> Option<Halt> {
+    let n = states.len();
+    let mut start = resting.to_vec();
+    start[..n].copy_from_slice(states);
+    start[n] = Interval::point(time);
+    field.disturbances.iter().for_each(|(node, range)| start[*node] = *range);
+    field.active.iter().for_each(|&node| start[node] = operate(&field.tape.ops[node], |a| &start[a], 0));
+    let inputs: Vec<_> = start[..=n].iter().copied().map(Germ::plain).collect();
+    let now =
+        Proof { field, start: &start, node: n, leader: inputs[n], gauge: Gauge(1.0), escapes: false }.evaluate(&inputs);
+    let growth: Vec<_> = now.rates.iter().zip(&start).map(|(rate, x)| rate.factor.midpoint() / x.midpoint()).collect();
+
+    [false, true].into_iter().find_map(|escapes| {
+        let pace = |node: usize| if escapes { growth[node] } else { -growth[node] };
+        let nodes = (0..=n).chain(field.moving.iter().copied().filter(|_| !escapes));
+        let mut nodes: Vec<_> =
+            nodes.filter(|&i| pace(i) > 0.0 && start[i].mig() > 0.0 && start[i].is_bounded()).collect();
+        let fastest = nodes.iter().map(|node| pace(*node)).fold(0.0, f64::max);
+        nodes.retain(|node| pace(*node) > fastest / 256.0);
+        nodes.into_iter().take(CANDIDATES).find_map(|node| {
+            let side = Interval::point(start[node].lo().signum());
+            let size = if escapes { side / start[node] } else { side * start[node] };
+            let leader = Germ { factor: side, exponent: if escapes { -WHOLE } else { WHOLE } };
+            let proof = Proof { field, start: &start, node, leader, gauge: Gauge(size.hi()), escapes };
+            // States that change as fast as the gauge probably follow a power of it.
+            let weight = |i: usize| {
+                let twelfths = (-12.0 * growth[i] / pace(node)).round().clamp(-48.0, 48.0);
+                if i < n && start[i].mig() > 0.0 { twelfths as i64 * (WHOLE / 12) } else { 0 }
+            };
+            let weights: Vec<_> = (0..=n).map(weight).collect();
+            let weighted = MARGINS.iter().filter_map(|margin| proof.duration(size, weights.clone(), *margin));
+            let duration = weighted.chain(proof.duration(size, vec![0; n + 1], Interval::ONE)).reduce(f64::min)?;
+            let time = start[n] + Interval::new(0.0, duration);
+            Some(if escapes { Halt::Escapes { time } } else { Halt::LeavesDomain { time } })
+        })
+    })
+}
+
+impl Proof<'_> {
+    /// Evaluates the field, given the states and the time.
+    fn evaluate(&self, inputs: &[Germ]) -> Evaluation {
+        let (tape, gauge) = (&self.field.tape, self.gauge);
+        let mut values: Vec<_> = self.start.iter().copied().map(Germ::plain).collect();
+        values[..inputs.len()].copy_from_slice(inputs);
+        values[self.node] = self.leader;
+        let mut defined = true;
+        for &node in &self.field.active {
+            defined &= match tape.ops[node] {
+                Op::Div(_, b) => values[b].factor.mig() > 0.0,
+                Op::Power(a, ref exponent) => exponent.denominator().bit(0) || values[a].factor.lo() > 0.0,
+                Op::Apply(Function::Log, a) => values[a].factor.lo() > 0.0,
+                Op::Apply(Function::Atanh, a) => gauge.range(values[a]).mig() < 1.0,
+                // A solution may end at a jump, where neither side lets it go on.
+                Op::Apply(Function::Floor, a) => gauge.range(values[a]).apply(Function::Floor).width() == 0.0,
+                _ => true,
+            };
+            values[node] = match tape.ops[node] {
+                _ if node == self.node => self.leader,
+                Op::Neg(a) => values[a].neg(),
+                Op::Add(a, b) => gauge.add(values[a], values[b]),
+                Op::Sub(a, b) => gauge.add(values[a], values[b].neg()),
+                Op::Mul(a, b) => values[a].mul(values[b]),
+                Op::Square(a) => values[a].square(),
+                Op::Div(a, b) => values[a].div(values[b]),
+                Op::Power(a, ref exponent) => gauge.power(values[a], exponent),
+                Op::Apply(Function::Log, a) if values[a].exponent > 0 && !self.drives_gauge(node) => {
+                    gauge.bounded_log(values[a])
+                }
+                Op::Apply(function, a) => gauge.apply(function, values[a]),
+                Op::Number(_) | Op::Pi | Op::Input(_) => values[node],
+            };
+        }
+        let unknown = Germ::plain(Interval::ENTIRE);
+        let mut rates = vec![Germ::plain(Interval::ZERO); values.len()];
+        tape.outputs.iter().enumerate().for_each(|(state, output)| rates[state] = values[*output]);
+        rates[tape.dimension()] = Germ::plain(Interval::ONE);
+        self.field.disturbances.iter().for_each(|(node, _)| rates[*node] = unknown);
+        for &node in &self.field.active {
+            rates[node] = match tape.ops[node] {
+                Op::Neg(a) => rates[a].neg(),
+                Op::Add(a, b) => gauge.add(rates[a], rates[b]),
+                Op::Sub(a, b) => gauge.add(rates[a], rates[b].neg()),
+                Op::Mul(a, b) => gauge.add(rates[a].mul(values[b]), rates[b].mul(values[a])),
+                Op::Square(a) => rates[a].mul(values[a]).mul(Germ::plain(Interval::point(2.0))),
+                Op::Div(a, b) => gauge.add(rates[a], rates[b].mul(values[node]).neg()).div(values[b]),
+                Op::Apply(Function::Abs, a) if values[a].factor.lo() > 0.0 => rates[a],
+                Op::Apply(Function::Abs, a) if values[a].factor.hi() < 0.0 => rates[a].neg(),
+                Op::Apply(Function::Abs | Function::Floor, _) => unknown,
+                Op::Power(a, _) | Op::Apply(_, a) => rates[a].mul(values[tape.slopes[node]]),
+                Op::Number(_) | Op::Pi | Op::Input(_) => rates[node],
+            };
+        }
+        Evaluation { values, rates, defined }
+    }
+
+    /// Whether the gauge is a state whose derivative is computed from `node`, so that its sign matters more than its size.
+    fn drives_gauge(&self, node: usize) -> bool {
+        let mut marks = vec![false; self.start.len()];
+        marks[node] = true;
+        (node + 1..marks.len()).for_each(|i| marks[i] = self.field.tape.ops[i].operands().any(|a| marks[a]));
+        self.field.tape.outputs.get(self.node).is_some_and(|output| marks[*output])
+    }
+
+    /// The rate at which the gauge falls, -g′.
+    fn fall(&self, evaluation: &Evaluation) -> Germ {
+        let rate = evaluation.rates[self.node].mul(Germ::plain(self.leader.factor));
+        if self.escapes { Germ { exponent: rate.exponent + 2 * WHOLE, ..rate } } else { rate.neg() }
+    }
+
+    /// Encloses the integral of `slope` by the gauge, over any part of its range.
+    fn integral(&self, slope: Germ) -> Interval {
+        let exponent = slope.exponent + WHOLE;
+        let most = if exponent > 0 {
+            (power(Interval::point(self.gauge.0), exponent) / fraction(exponent)).hi()
+        } else {
+            f64::INFINITY
+        };
+        slope.factor * Interval::new(0.0, most)
+    }
+
+    /// Whether the field points inward on both faces of a state's factor: u′·gʷ = x′ + w·x·(-g′)/g.
+    fn is_trapped(&self, region: &[Germ], state: usize) -> bool {
+        let Germ { factor, exponent } = region[state];
+        [(factor.lo(), Sign::Positive), (factor.hi(), Sign::Negative)].into_iter().all(|(end, inward)| {
+            let mut face = region.to_vec();
+            face[state].factor = Interval::point(end);
+            let evaluation = self.evaluate(&face);
+            let pull =
+                self.fall(&evaluation).mul(face[state]).mul(Germ { factor: fraction(exponent), exponent: -WHOLE });
+            // Before an escape, a factor that grows without bound is only an earlier escape.
+            (end.is_infinite() && self.escapes)
+                || self.gauge.add(evaluation.rates[state], pull).factor.sign() == Some(inward)
+        })
+    }
+
+    /// A proved bound on the time left, when the gauge is now in `size`. A state that is not trapped loses its weight.
+    fn duration(&self, size: Interval, mut weights: Vec<i64>, margin: Interval) -> Option<f64> {
+        let others: Vec<_> = (0..weights.len()).filter(|i| *i != self.node).collect();
+        let germ = |(x, &exponent): (&Interval, &i64)| Germ {
+            factor: if exponent == 0 { *x } else { *x / power(size, exponent) * margin },
+            exponent,
+        };
+        let mut region: Vec<_> = self.start.iter().zip(&weights).map(germ).collect();
+        for round in 0..12 {
+            let evaluation = self.evaluate(&region);
+            let fall = self.fall(&evaluation);
+            if !evaluation.defined || fall.factor.lo() <= 0.0 {
+                return None;
+            }
+            let (mut closed, mut tame) = (true, true);
+            for &i in others.iter().filter(|i| weights[**i] == 0) {
+                let slope = evaluation.rates[i].div(fall);
+                let travel = self.integral(slope);
+                tame &= slope.factor.is_bounded();
+                // Strictness needs room on both sides, and a box that keeps growing is opened.
+                let reached = self.start[i] + travel;
+                if round == 0 || !is_inside(reached, region[i].factor) {
+                    let stretch = Interval::new(0.0, if round < 6 { 2.0 } else { f64::INFINITY });
+                    let room = Interval::UNIT * Interval::point(self.start[i].mag() * 1e-15 + 1e-300);
+                    region[i].factor = region[i].factor.hull(&(self.start[i] + travel * stretch + room));
+                    closed = false;
+                }
+            }
+            if !closed && round < 11 {
+                continue;
+            }
+            if let Some(&loose) = others.iter().find(|&&i| weights[i] != 0 && !self.is_trapped(&region, i)) {
+                weights[loose] = 0;
+                return self.duration(size, weights, margin);
+            }
+            // At an edge, nothing may escape first, and a node that marks an edge must vanish with the gauge.
+            let vanishes =
+                |edge: &usize| evaluation.values[*edge].exponent > 0 && evaluation.values[*edge].factor.is_bounded();
+            let ends = self.escapes || (tame && self.field.tape.edges.iter().any(vanishes));
+            let duration = self.integral(Germ::plain(Interval::ONE).div(fall)).hi();
+            return (closed && ends && duration.is_finite()).then_some(duration);
+        }
+        None
+    }
+}
+
+/// Whether `inner` keeps away from each finite end of `outer`.
+fn is_inside(inner: Interval, outer: Interval) -> bool {
+    (outer.lo() < inner.lo() || outer.lo().is_infinite()) && (inner.hi() < outer.hi() || outer.hi().is_infinite())
+}

@@ -1,0 +1,291 @@
+//! Validated Taylor integration of differential equations and inclusions; docs/integrator.md describes the method.
+
+mod defect;
+mod ending;
+mod field;
+mod germ;
+mod matrix;
+mod series;
+mod set;
+mod step;
+mod stepper;
+mod tape;
+
+pub use tape::{Input, Tape};
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
+use field::Field;
+use set::Set;
+use step::Step;
+use stepper::{Position, Stepper};
+use tape::Op;
+
+/// The most steps that an integration takes; costly ones get fewer (see [`Integrator::step_limit`]).
+pub const STEP_LIMIT: usize = 1_000_000;
+
+/// One position in this many is kept; the steps between are taken again when they are needed.
+const STRIDE: usize = 16;
+
+/// How many whole steps are kept at hand.
+const RECENT: usize = 3 * STRIDE;
+
+/// Why an integration cannot reach a time.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Halt {
+    /// Every solution is proved to grow without bound.
+    Escapes {
+        /// When it does.
+        time: Interval,
+    },
+    /// Every solution is proved to reach the edge of the domain of a division or a function.
+    LeavesDomain {
+        /// When it does.
+        time: Interval,
+    },
+    /// The enclosure has grown too wide; more precision or a smaller parameter range could help.
+    TooWide {
+        /// The time reached.
+        at: f64,
+    },
+    /// No further step could be proved, or the steps ran out.
+    Stalls {
+        /// The time reached.
+        at: f64,
+    },
+}
+
+/// Encloses the solutions of a system from time 0 on, stepping as far as it is asked.
+///
+/// The steps depend on the arguments of [`Integrator::new`] alone, never on the queries.
+pub struct Integrator<S> {
+    stepper: Stepper<S>,
+    /// The noises of the sets' linear parts.
+    noises: Vec<Noise>,
+    /// The parent of the noises of errors.
+    noise: Noise,
+    /// The end of each step.
+    ends: Vec<f64>,
+    /// A box around each step.
+    boxes: Vec<Interval>,
+    /// The position before every [`STRIDE`]-th step.
+    checkpoints: Vec<Position<S>>,
+    /// The steps taken last, with their numbers.
+    recent: VecDeque<(usize, Step<S>)>,
+    /// The position after the last step.
+    front: Position<S>,
+    /// The largest size that the set has had, apart from its errors.
+    peak: f64,
+    /// How many steps in a row have hardly advanced the time.
+    crawl: usize,
+    halt: Option<Halt>,
+}
+
+impl<S: Bounds> Integrator<S> {
+    /// Starts from `initial` at time 0. The children of `noise`, which must be used nowhere else, will name errors.
+    pub fn new(
+        tape: Arc<Tape>,
+        initial: Vec<Affine<S>>,
+        constants: Vec<Affine<S>>,
+        disturbances: Vec<Interval>,
+        bits: u32,
+        noise: Noise,
+    ) -> Self {
+        let bits = S::interval(Interval::ZERO, bits.max(64)).bits();
+        // A constant that is only rounded is not worth a column of the Jacobian.
+        let is_tracked = |i: usize| {
+            let range = constants[i].range();
+            range.is_bounded() && range.log_width() > range.log_size() + 6.0 - f64::from(bits)
+        };
+        let field = Field::new(tape, is_tracked, &disturbances);
+        let named = |i: usize| constants[i].named(noise.child(u32::MAX - 1, i as u32));
+        let constants: Vec<_> = (0..constants.len())
+            .map(|i| if is_tracked(i) { named(i) } else { Affine::constant(constants[i].range()) })
+            .collect();
+        let tracked = field.directions.iter().filter_map(|node| match field.tape.ops[*node] {
+            Op::Input(Input::Constant(i)) => Some(&constants[i]),
+            _ => None,
+        });
+        let (set, noises) = Set::new(&initial, &tracked.collect::<Vec<_>>(), bits, noise);
+        let centres = field.resting(|i| constants[i].centre().clone(), bits);
+        let ranges = field.resting(|i| constants[i].range(), bits);
+        Self {
+            stepper: Stepper::new(field, &centres, ranges, bits),
+            noises,
+            noise,
+            ends: Vec::new(),
+            boxes: Vec::new(),
+            checkpoints: Vec::new(),
+            recent: VecDeque::new(),
+            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5 },
+            peak: 0.0,
+            crawl: 0,
+            halt: None,
+        }
+    }
+
+    /// The state at the time `t`, of which only the part from 0 on counts.
+    pub fn at(&mut self, t: &Affine<S>) -> Result<Vec<Affine<S>>, Halt> {
+        let (bits, times) = (self.stepper.bits, t.outer());
+        let times = Interval::new(times.lo().max(0.0), times.hi().max(0.0));
+        self.locate(times.hi())?;
+        let zero = S::interval(Interval::ZERO, bits);
+        let middle =
+            Some(t.centre().with_bits(bits).mid()).filter(|t| t.sign() == Some(crate::Sign::Positive)).unwrap_or(zero);
+        // No end of a step lies between a time and the f64 above it.
+        let index = self.locate(middle.outer().hi())?;
+        let (slot, noise) = (self.fetch(index)?, self.noise);
+        let states = self.recent[slot].1.states(&middle, &self.noises, |i| noise.child(index as u32, i));
+        let offset = t.add_bounds(&middle.neg());
+        if offset.is_plain() && offset.centre().is_zero() {
+            return Ok(states);
+        }
+        // x(t) = x(middle) + (t - middle)·(a mean of x′ between the two).
+        let times = times.hull(&middle.outer());
+        let sides = self.over(times.lo(), times.hi())?;
+        let mut values = self.stepper.resting.clone();
+        values[..sides.len()].copy_from_slice(&sides);
+        values[sides.len()] = times;
+        let velocity = self.stepper.field.velocity(&mut values);
+        let moved = |((state, side), velocity): ((&Affine<S>, &Interval), &Interval)| {
+            let shift = offset.scale(&S::interval(*velocity, bits));
+            let state = state
+                .add_bounds(&shift.centre().with_bits(bits))
+                .add(&Affine::with_terms(S::interval(Interval::ZERO, bits), shift.terms().iter().cloned()));
+            let is_loose = state.centre().outer().width() > side.width() && times.width() > 1e-9 * times.hi();
+            if is_loose || !state.is_bounded() { Affine::interval(*side, bits) } else { state }
+        };
+        Ok(states.iter().zip(&sides).zip(&velocity).map(moved).collect())
+    }
+
+    /// A box around the states at all times from `lo` to `hi`.
+    pub fn over(&mut self, lo: f64, hi: f64) -> Result<Vec<Interval>, Halt> {
+        let (lo, hi) = (lo.min(hi).max(0.0), hi.max(lo).max(0.0));
+        let (n, last) = (self.stepper.field.dimension(), self.locate(hi)?);
+        let first = self.ends.partition_point(|end| *end <= lo).min(last);
+        let mut sides = self.part(last, lo, hi)?;
+        let mut include =
+            |other: &[Interval]| sides.iter_mut().zip(other).for_each(|(side, other)| *side = side.hull(other));
+        if first < last {
+            include(&self.part(first, lo, hi)?);
+            (first + 1..last).for_each(|index| include(&self.boxes[index * n..][..n]));
+        }
+        Ok(sides)
+    }
+
+    /// The end of the step that holds `t`, which is above `t`.
+    pub fn step_end(&mut self, t: f64) -> Result<f64, Halt> {
+        self.locate(t.next_up()).map(|index| self.ends[index])
+    }
+
+    /// The number of steps taken so far.
+    pub fn steps(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// The number of steps after which this integration stalls: fewer for large systems and high precisions.
+    pub fn step_limit(&self) -> usize {
+        let (field, bits) = (&self.stepper.field, self.stepper.bits as usize);
+        let (n, order) = (field.dimension(), stepper::order_for(bits as f64));
+        let per_product = if bits > F64_BITS as usize { 20 + (bits / 64).pow(2) } else { 0 };
+        let cost =
+            (field.moving.len() + n) * order * if field.linear { 8 } else { order } * (per_product + n) + 8 * n.pow(3);
+        (30_000_000_000 / cost.max(1) as u64).clamp(2_000, STEP_LIMIT as u64) as usize
+    }
+
+    /// A box around the part of a step between two times.
+    fn part(&mut self, index: usize, lo: f64, hi: f64) -> Result<Vec<Interval>, Halt> {
+        let (n, start) = (self.stepper.field.dimension(), index.checked_sub(1).map_or(0.0, |before| self.ends[before]));
+        if lo <= start && self.ends[index] <= hi {
+            return Ok(self.boxes[index * n..][..n].to_vec());
+        }
+        let slot = self.fetch(index)?;
+        Ok(self.recent[slot].1.over(Interval::new(lo.max(start), hi.min(self.ends[index]))))
+    }
+
+    /// The first step that ends at or after `t`.
+    fn locate(&mut self, t: f64) -> Result<usize, Halt> {
+        while self.ends.last().is_none_or(|end| *end < t) {
+            if let Some(halt) = &self.halt {
+                return Err(halt.clone());
+            }
+            self.halt = self.advance().err();
+        }
+        Ok(self.ends.partition_point(|end| *end < t))
+    }
+
+    /// Where a step is among the recent ones, after taking it again if need be.
+    fn fetch(&mut self, index: usize) -> Result<usize, Halt> {
+        if let Some(slot) = self.recent.iter().rposition(|(number, _)| *number == index) {
+            return Ok(slot);
+        }
+        let first = index - index % STRIDE;
+        let mut position = self.checkpoints[index / STRIDE].clone();
+        for number in first..self.steps().min(first + STRIDE) {
+            let (step, _, next) = self.stepper.step(&position).ok_or(Halt::Stalls { at: position.time })?;
+            self.remember(number, step);
+            position = next;
+        }
+        self.fetch(index)
+    }
+
+    fn remember(&mut self, number: usize, step: Step<S>) {
+        if self.recent.len() == RECENT {
+            self.recent.pop_front();
+        }
+        self.recent.push_back((number, step));
+    }
+
+    /// Takes one more step.
+    fn advance(&mut self) -> Result<(), Halt> {
+        let (at, number) = (self.front.time, self.steps());
+        if number >= 2_000 && number >= self.step_limit() {
+            return Err(Halt::Stalls { at });
+        }
+        let taken = if self.has_burst() || self.crawl > 2_000 { None } else { self.stepper.step(&self.front) };
+        let Some((step, sides, next)) = taken else { return Err(self.diagnose()) };
+        self.crawl = if next.time - at < 1e-9 * at { self.crawl + 1 } else { 0 };
+        self.ends.push(next.time);
+        self.boxes.extend(sides);
+        self.remember(number, step);
+        let before = std::mem::replace(&mut self.front, next);
+        if number.is_multiple_of(STRIDE) {
+            self.checkpoints.push(before);
+        }
+        Ok(())
+    }
+
+    /// Whether the errors have outgrown everything else, after which steps only get shorter and say nothing.
+    fn has_burst(&mut self) -> bool {
+        let (field, set) = (&self.stepper.field, &self.front.set);
+        let size = |matrix: &matrix::Matrix| Interval::point(matrix.mag()).shift(set.scale).hi();
+        self.peak = set.centre.iter().map(|x| x.outer().mag()).fold(self.peak.max(size(&set.linear)), f64::max);
+        let allowed = if field.rough { 100.0 * (self.peak + 1.0) } else { 4.0 * self.peak + 1e-100 };
+        !set.edges.is_bounded() || (!field.linear && size(&set.edges) > allowed)
+    }
+
+    /// Finds out why no further step is possible.
+    fn diagnose(&self) -> Halt {
+        let (stepper, at) = (&self.stepper, self.front.time);
+        let hull = |position: &Position<S>| position.set.hull(stepper.bits).iter().map(S::outer).collect::<Vec<_>>();
+        // The last sets give the tightest times, but may be too wide for a proof.
+        let earlier = (0..7).filter_map(|k| self.checkpoints.iter().rev().nth((1 << k) - 1));
+        let proofs = [&self.front].into_iter().chain(earlier);
+        let proofs = proofs.filter_map(|from| ending::prove(&stepper.field, &stepper.resting, &hull(from), from.time));
+        let deadline = |halt: &Halt| match halt {
+            Halt::Escapes { time } | Halt::LeavesDomain { time } => time.hi(),
+            _ => f64::INFINITY,
+        };
+        match proofs.take(3).min_by(|a, b| deadline(a).total_cmp(&deadline(b))) {
+            Some(Halt::Escapes { time }) => Halt::Escapes { time: Interval::new(at, time.hi()) },
+            Some(Halt::LeavesDomain { time }) => Halt::LeavesDomain { time: Interval::new(at, time.hi()) },
+            _ => {
+                let is_wide = |x: &S| !x.is_bounded() || x.log_width() > x.log_size() - 12.0;
+                let wide = self.front.set.hull(stepper.bits).iter().any(is_wide);
+                if wide { Halt::TooWide { at } } else { Halt::Stalls { at } }
+            }
+        }
+    }
+}

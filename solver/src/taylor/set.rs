@@ -1,0 +1,89 @@
+//! Sets of states as doubletons: a point, a part linear in named noises, and a parallelepiped of errors.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::matrix::Matrix;
+use crate::enclosure::{Affine, Bounds, F64_BITS, Interval, Noise};
+
+/// The set centre + 2^scale·(Σ linearᵢ·εᵢ + Σ edgesᵢ·δᵢ), for the named noises ε and any |δᵢ| ≤ 1.
+#[derive(Clone)]
+pub(super) struct Set<S> {
+    pub centre: Vec<S>,
+    /// Keeps the matrices within the range of f64 at any precision.
+    pub scale: i64,
+    /// A row for each noise: its effect on the states, and then on the tracked constants.
+    pub linear: Matrix,
+    pub edges: Matrix,
+}
+
+/// A scale for numbers up to 2^`size`.
+fn scale_for(size: f64, bits: u32) -> i64 {
+    if bits > F64_BITS && size.is_finite() { size as i64 } else { 0 }
+}
+
+impl<S: Bounds> Set<S> {
+    /// The set of initial values, and the noises that it keeps: parameters, those of constants, and the largest others.
+    pub fn new(initial: &[Affine<S>], constants: &[&Affine<S>], bits: u32, noise: Noise) -> (Self, Vec<Noise>) {
+        let n = initial.len();
+        let named: Vec<_> = (0..).zip(initial).map(|(i, x)| x.named(noise.child(u32::MAX, i))).collect();
+        let forms: Vec<_> = named.iter().chain(constants.iter().copied()).collect();
+        let mut sizes = BTreeMap::new();
+        for (noise, coefficient) in forms.iter().flat_map(|form| form.terms()) {
+            let size = sizes.entry(*noise).or_insert(f64::NEG_INFINITY);
+            *size = coefficient.log_size().max(*size);
+        }
+        let shared: BTreeSet<_> = constants.iter().flat_map(|c| c.terms()).map(|(noise, _)| *noise).collect();
+        let (mut kept, mut others): (Vec<_>, Vec<_>) =
+            sizes.keys().partition(|e| e.is_parameter() || shared.contains(e));
+        others.sort_by(|a, b| sizes[b].total_cmp(&sizes[a]));
+        kept.extend(others.drain(..others.len().min(2 * n)));
+
+        let centre: Vec<_> = named.iter().map(|x| x.centre().with_bits(bits).mid()).collect();
+        let rest: Vec<_> = named.iter().zip(&centre).map(|(x, centre)| x.centre().sub(centre)).collect();
+        let largest = sizes.values().copied().chain(rest.iter().map(S::log_size)).fold(f64::NEG_INFINITY, f64::max);
+        let scale = scale_for(largest, bits);
+        let matrix = |noises: &[Noise], width| {
+            Matrix::new(noises.len(), width, |i, j| {
+                let terms = forms[j].terms();
+                let found = terms.binary_search_by_key(&noises[i], |(noise, _)| *noise);
+                found.map_or(Interval::ZERO, |at| terms[at].1.shift(-scale).outer())
+            })
+        };
+        let rest: Vec<_> = rest.iter().map(|x| x.shift(-scale).outer()).collect();
+        (Self { centre, scale, linear: matrix(&kept, forms.len()), edges: matrix(&others, n).wrapped(&rest) }, kept)
+    }
+
+    /// A scaled number at its true size.
+    #[inline]
+    pub fn unscaled(&self, x: Interval, bits: u32) -> S {
+        S::interval(x, bits).shift(self.scale)
+    }
+
+    /// A box around the set.
+    pub fn hull(&self, bits: u32) -> Vec<S> {
+        let side = |(i, x): (usize, &S)| x.add(&self.unscaled(self.linear.spread(i) + self.edges.spread(i), bits));
+        self.centre.iter().enumerate().map(side).collect()
+    }
+
+    /// The image under a map that moves the centre by `moves`, and has its derivative in `jacobian` throughout the set.
+    pub fn advanced(&self, moves: &[S], jacobian: &Matrix, directions: usize, bits: u32) -> Self {
+        let n = self.centre.len();
+        let centre: Vec<_> = self.centre.iter().zip(moves).map(|(x, by)| x.add(by).mid()).collect();
+        // In this order the rounding of the new centre is recovered almost exactly.
+        let rest = (0..n).map(|i| self.centre[i].sub(&centre[i]).add(&moves[i]));
+        let mut scale = 0;
+        if bits > F64_BITS {
+            let size = pxfm::f_log2(self.linear.mag().max(self.edges.mag())) + self.scale as f64;
+            scale = scale_for(rest.clone().map(|x| x.log_size()).fold(size, f64::max), bits);
+        }
+        let mut rest: Vec<_> = rest.map(|x| x.shift(-scale).outer()).collect();
+        let mut linear = Matrix::new(self.linear.height(), directions, |i, j| {
+            if j < n { super::matrix::dot(self.linear.row(i), jacobian.row(j)) } else { self.linear.at(i, j) }
+        });
+        let mut edges = self.edges.mapped(jacobian);
+        linear.shift(self.scale - scale);
+        edges.shift(self.scale - scale);
+        linear.sharpen(&mut rest);
+        Self { centre, scale, linear, edges: edges.wrapped(&rest) }
+    }
+}

@@ -1,0 +1,119 @@
+//! One proved step, and the states within it.
+
+use std::sync::Arc;
+
+use super::matrix::Matrix;
+use super::set::Set;
+use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
+
+/// The solutions from a set during a span of time, as polynomials in τ = (t - start)/2^unit.
+pub(super) struct Step<S> {
+    pub start: f64,
+    pub end: f64,
+    pub unit: i64,
+    pub set: Set<S>,
+    /// For each state, the path of the centre, with the terms that `jacobian` leaves out taken over the whole set.
+    pub path: Vec<S>,
+    /// For each state and direction, the derivative of the path's first terms, over the whole set.
+    pub jacobian: Arc<[Interval]>,
+    pub directions: usize,
+    /// For each state, every solution of the stand-in, as a polynomial in (t - start)/`tube_unit`.
+    pub tube: Vec<Interval>,
+    pub tube_unit: Interval,
+    /// For each state, the drift from the stand-in: its distance, and its speed. Empty if there is none.
+    pub drift: Vec<(Interval, Interval)>,
+    /// Whether the set is so wide that its shape matters to a box around it.
+    pub wide: bool,
+}
+
+/// Row `i` of a table of `rows` rows.
+#[inline]
+fn row<T>(table: &[T], rows: usize, i: usize) -> &[T] {
+    let length = table.len() / rows;
+    &table[i * length..][..length]
+}
+
+/// Encloses a polynomial over `x` ≥ 0, by its ends where it is monotone.
+pub(super) fn polynomial_range(coefficients: &[Interval], x: Interval) -> Interval {
+    let plain = Interval::horner(coefficients, &x);
+    if x.hi() - x.lo() < 1e-14 || coefficients.len() < 3 {
+        return plain;
+    }
+    // The derivative is c₁ + Σ k·cₖ·xᵏ⁻¹; terms past the fourth are bounded with k ≤ n, in one sum.
+    let head = coefficients.len().min(5);
+    let tail = coefficients[head..].iter().map(Interval::mag).fold(0.0, f64::max);
+    let mut slopes = [Interval::ZERO; 5];
+    (1..head).for_each(|k| slopes[k - 1] = coefficients[k].mul_whole(k as u32));
+    if tail > 0.0 {
+        let rest: smallvec::SmallVec<[Interval; 24]> = coefficients[head..].iter().map(Interval::symmetric).collect();
+        slopes[4] = Interval::horner(&rest, &Interval::point(x.hi())).mul_whole(coefficients.len() as u32);
+    }
+    let slope = Interval::horner(&slopes, &x);
+    let [first, last] = [x.lo(), x.hi()].map(|x| Interval::horner(coefficients, &Interval::point(x)));
+    if slope.sign().is_some() {
+        return first.hull(&last);
+    }
+    let half = Interval::new(0.0, x.width()).shift(-1) * slope;
+    plain.intersect(&(first + half).hull(&(last - half))).unwrap_or(plain)
+}
+
+impl<S: Bounds> Step<S> {
+    /// The drift of a state after `elapsed`.
+    fn drift_after(&self, state: usize, elapsed: Interval) -> Interval {
+        let (distance, speed) = self.drift[state];
+        distance.intersect(&(speed * elapsed)).unwrap_or(distance)
+    }
+
+    /// How far the centre has moved at a time within the step, and the Jacobian then.
+    pub fn flow(&self, time: &S) -> (Vec<S>, Matrix) {
+        let (n, bits) = (self.set.centre.len(), time.bits());
+        let elapsed = time.sub(&S::interval(Interval::point(self.start), bits));
+        let tau = elapsed.shift(-self.unit);
+        let moved = |state| {
+            let path = row(&self.path, n, state);
+            // The fast sum is a few ulps wide, which only the small terms can afford.
+            let moved = S::horner(&path[2..], &tau).mul(&tau).add(&path[1]).mul(&tau);
+            if self.drift.is_empty() {
+                moved
+            } else {
+                moved.add(&S::interval(self.drift_after(state, elapsed.outer()), bits))
+            }
+        };
+        let (coarse, width) = (tau.outer(), self.directions);
+        let jacobian =
+            Matrix::new(n, width, |i, j| Interval::horner(row(&self.jacobian, n * width, i * width + j), &coarse));
+        ((0..n).map(moved).collect(), jacobian)
+    }
+
+    /// The states at a time within the step, in terms of `noises` and of one name for each edge of the error set.
+    pub fn states(&self, time: &S, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
+        let (moves, jacobian) = self.flow(time);
+        let (linear, edges) = (self.set.linear.mapped(&jacobian), self.set.edges.mapped(&jacobian));
+        let state = |(j, moved): (usize, &S)| {
+            let kept = noises.iter().enumerate().map(|(i, noise)| (*noise, linear.at(i, j)));
+            let terms = kept.chain((0..edges.height()).map(|i| (name(i as u32), edges.at(i, j))));
+            Affine::with_terms(self.set.centre[j].add(moved), terms.map(|(noise, c)| (noise, self.set.unscaled(c, 64))))
+        };
+        moves.iter().enumerate().map(state).collect()
+    }
+
+    /// A box around the states at `times`, which lie within the step.
+    pub fn over(&self, times: Interval) -> Vec<Interval> {
+        let (n, elapsed) = (self.set.centre.len(), times - Interval::point(self.start));
+        let x = elapsed / self.tube_unit;
+        let side = |state| {
+            let range = polynomial_range(row(&self.tube, n, state), x);
+            if self.drift.is_empty() { range } else { range + self.drift_after(state, elapsed) }
+        };
+        let mut sides: Vec<_> = (0..n).map(side).collect();
+        if self.wide {
+            let (moves, jacobian) = self.flow(&S::interval(times, F64_BITS));
+            let (linear, edges) = (self.set.linear.mapped(&jacobian), self.set.edges.mapped(&jacobian));
+            for (j, side) in sides.iter_mut().enumerate() {
+                let spread = (linear.spread(j) + edges.spread(j)).shift(self.set.scale);
+                *side = side.intersect(&(self.set.centre[j].outer() + moves[j].outer() + spread)).unwrap_or(*side);
+            }
+        }
+        sides
+    }
+}

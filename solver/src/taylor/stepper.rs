@@ -1,0 +1,369 @@
+//! Choosing a step's order and length, and proving it.
+
+use std::sync::Arc;
+
+use super::defect::{Defect, Drift};
+use super::field::{Branch, Field};
+use super::series::Series;
+use super::set::Set;
+use super::step::{Step, polynomial_range};
+use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
+
+/// All that a step depends on, so that it can be taken again with the same result.
+#[derive(Clone)]
+pub(super) struct Position<S> {
+    pub time: f64,
+    pub set: Set<S>,
+    /// The longest step to try.
+    pub reach: f64,
+    /// log₂ of the ratio between the step that could be proved and the one that the coefficients suggested.
+    pub caution: f64,
+}
+
+/// A field with room for its series.
+pub(super) struct Stepper<S> {
+    pub field: Field,
+    /// The nodes that do not move, in f64.
+    pub resting: Vec<Interval>,
+    pub bits: u32,
+    /// The series at the centre, over the set, and over a whole step.
+    centre: Series<S>,
+    hull: Series<S>,
+    coarse: Series<Interval>,
+    /// Replaces `coarse` where the remainder is beyond the range of f64.
+    extended: Option<Series<S>>,
+    /// The Jacobian of a linear field, with its unit of time and its order.
+    constant_jacobian: Option<(i64, usize, Arc<[Interval]>)>,
+    ranges: Vec<S>,
+}
+
+/// What a step aims for.
+struct Aim {
+    /// log₂ of the size of each state, and of the error allowed in it.
+    sizes: Vec<f64>,
+    tolerances: Vec<f64>,
+    /// log₂ of the largest width, and of the largest width relative to its state.
+    width: f64,
+    blur: f64,
+    order: usize,
+}
+
+/// The order at which a step is cheapest for its length, given the bits it should get right.
+pub(super) fn order_for(bits: f64) -> usize {
+    (0.36 * bits) as usize + 3
+}
+
+/// log₂ to within a tenth, which is enough for steering and far cheaper.
+#[inline]
+fn rough_log(x: f64) -> f64 {
+    if x == 0.0 { f64::NEG_INFINITY } else { x.abs().to_bits() as f64 / (1u64 << 52) as f64 - 1022.95 }
+}
+
+#[inline]
+fn log_size<S: Bounds>(x: &S) -> f64 {
+    if x.bits() == F64_BITS { rough_log(x.outer().mag()) } else { x.log_size() }
+}
+
+#[inline]
+fn log_width<S: Bounds>(x: &S) -> f64 {
+    if x.bits() == F64_BITS { rough_log(x.outer().hi() - x.outer().lo()) } else { x.log_width() }
+}
+
+/// The largest of some logarithms.
+#[inline]
+fn largest(logs: impl Iterator<Item = f64>) -> f64 {
+    logs.fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// Cuts a length to six bits, so that times add up exactly.
+fn shorten(length: f64) -> f64 {
+    f64::from_bits(length.to_bits() & !((1 << 47) - 1))
+}
+
+/// Proves that solutions stay in a box throughout `times`, and encloses their term of `order` at the end (Corliss and Rihm).
+///
+/// `ranges` holds the earlier terms over the step. If they and the last term, taken over a box, fit into that box, then
+/// Taylor's formula maps paths in the box into it, and its fixed point is the solution. `ranges` then takes in that term.
+fn remainder<L: Bounds>(
+    series: &mut Series<L>,
+    field: &Field,
+    branches: &[Branch],
+    ranges: &mut [L],
+    times: Interval,
+    aim: &Aim,
+) -> Option<Vec<L>> {
+    let number = |x| L::interval(x, 64);
+    let length = number(Interval::point(times.hi())).sub(&number(Interval::point(times.lo())));
+    // A state that is exactly zero gets no margin at first, so that it can stay so.
+    let margin = |(range, tolerance): (&L, &f64)| {
+        if range.is_zero() { range.clone() } else { number(Interval::UNIT).shift(tolerance.max(-1e12) as i64 + 8) }
+    };
+    let mut margins: Vec<_> = ranges.iter().zip(&aim.tolerances).map(margin).collect();
+    for _ in 0..3 {
+        series.place(ranges.iter().zip(&margins).map(|(range, margin)| range.add(margin)).chain([number(times)]));
+        if !series.expand(field, branches, &length, aim.order) {
+            return None;
+        }
+        let terms: Vec<_> = (0..ranges.len()).map(|i| series.at(i, aim.order).clone()).collect();
+        let swept = |i: usize| ranges[i].add(&terms[i].hull(&number(Interval::ZERO)));
+        if (0..ranges.len()).all(|i| series.at(i, 0).is_bounded() && series.at(i, 0).contains(&swept(i))) {
+            let swept: Vec<_> = (0..ranges.len()).map(swept).collect();
+            ranges.clone_from_slice(&swept);
+            return Some(terms);
+        }
+        if terms.iter().zip(&aim.tolerances).any(|(term, tolerance)| log_size(term) > tolerance + 12.0) {
+            return None;
+        }
+        margins.iter_mut().zip(&terms).for_each(|(margin, term)| *margin = margin.hull(&term.symmetric().shift(2)));
+    }
+    None
+}
+
+impl<S: Bounds> Stepper<S> {
+    /// Prepares for steps, given the nodes that do not move at the centres of the constants and over their ranges.
+    pub fn new(field: Field, centres: &[S], ranges: Vec<S>, bits: u32) -> Self {
+        let order = order_for(bits.into());
+        let resting: Vec<_> = ranges.iter().map(S::outer).collect();
+        Self {
+            centre: Series::new(&field, centres, order, bits),
+            hull: Series::new(&field, &ranges, order, bits),
+            coarse: Series::new(&field, &resting, order, bits),
+            extended: None,
+            constant_jacobian: None,
+            field,
+            resting,
+            ranges,
+            bits,
+        }
+    }
+
+    /// Takes a step, and gives a box around all of it and the position after it; `None` if none can be proved.
+    pub fn step(&mut self, from: &Position<S>) -> Option<(Step<S>, Vec<Interval>, Position<S>)> {
+        let hull = from.set.hull(self.bits);
+        if !hull.iter().all(S::is_bounded) {
+            return None;
+        }
+        self.attempt(from, &hull, false).or_else(|| self.attempt(from, &hull, true))
+    }
+
+    /// Sets the error allowed in each state: a fraction of an ulp, or of the width that it already has.
+    fn aim(&self, hull: &[S], reach: f64) -> Aim {
+        let n = hull.len();
+        let size =
+            |i| log_size(&hull[i]).max(log_size(self.hull.at(self.field.tape.outputs[i], 0)) + rough_log(reach) - 2.0);
+        let mut sizes: Vec<_> = (0..n).map(size).collect();
+        let floor = largest(sizes.iter().copied()) - 20.0;
+        let floor = if self.bits > F64_BITS && floor.is_finite() { floor } else { floor.max(-900.0) };
+        sizes.iter_mut().for_each(|size| *size = size.max(floor));
+        let blur = largest((0..n).map(|i| log_width(&hull[i]) - sizes[i]));
+        // A nonlinear field adds about the square of the relative width anyway.
+        let share = match (self.field.disturbances.is_empty(), self.field.linear) {
+            (false, _) => -20.0,
+            (_, true) => -50.0,
+            _ => (blur - 10.0).clamp(-30.0, -16.0),
+        };
+        let bits = f64::from(self.bits);
+        let tolerances: Vec<_> = (0..n).map(|i| (sizes[i] - bits - 3.0).max(log_width(&hull[i]) + share)).collect();
+        let wanted = largest((0..n).map(|i| sizes[i] - tolerances[i])).clamp(16.0, bits.max(16.0));
+        Aim { sizes, tolerances, width: largest(hull.iter().map(log_width)), blur, order: order_for(wanted) }
+    }
+
+    /// log₂ of the τ at which the last terms meet the tolerance, and the early ones do not yet cancel badly.
+    fn suggestion(&self, aim: &Aim) -> f64 {
+        let excess = |i: usize| {
+            let term = |k: usize, allowed: f64| (log_size(self.hull.at(i, k)) - allowed) / k as f64;
+            let last = term(aim.order - 1, aim.tolerances[i]).max(term(aim.order - 2, aim.tolerances[i]));
+            last.max(term(4, largest(aim.sizes.iter().copied())))
+        };
+        -largest((0..aim.sizes.len()).map(excess))
+    }
+
+    /// Tries ever shorter steps.
+    fn attempt(
+        &mut self,
+        from: &Position<S>,
+        hull: &[S],
+        at_edge: bool,
+    ) -> Option<(Step<S>, Vec<Interval>, Position<S>)> {
+        let (n, bits, start) = (hull.len(), self.bits, from.time);
+        let point = |x| S::interval(Interval::point(x), bits);
+        self.hull.place(hull.iter().cloned().chain([point(start)]));
+        let branches = self.hull.choose(&self.field, at_edge);
+        if (at_edge && !branches.contains(&Branch::Unused)) || !self.hull.expand(&self.field, &branches, &point(1.0), 0)
+        {
+            return None;
+        }
+        let shortest = (start * 2.0 * f64::EPSILON).max(1e-120);
+        let (mut length, mut caution) = (from.reach.max(2.0 * shortest), from.caution);
+        // Each pass has its own unit of time, near the length, which keeps the coefficients in range.
+        while length >= shortest && (start + length) < 1e300 {
+            let unit = (length.to_bits() >> 52) as i64 - 1022;
+            let span = Interval::ONE.shift(unit).lo();
+            let aim = self.aim(hull, length);
+            self.hull.expand(&self.field, &branches, &point(span), aim.order - 1);
+            if !(0..n).all(|i| self.hull.row(i, aim.order - 1).iter().all(S::is_bounded)) {
+                length /= 256.0;
+                continue;
+            }
+            let suggested = span * pxfm::f_exp2(self.suggestion(&aim));
+            length = length.min((suggested * pxfm::f_exp2(caution)).max(length / 1024.0));
+            while length >= shortest && length > span / 64.0 {
+                let times = Interval::new(start, start + shorten(length));
+                let last_chance = length < 4.0 * shortest;
+                let Some((terms, mut ranges)) = self.bound(&branches, times, unit, &aim) else {
+                    (length, caution) = (length / 2.0, (caution - 0.25).max(-3.0));
+                    continue;
+                };
+                let excess = largest(terms.iter().zip(&aim.tolerances).map(|(term, allowed)| log_size(term) - allowed));
+                let change = (-(excess + 1.0) / (1.5 * aim.order as f64)).min(1.0);
+                if length > suggested / 16.0 {
+                    caution = (rough_log(length / suggested) + change).clamp(-3.0, 0.0);
+                }
+                if excess > 2.5 && !last_chance {
+                    length *= pxfm::f_exp2(change).max(0.25);
+                    continue;
+                }
+                let mut reach = length * if change < 0.5 { 1.5 } else { 3.0 };
+                let mut drift = Vec::new();
+                if self.field.rough || at_edge {
+                    let Some((found, room)) = self.drift(&branches, hull, &mut ranges, times, &aim) else {
+                        length /= 2.0;
+                        continue;
+                    };
+                    if room < 1.0 && !last_chance {
+                        length *= room.clamp(0.25, 0.7);
+                        continue;
+                    }
+                    (drift, reach) = (found, reach.min(length * (0.9 * room).max(1.0)));
+                }
+                let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
+                let (moves, jacobian) = step.flow(&point(step.end));
+                let set = from.set.advanced(&moves, &jacobian, step.directions, bits);
+                return Some((step, ranges, Position { time: times.hi(), set, reach, caution }));
+            }
+        }
+        None
+    }
+
+    /// The last term of the stand-in's solutions at the end of `times`, and a box around them throughout.
+    fn bound(&mut self, branches: &[Branch], times: Interval, unit: i64, aim: &Aim) -> Option<(Vec<S>, Vec<Interval>)> {
+        let tau = Interval::new(0.0, times.width()).shift(-unit);
+        let rows = (0..self.field.dimension()).map(|i| self.hull.row(i, aim.order - 1));
+        if self.bits <= F64_BITS || (aim.order < 160 && aim.tolerances.iter().all(|t| t.abs() < 800.0)) {
+            let range = |row: &[S]| polynomial_range(&row.iter().map(S::outer).collect::<Vec<_>>(), tau);
+            let mut ranges: Vec<_> = rows.map(range).collect();
+            let terms = remainder(&mut self.coarse, &self.field, branches, &mut ranges, times, aim)?;
+            return Some((terms.into_iter().map(|x| S::interval(x, self.bits)).collect(), ranges));
+        }
+        let mut ranges: Vec<_> = rows.map(|row| S::horner(row, &S::interval(tau, 64))).collect();
+        let series = self
+            .extended
+            .get_or_insert_with(|| Series::new(&self.field, &self.ranges, order_for(self.bits.into()), 64));
+        let terms = remainder(series, &self.field, branches, &mut ranges, times, aim)?;
+        Some((terms.iter().map(|x| x.with_bits(self.bits)).collect(), ranges.iter().map(S::outer).collect()))
+    }
+
+    /// Proves a bound on the drift and widens `ranges` by it. Also gives the factor by which the step could be longer.
+    fn drift(
+        &self,
+        branches: &[Branch],
+        hull: &[S],
+        ranges: &mut [Interval],
+        times: Interval,
+        aim: &Aim,
+    ) -> Option<(Vec<(Interval, Interval)>, f64)> {
+        let defect = |states: &[Interval], time| Defect::new(&self.field, branches, &self.resting, states, time);
+        let widened = |by: &[Interval]| ranges.iter().zip(by).map(|(range, by)| *range + *by).collect::<Vec<_>>();
+        let duration = Interval::point(times.width());
+        let first = defect(ranges, times)?;
+        if first.is_absent() {
+            return Some((Vec::new(), f64::INFINITY));
+        }
+        // A solution cannot be the first to leave a box in whose interior the bound keeps it.
+        let mut drift: Drift = first.drift(duration)?;
+        let mut proved = false;
+        for _ in 0..6 {
+            let guess = |d: &Interval| *d * Interval::point(1.25) + Interval::new(-1e-300, 1e-300);
+            let guess: Vec<_> = drift.distance.iter().map(guess).collect();
+            drift = defect(&widened(&guess), times)?.drift(duration)?;
+            proved = drift.distance.iter().zip(&guess).all(|(d, guess)| d.mag() < guess.mag() && guess.is_bounded());
+            if proved {
+                break;
+            }
+        }
+        let boxed = widened(&drift.distance);
+        let start = defect(&hull.iter().map(S::outer).collect::<Vec<_>>(), Interval::point(times.lo()))?;
+        let whole = defect(&boxed, times)?;
+        if !proved || (branches.contains(&Branch::Unused) && !whole.stays_in_domain(&start)) {
+            return None;
+        }
+        ranges.copy_from_slice(&boxed);
+        // The defect that the set has at the start is unavoidable; what the length adds to it should be small.
+        let (unavoidable, sizes) = (start.sizes(), whole.sizes());
+        let room = |i: usize| {
+            let negligible = aim.tolerances[i].max(aim.width - 12.0).max(-10.0 - f64::from(self.bits));
+            let allowed = pxfm::f_exp2(negligible) / duration.hi() + 0.25 * unavoidable[i].hi();
+            (allowed / (sizes[i].hi() - unavoidable[i].hi()).max(0.0)).sqrt()
+        };
+        let room = (0..hull.len()).map(room).fold(0.125 / (drift.stiffness * duration.hi()), f64::min);
+        Some((drift.distance.into_iter().zip(drift.speed).collect(), room))
+    }
+
+    /// Builds the polynomials of a proved step.
+    ///
+    /// Only the first terms need the mean value form: the later ones are so small that their plain ranges will do.
+    fn assemble(
+        &mut self,
+        from: &Position<S>,
+        branches: &[Branch],
+        times: Interval,
+        unit: i64,
+        aim: &Aim,
+        terms: Vec<S>,
+    ) -> Step<S> {
+        let (n, bits, order) = (terms.len(), self.bits, aim.order);
+        let point = |x| S::interval(Interval::point(x), bits);
+        let span = Interval::ONE.shift(unit);
+        let tau = point(times.hi()).sub(&point(times.lo())).shift(-unit);
+        let log_tau = log_size(&tau);
+        let matters =
+            |k: &usize| (0..n).any(|i| log_width(self.hull.at(i, *k)) + log_tau * *k as f64 > aim.tolerances[i]);
+        let head = if self.field.linear { order - 1 } else { (2..order).rev().find(matters).unwrap_or(1) }.min(100);
+
+        let jacobian = match &self.constant_jacobian {
+            Some((known_unit, known_head, jacobian)) if (*known_unit, *known_head) == (unit, head) => jacobian.clone(),
+            _ => self.hull.jacobian(&self.field, branches, span.lo(), head).into(),
+        };
+        self.constant_jacobian = self.field.linear.then(|| (unit, head, Arc::clone(&jacobian)));
+        self.centre.place(from.set.centre.iter().cloned().chain([point(from.time)]));
+        // The centre lies in the hull, whose series would do in its place.
+        let expanded = self.centre.expand(&self.field, branches, &point(span.lo()), head);
+        let centre = if expanded { &self.centre } else { &self.hull };
+
+        let last_power = tau.powi(order as i32);
+        let (mut path, mut tube) = (Vec::with_capacity(n * (order + 1)), Vec::with_capacity(n * (order + 1)));
+        for (i, term) in terms.iter().enumerate() {
+            let (row, last) = (self.hull.row(i, order - 1), term.div(&last_power));
+            path.extend(centre.row(i, head).iter().chain(&row[head + 1..]).chain([&last]).cloned());
+            if bits > F64_BITS {
+                let powers = std::iter::successors(Some(point(1.0).with_bits(64)), |power| Some(power.mul(&tau)));
+                tube.extend(row.iter().chain([&last]).zip(powers).map(|(c, power)| c.mul(&power).outer()));
+            } else {
+                tube.extend(row.iter().chain([&last]).map(S::outer));
+            }
+        }
+        Step {
+            start: times.lo(),
+            end: times.hi(),
+            unit,
+            set: from.set.clone(),
+            path,
+            jacobian,
+            directions: self.field.directions.len(),
+            tube,
+            tube_unit: if bits > F64_BITS { span * tau.outer() } else { span },
+            drift: Vec::new(),
+            wide: aim.blur > -24.0,
+        }
+    }
+}
