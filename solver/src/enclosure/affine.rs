@@ -115,6 +115,19 @@ impl<S: Bounds> Affine<S> {
         self.terms.iter().fold(low(0.0), |sum, (_, c)| sum.add(&c.symmetric()))
     }
 
+    /// The range of the product of the terms alone, in which the square of a shared noise is not negative.
+    fn terms_product(&self, other: &Self) -> S {
+        let (mut squares, mut mixed) = (low::<S>(0.0), self.spread().magnitude().mul(&other.spread().magnitude()));
+        for (noise, a) in &self.terms {
+            if let Ok(at) = other.terms.binary_search_by_key(noise, |(noise, _)| *noise) {
+                let b = &other.terms[at].1;
+                squares = squares.add(&a.mul(b).hull(&low(0.0)));
+                mixed = mixed.sub(&a.magnitude().mul(&b.magnitude()));
+            }
+        }
+        squares.add(&mixed.symmetric())
+    }
+
     /// The terms, each multiplied by `factor`.
     #[inline]
     fn scaled_terms(&self, factor: &S) -> Vec<(Noise, S)> {
@@ -254,7 +267,7 @@ impl<S: Bounds> Enclosure for Affine<S> {
         let product = self.centre.mul(&other.centre);
         let (a, b) = (self.centre.with_bits(COEFFICIENT_BITS), other.centre.with_bits(COEFFICIENT_BITS));
         Self {
-            centre: product.add(&self.spread().mul(&other.spread()).with_bits(product.bits())),
+            centre: product.add(&self.terms_product(other).with_bits(product.bits())),
             terms: self.merge(other, |c| c.mul(&b), |c| c.mul(&a)),
         }
     }

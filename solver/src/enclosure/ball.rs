@@ -52,6 +52,12 @@ type Pair<'a> = (&'a Float, &'a Float);
 /// The factors of the least and of the greatest product of [a, b] and [c, d].
 #[inline]
 fn extremes<'a>((a, b): Pair<'a>, (c, d): Pair<'a>) -> (Pair<'a>, Pair<'a>) {
+    // Signs of Taylor coefficients are unpredictable, so the usual case selects without branching.
+    let (left, right) = (a.is_negative(), c.is_negative());
+    if (left == b.is_negative()) & (right == d.is_negative()) {
+        let (x, y, left, right) = ([a, b], [c, d], usize::from(left), usize::from(right));
+        return ((x[right], y[left]), (x[1 - right], y[1 - left]));
+    }
     match (!a.is_negative(), !b.is_positive(), !c.is_negative(), !d.is_positive()) {
         (true, _, true, _) => ((a, c), (b, d)),
         (true, _, _, true) => ((b, c), (a, d)),

@@ -6,6 +6,7 @@ use dashu::base::{BitTest, DivRem, Sign as Polarity, UnsignedAbs};
 use dashu::integer::{IBig, UBig, Word};
 use smallvec::{SmallVec, smallvec};
 
+use super::fixed::{with_sum, words_for};
 use super::{Bounds, Interval};
 use crate::Rational;
 
@@ -43,29 +44,35 @@ impl Float {
         x.is_finite().then(|| Self::new(signed, field.max(1) - 1075 + i64::from(zeros)))
     }
 
+    #[inline(always)]
     pub fn is_zero(&self) -> bool {
         self.mantissa.is_zero()
     }
 
+    #[inline(always)]
     pub fn is_negative(&self) -> bool {
         self.mantissa.sign() == Polarity::Negative
     }
 
+    #[inline(always)]
     pub fn is_positive(&self) -> bool {
         !self.is_negative() && !self.is_zero()
     }
 
-    fn words(&self) -> &[Word] {
+    #[inline(always)]
+    pub fn words(&self) -> &[Word] {
         self.mantissa.as_sign_words().1
     }
 
     /// The number of bits in the absolute value of the mantissa.
+    #[inline(always)]
     fn length(&self) -> i64 {
         let words = self.words();
         words.last().map_or(0, |top| words.len() as i64 * WORD - i64::from(top.leading_zeros()))
     }
 
     /// The least `n` with |self| < 2ⁿ; far below every other for zero.
+    #[inline(always)]
     pub fn top(&self) -> i64 {
         if self.is_zero() { i64::MIN / 8 } else { self.exponent + self.length() }
     }
@@ -87,11 +94,14 @@ impl Float {
         IBig::from_parts(self.mantissa.sign(), if away { size + UBig::ONE } else { size })
     }
 
+    #[inline(always)]
     pub fn round(self, bits: u32, round: Round) -> Self {
         let excess = self.length() - i64::from(bits);
-        if excess <= 0 {
-            return self;
-        }
+        if excess <= 0 { self } else { self.cut(excess, round) }
+    }
+
+    /// Rounds the last `excess` bits away.
+    fn cut(self, excess: i64, round: Round) -> Self {
         let inexact = self.mantissa.trailing_zeros().is_some_and(|zeros| zeros < excess as usize);
         let away = inexact && (round == Round::Up) != self.is_negative();
         let (sign, mut size) = self.mantissa.into_parts();
@@ -105,6 +115,16 @@ impl Float {
     pub fn add(&self, other: &Self, bits: u32, round: Round) -> Self {
         if self.is_zero() || other.is_zero() {
             return if self.is_zero() { other } else { self }.clone().round(bits, round);
+        }
+        // Operands within the precision lose bits in a short sum only when they are too far apart to cancel.
+        let short = self.length().max(other.length()) <= i64::from(bits);
+        if let Some(sum) = with_sum!(if short { words_for(bits) } else { usize::MAX }, Sum => {
+            let mut sum = Sum::new(self.top().max(other.top()), bits, round);
+            sum.add(self);
+            sum.add(other);
+            sum.finish()
+        }) {
+            return sum;
         }
         let (large, small) = if self.top() >= other.top() { (self, other) } else { (other, self) };
         // Bits far below both the precision and the larger operand only matter for the direction.
@@ -121,7 +141,17 @@ impl Float {
     }
 
     pub fn mul(&self, other: &Self, bits: u32, round: Round) -> Self {
-        Self::new(&self.mantissa * &other.mantissa, self.exponent + other.exponent).round(bits, round)
+        if self.is_zero() || other.is_zero() {
+            return Self::ZERO;
+        }
+        with_sum!(words_for(bits).max(self.words().len()).max(other.words().len()), Sum => {
+            let mut sum = Sum::new(self.top() + other.top(), bits, round);
+            sum.add_product(self, other);
+            sum.finish()
+        })
+        .unwrap_or_else(|| {
+            Self::new(&self.mantissa * &other.mantissa, self.exponent + other.exponent).round(bits, round)
+        })
     }
 
     /// Divides by a positive number.
@@ -201,7 +231,22 @@ impl Float {
     /// one unit is added for each cut that went the wrong way.
     pub fn dot(pairs: &[(&Self, &Self)], bits: u32, round: Round) -> Self {
         let live = || pairs.iter().filter(|(a, b)| !a.is_zero() && !b.is_zero());
-        let Some(top) = live().map(|(a, b)| a.top() + b.top()).max() else { return Self::ZERO };
+        let (mut top, mut words) = (i64::MIN, if pairs.len() < 1 << 15 { words_for(bits) } else { usize::MAX });
+        for (a, b) in live() {
+            (top, words) = (top.max(a.top() + b.top()), words.max(a.words().len()).max(b.words().len()));
+        }
+        if top == i64::MIN {
+            return Self::ZERO;
+        }
+        if let Some(sum) = with_sum!(words, Sum => {
+            let mut sum = Sum::new(top, bits, round);
+            for (a, b) in live() {
+                sum.add_product(a, b);
+            }
+            sum.finish()
+        }) {
+            return sum;
+        }
         let unit = top - i64::from(bits) - 16;
         let length = (bits as usize + 48).div_ceil(WORD as usize) + 1;
         let mut sums: [SmallVec<[Word; 20]>; 2] = [smallvec![0; length], smallvec![0; length]];

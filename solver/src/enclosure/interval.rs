@@ -1,39 +1,52 @@
 //! Intervals with f64 ends.
 
 use std::f64::consts::PI;
-use std::ops;
+use std::{fmt, ops};
 
+use super::lanes::Lanes;
 use super::{Ball, Bounds, Enclosure, F64_BITS, rounding};
 use crate::{Function, Rational, Sign};
 
 /// A closed interval of reals: never empty, and with no NaN for an end.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    lo: f64,
-    hi: f64,
+#[derive(Clone, Copy)]
+pub struct Interval(
+    /// The negated lower end and the upper end, so that both are rounded up.
+    pub(super) Lanes,
+);
+
+impl PartialEq for Interval {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.get() == other.0.get()
+    }
+}
+
+impl fmt::Debug for Interval {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "[{:?}, {:?}]", self.lo(), self.hi())
+    }
 }
 
 impl Interval {
     /// The whole line.
-    pub const ENTIRE: Self = Self { lo: f64::NEG_INFINITY, hi: f64::INFINITY };
+    pub const ENTIRE: Self = Self::ordered(f64::NEG_INFINITY, f64::INFINITY);
     /// The point 0.
-    pub const ZERO: Self = Self { lo: 0.0, hi: 0.0 };
+    pub const ZERO: Self = Self::ordered(0.0, 0.0);
     /// The point 1.
-    pub const ONE: Self = Self { lo: 1.0, hi: 1.0 };
+    pub const ONE: Self = Self::ordered(1.0, 1.0);
     /// From -1 to 1.
-    pub const UNIT: Self = Self { lo: -1.0, hi: 1.0 };
+    pub const UNIT: Self = Self::ordered(-1.0, 1.0);
 
     /// The reals from `lo` to `hi`, or the whole line if there are none.
     #[inline(always)]
     pub const fn new(lo: f64, hi: f64) -> Self {
         // The difference is NaN for two equal infinities.
-        if hi - lo >= 0.0 { Self { lo, hi } } else { Self::ENTIRE }
+        if hi - lo >= 0.0 { Self::ordered(lo, hi) } else { Self::ENTIRE }
     }
 
     /// The interval between ends that are known to be in order.
     #[inline(always)]
-    pub(super) const fn ordered(lo: f64, hi: f64) -> Self {
-        Self { lo, hi }
+    const fn ordered(lo: f64, hi: f64) -> Self {
+        Self(Lanes::new(-lo, hi))
     }
 
     /// A single number, or the whole line if it is not finite.
@@ -45,57 +58,48 @@ impl Interval {
     /// The lower end.
     #[inline(always)]
     pub const fn lo(&self) -> f64 {
-        self.lo
+        // Subtraction, unlike negation, never gives -0.
+        0.0 - self.0.get()[0]
     }
 
     /// The upper end.
     #[inline(always)]
     pub const fn hi(&self) -> f64 {
-        self.hi
+        self.0.get()[1]
     }
 
     /// The width, rounded up.
     pub fn width(&self) -> f64 {
-        rounding::add(*self, -*self).hi
+        rounding::add(*self, -*self).hi()
     }
 
     /// A member near the middle; zero when unbounded.
     #[inline]
     pub fn midpoint(&self) -> f64 {
-        if self.is_bounded() { min(max(0.5 * self.lo + 0.5 * self.hi, self.lo), self.hi) } else { 0.0 }
+        if self.is_bounded() { min(max(0.5 * self.lo() + 0.5 * self.hi(), self.lo()), self.hi()) } else { 0.0 }
     }
 
     /// The largest absolute value.
     #[inline(always)]
     pub fn mag(&self) -> f64 {
-        max(-self.lo, self.hi)
+        self.0.max(self.0.swap()).get()[0].abs()
     }
 
     /// The smallest absolute value.
     #[inline]
     pub fn mig(&self) -> f64 {
-        max(max(self.lo, -self.hi), 0.0)
+        max(max(self.lo(), -self.hi()), 0.0)
     }
 
-    /// The sum of products, in round-to-nearest with one bound on all the errors.
-    ///
-    /// Each end is a sum of n rounded products, so it errs by at most γₙ·Σ|a||b| with γₙ ≈ n·2⁻⁵³ (Higham's bound), and
-    /// applying the correction rounds once more. A hundredth more covers second-order terms and, as the sum is not
-    /// tiny, underflow. Unbounded operands make the sum infinite or NaN, and take the slow way too.
+    /// The sum of products: faster than adding them one by one, and a few ulps wider.
     #[inline(always)]
     pub fn dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)> + Clone) -> Self {
-        let (mut lo, mut hi, mut size, mut count) = (0.0, 0.0, 0.0, 1u32);
-        for (a, b) in pairs.clone() {
-            let (p, q, r, s) = (a.lo * b.lo, a.hi * b.hi, a.lo * b.hi, a.hi * b.lo);
-            lo += min(min(p, q), min(r, s));
-            hi += max(max(p, q), max(r, s));
-            size += a.mag() * b.mag();
-            count += 1;
-        }
-        if size > 1e-280 && size < 1e300 {
-            let error = size * (f64::from(count) * (0.505 * f64::EPSILON));
-            return Self { lo: lo - error, hi: hi + error };
-        }
+        rounding::dot(pairs.clone()).unwrap_or_else(|| Self::careful_dot(pairs))
+    }
+
+    /// The sum of products, one by one.
+    #[inline(never)]
+    fn careful_dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
         pairs.filter(|(a, b)| !a.is_zero() && !b.is_zero()).fold(Self::ZERO, |sum, (a, b)| sum + *a * *b)
     }
 
@@ -112,25 +116,25 @@ impl Interval {
     /// The image under an increasing function from `domain` to `range`, which `f` computes to within one ulp.
     fn increasing(self, f: fn(f64) -> f64, domain: Self, range: Self, exact: (f64, f64)) -> Self {
         let Some(x) = self.intersect(&domain) else { return Self::ENTIRE };
-        let at_lo = f(x.lo);
-        let at_hi = if x.lo == x.hi { at_lo } else { f(x.hi) };
-        if at_hi == f64::NEG_INFINITY && x.hi == domain.lo && x.hi.is_finite() {
+        let at_lo = f(x.lo());
+        let at_hi = if x.lo() == x.hi() { at_lo } else { f(x.hi()) };
+        if at_hi == f64::NEG_INFINITY && x.hi() == domain.lo() && x.hi().is_finite() {
             return Self::ENTIRE;
         }
-        let lo = if x.lo == exact.0 { exact.1 } else { at_lo.next_down() };
-        let hi = if x.hi == exact.0 { exact.1 } else { at_hi.next_up() };
+        let lo = if x.lo() == exact.0 { exact.1 } else { at_lo.next_down() };
+        let hi = if x.hi() == exact.0 { exact.1 } else { at_hi.next_up() };
         Self::new(lo, hi).intersect(&range).unwrap_or(Self::ENTIRE)
     }
 
     /// The sine and the cosine.
     pub fn sin_cos(self) -> (Self, Self) {
-        let width = self.hi - self.lo;
+        let width = self.hi() - self.lo();
         if width > 6.3 || (width > 3.0 && self.mag() > 1e15) {
             return (Self::UNIT, Self::UNIT);
         }
         if width > 3.0 {
             let middle = self.midpoint();
-            let (left, right) = (Self::new(self.lo, middle).sin_cos(), Self::new(middle, self.hi).sin_cos());
+            let (left, right) = (Self::new(self.lo(), middle).sin_cos(), Self::new(middle, self.hi()).sin_cos());
             return (left.0.hull(&right.0), left.1.hull(&right.1));
         }
         let at = |x: f64| {
@@ -138,15 +142,15 @@ impl Interval {
             let (sin, cos) = pxfm::f_sincos(x);
             if x == 0.0 { (Self::ZERO, Self::ONE) } else { (widen(sin), widen(cos)) }
         };
-        let (sin_lo, cos_lo) = at(self.lo);
+        let (sin_lo, cos_lo) = at(self.lo());
         if width == 0.0 {
             return (sin_lo, cos_lo);
         }
-        let (sin_hi, cos_hi) = at(self.hi);
+        let (sin_hi, cos_hi) = at(self.hi());
         // Within less than π there is at most one extremum, and the slope changes sign across it.
-        let wave = |ends: Self, before: Self, after: Self| Self {
-            lo: if before.lo < 0.0 && after.hi > 0.0 { -1.0 } else { ends.lo },
-            hi: if before.hi > 0.0 && after.lo < 0.0 { 1.0 } else { ends.hi },
+        let wave = |ends: Self, before: Self, after: Self| {
+            let lo = if before.lo() < 0.0 && after.hi() > 0.0 { -1.0 } else { ends.lo() };
+            Self::ordered(lo, if before.hi() > 0.0 && after.lo() < 0.0 { 1.0 } else { ends.hi() })
         };
         (wave(sin_lo.hull(&sin_hi), cos_lo, cos_hi), wave(cos_lo.hull(&cos_hi), -sin_lo, -sin_hi))
     }
@@ -184,7 +188,7 @@ impl ops::Neg for Interval {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        Self { lo: -self.hi, hi: -self.lo }
+        Self(self.0.swap())
     }
 }
 
@@ -204,7 +208,7 @@ impl Enclosure for Interval {
     }
 
     fn pi(_: u32) -> Self {
-        Self { lo: PI, hi: PI.next_up() }
+        Self::ordered(PI, PI.next_up())
     }
 
     #[inline(always)]
@@ -232,14 +236,19 @@ impl Enclosure for Interval {
         -*self
     }
 
+    #[inline]
     fn powi(&self, n: i32) -> Self {
+        if n == 2 {
+            let size = Self::ordered(self.mig(), self.mag());
+            return size * size;
+        }
         let m = n.unsigned_abs();
-        let power = if m.is_multiple_of(2) || self.lo >= 0.0 {
+        let power = if m.is_multiple_of(2) || self.lo() >= 0.0 {
             self.apply(Function::Abs).power(m)
-        } else if self.hi <= 0.0 {
+        } else if self.hi() <= 0.0 {
             -(-*self).power(m)
         } else {
-            Self::new(-Self::new(0.0, -self.lo).power(m).hi, Self::new(0.0, self.hi).power(m).hi)
+            Self::new(-Self::new(0.0, -self.lo()).power(m).hi(), Self::new(0.0, self.hi()).power(m).hi())
         };
         if n < 0 { Self::ONE / power } else { power }
     }
@@ -258,7 +267,7 @@ impl Enclosure for Interval {
             let mut tries = std::iter::successors(Some(guess), |y| Some(step(*y))).take(6);
             tries.find(|y| proved(Self::point(*y).power(n), x))
         };
-        match (end(x.lo, f64::next_down, |p, x| p.hi <= x), end(x.hi, f64::next_up, |p, x| p.lo >= x)) {
+        match (end(x.lo(), f64::next_down, |p, x| p.hi() <= x), end(x.hi(), f64::next_up, |p, x| p.lo() >= x)) {
             (Some(lo), Some(hi)) => Self::new(lo, hi),
             _ => x.apply(Function::Log).div_whole(n).apply(Function::Exp),
         }
@@ -284,18 +293,18 @@ impl Enclosure for Interval {
             Function::Tanh => x.increasing(pxfm::f_tanh, ALL, Self::UNIT, ODD),
             Function::Asinh => x.increasing(pxfm::f_asinh, ALL, ALL, ODD),
             Function::Acosh => x.increasing(pxfm::f_acosh, from(1.0), from(0.0), (1.0, 0.0)),
-            Function::Atanh if x.lo >= 1.0 => ALL,
+            Function::Atanh if x.lo() >= 1.0 => ALL,
             Function::Atanh => x.increasing(pxfm::f_atanh, Self::UNIT, ALL, ODD),
-            Function::Abs => Self { lo: x.mig(), hi: x.mag() },
-            Function::Floor => Self { lo: x.lo.floor(), hi: x.hi.floor() },
+            Function::Abs => Self::ordered(x.mig(), x.mag()),
+            Function::Floor => Self::ordered(x.lo().floor(), x.hi().floor()),
         }
     }
 
     #[inline]
     fn sign(&self) -> Option<Sign> {
-        if self.lo > 0.0 {
+        if self.lo() > 0.0 {
             Some(Sign::Positive)
-        } else if self.hi < 0.0 {
+        } else if self.hi() < 0.0 {
             Some(Sign::Negative)
         } else {
             self.is_zero().then_some(Sign::Zero)
@@ -321,26 +330,26 @@ impl Bounds for Interval {
 
     #[inline]
     fn hull(&self, other: &Self) -> Self {
-        Self { lo: min(self.lo, other.lo), hi: max(self.hi, other.hi) }
+        Self(self.0.max(other.0))
     }
 
     #[inline]
     fn intersect(&self, other: &Self) -> Option<Self> {
-        let (lo, hi) = (max(self.lo, other.lo), min(self.hi, other.hi));
-        (lo <= hi).then_some(Self { lo, hi })
+        let (lo, hi) = (max(self.lo(), other.lo()), min(self.hi(), other.hi()));
+        (lo <= hi).then_some(Self::ordered(lo, hi))
     }
 
     #[inline]
     fn contains(&self, other: &Self) -> bool {
-        self.lo <= other.lo && other.hi <= self.hi
+        self.lo() <= other.lo() && other.hi() <= self.hi()
     }
 
     fn ends(&self) -> (Option<Rational>, Option<Rational>) {
-        (Rational::try_from(self.lo).ok(), Rational::try_from(self.hi).ok())
+        (Rational::try_from(self.lo()).ok(), Rational::try_from(self.hi()).ok())
     }
 
     fn log_width(&self) -> f64 {
-        pxfm::f_log2(self.hi - self.lo)
+        pxfm::f_log2(self.hi() - self.lo())
     }
 
     fn log_size(&self) -> f64 {
@@ -362,6 +371,7 @@ impl Bounds for Interval {
         let power = |n: i64| Self::point(f64::from_bits(((n + 1023) as u64) << 52));
         match n {
             0 => *self,
+            1 => *self + *self,
             -1000..=1000 => *self * power(n),
             // Past 2,200 places every end has already underflowed or overflowed.
             _ => (*self * power(1000 * n.signum())).shift(n.clamp(-2200, 2200) - 1000 * n.signum()),
@@ -375,7 +385,7 @@ impl Bounds for Interval {
 
     #[inline(always)]
     fn is_zero(&self) -> bool {
-        self.lo == 0.0 && self.hi == 0.0
+        self.lo() == 0.0 && self.hi() == 0.0
     }
 
     #[inline(always)]
@@ -383,21 +393,9 @@ impl Bounds for Interval {
         if let ([a], [b]) = (a, b) { *a * *b } else { Self::dot(a.iter().zip(b.iter().rev())) }
     }
 
-    /// In round-to-nearest where 0 ≤ x ≤ 1. A stage errs by at most 2⁻⁵² of its `size`, and later stages multiply that
-    /// by at most `x`; `error` sums these. Applying the correction rounds once more.
     #[inline]
     fn horner(coefficients: &[Self], x: &Self) -> Self {
-        let (mut lo, mut hi, mut size, mut error) = (0.0, 0.0, 0.0, 0.0);
-        for c in coefficients.iter().rev() {
-            lo = min(lo * x.lo, lo * x.hi) + c.lo;
-            hi = max(hi * x.lo, hi * x.hi) + c.hi;
-            size = size * x.hi + c.mag();
-            error = error * x.hi + size;
-        }
-        if x.lo >= 0.0 && x.hi <= 1.0 && size > 1e-280 && error < 1e300 {
-            let error = (error + 0.5 * size) * (1.01 * f64::EPSILON);
-            return Self { lo: lo - error, hi: hi + error };
-        }
-        coefficients.iter().rev().fold(Self::ZERO, |sum, c| sum * *x + *c)
+        rounding::horner(coefficients, *x)
+            .unwrap_or_else(|| coefficients.iter().rev().fold(Self::ZERO, |sum, c| sum * *x + *c))
     }
 }

@@ -4,8 +4,10 @@ mod affine;
 mod ball;
 mod elementary;
 mod evaluate;
+mod fixed;
 mod float;
 mod interval;
+mod lanes;
 mod noise;
 mod rounding;
 

@@ -4,6 +4,7 @@
 //! products do the latter, without branches. The rest goes to inari where it compiles, and to a portable twin elsewhere.
 
 use super::Interval;
+use super::lanes::{BOTH, Lanes, twice};
 
 #[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
 use hardware as general;
@@ -15,39 +16,84 @@ pub(super) use general::{div, sqrt};
 /// Below this size the error of a product may underflow, and so lose its sign.
 const TINY: f64 = 1e-290;
 
+/// Above this size an intermediate result may overflow.
+const HUGE: f64 = 1e300;
+
 /// The next number above a finite `x` if `error` is positive: just over half an ulp is added (Rump's successor).
 #[inline(always)]
-fn nudge_up(x: f64, error: f64) -> f64 {
-    let step = x.abs() * (0.5 * f64::EPSILON * (1.0 + f64::EPSILON));
-    x + if error > 0.0 { step } else { 0.0 }
+fn nudge_up(x: Lanes, error: Lanes) -> Lanes {
+    error.if_positive(x + x.abs() * twice(0.5 * f64::EPSILON * (1.0 + f64::EPSILON)), x)
+}
+
+/// A bit for each lane that is zero.
+#[inline(always)]
+fn zeros(x: Lanes) -> i32 {
+    BOTH ^ twice(0.0).below(x.abs())
 }
 
 /// The sum, by Knuth's two-sum.
 #[inline(always)]
 pub(super) fn add(a: Interval, b: Interval) -> Interval {
-    let end = |a: f64, b: f64| {
-        let sum = a + b;
-        let part = sum - a;
-        let error = (a - (sum - part)) + (b - part);
-        (nudge_up(sum, error), (sum.abs() < 1e300) & (a.abs() < 1e300) & ((sum.abs() > TINY) | (error == 0.0)))
-    };
-    let ((lo, lo_ordinary), (hi, hi_ordinary)) = (end(-a.lo(), -b.lo()), end(a.hi(), b.hi()));
-    if lo_ordinary & hi_ordinary { Interval::ordered(-lo, hi) } else { general::add(a, b) }
+    let sum = a.0 + b.0;
+    let part = sum - a.0;
+    let error = (a.0 - (sum - part)) + (b.0 - part);
+    let ordinary = (a.0.abs() + b.0.abs()).below(twice(HUGE)) & (twice(TINY).below(sum.abs()) | zeros(sum));
+    if ordinary == BOTH { Interval(nudge_up(sum, error)) } else { general::add(a, b) }
 }
 
 /// The product, by fused multiply-adds where one factor has a sign.
 #[inline(always)]
 pub(super) fn mul(a: Interval, b: Interval) -> Interval {
-    let (a, b) = if b.lo() < 0.0 && b.hi() > 0.0 { (b, a) } else { (a, b) };
-    let (a, b) = if b.lo() < 0.0 { (-a, -b) } else { (a, b) };
-    let end = |a: f64| {
-        let b = if a >= 0.0 { b.hi() } else { b.lo() };
-        let product = a * b;
-        let ordinary = (product.abs() < 1e300) & ((product.abs() > TINY) | (a == 0.0) | (b == 0.0));
-        (nudge_up(product, a.mul_add(b, -product)), ordinary)
-    };
-    let ((lo, lo_ordinary), (hi, hi_ordinary)) = (end(-a.lo()), end(a.hi()));
-    if lo_ordinary & hi_ordinary & (b.lo() >= 0.0) { Interval::ordered(-lo, hi) } else { general::mul(a, b) }
+    let straddles = |x: Interval| twice(0.0).below(x.0) == BOTH;
+    let (x, y) = if straddles(b) { (b.0, a.0) } else { (a.0, b.0) };
+    // Both are negated if y is negative; then an end that points outward takes y's larger end.
+    let negative = y.firsts(y);
+    let (x, y) = (negative.if_positive(x.swap(), x), negative.if_positive(y.swap(), y));
+    let factor = x.if_positive(y.seconds(y), y.firsts(y).neg());
+    let product = x * factor;
+    let ordinary = product.abs().below(twice(HUGE)) & (twice(TINY).below(product.abs()) | zeros(x) | zeros(factor));
+    if ordinary == BOTH && !straddles(Interval(y)) {
+        Interval(nudge_up(product, x.mul_sub(factor, product)))
+    } else {
+        general::mul(a, b)
+    }
+}
+
+/// The sum of products, in round-to-nearest with one bound on all the errors; `None` outside the ordinary range.
+///
+/// Each end is a sum of n rounded products, so it errs by at most γₙ ≈ n·2⁻⁵³ times the sum of their sizes (Higham),
+/// and applying the correction rounds once more. A hundredth more covers second-order terms and, as the sum is not
+/// tiny, underflow. An unbounded operand makes `probe` infinite or NaN.
+#[inline(always)]
+pub(super) fn dot<'a>(pairs: impl Iterator<Item = (&'a Interval, &'a Interval)>) -> Option<Interval> {
+    let (mut sum, mut size, mut probe, mut count) = (twice(0.0), twice(0.0), twice(0.0), 1u32);
+    for (a, b) in pairs {
+        let (like, unlike) = (a.0 * b.0, a.0 * b.0.swap());
+        let (down, up) = (like.neg().max(unlike), like.max(unlike.neg()));
+        let term = down.firsts(up).max(down.seconds(up));
+        (sum, size, probe, count) = (sum + term, size + term.abs(), probe + like, count + 1);
+    }
+    let size = size.max(size.swap());
+    let ordinary = twice(1e-280).below(size) & (size + probe.abs()).below(twice(HUGE));
+    (ordinary == BOTH).then(|| Interval(sum + size * twice(f64::from(count) * (0.505 * f64::EPSILON))))
+}
+
+/// A polynomial at 0 ≤ `x` ≤ 1, in round-to-nearest; `None` elsewhere and outside the ordinary range.
+///
+/// A stage errs by at most 2⁻⁵² of its `size`, and later stages multiply that by at most `x`; `error` sums these.
+/// Applying the correction rounds once more.
+#[inline(always)]
+pub(super) fn horner(coefficients: &[Interval], x: Interval) -> Option<Interval> {
+    let (near, far) = (twice(x.lo()), twice(x.hi()));
+    let (mut sum, mut size, mut error) = (twice(0.0), twice(0.0), twice(0.0));
+    for c in coefficients.iter().rev() {
+        sum = (sum * near).max(sum * far) + c.0;
+        size = size * far + c.0.abs();
+        error = error * far + size;
+    }
+    let ordinary = twice(1e-280).below(size) & error.below(twice(HUGE));
+    let error = (error + size * twice(0.5)) * twice(1.01 * f64::EPSILON);
+    (ordinary == BOTH && x.lo() >= 0.0 && x.hi() <= 1.0).then(|| Interval(sum + error))
 }
 
 /// Rounding by the processor's modes.

@@ -112,12 +112,12 @@ impl Field {
     }
 
     /// Encloses the right-hand sides over `values`, whose states and time are set, for every disturbance.
-    pub fn velocity(&self, values: &mut [Interval]) -> Vec<Interval> {
-        self.disturbances.iter().for_each(|(node, range)| values[*node] = *range);
+    pub fn velocity<E: Enclosure>(&self, values: &mut [E]) -> Vec<E> {
+        self.disturbances.iter().for_each(|(node, range)| values[*node] = E::interval(*range, 64));
         for &node in &self.needed {
-            values[node] = operate(&self.tape.ops[node], |a| &values[a], 0);
+            values[node] = operate(&self.tape.ops[node], |a| &values[a], 64);
         }
-        self.tape.outputs.iter().map(|output| values[*output]).collect()
+        self.tape.outputs.iter().map(|output| values[*output].clone()).collect()
     }
 }
 

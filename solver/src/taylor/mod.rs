@@ -1,5 +1,6 @@
 //! Validated Taylor integration of differential equations and inclusions; docs/integrator.md describes the method.
 
+mod bend;
 mod defect;
 mod ending;
 mod field;
@@ -108,7 +109,7 @@ impl<S: Bounds> Integrator<S> {
             Op::Input(Input::Constant(i)) => Some(&constants[i]),
             _ => None,
         });
-        let (set, noises) = Set::new(&initial, &tracked.collect::<Vec<_>>(), bits, noise);
+        let (set, noises) = Set::new(&initial, &tracked.collect::<Vec<_>>(), field.linear, bits, noise);
         let centres = field.resting(|i| constants[i].centre().clone(), bits);
         let ranges = field.resting(|i| constants[i].range(), bits);
         Self {
@@ -142,22 +143,42 @@ impl<S: Bounds> Integrator<S> {
         if offset.is_plain() && offset.centre().is_zero() {
             return Ok(states);
         }
-        // x(t) = x(middle) + (t - middle)·(a mean of x′ between the two).
         let times = times.hull(&middle.outer());
         let sides = self.over(times.lo(), times.hi())?;
-        let mut values = self.stepper.resting.clone();
-        values[..sides.len()].copy_from_slice(&sides);
-        values[sides.len()] = times;
-        let velocity = self.stepper.field.velocity(&mut values);
-        let moved = |((state, side), velocity): ((&Affine<S>, &Interval), &Interval)| {
-            let shift = offset.scale(&S::interval(*velocity, bits));
-            let state = state
-                .add_bounds(&shift.centre().with_bits(bits))
-                .add(&Affine::with_terms(S::interval(Interval::ZERO, bits), shift.terms().iter().cloned()));
-            let is_loose = state.centre().outer().width() > side.width() && times.width() > 1e-9 * times.hi();
+        let moved = |((state, side), velocity): ((&Affine<S>, &Interval), Affine<S>)| {
+            let state = state.add(&offset.mul(&velocity));
+            let is_loose = times.width() > 1e-9 * times.hi() && state.centre().outer().width() > side.width();
             if is_loose || !state.is_bounded() { Affine::interval(*side, bits) } else { state }
         };
-        Ok(states.iter().zip(&sides).zip(&velocity).map(moved).collect())
+        let velocities = self.mean_velocities(&states, &middle, &offset, &sides, times);
+        Ok(states.iter().zip(&sides).zip(velocities).map(moved).collect())
+    }
+
+    /// The mean of x′ from `middle`, where x is in `states`, to `middle + offset`; on the way x is in `sides`.
+    fn mean_velocities(
+        &mut self,
+        states: &[Affine<S>],
+        middle: &S,
+        offset: &Affine<S>,
+        sides: &[Interval],
+        times: Interval,
+    ) -> Vec<Affine<S>> {
+        let bits = self.stepper.bits;
+        // Over a long time it pays to write the mean as x′(middle) + offset·x″/2, in which the noises can cancel.
+        let halves =
+            (times.width() > 1e-7 * times.hi().min(1.0)).then(|| self.stepper.half_accelerations(sides, times));
+        let Stepper { field, resting, ranges, .. } = &self.stepper;
+        let Some(halves) = halves.flatten() else {
+            let mut values = resting.clone();
+            values[..sides.len()].copy_from_slice(sides);
+            values[sides.len()] = times;
+            return field.velocity(&mut values).into_iter().map(|x| Affine::interval(x, bits)).collect();
+        };
+        let mut values: Vec<_> = ranges.iter().cloned().map(Affine::constant).collect();
+        values[..states.len()].clone_from_slice(states);
+        values[states.len()] = Affine::constant(middle.clone());
+        let velocities = field.velocity(&mut values).into_iter().zip(halves);
+        velocities.map(|(velocity, half)| velocity.add(&offset.scale(&S::interval(half, bits)))).collect()
     }
 
     /// A box around the states at all times from `lo` to `hi`.

@@ -15,7 +15,7 @@ pub(super) struct Series<S> {
     /// For a function of a, the row j·aⱼ.
     rates: Vec<S>,
     /// 1/(k + 1).
-    inverses: Vec<S>,
+    pub inverses: Vec<S>,
     stride: usize,
     bits: u32,
 }
@@ -149,32 +149,28 @@ impl<S: Bounds> Series<S> {
         }
     }
 
-    /// The derivatives of the states' coefficients up to `order`: a row for each state, and in it each direction.
-    pub fn jacobian(&self, field: &Field, branches: &[Branch], unit: f64, order: usize) -> Vec<Interval> {
-        let (stride, directions) = (order + 1, field.directions.len());
-        let mut values = Vec::with_capacity(field.roles.len() * stride);
-        (0..field.roles.len()).for_each(|node| values.extend(self.row(node, order).iter().map(S::outer)));
-        let factors: Vec<_> = self.inverses[..order].iter().map(|x| x.outer() * Interval::point(unit)).collect();
-        let mut tangent =
-            Tangent { field, branches, values: &values, changes: vec![Interval::ZERO; values.len()], stride };
-        let mut jacobian = vec![Interval::ZERO; field.dimension() * directions * stride];
-        for (column, &direction) in field.directions.iter().enumerate() {
-            tangent.changes[direction * stride] = Interval::ONE;
-            for (k, factor) in factors.iter().enumerate() {
-                for &node in &field.needed {
-                    tangent.changes[node * stride + k] = tangent.change(node, k);
-                }
-                for (state, output) in field.tape.outputs.iter().enumerate() {
-                    tangent.changes[state * stride + k + 1] = tangent.changes[output * stride + k] * *factor;
-                }
-            }
-            for (state, row) in tangent.changes.chunks(stride).take(field.dimension()).enumerate() {
-                jacobian[(state * directions + column) * stride..][..stride].copy_from_slice(row);
-            }
-            tangent.changes[direction * stride] = Interval::ZERO;
-        }
-        jacobian
+    /// Every node's coefficients up to `order`, in f64.
+    pub fn table(&self, order: usize) -> Vec<Interval> {
+        let mut table = Vec::with_capacity(self.values.len());
+        self.values.chunks(self.stride).for_each(|row| table.extend(row[..=order].iter().map(S::outer)));
+        table
     }
+}
+
+/// The derivatives of the states' coefficients in `table`: a row for each state, and in it each direction.
+pub(super) fn jacobian(field: &Field, branches: &[Branch], table: &[Interval], factors: &[Interval]) -> Vec<Interval> {
+    let (stride, directions) = (factors.len() + 1, field.directions.len());
+    let mut tangent = Tangent { field, branches, values: table, changes: vec![Interval::ZERO; table.len()], stride };
+    let mut jacobian = vec![Interval::ZERO; field.dimension() * directions * stride];
+    for (column, &direction) in field.directions.iter().enumerate() {
+        tangent.changes[direction * stride] = Interval::ONE;
+        tangent.sweep(&field.needed, factors, |_, _, change| change);
+        for (state, row) in tangent.changes.chunks(stride).take(field.dimension()).enumerate() {
+            jacobian[(state * directions + column) * stride..][..stride].copy_from_slice(row);
+        }
+        tangent.changes[direction * stride] = Interval::ZERO;
+    }
+    jacobian
 }
 
 /// The derivative of every node's series in one direction.
@@ -189,6 +185,20 @@ pub(super) struct Tangent<'a> {
 }
 
 impl Tangent<'_> {
+    /// Runs the recurrences over `nodes`, with `factors[k]` = unit/(k + 1); `amend` may add to each result.
+    #[inline(always)]
+    pub fn sweep(&mut self, nodes: &[usize], factors: &[Interval], amend: impl Fn(usize, usize, Interval) -> Interval) {
+        let stride = self.stride;
+        for (k, factor) in factors.iter().enumerate() {
+            for &node in nodes {
+                self.changes[node * stride + k] = amend(node, k, self.change(node, k));
+            }
+            for (state, output) in self.field.tape.outputs.iter().enumerate() {
+                self.changes[state * stride + k + 1] = self.changes[output * stride + k] * *factor;
+            }
+        }
+    }
+
     /// The derivative of coefficient `k` of a node.
     #[inline(always)]
     pub fn change(&self, node: usize, k: usize) -> Interval {
@@ -204,6 +214,7 @@ impl Tangent<'_> {
         };
         let inert = |a: usize| roles[a] == Role::Inert;
         match (&self.field.tape.ops[node], self.branches[node]) {
+            (_, Branch::Unused) => Interval::ZERO,
             (&Op::Neg(a), _) => -change(a),
             (&Op::Add(a, b), _) => change(a) + change(b),
             (&Op::Sub(a, b), _) if inert(a) => -change(b),

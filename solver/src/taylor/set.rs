@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::bend::pairs;
 use super::matrix::Matrix;
 use crate::enclosure::{Affine, Bounds, F64_BITS, Interval, Noise};
 
@@ -14,7 +15,20 @@ pub(super) struct Set<S> {
     /// A row for each noise: its effect on the states, and then on the tracked constants.
     pub linear: Matrix,
     pub edges: Matrix,
+    /// How many of the first rows are followed to second order. The rows of their products come next.
+    pub curved: usize,
 }
+
+/// What a map does to a set, before the result is wrapped.
+pub(super) struct Image<S> {
+    /// How far the centre moves.
+    pub moves: Vec<S>,
+    pub linear: Matrix,
+    pub edges: Matrix,
+}
+
+/// The most noises that are followed to second order.
+const CURVED_LIMIT: usize = 3;
 
 /// A scale for numbers up to 2^`size`.
 fn scale_for(size: f64, bits: u32) -> i64 {
@@ -23,7 +37,13 @@ fn scale_for(size: f64, bits: u32) -> i64 {
 
 impl<S: Bounds> Set<S> {
     /// The set of initial values, and the noises that it keeps: parameters, those of constants, and the largest others.
-    pub fn new(initial: &[Affine<S>], constants: &[&Affine<S>], bits: u32, noise: Noise) -> (Self, Vec<Noise>) {
+    pub fn new(
+        initial: &[Affine<S>],
+        constants: &[&Affine<S>],
+        is_linear: bool,
+        bits: u32,
+        noise: Noise,
+    ) -> (Self, Vec<Noise>) {
         let n = initial.len();
         let named: Vec<_> = (0..).zip(initial).map(|(i, x)| x.named(noise.child(u32::MAX, i))).collect();
         let forms: Vec<_> = named.iter().chain(constants.iter().copied()).collect();
@@ -38,6 +58,13 @@ impl<S: Bounds> Set<S> {
         others.sort_by(|a, b| sizes[b].total_cmp(&sizes[a]));
         kept.extend(others.drain(..others.len().min(2 * n)));
 
+        // A square matters if it is above the rounding errors, and not far below the largest square.
+        kept.sort_by(|a, b| sizes[b].total_cmp(&sizes[a]));
+        let extent = forms.iter().map(|x| x.centre().log_size()).fold(f64::NEG_INFINITY, f64::max).min(0.0);
+        let matters = |e: &&Noise| !is_linear && sizes[*e] > (extent - 20.0).max(sizes[&kept[0]] - 6.0).max(-200.0);
+        let curved = kept.iter().take(CURVED_LIMIT).take_while(matters).count();
+        kept.splice(curved..curved, (0..pairs(curved).count() as u32).map(|i| noise.child(u32::MAX - 2, i)));
+
         let centre: Vec<_> = named.iter().map(|x| x.centre().with_bits(bits).mid()).collect();
         let rest: Vec<_> = named.iter().zip(&centre).map(|(x, centre)| x.centre().sub(centre)).collect();
         let largest = sizes.values().copied().chain(rest.iter().map(S::log_size)).fold(f64::NEG_INFINITY, f64::max);
@@ -50,7 +77,16 @@ impl<S: Bounds> Set<S> {
             })
         };
         let rest: Vec<_> = rest.iter().map(|x| x.shift(-scale).outer()).collect();
-        (Self { centre, scale, linear: matrix(&kept, forms.len()), edges: matrix(&others, n).wrapped(&rest) }, kept)
+        (
+            Self {
+                centre,
+                scale,
+                linear: matrix(&kept, forms.len()),
+                edges: matrix(&others, n).wrapped(&rest),
+                curved,
+            },
+            kept,
+        )
     }
 
     /// A scaled number at its true size.
@@ -65,10 +101,10 @@ impl<S: Bounds> Set<S> {
         self.centre.iter().enumerate().map(side).collect()
     }
 
-    /// The image under a map that moves the centre by `moves`, and has its derivative in `jacobian` throughout the set.
-    pub fn advanced(&self, moves: &[S], jacobian: &Matrix, directions: usize, bits: u32) -> Self {
+    /// Wraps an image of this set into a new one.
+    pub fn advanced(&self, Image { moves, mut linear, mut edges }: Image<S>, bits: u32) -> Self {
         let n = self.centre.len();
-        let centre: Vec<_> = self.centre.iter().zip(moves).map(|(x, by)| x.add(by).mid()).collect();
+        let centre: Vec<_> = self.centre.iter().zip(&moves).map(|(x, by)| x.add(by).mid()).collect();
         // In this order the rounding of the new centre is recovered almost exactly.
         let rest = (0..n).map(|i| self.centre[i].sub(&centre[i]).add(&moves[i]));
         let mut scale = 0;
@@ -77,13 +113,9 @@ impl<S: Bounds> Set<S> {
             scale = scale_for(rest.clone().map(|x| x.log_size()).fold(size, f64::max), bits);
         }
         let mut rest: Vec<_> = rest.map(|x| x.shift(-scale).outer()).collect();
-        let mut linear = Matrix::new(self.linear.height(), directions, |i, j| {
-            if j < n { super::matrix::dot(self.linear.row(i), jacobian.row(j)) } else { self.linear.at(i, j) }
-        });
-        let mut edges = self.edges.mapped(jacobian);
         linear.shift(self.scale - scale);
         edges.shift(self.scale - scale);
         linear.sharpen(&mut rest);
-        Self { centre, scale, linear, edges: edges.wrapped(&rest) }
+        Self { centre, scale, linear, edges: edges.wrapped(&rest), curved: self.curved }
     }
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::matrix::Matrix;
-use super::set::Set;
+use super::bend::pairs;
+use super::matrix::{Matrix, dot};
+use super::set::{Image, Set};
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
 
 /// The solutions from a set during a span of time, as polynomials in τ = (t - start)/2^unit.
@@ -17,6 +18,8 @@ pub(super) struct Step<S> {
     /// For each state and direction, the derivative of the path's first terms, over the whole set.
     pub jacobian: Arc<[Interval]>,
     pub directions: usize,
+    /// For each curved noise and each pair of them, and in that for each state: see [`super::bend::expand`].
+    pub bends: Vec<Interval>,
     /// For each state, every solution of the stand-in, as a polynomial in (t - start)/`tube_unit`.
     pub tube: Vec<Interval>,
     pub tube_unit: Interval,
@@ -64,8 +67,8 @@ impl<S: Bounds> Step<S> {
         distance.intersect(&(speed * elapsed)).unwrap_or(distance)
     }
 
-    /// How far the centre has moved at a time within the step, and the Jacobian then.
-    pub fn flow(&self, time: &S) -> (Vec<S>, Matrix) {
+    /// What has become of the set at a time within the step.
+    pub fn flow(&self, time: &S) -> Image<S> {
         let (n, bits) = (self.set.centre.len(), time.bits());
         let elapsed = time.sub(&S::interval(Interval::point(self.start), bits));
         let tau = elapsed.shift(-self.unit);
@@ -82,13 +85,35 @@ impl<S: Bounds> Step<S> {
         let (coarse, width) = (tau.outer(), self.directions);
         let jacobian =
             Matrix::new(n, width, |i, j| Interval::horner(row(&self.jacobian, n * width, i * width + j), &coarse));
-        ((0..n).map(moved).collect(), jacobian)
+        let mut moves: Vec<S> = (0..n).map(moved).collect();
+        let Set { linear, edges, curved, scale, .. } = &self.set;
+        let bent_rows = curved + pairs(*curved).count();
+        let bend = |i, j| Interval::horner(row(&self.bends, bent_rows * n, i * n + j), &coarse);
+        let linear = Matrix::new(linear.height(), width, |i, j| {
+            if j >= n {
+                return linear.at(i, j);
+            }
+            if i < *curved {
+                return bend(i, j).shift(-scale);
+            }
+            let carried = dot(linear.row(i), jacobian.row(j));
+            match pairs(*curved).nth(i - curved) {
+                // ½·ε² = ¼ + ¼·(2ε² - 1).
+                Some((a, b)) if a == b => {
+                    let quarter = bend(i, j).shift(-2);
+                    moves[j] = moves[j].add(&S::interval(quarter, bits));
+                    carried + quarter.shift(-scale)
+                }
+                Some(_) => carried + bend(i, j).shift(-scale),
+                None => carried,
+            }
+        });
+        Image { moves, linear, edges: edges.mapped(&jacobian) }
     }
 
     /// The states at a time within the step, in terms of `noises` and of one name for each edge of the error set.
     pub fn states(&self, time: &S, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
-        let (moves, jacobian) = self.flow(time);
-        let (linear, edges) = (self.set.linear.mapped(&jacobian), self.set.edges.mapped(&jacobian));
+        let Image { moves, linear, edges } = self.flow(time);
         let state = |(j, moved): (usize, &S)| {
             let kept = noises.iter().enumerate().map(|(i, noise)| (*noise, linear.at(i, j)));
             let terms = kept.chain((0..edges.height()).map(|i| (name(i as u32), edges.at(i, j))));
@@ -107,8 +132,7 @@ impl<S: Bounds> Step<S> {
         };
         let mut sides: Vec<_> = (0..n).map(side).collect();
         if self.wide {
-            let (moves, jacobian) = self.flow(&S::interval(times, F64_BITS));
-            let (linear, edges) = (self.set.linear.mapped(&jacobian), self.set.edges.mapped(&jacobian));
+            let Image { moves, linear, edges } = self.flow(&S::interval(times, F64_BITS));
             for (j, side) in sides.iter_mut().enumerate() {
                 let spread = (linear.spread(j) + edges.spread(j)).shift(self.set.scale);
                 *side = side.intersect(&(self.set.centre[j].outer() + moves[j].outer() + spread)).unwrap_or(*side);

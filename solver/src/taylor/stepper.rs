@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::bend;
 use super::defect::{Defect, Drift};
 use super::field::{Branch, Field};
-use super::series::Series;
+use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
@@ -34,7 +35,8 @@ pub(super) struct Stepper<S> {
     extended: Option<Series<S>>,
     /// The Jacobian of a linear field, with its unit of time and its order.
     constant_jacobian: Option<(i64, usize, Arc<[Interval]>)>,
-    ranges: Vec<S>,
+    /// The nodes that do not move, over the ranges of the constants.
+    pub ranges: Vec<S>,
 }
 
 /// What a step aims for.
@@ -146,6 +148,14 @@ impl<S: Bounds> Stepper<S> {
         self.attempt(from, &hull, false).or_else(|| self.attempt(from, &hull, true))
     }
 
+    /// Encloses x″/2 over a box, if the field is smooth there.
+    pub fn half_accelerations(&mut self, sides: &[Interval], times: Interval) -> Option<Vec<Interval>> {
+        self.coarse.place(sides.iter().copied().chain([times]));
+        let branches = vec![Branch::Exact; self.resting.len()];
+        let smooth = !self.field.rough && self.coarse.expand(&self.field, &branches, &Interval::ONE, 2);
+        smooth.then(|| (0..sides.len()).map(|i| *self.coarse.at(i, 2)).collect())
+    }
+
     /// Sets the error allowed in each state: a fraction of an ulp, or of the width that it already has.
     fn aim(&self, hull: &[S], reach: f64) -> Aim {
         let n = hull.len();
@@ -160,7 +170,7 @@ impl<S: Bounds> Stepper<S> {
         let share = match (self.field.disturbances.is_empty(), self.field.linear) {
             (false, _) => -20.0,
             (_, true) => -50.0,
-            _ => (blur - 10.0).clamp(-30.0, -16.0),
+            _ => (blur - 14.0).clamp(-40.0, -20.0),
         };
         let bits = f64::from(self.bits);
         let tolerances: Vec<_> = (0..n).map(|i| (sizes[i] - bits - 3.0).max(log_width(&hull[i]) + share)).collect();
@@ -237,8 +247,7 @@ impl<S: Bounds> Stepper<S> {
                     (drift, reach) = (found, reach.min(length * (0.9 * room).max(1.0)));
                 }
                 let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
-                let (moves, jacobian) = step.flow(&point(step.end));
-                let set = from.set.advanced(&moves, &jacobian, step.directions, bits);
+                let set = from.set.advanced(step.flow(&point(step.end)), bits);
                 return Some((step, ranges, Position { time: times.hi(), set, reach, caution }));
             }
         }
@@ -330,15 +339,23 @@ impl<S: Bounds> Stepper<S> {
             |k: &usize| (0..n).any(|i| log_width(self.hull.at(i, *k)) + log_tau * *k as f64 > aim.tolerances[i]);
         let head = if self.field.linear { order - 1 } else { (2..order).rev().find(matters).unwrap_or(1) }.min(100);
 
+        let factors: Vec<_> = self.coarse.inverses[..head].iter().map(|x| *x * span).collect();
         let jacobian = match &self.constant_jacobian {
             Some((known_unit, known_head, jacobian)) if (*known_unit, *known_head) == (unit, head) => jacobian.clone(),
-            _ => self.hull.jacobian(&self.field, branches, span.lo(), head).into(),
+            _ => jacobian(&self.field, branches, &self.hull.table(head), &factors).into(),
         };
         self.constant_jacobian = self.field.linear.then(|| (unit, head, Arc::clone(&jacobian)));
         self.centre.place(from.set.centre.iter().cloned().chain([point(from.time)]));
         // The centre lies in the hull, whose series would do in its place.
         let expanded = self.centre.expand(&self.field, branches, &point(span.lo()), head);
         let centre = if expanded { &self.centre } else { &self.hull };
+        let seed = |i| from.set.linear.row(i).iter().map(|x| x.shift(from.set.scale)).collect();
+        let seeds: Vec<_> = (0..from.set.curved).map(seed).collect();
+        let bends = if seeds.is_empty() {
+            Vec::new()
+        } else {
+            bend::expand(&self.field, branches, &centre.table(head), &self.hull.table(head), &factors, &seeds)
+        };
 
         let last_power = tau.powi(order as i32);
         let (mut path, mut tube) = (Vec::with_capacity(n * (order + 1)), Vec::with_capacity(n * (order + 1)));
@@ -359,6 +376,7 @@ impl<S: Bounds> Stepper<S> {
             set: from.set.clone(),
             path,
             jacobian,
+            bends,
             directions: self.field.directions.len(),
             tube,
             tube_unit: if bits > F64_BITS { span * tau.outer() } else { span },

@@ -1,0 +1,122 @@
+//! Sums of products of short floats, in arrays on the stack: at a few words, allocation would cost more than arithmetic.
+
+use dashu::base::Sign;
+use dashu::integer::{DoubleWord, IBig, UBig, Word};
+
+use super::float::{Float, Round};
+
+/// The bits in a word.
+const WORD: i64 = Word::BITS as i64;
+
+/// A sum in two's complement, in units 16 bits below the precision of its largest term, rounded in one direction.
+///
+/// Its operands have at most `N` words, and it has `M` = `N` + 1. Each term is cut to whole units, and a unit is
+/// added where the cut went the wrong way.
+pub(super) struct Sum<const N: usize, const M: usize> {
+    words: [Word; M],
+    unit: i64,
+    bits: u32,
+    round: Round,
+}
+
+/// Runs `$body` with `$sum` as the smallest [`Sum`] for `$words` words, or gives `None`.
+macro_rules! with_sum {
+    ($words:expr, $sum:ident => $body:expr) => {
+        with_sum!($words, $sum => $body; 2 3, 3 4, 4 5, 6 7, 8 9)
+    };
+    ($words:expr, $sum:ident => $body:expr; $($n:literal $m:literal),*) => {
+        match $words {
+            $(words if words <= $n => {
+                type $sum = $crate::enclosure::fixed::Sum<$n, $m>;
+                Some($body)
+            })*
+            _ => None,
+        }
+    };
+}
+pub(super) use with_sum;
+
+/// The words that hold `bits` bits.
+#[inline]
+pub(super) fn words_for(bits: u32) -> usize {
+    bits.div_ceil(Word::BITS) as usize
+}
+
+impl<const N: usize, const M: usize> Sum<N, M> {
+    /// An empty sum of fewer than 2¹⁵ terms, each below 2^`top`.
+    #[inline(always)]
+    pub fn new(top: i64, bits: u32, round: Round) -> Self {
+        Self { words: [0; M], unit: top - i64::from(bits) - 16, bits, round }
+    }
+
+    #[inline(always)]
+    fn padded(x: &Float) -> [Word; N] {
+        let words = x.words();
+        std::array::from_fn(|i| words.get(i).copied().unwrap_or(0))
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, x: &Float) {
+        self.include([Self::padded(x), [0; N]], x.exponent, x.is_negative());
+    }
+
+    #[inline(always)]
+    pub fn add_product(&mut self, a: &Float, b: &Float) {
+        let mut halves = [[0; N]; 2];
+        let (product, right) = (halves.as_flattened_mut(), Self::padded(b));
+        for (i, x) in Self::padded(a).into_iter().enumerate() {
+            let mut carry = 0;
+            for (j, y) in right.into_iter().enumerate() {
+                (product[i + j], carry) = x.carrying_mul_add(y, product[i + j], carry);
+            }
+            product[i + N] = carry;
+        }
+        self.include(halves, a.exponent + b.exponent, a.is_negative() != b.is_negative());
+    }
+
+    #[inline(always)]
+    fn include(&mut self, size: [[Word; N]; 2], exponent: i64, negative: bool) {
+        let (term, cut) = shifted::<M>(size.as_flattened(), self.unit - exponent);
+        // With -x = !x + 1, a carry of one both negates and rounds away from zero.
+        let mut carry = negative != (cut & (negative != (self.round == Round::Up)));
+        let flip = Word::from(negative).wrapping_neg();
+        for (slot, word) in self.words.iter_mut().zip(term) {
+            (*slot, carry) = slot.carrying_add(word ^ flip, carry);
+        }
+    }
+
+    /// Rounds to the precision.
+    #[inline(always)]
+    pub fn finish(mut self) -> Float {
+        let negative = self.words[M - 1] >> (WORD - 1) == 1;
+        let (flip, mut carry) = (Word::from(negative).wrapping_neg(), negative);
+        self.words.iter_mut().for_each(|word| (*word, carry) = (*word ^ flip).carrying_add(0, carry));
+        let Some(last) = self.words.iter().rposition(|word| *word != 0) else { return Float::ZERO };
+        let length = (last as i64 + 1) * WORD - i64::from(self.words[last].leading_zeros());
+        let mut excess = (length - i64::from(self.bits)).max(0);
+        let (mut size, cut) = shifted::<N>(&self.words, excess);
+        let mut carry = cut & (negative != (self.round == Round::Up));
+        size.iter_mut().for_each(|word| (*word, carry) = word.carrying_add(0, carry));
+        if carry {
+            (size[0], excess) = (1, excess + N as i64 * WORD);
+        }
+        let sign = if negative { Sign::Negative } else { Sign::Positive };
+        let mantissa = if size[2..].iter().all(|word| *word == 0) {
+            IBig::from_parts_const(sign, DoubleWord::from(size[1]) << WORD | DoubleWord::from(size[0]))
+        } else {
+            IBig::from_parts(sign, UBig::from_words(&size))
+        };
+        Float { mantissa, exponent: self.unit + excess }
+    }
+}
+
+/// The low words of ⌊`words`/2^`shift`⌋, and whether bits were cut off.
+#[inline(always)]
+fn shifted<const M: usize>(words: &[Word], shift: i64) -> ([Word; M], bool) {
+    let (skip, offset) = (shift.div_euclid(WORD), shift.rem_euclid(WORD) as u32);
+    let word = |i: i64| usize::try_from(i).ok().and_then(|i| words.get(i)).copied().unwrap_or(0);
+    let lost =
+        (0..).zip(words).fold(word(skip) & ((1 << offset) - 1), |lost, (i, w)| lost | if i < skip { *w } else { 0 });
+    let pair = |i: i64| DoubleWord::from(word(i + 1)) << WORD | DoubleWord::from(word(i));
+    (std::array::from_fn(|i| (pair(skip + i as i64) >> offset) as Word), lost != 0)
+}
