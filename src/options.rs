@@ -5,6 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use hydla_solver::Term;
+use hydla_solver::enclosure::{Ball, Enclosure, evaluate};
+
+use crate::model::constant;
+use crate::source::Error;
 
 /// An expression without variables.
 pub type Constant = Term<Infallible>;
@@ -14,6 +18,9 @@ pub const DEFAULT_PHASES: u64 = 10_000;
 
 /// The cases of one run, unless another limit is given.
 pub const DEFAULT_CASES: u64 = 10_000;
+
+/// The most significant digits that can be asked for.
+pub const MAX_DIGITS: u32 = 1000;
 
 /// How far a run has come; another thread may read it, and stop the run.
 #[derive(Debug, Default)]
@@ -62,4 +69,68 @@ impl Default for Options {
             progress: Arc::default(),
         }
     }
+}
+
+impl Options {
+    /// Stops each case at a time such as `10` or `2*Pi`.
+    pub fn with_time_limit(self, limit: &str) -> Result<Self, Error> {
+        let time_limit = constant(limit)?;
+        match time_limit.as_ref().map(enclose) {
+            Some(time) if !time.is_bounded() || time.outer().hi() < 0.0 => {
+                Err(Error::new(format!("the time limit `{limit}` is negative or not a real number")))
+            }
+            _ => Ok(Options { time_limit, ..self }),
+        }
+    }
+
+    /// Stops each case after so many phases, points and intervals alike.
+    pub fn with_phase_limit(self, limit: u64) -> Self {
+        Options { phase_limit: Some(limit), ..self }
+    }
+
+    /// Ends the run after so many cases.
+    pub fn with_case_limit(self, limit: u64) -> Self {
+        Options { case_limit: limit.max(1), ..self }
+    }
+
+    /// Follows every case, not only the first.
+    pub fn with_all_cases(self, all: bool) -> Self {
+        Options { all, ..self }
+    }
+
+    /// Goes on from a Zeno point, with the limit state as left limits.
+    pub fn with_past_zeno(self, past_zeno: bool) -> Self {
+        Options { past_zeno, ..self }
+    }
+
+    /// Makes enclosures good to so many significant digits, from 1 to 1000.
+    pub fn with_digits(self, digits: u32) -> Self {
+        Options { digits: digits.clamp(1, MAX_DIGITS), ..self }
+    }
+
+    /// Fixes a parameter, named as `x'` or as `p[x, 1, 1]`, at one value of its range.
+    pub fn with_parameter(mut self, name: &str, value: &str) -> Result<Self, Error> {
+        let real = constant(value)?.filter(|value| enclose(value).is_bounded());
+        let real = real.ok_or_else(|| Error::new(format!("`{value}` is not a real number")))?;
+        let name = name.split_whitespace().collect::<String>().replace(',', ", ").replace(['′', '’'], "'");
+        self.fixed.retain(|(other, _)| *other != name);
+        self.fixed.push((name, real));
+        Ok(self)
+    }
+
+    /// Yields only the last phase of each case.
+    pub fn with_summary(self, summary: bool) -> Self {
+        Options { summary, ..self }
+    }
+
+    /// Recomputes everything in every phase, as an oracle for tests.
+    #[doc(hidden)]
+    pub fn with_recompute(self, recompute: bool) -> Self {
+        Options { recompute, ..self }
+    }
+}
+
+/// Encloses a constant; the result is unbounded where it is not a real number.
+fn enclose(constant: &Constant) -> Ball {
+    evaluate(constant, 256, &mut |never| match *never {})
 }

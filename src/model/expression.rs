@@ -1,5 +1,7 @@
 //! Expands arithmetic expressions.
 
+use std::convert::Infallible;
+
 use hydla_solver::{Function, Rational, Term};
 
 use super::Leaf;
@@ -7,7 +9,6 @@ use super::arithmetic::{Operand, Operator};
 use super::expander::{Expander, Scope};
 use super::list::Item;
 use crate::notation::FUNCTIONS;
-use crate::options::Constant;
 use crate::source::{Error, Span, closest};
 use crate::syntax::tree::{Form, Ident, Tree};
 
@@ -47,7 +48,7 @@ impl Expander<'_> {
     }
 
     /// Expands an expression without variables; `None` is `Infinity`.
-    pub fn constant(&mut self, tree: &Tree) -> Result<Option<Constant>, Error> {
+    pub fn constant(&mut self, tree: &Tree) -> Result<Option<Term<Infallible>>, Error> {
         if infinity(tree, &Scope::default()) == Some(true) {
             return Ok(None);
         }

@@ -10,11 +10,11 @@ mod program;
 mod survey;
 mod text;
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use hydla_solver::{Comparison, Term};
 
-use crate::options::Constant;
 use crate::source::{Error, Source, Span};
 use crate::syntax::tree::Tree;
 use crate::syntax::{self, Directives};
@@ -163,7 +163,7 @@ impl Model {
 }
 
 /// Reads an expression without variables; `None` is `Infinity`.
-pub(crate) fn constant(text: &str) -> Result<Option<Constant>, Error> {
+pub(crate) fn constant(text: &str) -> Result<Option<Term<Infallible>>, Error> {
     let library = Library::default();
     let read = syntax::expression(text).and_then(|tree| Expander::new(&library).constant(&tree));
     read.map_err(|error| Error::new(format!("cannot use `{text}` as a number: {}", error.message())))

@@ -38,9 +38,13 @@ impl Error {
 
     /// An error at a place.
     pub(crate) fn at(span: Span, message: impl Into<String>) -> Error {
-        let mut error = Error::new(message);
-        error.0.span = Some(span);
-        error
+        Error::new(message).placed(span)
+    }
+
+    /// Gives the error a place.
+    pub(crate) fn placed(mut self, span: Span) -> Error {
+        self.0.span = Some(span);
+        self
     }
 
     /// Adds advice on what to do.

@@ -3,6 +3,7 @@
 mod decode;
 mod error;
 
+pub(crate) use decode::decode;
 pub use error::Error;
 pub(crate) use error::{Severity, closest};
 
@@ -69,7 +70,7 @@ impl Source {
         if bytes.len() > MAX_BYTES {
             return Err(too_large(name));
         }
-        let text = decode::decode(&bytes).map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
+        let text = decode(&bytes).map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
         Source::new(name, &text)
     }
 
@@ -88,13 +89,21 @@ impl Source {
         self.text.get(span.range()).unwrap_or("")
     }
 
+    /// The offset of each line.
+    fn lines(&self) -> &[u32] {
+        let after_breaks = self.text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+        self.lines.get_or_init(|| std::iter::once(0).chain(after_breaks).collect())
+    }
+
+    /// The line, from 1, on which a span starts.
+    pub(crate) fn line(&self, span: Span) -> usize {
+        self.lines().partition_point(|&start| start <= span.start)
+    }
+
     /// The line and the column, both from 1, at which a span starts.
     pub fn position(&self, span: Span) -> (usize, usize) {
-        let lines = self.lines.get_or_init(|| {
-            std::iter::once(0).chain(self.text.match_indices('\n').map(|(at, _)| at as u32 + 1)).collect()
-        });
-        let line = lines.partition_point(|&start| start <= span.start);
-        (line, self.slice(Span { start: lines[line - 1], end: span.start }).chars().count() + 1)
+        let line = self.line(span);
+        (line, self.slice(Span { start: self.lines()[line - 1], end: span.start }).chars().count() + 1)
     }
 
     /// A span's start as `file:line:column`.

@@ -13,17 +13,6 @@ pub(crate) struct Directives {
     pub output: Option<Vec<String>>,
 }
 
-impl Directives {
-    /// Whether text output shows a quantity.
-    pub fn shows(&self, name: &str) -> bool {
-        match (&self.omit, &self.output) {
-            (Some(omitted), _) => !omitted.iter().any(|other| other == name),
-            (None, Some(shown)) => shown.iter().any(|other| other == name),
-            (None, None) => true,
-        }
-    }
-}
-
 /// Finds the directives and macros in the comments of a text.
 pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<'s>) {
     let (mut directives, mut macros) = (Directives::default(), Macros::default());

@@ -1,5 +1,12 @@
 //! What a simulation yields: phases as plain data, the same for every language and report.
 
+mod access;
+mod prose;
+
+pub use access::Trace;
+pub(crate) use access::{mentions, write_symbol};
+pub(crate) use prose::*;
+
 use std::fmt::Debug;
 use std::sync::Arc;
 

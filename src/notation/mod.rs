@@ -1,5 +1,7 @@
 //! Writes expression trees as HydLa, as .hydat expressions, or for people.
 
+pub(crate) mod decimal;
+
 use std::fmt::Write;
 
 use dashu::base::Signed;

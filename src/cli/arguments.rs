@@ -1,0 +1,270 @@
+//! The commands and flags, and what they mean for a simulation and its reports.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
+use hydla_solver::Rational;
+
+use crate::model::constant;
+use crate::options::{MAX_DIGITS, Options};
+use crate::report::{Format, Plot, Settings};
+use crate::source::Error;
+
+/// What `--help` opens with.
+const ABOUT: &str = "\
+Simulates hybrid systems. Every printed number is exact or encloses the true value.
+
+Examples:
+  hydla ball.hydla -p 6               list six phases with exact times and values
+  hydla ball.hydla -t 10 -o run.html  write an interactive page; also .svg, .csv, .json, .hydat
+  hydla wall.hydla --all              follow every case of a model with ranges
+  hydla verify wall.hydla -t 10       say for which parameter values each ASSERT holds";
+
+/// The command line.
+#[derive(Parser)]
+#[command(name = "hydla", version, about = ABOUT, args_conflicts_with_subcommands = true)]
+#[command(after_help = "HyLaGI's flags are accepted too, here and in a `#hylagi` comment of the model.")]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+/// What to do other than simulate.
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Parse and expand a model, without running it
+    Check(Input),
+    /// Follow every case, and say whether each ASSERT holds
+    Verify(Run),
+    /// Draw or convert a .hydat file
+    Plot(Run),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+/// The file to read.
+#[derive(Args)]
+pub(super) struct Input {
+    /// The model; `-` or nothing reads standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    file: Option<PathBuf>,
+}
+
+/// What to read, what to write and how to get there.
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    pub input: Input,
+    /// Also write FILE, by its ending: .html, .svg, .csv, .json, or else .hydat
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub output: Vec<PathBuf>,
+    #[command(flatten)]
+    pub flags: Flags,
+}
+
+/// The flags that a model's comment can give too.
+#[derive(Parser, Default)]
+#[command(about = None, long_about = None)]
+pub(super) struct Flags {
+    /// Stop at this time, such as 10 or 2*Pi
+    #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
+    time: Option<String>,
+    /// Stop each case after N phases [default: 10000, unless -t is given]
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
+    phase: Option<i64>,
+    /// Follow every case, not only the first
+    #[arg(long)]
+    all: bool,
+    /// Follow only the first case, even if the model's comment asks for all
+    #[arg(long, conflicts_with = "all")]
+    first: bool,
+    /// End the run after N cases [default: 10000]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    max_cases: Option<u64>,
+    /// Go on from a Zeno point, with the limit state
+    #[arg(long)]
+    past_zeno: bool,
+    /// Make enclosures good to N significant digits [default: 10]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=i64::from(MAX_DIGITS)))]
+    digits: Option<u32>,
+    /// Fix a parameter at one value of its range, as in --set "x'=3/2"
+    #[arg(long, value_name = "NAME=EXPR")]
+    set: Vec<String>,
+    /// Print only the last phase of each case
+    #[arg(long)]
+    summary: bool,
+    /// Say why each dropped module had to go
+    #[arg(long)]
+    explain: bool,
+    /// What goes to standard output [default: text]
+    #[arg(long, value_name = "FORMAT")]
+    pub format: Option<Listing>,
+    /// What to draw: "y,y'" against time, or "x:y" for y against x; repeat for more panels
+    #[arg(long, value_name = "NAMES")]
+    plot: Vec<String>,
+    /// The time between rows of a CSV table [default: a power of ten that suits each phase]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    step: Option<String>,
+    /// Print a graph of the model for Graphviz, without running it
+    #[arg(long, value_name = "GRAPH")]
+    pub graph: Option<Graph>,
+
+    #[arg(long, hide = true)]
+    recompute: bool,
+    #[arg(long, hide = true)]
+    pub parse_only: bool,
+    #[arg(long, hide = true)]
+    stop_at_failure: Option<bool>,
+    #[arg(long, hide = true)]
+    in_progress: Option<bool>,
+    #[arg(long, hide = true)]
+    shorthand: Option<bool>,
+}
+
+/// A format for standard output.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Listing {
+    Text,
+    Json,
+    Csv,
+    Hydat,
+    Hylagi,
+}
+
+/// A graph of a model.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Graph {
+    Priorities,
+    ModuleSets,
+    Relations,
+}
+
+impl From<Listing> for Format {
+    fn from(listing: Listing) -> Format {
+        match listing {
+            Listing::Text => Format::Text,
+            Listing::Json => Format::Json,
+            Listing::Csv => Format::Csv,
+            Listing::Hydat => Format::Hydat,
+            Listing::Hylagi => Format::Hylagi,
+        }
+    }
+}
+
+impl Input {
+    /// The path, unless the input is standard input.
+    pub fn path(&self) -> Option<&Path> {
+        self.file.as_deref().filter(|path| *path != Path::new("-"))
+    }
+
+    /// The name that messages use.
+    pub fn name(&self) -> String {
+        self.path().map_or("<stdin>".into(), |path| path.display().to_string())
+    }
+
+    /// The name of the run: the file's, without its folder and ending.
+    pub fn stem(&self) -> String {
+        self.path().and_then(Path::file_stem).map_or("unknown".into(), |stem| stem.to_string_lossy().into())
+    }
+
+    /// Opens the input.
+    pub fn open(&self) -> Result<Box<dyn Read>, Error> {
+        let Some(path) = self.path() else {
+            if io::IsTerminal::is_terminal(&io::stdin()) {
+                super::console::note("reading standard input; end it with Ctrl-D, or see `hydla --help`");
+            }
+            return Ok(Box::new(io::stdin()));
+        };
+        let file = File::open(path).map_err(|cause| Error::new(format!("cannot read {}: {cause}", self.name())))?;
+        Ok(Box::new(file))
+    }
+}
+
+impl Flags {
+    /// These flags, and those of `comment` that are not given here.
+    pub fn or(self, comment: Flags) -> Flags {
+        Flags {
+            time: self.time.or(comment.time),
+            phase: self.phase.or(comment.phase),
+            all: self.all || comment.all && !self.first,
+            first: self.first,
+            max_cases: self.max_cases.or(comment.max_cases),
+            past_zeno: self.past_zeno || comment.past_zeno,
+            digits: self.digits.or(comment.digits),
+            set: [comment.set, self.set].concat(),
+            summary: self.summary || comment.summary,
+            explain: self.explain || comment.explain,
+            format: self.format.or(comment.format),
+            plot: if self.plot.is_empty() { comment.plot } else { self.plot },
+            step: self.step.or(comment.step),
+            graph: self.graph.or(comment.graph.filter(|graph| *graph != Graph::Relations)),
+            recompute: self.recompute || comment.recompute,
+            parse_only: self.parse_only || comment.parse_only,
+            stop_at_failure: self.stop_at_failure.or(comment.stop_at_failure),
+            in_progress: self.in_progress.or(comment.in_progress),
+            shorthand: self.shorthand.or(comment.shorthand),
+        }
+    }
+
+    /// What the flags ask of the simulation.
+    pub fn options(&self) -> Result<Options, Error> {
+        let defaults = Options::default();
+        let mut options = Options {
+            phase_limit: self.phase.and_then(|limit| u64::try_from(limit).ok()),
+            case_limit: self.max_cases.unwrap_or(defaults.case_limit),
+            all: self.all,
+            past_zeno: self.past_zeno,
+            digits: self.digits.unwrap_or(defaults.digits),
+            summary: self.summary,
+            explain: self.explain,
+            fail_on_stop: self.stop_at_failure == Some(true),
+            recompute: self.recompute,
+            ..defaults
+        };
+        if let Some(limit) = &self.time {
+            options = options.with_time_limit(limit)?;
+        }
+        self.set.iter().try_fold(options, |options, setting| match setting.split_once('=') {
+            Some((name, value)) => options.with_parameter(name, value),
+            None => Err(Error::new(format!("`--set {setting}` gives no value")).with_hint("write `--set NAME=EXPR`")),
+        })
+    }
+
+    /// What the flags ask of the reports on a run.
+    pub fn settings(&self, name: &str) -> Result<Settings, Error> {
+        let step = |text: &String| {
+            let step = constant(text)?.and_then(|step| step.rational()).filter(|step| *step > Rational::ZERO);
+            step.ok_or_else(|| Error::new(format!("the step `{text}` is not a positive decimal or fraction")))
+        };
+        Ok(Settings {
+            name: name.into(),
+            digits: self.digits.unwrap_or(Options::default().digits),
+            explain: self.explain,
+            step: self.step.as_ref().map(step).transpose()?,
+            plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,
+            in_progress: self.in_progress == Some(true),
+            shorthand: self.shorthand == Some(true),
+            ..Settings::default()
+        })
+    }
+}
+
+/// Reads the value of `--plot`.
+fn plot(text: &str) -> Result<Plot, Error> {
+    let names = |list: &str| list.split(',').map(|name| name.trim().replace(['′', '’'], "'")).collect::<Vec<_>>();
+    let sides: Vec<_> = text.split(':').map(names).collect();
+    match &sides[..] {
+        _ if sides.iter().flatten().any(String::is_empty) => None,
+        [up] => Some(Plot::Time(up.clone())),
+        [across, up] if *across == ["t"] => Some(Plot::Time(up.clone())),
+        [across, up] if across.len() + up.len() == 2 => Some(Plot::Plane(across[0].clone(), up[0].clone())),
+        _ => None,
+    }
+    .ok_or_else(|| {
+        Error::new(format!("cannot plot `{text}`")).with_hint("write `x,y` for time plots, `x:y` for a pair")
+    })
+}

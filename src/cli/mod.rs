@@ -1,0 +1,138 @@
+//! The `hydla` program: reads flags and files, and hands them to a language and to the reports.
+
+mod arguments;
+mod compatibility;
+mod console;
+mod language;
+mod output;
+mod run;
+
+use std::ffi::OsString;
+use std::io::Read;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::report::verdict::{self, Verdict};
+use crate::report::{Format, recording};
+use crate::source::Error;
+use arguments::{Arguments, Command, Input, Listing, Run};
+
+/// The largest .hydat file that `plot` reads.
+const MAX_RECORDING: u64 = 256 << 20;
+
+/// How the program ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Status {
+    Done = 0,
+    Violated = 1,
+    BadInput = 2,
+    Undecided = 3,
+    Interrupted = 130,
+}
+
+/// Runs the program on the arguments of the process.
+pub fn main() -> ExitCode {
+    let status = dispatch(std::env::args_os().collect()).unwrap_or_else(|error| {
+        console::error(&error);
+        Status::BadInput
+    });
+    ExitCode::from(status as u8)
+}
+
+/// Carries out the command that some words name; the first is the program's own name.
+fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
+    let as_hylagi = words.first().and_then(|name| Path::new(name).file_stem()).is_some_and(|stem| stem == "hylagi");
+    let arguments = match Arguments::try_parse_from(compatibility::command_line(words)?) {
+        Ok(arguments) => arguments,
+        Err(usage) => {
+            _ = usage.print();
+            return Ok(if usage.use_stderr() { Status::BadInput } else { Status::Done });
+        }
+    };
+    match arguments.command {
+        None => simulate(arguments.run, as_hylagi),
+        Some(Command::Check(input)) => check(&input),
+        Some(Command::Verify(run)) => verify(run),
+        Some(Command::Plot(run)) => plot(run),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "hydla", &mut script);
+            console::print(&String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+/// `hydla FILE`
+fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
+    let program = language::load(&run.input)?;
+    run.flags = run.flags.or(program.flags()?);
+    if run.flags.parse_only {
+        return console::print("successfully parsed\n");
+    }
+    if let Some(graph) = run.flags.graph {
+        return console::print(&program.graph(graph)?);
+    }
+    let listing = run.flags.format.unwrap_or(if as_hylagi { Listing::Hylagi } else { Listing::Text });
+    let mut settings = run.flags.settings(&run.input.stem())?;
+    program.describe(&mut settings, listing.into());
+    let outputs = output::open(&run, Some(listing.into()), settings)?;
+    let mut options = run.flags.options()?;
+    options.explain |= outputs.shows_conflicts();
+    run::stream(outputs, options, move |options, sink| program.simulate(options, sink))
+}
+
+/// `hydla check FILE`
+fn check(input: &Input) -> Result<Status, Error> {
+    let program = language::load(input)?;
+    program.flags()?.options()?;
+    console::print(&format!("{}: {}\n", input.name(), program.outline()))
+}
+
+/// `hydla verify FILE`
+fn verify(run: Run) -> Result<Status, Error> {
+    let render = match run.flags.format {
+        _ if !run.output.is_empty() => return Err(Error::new("`verify` writes no files; leave out `-o`")),
+        None | Some(Listing::Text) => verdict::text,
+        Some(Listing::Json) => verdict::json,
+        Some(_) => return Err(Error::new("the formats of `verify` are `text` and `json`")),
+    };
+    let program = language::load(&run.input)?;
+    let options = run.flags.or(program.flags()?).options()?;
+    let (digits, progress) = (options.digits, options.progress.clone());
+    let entries = match run::watch(&progress, || {}, move || program.verify(&options))? {
+        run::Ending::Returned(entries) => entries?,
+        run::Ending::Abandoned => return Ok(Status::Interrupted),
+        run::Ending::Failed => return Ok(Status::Undecided),
+    };
+    console::print(&render(&entries, digits))?;
+    let any = |verdict| entries.iter().any(|entry| entry.verdict == verdict);
+    Ok(match () {
+        _ if run::is_interrupted(&progress) => Status::Interrupted,
+        _ if any(Verdict::Violated) => Status::Violated,
+        _ if any(Verdict::Unknown) || any(Verdict::Unsupported) => Status::Undecided,
+        _ => Status::Done,
+    })
+}
+
+/// `hydla plot FILE.hydat`
+fn plot(run: Run) -> Result<Status, Error> {
+    if run.output.is_empty() && run.flags.format.is_none() {
+        return Err(Error::new("`plot` needs a file to write").with_hint("add `-o run.html` or `-o run.svg`"));
+    }
+    let unreadable = |cause: &dyn std::fmt::Display| Error::new(format!("cannot read {}: {cause}", run.input.name()));
+    let mut bytes = Vec::new();
+    run.input.open()?.take(MAX_RECORDING + 1).read_to_end(&mut bytes).map_err(|cause| unreadable(&cause))?;
+    if bytes.len() as u64 > MAX_RECORDING {
+        return Err(unreadable(&format!("it is larger than the limit of {} MiB", MAX_RECORDING >> 20)));
+    }
+    let text = crate::source::decode(&bytes).map_err(|cause| unreadable(&cause))?;
+    let (name, phases) = recording::read(&text).map_err(|error| unreadable(&error))?;
+    let outputs = output::open(&run, run.flags.format.map(Format::from), run.flags.settings(&name)?)?;
+    run::stream(outputs, run.flags.options()?, move |_, sink| {
+        let _: ControlFlow<()> = phases.into_iter().try_for_each(sink);
+        Ok(())
+    })
+}

@@ -1,0 +1,203 @@
+//! One self-contained page: the scene as JSON, uPlot, and the scripts beside this file.
+
+use std::io::{self, Write};
+
+use hydla_solver::Term;
+use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
+use serde_json::{Value as Json, json};
+
+use super::Plot;
+use super::phrase::{Phraser, abbreviation, outcome};
+use super::sample::outer;
+use super::scene::{Piece, Scene, cut};
+use super::table::event;
+use crate::notation::FUNCTIONS;
+use crate::trace::{
+    Bound, Cell, Citation, Form, Kind, Name, Number, Range, Symbol, Value, condition, mentions, short_name,
+};
+
+/// The page's own scripts, in the order in which they need each other.
+const SCRIPTS: [&str; 4] =
+    [include_str!("run.js"), include_str!("charts.js"), include_str!("panels.js"), include_str!("main.js")];
+
+/// Writes a scene as a page.
+pub(super) fn draw(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
+    let mut page = Page { scene, phraser: Phraser::new(scene.settings.digits), parameters: parameters(scene) };
+    // Text from the model reaches the page only inside this JSON, where no `<` can end the element.
+    let data = page.data().to_string().replace('<', "\\u003c");
+    // The scripts are modules for their type checker, and one script here, since a file has no server to import from.
+    let lines = SCRIPTS.iter().flat_map(|script| script.lines()).filter(|line| !line.starts_with("import "));
+    let script: Vec<_> = lines.map(|line| line.strip_prefix("export ").unwrap_or(line)).collect();
+    write!(
+        out,
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<style>\n{}\n{}</style>\n{}\
+         <script id=\"data\" type=\"application/json\">{data}</script>\n\
+         <script>\n/* uPlot\n\n{}*/\n{}</script>\n<script type=\"module\">\n{}\n</script>\n</html>\n",
+        include_str!("uplot/uPlot.min.css"),
+        include_str!("page.css"),
+        include_str!("page.html"),
+        include_str!("uplot/LICENSE"),
+        include_str!("uplot/uPlot.iife.min.js"),
+        script.join("\n"),
+    )
+}
+
+/// Each parameter with a range around all its values.
+fn parameters(scene: &Scene) -> Vec<(Name, Interval)> {
+    let mut found: Vec<(Name, Interval)> = Vec::new();
+    let created = scene.pieces.iter().flat_map(|piece| &piece.phase.parameters).map(|entry| (entry, true));
+    let used = scene.pieces.iter().flat_map(|piece| piece.phase.region.iter().flatten()).map(|entry| (entry, false));
+    for ((name, range), widens) in created.chain(used) {
+        match found.iter_mut().find(|(other, _)| other == name) {
+            Some((_, known)) if widens => *known = known.hull(&outer(range)),
+            Some(_) => {}
+            None => found.push((name.clone(), outer(range))),
+        }
+    }
+    found
+}
+
+/// Turns a scene into the data that `run.js` describes.
+struct Page<'a> {
+    scene: &'a Scene<'a>,
+    phraser: Phraser,
+    parameters: Vec<(Name, Interval)>,
+}
+
+impl Page<'_> {
+    /// The whole run.
+    fn data(&mut self) -> Json {
+        let Scene { settings, pieces, quantities, plots, horizon } = self.scene;
+        let shown = plots.iter().flat_map(|plot| if let Plot::Time(names) = plot { &names[..] } else { &[] });
+        let plane = plots.iter().find_map(|plot| if let Plot::Plane(x, y) = plot { Some([x, y]) } else { None });
+        let parameter = |(name, range): &(Name, Interval)| {
+            let (lo, hi) = cut(range.lo(), range.hi());
+            json!({"name": short_name(name), "lo": lo, "hi": hi})
+        };
+        json!({
+            "name": settings.name,
+            "source": settings.source.as_ref().map_or("", |source| source.text()),
+            "horizon": horizon,
+            "quantities": Vec::from_iter(quantities.iter().map(|name| &**name)),
+            "shown": Vec::from_iter(shown),
+            "plane": plane,
+            "parameters": Vec::from_iter(self.parameters.iter().map(parameter)),
+            "phases": Vec::from_iter(pieces.iter().map(|piece| self.phase(piece))),
+        })
+    }
+
+    /// One phase.
+    fn phase(&mut self, piece: &Piece) -> Json {
+        let phase = piece.phase;
+        let mut when = String::new();
+        self.phraser.time(&mut when, phase);
+        let values = phase.values.iter().zip(&piece.band.values);
+        let values: Vec<_> = values.map(|(value, band)| self.value(value, band, phase.kind)).collect();
+        let zeno = phase.zeno.as_ref().map(|zeno| {
+            let mut text = String::from("t");
+            self.phraser.equals(&mut text, &zeno.time);
+            let values = zeno.values.iter().map(|value| self.value(value, &[value.number.interval()], Kind::Point));
+            json!({"values": Vec::from_iter(values), "text": text, "time": self.number(&zeno.time)})
+        });
+        let cite = |citations: &[Citation]| Vec::from_iter(citations.iter().map(|citation| self.citation(citation)));
+        let conflicts =
+            phase.conflicts.iter().map(|c| json!({"dropped": c.dropped.join(", "), "of": cite(&c.constraints)}));
+        json!({
+            "label": format!("{} {}", abbreviation(phase.kind), phase.id),
+            "parent": piece.parent,
+            "point": phase.kind == Kind::Point,
+            "when": when,
+            "start": self.number(&phase.time),
+            "end": phase.end.as_ref().map(|end| self.number(end)),
+            "times": piece.band.times,
+            "values": values,
+            "event": event(phase),
+            "fired": cite(&phase.fired),
+            "dropped": phase.dropped.join(", "),
+            "conflicts": Vec::from_iter(conflicts),
+            "condition": condition(&phase.region, self.phraser.digits.min(6)),
+            "region": Vec::from_iter(phase.region.iter().map(|cell| self.cell(cell))),
+            "outcome": outcome(phase),
+            "why": phase.why(),
+            "zeno": zeno,
+        })
+    }
+
+    /// A value with its samples, and its form if a slider changes it.
+    fn value(&mut self, value: &Value, band: &[Interval], kind: Kind) -> Json {
+        let mut text = String::new();
+        self.phraser.value(&mut text, value, kind);
+        let column = |end: fn(&Interval) -> f64| {
+            let constant = band.iter().all(|range| end(range) == end(&band[0]));
+            let short = |range: &Interval| format!("{:.8e}", end(range)).parse().unwrap_or(f64::NAN);
+            band.iter().take(if constant { 1 } else { band.len() }).map(short).collect::<Vec<f64>>()
+        };
+        let mut entry = json!({"name": &*value.name, "text": text});
+        if band.iter().any(|range| !range.is_bounded() || range.width() > 1e-6 * (1.0 + range.mag())) {
+            (entry["lo"], entry["hi"]) = (column(Interval::lo).into(), column(Interval::hi).into());
+        } else {
+            entry["lo"] = column(Interval::midpoint).into();
+        }
+        if let Some(form) = value.number.exact.as_ref().filter(|_| !self.parameters.is_empty()) {
+            entry["form"] = self.form(form);
+        }
+        entry
+    }
+
+    /// A guard or a constraint with its line.
+    fn citation(&self, citation: &Citation) -> Json {
+        let line = self.scene.settings.source.as_ref().map(|source| source.line(citation.span));
+        json!({"module": &*citation.module, "text": &*citation.text, "line": line})
+    }
+
+    /// The bounds of a cell, each as a parameter's index, a side, whether it is closed, and a value.
+    fn cell(&self, cell: &Cell) -> Json {
+        let bounds = cell.iter().flat_map(|(name, range)| {
+            let ends: [Option<&Bound>; 2] = match range {
+                Range::Point(only) => [Some(only); 2],
+                Range::Between(lower, upper) => [lower.as_ref(), upper.as_ref()],
+            };
+            let point = matches!(range, Range::Point(_));
+            let bound = move |(end, side): (Option<&Bound>, i8)| {
+                end.map(|end| json!([self.index(name), side, end.closed || point, self.number(&end.value)]))
+            };
+            ends.into_iter().zip([1, -1]).filter_map(bound)
+        });
+        bounds.collect()
+    }
+
+    /// The position of a parameter.
+    fn index(&self, name: &Name) -> Option<usize> {
+        self.parameters.iter().position(|(other, _)| other == name)
+    }
+
+    /// A number: its form if it has parameters, and else its middle.
+    fn number(&self, number: &Number) -> Json {
+        match &number.exact {
+            Some(form) if mentions(form).1 => self.form(form),
+            _ => number.interval().midpoint().into(),
+        }
+    }
+
+    /// A form as nested arrays, each an operator and its operands.
+    fn form(&self, form: &Form) -> Json {
+        let operator = match form {
+            Term::Number(q) => return Interval::rational(q, F64_BITS).midpoint().into(),
+            Term::Pi => return std::f64::consts::PI.into(),
+            Term::Leaf(Symbol::Time) => "t",
+            Term::Leaf(Symbol::Parameter(name)) => return json!(["p", self.index(name)]),
+            Term::Neg(_) => "neg",
+            Term::Add(..) => "+",
+            Term::Sub(..) => "-",
+            Term::Mul(..) => "*",
+            Term::Div(..) => "/",
+            Term::Pow(_, exponent) if exponent.rational().is_some_and(|q| q.denominator() % 2u8 == 1) => {
+                // An odd root of a negative number is real.
+                if exponent.rational().is_some_and(|q| q.numerator() % 2i8 == 0) { "even" } else { "odd" }
+            }
+            Term::Pow(..) => "^",
+            Term::Apply(function, _) => FUNCTIONS.iter().find(|entry| entry.0 == *function).map_or("", |entry| entry.1),
+        };
+        [operator.into()].into_iter().chain(form.children().map(|child| self.form(child))).collect::<Vec<Json>>().into()
+    }
+}

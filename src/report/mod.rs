@@ -1,0 +1,135 @@
+//! Turns a stream of phases into text, data and pictures. Only `dot` knows a language.
+
+mod csv;
+pub(crate) mod dot;
+mod html;
+mod hydat;
+mod hylagi;
+mod json;
+mod path;
+mod phrase;
+pub(crate) mod recording;
+mod sample;
+mod scene;
+mod shorten;
+mod svg;
+mod table;
+mod text;
+pub(crate) mod verdict;
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use hydla_solver::Rational;
+use rustc_hash::FxHashMap;
+use tempfile::SpooledTempFile;
+
+use crate::source::{Source, Span};
+use crate::trace::{Name, Phase};
+
+/// A way of writing a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Text,
+    Json,
+    Csv,
+    Hydat,
+    Hylagi,
+    Svg,
+    Html,
+}
+
+/// What to draw.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Plot {
+    /// Quantities against time.
+    Time(Vec<String>),
+    /// The second quantity against the first.
+    Plane(String, String),
+}
+
+/// Which quantities a listing shows.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Filter {
+    #[default]
+    All,
+    Only(Vec<String>),
+    Except(Vec<String>),
+}
+
+impl Filter {
+    /// Whether a quantity is shown.
+    fn shows(&self, name: &str) -> bool {
+        match self {
+            Filter::All => true,
+            Filter::Only(names) => names.iter().any(|other| other == name),
+            Filter::Except(names) => names.iter().all(|other| other != name),
+        }
+    }
+}
+
+/// What the reports know of a run besides its phases.
+#[derive(Debug, Default)]
+pub(crate) struct Settings {
+    /// The stem of the input file.
+    pub name: String,
+    pub source: Option<Arc<Source>>,
+    pub digits: u32,
+    /// Whether listings say why modules were dropped.
+    pub explain: bool,
+    pub filter: Filter,
+    /// The time between rows of a table.
+    pub step: Option<Rational>,
+    pub plots: Vec<Plot>,
+    /// HyLaGI's `dump_in_progress` and `use_shorthand`.
+    pub in_progress: bool,
+    pub shorthand: bool,
+    /// For HyLaGI's layout: what each guard switches on, by its module, place and text.
+    pub consequents: FxHashMap<(Name, Span, Name), String>,
+}
+
+/// Writes one run, given its phases depth first.
+pub(crate) trait Report: Send {
+    /// Takes the next phase.
+    fn phase(&mut self, phase: &Phase, out: &mut dyn Write) -> io::Result<()>;
+
+    /// Closes the output, and returns what the user should know about it.
+    fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>>;
+}
+
+impl Format {
+    /// A report in this format.
+    pub fn report(self, settings: &Arc<Settings>) -> Box<dyn Report> {
+        let settings = settings.clone();
+        match self {
+            Format::Text => Box::new(text::Text::new(settings)),
+            Format::Json => Box::new(json::Json::new(settings)),
+            Format::Csv => Box::new(csv::Csv::new(settings)),
+            Format::Hydat => Box::new(hydat::Hydat::new(settings)),
+            Format::Hylagi => Box::new(hylagi::Hylagi::new(settings)),
+            Format::Svg => Box::new(scene::Picture::new(settings, svg::draw)),
+            Format::Html => Box::new(scene::Picture::new(settings, html::draw)),
+        }
+    }
+}
+
+/// Text that must wait for what is written before it, and moves to a temporary file once it is long.
+struct Spool(io::BufWriter<SpooledTempFile>);
+
+impl Spool {
+    /// An empty spool.
+    fn new() -> Spool {
+        Spool(io::BufWriter::with_capacity(1 << 16, SpooledTempFile::new(8 << 20)))
+    }
+
+    /// Adds text.
+    fn push(&mut self, text: &str) -> io::Result<()> {
+        self.0.write_all(text.as_bytes())
+    }
+
+    /// Reads everything from the start.
+    fn replay(&mut self) -> io::Result<impl io::BufRead> {
+        io::Seek::rewind(&mut self.0)?;
+        Ok(io::BufReader::with_capacity(1 << 16, self.0.get_mut()))
+    }
+}

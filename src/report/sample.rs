@@ -1,0 +1,151 @@
+//! Encloses the values of a phase at chosen times and parameter values.
+
+use hydla_solver::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use hydla_solver::{Rational, Term};
+use rustc_hash::FxHashMap;
+
+use crate::trace::{Bound, Cell, Form, Name, Number, Phase, Range, Symbol, Value, mentions};
+
+/// A range for each parameter.
+pub(super) type Assignment = Vec<(Name, Interval)>;
+
+/// How often the precision doubles when cancellation leaves an enclosure too wide.
+const DOUBLINGS: u32 = 5;
+
+/// The ranges with which parameters were created.
+#[derive(Default)]
+pub(super) struct Ranges(FxHashMap<Name, Interval>);
+
+impl Ranges {
+    /// A box around a phase's region. Every phase must pass through here, in order.
+    pub fn around(&mut self, phase: &Phase) -> Assignment {
+        self.0.extend(phase.parameters.iter().map(|(name, range)| (name.clone(), outer(range))));
+        let mut names: Vec<&Name> = phase.region.iter().flatten().map(|(name, _)| name).collect();
+        let numbers = phase.values.iter().map(|value| &value.number).chain([&phase.time]).chain(&phase.end);
+        for form in numbers.filter_map(|number| number.exact.as_ref()).filter(|_| !self.0.is_empty()) {
+            form.for_each_leaf(&mut |symbol| {
+                names.extend(if let Symbol::Parameter(name) = symbol { Some(name) } else { None })
+            });
+        }
+        names.sort_unstable();
+        names.dedup();
+        let range = |name: &Name| {
+            let created = self.0.get(name).copied().unwrap_or(Interval::ENTIRE);
+            let within = |cell: &Cell| cell.iter().find(|(other, _)| other == name).map_or(created, |(_, r)| outer(r));
+            let hull = phase.region.iter().map(within).reduce(|a, b| a.hull(&b)).unwrap_or(created);
+            (name.clone(), hull.intersect(&created).unwrap_or(hull))
+        };
+        names.into_iter().map(range).collect()
+    }
+}
+
+/// Constant bounds around a range.
+pub(super) fn outer(range: &Range) -> Interval {
+    let end = |bound: &Option<Bound>| bound.as_ref().map_or(Interval::ENTIRE, |bound| bound.value.interval());
+    match range {
+        Range::Point(only) => only.value.interval(),
+        Range::Between(lower, upper) => Interval::new(end(lower).lo(), end(upper).hi()),
+    }
+}
+
+/// The range of one parameter.
+pub(super) fn lookup(at: &[(Name, Interval)], name: &str) -> Interval {
+    at.iter().find(|(other, _)| **other == *name).map_or(Interval::ENTIRE, |(_, range)| *range)
+}
+
+/// Encloses a form at a precision.
+pub(super) fn enclose<E: Enclosure>(form: &Form, time: &E, at: &[(Name, Interval)], bits: u32) -> E {
+    evaluate(form, bits, &mut |symbol| match symbol {
+        Symbol::Time => time.clone(),
+        Symbol::Parameter(name) => E::interval(lookup(at, name), bits),
+    })
+}
+
+/// Whether an enclosure is good to so many digits, or that close to zero.
+fn is_tight(enclosure: &impl Bounds, digits: u32) -> bool {
+    enclosure.log_width() <= enclosure.log_size().max(0.0) - f64::from(digits) * std::f64::consts::LOG2_10
+        && enclosure.is_bounded()
+}
+
+/// Encloses a form at rising precision, until it is good to so many digits or the attempts run out.
+fn refine(form: &Form, time: impl Fn(u32) -> Ball, at: &[(Name, Interval)], digits: u32) -> Ball {
+    let attempt = |doubling: u32| {
+        let bits = (4 * digits + 80) << doubling;
+        enclose(form, &time(bits), at, bits)
+    };
+    (0..DOUBLINGS).map(attempt).find(|ball| is_tight(ball, digits)).unwrap_or_else(|| attempt(0))
+}
+
+/// Encloses a form at one time and one value of each parameter, tightly enough for a picture.
+pub(super) fn drawn(form: &Form, time: f64, at: &[(Name, Interval)]) -> Interval {
+    let time = Interval::point(time);
+    match enclose(form, &time, at, F64_BITS) {
+        rough if is_tight(&rough, 5) => rough,
+        _ => refine(form, |bits| Ball::interval(time, bits), at, 6).outer(),
+    }
+}
+
+/// Encloses a value of an interval phase at a time, for all parameter values in a box.
+pub(super) fn value_at(value: &Value, time: &Number, at: &[(Name, Interval)], digits: u32) -> Number {
+    let instant = time.exact.as_ref().and_then(Term::rational);
+    let (lo, hi) = match (&value.number.exact, &value.sampler) {
+        (Some(form), _) if mentions(form).0 => form_at(form, time, instant.as_ref(), at, digits),
+        (None, Some(sampler)) => match &instant {
+            Some(instant) => return sampler.at(instant, digits),
+            None => sampler.enclose(time.interval(), &[]).ends(),
+        },
+        _ => return value.number.clone(),
+    };
+    Number { exact: None, lo, hi }
+}
+
+/// The bounds of a form at a time: exact if both are made of fractions.
+fn form_at(
+    form: &Form,
+    time: &Number,
+    instant: Option<&Rational>,
+    at: &[(Name, Interval)],
+    digits: u32,
+) -> (Option<Rational>, Option<Rational>) {
+    if let Some(q) = instant.and_then(|instant| fraction(form, instant)) {
+        return (Some(q.clone()), Some(q));
+    }
+    let rough = enclose(form, &time.interval(), at, F64_BITS);
+    let varies = mentions(form).1 || time.exact.as_ref().is_some_and(|time| mentions(time).1);
+    if varies || is_tight(&rough, digits + 1) {
+        return rough.ends();
+    }
+    match (&time.exact, &time.lo, &time.hi) {
+        (Some(exact), ..) => refine(form, |bits| enclose(exact, &Ball::pi(bits), at, bits), at, digits + 1).ends(),
+        (None, Some(lo), Some(hi)) => {
+            let bits = 4 * digits + 200;
+            enclose(form, &Ball::rational(lo, bits).hull(&Ball::rational(hi, bits)), at, bits).ends()
+        }
+        _ => rough.ends(),
+    }
+}
+
+/// The value of a rational function of time.
+fn fraction(form: &Form, time: &Rational) -> Option<Rational> {
+    let value = |form: &Form| fraction(form, time);
+    Some(match form {
+        Term::Number(q) => q.clone(),
+        Term::Leaf(Symbol::Time) => time.clone(),
+        Term::Neg(a) => -value(a)?,
+        Term::Add(a, b) => value(a)? + value(b)?,
+        Term::Sub(a, b) => value(a)? - value(b)?,
+        Term::Mul(a, b) => value(a)? * value(b)?,
+        Term::Div(a, b) => value(a)? / value(b).filter(|q| !q.is_zero())?,
+        Term::Pow(a, b) => {
+            let whole = b.rational().filter(|q| q.denominator().is_one())?;
+            let (count, base) = (u8::try_from(whole.numerator()).ok()?, value(a)?);
+            (0..count).fold(Rational::ONE, |power, _| power * &base)
+        }
+        _ => return None,
+    })
+}
+
+/// Where a table or a picture cuts off a phase that never ends.
+pub(super) fn horizon(start: f64) -> f64 {
+    start + (start / 4.0).max(2.0)
+}

@@ -1,0 +1,155 @@
+//! The listing for people: each phase once, then a table of the cases.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use super::json::RegionCache;
+use super::phrase::{Phraser, abbreviation, outcome};
+use super::table::Table;
+use super::{Report, Settings};
+use crate::trace::{Conflict, Kind, Phase, Value, Zeno, condition, inequality};
+
+/// What stands before the lines of a phase.
+const INDENT: &str = "        ";
+
+/// Lists phases as they arrive.
+pub(super) struct Text {
+    settings: Arc<Settings>,
+    phraser: Phraser,
+    table: Table,
+    region: RegionCache,
+    /// The condition that was printed last in this case.
+    shown: String,
+    /// The latest phase.
+    latest: Option<u64>,
+    out: String,
+}
+
+impl Text {
+    /// A report with no phases yet.
+    pub fn new(settings: Arc<Settings>) -> Text {
+        let (table, region, shown, out) = Default::default();
+        Text { phraser: Phraser::new(settings.digits), settings, table, region, shown, latest: None, out }
+    }
+
+    /// Appends the heading of a phase, after that of its case if it starts one.
+    fn heading(&mut self, phase: &Phase) {
+        if self.latest.is_some() && self.latest != phase.parent {
+            _ = write!(self.out, "\ncase {}", self.table.len() + 1);
+            if let Some(parent) = phase.parent {
+                let kind = if phase.kind == Kind::Point { "IP" } else { "PP" };
+                _ = write!(self.out, ", the same up to {kind} {parent}");
+            }
+            self.out.push('\n');
+            self.shown.clear();
+        }
+        self.latest = Some(phase.id);
+        _ = write!(self.out, "{} {:<4} ", abbreviation(phase.kind), phase.id);
+        self.phraser.time(&mut self.out, phase);
+        self.out.push('\n');
+    }
+
+    /// Appends the new parameters, and the condition if it has changed.
+    fn parameters(&mut self, phase: &Phase) {
+        let digits = self.settings.digits;
+        for (name, range) in &phase.parameters {
+            _ = writeln!(self.out, "{INDENT}parameter {name}: {}", inequality(name, range, digits));
+        }
+        let text = self.region.text(&phase.region, |out, region| out.push_str(&condition(region, digits)));
+        if text != self.shown {
+            if !text.is_empty() && text != condition(std::slice::from_ref(&phase.parameters), digits) {
+                self.out.extend([INDENT, "where ", text, "\n"]);
+            }
+            self.shown = text.into();
+        }
+    }
+
+    /// Appends the guards that changed and the modules that were dropped.
+    fn changes(&mut self, phase: &Phase) {
+        for (verb, guards) in [("fired ", &phase.fired), ("released ", &phase.released)] {
+            // That an equality stops holding right after its event goes without saying.
+            let obvious = |text: &str| verb == "released " && phase.kind == Kind::Interval && text.contains(" = ");
+            for guard in guards.iter().filter(|guard| self.settings.explain || !obvious(&guard.text)) {
+                self.out.extend([INDENT, verb, &guard.module, ": ", &guard.text, "\n"]);
+            }
+        }
+        if !phase.dropped.is_empty() {
+            self.out.extend([INDENT, "dropped ", &phase.dropped.join(", "), "\n"]);
+        }
+        for conflict in &phase.conflicts {
+            if self.settings.explain || conflict.dropped.is_empty() {
+                self.conflict(conflict);
+            }
+        }
+    }
+
+    /// Appends a conflict, with the place of each constraint.
+    fn conflict(&mut self, conflict: &Conflict) {
+        _ = match conflict.dropped.is_empty() {
+            true => writeln!(self.out, "{INDENT}these cannot hold together:"),
+            false => writeln!(self.out, "{INDENT}{} had to go, as these conflict:", conflict.dropped.join(", ")),
+        };
+        let width = conflict.constraints.iter().map(|each| each.text.chars().count().min(40)).max().unwrap_or(0);
+        for each in &conflict.constraints {
+            _ = write!(self.out, "{INDENT}  {:width$}  in {}", each.text, each.module);
+            if let Some(source) = &self.settings.source {
+                _ = write!(self.out, " at {}", source.place(each.span));
+            }
+            self.out.push('\n');
+        }
+    }
+
+    /// Appends one line for each quantity that is shown.
+    fn values(&mut self, values: &[Value], kind: Kind) {
+        let shown = || values.iter().filter(|value| self.settings.filter.shows(&value.name));
+        let width = shown().map(|value| value.name.len()).max().unwrap_or(0);
+        for value in shown() {
+            self.out.extend([INDENT, &value.name]);
+            self.out.extend(std::iter::repeat_n(' ', width - value.name.len()));
+            self.phraser.value(&mut self.out, value, kind);
+            self.out.push('\n');
+        }
+    }
+
+    /// Appends a Zeno point with its cycle and its limit state.
+    fn zeno(&mut self, zeno: &Zeno) {
+        self.out.push_str("Zeno    t");
+        self.phraser.equals(&mut self.out, &zeno.time);
+        let step = |guards: &Vec<crate::trace::Citation>| Vec::from_iter(guards.iter().map(|g| &*g.module)).join("+");
+        let cycle: Vec<_> = zeno.cycle.iter().map(step).filter(|step| !step.is_empty()).collect();
+        _ = write!(self.out, "\n{INDENT}the cycle {} repeats for ever, with durations in the ratio ", cycle.join(", "));
+        self.phraser.brief(&mut self.out, &zeno.ratio);
+        self.out.push('\n');
+        self.values(&zeno.values, Kind::Point);
+    }
+}
+
+impl Report for Text {
+    fn phase(&mut self, phase: &Phase, sink: &mut dyn Write) -> io::Result<()> {
+        self.out.clear();
+        self.heading(phase);
+        self.parameters(phase);
+        self.changes(phase);
+        self.values(&phase.values, phase.kind);
+        if let Some(zeno) = &phase.zeno {
+            self.zeno(zeno);
+        }
+        self.table.enter(phase);
+        if let (Some(outcome), Some(why)) = (outcome(phase), phase.why()) {
+            _ = writeln!(self.out, "end     {why}");
+            self.table.close(phase, &self.shown, outcome);
+        }
+        sink.write_all(self.out.as_bytes())
+    }
+
+    fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
+        if self.latest.is_none() {
+            writeln!(out, "no phases")?;
+        } else {
+            writeln!(out)?;
+            self.table.write(out)?;
+        }
+        Ok(Vec::new())
+    }
+}

@@ -1,0 +1,139 @@
+//! The results of `verify`, as text and as JSON.
+
+use std::fmt::Write;
+
+use super::json;
+use super::phrase::{Phraser, abbreviation};
+use crate::trace::{Form, Kind, Name, Phase, condition, short_name, tidy, write_form};
+
+/// The phases shown at each end of a long witness in text.
+const SHOWN: usize = 10;
+
+/// What is known of a property.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Holds,
+    Violated,
+    Unknown,
+    Unsupported,
+}
+
+/// A run that violates a property, as it was replayed.
+#[derive(Debug)]
+pub(crate) struct Witness {
+    pub parameters: Vec<(Name, Form)>,
+    /// From the initial values to the violation.
+    pub run: Vec<Phase>,
+}
+
+/// One property with its verdict.
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub name: String,
+    pub verdict: Verdict,
+    /// What the verdict covers, or what is in its way.
+    pub why: String,
+    /// For each violating case, the phase in which the property first fails.
+    pub violations: Vec<Phase>,
+    pub witness: Option<Witness>,
+}
+
+impl Verdict {
+    /// The verdict in a word.
+    fn name(self) -> &'static str {
+        match self {
+            Verdict::Holds => "holds",
+            Verdict::Violated => "violated",
+            Verdict::Unknown => "unknown",
+            Verdict::Unsupported => "unsupported",
+        }
+    }
+}
+
+/// Entries for people.
+pub(crate) fn text(entries: &[Entry], digits: u32) -> String {
+    let (mut out, mut phraser) = (String::new(), Phraser::new(digits));
+    for entry in entries {
+        _ = writeln!(out, "{}\n  {}: {}", entry.name, entry.verdict.name(), entry.why);
+        for phase in &entry.violations {
+            out.push_str(if phase.kind == Kind::Point { "  fails at t" } else { "  fails right after t" });
+            phraser.equals(&mut out, &phase.time);
+            let condition = condition(&phase.region, digits);
+            out.extend([if condition.is_empty() { "" } else { "\n    where " }, &condition, "\n"]);
+        }
+        if let Some(witness) = &entry.witness {
+            witness_text(&mut out, witness, &mut phraser);
+        }
+    }
+    out
+}
+
+/// Appends a witness: its parameters, its events, and its first and last values.
+fn witness_text(out: &mut String, witness: &Witness, phraser: &mut Phraser) {
+    out.push_str("  witness, replayed");
+    for (position, (name, value)) in witness.parameters.iter().enumerate() {
+        out.extend([if position == 0 { " with " } else { ", " }, &short_name(name), " = "]);
+        write_form(out, &tidy(value));
+    }
+    out.push_str(":\n");
+    let last = witness.run.len().saturating_sub(1);
+    for (index, phase) in witness.run.iter().enumerate() {
+        if (2 * SHOWN..last.saturating_sub(2 * SHOWN)).contains(&index) {
+            out.push_str(if index == 2 * SHOWN { "    …\n" } else { "" });
+        } else if phase.kind == Kind::Point || index == last {
+            _ = write!(out, "    {} {:<4} ", abbreviation(phase.kind), phase.depth);
+            phraser.time(out, phase);
+            phase.fired.iter().for_each(|guard| out.extend([", fired ", &guard.module]));
+            phase.dropped.iter().for_each(|module| out.extend([", dropped ", module]));
+            out.push('\n');
+        }
+        for value in phase.values.iter().filter(|_| index == 0 || index == last) {
+            out.extend(["            ", &value.name]);
+            phraser.value(out, value, phase.kind);
+            out.push('\n');
+        }
+    }
+}
+
+/// Entries for programs.
+pub(crate) fn json(entries: &[Entry], digits: u32) -> String {
+    let mut out = String::from("{\"format\":1,\"entries\":");
+    json::array(&mut out, entries, |out, entry| {
+        out.push_str("\n{\"name\":");
+        json::string(out, &entry.name);
+        _ = write!(out, ",\"verdict\":\"{}\",\"why\":", entry.verdict.name());
+        json::string(out, &entry.why);
+        out.push_str(",\"violations\":");
+        json::array(out, &entry.violations, |out, phase| {
+            _ = write!(out, "{{\"attained\":{},\"time\":", phase.kind == Kind::Point);
+            json::number(out, &phase.time, digits);
+            out.push_str(",\"region\":");
+            json::region(out, &phase.region);
+            out.push('}');
+        });
+        if let Some(witness) = &entry.witness {
+            out.push_str(",\"witness\":{\"parameters\":");
+            json::object(out, witness.parameters.iter().map(|(name, value)| (&**name, value)), json::form);
+            out.push_str(",\"run\":");
+            json::array(out, &witness.run, |out, phase| step(out, phase, digits));
+            out.push('}');
+        }
+        out.push('}');
+    });
+    out + "}\n"
+}
+
+/// Appends one phase of a witness.
+fn step(out: &mut String, phase: &Phase, digits: u32) {
+    _ = write!(out, "{{\"kind\":\"{}\",\"time\":", if phase.kind == Kind::Point { "point" } else { "interval" });
+    json::number(out, &phase.time, digits);
+    if phase.kind == Kind::Interval {
+        out.push_str(",\"end\":");
+        json::nullable(out, phase.end.as_ref(), |out, end| json::number(out, end, digits));
+    }
+    out.push_str(",\"values\":");
+    json::values(out, &phase.values, digits);
+    out.push_str(",\"dropped\":");
+    json::names(out, &phase.dropped);
+    out.push('}');
+}
