@@ -128,6 +128,8 @@ pub(super) struct Expander<'a> {
     pub surveyed: FxHashSet<usize>,
     /// Whether the latest error is a priority inside a constraint.
     pub met_priority: bool,
+    /// Whether a guarded `\x.` is being surveyed.
+    pub in_template: bool,
     /// How many `\x.` enclose the part of a label being written.
     pub binders: Var,
     depth: usize,
@@ -147,6 +149,7 @@ impl<'a> Expander<'a> {
             used: FxHashSet::default(),
             surveyed: FxHashSet::default(),
             met_priority: false,
+            in_template: false,
             binders: 0,
             depth: 0,
             steps: 0,

@@ -8,6 +8,8 @@ mod label;
 mod list;
 mod program;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::convert::Infallible;

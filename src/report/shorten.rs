@@ -83,7 +83,7 @@ impl Shortener {
         }
         // The solver's form is regular and easy to compare, so it gives way only to a clearly shorter one.
         let found = tidy(&search(form));
-        let short = if 5 * length(&found) <= 4 * length(&plain) { found } else { plain };
+        let short = if 7 * length(&found) <= 6 * length(&plain) { found } else { plain };
         self.known.insert(form.clone(), short.clone());
         short
     }

@@ -1,0 +1,111 @@
+//! What each report says of runs whose answers are known.
+
+use serde_json::{Value, json};
+
+use crate::program::{SAW, assert_near, example, hydla};
+
+#[track_caller]
+fn assert_has(text: &str, parts: &[&str]) {
+    parts.iter().for_each(|part| assert!(text.contains(part), "no `{part}` in:\n{text}"));
+}
+
+#[test]
+fn text_has_exact_values_guards_and_a_table() {
+    // The ball lands at √2 with speed 10√2, and then flies for 2·(8√2)/10.
+    let out = hydla("-p 5", example("ball")).out;
+    assert_has(&out, &["t = √2 = 1.414213562…", "t = 13√2/5 = 3.676955262…", "y' = 8√2", "10 - 5t²"]);
+    assert_has(&out, &["fired BOUNCE: y- = 0", "dropped GRAVITY", "BOUNCE ×2"]);
+}
+
+#[test]
+fn explain_cites_the_conflict() {
+    assert_has(&hydla("-p 3 --explain", SAW).out, &["RISE had to go", "u = 1", "in FALL at <stdin>:3:"]);
+    assert!(!hydla("-p 3", SAW).out.contains("had to go"));
+    assert_has(&hydla("", "u = 1,\nu = 2.").out, &["cannot hold together", "<stdin>:1:1", "<stdin>:2:1", "inconsistent"]);
+}
+
+#[test]
+fn omit_hides_quantities_from_text_only() {
+    let model = format!("{SAW}// #omit u'");
+    assert!(!hydla("-p 2", &model).out.contains("u'"));
+    assert_eq!(hydla("-p 2 --format json", &model).json()["phases"][1]["values"]["u'"]["exact"], "2");
+}
+
+#[test]
+fn json_rounds_outward() {
+    let report = hydla("-p 3 --digits 3 --format json", example("ball")).json();
+    let bounce = &report["phases"][2];
+    assert_eq!(bounce["time"], json!({"exact": "2^(1/2)", "lo": "1.4142", "hi": "1.4143"}));
+    assert_eq!((&bounce["parent"], &bounce["dropped"], &bounce["region"]), (&json!(2), &json!(["GRAVITY"]), &json!([{}])));
+}
+
+#[test]
+fn csv_has_both_sides_of_a_jump() {
+    let out = hydla("-t 2 --step 1 --format csv", SAW).out;
+    let columns = |line: &str| line.split(',').skip(3).take(5).collect::<Vec<_>>().join(" ");
+    let expected = "row t.lo t.hi u.lo u.hi; point 0 0 0 0; start 0 0 0 0; sample 1 1 2 2; end 1.5 1.5 3 3; \
+                    point 1.5 1.5 1 1; start 1.5 1.5 1 1; end 2 2 2 2";
+    assert_eq!(out.lines().map(columns).collect::<Vec<_>>().join("; "), expected);
+    assert!(out.lines().all(|line| line.split(',').count() == 10));
+}
+
+#[test]
+fn hydat_nests_phases_and_keeps_signs_readable() {
+    let top = hydla("-p 3 --format hydat", "[](u = -t^2 & v = -sin(t) & w = exp(-t)), [](t = 1 => z = 0).").json();
+    assert_eq!((&top["name"], &top["parameters"]), (&json!("unknown"), &json!({})));
+    let interval = &top["first_phases"][0]["children"][0];
+    assert_eq!(interval["time"], json!({"start_time": "0", "end_time": "1"}));
+    assert_eq!(interval["children"][0]["simulation_state"], "STEP_LIMIT");
+    for name in ["u", "v", "w"] {
+        let text = interval["variable_map"][name]["unique_value"].as_str().unwrap();
+        assert!(!["-t^", "-S", "-(", "-E^"].iter().any(|bad| text.starts_with(bad)) && !text.contains("Exp"), "{text}");
+    }
+}
+
+#[test]
+fn hydat_turns_an_enclosure_into_a_parameter() {
+    let run = hydla("-p 3 --format hydat", example("pendulum"));
+    let top = run.json();
+    let interval = &top["first_phases"][0]["children"][0];
+    assert!(interval["variable_map"]["angle"].is_null() && run.err.contains("without a closed form"));
+    assert_eq!(interval["time"]["end_time"], interval["children"][0]["time"]["time_point"]);
+    let range = &top["parameters"][interval["time"]["end_time"].as_str().unwrap()];
+    let end = |side: &str| {
+        let (above, below) = range[side][0]["value"].as_str().unwrap().split_once('/').unwrap();
+        (above.parse::<f64>().unwrap() / below.parse::<f64>().unwrap()).to_string()
+    };
+    assert_near(&json!({"lo": end("lower_bounds"), "hi": end("upper_bounds")}), crate::examples::quarter_swing());
+}
+
+#[test]
+fn a_long_recording_is_read_back() {
+    let recording = hydla("-p 20001 --format hydat", SAW).out;
+    let report = hydla("plot --format json", recording).json();
+    assert_eq!(report["phases"][20000]["time"]["exact"], "20001/2");
+}
+
+#[test]
+fn plot_reads_values_in_terms_of_others() {
+    let value = |text: &str| json!({"unique_value": text});
+    let phase = json!({"type": "PP", "time": {"time_point": "0"}, "simulation_state": "STEP_LIMIT", "children": [],
+        "variable_map": {"a": value("b'*(-1)+Log[E^2]"), "b'": value("2^(-1/2)")}});
+    let report: Value = hydla("plot --format json", json!({"first_phases": [phase]}).to_string()).json();
+    assert_near(&report["phases"][0]["values"]["a"], 2.0 - 0.5f64.sqrt());
+}
+
+#[test]
+fn pictures_keep_text_as_text() {
+    let run = hydla("-p 4 -o run.html -o run.svg --plot u --plot u:u'", format!("{SAW}// </script><b id=planted>"));
+    assert!(!run.file("run.html").contains("<b id=planted>"));
+    assert_has(&run.file("run.svg"), &["<svg", "<polyline", "<circle", "</svg>"]);
+    let phase = json!({"type": "PP", "time": {"time_point": "0"}, "simulation_state": "STEP_LIMIT",
+        "variable_map": {"=<i>,\"": {"unique_value": "1"}}});
+    let run = hydla("plot -o run.svg -o run.csv -o run.html", json!({"first_phases": [phase]}).to_string());
+    assert!(!run.file("run.svg").contains("<i>") && !run.file("run.html").contains("=<i>"));
+    assert_has(&run.file("run.csv"), &["\"'=<i>,\"\".lo\""]);
+}
+
+#[test]
+fn an_unknown_quantity_is_named() {
+    assert_has(&hydla("-p 2 -o run.svg --plot tmep", example("thermostat")).err, &["`tmep`", "did you mean `temp`"]);
+}

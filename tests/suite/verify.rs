@@ -1,0 +1,45 @@
+//! Verdicts on `ASSERT`s.
+
+use serde_json::Value;
+
+use crate::program::{SAW, assert_near, hydla};
+
+fn verdicts(flags: &str, model: &str) -> (i32, Vec<Value>) {
+    let run = hydla(&format!("verify --format json {flags}"), model);
+    (run.status, run.json()["entries"].as_array().unwrap().clone())
+}
+
+#[test]
+fn one_failure_does_not_hide_the_next() {
+    let (status, entries) = verdicts("-t 5", &format!("{SAW} ASSERT(u < 1). ASSERT(u < 2). ASSERT(u <= 3)."));
+    assert!(entries.iter().map(|entry| &entry["verdict"]).eq(["violated", "violated", "holds"]));
+    assert_near(&entries[0]["violations"][0]["time"], 0.5);
+    assert_near(&entries[1]["violations"][0]["time"], 1.0);
+    assert_eq!(status, 1);
+}
+
+#[test]
+fn a_violation_has_its_region_and_a_witness_inside() {
+    // The peak is v²/20, which reaches 5 from v = 10 on.
+    let model = "y = 0 & 8 <= y' <= 12, [](y'' = -10). ASSERT(y < 5).";
+    let (_, entries) = verdicts("", model);
+    let ranges = entries[0]["violations"].as_array().unwrap().iter().map(|each| &each["region"][0]["p[y, 1, 1]"]);
+    for range in ranges {
+        assert!(range["unique_value"] == "10" || range["lower_bounds"][0]["value"] == "10", "{range}");
+    }
+    let run = entries[0]["witness"]["run"].as_array().unwrap();
+    assert!(run[0]["values"]["y'"]["lo"].as_str().unwrap().parse::<f64>().unwrap() >= 10.0);
+    assert_near(&run.last().unwrap()["values"]["y"], 5.0);
+    assert_eq!(verdicts("--set y'=9", model).0, 0);
+}
+
+#[test]
+fn a_limit_that_was_not_asked_for_proves_nothing() {
+    let model = format!("{SAW} ASSERT(u <= 3).");
+    assert_eq!((verdicts("", &model).0, verdicts("-p 9", &model).0, verdicts("-p 0", &model).0), (3, 0, 3));
+}
+
+#[test]
+fn nothing_to_verify_is_bad_input() {
+    assert_eq!(hydla("verify", SAW).status, 2);
+}
