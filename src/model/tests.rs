@@ -9,7 +9,9 @@ fn model(text: &str) -> Model {
 /// Writes a constraint; variables made during a run are `new0`, `new1` and so on.
 fn show(model: &Model, constraint: &Constraint) -> String {
     let known = model.variables.len();
-    let name = |var: Var| model.variables.get(var as usize).map_or_else(|| format!("new{}", var as usize - known), |v| v.name.clone());
+    let name = |var: Var| {
+        model.variables.get(var as usize).map_or_else(|| format!("new{}", var as usize - known), |v| v.name.clone())
+    };
     constraint.text(&name, model.source.text())
 }
 

@@ -2,6 +2,7 @@
 
 mod csv;
 pub(crate) mod dot;
+mod grid;
 mod html;
 mod hydat;
 mod hylagi;

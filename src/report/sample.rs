@@ -49,7 +49,7 @@ pub(super) fn outer(range: &Range) -> Interval {
 }
 
 /// The range of one parameter.
-pub(super) fn lookup(at: &[(Name, Interval)], name: &str) -> Interval {
+fn lookup(at: &[(Name, Interval)], name: &str) -> Interval {
     at.iter().find(|(other, _)| **other == *name).map_or(Interval::ENTIRE, |(_, range)| *range)
 }
 

@@ -1,14 +1,17 @@
 //! Samples a run for pictures: curves, bands and marks, in floating point.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 use std::sync::Arc;
 
 use hydla_solver::enclosure::{Bounds, Interval};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::sample::{Assignment, Ranges, drawn, horizon, lookup};
+use super::grid::{number_at, parameter_points};
+use super::sample::{Assignment, Ranges, drawn, horizon};
 use super::{Plot, Report, Settings};
 use crate::source::closest;
-use crate::trace::{Bound, Cell, Kind, Name, Number, Phase, Range, Stop, Symbol, Value, mentions};
+use crate::trace::{Kind, Name, Phase, Stop, Value, mentions};
 
 /// The most phases, and the most values in all, that a picture holds.
 const MAX_PHASES: usize = 50_000;
@@ -17,8 +20,8 @@ const MAX_VALUES: usize = 1_000_000;
 /// About how many times are sampled across the whole time axis.
 const RESOLUTION: f64 = 1500.0;
 
-/// How far from its other end an unbounded range is cut.
-pub(super) const CUT: f64 = 10.0;
+/// The most cases with parameters that each get a trajectory of their own.
+const MAX_TRAILS: usize = 16;
 
 /// Draws a scene.
 type Draw = fn(&Scene, &mut dyn Write) -> io::Result<()>;
@@ -56,7 +59,7 @@ impl Report for Picture {
 }
 
 /// Enclosures of a phase's values at some times.
-#[derive(Default)]
+#[derive(Clone)]
 pub(super) struct Track {
     pub times: Vec<f64>,
     /// For each value of the phase, an enclosure at each time.
@@ -70,8 +73,18 @@ pub(super) struct Piece<'a> {
     pub parent: Option<usize>,
     /// Without parameters, the trajectory; with them, the envelope of trajectories at sampled parameter values.
     pub band: Track,
-    /// A few of those trajectories, with a central one first; none without parameters.
-    pub runs: Vec<Track>,
+    /// The sampled parameter values.
+    points: Vec<Assignment>,
+}
+
+/// One phase of one trajectory.
+pub(super) struct Stroke<'a> {
+    pub piece: &'a Piece<'a>,
+    pub track: Cow<'a, Track>,
+    /// The position of the stroke before it.
+    pub previous: Option<usize>,
+    /// Whether its parameter values are the central ones of its case.
+    pub central: bool,
 }
 
 impl Piece<'_> {
@@ -90,6 +103,7 @@ pub(super) struct Scene<'a> {
     pub plots: Vec<Plot>,
     /// Where phases that never end are cut off.
     pub horizon: f64,
+    sampling: Sampling,
 }
 
 impl<'a> Scene<'a> {
@@ -113,22 +127,67 @@ impl<'a> Scene<'a> {
             density: RESOLUTION / horizon / (cases as f64 / 4.0).max(1.0),
             least: (20_000 / phases.len().max(1)).clamp(6, 40),
         };
-        let piece = |(phase, points): (&'a Phase, &Vec<Assignment>)| {
+        let piece = |(phase, points): (&'a Phase, Vec<Assignment>)| {
             let parent = phase.parent.and_then(|id| phases.binary_search_by_key(&id, |other| other.id).ok());
-            let (band, runs) = sampling.tracks(phase, points);
-            Piece { phase, parent, band, runs }
+            Piece { phase, parent, band: sampling.band(phase, &points), points }
         };
-        let pieces = phases.iter().zip(&points).map(piece).collect();
-        let mut seen = rustc_hash::FxHashSet::default();
-        let names = phases.iter().flat_map(|phase| &phase.values).map(|value| &value.name);
-        let quantities: Vec<Name> = names.filter(|name| seen.insert(*name)).cloned().collect();
-        let plots = plots(settings, &quantities, notes);
-        Scene { settings, pieces, quantities, plots, horizon }
+        let pieces = phases.iter().zip(points).map(piece).collect();
+        let (quantities, changing) = quantities(phases);
+        let plots = plots(settings, &quantities, &changing, notes);
+        Scene { settings, pieces, quantities, plots, horizon, sampling }
+    }
+
+    /// The trajectories: each phase without parameters once, and each case with them at up to `count` points.
+    pub fn strokes(&self, count: usize) -> Vec<Stroke<'_>> {
+        let is_plain = |piece: &Piece| matches!(&piece.points[..], [only] if only.is_empty());
+        let (mut strokes, mut plain) = (Vec::new(), vec![None; self.pieces.len()]);
+        for (index, piece) in self.pieces.iter().enumerate().filter(|(_, piece)| is_plain(piece)) {
+            plain[index] = Some(strokes.len());
+            let previous = piece.parent.and_then(|parent| plain[parent]);
+            strokes.push(Stroke { piece, track: Cow::Borrowed(&piece.band), previous, central: true });
+        }
+        let is_last = |&index: &usize| self.pieces.get(index + 1).is_none_or(|next| next.parent != Some(index));
+        let leaves: Vec<_> = (0..self.pieces.len()).filter(is_last).filter(|&index| plain[index].is_none()).collect();
+        for &leaf in leaves.iter().step_by(leaves.len().div_ceil(MAX_TRAILS).max(1)) {
+            let path: Vec<_> = std::iter::successors(Some(leaf), |&index| self.pieces[index].parent).collect();
+            let points = &self.pieces[leaf].points;
+            let others = points.iter().step_by(points.len().div_ceil(count).max(1)).take(count - 1);
+            for (number, at) in points.get(points.len() / 2).into_iter().chain(others).enumerate() {
+                let mut previous = None;
+                for &index in path.iter().rev() {
+                    let piece = &self.pieces[index];
+                    let Some(span) = self.sampling.span(piece.phase, at).filter(|_| plain[index].is_none()) else {
+                        previous = plain[index];
+                        continue;
+                    };
+                    let track = Cow::Owned(track(piece.phase, self.sampling.times(span, 0.3), &[(span, at)]));
+                    strokes.push(Stroke { piece, track, previous, central: number == 0 });
+                    previous = Some(strokes.len() - 1);
+                }
+            }
+        }
+        strokes
     }
 }
 
-/// The plots that were asked for, less unknown quantities; by default, the first few variables against time.
-fn plots(settings: &Settings, quantities: &[Name], notes: &mut Vec<String>) -> Vec<Plot> {
+/// The quantities in the order of first appearance, and those that ever change.
+fn quantities(phases: &[Phase]) -> (Vec<Name>, FxHashSet<Name>) {
+    let (mut all, mut first, mut changing) = (Vec::new(), FxHashMap::default(), FxHashSet::default());
+    for Value { name, number, sampler, .. } in phases.iter().flat_map(|phase| &phase.values) {
+        let known = *first.entry(name).or_insert_with(|| {
+            all.push(name.clone());
+            number
+        });
+        let varies = number.exact.as_ref().map_or(sampler.is_some() || known.lo != number.lo, |form| mentions(form).0);
+        if varies || known.exact != number.exact {
+            changing.insert(name.clone());
+        }
+    }
+    (all, changing)
+}
+
+/// The plots that were asked for, less unknown quantities; by default, a few variables that change.
+fn plots(settings: &Settings, quantities: &[Name], changing: &FxHashSet<Name>, notes: &mut Vec<String>) -> Vec<Plot> {
     let mut known = |name: &String| {
         let found = quantities.iter().any(|other| **other == **name);
         if !found {
@@ -147,6 +206,8 @@ fn plots(settings: &Settings, quantities: &[Name], notes: &mut Vec<String>) -> V
     };
     let asked: Vec<_> = settings.plots.iter().filter_map(keep).collect();
     let shown = quantities.iter().filter(|name| !name.ends_with('\'') && settings.filter.shows(name));
+    let any_changes = shown.clone().any(|name| changing.contains(name));
+    let shown = shown.filter(|name| !any_changes || changing.contains(*name));
     if asked.is_empty() { vec![Plot::Time(shown.take(6).map(|name| name.to_string()).collect())] } else { asked }
 }
 
@@ -159,23 +220,16 @@ struct Sampling {
 }
 
 impl Sampling {
-    /// The band and the runs of a phase.
-    fn tracks(&self, phase: &Phase, points: &[Assignment]) -> (Track, Vec<Track>) {
+    /// The envelope of a phase's runs at some parameter values.
+    fn band(&self, phase: &Phase, points: &[Assignment]) -> Track {
         let spans: Vec<_> = points.iter().filter_map(|at| Some((self.span(phase, at)?, &at[..]))).collect();
-        let run = |&(span, at): &(Interval, &[_]), share: f64| track(phase, self.times(span, share), &[(span, at)]);
-        match &spans[..] {
-            [] => (Track { times: Vec::new(), values: vec![Vec::new(); phase.values.len()] }, Vec::new()),
-            [only] if only.1.is_empty() => (run(only, 1.0), Vec::new()),
-            [(first, _), rest @ ..] => {
-                let mut times = self.times(rest.iter().fold(*first, |all, (span, _)| all.hull(span)), 0.1);
-                times.extend(spans.iter().flat_map(|(span, _)| [span.lo(), span.hi()]));
-                times.sort_by(f64::total_cmp);
-                times.dedup();
-                times.retain(|&time| spans.iter().any(|(span, _)| span.contains(&Interval::point(time))));
-                let chosen = [&spans[spans.len() / 2]].into_iter().chain(spans.iter().step_by(spans.len().div_ceil(9)));
-                (track(phase, times, &spans), chosen.map(|each| run(each, 0.2)).collect())
-            }
-        }
+        let all = spans.iter().map(|(span, _)| *span).reduce(|a, b| a.hull(&b));
+        let mut times = all.map(|all| self.times(all, if spans.len() == 1 { 1.0 } else { 0.1 })).unwrap_or_default();
+        times.extend(spans.iter().flat_map(|(span, _)| [span.lo(), span.hi()]));
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times.retain(|&time| spans.iter().any(|(span, _)| span.contains(&Interval::point(time))));
+        track(phase, times, &spans)
     }
 
     /// When a phase takes place at some parameter values.
@@ -217,67 +271,4 @@ fn track(phase: &Phase, times: Vec<f64>, runs: &[(Interval, &[(Name, Interval)])
     };
     let column = |value| times.iter().map(|&time| hull(value, time).unwrap_or(Interval::ENTIRE)).collect();
     Track { values: phase.values.iter().map(column).collect(), times }
-}
-
-/// A time or a bound at some parameter values.
-pub(super) fn number_at(number: &Number, at: &[(Name, Interval)]) -> Interval {
-    match &number.exact {
-        Some(form) if mentions(form).1 => drawn(form, 0.0, at),
-        _ => number.interval(),
-    }
-}
-
-/// About `count` points spread over a phase's region, or one empty point if it has no parameter.
-fn parameter_points(phase: &Phase, around: &Assignment, count: usize) -> Vec<Assignment> {
-    if around.is_empty() {
-        return vec![Vec::new()];
-    }
-    let count = (count / phase.region.len().max(1)).max(3);
-    let side = ((count as f64).powf(1.0 / around.len() as f64).round() as usize).max(2) | 1;
-    let grid = side.checked_pow(around.len() as u32).filter(|&points| points <= 2 * count);
-    // A grid holds the corners and the centre; with many parameters, steps of irrational length spread as well.
-    let share = |point: usize, axis: usize| match grid {
-        Some(_) => (point / side.pow(axis as u32) % side) as f64 / (side - 1) as f64,
-        None => (0.5 + (point as f64 - (count / 2) as f64) * ((4 * axis + 2) as f64).sqrt()).rem_euclid(1.0),
-    };
-    let points =
-        |cell| (0..grid.unwrap_or(count)).filter_map(move |point| place(cell, around, |axis| share(point, axis)));
-    phase.region.iter().flat_map(points).collect()
-}
-
-/// The point of a cell that lies at given shares of each parameter's range.
-fn place(cell: &Cell, around: &Assignment, share: impl Fn(usize) -> f64) -> Option<Assignment> {
-    let mut at = Assignment::new();
-    while at.len() < around.len() {
-        let ends = |name: &Name| match cell.iter().find(|(other, _)| other == name) {
-            Some((_, Range::Point(only))) => [Some(only), Some(only)],
-            Some((_, Range::Between(lower, upper))) => [lower.as_ref(), upper.as_ref()],
-            None => [None, None],
-        };
-        let placed = |name: &Name| at.iter().any(|(other, _)| other == name);
-        let ready = |bound: &Bound| {
-            let mut ready = true;
-            if let Some(form) = &bound.value.exact {
-                form.for_each_leaf(&mut |symbol| ready &= matches!(symbol, Symbol::Parameter(name) if placed(name)));
-            }
-            ready
-        };
-        let (name, _) = around.iter().find(|(name, _)| !placed(name) && ends(name).into_iter().flatten().all(ready))?;
-        let [lower, upper] = ends(name).map(|end| end.map_or(lookup(around, name), |end| number_at(&end.value, &at)));
-        let (lo, hi) = cut(lower.lo(), upper.hi());
-        // Forms are often singular on the open edge of their cell.
-        let inside = share(at.len()).clamp(1.0 / 4096.0, 4095.0 / 4096.0);
-        at.push((name.clone(), Interval::point(lo + inside * (hi - lo))));
-    }
-    Some(at)
-}
-
-/// Finite ends for a range that may be unbounded.
-pub(super) fn cut(lo: f64, hi: f64) -> (f64, f64) {
-    match (lo.is_finite(), hi.is_finite()) {
-        (true, true) => (lo, hi),
-        (true, false) => (lo, lo + CUT),
-        (false, true) => (hi - CUT, hi),
-        (false, false) => (-CUT, CUT),
-    }
 }

@@ -11,7 +11,7 @@ use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
 use super::Plot;
-use super::scene::{Piece, Scene, Track};
+use super::scene::{Piece, Scene, Stroke, Track};
 use crate::trace::{Kind, Value, mentions};
 
 /// The size of a panel.
@@ -43,6 +43,8 @@ type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64
 struct Series {
     name: String,
     lines: Vec<Vec<Point>>,
+    /// The lines at other parameter values, in a plane, where there are no bands.
+    variants: Vec<Vec<Point>>,
     bands: Vec<Vec<Point>>,
     jumps: Vec<[Point; 2]>,
     events: Vec<Point>,
@@ -68,11 +70,18 @@ pub(super) fn draw(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
 
 /// Draws one plot.
 fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> Result<(), Box<dyn Error>> {
+    let strokes = scene.strokes(if let Plot::Time(_) = plot { 1 } else { 7 });
     let (all, across, up) = match plot {
-        Plot::Time(names) => (names.iter().map(|name| series(scene, None, name)).collect(), "t", names.join(", ")),
-        Plot::Plane(x, y) => (vec![series(scene, Some(x), y)], &**x, y.clone()),
+        Plot::Time(names) => {
+            (names.iter().map(|name| series(scene, &strokes, None, name)).collect(), "t", names.join(", "))
+        }
+        Plot::Plane(x, y) => (vec![series(scene, &strokes, Some(x), y)], &**x, y.clone()),
     };
-    let points = || all.iter().flat_map(|s| s.lines.iter().chain(&s.bands).chain([&s.events, &s.limits])).flatten();
+    let points = || {
+        all.iter()
+            .flat_map(|s| s.lines.iter().chain(&s.bands).chain(&s.variants).chain([&s.events, &s.limits]))
+            .flatten()
+    };
     let (xs, ys) = (extent(points().map(|point| point.0)), extent(points().map(|point| point.1)));
     let font = ("sans-serif", 15 * ZOOM);
     let mut chart = ChartBuilder::on(area)
@@ -93,6 +102,12 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
         .y_desc(up)
         .draw()?;
     for (series, color) in all.iter().zip(COLORS.into_iter().cycle()) {
+        // Nearly opaque, so that the bands of neighbouring phases overlap without darkening.
+        let pale = |channel: u8| 255 - (255 - channel) / 4;
+        let shade = RGBColor(pale(color.0), pale(color.1), pale(color.2)).mix(0.8);
+        chart.draw_series(series.bands.iter().map(|band| Polygon::new(band.clone(), shade)))?;
+    }
+    for (series, color) in all.iter().zip(COLORS.into_iter().cycle()) {
         paint(&mut chart, series, color)?;
     }
     if all.len() > 1 {
@@ -111,9 +126,8 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
 /// Draws one series.
 fn paint(chart: &mut Chart, series: &Series, color: RGBColor) -> Result<(), Box<dyn Error>> {
     let (thick, thin) = (color.stroke_width(16 * ZOOM / 10), color.stroke_width(ZOOM));
-    let pale = |channel: u8| 255 - (255 - channel) / 4;
-    let shade = RGBColor(pale(color.0), pale(color.1), pale(color.2)).mix(0.8);
-    chart.draw_series(series.bands.iter().map(|band| Polygon::new(band.clone(), shade)))?;
+    let faint = color.mix(0.3).stroke_width(ZOOM);
+    chart.draw_series(series.variants.iter().map(|line| PathElement::new(line.clone(), faint)))?;
     chart
         .draw_series(series.lines.iter().map(|line| PathElement::new(line.clone(), thick)))?
         .label(&series.name)
@@ -122,51 +136,34 @@ fn paint(chart: &mut Chart, series: &Series, color: RGBColor) -> Result<(), Box<
         chart.draw_series(series.jumps.iter().map(|&jump| DashedPathElement::new(jump, 2 * ZOOM, 3 * ZOOM, thin)))?;
         chart.draw_series(series.events.iter().map(|&event| Circle::new(event, 5 * ZOOM / 2, color.filled())))?;
     } else {
-        chart
-            .draw_series(series.jumps.iter().map(|&jump| PathElement::new(jump, color.mix(0.2).stroke_width(ZOOM))))?;
+        chart.draw_series(series.jumps.iter().map(|&jump| PathElement::new(jump, faint)))?;
     }
     chart.draw_series(series.limits.iter().map(|&limit| Cross::new(limit, 5 * ZOOM, thick)))?;
     Ok(())
 }
 
 /// Collects the quantity `y` against `x`, or against time.
-fn series(scene: &Scene, x: Option<&str>, y: &str) -> Series {
+fn series(scene: &Scene, strokes: &[Stroke], x: Option<&str>, y: &str) -> Series {
     let mut series = Series { name: y.into(), ..Series::default() };
-    // Where each piece leaves off, if that is one point.
-    let mut ends: Vec<Option<Point>> = Vec::with_capacity(scene.pieces.len());
-    for piece in &scene.pieces {
-        series.limits.extend(limit(piece, x, y));
-        let central = curve(piece, piece.runs.first().unwrap_or(&piece.band), x, y);
-        let before = piece.parent.filter(|&parent| follows(&scene.pieces[parent], piece)).and_then(|at| ends[at]);
-        if let (Some(before), Some(&after)) = (before, central.first()) {
-            series.jumps.extend((before != after).then_some([before, after]));
+    series.limits.extend(scene.pieces.iter().filter_map(|piece| limit(piece, x, y)));
+    series.bands.extend(scene.pieces.iter().filter(|_| x.is_none()).filter_map(|piece| band(piece, y)));
+    // Where each stroke leaves off.
+    let mut ends: Vec<Option<Point>> = Vec::with_capacity(strokes.len());
+    for Stroke { piece, track, previous, central } in strokes {
+        let (points, before) = (curve(piece, track, x, y), previous.and_then(|previous| ends[previous]));
+        ends.push(points.last().copied().or(before).filter(|_| piece.phase.zeno.is_none()));
+        series.jumps.extend(before.zip(points.first().copied()).filter(|_| *central).map(<[Point; 2]>::from));
+        match (piece.phase.kind, central) {
+            (Kind::Point, _) => series.events.extend(points.first().filter(|_| *central)),
+            (Kind::Interval, true) => series.lines.push(points),
+            (Kind::Interval, false) => series.variants.push(points),
         }
-        ends.push(central.last().copied().or(before));
-        if piece.phase.kind == Kind::Point {
-            series.events.extend(central.first());
-            continue;
-        }
-        match x {
-            None => series.bands.extend(band(piece, y)),
-            Some(_) => series.lines.extend(piece.runs.iter().skip(1).map(|run| curve(piece, run, x, y))),
-        }
-        series.lines.push(central);
     }
     // A difference that only rounding makes is no jump.
     let points = || series.lines.iter().flatten();
     let [width, height] = [extent(points().map(|p| p.0)), extent(points().map(|p| p.1))].map(|r| r.end - r.start);
     series.jumps.retain(|[a, b]| ((a.0 - b.0) / width).hypot((a.1 - b.1) / height) > 0.002);
     series
-}
-
-/// Whether a piece's central run goes on from that of its parent, with no split or Zeno point between them.
-fn follows(parent: &Piece, piece: &Piece) -> bool {
-    let time = |piece: &Piece, last: bool| {
-        let times = &piece.runs.first().unwrap_or(&piece.band).times;
-        if last { times.last().copied() } else { times.first().copied() }
-    };
-    let meet = time(parent, true).zip(time(piece, false)).is_some_and(|(a, b)| (a - b).abs() <= 1e-9 * a.abs());
-    meet && parent.phase.zeno.is_none()
 }
 
 /// The middle of a track's enclosures.
@@ -186,7 +183,7 @@ fn band(piece: &Piece, name: &str) -> Option<Vec<Point>> {
     let bounded: Vec<_> = column.filter(|(_, range)| range.is_bounded()).collect();
     let wide = bounded.iter().any(|(_, range)| range.width() > 1e-4 * (1.0 + range.mag()));
     let (lower, upper) = (bounded.iter().map(|(t, y)| (**t, y.lo())), bounded.iter().map(|(t, y)| (**t, y.hi())));
-    wide.then(|| lower.chain(upper.rev()).collect())
+    (wide && piece.phase.kind == Kind::Interval).then(|| lower.chain(upper.rev()).collect())
 }
 
 /// Where a piece's Zeno point lies, unless that depends on parameters.

@@ -21,7 +21,10 @@ fn text_has_exact_values_guards_and_a_table() {
 fn explain_cites_the_conflict() {
     assert_has(&hydla("-p 3 --explain", SAW).out, &["RISE had to go", "u = 1", "in FALL at <stdin>:3:"]);
     assert!(!hydla("-p 3", SAW).out.contains("had to go"));
-    assert_has(&hydla("", "u = 1,\nu = 2.").out, &["cannot hold together", "<stdin>:1:1", "<stdin>:2:1", "inconsistent"]);
+    assert_has(
+        &hydla("", "u = 1,\nu = 2.").out,
+        &["cannot hold together", "<stdin>:1:1", "<stdin>:2:1", "inconsistent"],
+    );
 }
 
 #[test]
@@ -36,7 +39,10 @@ fn json_rounds_outward() {
     let report = hydla("-p 3 --digits 3 --format json", example("ball")).json();
     let bounce = &report["phases"][2];
     assert_eq!(bounce["time"], json!({"exact": "2^(1/2)", "lo": "1.4142", "hi": "1.4143"}));
-    assert_eq!((&bounce["parent"], &bounce["dropped"], &bounce["region"]), (&json!(2), &json!(["GRAVITY"]), &json!([{}])));
+    assert_eq!(
+        (&bounce["parent"], &bounce["dropped"], &bounce["region"]),
+        (&json!(2), &json!(["GRAVITY"]), &json!([{}]))
+    );
 }
 
 #[test]

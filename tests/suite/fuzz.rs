@@ -21,9 +21,32 @@ fn word() -> impl Strategy<Value = &'static str> {
 fn phrase() -> impl Strategy<Value = String> {
     let atoms = vec!["u", "v'", "u-", "i", "a", "0", "1", "3", "t", "A", "L", "M", "$TRUE", "Infinity", "u1", "u3"];
     let shapes = vec![
-        "@ = %", "(@ < %)", "@ & %", "(@ | %)", "(@ => %)", "[](@)", "!(@)", "(\\a.@)", "(@, %)", "(@ << %)", "@ + %",
-        "@ / %", "(@)^(%)", "B(@)", "P(@)", "{@, %}", "{@..%}", "{@ | i in %}", "{i | i in L, @}", "L[@]", "M[@]",
-        "sum(@)", "|L or @|", "(@ and %)", "log(@, %)", "(@)'",
+        "@ = %",
+        "(@ < %)",
+        "@ & %",
+        "(@ | %)",
+        "(@ => %)",
+        "[](@)",
+        "!(@)",
+        "(\\a.@)",
+        "(@, %)",
+        "(@ << %)",
+        "@ + %",
+        "@ / %",
+        "(@)^(%)",
+        "B(@)",
+        "P(@)",
+        "{@, %}",
+        "{@..%}",
+        "{@ | i in %}",
+        "{i | i in L, @}",
+        "L[@]",
+        "M[@]",
+        "sum(@)",
+        "|L or @|",
+        "(@ and %)",
+        "log(@, %)",
+        "(@)'",
     ];
     select(atoms).prop_map(String::from).prop_recursive(4, 16, 2, move |inner| {
         (select(shapes.clone()), inner.clone(), inner).prop_map(|(shape, a, b)| shape.replace('@', &a).replace('%', &b))

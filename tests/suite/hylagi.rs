@@ -11,7 +11,10 @@ fn values_and_toggles_have_many_spellings() {
     for flags in ["-p3", "-p 3", "--phase 3", "--phase=3", "--ph 3", "-p3 --fnd", "-p3 --nd n", "-p3 --fno-nd --ha=n"] {
         assert_eq!(phases(flags, ""), 3, "{flags}");
     }
-    assert_eq!(phases("-p -1 -t2 -s 0 -e -1 -i y -d --tm c profile.csv --faffine --vars_to u,u' --ffail_on_stop", ""), 4);
+    assert_eq!(
+        phases("-p -1 -t2 -s 0 -e -1 -i y -d --tm c profile.csv --faffine --vars_to u,u' --ffail_on_stop", ""),
+        4
+    );
 }
 
 #[test]
@@ -67,7 +70,8 @@ fn the_name_hylagi_picks_the_layout() {
 fn graphs() {
     let model = "A <=> a = 1. B <=> b- = 1 => a = 2. C <=> c = 1. (A, C) << B, \\q.q = 1.";
     assert_eq!(hydla("--parse_only", model).out, "successfully parsed\n");
-    let edges = |flag: &str| Vec::from_iter(hydla(flag, model).out.lines().filter(|l| l.contains(" -")).map(String::from));
+    let edges =
+        |flag: &str| Vec::from_iter(hydla(flag, model).out.lines().filter(|l| l.contains(" -")).map(String::from));
     assert_eq!(edges("--dump_module_priority_graph"), ["  \"B\" -> \"A\";", "  \"B\" -> \"C\";"]);
     // A and C go independently: a square.
     let sets = edges("--dump_module_set_graph");

@@ -65,7 +65,8 @@ pub fn example(name: &str) -> String {
 /// Checks that a NUMBER of the JSON format is tight around a value computed in floating point.
 #[track_caller]
 pub fn assert_near(number: &Value, expected: f64) {
-    let [lo, hi] = ["lo", "hi"].map(|end| number[end].as_str().and_then(|text| text.parse::<f64>().ok()).unwrap_or(f64::NAN));
+    let [lo, hi] =
+        ["lo", "hi"].map(|end| number[end].as_str().and_then(|text| text.parse::<f64>().ok()).unwrap_or(f64::NAN));
     let size = 1.0 + expected.abs();
     assert!(lo - 1e-14 * size <= expected && expected <= hi + 1e-14 * size, "{expected} is outside {number}");
     assert!(hi - lo <= 1e-9 * size, "{number} is wide");

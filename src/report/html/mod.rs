@@ -7,9 +7,10 @@ use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 use serde_json::{Value as Json, json};
 
 use super::Plot;
+use super::grid::cut;
 use super::phrase::{Phraser, abbreviation, outcome};
 use super::sample::outer;
-use super::scene::{Piece, Scene, cut};
+use super::scene::{Piece, Scene};
 use super::table::event;
 use crate::notation::FUNCTIONS;
 use crate::trace::{
@@ -67,7 +68,7 @@ struct Page<'a> {
 impl Page<'_> {
     /// The whole run.
     fn data(&mut self) -> Json {
-        let Scene { settings, pieces, quantities, plots, horizon } = self.scene;
+        let Scene { settings, pieces, quantities, plots, horizon, .. } = self.scene;
         let shown = plots.iter().flat_map(|plot| if let Plot::Time(names) = plot { &names[..] } else { &[] });
         let plane = plots.iter().find_map(|plot| if let Plot::Plane(x, y) = plot { Some([x, y]) } else { None });
         let parameter = |(name, range): &(Name, Interval)| {

@@ -31,7 +31,7 @@ export function showTree(choose) {
     const [from, to, number] = [run.phases[first], run.phases[last], rows.size];
     const events = run.phases.slice(first, last + 1).flatMap(({ event }) => event ?? []);
     const listed = events.length > 4 ? [...events.slice(0, 3), `… (${events.length} events)`] : events;
-    const parts = [first === last ? from.label : `${from.label} – ${to.label}`, listed.join(", "), to.condition, to.outcome];
+    const parts = [first === last ? from.label : `${from.label} – ${to.label}`, listed.join(", "), to.outcome, to.condition];
     const row = make("button", "", parts.filter(Boolean).join(" · "));
     if (children[last].length === 0) {
       const swatch = make("i", "");
@@ -39,6 +39,7 @@ export function showTree(choose) {
       row.prepend(swatch, make("b", "", `Case ${number + 1} `));
       rows.set(last, row);
     }
+    row.title = row.textContent ?? "";
     row.style.paddingLeft = `${4 + 14 * Math.min(depth, 12)}px`;
     // Phases come depth first, so the next case to end lies below this row.
     row.onclick = () => choose(leaves[number]);
