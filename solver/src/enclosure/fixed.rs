@@ -52,7 +52,11 @@ impl<const N: usize, const M: usize> Sum<N, M> {
     #[inline(always)]
     fn padded(x: &Float) -> [Word; N] {
         let words = x.words();
-        std::array::from_fn(|i| words.get(i).copied().unwrap_or(0))
+        let mut padded = [0; N];
+        for (i, word) in padded.iter_mut().enumerate() {
+            *word = words.get(i).copied().unwrap_or(0);
+        }
+        padded
     }
 
     #[inline(always)]
@@ -76,7 +80,7 @@ impl<const N: usize, const M: usize> Sum<N, M> {
 
     #[inline(always)]
     fn include(&mut self, size: [[Word; N]; 2], exponent: i64, negative: bool) {
-        let (term, cut) = shifted::<M>(size.as_flattened(), self.unit - exponent);
+        let (term, cut) = shifted::<N, M>(size, self.unit - exponent);
         // With -x = !x + 1, a carry of one both negates and rounds away from zero.
         let mut carry = negative != (cut & (negative != (self.round == Round::Up)));
         let flip = Word::from(negative).wrapping_neg();
@@ -94,7 +98,9 @@ impl<const N: usize, const M: usize> Sum<N, M> {
         let Some(last) = self.words.iter().rposition(|word| *word != 0) else { return Float::ZERO };
         let length = (last as i64 + 1) * WORD - i64::from(self.words[last].leading_zeros());
         let mut excess = (length - i64::from(self.bits)).max(0);
-        let (mut size, cut) = shifted::<N>(&self.words, excess);
+        let mut halves = [[0; N]; 2];
+        halves.as_flattened_mut()[..M].copy_from_slice(&self.words);
+        let (mut size, cut) = shifted::<N, N>(halves, excess);
         let mut carry = cut & (negative != (self.round == Round::Up));
         size.iter_mut().for_each(|word| (*word, carry) = word.carrying_add(0, carry));
         if carry {
@@ -110,13 +116,20 @@ impl<const N: usize, const M: usize> Sum<N, M> {
     }
 }
 
-/// The low words of ⌊`words`/2^`shift`⌋, and whether bits were cut off.
+/// The low words of ⌊`halves`/2^`shift`⌋, and whether bits were cut off. Zeros on both sides save branches.
 #[inline(always)]
-fn shifted<const M: usize>(words: &[Word], shift: i64) -> ([Word; M], bool) {
-    let (skip, offset) = (shift.div_euclid(WORD), shift.rem_euclid(WORD) as u32);
-    let word = |i: i64| usize::try_from(i).ok().and_then(|i| words.get(i)).copied().unwrap_or(0);
-    let lost =
-        (0..).zip(words).fold(word(skip) & ((1 << offset) - 1), |lost, (i, w)| lost | if i < skip { *w } else { 0 });
-    let pair = |i: i64| DoubleWord::from(word(i + 1)) << WORD | DoubleWord::from(word(i));
-    (std::array::from_fn(|i| (pair(skip + i as i64) >> offset) as Word), lost != 0)
+fn shifted<const N: usize, const M: usize>([low, high]: [[Word; N]; 2], shift: i64) -> ([Word; M], bool) {
+    let padded = [[0; N], [0; N], low, high, [0; N], [0; N]];
+    let (words, reach) = (padded.as_flattened(), 2 * N as i64 * WORD);
+    let place = (shift.clamp(-reach, reach) + reach) as usize;
+    let (skip, offset) = (place / WORD as usize, place % WORD as usize);
+    let mut lost = words[skip] & ((1 << offset) - 1);
+    for (i, word) in words.iter().enumerate().take(4 * N).skip(2 * N) {
+        lost |= word & Word::from(i < skip).wrapping_neg();
+    }
+    let mut result = [0; M];
+    for (i, word) in result.iter_mut().enumerate() {
+        *word = ((DoubleWord::from(words[skip + i + 1]) << WORD | DoubleWord::from(words[skip + i])) >> offset) as Word;
+    }
+    (result, lost != 0)
 }

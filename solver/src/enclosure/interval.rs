@@ -390,7 +390,27 @@ impl Bounds for Interval {
 
     #[inline(always)]
     fn convolve(a: &[Self], b: &[Self]) -> Self {
-        if let ([a], [b]) = (a, b) { *a * *b } else { Self::dot(a.iter().zip(b.iter().rev())) }
+        let ([a_first, a_inner @ .., a_last], [b_first, b_inner @ .., b_last]) = (a, b) else { return a[0] * b[0] };
+        // In a recurrence the outer terms are the last to be known, and the rest need not wait for them.
+        Self::dot(a_inner.iter().zip(b_inner.iter().rev()).chain([(a_first, b_last)]).chain([(a_last, b_first)]))
+    }
+
+    #[inline(always)]
+    fn convolve_square(a: &[Self]) -> Self {
+        let half = a.len() / 2;
+        let sum = Self::convolve(&a[..half], &a[a.len() - half..]);
+        let twice = sum.quick_add(&sum);
+        if a.len().is_multiple_of(2) { twice } else { twice.quick_add(&a[half].powi(2)) }
+    }
+
+    #[inline(always)]
+    fn quick_add(&self, other: &Self) -> Self {
+        rounding::quick_add(*self, *other)
+    }
+
+    #[inline(always)]
+    fn quick_mul(&self, other: &Self) -> Self {
+        rounding::quick_mul(*self, *other)
     }
 
     #[inline]

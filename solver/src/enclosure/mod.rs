@@ -93,6 +93,20 @@ pub trait Bounds: Enclosure {
     }
     /// The sum of `a[i]·b[n - 1 - i]` over two slices of one length `n` ≥ 1.
     fn convolve(a: &[Self], b: &[Self]) -> Self;
+    /// The sum of `a[i]·a[n - 1 - i]` over a slice of length `n` ≥ 2.
+    fn convolve_square(a: &[Self]) -> Self {
+        let half = a.len() / 2;
+        let twice = Self::convolve(&a[..half], &a[a.len() - half..]).shift(1);
+        if a.len().is_multiple_of(2) { twice } else { twice.add(&a[half].powi(2)) }
+    }
+    /// The sum, where speed matters more than the last bit.
+    fn quick_add(&self, other: &Self) -> Self {
+        self.add(other)
+    }
+    /// The product, where speed matters more than the last bit.
+    fn quick_mul(&self, other: &Self) -> Self {
+        self.mul(other)
+    }
     /// The value of a polynomial whose coefficients start with the constant one.
     fn horner(coefficients: &[Self], x: &Self) -> Self {
         coefficients.iter().rev().fold(Self::interval(Interval::ZERO, x.bits()), |sum, c| sum.mul(x).add(c))

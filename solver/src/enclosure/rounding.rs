@@ -59,6 +59,22 @@ pub(super) fn mul(a: Interval, b: Interval) -> Interval {
     }
 }
 
+/// The sum, up to two ulps wider than need be, with a third of the latency. A sum that underflows is exact.
+#[inline(always)]
+pub(super) fn quick_add(a: Interval, b: Interval) -> Interval {
+    let sum = a.0 + b.0;
+    let ordinary = sum.abs().below(twice(HUGE)) == BOTH;
+    if ordinary { Interval(sum + sum.abs() * twice(f64::EPSILON)) } else { general::add(a, b) }
+}
+
+/// The product, up to two ulps wider than need be, and quick where `b` is positive.
+#[inline(always)]
+pub(super) fn quick_mul(a: Interval, b: Interval) -> Interval {
+    let product = (a.0 * b.0.firsts(b.0).neg()).max(a.0 * b.0.seconds(b.0));
+    let ordinary = product.abs().below(twice(HUGE)) & (twice(TINY).below(product.abs()) | zeros(a.0));
+    if ordinary == BOTH && b.lo() > 0.0 { Interval(product + product.abs() * twice(f64::EPSILON)) } else { mul(a, b) }
+}
+
 /// The sum of products, in round-to-nearest with one bound on all the errors; `None` outside the ordinary range.
 ///
 /// Each end is a sum of n rounded products, so it errs by at most γₙ ≈ n·2⁻⁵³ times the sum of their sizes (Higham),
@@ -67,12 +83,12 @@ pub(super) fn mul(a: Interval, b: Interval) -> Interval {
 #[inline(always)]
 pub(super) fn dot<'a>(pairs: impl Iterator<Item = (&'a Interval, &'a Interval)>) -> Option<Interval> {
     let (mut sum, mut size, mut probe, mut count) = (twice(0.0), twice(0.0), twice(0.0), 1u32);
-    for (a, b) in pairs {
+    pairs.for_each(|(a, b)| {
         let (like, unlike) = (a.0 * b.0, a.0 * b.0.swap());
         let (down, up) = (like.neg().max(unlike), like.max(unlike.neg()));
         let term = down.firsts(up).max(down.seconds(up));
         (sum, size, probe, count) = (sum + term, size + term.abs(), probe + like, count + 1);
-    }
+    });
     let size = size.max(size.swap());
     let ordinary = twice(1e-280).below(size) & (size + probe.abs()).below(twice(HUGE));
     (ordinary == BOTH).then(|| Interval(sum + size * twice(f64::from(count) * (0.505 * f64::EPSILON))))

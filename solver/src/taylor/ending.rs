@@ -48,6 +48,9 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
     start[n] = Interval::point(time);
     field.disturbances.iter().for_each(|(node, range)| start[*node] = *range);
     field.active.iter().for_each(|&node| start[node] = operate(&field.tape.ops[node], |a| &start[a], 0));
+    if !start.iter().all(Interval::is_bounded) {
+        return None;
+    }
     let inputs: Vec<_> = start[..=n].iter().copied().map(Germ::plain).collect();
     let now =
         Proof { field, start: &start, node: n, leader: inputs[n], gauge: Gauge(1.0), escapes: false }.evaluate(&inputs);

@@ -85,10 +85,11 @@ impl Gauge {
         let range = self.range(x);
         match function {
             Function::Abs => Germ { factor: x.factor.apply(function), ..x },
-            // eʸ/y² and its hyperbolic kin grow from y = 3 on.
+            // eʸ/yⁿ and its hyperbolic kin grow from y = n + 1 on.
             Function::Exp | Function::Sinh | Function::Cosh if x.exponent < 0 && range.lo() >= 3.0 => {
-                let least = Interval::point(range.lo());
-                Germ::plain(Interval::new((least.apply(function) / least.powi(2)).lo(), f64::INFINITY)).mul(x.square())
+                let (least, n) = (Interval::point(range.lo()), if range.lo() >= 9.0 { 8 } else { 2 });
+                let factor = Interval::new((least.apply(function) / least.powi(n)).lo(), f64::INFINITY);
+                Germ::new(factor * x.factor.powi(n), x.exponent * i64::from(n))
             }
             // sin y = y·cos ξ.
             Function::Sin if x.exponent > 0 => x.mul(Germ::plain(range.apply(Function::Cos))),

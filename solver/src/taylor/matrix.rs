@@ -35,6 +35,17 @@ impl Matrix {
         self.entries[i * self.width + j]
     }
 
+    /// The rows with these numbers.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        Self::new(rows.len(), self.width, |i, j| self.at(rows[i], j))
+    }
+
+    /// Appends the rows of a matrix of the same width.
+    pub fn stack(&mut self, other: &Self) {
+        self.entries.extend_from_slice(&other.entries);
+        self.height += other.height;
+    }
+
     /// The largest absolute value of an entry.
     pub fn mag(&self) -> f64 {
         self.entries.iter().map(Interval::mag).fold(0.0, f64::max)

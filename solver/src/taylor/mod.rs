@@ -27,6 +27,9 @@ use tape::Op;
 /// The most steps that an integration takes; costly ones get fewer (see [`Integrator::step_limit`]).
 pub const STEP_LIMIT: usize = 1_000_000;
 
+/// The highest working precision: the cost of a step grows with nearly its fourth power.
+pub const BITS_LIMIT: u32 = 4096;
+
 /// One position in this many is kept; the steps between are taken again when they are needed.
 const STRIDE: usize = 16;
 
@@ -94,7 +97,7 @@ impl<S: Bounds> Integrator<S> {
         bits: u32,
         noise: Noise,
     ) -> Self {
-        let bits = S::interval(Interval::ZERO, bits.max(64)).bits();
+        let bits = S::interval(Interval::ZERO, bits.clamp(64, BITS_LIMIT)).bits();
         // A constant that is only rounded is not worth a column of the Jacobian.
         let is_tracked = |i: usize| {
             let range = constants[i].range();
@@ -208,12 +211,12 @@ impl<S: Bounds> Integrator<S> {
 
     /// The number of steps after which this integration stalls: fewer for large systems and high precisions.
     pub fn step_limit(&self) -> usize {
-        let (field, bits) = (&self.stepper.field, self.stepper.bits as usize);
-        let (n, order) = (field.dimension(), stepper::order_for(bits as f64));
-        let per_product = if bits > F64_BITS as usize { 20 + (bits / 64).pow(2) } else { 0 };
-        let cost =
-            (field.moving.len() + n) * order * if field.linear { 8 } else { order } * (per_product + n) + 8 * n.pow(3);
-        (30_000_000_000 / cost.max(1) as u64).clamp(2_000, STEP_LIMIT as u64) as usize
+        let (field, bits) = (&self.stepper.field, u64::from(self.stepper.bits));
+        let (n, order) = (field.dimension() as u64, stepper::order_for(bits as f64) as u64);
+        let per_product = if bits > F64_BITS.into() { 20 + (bits / 64).pow(2) } else { 0 };
+        let cost = (field.moving.len() as u64 + n) * order * if field.linear { 8 } else { order } * (per_product + n)
+            + 8 * n.pow(3);
+        (30_000_000_000 / cost.max(1)).clamp(500, STEP_LIMIT as u64) as usize
     }
 
     /// A box around the part of a step between two times.
@@ -262,7 +265,7 @@ impl<S: Bounds> Integrator<S> {
     /// Takes one more step.
     fn advance(&mut self) -> Result<(), Halt> {
         let (at, number) = (self.front.time, self.steps());
-        if number >= 2_000 && number >= self.step_limit() {
+        if number >= self.step_limit() {
             return Err(Halt::Stalls { at });
         }
         let taken = if self.has_burst() || self.crawl > 2_000 { None } else { self.stepper.step(&self.front) };

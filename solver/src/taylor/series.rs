@@ -104,9 +104,10 @@ impl<S: Bounds> Series<S> {
             for &node in field.moving.iter().filter(|_| k > 0) {
                 self.values[node * stride + k] = self.coefficient(field, node, branches[node], k);
             }
-            let factor = unit.mul(&self.inverses[k]);
+            let factor = self.inverses[k].mul(unit);
             for (state, output) in field.tape.outputs.iter().enumerate() {
-                self.values[state * stride + k + 1] = self.at(*output, k).mul(&factor);
+                self.values[state * stride + k + 1] =
+                    if k < 2 { self.at(*output, k).mul(&factor) } else { self.at(*output, k).quick_mul(&factor) };
             }
         }
         true
@@ -121,16 +122,12 @@ impl<S: Bounds> Series<S> {
             (&Op::Add(a, b), _) if still(a) => self.at(b, k).clone(),
             (&Op::Add(a, b) | &Op::Sub(a, b), _) if still(b) => self.at(a, k).clone(),
             (&Op::Sub(a, b), _) if still(a) => self.at(b, k).neg(),
-            (&Op::Add(a, b), _) => self.at(a, k).add(self.at(b, k)),
-            (&Op::Sub(a, b), _) => self.at(a, k).sub(self.at(b, k)),
-            (&Op::Mul(a, b), Branch::Exact) if still(a) => self.at(b, k).mul(self.at(a, 0)),
-            (&Op::Mul(a, b), Branch::Exact) if still(b) => self.at(a, k).mul(self.at(b, 0)),
+            (&Op::Add(a, b), _) => self.at(a, k).quick_add(self.at(b, k)),
+            (&Op::Sub(a, b), _) => self.at(a, k).quick_add(&self.at(b, k).neg()),
+            (&Op::Mul(a, b), Branch::Exact) if still(a) => self.at(b, k).quick_mul(self.at(a, 0)),
+            (&Op::Mul(a, b), Branch::Exact) if still(b) => self.at(a, k).quick_mul(self.at(b, 0)),
             (&Op::Mul(a, b), Branch::Exact) => S::convolve(self.row(a, k), self.row(b, k)),
-            (&Op::Square(a), _) => {
-                let row = self.row(a, k);
-                let twice = S::convolve(&row[..k.div_ceil(2)], &row[k / 2 + 1..]).shift(1);
-                if k.is_multiple_of(2) { twice.add(&row[k / 2].powi(2)) } else { twice }
-            }
+            (&Op::Square(a), _) => S::convolve_square(self.row(a, k)),
             (&Op::Div(a, b), Branch::Exact) if still(b) => self.at(a, k).div(self.at(b, 0)),
             (&Op::Div(a, b), Branch::Exact) => {
                 self.at(a, k).sub(&S::convolve(&self.row(b, k)[1..], self.row(node, k - 1))).div(self.at(b, 0))
@@ -140,7 +137,7 @@ impl<S: Bounds> Series<S> {
                 let start = node * self.stride;
                 self.rates[start + k] = self.at(a, k).mul_whole(k as u32);
                 let slope = self.row(field.tape.slopes[node], k - 1);
-                S::convolve(&self.rates[start + 1..=start + k], slope).mul(&self.inverses[k - 1])
+                S::convolve(&self.rates[start + 1..=start + k], slope).quick_mul(&self.inverses[k - 1])
             }
             (&Op::Apply(_, a), Branch::Line(slope)) => {
                 self.at(a, k).mul(&S::interval(Interval::point(slope), self.bits))
@@ -194,7 +191,7 @@ impl Tangent<'_> {
                 self.changes[node * stride + k] = amend(node, k, self.change(node, k));
             }
             for (state, output) in self.field.tape.outputs.iter().enumerate() {
-                self.changes[state * stride + k + 1] = self.changes[output * stride + k] * *factor;
+                self.changes[state * stride + k + 1] = self.changes[output * stride + k].quick_mul(factor);
             }
         }
     }
@@ -209,19 +206,19 @@ impl Tangent<'_> {
             (Role::Moving, Role::Moving) => {
                 Interval::convolve(&self.changes[a * stride..][..=k], &self.values[b * stride..][..=k])
             }
-            (Role::Moving, _) => change(a) * self.values[b * stride],
+            (Role::Moving, _) => change(a).quick_mul(&self.values[b * stride]),
             _ => self.changes[a * stride] * self.values[b * stride + k],
         };
         let inert = |a: usize| roles[a] == Role::Inert;
         match (&self.field.tape.ops[node], self.branches[node]) {
             (_, Branch::Unused) => Interval::ZERO,
             (&Op::Neg(a), _) => -change(a),
-            (&Op::Add(a, b), _) => change(a) + change(b),
+            (&Op::Add(a, b), _) => change(a).quick_add(&change(b)),
             (&Op::Sub(a, b), _) if inert(a) => -change(b),
-            (&Op::Sub(a, b), _) => change(a) - change(b),
+            (&Op::Sub(a, b), _) => change(a).quick_add(&-change(b)),
             (&Op::Mul(a, b), _) if inert(a) => cross(b, a),
             (&Op::Mul(a, b), _) if inert(b) => cross(a, b),
-            (&Op::Mul(a, b), _) => cross(a, b) + cross(b, a),
+            (&Op::Mul(a, b), _) => cross(a, b).quick_add(&cross(b, a)),
             (&Op::Square(a), _) => cross(a, a).shift(1),
             (&Op::Div(a, b), _) => {
                 let mut rest = change(a) - cross(b, node);

@@ -14,7 +14,10 @@ pub(super) struct Set<S> {
     pub scale: i64,
     /// A row for each noise: its effect on the states, and then on the tracked constants.
     pub linear: Matrix,
+    /// A parallelepiped, and under disturbances some earlier ones too.
     pub edges: Matrix,
+    /// The steps since the parallelepiped was begun.
+    age: usize,
     /// How many of the first rows are followed to second order. The rows of their products come next.
     pub curved: usize,
 }
@@ -29,6 +32,12 @@ pub(super) struct Image<S> {
 
 /// The most noises that are followed to second order.
 const CURVED_LIMIT: usize = 3;
+
+/// Under disturbances, the steps after which a parallelepiped is set aside.
+const AGE_LIMIT: usize = 12;
+
+/// The most edges that are kept aside.
+const EDGE_LIMIT: usize = 120;
 
 /// A scale for numbers up to 2^`size`.
 fn scale_for(size: f64, bits: u32) -> i64 {
@@ -77,16 +86,8 @@ impl<S: Bounds> Set<S> {
             })
         };
         let rest: Vec<_> = rest.iter().map(|x| x.shift(-scale).outer()).collect();
-        (
-            Self {
-                centre,
-                scale,
-                linear: matrix(&kept, forms.len()),
-                edges: matrix(&others, n).wrapped(&rest),
-                curved,
-            },
-            kept,
-        )
+        let (linear, edges) = (matrix(&kept, forms.len()), matrix(&others, n).wrapped(&rest));
+        (Self { centre, scale, linear, edges, age: 0, curved }, kept)
     }
 
     /// A scaled number at its true size.
@@ -102,7 +103,7 @@ impl<S: Bounds> Set<S> {
     }
 
     /// Wraps an image of this set into a new one.
-    pub fn advanced(&self, Image { moves, mut linear, mut edges }: Image<S>, bits: u32) -> Self {
+    pub fn advanced(&self, Image { moves, mut linear, mut edges }: Image<S>, disturbed: bool, bits: u32) -> Self {
         let n = self.centre.len();
         let centre: Vec<_> = self.centre.iter().zip(&moves).map(|(x, by)| x.add(by).mid()).collect();
         // In this order the rounding of the new centre is recovered almost exactly.
@@ -116,6 +117,27 @@ impl<S: Bounds> Set<S> {
         linear.shift(self.scale - scale);
         edges.shift(self.scale - scale);
         linear.sharpen(&mut rest);
-        Self { centre, scale, linear, edges: edges.wrapped(&rest), curved: self.curved }
+        let age = (self.age + 1) % AGE_LIMIT;
+        let edges = if disturbed { cascade(&edges, &mut rest, age == 0) } else { edges.wrapped(&rest) };
+        Self { centre, scale, linear, edges, age, curved: self.curved }
     }
+}
+
+/// Wraps the box `rest` with the youngest edges only, or on renewal with the shortest, and carries the others along.
+///
+/// Disturbances add as much at every step, and one parallelepiped around it all would grow at every turn (Kühn).
+fn cascade(edges: &Matrix, rest: &mut [Interval], renew: bool) -> Matrix {
+    let mut rows: Vec<_> = (0..edges.height()).collect();
+    let mut young = rest.len();
+    if renew {
+        let length = |i: &usize| edges.row(*i).iter().map(Interval::mag).sum::<f64>();
+        rows.sort_by(|a, b| length(a).total_cmp(&length(b)));
+        let negligible = rows.last().map_or(0.0, length) * 1e-4;
+        young = rows.partition_point(|i| length(i) <= negligible).max(rows.len().saturating_sub(EDGE_LIMIT));
+    }
+    let mut carried = edges.select(&rows[young..]);
+    carried.sharpen(rest);
+    let mut edges = edges.select(&rows[..young]).wrapped(rest);
+    edges.stack(&carried);
+    edges
 }

@@ -52,7 +52,7 @@ struct Aim {
 
 /// The order at which a step is cheapest for its length, given the bits it should get right.
 pub(super) fn order_for(bits: f64) -> usize {
-    (0.36 * bits) as usize + 3
+    (0.38 * bits) as usize + 6
 }
 
 /// log₂ to within a tenth, which is enough for steering and far cheaper.
@@ -247,7 +247,7 @@ impl<S: Bounds> Stepper<S> {
                     (drift, reach) = (found, reach.min(length * (0.9 * room).max(1.0)));
                 }
                 let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
-                let set = from.set.advanced(step.flow(&point(step.end)), bits);
+                let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
                 return Some((step, ranges, Position { time: times.hi(), set, reach, caution }));
             }
         }
