@@ -16,6 +16,9 @@ const MAX_STEPS: usize = 4_000_000;
 /// The deepest nesting of an expansion, through definitions too.
 pub(super) const MAX_DEPTH: usize = 1000;
 
+/// The most parameters of a definition.
+const MAX_FORMALS: usize = 200;
+
 /// The definitions of a program.
 #[derive(Debug, Default)]
 pub(super) struct Library {
@@ -30,6 +33,9 @@ impl Library {
         let Definition { name, formals, sort, span, .. } = &definition;
         if *sort == Sort::List && !formals.is_empty() {
             return Err(Error::at(*span, "a list takes no parameters"));
+        }
+        if formals.len() > MAX_FORMALS {
+            return Err(Error::at(*span, format!("`{name}` has more than the limit of {MAX_FORMALS} parameters")));
         }
         let mut seen = FxHashSet::default();
         if let Some(formal) = formals.iter().find(|&formal| !seen.insert(formal)) {

@@ -101,6 +101,8 @@ impl Error {
             Severity::Error => (ReportKind::Error, Color::Red),
             Severity::Warning => (ReportKind::Warning, Color::Yellow),
         };
+        // Control characters would act on the terminal; a stand-in of one byte keeps the offsets.
+        let text = text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', "?");
         let place = (source.name(), range);
         let mut drawn = Vec::new();
         Report::build(kind, place.clone())

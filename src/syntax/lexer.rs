@@ -9,6 +9,9 @@ use crate::source::{Error, Span};
 /// The most tokens in a program, after its macros are replaced.
 pub(super) const MAX_TOKENS: usize = 1_000_000;
 
+/// The most characters in a name.
+const MAX_NAME: usize = 200;
+
 /// A token and its place.
 pub(super) type Word<'s> = (Token<'s>, Span);
 
@@ -26,6 +29,9 @@ pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span
         match token {
             Ok(Token::Comment) => comments.push(span),
             Ok(Token::Include) => return Err(Error::at(span, "HydLa has no `#include`")),
+            Ok(Token::Variable(name) | Token::Name(name)) if name.len() > MAX_NAME => {
+                return Err(Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters")));
+            }
             Ok(_) if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
             Ok(token) => words.push((token, span)),
             Err(()) => return Err(unknown(&text[range.start..], offset + range.start)),

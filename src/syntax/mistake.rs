@@ -60,6 +60,7 @@ pub(super) fn explain(text: &str, tokens: &Tokens, index: usize) -> Error {
         _ if found.is_none() || gap.contains('\n') => {
             Error::at(before_span, "this statement has no final `.`").with_hint("add `.` after this")
         }
+        _ if found == Some(Token::Dot) => expected("an operand"),
         _ => expected("an operator or `.`"),
     }
 }

@@ -40,6 +40,8 @@ fn expansion() {
     let doubling: String = (0..60).map(|n| format!("// #define m{n} m{0}+m{0}\n", n + 1)).collect();
     refused(&(doubling + "u = m0."));
     refused(&" ".repeat(5 << 20));
+    refused(&format!("{} = 1.", "u".repeat(1000)));
+    refused(&format!("D({}u) <=> u = 1.", (0..1000).map(|n| format!("a{n}, ")).collect::<String>()));
 }
 
 #[test]
