@@ -9,4 +9,5 @@ mod fuzz;
 mod hylagi;
 mod limits;
 mod program;
+mod tutorial;
 mod verify;

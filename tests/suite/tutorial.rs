@@ -1,0 +1,27 @@
+//! Follows the tutorial: each model is saved, and each command prints the lines that the page shows.
+
+use tempfile::TempDir;
+
+use crate::program::hydla_in;
+
+#[test]
+fn every_command_prints_what_the_page_shows() {
+    let (mut folder, mut commands) = (TempDir::new().unwrap(), 0);
+    for block in include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2) {
+        let (language, text) = block.split_once('\n').unwrap();
+        if language == "hydla" {
+            std::fs::write(folder.path().join("ball.hydla"), text).unwrap();
+            continue;
+        }
+        for session in text.split("$ hydla ").skip(1) {
+            let (flags, shown) = session.split_once('\n').unwrap();
+            let run = hydla_in(folder, &flags.replace('"', ""), "");
+            assert!(run.status <= 1 && run.err.is_empty(), "{flags}: {}", run.err);
+            for line in shown.lines() {
+                assert!(run.out.lines().any(|printed| printed == line), "{flags}: no `{line}` in\n{}", run.out);
+            }
+            (folder, commands) = (run.folder, commands + 1);
+        }
+    }
+    assert!(commands > 5);
+}
