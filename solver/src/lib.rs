@@ -4,12 +4,25 @@
 
 #![warn(missing_docs)]
 
+pub mod algebra;
+mod calculus;
+mod context;
 pub mod enclosure;
+pub mod equations;
+mod evaluate;
+pub mod events;
+pub mod flow;
 pub mod logic;
+pub mod number;
+pub mod region;
+pub mod roots;
 pub mod taylor;
 pub mod term;
 
+pub use context::{Context, Doubt, Interrupt, Outcome};
 pub use logic::{Comparison, Sign};
+pub use number::Real;
+pub use region::Region;
 pub use term::{Function, Term};
 
 /// An exact fraction.

@@ -1,0 +1,88 @@
+//! Partial factorisation: contents, repeated factors, and factors of low degree.
+
+use dashu::integer::IBig;
+
+use super::{Monomial, Poly, Variable, isolate};
+use crate::Rational;
+
+/// Low factors are sought only while evaluated coefficients stay this short.
+const SEARCH_BITS: usize = 6_000;
+
+impl<V: Variable> Poly<V> {
+    /// Primitive factors with their exponents, whose product is this polynomial up to a constant.
+    ///
+    /// They have no repeated factor and no factor that lacks one of their variables, as far as [`Poly::gcd`] finds.
+    pub fn square_free(&self) -> Vec<(Self, u32)> {
+        let common = self.common_monomial();
+        let mut out: Vec<(Self, u32)> = common.factors().iter().map(|(v, e)| (Self::variable(v.clone()), *e)).collect();
+        let mut pending = Vec::from_iter(self.div_exact(&Self::term(common, Rational::ONE)));
+        while let Some(p) = pending.pop() {
+            let variables = p.variables();
+            let Some(main) = variables.iter().min_by_key(|v| p.degree(v)) else { continue };
+            let contents = variables.iter().map(|v| Self::zero().gcd_with(p.coefficients(v)));
+            let repeated = std::iter::once(main).filter(|v| p.degree(v) > 1).map(|v| p.gcd(&p.derivative(v)));
+            let divisor = contents.chain(repeated).find(|d| !d.is_constant());
+            if let Some((rest, divisor)) = divisor.and_then(|d| Some((p.div_exact(&d)?, d))) {
+                pending.extend([rest, divisor]);
+                continue;
+            }
+            let p = p.primitive().1;
+            // Factors found on different branches may still share a divisor.
+            let shared = out.iter().enumerate().map(|(i, known)| (i, known.0.gcd(&p))).find(|g| !g.1.is_constant());
+            let Some((index, divisor)) = shared else {
+                out.push((p, 1));
+                continue;
+            };
+            let (known, count) = out.swap_remove(index);
+            out.extend(known.div_exact(&divisor).filter(|rest| !rest.is_constant()).map(|rest| (rest, count)));
+            pending.extend(p.div_exact(&divisor));
+            out.push((divisor, count + 1));
+        }
+        out
+    }
+
+    /// Splits a square-free polynomial into the factors of degree one or two in `main` that are found, and the rest.
+    pub fn low_factors(&self, main: &V) -> Vec<Self> {
+        let (mut rest, mut out) = (self.primitive().1, Vec::new());
+        while rest.degree(main) > 1
+            && let Some((factor, quotient)) = rest.low_factor(main)
+        {
+            out.push(factor);
+            rest = quotient;
+        }
+        out.push(rest);
+        out
+    }
+
+    /// Evaluates the other variables at large integers, builds factors from real roots there, and lifts them.
+    fn low_factor(&self, main: &V) -> Option<(Self, Self)> {
+        let (mut image, mut points) = (self.clone(), Vec::new());
+        for variable in self.variables().into_iter().filter(|v| v != main) {
+            let at: IBig = image.height() * image.leading(main).height() * 64 + 1_009;
+            if (image.bits() * 2 + 8) * image.degree(&variable) as usize > SEARCH_BITS {
+                return None;
+            }
+            image = image.image(&variable, &at);
+            points.push((variable, at));
+        }
+        let whole: Vec<IBig> = image.coefficients(main).iter().map(|c| c.constant_term().trunc()).collect();
+        if image.bits() > SEARCH_BITS || !image.gcd(&image.derivative(main)).is_constant() {
+            return None;
+        }
+        // Any factor, scaled to this leading coefficient, has whole coefficients.
+        let lead = Rational::from(whole.last()?.clone());
+        let roots: Vec<Rational> = isolate(&whole).iter().map(|r| r.approximate(&whole, image.bits() + 8)).collect();
+        let linear = roots.iter().map(|r| vec![-r, Rational::ONE]);
+        let pairs = roots.iter().enumerate().flat_map(|(i, r)| roots[..i].iter().map(move |s| (r, s)));
+        let quadratic = pairs.filter(|_| whole.len() > 4).map(|(r, s)| vec![r * s, -(r + s), Rational::ONE]);
+        linear.chain(quadratic).find_map(|monic| {
+            let terms =
+                monic.iter().zip(0..).map(|(c, k)| (Monomial::power(main.clone(), k), (c * &lead).round().into()));
+            let guess = Self::from_terms(terms.collect());
+            image.div_exact(&guess)?;
+            let lifted = points.iter().rev().fold(guess, |g, (variable, at)| g.lift(variable, at));
+            let factor = lifted.div_exact(&Self::zero().gcd_with(lifted.coefficients(main)))?.primitive().1;
+            Some((factor.clone(), self.div_exact(&factor)?))
+        })
+    }
+}

@@ -1,0 +1,247 @@
+//! The one question: the sign of a value, on a region of the parameters.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use crate::algebra::integer;
+use crate::enclosure::{Enclosure, Interval};
+use crate::number::{Lens, Polynomial, Traits};
+use crate::region::{Answer, Known, Question};
+use crate::{Real, Region, Sign};
+
+/// The work, in terms handled, that one question may spend on exact methods.
+const FUEL: usize = 400_000;
+
+/// A region splits into at most this many parts in one exploration.
+const PARTS: usize = 20_000;
+
+/// Why a question has no single answer.
+#[derive(Clone, Debug)]
+pub enum Doubt {
+    /// The answer depends on the parameters: ask again in each of these parts.
+    Split(Vec<Region>),
+    /// The question, which could not be decided.
+    Undecided(String),
+    /// The operation, which has no value here.
+    Undefined(String),
+    /// The user asked to stop.
+    Interrupted,
+}
+
+/// An answer, or why there is none.
+pub type Outcome<T> = Result<T, Doubt>;
+
+/// Says whether the user has asked to stop.
+pub type Interrupt = Arc<dyn Fn() -> bool + Send + Sync>;
+
+/// A region, with what is known on it.
+pub struct Context {
+    region: Region,
+    /// Forms that are zero by construction.
+    zeros: RefCell<Vec<Polynomial>>,
+    learnt: RefCell<Known>,
+    interrupt: Option<Interrupt>,
+    /// Shared with the contexts that a question opens; `None` between questions.
+    fuel: Rc<Cell<Option<usize>>>,
+    pub(crate) nesting: Cell<u32>,
+}
+
+impl Context {
+    /// The context of a region.
+    pub fn new(region: Region) -> Context {
+        let (zeros, learnt, fuel, nesting) = Default::default();
+        Context { region, zeros, learnt, interrupt: None, fuel, nesting }
+    }
+
+    /// The context in which no symbol is constrained.
+    pub fn plain() -> Context {
+        Context::new(Region::default())
+    }
+
+    /// Makes long computations end with [`Doubt::Interrupted`] once `interrupt` says so.
+    pub fn with_interrupt(mut self, interrupt: Interrupt) -> Context {
+        self.interrupt = Some(interrupt);
+        self
+    }
+
+    /// The same knowledge on another region, inside this one or with more symbols.
+    pub fn on(&self, region: Region) -> Context {
+        let (zeros, interrupt, fuel) = (self.zeros.clone(), self.interrupt.clone(), self.fuel.clone());
+        Context { region, zeros, learnt: RefCell::default(), interrupt, fuel, nesting: self.nesting.clone() }
+    }
+
+    /// The region.
+    pub fn region(&self) -> &Region {
+        &self.region
+    }
+
+    /// Records that a value is zero by construction, so that it is never tested.
+    pub fn assume_zero(&self, x: &Real) {
+        if x.rational().is_none() {
+            self.zeros.borrow_mut().push(x.numerator().into_owned());
+        }
+    }
+
+    pub(crate) fn is_known_zero(&self, x: &Real) -> bool {
+        self.zeros.borrow().iter().any(|zero| x.numerator().div_exact(zero).is_some())
+    }
+
+    /// Fails once the user has asked to stop.
+    pub fn proceed(&self) -> Outcome<()> {
+        if self.interrupt.as_ref().is_some_and(|asked| asked()) { Err(Doubt::Interrupted) } else { Ok(()) }
+    }
+
+    /// Takes work from the current question's allowance; false when that is used up.
+    pub(crate) fn spend(&self, work: usize) -> bool {
+        let Some(left) = self.fuel.get() else { return true };
+        self.fuel.set(Some(left.saturating_sub(work)));
+        left > work
+    }
+
+    /// Runs with a fresh allowance of work, unless this is part of a larger question.
+    pub(crate) fn metered<T>(&self, run: impl FnOnce() -> T) -> T {
+        if self.fuel.get().is_some() {
+            return run();
+        }
+        self.fuel.set(Some(FUEL));
+        let result = run();
+        self.fuel.set(None);
+        result
+    }
+
+    pub(crate) fn recall(&self, question: &Question) -> Option<Answer> {
+        self.learnt.borrow().get(question).or_else(|| self.region.known().get(question)).copied()
+    }
+
+    pub(crate) fn learn(&self, question: Question, answer: Answer) {
+        self.learnt.borrow_mut().insert(question, answer);
+    }
+
+    /// All that is known here, for the parts of a split.
+    pub(crate) fn knowledge(&self) -> Known {
+        let mut all = self.region.known().clone();
+        all.extend(self.learnt.borrow().iter().map(|(question, answer)| (question.clone(), *answer)));
+        all
+    }
+
+    /// A quick f64 interval around the values on the region. It may be wide.
+    pub fn interval(&self, x: &Real) -> Interval {
+        if x.is_symbolic() { Lens::over(self.region.hull()).interval(x) } else { x.interval() }
+    }
+
+    /// The sign on the whole region.
+    pub fn sign(&self, x: &Real) -> Outcome<Sign> {
+        if let Some(q) = x.rational() {
+            return Ok(integer::sign(q));
+        }
+        if let Some(sign) = self.interval(x).sign() {
+            return Ok(sign);
+        }
+        if self.is_known_zero(x) {
+            return Ok(Sign::Zero);
+        }
+        self.proceed()?;
+        self.metered(|| if x.is_symbolic() { self.sign_on_region(x) } else { self.sign_of_number(x) })
+    }
+
+    fn sign_of_number(&self, x: &Real) -> Outcome<Sign> {
+        let mut proved = false;
+        let cheap = x.traits().has(Traits::INTEGRATED);
+        // Where precision is dear the zero test comes first; elsewhere only once the enclosure is suspiciously narrow.
+        if cheap && self.vanishes(x) {
+            return Ok(Sign::Zero);
+        }
+        let mut tried = cheap;
+        let ball = x.refine(|ball| {
+            use crate::enclosure::Bounds;
+            if ball.sign().is_none() && !tried && (ball.log_width() < -64.0 || x.is_exact() || x.is_rough()) {
+                (tried, proved) = (true, self.vanishes(x));
+            }
+            proved || ball.sign().is_some() || self.proceed().is_err()
+        });
+        self.proceed()?;
+        match ball.sign() {
+            _ if proved => Ok(Sign::Zero),
+            Some(sign) => Ok(sign),
+            None => Err(Doubt::Undecided(open_question(x))),
+        }
+    }
+
+    /// The sign of `a - b`.
+    pub fn compare(&self, a: &Real, b: &Real) -> Outcome<Sign> {
+        if let (Some(p), Some(q)) = (a.rational(), b.rational()) {
+            return Ok(p.cmp(q).into());
+        }
+        if a == b {
+            return Ok(Sign::Zero);
+        }
+        match (a.interval() - b.interval()).sign() {
+            Some(sign) => Ok(sign),
+            None => self.sign(&(a - b)),
+        }
+    }
+
+    /// Whether the value is zero on the whole region; a split if that varies.
+    pub fn is_zero(&self, x: &Real) -> Outcome<bool> {
+        Ok(self.sign(x)? == Sign::Zero)
+    }
+
+    /// Sorts values and drops repeats.
+    pub fn sorted(&self, values: Vec<Real>) -> Outcome<Vec<Real>> {
+        let mut out: Vec<Real> = Vec::with_capacity(values.len());
+        'values: for value in values {
+            let (mut lo, mut hi) = (0, out.len());
+            while lo < hi {
+                let middle = (lo + hi) / 2;
+                match self.compare(&value, &out[middle])? {
+                    Sign::Negative => hi = middle,
+                    Sign::Positive => lo = middle + 1,
+                    Sign::Zero => {
+                        if value.size() < out[middle].size() {
+                            out[middle] = value;
+                        }
+                        continue 'values;
+                    }
+                }
+            }
+            out.insert(lo, value);
+        }
+        Ok(out)
+    }
+
+    /// Runs a computation on the region, and again on each part wherever it splits. No result is a split.
+    pub fn explore<T>(&self, mut run: impl FnMut(&Context) -> Outcome<T>) -> Vec<(Region, Outcome<T>)> {
+        let mut pending = match run(self) {
+            Err(Doubt::Split(parts)) => parts,
+            result => return vec![(self.region.clone(), result)],
+        };
+        pending.reverse();
+        let mut results = Vec::new();
+        while let Some(region) = pending.pop() {
+            let part = self.on(region);
+            match run(&part) {
+                Err(Doubt::Split(_)) if results.len() + pending.len() > PARTS => {
+                    results.push((part.region, Err(Doubt::Undecided(format!("a split into more than {PARTS} parts")))));
+                }
+                Err(Doubt::Split(parts)) => pending.extend(parts.into_iter().rev()),
+                result => results.push((part.region, result)),
+            }
+        }
+        results
+    }
+}
+
+/// Says which sign could not be found.
+pub(crate) fn open_question(x: &Real) -> String {
+    if x.is_exact() && x.size() <= 24 {
+        return format!("whether {x} is zero");
+    }
+    match x.is_symbolic() {
+        true => "the sign of a function of the parameters, near where it is zero".into(),
+        false => {
+            let range = x.tight();
+            format!("the sign of a value in [{:e}, {:e}]", range.lo(), range.hi())
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Exact evaluation of terms, with every domain checked.
+
+use crate::algebra::integer;
+use crate::enclosure::Bounds;
+use crate::number::Role;
+use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
+
+/// A higher power is computed by squaring, with each step kept within the budget.
+const EXPANDED_POWER: u64 = 24;
+/// A root of a higher degree goes through the logarithm.
+const ROOT_DEGREE: u32 = 64;
+/// A power of a fraction is exact up to this length.
+const POWER_BITS: u64 = 1 << 20;
+
+fn undefined<T>(what: &str) -> Outcome<T> {
+    Err(Doubt::Undefined(what.into()))
+}
+
+impl Real {
+    /// Whether the value depends on something still to be solved for. Domains are then checked on the solution.
+    pub fn has_unknowns(&self) -> bool {
+        self.generators().flat_map(|g| g.symbols()).any(|symbol| symbol.role() >= Some(Role::Unknown))
+    }
+}
+
+impl Context {
+    /// The value of a term.
+    pub fn evaluate<V>(&self, term: &Term<V>, leaf: &mut dyn FnMut(&V) -> Outcome<Real>) -> Outcome<Real> {
+        // Long products of opaque values would be multiplied out for nothing.
+        let mut factor = |term: &Term<V>| {
+            let x = self.evaluate(term, leaf)?;
+            Ok(if x.term_count() > 24 && !x.is_exact() && !x.has_unknowns() { x.opaque() } else { x })
+        };
+        Ok(match term {
+            Term::Number(q) => q.clone().into(),
+            Term::Pi => Real::pi(),
+            Term::Leaf(v) => leaf(v)?,
+            Term::Neg(a) => -self.evaluate(a, leaf)?,
+            Term::Add(a, b) => self.evaluate(a, leaf)? + self.evaluate(b, leaf)?,
+            Term::Sub(a, b) => self.evaluate(a, leaf)? - self.evaluate(b, leaf)?,
+            Term::Mul(a, b) => factor(a)? * factor(b)?,
+            Term::Div(a, b) => self.divide(&factor(a)?, &factor(b)?)?,
+            Term::Pow(a, b) => self.power(&factor(a)?, &factor(b)?)?,
+            Term::Apply(function, a) => self.apply(*function, &factor(a)?)?,
+        })
+    }
+
+    /// The quotient.
+    pub fn divide(&self, a: &Real, b: &Real) -> Outcome<Real> {
+        let zero = !b.has_unknowns() && self.is_zero(b)?;
+        a.over(b).filter(|_| !zero).map_or_else(|| undefined("division by zero"), Ok)
+    }
+
+    /// The absolute value.
+    pub fn abs(&self, x: &Real) -> Outcome<Real> {
+        Ok(match self.sign(x)? {
+            Sign::Negative => -x,
+            Sign::Zero => Real::ZERO,
+            Sign::Positive => x.clone(),
+        })
+    }
+
+    /// The real root of a degree.
+    pub fn root(&self, x: &Real, degree: u32) -> Outcome<Real> {
+        if x.has_unknowns() {
+            return Ok(x.radical(degree));
+        }
+        match self.sign(x)? {
+            Sign::Zero => Ok(Real::ZERO),
+            Sign::Negative if degree.is_multiple_of(2) => undefined("the root of a negative number"),
+            Sign::Negative => Ok(-(-x).root(degree)),
+            Sign::Positive if degree == 2 && x.is_symbolic() => {
+                let (outside, inside) = x.square_part();
+                Ok(self.abs(&outside)? * inside.radical(2))
+            }
+            Sign::Positive => Ok(x.root(degree)),
+        }
+    }
+
+    /// A power with any exponent.
+    pub fn power(&self, base: &Real, exponent: &Real) -> Outcome<Real> {
+        let small = |q: &Rational| Some((i64::try_from(q.numerator()).ok()?, u32::try_from(q.denominator()).ok()?));
+        if let Some((power, degree)) = exponent.rational().and_then(small).filter(|(_, degree)| *degree <= ROOT_DEGREE)
+        {
+            let root = if degree == 1 { base.clone() } else { self.root(base, degree)? };
+            let value = whole_power(&root, power.unsigned_abs())?;
+            return if power < 0 { self.divide(&Real::ONE, &value) } else { Ok(value) };
+        }
+        if base.has_unknowns() {
+            return Ok((exponent * base.log()).exp());
+        }
+        match self.sign(base)? {
+            Sign::Positive => Ok((exponent * base.log()).exp()),
+            _ if exponent.has_unknowns() => {
+                Err(Doubt::Undecided("an unknown power of a number that is not positive".into()))
+            }
+            Sign::Zero if self.sign(exponent)? == Sign::Positive => Ok(Real::ZERO),
+            Sign::Negative if exponent.rational().is_some_and(|q| q.denominator() % 2u8 == 1) => {
+                let odd = exponent.rational().is_some_and(|q| q.numerator() % 2i8 != 0);
+                let size = (exponent * (-base).log()).exp();
+                Ok(if odd { -size } else { size })
+            }
+            _ => undefined("a power of a number that is not positive"),
+        }
+    }
+
+    /// A function of a value.
+    pub fn apply(&self, function: Function, x: &Real) -> Outcome<Real> {
+        if x.has_unknowns() {
+            return Ok(if function == Function::Abs { (x * x).radical(2) } else { x.apply(function) });
+        }
+        let require = |value: Real, zero_too: bool| match self.sign(&value)? {
+            Sign::Positive => Ok(()),
+            Sign::Zero if zero_too => Ok(()),
+            _ => undefined(&format!("{} outside its domain", format!("{function:?}").to_lowercase())),
+        };
+        match function {
+            Function::Abs => return self.abs(x),
+            Function::Floor => return self.floor(x),
+            Function::Tan => return self.divide(&x.sin(), &x.cos()),
+            Function::Log => require(x.clone(), false)?,
+            Function::Asin | Function::Acos => require(Real::ONE - x * x, true)?,
+            Function::Acosh => require(x - Real::ONE, true)?,
+            Function::Atanh => require(Real::ONE - x * x, false)?,
+            _ => {}
+        }
+        Ok(x.apply(function))
+    }
+
+    /// The greatest integer not above a value.
+    pub fn floor(&self, x: &Real) -> Outcome<Real> {
+        if x.rational().is_some() {
+            return Ok(x.apply(Function::Floor));
+        }
+        let ends =
+            if x.is_symbolic() { self.interval(x).ends() } else { x.refine(|ball| ball.log_width() < -1.0).ends() };
+        let (Some(lo), Some(hi)) = ends else { return Err(Doubt::Undecided("the floor of an unbounded value".into())) };
+        let (mut lo, mut hi) = (lo.floor(), hi.floor());
+        while lo < hi {
+            let middle: dashu::integer::IBig = (&lo + &hi + 1u8) >> 1usize;
+            match self.compare(x, &Rational::from(middle.clone()).into())? {
+                Sign::Negative => hi = middle - 1,
+                _ => lo = middle,
+            }
+        }
+        Ok(Rational::from(lo).into())
+    }
+}
+
+fn whole_power(base: &Real, power: u64) -> Outcome<Real> {
+    let plain = base.rational().is_some_and(|q| (integer::bits(q) as u64).saturating_mul(power) <= POWER_BITS);
+    let single = base.term_count() == 1 && base.bits() <= 64 && power <= 1_024;
+    let cheap = power <= EXPANDED_POWER && (base.term_count() as f64).powf((power as f64).min(4.0)) <= 20_000.0;
+    if plain || single || cheap {
+        return Ok(base.pow(power as u32));
+    }
+    if base.has_unknowns() {
+        return Err(Doubt::Undecided(format!("an equation of degree {power}")));
+    }
+    let half = whole_power(&base.clone().compact(), power / 2)?.compact();
+    Ok(if power.is_multiple_of(2) { &half * &half } else { (&half * &half).compact() * base })
+}

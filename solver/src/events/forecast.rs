@@ -1,0 +1,217 @@
+//! When one condition next changes.
+
+use super::track::{Sighting, Track, place};
+use super::{Curves, Formula, Instant, slot};
+use crate::region::commensurate;
+use crate::roots::Obstacle;
+use crate::{Context, Doubt, Outcome, Real, Sign};
+
+/// Zeros that change nothing are passed in batches of this many, so that their work is counted.
+const BATCH: usize = 64;
+
+/// What is known of a condition's future.
+#[derive(Clone, Debug, Default)]
+pub(super) enum Forecast {
+    #[default]
+    Stale,
+    Never,
+    /// The infimum of the times at which the truth differs, and the truth at that instant.
+    Change(Real, Option<bool>),
+    /// No change before `time`. The look ahead goes on from `from`, or from now.
+    Clear {
+        time: Real,
+        from: Option<Real>,
+    },
+    Blocked(Real, Obstacle),
+}
+
+impl Forecast {
+    pub fn time(&self) -> Option<&Real> {
+        match self {
+            Forecast::Stale | Forecast::Never => None,
+            Forecast::Change(time, _) | Forecast::Clear { time, .. } | Forecast::Blocked(time, _) => Some(time),
+        }
+    }
+}
+
+pub(super) struct Forecaster<'a, 'b> {
+    pub context: &'a Context,
+    pub now: &'a Instant,
+    pub until: f64,
+    pub tracks: &'a mut Vec<Option<Box<Track>>>,
+    pub curves: &'a mut Curves<'b>,
+}
+
+/// Why a sign is not to be had.
+enum Hidden {
+    Doubt(Doubt),
+    Obstacle(Obstacle),
+}
+
+impl Forecaster<'_, '_> {
+    /// A surface's track, with the marks up to now forgotten.
+    fn track(&mut self, surface: u32) -> Outcome<&mut Track> {
+        match slot(self.tracks, surface) {
+            Some(track) => {
+                if *track.origin() != self.now.origin && track.passed.as_ref() != Some(&self.now.time) {
+                    track.pass(self.context, &self.now.time)?;
+                }
+                Ok(track)
+            }
+            empty => {
+                Ok(empty.insert(Box::new(Track::new(self.context, self.now.origin.clone(), (self.curves)(surface)?)?)))
+            }
+        }
+    }
+
+    /// The truth at a time (`side` 0) or just after it (1); with no time, just after now.
+    fn truth(&mut self, formula: &Formula, time: Option<&Real>, side: usize) -> Result<Option<bool>, Hidden> {
+        let context = self.context;
+        formula.truth(&mut |surface| {
+            let track = self.track(surface).map_err(Hidden::Doubt)?;
+            let Some(time) = time else { return Ok(track.sign()) };
+            Ok(track.signs(context, time).map_err(Hidden::Doubt)?.map_err(Hidden::Obstacle)?[side])
+        })
+    }
+
+    fn work(&self, formula: &Formula) -> usize {
+        let mut sum = 0;
+        formula.for_each_surface(&mut |s| {
+            sum += self.tracks.get(s as usize).and_then(Option::as_ref).map_or(0, |track| track.work())
+        });
+        sum
+    }
+
+    /// Takes a forecast further, and says how much work that was.
+    pub fn forecast(&mut self, formula: &Formula, before: &Forecast) -> Outcome<(Forecast, usize)> {
+        let work = self.work(formula);
+        let resumed = |from: &&Real| place(self.context, from).lo() > place(self.context, &self.now.origin).hi();
+        let from =
+            if let Forecast::Clear { from, .. } = before { from.as_ref().filter(resumed).cloned() } else { None };
+        Ok((self.look(formula, from)?, self.work(formula) - work))
+    }
+
+    fn look(&mut self, formula: &Formula, mut from: Option<Real>) -> Outcome<Forecast> {
+        let truth = match self.truth(formula, None, 1) {
+            Ok(truth) => truth,
+            Err(Hidden::Doubt(doubt)) => return Err(doubt),
+            Err(Hidden::Obstacle(obstacle)) => return Ok(Forecast::Blocked(self.now.time.clone(), obstacle)),
+        };
+        for round in 1.. {
+            let time = match self.sighting(formula, from.as_ref())? {
+                Sighting::At(time) => time,
+                Sighting::Never => return Ok(Forecast::Never),
+                Sighting::Clear(time) => return Ok(Forecast::Clear { time, from }),
+                Sighting::Blocked(time, obstacle) => return Ok(Forecast::Blocked(time, obstacle)),
+            };
+            // Following other surfaces to a far time may be a long search, and a nearer event may make it needless.
+            if !matches!(formula, Formula::Atom(..))
+                && self.searches(formula)
+                && place(self.context, &time).lo() > self.until
+            {
+                return Ok(Forecast::Clear { time, from });
+            }
+            let changed = self
+                .truth(formula, Some(&time), 0)
+                .and_then(|at| Ok((at, at != truth || self.truth(formula, Some(&time), 1)? != truth)));
+            match changed {
+                Ok((at, true)) => return Ok(Forecast::Change(time, at)),
+                Ok(_) if self.has_repeated(formula, &time)? => return Ok(Forecast::Never),
+                Ok(_) if round == BATCH || round > 1 && place(self.context, &time).lo() > self.until => {
+                    return Ok(Forecast::Clear { time: time.clone(), from: Some(time) });
+                }
+                Ok(_) => from = Some(time),
+                Err(Hidden::Obstacle(obstacle)) => return Ok(Forecast::Blocked(time, obstacle)),
+                Err(Hidden::Doubt(Doubt::Undecided(question))) => {
+                    return Ok(Forecast::Blocked(time, Obstacle::Undecided(question)));
+                }
+                Err(Hidden::Doubt(doubt)) => return Err(doubt),
+            }
+        }
+        unreachable!("a batch ends")
+    }
+
+    /// Whether any of the surfaces may have more zeros than a short list.
+    fn searches(&self, formula: &Formula) -> bool {
+        let mut any = false;
+        formula.for_each_surface(&mut |s| {
+            any |= !self.tracks.get(s as usize).and_then(Option::as_ref).is_some_and(|track| track.is_finite())
+        });
+        any
+    }
+
+    /// Whether all surfaces are periodic, and a common period has gone by unchanged.
+    fn has_repeated(&self, formula: &Formula, time: &Real) -> Outcome<bool> {
+        let mut periods = Vec::new();
+        formula.for_each_surface(&mut |s| {
+            periods.push(self.tracks.get(s as usize).and_then(Option::as_ref).and_then(|track| track.period()))
+        });
+        let Some(periods) = periods.into_iter().collect::<Option<Vec<Real>>>() else { return Ok(false) };
+        let Some((unit, multiples)) = commensurate(&Vec::from_iter(&periods)) else { return Ok(false) };
+        let common = multiples
+            .iter()
+            .filter(|k| **k != 0)
+            .fold(1i64, |common, k| (1..).map(|n| n * common).find(|m| m % k == 0).unwrap_or(common));
+        Ok(self.context.interval(&(time - &self.now.time - unit * Real::from(common))).lo() > 0.0)
+    }
+
+    /// The first time after `from` at which a formula's truth can change.
+    ///
+    /// While one part settles a formula, only that part matters; of several, the one that lasts longest is followed.
+    fn sighting(&mut self, formula: &Formula, from: Option<&Real>) -> Outcome<Sighting> {
+        let (context, until) = (self.context, self.until);
+        let (parts, decisive) = match formula {
+            Formula::Atom(surface, _) => return self.track(*surface)?.after(context, from, until),
+            Formula::And(parts) => (parts, false),
+            Formula::Or(parts) => (parts, true),
+        };
+        let mut settling = Vec::new();
+        for part in parts {
+            if self.truth(part, from, 1).is_ok_and(|truth| truth == Some(decisive)) {
+                settling.push(part);
+            }
+        }
+        // Cheap parts first: one that never changes spares the search on the others.
+        settling.sort_by_key(|part| self.searches(part));
+        let lower = |sighting: &Sighting| sighting.time().map_or(f64::INFINITY, |time| place(context, time).lo());
+        let mut longest: Option<Sighting> = None;
+        for part in settling {
+            let sighting = self.sighting(part, from)?;
+            if matches!(sighting, Sighting::Never) {
+                return Ok(sighting);
+            }
+            longest = longest.filter(|longest| lower(longest) >= lower(&sighting)).or(Some(sighting));
+        }
+        if let Some(longest) = longest {
+            return Ok(longest);
+        }
+        let mut first = Sighting::Never;
+        for part in parts {
+            let sighting = self.sighting(part, from)?;
+            let earlier = match (&sighting, &first) {
+                (Sighting::Never, _) => false,
+                (_, Sighting::Never) => true,
+                (Sighting::Clear(a), Sighting::Clear(b)) => place(context, a).lo() < place(context, b).lo(),
+                (Sighting::Clear(clear), other) => {
+                    other.time().is_some_and(|time| place(context, time).hi() >= place(context, clear).lo())
+                }
+                (other, Sighting::Clear(clear)) => {
+                    other.time().is_some_and(|time| place(context, time).hi() < place(context, clear).lo())
+                }
+                (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose()? {
+                    Some(Sign::Zero) => matches!(a, Sighting::Blocked(..)),
+                    order => order == Some(Sign::Negative),
+                },
+            };
+            let (kept, other) = if earlier { (sighting, first) } else { (first, sighting) };
+            // A search that stopped inside the range of another part's zero leaves only the earlier of the two clear.
+            first = match (kept, other.time()) {
+                (Sighting::Clear(clear), Some(time)) if place(context, time).lo() < place(context, &clear).lo() => {
+                    Sighting::Clear(time.clone())
+                }
+                (kept, _) => kept,
+            };
+        }
+        Ok(first)
+    }
+}

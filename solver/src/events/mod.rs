@@ -1,0 +1,273 @@
+//! The next time at which any of many conditions changes its truth.
+//!
+//! Each condition keeps its forecast until it is watched anew, so an event costs only the conditions that it touches.
+
+mod forecast;
+mod formula;
+mod track;
+
+pub use formula::Formula;
+pub use track::Track;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use crate::flow::Curve;
+use crate::roots::Obstacle;
+use crate::{Context, Outcome, Real, Sign};
+use forecast::{Forecast, Forecaster};
+use track::place;
+
+/// The stretches of search spent on one condition when nothing bounds the time.
+pub const UNBOUNDED_WORK: usize = 100_000;
+/// The same when a time limit or another event does.
+pub const BOUNDED_WORK: usize = 5_000_000;
+
+const TOO_FAR: &str = "whether a guard changes later: the search has used up its work";
+
+/// The start of an interval phase.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Instant {
+    /// The time as the event gave it, which cancels against earlier times.
+    pub time: Real,
+    /// The same time within the size budget; new curves count their local time from it.
+    pub origin: Real,
+}
+
+impl Instant {
+    /// The instant at a time.
+    pub fn new(time: Real) -> Instant {
+        Instant { origin: time.clone().compact(), time }
+    }
+
+    /// The time since an origin.
+    pub fn since(&self, origin: &Real) -> Real {
+        if *origin == self.origin { Real::ZERO } else { &self.time - origin }
+    }
+}
+
+/// What ends an interval phase.
+#[derive(Clone, Debug)]
+pub enum Next {
+    /// Conditions change.
+    Event {
+        /// When they do.
+        time: Real,
+        /// Each, with its truth at that very instant.
+        changes: Vec<(u32, Option<bool>)>,
+        /// The surfaces of those conditions that are zero then.
+        zeros: Vec<u32>,
+    },
+    /// Nothing happens before the time limit, or ever if there is none.
+    Limit,
+    /// Nothing happens before this time, and nothing is known from it on.
+    Blocked {
+        /// The time.
+        time: Real,
+        /// Why.
+        obstacle: Obstacle,
+        /// The condition that met the obstacle.
+        condition: u32,
+    },
+}
+
+#[derive(Clone, Debug, Default)]
+struct Entry {
+    formula: Option<Arc<Formula>>,
+    /// Tells this entry's place in the queue from those it had before.
+    version: u32,
+    forecast: Forecast,
+    work: usize,
+    /// How far the last look ahead was allowed to go.
+    window: f64,
+}
+
+/// The curve of a surface from now on, in local time; `None` if it has no value.
+pub type Curves<'a> = dyn FnMut(u32) -> Outcome<Option<Curve>> + 'a;
+
+/// Watched conditions, queued by the earliest time at which each can change.
+#[derive(Clone, Debug, Default)]
+pub struct Agenda {
+    tracks: Vec<Option<Box<Track>>>,
+    entries: Vec<Entry>,
+    /// Lower bounds of times as ordered bits, conditions and their versions.
+    queue: BinaryHeap<Reverse<(u64, u32, u32)>>,
+    stale: Vec<u32>,
+}
+
+fn slot<T: Default>(all: &mut Vec<T>, index: u32) -> &mut T {
+    if all.len() <= index as usize {
+        all.resize_with(index as usize + 1, T::default);
+    }
+    &mut all[index as usize]
+}
+
+impl Agenda {
+    /// Watches a condition from now on, or with `None` no longer.
+    pub fn watch(&mut self, condition: u32, formula: Option<Arc<Formula>>) {
+        let entry = slot(&mut self.entries, condition);
+        if formula.is_some() && !(entry.formula.is_some() && matches!(entry.forecast, Forecast::Stale)) {
+            self.stale.push(condition);
+        }
+        *entry = Entry { formula, version: entry.version.wrapping_add(1), ..Entry::default() };
+    }
+
+    /// Replaces what is known of a surface. The conditions on it must be watched anew.
+    pub fn track(&mut self, surface: u32, track: Option<Box<Track>>) {
+        *slot(&mut self.tracks, surface) = track;
+    }
+
+    /// Forgets every forecast and track, as when they held on a smaller region only.
+    pub fn reset(&mut self) {
+        self.tracks.clear();
+        self.queue.clear();
+        for condition in 0..self.entries.len() as u32 {
+            self.watch(condition, self.entries[condition as usize].formula.clone());
+        }
+    }
+
+    /// Whether a surface is tracked.
+    pub fn is_tracked(&self, surface: u32) -> bool {
+        self.tracks.get(surface as usize).is_some_and(Option::is_some)
+    }
+
+    /// Whether a condition is watched.
+    pub fn is_watched(&self, condition: u32) -> bool {
+        self.entries.get(condition as usize).is_some_and(|entry| entry.formula.is_some())
+    }
+
+    fn enqueue(&mut self, context: &Context, condition: u32) {
+        let entry = &self.entries[condition as usize];
+        if let Some(time) = entry.forecast.time() {
+            self.queue.push(Reverse((place(context, time).lo().max(0.0).abs().to_bits(), condition, entry.version)));
+        }
+    }
+
+    fn forecast(
+        &mut self,
+        context: &Context,
+        now: &Instant,
+        condition: u32,
+        until: f64,
+        curves: &mut Curves,
+    ) -> Outcome<()> {
+        let entry = &mut self.entries[condition as usize];
+        let Some(formula) = &entry.formula else { return Ok(()) };
+        let mut forecaster = Forecaster { context, now, until, tracks: &mut self.tracks, curves };
+        let (forecast, work) = forecaster.forecast(formula, &entry.forecast)?;
+        (entry.forecast, entry.work) = (forecast, entry.work + work);
+        Ok(())
+    }
+
+    /// The earliest change after now and strictly before the limit.
+    pub fn next(
+        &mut self,
+        context: &Context,
+        now: &Instant,
+        limit: Option<&Real>,
+        curves: &mut Curves,
+    ) -> Outcome<Next> {
+        if self.queue.len() > 2 * self.entries.len() + 64 {
+            self.queue.retain(|Reverse((_, condition, version))| self.entries[*condition as usize].version == *version);
+        }
+        let start = place(context, &now.origin);
+        let mut bound = limit.map_or(f64::INFINITY, |limit| place(context, limit).hi());
+        let beyond = |time: f64| time + (time.abs() / 65_536.0).max(f64::MIN_POSITIVE);
+        let latest = start.hi().min(start.lo() + 1_024.0);
+        for condition in std::mem::take(&mut self.stale) {
+            self.forecast(context, now, condition, beyond(bound.min(latest + 1.0)), curves)?;
+            self.enqueue(context, condition);
+        }
+        let mut candidates: Vec<(f64, u32)> = Vec::new();
+        while let Some(Reverse((key, condition, version))) =
+            self.queue.peek().copied().filter(|top| f64::from_bits(top.0.0) <= bound)
+        {
+            self.queue.pop();
+            let entry = &mut self.entries[condition as usize];
+            match &entry.forecast {
+                _ if entry.version != version => {}
+                Forecast::Clear { time, .. } => {
+                    context.proceed()?;
+                    let reached = f64::from_bits(key);
+                    if entry.work > if bound.is_finite() { BOUNDED_WORK } else { UNBOUNDED_WORK }
+                        || reached > f64::MAX.sqrt()
+                    {
+                        entry.forecast = Forecast::Blocked(time.clone(), Obstacle::Undecided(TOO_FAR.into()));
+                    } else {
+                        entry.work += 16;
+                        // Over a range of parameters the lower bound may stand still while another part's zero is passed.
+                        let from = if context.region().is_plain() { reached } else { reached.max(entry.window) };
+                        entry.window = (from + (from - start.lo()).max(1.0)).min(2.0 * f64::MAX.sqrt());
+                        let until = if from > bound { entry.window } else { entry.window.min(bound) };
+                        self.forecast(context, now, condition, beyond(until), curves)?;
+                    }
+                    self.enqueue(context, condition);
+                }
+                forecast => {
+                    let latest = forecast.time().map_or(f64::INFINITY, |time| place(context, time).hi());
+                    bound = bound.min(latest);
+                    candidates.push((latest, condition));
+                }
+            }
+        }
+        candidates.iter().for_each(|candidate| self.enqueue(context, candidate.1));
+        candidates.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        self.earliest(context, candidates.iter().map(|candidate| candidate.1), limit)
+    }
+
+    /// Orders the candidates exactly.
+    fn earliest(
+        &self,
+        context: &Context,
+        candidates: impl Iterator<Item = u32>,
+        limit: Option<&Real>,
+    ) -> Outcome<Next> {
+        let (mut best, mut winners): (Option<&Real>, Vec<u32>) = (None, Vec::new());
+        for condition in candidates {
+            let Some(time) = self.entries[condition as usize].forecast.time() else { continue };
+            match best.map_or(Ok(Sign::Negative), |best| context.compare(time, best))? {
+                Sign::Negative => (best, winners) = (Some(time), vec![condition]),
+                Sign::Zero => {
+                    best = best
+                        .filter(|best| (!best.is_exact(), best.size()) <= (!time.is_exact(), time.size()))
+                        .or(Some(time));
+                    winners.push(condition);
+                }
+                Sign::Positive => {}
+            }
+        }
+        let Some(time) = best else { return Ok(Next::Limit) };
+        if limit.map_or(Ok(Sign::Negative), |limit| context.compare(time, limit))? != Sign::Negative {
+            return Ok(Next::Limit);
+        }
+        winners.sort_unstable();
+        let (mut changes, mut zeros, mut blocked) = (Vec::new(), Vec::new(), None);
+        for condition in winners {
+            let entry = &self.entries[condition as usize];
+            match &entry.forecast {
+                Forecast::Change(own, truth) => {
+                    changes.push((condition, *truth));
+                    let zero = |surface: u32| {
+                        self.tracks[surface as usize].as_ref().is_some_and(|track| track.is_zero_at(context, own))
+                    };
+                    entry
+                        .formula
+                        .iter()
+                        .for_each(|formula| formula.for_each_surface(&mut |s| zeros.extend(zero(s).then_some(s))));
+                }
+                Forecast::Blocked(_, obstacle) if blocked.is_none() || matches!(obstacle, Obstacle::Undecided(_)) => {
+                    blocked = Some((obstacle.clone(), condition));
+                }
+                _ => {}
+            }
+        }
+        zeros.sort_unstable();
+        zeros.dedup();
+        // An event at the very edge of a domain may still turn the solution back.
+        Ok(match blocked.filter(|blocked| changes.is_empty() || !matches!(blocked.0, Obstacle::Domain(_))) {
+            Some((obstacle, condition)) => Next::Blocked { time: time.clone(), obstacle, condition },
+            None => Next::Event { time: time.clone(), changes, zeros },
+        })
+    }
+}

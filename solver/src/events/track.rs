@@ -1,0 +1,179 @@
+//! The signs of one surface along absolute time.
+
+use std::collections::VecDeque;
+
+use crate::enclosure::Interval;
+use crate::flow::Curve;
+use crate::roots::{Ahead, Obstacle, Zero, Zeros};
+use crate::{Context, Outcome, Real, Sign};
+
+/// Where a time lies, well enough to order most events without exact arithmetic.
+pub(super) fn place(context: &Context, time: &Real) -> Interval {
+    if time.is_symbolic() {
+        return context.interval(time);
+    }
+    let quick = time.interval();
+    if quick.width() * 1_048_576.0 <= quick.mig() { quick } else { time.tight() }
+}
+
+/// The first thing after some time.
+#[derive(Clone, Debug)]
+pub(super) enum Sighting {
+    At(Real),
+    Never,
+    /// Nothing before this time.
+    Clear(Real),
+    Blocked(Real, Obstacle),
+}
+
+impl Sighting {
+    pub fn time(&self) -> Option<&Real> {
+        match self {
+            Sighting::At(time) | Sighting::Clear(time) | Sighting::Blocked(time, _) => Some(time),
+            Sighting::Never => None,
+        }
+    }
+}
+
+/// A surface's curve, with the zeros found and not yet passed.
+#[derive(Clone, Debug)]
+pub struct Track {
+    origin: Real,
+    /// `None` for a surface without a value.
+    zeros: Option<Zeros>,
+    /// The sign before the first mark.
+    sign: Option<Sign>,
+    marks: VecDeque<Zero>,
+    /// What follows the last mark.
+    beyond: Option<Sighting>,
+    /// The time up to which marks are forgotten.
+    pub(super) passed: Option<Real>,
+}
+
+impl Track {
+    /// Starts on a curve whose local time begins at `origin`.
+    pub fn new(context: &Context, origin: Real, curve: Option<Curve>) -> Outcome<Track> {
+        let zeros = curve.map(|curve| Zeros::new(context, curve)).transpose()?;
+        let beyond = zeros.is_none().then_some(Sighting::Never);
+        Ok(Track { origin, sign: zeros.as_ref().map(Zeros::sign), zeros, marks: VecDeque::new(), beyond, passed: None })
+    }
+
+    /// The sign just after the start, or after the last time passed.
+    pub fn sign(&self) -> Option<Sign> {
+        self.sign
+    }
+
+    pub(super) fn origin(&self) -> &Real {
+        &self.origin
+    }
+
+    /// Whether the zeros are known to be a short list.
+    pub(super) fn is_finite(&self) -> bool {
+        self.zeros.as_ref().is_none_or(Zeros::is_finite)
+    }
+
+    pub(super) fn work(&self) -> usize {
+        self.zeros.as_ref().map_or(0, Zeros::work)
+    }
+
+    /// The time after which the signs repeat; zero if they never change again.
+    pub(super) fn period(&self) -> Option<Real> {
+        let settled = self.marks.is_empty() && matches!(self.beyond, Some(Sighting::Never));
+        if settled { Some(Real::ZERO) } else { self.zeros.as_ref()?.period().cloned() }
+    }
+
+    /// Looks further; false if all that can be known up to `until` is.
+    fn extend(&mut self, context: &Context, until: f64) -> Outcome<bool> {
+        let zeros = match (&self.beyond, &mut self.zeros) {
+            (None, Some(zeros)) => zeros,
+            (Some(Sighting::Clear(time)), Some(zeros)) if place(context, time).lo() < until => zeros,
+            _ => return Ok(false),
+        };
+        let origin = &self.origin;
+        let local =
+            (Interval::point(until) - place(context, origin)).hi().max(f64::MIN_POSITIVE) * (1.0 + 1.0 / 4096.0);
+        self.beyond = match zeros.next(context, local)? {
+            Ahead::Zero(zero) => (self.marks.push_back(Zero { time: origin + zero.time, ..zero }), None).1,
+            Ahead::Never => Some(Sighting::Never),
+            Ahead::Clear(time) => Some(Sighting::Clear(origin + time)),
+            Ahead::Blocked(time, obstacle) => Some(Sighting::Blocked(origin + time, obstacle)),
+        };
+        Ok(true)
+    }
+
+    /// How many marks are not after a time, and whether the last of them is at it.
+    fn count(&self, context: &Context, time: &Real) -> Outcome<(usize, bool)> {
+        if let Some(index) = self.marks.iter().rposition(|mark| mark.time == *time) {
+            return Ok((index + 1, true));
+        }
+        let (mut lo, mut hi) = (0, self.marks.len());
+        while lo < hi {
+            let middle = (lo + hi) / 2;
+            match context.compare(&self.marks[middle].time, time)? {
+                Sign::Zero => return Ok((middle + 1, true)),
+                Sign::Negative => lo = middle + 1,
+                Sign::Positive => hi = middle,
+            }
+        }
+        Ok((lo, false))
+    }
+
+    /// The signs at a time and just after it, or what hides them.
+    pub(super) fn signs(&mut self, context: &Context, time: &Real) -> Outcome<Result<[Option<Sign>; 2], Obstacle>> {
+        if *time == self.origin {
+            return Ok(Ok([self.sign; 2]));
+        }
+        let (mut until, limit) = (None, self.work() + super::BOUNDED_WORK);
+        let (count, exactly) = loop {
+            let (count, exactly) = self.count(context, time)?;
+            if exactly || count < self.marks.len() {
+                break (count, exactly);
+            }
+            context.proceed()?;
+            if self.work() > limit {
+                return Ok(Err(Obstacle::Undecided(super::TOO_FAR.into())));
+            }
+            let until = *until.get_or_insert_with(|| place(context, time).hi().next_up().min(f64::MAX));
+            if !self.extend(context, until)? {
+                match &self.beyond {
+                    Some(Sighting::Blocked(end, obstacle)) if context.compare(time, end)? != Sign::Negative => {
+                        return Ok(Err(obstacle.clone()));
+                    }
+                    _ => break (count, false),
+                }
+            }
+        };
+        let Some(mark) = count.checked_sub(1).map(|index| &self.marks[index]) else { return Ok(Ok([self.sign; 2])) };
+        Ok(Ok([Some(if exactly { mark.at } else { mark.after }), Some(mark.after)]))
+    }
+
+    /// The first mark after a time, looking no further than about `until`.
+    pub(super) fn after(&mut self, context: &Context, time: Option<&Real>, until: f64) -> Outcome<Sighting> {
+        loop {
+            let count = time.map_or(Ok(0), |time| self.count(context, time).map(|count| count.0))?;
+            if let Some(mark) = self.marks.get(count) {
+                return Ok(Sighting::At(mark.time.clone()));
+            }
+            let work = self.work();
+            // A search that has used its batch reports back, so that the work is counted.
+            if !self.extend(context, until)? || self.work() > work && self.beyond.is_some() {
+                return Ok(self.beyond.clone().unwrap_or(Sighting::Never));
+            }
+        }
+    }
+
+    /// Forgets the marks up to a time.
+    pub(super) fn pass(&mut self, context: &Context, now: &Real) -> Outcome<()> {
+        let signs = self.signs(context, now)?;
+        self.sign = signs.map_or(None, |signs| signs[1]);
+        let count = self.count(context, now)?.0;
+        self.marks.drain(..count);
+        self.passed = Some(now.clone());
+        Ok(())
+    }
+
+    /// Whether a mark already found says that the surface is zero at a time of this very form.
+    pub(super) fn is_zero_at(&self, context: &Context, time: &Real) -> bool {
+        matches!(self.count(context, time), Ok((count, true)) if self.marks[count - 1].at == Sign::Zero)
+    }
+}

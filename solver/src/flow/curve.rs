@@ -1,0 +1,408 @@
+//! A quantity as a function of local time.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use rustc_hash::FxBuildHasher;
+
+use super::{Mode, Wave};
+use crate::algebra::integer;
+use crate::number::{Generator, Name, Traits};
+use crate::{Comparison, Context, Function, Outcome, Real, Term};
+
+/// A product of waves is multiplied out up to this dimension.
+const EXPANDED: usize = 400;
+
+/// A leaf of a curve that is not a wave.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Piece {
+    Wave(Wave),
+    /// A component of a flow, `shift` after its start.
+    State {
+        flow: Generator,
+        index: usize,
+        shift: Real,
+    },
+    /// Any function with values between the bounds.
+    Drift {
+        lo: Option<Real>,
+        hi: Option<Real>,
+        tag: u64,
+        shift: Real,
+    },
+}
+
+/// A function of time: a wave, or an expression over waves and numerical flows.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Curve {
+    /// An exponential polynomial.
+    Wave(Wave),
+    /// Anything else.
+    Tree(Arc<Term<Piece>>),
+}
+
+impl From<Real> for Curve {
+    fn from(value: Real) -> Curve {
+        Curve::Wave(Wave::polynomial(vec![value]))
+    }
+}
+
+impl From<Term<Piece>> for Curve {
+    fn from(term: Term<Piece>) -> Curve {
+        match term {
+            Term::Leaf(Piece::Wave(wave)) => Curve::Wave(wave),
+            Term::Number(q) => Real::from(q).into(),
+            term => Curve::Tree(Arc::new(term)),
+        }
+    }
+}
+
+impl Curve {
+    /// Absolute time, in a phase that starts at `start`.
+    pub fn time(start: Real) -> Curve {
+        Curve::Wave(Wave::polynomial(vec![start, Real::ONE]))
+    }
+
+    /// Any function with values between two bounds. The tag tells one such function from another.
+    pub fn drift(lo: Option<Real>, hi: Option<Real>, tag: u64) -> Curve {
+        Term::Leaf(Piece::Drift { lo, hi, tag, shift: Real::ZERO }).into()
+    }
+
+    /// The coefficients, if this is a polynomial.
+    pub fn polynomial(&self) -> Option<&[Real]> {
+        match self {
+            Curve::Wave(wave) if wave.modes.is_empty() => Some(&wave.poly),
+            _ => None,
+        }
+    }
+
+    /// The value, if the form is a constant.
+    pub fn constant(&self) -> Option<&Real> {
+        static ZERO: Real = Real::ZERO;
+        self.polynomial().filter(|p| p.len() < 2).map(|p| p.first().unwrap_or(&ZERO))
+    }
+
+    pub(crate) fn wave(&self) -> Option<&Wave> {
+        if let Curve::Wave(wave) = self { Some(wave) } else { None }
+    }
+
+    /// The curve as a term; fractions are numbers in it, so that exponents are seen to be.
+    pub(crate) fn tree(&self) -> Term<Piece> {
+        match (self, self.constant().and_then(Real::rational)) {
+            (_, Some(q)) => Term::Number(q.clone()),
+            (Curve::Wave(wave), None) => Term::Leaf(Piece::Wave(wave.clone())),
+            (Curve::Tree(term), None) => (**term).clone(),
+        }
+    }
+
+    pub(crate) fn for_each_piece<'a>(&'a self, visit: &mut impl FnMut(&'a Piece)) {
+        if let Curve::Tree(term) = self {
+            term.for_each_leaf(visit);
+        }
+    }
+
+    /// Visits the numbers in the form.
+    pub fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
+        self.wave().into_iter().flat_map(Wave::reals).for_each(&mut *visit);
+        self.for_each_piece(&mut |piece| match piece {
+            Piece::Wave(wave) => wave.reals().for_each(&mut *visit),
+            Piece::State { flow, shift, .. } => [&flow.clone().into(), shift].into_iter().for_each(&mut *visit),
+            Piece::Drift { lo, hi, shift, .. } => lo.iter().chain(hi).chain([shift]).for_each(&mut *visit),
+        });
+    }
+
+    pub(crate) fn traits(&self) -> Traits {
+        let mut all = Traits::default();
+        self.for_each_real(&mut |x| all = all.with(x.traits()));
+        self.for_each_piece(&mut |piece| {
+            if matches!(piece, Piece::Drift { .. }) {
+                all = all.with(Traits::ROUGH).with(Traits::OPAQUE);
+            }
+        });
+        all
+    }
+
+    /// Whether every number in the form is exact, and no numerical flow is in it.
+    pub fn is_exact(&self) -> bool {
+        !self.traits().has(Traits::OPAQUE)
+    }
+
+    /// The symbols that the curve depends on.
+    pub fn symbols(&self) -> Vec<Generator> {
+        let mut all = Vec::new();
+        self.for_each_real(&mut |x| all.extend(x.symbols()));
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
+    fn map_pieces(term: &Term<Piece>, change: &mut dyn FnMut(&Piece) -> Option<Piece>) -> Option<Curve> {
+        let mut failed = false;
+        let mapped = term.map(&mut |piece| change(piece).map_or_else(|| (failed = true, Term::Pi).1, Term::Leaf));
+        (!failed).then(|| Curve::Tree(Arc::new(mapped)))
+    }
+
+    /// The curve with every number changed.
+    pub(crate) fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Curve> {
+        let term = match self {
+            Curve::Wave(wave) => return wave.try_map(change).map(Curve::Wave),
+            Curve::Tree(term) => term,
+        };
+        Curve::map_pieces(term, &mut |piece| {
+            Some(match piece {
+                Piece::Wave(wave) => Piece::Wave(wave.try_map(change)?),
+                Piece::State { flow, index, shift } => Piece::State {
+                    flow: change(&flow.clone().into())?.generator()?.clone(),
+                    index: *index,
+                    shift: change(shift)?,
+                },
+                Piece::Drift { lo, hi, tag, shift } => {
+                    let [lo, hi] = [lo, hi].map(|end| end.as_ref().map_or(Some(None), |x| change(x).map(Some)));
+                    Piece::Drift { lo: lo?, hi: hi?, tag: *tag, shift: change(shift)? }
+                }
+            })
+        })
+    }
+
+    /// The same function, with time counted from `by`.
+    pub fn shift(&self, by: &Real) -> Curve {
+        let moved = |piece: &Piece| {
+            let mut piece = piece.clone();
+            match &mut piece {
+                Piece::Wave(wave) => *wave = wave.shift(by),
+                Piece::State { shift, .. } | Piece::Drift { shift, .. } => *shift = &*shift + by,
+            }
+            Some(piece)
+        };
+        match self {
+            _ if by.is_zero() || self.constant().is_some() => self.clone(),
+            Curve::Wave(wave) => Curve::Wave(wave.shift(by)),
+            Curve::Tree(term) => Curve::map_pieces(term, &mut { moved }).expect("every piece moves"),
+        }
+    }
+
+    /// The derivative.
+    pub fn derivative(&self) -> Curve {
+        match self {
+            Curve::Wave(wave) => Curve::Wave(wave.derivative()),
+            Curve::Tree(term) => Curve::from(term.derivative(&mut Piece::derivative)),
+        }
+    }
+
+    /// The derivative of an order.
+    pub fn nth_derivative(&self, order: usize) -> Curve {
+        if order == 0 { self.clone() } else { (1..order).fold(self.derivative(), |curve, _| curve.derivative()) }
+    }
+
+    /// The value at a time.
+    pub fn at(&self, context: &Context, time: &Real) -> Outcome<Real> {
+        match self {
+            Curve::Wave(wave) => Ok(wave.at(time)),
+            Curve::Tree(term) => context.evaluate(term, &mut |piece| {
+                Ok(match piece {
+                    Piece::Wave(wave) => wave.at(time),
+                    Piece::State { flow, index, shift } => Real::state(flow, *index, shift + time),
+                    Piece::Drift { lo, hi, tag, shift } => {
+                        Real::drift(lo.clone(), hi.clone(), FxBuildHasher.hash_one((tag, shift + time)) >> 1)
+                    }
+                })
+            }),
+        }
+    }
+
+    /// The sum.
+    pub fn add(&self, other: &Curve) -> Curve {
+        match (self, other) {
+            (Curve::Wave(a), Curve::Wave(b)) => Curve::Wave(a.add(b)),
+            _ => self.tree().plus(other.tree()).into(),
+        }
+    }
+
+    /// The difference.
+    pub fn sub(&self, other: &Curve) -> Curve {
+        match (self, other) {
+            (Curve::Wave(a), Curve::Wave(b)) => Curve::Wave(a.sub(b)),
+            _ if self == other => Real::ZERO.into(),
+            _ => self.tree().minus(other.tree()).into(),
+        }
+    }
+
+    /// The product with a constant.
+    pub fn scale(&self, factor: &Real) -> Curve {
+        match self {
+            Curve::Wave(wave) => Curve::Wave(wave.scale(factor)),
+            Curve::Tree(_) => Curve::from(factor.clone()).tree().times(self.tree()).into(),
+        }
+    }
+
+    /// The product.
+    pub fn mul(&self, other: &Curve) -> Curve {
+        match (self, other) {
+            (Curve::Wave(a), Curve::Wave(b)) if a.dimension() * b.dimension() <= EXPANDED => Curve::Wave(a.mul(b)),
+            _ => self.tree().times(other.tree()).into(),
+        }
+    }
+
+    /// The closed form in absolute `time`, for a curve that starts at `origin`.
+    pub fn form<V: Clone>(&self, origin: &Real, time: V, symbol: &dyn Fn(&Name) -> V) -> Option<Term<V>> {
+        let mut number = |x: &Real| Some(x.form()?.map(&mut |name| Term::Leaf(symbol(name))));
+        let time = Term::Leaf(time);
+        if let Some(value) = self.constant() {
+            return number(value);
+        }
+        if let (Some(p), Curve::Wave(wave)) = (self.polynomial(), self)
+            && (p.len() == 2 && p[1].rational().is_some()
+                || origin.rational().is_some() && p.iter().all(|c| c.bits() < 32))
+            && let Some(expanded) = wave.shift(&-origin).term(&time, &mut number)
+        {
+            return Some(expanded);
+        }
+        let local = time.minus(number(origin)?);
+        let mut failed = false;
+        let term = self.tree().map(&mut |piece| {
+            let wave = if let Piece::Wave(wave) = piece { wave.term(&local, &mut number) } else { None };
+            wave.unwrap_or_else(|| (failed = true, Term::Pi).1)
+        });
+        (!failed).then_some(term)
+    }
+
+    /// The bounds of a curve that is any function between them.
+    pub fn band(&self) -> Option<(Option<&Real>, Option<&Real>)> {
+        match self {
+            Curve::Tree(term) => match &**term {
+                Term::Leaf(Piece::Drift { lo, hi, .. }) => Some((lo.as_ref(), hi.as_ref())),
+                _ => None,
+            },
+            Curve::Wave(_) => None,
+        }
+    }
+
+    /// The conditions `curve ~ 0` under which this curve has a value, each with the operation that needs it.
+    pub fn domain(&self, context: &Context) -> Outcome<Vec<(Curve, Comparison, &'static str)>> {
+        let mut conditions = Vec::new();
+        let mut pending = Vec::from_iter(if let Curve::Tree(term) = self { Some(&**term) } else { None });
+        while let Some(term) = pending.pop() {
+            pending.extend(term.children());
+            let within_one = |u: &Term<Piece>| Term::integer(1) - u.clone() * u.clone();
+            let (condition, comparison, operation) = match term {
+                Term::Div(_, b) => ((**b).clone(), Comparison::Unequal, "a division"),
+                Term::Pow(a, b) => {
+                    match b.rational().map(|q| (q.denominator() % 2u8 == 0, integer::sign(&q) == crate::Sign::Negative))
+                    {
+                        Some((false, false)) => continue,
+                        Some((false, true)) => ((**a).clone(), Comparison::Unequal, "a division"),
+                        Some((true, false)) => ((**a).clone(), Comparison::AtLeast, "a root"),
+                        _ => ((**a).clone(), Comparison::Greater, "a power"),
+                    }
+                }
+                Term::Apply(Function::Log, u) => ((**u).clone(), Comparison::Greater, "a logarithm"),
+                Term::Apply(Function::Tan, u) => ((**u).clone().apply(Function::Cos), Comparison::Unequal, "a tangent"),
+                Term::Apply(Function::Asin | Function::Acos, u) => (within_one(u), Comparison::AtLeast, "an arc"),
+                Term::Apply(Function::Atanh, u) => (within_one(u), Comparison::Greater, "atanh"),
+                Term::Apply(Function::Acosh, u) => ((**u).clone() - Term::integer(1), Comparison::AtLeast, "acosh"),
+                _ => continue,
+            };
+            let condition = (context.fold(&condition)?, comparison, operation);
+            if condition.0.constant().is_none() && !conditions.contains(&condition) {
+                conditions.push(condition);
+            }
+        }
+        Ok(conditions)
+    }
+}
+
+impl Piece {
+    fn derivative(&self) -> Term<Piece> {
+        match self {
+            Piece::Wave(wave) => Curve::Wave(wave.derivative()).tree(),
+            Piece::State { flow, index, shift } => super::trajectory::slope(flow, *index, shift),
+            Piece::Drift { tag, shift, .. } => {
+                Term::Leaf(Piece::Drift { lo: None, hi: None, tag: tag.rotate_left(17) ^ 1, shift: shift.clone() })
+            }
+        }
+    }
+}
+
+impl Context {
+    /// A term along curves.
+    pub fn curve<V>(&self, term: &Term<V>, leaf: &mut dyn FnMut(&V) -> Outcome<Curve>) -> Outcome<Curve> {
+        let mut of = |term: &Term<V>| self.curve(term, leaf);
+        Ok(match term {
+            Term::Number(q) => Real::from(q.clone()).into(),
+            Term::Pi => Real::pi().into(),
+            Term::Leaf(v) => leaf(v)?,
+            Term::Neg(a) => of(a)?.scale(&-Real::ONE),
+            Term::Add(a, b) => of(a)?.add(&of(b)?),
+            Term::Sub(a, b) => of(a)?.sub(&of(b)?),
+            Term::Mul(a, b) => of(a)?.mul(&of(b)?),
+            Term::Div(a, b) => self.curve_quotient(&of(a)?, &of(b)?)?,
+            Term::Pow(a, b) => self.curve_power(&of(a)?, &of(b)?)?,
+            Term::Apply(function, a) => self.curve_function(*function, &of(a)?)?,
+        })
+    }
+
+    /// A term over pieces, with whatever is a wave worked out.
+    pub(crate) fn fold(&self, term: &Term<Piece>) -> Outcome<Curve> {
+        self.curve(term, &mut |piece| Ok(Term::Leaf(piece.clone()).into()))
+    }
+
+    pub(super) fn curve_quotient(&self, a: &Curve, b: &Curve) -> Outcome<Curve> {
+        if let Some(divisor) = b.constant() {
+            return Ok(a.scale(&self.divide(&Real::ONE, divisor)?));
+        }
+        if let Some((size, rate)) = pure_exponential(b) {
+            return Ok(a.mul(&Curve::Wave(Wave::exponential(-rate).scale(&self.divide(&Real::ONE, size)?))));
+        }
+        Ok((a.tree() / b.tree()).into())
+    }
+
+    pub(super) fn curve_power(&self, base: &Curve, exponent: &Curve) -> Outcome<Curve> {
+        let whole = exponent.constant().and_then(Real::rational).and_then(integer::small);
+        Ok(match (base.constant(), exponent.constant(), base) {
+            (Some(base), Some(exponent), _) => self.power(base, exponent)?.into(),
+            (Some(base), None, _) => {
+                self.curve_function(Function::Exp, &exponent.scale(&self.apply(Function::Log, base)?))?
+            }
+            (None, _, Curve::Wave(wave))
+                if whole.is_some_and(|n| (0..=64).contains(&n) && (wave.modes.is_empty() || n <= 8)) =>
+            {
+                (0..whole.unwrap_or(0)).fold(Real::ONE.into(), |product: Curve, _| product.mul(base))
+            }
+            (None, Some(exponent), _) if let Some((size, rate)) = pure_exponential(base) => {
+                Curve::Wave(Wave::exponential(rate * exponent).scale(&self.power(size, exponent)?))
+            }
+            _ if whole == Some(1) => base.clone(),
+            _ => base.tree().pow(exponent.tree()).into(),
+        })
+    }
+
+    pub(super) fn curve_function(&self, function: Function, argument: &Curve) -> Outcome<Curve> {
+        if let Some(value) = argument.constant() {
+            return Ok(self.apply(function, value)?.into());
+        }
+        if let (Function::Log, Some((size, rate))) = (function, pure_exponential(argument)) {
+            return Ok(Curve::Wave(Wave::polynomial(vec![self.apply(function, size)?, rate.clone()])));
+        }
+        let Some([offset, slope]) = argument.polynomial() else { return Ok(argument.tree().apply(function).into()) };
+        let growth = |sign: i64| Wave::exponential(slope * Real::from(sign)).scale(&(offset * Real::from(sign)).exp());
+        let circular = |cos: Real, sin: Real| {
+            Mode { rate: Real::ZERO, freq: slope.clone(), cos: vec![cos], sin: vec![sin] }.into()
+        };
+        Ok(Curve::Wave(match function {
+            Function::Exp => growth(1),
+            Function::Cosh => growth(1).add(&growth(-1)).scale(&Real::ratio(1, 2)),
+            Function::Sinh => growth(1).sub(&growth(-1)).scale(&Real::ratio(1, 2)),
+            Function::Cos => circular(offset.cos(), -offset.sin()),
+            Function::Sin => circular(offset.sin(), offset.cos()),
+            _ => return Ok(argument.tree().apply(function).into()),
+        }))
+    }
+}
+
+/// The size and rate of `size·e^(rate·s)`.
+fn pure_exponential(curve: &Curve) -> Option<(&Real, &Real)> {
+    match curve.wave().filter(|wave| wave.poly.is_empty())?.modes.as_slice() {
+        [Mode { rate, freq, cos, .. }] if freq.is_zero() && cos.len() == 1 => Some((&cos[0], rate)),
+        _ => None,
+    }
+}

@@ -1,0 +1,324 @@
+//! Bringing the equations that have no closed form into the shape `state' = f(state)`.
+
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
+
+use super::system::{Slot, Solver, Step, Trouble, attempt};
+use super::{Curve, Trajectory};
+use crate::number::{Generator, Role};
+use crate::taylor::Input;
+use crate::{Doubt, Outcome, Real, Sign, Term};
+
+/// An equation that cannot be solved for a highest derivative is differentiated at most this often.
+const INDEX: u32 = 3;
+/// Nodes in one solved equation.
+const NODES: usize = 200_000;
+
+/// A variable and an order.
+type Quantity = (usize, u8);
+
+/// Equations in the course of being solved for the highest derivatives.
+#[derive(Default)]
+struct Elimination {
+    /// The highest order of each variable. The lower ones are its states.
+    top: FxHashMap<usize, u8>,
+    /// A variable, its highest derivative in terms of states and unsolved ones, and the equations behind that.
+    solved: Vec<(usize, Term<Slot>, Vec<usize>)>,
+}
+
+fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
+    let mut all = Vec::new();
+    term.for_each_leaf(&mut |slot| match slot {
+        Slot::Unknown(variable, order) if !all.contains(&(*variable, *order)) => all.push((*variable, *order)),
+        _ => {}
+    });
+    all
+}
+
+fn is(quantity: Quantity) -> impl Fn(&Slot) -> bool {
+    move |slot| *slot == Slot::Unknown(quantity.0, quantity.1)
+}
+
+fn replaced(term: &Term<Slot>, quantity: Quantity, value: &Term<Slot>) -> Term<Slot> {
+    term.map(&mut |slot| if is(quantity)(slot) { value.clone() } else { Term::Leaf(slot.clone()) })
+}
+
+impl Elimination {
+    fn tops(&self, term: &Term<Slot>) -> Vec<Quantity> {
+        unknowns(term).into_iter().filter(|(variable, order)| self.top[variable] == *order).collect()
+    }
+
+    fn value(&self, variable: usize) -> Option<&Term<Slot>> {
+        self.solved.iter().find(|solved| solved.0 == variable).map(|solved| &solved.1)
+    }
+
+    /// The derivative of a state.
+    fn slope(&self, (variable, order): Quantity) -> Term<Slot> {
+        let solved = self.value(variable).filter(|_| self.top[&variable] == order + 1);
+        solved.cloned().unwrap_or(Term::Leaf(Slot::Unknown(variable, order + 1)))
+    }
+}
+
+impl<V: Clone> Solver<'_, V> {
+    /// The value of a term as the phase starts, if all its unknowns have one.
+    fn initially(&self, term: &Term<Slot>) -> Outcome<Option<Real>> {
+        let value = |(variable, order): Quantity| self.problem.starts[variable].value(order).cloned();
+        if !unknowns(term).into_iter().all(|quantity| value(quantity).is_some()) {
+            return Ok(None);
+        }
+        let mut leaf = |slot: &Slot| match slot {
+            Slot::Unknown(variable, order) => Ok(value((*variable, *order)).unwrap_or_default()),
+            Slot::Known(curve) => curve.at(self.context, &Real::ZERO),
+        };
+        self.context.evaluate(term, &mut leaf).map(Some)
+    }
+
+    /// Solves all remaining equations.
+    pub(super) fn explicit(&mut self) -> Step<()> {
+        let mut leaf = |leaf: &V| match self.slot(leaf) {
+            Slot::Known(ref curve) if let Some(q) = curve.constant().and_then(Real::rational) => {
+                Term::Number(q.clone())
+            }
+            slot => Term::Leaf(slot),
+        };
+        let mut rows: Vec<(Term<Slot>, Vec<usize>, u32)> =
+            self.pending.iter().map(|e| (self.problem.equations[*e].map(&mut leaf), vec![*e], 0)).collect();
+        let mut state = Elimination::default();
+        for (variable, order) in rows.iter().flat_map(|row| unknowns(&row.0)) {
+            let top = state.top.entry(variable).or_default();
+            *top = order.max(*top);
+        }
+        while !rows.is_empty() {
+            self.context.proceed()?;
+            rows.sort_by_cached_key(|row| state.tops(&row.0).len());
+            if let Some((index, quantity, value)) = self.pivot(&state, &rows)? {
+                let (_, sources, _) = rows.remove(index);
+                let others = rows.iter_mut().map(|row| (&mut row.0, &mut row.1));
+                for (term, behind) in others.chain(state.solved.iter_mut().map(|solved| (&mut solved.1, &mut solved.2)))
+                {
+                    if term.mentions(&is(quantity)) {
+                        *term = replaced(term, quantity, &value);
+                        *behind = [&behind[..], &sources].concat();
+                        behind.sort_unstable();
+                        behind.dedup();
+                    }
+                    if !term.fits(NODES) {
+                        return Err(Doubt::Undecided(format!(
+                            "a system that needs more than {NODES} operations once solved"
+                        )));
+                    }
+                }
+                state.solved.push((quantity.0, value, sources));
+            } else {
+                let row = rows.remove(0);
+                rows.extend(attempt!(self.differentiate(&mut state, row, rows.len())));
+            }
+        }
+        self.integrate(state)
+    }
+
+    /// An equation, a highest derivative that it can be solved for, and its value.
+    fn pivot(
+        &self,
+        state: &Elimination,
+        rows: &[(Term<Slot>, Vec<usize>, u32)],
+    ) -> Outcome<Option<(usize, Quantity, Term<Slot>)>> {
+        for (index, (term, ..)) in rows.iter().enumerate() {
+            let mut tops = state.tops(term);
+            tops.sort_by_key(|top| std::cmp::Reverse(top.1));
+            for top in &tops {
+                if let Some((coefficient, rest)) = term.linear_in(&is(*top)).filter(|(c, _)| state.tops(c).is_empty()) {
+                    if self.initially(&coefficient)?.map_or(Ok(false), |c| self.context.is_zero(&c))? {
+                        continue;
+                    }
+                    let solved = term.solved_for(&is(*top));
+                    return Ok(Some((
+                        index,
+                        *top,
+                        solved.unwrap_or_else(|| Term::integer(0).minus(rest).over(coefficient)),
+                    )));
+                }
+                if tops.len() == 1
+                    && let Some(value) = self.inverted(term, Term::integer(0), *top)?
+                {
+                    self.flows.borrow_mut().chosen[top.0] = true;
+                    return Ok(Some((index, *top, value)));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Solves `term = value` for a quantity that stands once in it. The side it was on picks between two even roots.
+    fn inverted(&self, term: &Term<Slot>, value: Term<Slot>, quantity: Quantity) -> Outcome<Option<Term<Slot>>> {
+        use crate::Function::{Exp, Log};
+        let has = |term: &Term<Slot>| term.mentions(&is(quantity));
+        let own = |term: &Term<Slot>| term.clone();
+        let (inner, value) = match term {
+            Term::Leaf(_) => return Ok(Some(value)),
+            Term::Neg(a) => (a, -value),
+            Term::Add(a, b) | Term::Add(b, a) if !has(b) => (a, value.minus(own(b))),
+            Term::Sub(a, b) if !has(b) => (a, value.plus(own(b))),
+            Term::Sub(b, a) if !has(b) => (a, own(b).minus(value)),
+            Term::Mul(a, b) | Term::Mul(b, a) if !has(b) => match self.initially(b)? {
+                Some(factor) if !self.context.is_zero(&factor)? => (a, value / own(b)),
+                _ => return Ok(None),
+            },
+            Term::Div(a, b) if !has(b) => (a, value.times(own(b))),
+            Term::Div(b, a) if !has(b) => (a, own(b) / value),
+            Term::Apply(Exp, a) => (a, value.apply(Log)),
+            Term::Apply(Log, a) => (a, value.apply(Exp)),
+            Term::Pow(a, b) if let Some(n) = b.rational().filter(|n| n.is_int() && !n.is_zero()) => {
+                let even = n.numerator() % 2i8 == 0;
+                let root = value.pow(Term::Number(crate::Rational::ONE / n));
+                match self.initially(a)?.filter(|_| even).map(|base| self.context.sign(&base)).transpose()? {
+                    Some(Sign::Negative) => (a, -root),
+                    Some(Sign::Positive) => (a, root),
+                    _ if even => return Ok(None),
+                    _ => (a, root),
+                }
+            }
+            _ => return Ok(None),
+        };
+        self.inverted(inner, value, quantity)
+    }
+
+    /// Replaces an equation that holds at the start by its derivative. Its highest derivatives become states.
+    fn differentiate(
+        &self,
+        state: &mut Elimination,
+        (term, sources, round): (Term<Slot>, Vec<usize>, u32),
+        others: usize,
+    ) -> Step<Option<(Term<Slot>, Vec<usize>, u32)>> {
+        let tops = state.tops(&term);
+        if tops.len() > others + 1 {
+            return Ok(Ok(None));
+        }
+        let holds = self.initially(&term)?.map(|value| self.context.is_zero(&value)).transpose()?;
+        if tops.is_empty() {
+            match (holds, unknowns(&term).into_iter().find(|q| self.problem.starts[q.0].value(q.1).is_none())) {
+                (Some(false), _) => return Ok(Err(Trouble::Conflict(sources))),
+                (_, Some((variable, order))) => return Ok(Err(Trouble::Missing(variable, order))),
+                _ if self.is_identity(&term, &[])? => return Ok(Ok(None)),
+                _ => {}
+            }
+        }
+        if holds != Some(true) || round == INDEX {
+            return Err(Doubt::Undecided(
+                "the solution of an equation that cannot be solved for its highest derivative".into(),
+            ));
+        }
+        for (variable, order) in tops {
+            state.top.insert(variable, order + 1);
+            self.flows.borrow_mut().chosen[variable] = true;
+        }
+        let derivative = term.derivative(&mut |slot| match slot {
+            Slot::Unknown(variable, order) => state.slope((*variable, *order)),
+            Slot::Known(curve) => Term::Leaf(Slot::Known(curve.derivative())),
+        });
+        Ok(Ok(Some((derivative, sources, round + 1))))
+    }
+
+    /// Whether a term's form is zero for all values of its leaves, with the `held` states at their initial values.
+    fn is_identity(&self, term: &Term<Slot>, held: &[Quantity]) -> Outcome<bool> {
+        let mut seen: Vec<Slot> = Vec::new();
+        let mut leaf = |slot: &Slot| match slot {
+            Slot::Known(curve) if let Some(value) = curve.constant() => Ok(value.clone()),
+            Slot::Unknown(v, k) if held.contains(&(*v, *k)) => {
+                Ok(self.problem.starts[*v].value(*k).cloned().unwrap_or_default())
+            }
+            _ => {
+                let index = seen
+                    .iter()
+                    .position(|known| known == slot)
+                    .unwrap_or_else(|| (seen.push(slot.clone()), seen.len() - 1).1);
+                Ok(Generator::symbol(Role::Unknown, index as u64, 0, "x").into())
+            }
+        };
+        Ok(term.fits(2_000) && self.context.evaluate(term, &mut leaf)?.is_zero())
+    }
+
+    /// Makes a flow of each connected set of states, and curves of the variables that are defined over them.
+    fn integrate(&mut self, mut state: Elimination) -> Step<()> {
+        let undetermined =
+            |state: &Elimination, term: &Term<Slot>| unknowns(term).iter().any(|q| state.value(q.0).is_none());
+        while let Some(index) = state.solved.iter().position(|solved| undetermined(&state, &solved.1)) {
+            state.solved.remove(index);
+        }
+        let states: Vec<Quantity> =
+            state.solved.iter().flat_map(|s| (0..state.top[&s.0]).map(|order| (s.0, order))).collect();
+        let mut initial = Vec::new();
+        for (variable, order) in &states {
+            let Some(value) = self.problem.starts[*variable].value(*order) else {
+                return Ok(Err(Trouble::Missing(*variable, *order)));
+            };
+            initial.push(value.clone());
+        }
+        let slopes: Vec<Term<Slot>> = states.iter().map(|quantity| state.slope(*quantity)).collect();
+        let resting = self.resting(&states, &slopes)?;
+        let index = |quantity: &Quantity| {
+            states.iter().position(|known| known == quantity).expect("every unknown left is a state")
+        };
+        let mut curves: Vec<Option<Curve>> =
+            states.iter().zip(&initial).map(|(q, x)| resting.contains(q).then(|| x.clone().into())).collect();
+        let mut groups = UnionFind::new(states.len());
+        for own in (0..states.len()).filter(|own| curves[*own].is_none()) {
+            unknowns(&slopes[own])
+                .iter()
+                .filter(|q| !resting.contains(q))
+                .for_each(|other| _ = groups.union(own, index(other)));
+        }
+        while let Some(first) = curves.iter().position(Option::is_none) {
+            let members: Vec<usize> = (0..states.len()).filter(|other| groups.equiv(first, *other)).collect();
+            let mut flow = Trajectory::default();
+            flow.initial = members.iter().map(|member| initial[*member].clone()).collect();
+            flow.rhs = vec![Term::integer(0); members.len()];
+            for (place, member) in members.iter().enumerate() {
+                flow.rhs[place] = slopes[*member].map(&mut |slot| match slot {
+                    Slot::Known(curve) => flow.input(curve),
+                    Slot::Unknown(v, k) => match members.iter().position(|member| states[*member] == (*v, *k)) {
+                        Some(place) => Term::Leaf(Input::State(place)),
+                        None => flow.input(&initial[index(&(*v, *k))].clone().into()),
+                    },
+                });
+            }
+            members.iter().zip(flow.curves()).for_each(|(member, curve)| curves[*member] = Some(curve));
+        }
+        let mut along = |slot: &Slot| match slot {
+            Slot::Known(curve) => Ok(curve.clone()),
+            Slot::Unknown(variable, order) => {
+                Ok(curves[index(&(*variable, *order))].clone().expect("every state has its curve"))
+            }
+        };
+        for (variable, value, sources) in &state.solved {
+            let top = state.top[variable];
+            let curve =
+                if top == 0 { self.context.curve(value, &mut along)? } else { along(&Slot::Unknown(*variable, 0))? };
+            attempt!(self.accept(&[*variable], vec![curve], sources, top));
+        }
+        Ok(Ok(()))
+    }
+
+    /// The states that keep their initial values, since their slopes are zero for as long as they do.
+    fn resting(&self, states: &[Quantity], slopes: &[Term<Slot>]) -> Outcome<Vec<Quantity>> {
+        let mut held = Vec::new();
+        for (index, slope) in slopes.iter().enumerate() {
+            if matches!(self.initially(slope), Ok(Some(value)) if value.is_zero()) {
+                held.push(index);
+            }
+        }
+        loop {
+            let quantities: Vec<Quantity> = held.iter().map(|index| states[*index]).collect();
+            let mut kept = Vec::new();
+            for index in &held {
+                if self.is_identity(&slopes[*index], &quantities)? {
+                    kept.push(*index);
+                }
+            }
+            if kept.len() == held.len() {
+                return Ok(quantities);
+            }
+            held = kept;
+        }
+    }
+}

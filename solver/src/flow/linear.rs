@@ -1,0 +1,265 @@
+//! Linear differential-algebraic systems with constant coefficients, in closed form.
+
+use super::system::{Slot, Start};
+use super::{Curve, Wave};
+use crate::roots::univariate as poly;
+use crate::{Context, Outcome, Real, Sign, Term};
+
+/// A coupled system with more states than this is integrated numerically.
+const STATES: usize = 8;
+
+/// `Σ operator(D)·variable + rest`.
+#[derive(Clone)]
+pub(super) struct Linear {
+    pub operators: Vec<(usize, Vec<Real>)>,
+    pub rest: Curve,
+}
+
+/// How a linear system turns out.
+pub(super) enum Solved {
+    Curves(Vec<Curve>),
+    Conflict,
+    /// This variable and order needs an initial value.
+    Missing(usize, u8),
+    /// There are too few equations, or no closed form.
+    Open,
+}
+
+impl Linear {
+    fn known(rest: Curve) -> Linear {
+        Linear { operators: Vec::new(), rest }
+    }
+
+    fn scale(mut self, factor: &Real) -> Linear {
+        self.operators.iter_mut().for_each(|operator| operator.1 = poly::scale(&operator.1, factor));
+        self.operators.retain(|operator| !operator.1.is_empty());
+        Linear { rest: self.rest.scale(factor), ..self }
+    }
+
+    fn add(mut self, other: Linear) -> Linear {
+        for (variable, operator) in other.operators {
+            match self.operators.iter_mut().find(|known| known.0 == variable) {
+                Some(known) => known.1 = poly::add(&known.1, &operator),
+                None => self.operators.push((variable, operator)),
+            }
+        }
+        self.operators.retain(|operator| !operator.1.is_empty());
+        Linear { rest: self.rest.add(&other.rest), ..self }
+    }
+
+    /// A term as a linear form with constant coefficients, if it is one.
+    pub fn of<V>(context: &Context, term: &Term<V>, slot: &dyn Fn(&V) -> Slot) -> Outcome<Option<Linear>> {
+        let of = |term: &Term<V>| Linear::of(context, term, slot);
+        let (a, b) = match term {
+            Term::Number(q) => return Ok(Some(Linear::known(Real::from(q.clone()).into()))),
+            Term::Pi => return Ok(Some(Linear::known(Real::pi().into()))),
+            Term::Leaf(leaf) => {
+                return Ok(Some(match slot(leaf) {
+                    Slot::Known(curve) => Linear::known(curve),
+                    Slot::Unknown(variable, order) => {
+                        let mut operator = vec![Real::ZERO; usize::from(order) + 1];
+                        operator[usize::from(order)] = Real::ONE;
+                        Linear { operators: vec![(variable, operator)], rest: Real::ZERO.into() }
+                    }
+                }));
+            }
+            Term::Neg(a) => return Ok(of(a)?.map(|a| a.scale(&-Real::ONE))),
+            Term::Apply(function, a) => {
+                let Some(a) = of(a)?.filter(|a| a.operators.is_empty()) else { return Ok(None) };
+                return Ok(Some(Linear::known(context.curve_function(*function, &a.rest)?)));
+            }
+            Term::Add(a, b) | Term::Sub(a, b) | Term::Mul(a, b) | Term::Div(a, b) | Term::Pow(a, b) => (of(a)?, of(b)?),
+        };
+        let factor =
+            |x: &Option<Linear>| x.as_ref().filter(|x| x.operators.is_empty()).and_then(|x| x.rest.constant()).cloned();
+        let (left, right) = (factor(&a), factor(&b));
+        if matches!(term, Term::Mul(..)) && left.iter().chain(&right).any(Real::is_zero) {
+            return Ok(Some(Linear::known(Real::ZERO.into())));
+        }
+        let (Some(a), Some(b)) = (a, b) else { return Ok(None) };
+        let known = a.operators.is_empty() && b.operators.is_empty();
+        Ok(match (term, left, right) {
+            (Term::Add(..), ..) => Some(a.add(b)),
+            (Term::Sub(..), ..) if known => Some(Linear::known(a.rest.sub(&b.rest))),
+            (Term::Sub(..), ..) => Some(a.add(b.scale(&-Real::ONE))),
+            (Term::Mul(..), Some(c), _) => Some(b.scale(&c)),
+            (Term::Mul(..), _, Some(c)) => Some(a.scale(&c)),
+            (Term::Div(..), _, Some(c)) => Some(a.scale(&context.divide(&Real::ONE, &c)?)),
+            (Term::Pow(..), _, Some(c)) if c == Real::ONE => Some(a),
+            _ if !known => None,
+            (Term::Mul(..), ..) => Some(Linear::known(a.rest.mul(&b.rest))),
+            (Term::Div(..), ..) => Some(Linear::known(context.curve_quotient(&a.rest, &b.rest)?)),
+            _ => Some(Linear::known(context.curve_power(&a.rest, &b.rest)?)),
+        })
+    }
+
+    /// Drops the leading coefficients that are zero in disguise.
+    pub fn trim(&mut self, context: &Context) -> Outcome<()> {
+        for (_, operator) in &mut self.operators {
+            *operator = poly::stripped(context, std::mem::take(operator))?;
+        }
+        self.operators.retain(|operator| !operator.1.is_empty());
+        Ok(())
+    }
+
+    fn operator(&self, variable: usize) -> &[Real] {
+        self.operators.iter().find(|operator| operator.0 == variable).map_or(&[], |operator| &operator.1)
+    }
+
+    /// This form with an operator applied to it.
+    fn composed(&self, operator: &[Real]) -> Linear {
+        let operators = self.operators.iter().map(|(variable, p)| (*variable, poly::mul(p, operator))).collect();
+        Linear {
+            operators,
+            rest: Curve::Wave(applied(operator, self.rest.wave().expect("systems are forced by waves"))),
+        }
+    }
+}
+
+fn applied(operator: &[Real], wave: &Wave) -> Wave {
+    operator.iter().rev().fold(Wave::default(), |sum, c| sum.derivative().add(&wave.scale(c)))
+}
+
+impl Context {
+    /// Solves equations `row = 0`, whose rests are waves, for the variables in them.
+    ///
+    /// Euclid's algorithm on the operators makes the system triangular. Each variable is then a particular solution
+    /// plus multiples of basis functions, and the initial values fix the multiples.
+    pub(super) fn linear(&self, mut rows: Vec<Linear>, variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
+        if let ([row], [variable]) = (&rows[..], variables)
+            && let Some(curve) = integrated(row.operator(*variable), &row.rest, &starts[*variable])
+        {
+            return Ok(Solved::Curves(vec![curve]));
+        }
+        let orders = variables
+            .iter()
+            .map(|v| rows.iter().map(|row| row.operator(*v).len().saturating_sub(1)).max().unwrap_or(0));
+        if variables.len() > 1 && orders.sum::<usize>() > STATES {
+            return Ok(Solved::Open);
+        }
+        let mut pivots = Vec::new();
+        for variable in variables {
+            while let Some(best) = (0..rows.len())
+                .filter(|r| !rows[*r].operator(*variable).is_empty())
+                .min_by_key(|r| rows[*r].operator(*variable).len())
+            {
+                self.proceed()?;
+                let pivot = rows.remove(best);
+                for row in rows.iter_mut().filter(|row| !row.operator(*variable).is_empty()) {
+                    let quotient = poly::divide(row.operator(*variable), pivot.operator(*variable)).0;
+                    *row = row.clone().add(pivot.composed(&poly::scale(&quotient, &-Real::ONE)));
+                    row.trim(self)?;
+                    if row.operators.iter().flat_map(|operator| &operator.1).any(|c| c.size() > 400) {
+                        return Ok(Solved::Open);
+                    }
+                }
+                if rows.iter().all(|row| row.operator(*variable).is_empty()) {
+                    pivots.push(pivot);
+                    break;
+                }
+                rows.push(pivot);
+            }
+        }
+        for row in &rows {
+            if row.rest.germ(self)?.sign != Sign::Zero {
+                return Ok(Solved::Conflict);
+            }
+        }
+        if pivots.len() < variables.len() {
+            return Ok(Solved::Open);
+        }
+        // Column 0 is the particular solution; each further column goes with one free constant.
+        let mut columns: Vec<Vec<Wave>> = vec![vec![Wave::default(); variables.len()]];
+        for (index, pivot) in pivots.iter().enumerate().rev() {
+            let own = pivot.operator(variables[index]);
+            let Some(basis) = self.basis(own)? else { return Ok(Solved::Open) };
+            for (number, column) in columns.iter_mut().enumerate() {
+                let rest = pivot.rest.wave().filter(|_| number == 0).cloned().unwrap_or_default();
+                let later = (index + 1..variables.len()).map(|j| applied(pivot.operator(variables[j]), &column[j]));
+                column[index] =
+                    self.particular(own, &later.fold(rest, |sum, wave| sum.add(&wave)).scale(&-Real::ONE))?;
+            }
+            columns.extend(basis.into_iter().map(|wave| {
+                let mut column = vec![Wave::default(); variables.len()];
+                column[index] = wave;
+                column
+            }));
+        }
+        self.fit(&columns, variables, starts)
+    }
+
+    /// Finds the constants from the initial values, by Gauss–Jordan elimination.
+    fn fit(&self, columns: &[Vec<Wave>], variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
+        // Each reduced row says `row[0] + Σ row[k]·constant[k] = 0`.
+        let mut reduced: Vec<(usize, Vec<Real>)> = Vec::new();
+        let mut absent = Vec::new();
+        let eliminate = |row: &mut Vec<Real>, (pivot, by): &(usize, Vec<Real>)| {
+            let factor = row[*pivot].clone();
+            row.iter_mut().zip(by).for_each(|(entry, b)| *entry = &*entry - &factor * b);
+        };
+        for (index, variable) in variables.iter().enumerate() {
+            let mut waves: Vec<Wave> = columns.iter().map(|column| column[index].clone()).collect();
+            for order in 0..starts[*variable].continuous {
+                if order > 0 {
+                    waves = waves.iter().map(Wave::derivative).collect();
+                }
+                let mut row: Vec<Real> = waves.iter().map(|wave| wave.at(&Real::ZERO)).collect();
+                let Some(value) = starts[*variable].value(order) else {
+                    absent.push((*variable, order, row));
+                    continue;
+                };
+                row[0] = &row[0] - value;
+                reduced.iter().for_each(|by| eliminate(&mut row, by));
+                let Some(pivot) = self.pivot(&row)? else {
+                    if self.is_zero(&row[0])? {
+                        continue;
+                    }
+                    return Ok(Solved::Conflict);
+                };
+                let lead = row[pivot].clone();
+                let new = (pivot, row.iter().map(|entry| entry.over(&lead).unwrap_or_else(Real::undefined)).collect());
+                reduced.iter_mut().for_each(|known| eliminate(&mut known.1, &new));
+                reduced.push(new);
+            }
+        }
+        if reduced.len() + 1 < columns.len() {
+            for (variable, order, mut row) in absent {
+                reduced.iter().for_each(|by| eliminate(&mut row, by));
+                if self.pivot(&row)?.is_some() {
+                    return Ok(Solved::Missing(variable, order));
+                }
+            }
+            return Ok(Solved::Open);
+        }
+        let curve = |index: usize| {
+            reduced.iter().fold(columns[0][index].clone(), |sum, (k, row)| sum.sub(&columns[*k][index].scale(&row[0])))
+        };
+        Ok(Solved::Curves((0..variables.len()).map(|index| Curve::Wave(curve(index))).collect()))
+    }
+
+    /// A column, after the first, in which a row is not zero.
+    fn pivot(&self, row: &[Real]) -> Outcome<Option<usize>> {
+        let mut order: Vec<usize> = (1..row.len()).collect();
+        order.sort_by_key(|k| row[*k].size());
+        for k in order {
+            if !self.is_zero(&row[k])? {
+                return Ok(Some(k));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The commonest case, `c·x⁽ⁿ⁾ + polynomial = 0` with exactly n initial values, by integrating n times.
+fn integrated(operator: &[Real], rest: &Curve, start: &Start) -> Option<Curve> {
+    let (lead, lower) = operator.split_last().filter(|(_, lower)| lower.iter().all(Real::is_zero))?;
+    let mut p = poly::scale(
+        rest.polynomial().filter(|_| usize::from(start.continuous) == lower.len())?,
+        &(-Real::ONE).over(lead)?,
+    );
+    for order in (0..start.continuous).rev() {
+        let higher = p.iter().zip(1..).map(|(c, k)| c.scale(&crate::algebra::integer::ratio(1, k)));
+        p = std::iter::once(start.value(order)?.clone()).chain(higher).collect();
+    }
+    Some(Curve::Wave(Wave::polynomial(p)))
+}

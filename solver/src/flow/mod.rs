@@ -1,0 +1,20 @@
+//! Functions of a phase's local time, and the solving of differential equations for them.
+
+mod curve;
+mod explicit;
+mod germ;
+mod linear;
+mod probe;
+mod spectrum;
+mod system;
+mod trajectory;
+mod wave;
+
+pub use curve::Curve;
+pub(crate) use curve::Piece;
+pub use germ::Germ;
+pub(crate) use probe::Probe;
+pub use system::{Failure, Flows, Problem, Slot, Start};
+pub(crate) use trajectory::{Solution, Trajectory};
+pub(crate) use wave::Mode;
+pub use wave::Wave;

@@ -1,0 +1,168 @@
+//! A curve with its numbers enclosed once, to be evaluated at many times.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::{Curve, Piece, Solution, Wave};
+use crate::enclosure::{Affine, Ball, Bounds, Enclosure, Interval, evaluate};
+use crate::number::{Generator, Lens, Level, Traits};
+use crate::taylor::Halt;
+use crate::{Function, Real, Term};
+
+/// A mode of a wave; absent rates and frequencies are zero.
+struct Part<S> {
+    rate: Option<Affine<S>>,
+    freq: Option<Affine<S>>,
+    cos: Vec<Affine<S>>,
+    sin: Vec<Affine<S>>,
+}
+
+enum Leaf<S: Bounds> {
+    Wave(Vec<Part<S>>),
+    State(Arc<Solution<S>>, usize, Option<Affine<S>>),
+    Band(Affine<S>),
+}
+
+/// A curve under a lens.
+pub(crate) struct Probe<S: Bounds> {
+    term: Term<Leaf<S>>,
+    bits: u32,
+    /// Why the last evaluation that failed did.
+    pub halt: RefCell<Option<Halt>>,
+}
+
+impl<S: Level> Probe<S> {
+    /// With `well`, numbers without symbols get all their bits right, at the price of their correlations.
+    pub fn new(lens: &Lens, curve: &Curve, well: bool) -> Self {
+        let number = |x: &Real| {
+            if well && !x.traits().has(Traits::INTEGRATED) { lens.enclose_well::<S>(x) } else { lens.enclose(x) }
+        };
+        let optional = |x: &Real| (!x.is_zero()).then(|| number(x));
+        let wave = |wave: &Wave| {
+            let all = |p: &[Real]| p.iter().map(number).collect();
+            let plain = Part { rate: None, freq: None, cos: all(&wave.poly), sin: Vec::new() };
+            let modes = wave.modes.iter().map(|m| Part {
+                rate: optional(&m.rate),
+                freq: optional(&m.freq),
+                cos: all(&m.cos),
+                sin: all(&m.sin),
+            });
+            Leaf::Wave(std::iter::once(plain).chain(modes).collect())
+        };
+        let term = match curve {
+            Curve::Wave(whole) => Term::Leaf(wave(whole)),
+            Curve::Tree(term) => term.map(&mut |piece| {
+                Term::Leaf(match piece {
+                    Piece::Wave(piece) => wave(piece),
+                    Piece::State { flow, index, shift } => Leaf::State(lens.solution(flow), *index, optional(shift)),
+                    Piece::Drift { lo, hi, .. } => Leaf::Band(lens.range(lens.between(lo.as_ref(), hi.as_ref()))),
+                })
+            }),
+        };
+        Probe { term, bits: lens.bits, halt: RefCell::new(None) }
+    }
+
+    /// The value at a time, as tightly as can be. It is the whole line where a flow halts.
+    pub fn at(&self, time: &Affine<S>) -> Affine<S> {
+        self.evaluate(time, |solution, time, index| solution.at(time, index))
+    }
+
+    /// The values over a range of times.
+    pub fn over(&self, times: &S) -> S {
+        let coarse = |solution: &Solution<S>, time: &Affine<S>, index| {
+            Ok(Affine::interval(solution.over(time.outer(), index)?, self.bits))
+        };
+        // Below the grain of f64 only the tight evaluation still narrows.
+        let fine = self.bits > 64 && times.log_width() < times.log_size() - 24.0;
+        let time = Affine::constant(times.clone());
+        if fine { self.at(&time).range() } else { self.evaluate(&time, coarse).range() }
+    }
+
+    fn evaluate(
+        &self,
+        time: &Affine<S>,
+        state: impl Fn(&Solution<S>, &Affine<S>, usize) -> Result<Affine<S>, Halt>,
+    ) -> Affine<S> {
+        let mut failure = None;
+        let horner = |p: &[Affine<S>]| match p.split_last() {
+            Some((lead, lower)) => lower.iter().rev().fold(lead.clone(), |sum, c| sum.mul(time).add(c)),
+            None => Affine::interval(Interval::ZERO, self.bits),
+        };
+        let part = |part: &Part<S>| {
+            let mut value = horner(&part.cos);
+            if let Some(angle) = part.freq.as_ref().map(|freq| freq.mul(time)) {
+                value = value.mul(&angle.apply(Function::Cos)).add(&horner(&part.sin).mul(&angle.apply(Function::Sin)));
+            }
+            part.rate.iter().fold(value, |value, rate| value.mul(&rate.mul(time).apply(Function::Exp)))
+        };
+        let value = evaluate(&self.term, self.bits, &mut |leaf| match leaf {
+            Leaf::Wave(parts) => {
+                parts.iter().map(part).reduce(|a, b| a.add(&b)).expect("the polynomial is always a part")
+            }
+            Leaf::Band(band) => band.clone(),
+            Leaf::State(solution, index, shift) => {
+                let local = shift.as_ref().map_or_else(|| time.clone(), |shift| shift.add(time));
+                state(solution, &local, *index).unwrap_or_else(|halt| {
+                    failure = Some(moved(halt, shift.as_ref().map_or(Interval::ZERO, Affine::outer)));
+                    Affine::interval(Interval::ENTIRE, self.bits)
+                })
+            }
+        });
+        if failure.is_none() {
+            return value;
+        }
+        *self.halt.borrow_mut() = failure;
+        Affine::interval(Interval::ENTIRE, self.bits)
+    }
+
+    /// How far past `time` the flows' next two steps reach; unbounded without a flow.
+    pub fn stride(&self, time: f64) -> f64 {
+        let mut stride = f64::INFINITY;
+        self.term.for_each_leaf(&mut |leaf| {
+            if let Leaf::State(solution, _, shift) = leaf {
+                let local = time + shift.as_ref().map_or(0.0, |shift| shift.outer().midpoint());
+                if let Ok(end) = solution.step_end(local) {
+                    stride = stride.min(solution.step_end(end).unwrap_or(end) - local);
+                }
+            }
+        });
+        stride
+    }
+}
+
+/// A flow's halt, in the time of a curve that starts `shift` later.
+fn moved(halt: Halt, shift: Interval) -> Halt {
+    match halt {
+        Halt::Escapes { time } => Halt::Escapes { time: time - shift },
+        Halt::LeavesDomain { time } => Halt::LeavesDomain { time: time - shift },
+        other => other,
+    }
+}
+
+impl Curve {
+    /// The values over some stretches of time, in ascending order, and a box of parameters.
+    pub fn range(&self, stretches: impl Iterator<Item = Interval> + Clone, tile: &[(Generator, Interval)]) -> Interval {
+        fn hull<S: Level>(probe: &Probe<S>, stretches: impl Iterator<Item = Interval>) -> Interval {
+            let values = stretches.map(|times| probe.over(&S::interval(times, probe.bits)).outer());
+            values.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+        }
+        /// An integration that has lost its accuracy shows at a single time.
+        fn will_do<S: Level>(probe: &Probe<S>, end: f64) -> bool {
+            let point = hull(probe, [Interval::point(end)].into_iter());
+            let halted = !matches!(*probe.halt.borrow(), None | Some(Halt::TooWide { .. }));
+            halted || point.is_bounded() && point.width() <= (1.0 + point.mag()) / 1_048_576.0
+        }
+        let (quick, traits) = (Probe::<Interval>::new(&Lens::over(tile), self, true), self.traits());
+        let end = stretches.clone().last().map_or(0.0, |last| last.hi());
+        let improvable =
+            traits.has(Traits::INTEGRATED) && !traits.has(Traits::SYMBOLIC.with(Traits::ROUGH)) && end.is_finite();
+        if improvable
+            && !will_do(&quick, end)
+            && let Some(finer) =
+                (7..=11).map(|k| Probe::<Ball>::new(&Lens::at(1 << k), self, true)).find(|probe| will_do(probe, end))
+        {
+            return hull(&finer, stretches);
+        }
+        hull(&quick, stretches)
+    }
+}

@@ -1,0 +1,242 @@
+//! Exponential polynomials: the solutions of linear equations with constant coefficients.
+
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
+use crate::algebra::integer;
+use crate::number::push_term;
+use crate::roots::univariate::{self as poly};
+use crate::{Function, Rational, Real, Term};
+
+/// `e^(rate·s) · (cos(s)·cos(freq·s) + sin(s)·sin(freq·s))`, where `cos` and `sin` are polynomials.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Mode {
+    pub rate: Real,
+    pub freq: Real,
+    pub cos: Vec<Real>,
+    pub sin: Vec<Real>,
+}
+
+/// A polynomial plus modes of distinct forms.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Wave {
+    pub(crate) poly: Vec<Real>,
+    pub(crate) modes: Vec<Mode>,
+}
+
+impl From<Mode> for Wave {
+    fn from(mode: Mode) -> Wave {
+        let mut wave = Wave::default();
+        wave.push(mode);
+        wave
+    }
+}
+
+impl Wave {
+    /// A polynomial, lowest coefficient first.
+    pub fn polynomial(coefficients: Vec<Real>) -> Wave {
+        Wave { poly: poly::trimmed(coefficients), modes: Vec::new() }
+    }
+
+    /// `e^(rate·s)`.
+    pub(crate) fn exponential(rate: Real) -> Wave {
+        Mode { rate, freq: Real::ZERO, cos: vec![Real::ONE], sin: Vec::new() }.into()
+    }
+
+    /// Adds a mode.
+    fn push(&mut self, mut mode: Mode) {
+        if mode.freq.is_zero() {
+            if mode.rate.is_zero() {
+                self.poly = poly::add(&self.poly, &mode.cos);
+                return;
+            }
+            mode.sin.clear();
+        } else if mode.freq.is_negative_form() {
+            (mode.freq, mode.sin) = (-mode.freq, poly::scale(&mode.sin, &-Real::ONE));
+        }
+        if let Some(index) = self.modes.iter().position(|m| m.rate == mode.rate && m.freq == mode.freq) {
+            let known = self.modes.remove(index);
+            (mode.cos, mode.sin) = (poly::add(&known.cos, &mode.cos), poly::add(&known.sin, &mode.sin));
+        }
+        (mode.cos, mode.sin) = (poly::trimmed(mode.cos), poly::trimmed(mode.sin));
+        if !mode.cos.is_empty() || !mode.sin.is_empty() {
+            self.modes.push(mode);
+            self.modes.sort_by_key(|m| FxBuildHasher.hash_one((&m.rate, &m.freq)));
+        }
+    }
+
+    /// The modes, with the polynomial as one of them.
+    pub(crate) fn parts(&self) -> impl Iterator<Item = Mode> {
+        let plain = || Mode { rate: Real::ZERO, freq: Real::ZERO, cos: self.poly.clone(), sin: Vec::new() };
+        (!self.poly.is_empty()).then(plain).into_iter().chain(self.modes.iter().cloned())
+    }
+
+    fn with_modes(poly: Vec<Real>, modes: impl Iterator<Item = Mode>) -> Wave {
+        let mut wave = Wave::polynomial(poly);
+        modes.for_each(|mode| wave.push(mode));
+        wave
+    }
+
+    /// The order of a linear equation that this solves: it is zero if that many derivatives are.
+    pub(crate) fn dimension(&self) -> usize {
+        let of = |m: &Mode| m.cos.len().max(m.sin.len()) * if m.freq.is_zero() { 1 } else { 2 };
+        self.poly.len() + self.modes.iter().map(of).sum::<usize>()
+    }
+
+    pub(crate) fn reals(&self) -> impl Iterator<Item = &Real> {
+        self.poly
+            .iter()
+            .chain(self.modes.iter().flat_map(|m| [&m.rate, &m.freq].into_iter().chain(&m.cos).chain(&m.sin)))
+    }
+
+    pub(crate) fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Wave> {
+        let mut wave = Wave::polynomial(self.poly.iter().map(&mut *change).collect::<Option<_>>()?);
+        for m in &self.modes {
+            let (rate, freq) = (change(&m.rate)?, change(&m.freq)?);
+            let [cos, sin] = [&m.cos, &m.sin].map(|p| p.iter().map(&mut *change).collect::<Option<Vec<Real>>>());
+            wave.push(Mode { rate, freq, cos: cos?, sin: sin? });
+        }
+        Some(wave)
+    }
+
+    /// The sum.
+    pub fn add(&self, other: &Wave) -> Wave {
+        let mut sum = Wave { poly: poly::add(&self.poly, &other.poly), modes: self.modes.clone() };
+        other.modes.iter().for_each(|mode| sum.push(mode.clone()));
+        sum
+    }
+
+    /// The difference.
+    pub fn sub(&self, other: &Wave) -> Wave {
+        if other.modes.is_empty() {
+            return Wave { poly: poly::sub(&self.poly, &other.poly), modes: self.modes.clone() };
+        }
+        self.add(&other.scale(&-Real::ONE))
+    }
+
+    /// The product with a constant.
+    pub fn scale(&self, factor: &Real) -> Wave {
+        let scaled =
+            |m: &Mode| Mode { cos: poly::scale(&m.cos, factor), sin: poly::scale(&m.sin, factor), ..m.clone() };
+        Wave::with_modes(poly::scale(&self.poly, factor), self.modes.iter().map(scaled))
+    }
+
+    /// The product.
+    pub fn mul(&self, other: &Wave) -> Wave {
+        if self.modes.is_empty() && other.modes.is_empty() {
+            return Wave::polynomial(poly::mul(&self.poly, &other.poly));
+        }
+        let mut product = Wave::default();
+        for a in self.parts() {
+            for b in other.parts() {
+                let half = |p: &[Real], q: &[Real]| poly::scale(&poly::mul(p, q), &Real::ratio(1, 2));
+                let (cc, ss, cs, sc) =
+                    (half(&a.cos, &b.cos), half(&a.sin, &b.sin), half(&a.cos, &b.sin), half(&a.sin, &b.cos));
+                let rate = &a.rate + &b.rate;
+                product.push(Mode {
+                    rate: rate.clone(),
+                    freq: &a.freq + &b.freq,
+                    cos: poly::sub(&cc, &ss),
+                    sin: poly::add(&sc, &cs),
+                });
+                product.push(Mode {
+                    rate,
+                    freq: &a.freq - &b.freq,
+                    cos: poly::add(&cc, &ss),
+                    sin: poly::sub(&sc, &cs),
+                });
+            }
+        }
+        product
+    }
+
+    /// The derivative.
+    pub fn derivative(&self) -> Wave {
+        let of = |m: &Mode| {
+            let grown = |p: &[Real]| poly::add(&poly::derivative(p), &poly::scale(p, &m.rate));
+            let cos = poly::add(&grown(&m.cos), &poly::scale(&m.sin, &m.freq));
+            Mode { cos, sin: poly::sub(&grown(&m.sin), &poly::scale(&m.cos, &m.freq)), ..m.clone() }
+        };
+        Wave::with_modes(poly::derivative(&self.poly), self.modes.iter().map(of))
+    }
+
+    /// The value at a time.
+    pub fn at(&self, time: &Real) -> Real {
+        let mut sum = poly::evaluate(&self.poly, time);
+        for m in &self.modes {
+            let mut value = poly::evaluate(&m.cos, time);
+            if !m.freq.is_zero() {
+                let (cos, sin) = (&m.freq * time).cos_sin();
+                value = value * cos + poly::evaluate(&m.sin, time) * sin;
+            }
+            sum = sum + value * (&m.rate * time).exp();
+        }
+        sum
+    }
+
+    /// The same function, with time counted from `by`.
+    pub fn shift(&self, by: &Real) -> Wave {
+        let of = |m: &Mode| {
+            let (growth, (cos, sin)) = ((&m.rate * by).exp(), (&m.freq * by).cos_sin());
+            let (c, s) = (&growth * cos, growth * sin);
+            let (p, q) = (poly::shift(&m.cos, by), poly::shift(&m.sin, by));
+            let cos = poly::add(&poly::scale(&p, &c), &poly::scale(&q, &s));
+            Mode { cos, sin: poly::sub(&poly::scale(&q, &c), &poly::scale(&p, &s)), ..m.clone() }
+        };
+        Wave::with_modes(poly::shift(&self.poly, by), self.modes.iter().map(of))
+    }
+
+    /// This function of `time` as a term, with `number` writing each coefficient.
+    pub(crate) fn term<V: Clone>(
+        &self,
+        time: &Term<V>,
+        number: &mut dyn FnMut(&Real) -> Option<Term<V>>,
+    ) -> Option<Term<V>> {
+        let mut sum = None;
+        for (k, c) in self.poly.iter().enumerate() {
+            sum = add_product(sum, c, power(time, k), number)?;
+        }
+        for m in &self.modes {
+            let mut of = |function, slope: &Real| match slope.is_zero() {
+                true => Some(None),
+                false => add_product(None, slope, Some(time.clone()), number).map(|x| x.map(|x| x.apply(function))),
+            };
+            let (growth, cos, sin) =
+                (of(Function::Exp, &m.rate)?, of(Function::Cos, &m.freq)?, of(Function::Sin, &m.freq)?);
+            for (p, circular) in [(&m.cos, cos), (&m.sin, sin)] {
+                for (k, c) in p.iter().enumerate() {
+                    let factor =
+                        [power(time, k), growth.clone(), circular.clone()].into_iter().flatten().reduce(|a, b| a * b);
+                    sum = add_product(sum, c, factor, number)?;
+                }
+            }
+        }
+        Some(sum.unwrap_or_else(|| Term::integer(0)))
+    }
+}
+
+fn power<V: Clone>(time: &Term<V>, k: usize) -> Option<Term<V>> {
+    (k > 0).then(|| if k == 1 { time.clone() } else { time.clone().pow(Term::integer(k as i64)) })
+}
+
+/// `sum + c·factor`, where an absent sum is 0 and an absent factor is 1.
+fn add_product<V>(
+    sum: Option<Term<V>>,
+    c: &Real,
+    factor: Option<Term<V>>,
+    number: &mut dyn FnMut(&Real) -> Option<Term<V>>,
+) -> Option<Option<Term<V>>> {
+    if c.is_zero() {
+        return Some(sum);
+    }
+    if let Some(q) = c.rational() {
+        return Some(Some(push_term(sum, q, factor)));
+    }
+    let scale = match c.numerator().terms() {
+        [(_, q)] if c.is_exact() => q.clone(),
+        _ => integer::ratio(1, 1),
+    };
+    let rest = number(&c.scale(&(Rational::ONE / &scale)))?;
+    Some(Some(push_term(sum, &scale, Some(factor.into_iter().fold(rest, |a, b| a * b)))))
+}

@@ -1,0 +1,310 @@
+//! Enclosing a [`Real`] at a precision, over a box of parameter values.
+//!
+//! An enclosure depends on the value, the precision and the box alone, so results do not vary with what was computed
+//! before, or on which thread.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Generator, Kind, Polynomial, Real, Traits};
+use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval};
+use crate::flow::Solution;
+use crate::roots;
+
+/// The first precision above f64; each next one is twice the last.
+pub(crate) const FIRST_BITS: u32 = 128;
+/// The highest precision for closed forms.
+const LAST_BITS: u32 = 1 << 18;
+/// The highest precision for numerical integration.
+const LAST_INTEGRATED_BITS: u32 = 1 << 11;
+/// A difference that is still open when its terms are known to this many bits is given up.
+const SURPLUS_BITS: f64 = 4_000.0;
+/// The same where precision needs numerical integration.
+const SURPLUS_INTEGRATED_BITS: f64 = 90.0;
+
+/// A box: an interval for each of some symbols. The others are unbounded.
+pub type Tile = Vec<(Generator, Interval)>;
+
+type Key = (u32, SmallVec<[u64; 2]>);
+
+/// The enclosures of one generator in one arithmetic.
+pub(crate) struct Store<S: Bounds> {
+    values: FxHashMap<Key, Affine<S>>,
+    solutions: FxHashMap<Key, Arc<Solution<S>>>,
+}
+
+impl<S: Bounds> Default for Store<S> {
+    fn default() -> Self {
+        Store { values: FxHashMap::default(), solutions: FxHashMap::default() }
+    }
+}
+
+/// The enclosures of one generator.
+#[derive(Default)]
+pub(crate) struct Cache {
+    /// In f64, for a generator without symbols.
+    plain: OnceLock<Affine<Interval>>,
+    intervals: Mutex<Store<Interval>>,
+    balls: Mutex<Store<Ball>>,
+}
+
+/// An arithmetic in which generators are enclosed.
+pub(crate) trait Level: Bounds {
+    fn store(cache: &Cache) -> &Mutex<Store<Self>>;
+    fn plain(cache: &Cache) -> Option<&OnceLock<Affine<Self>>>;
+    /// The same set in this arithmetic.
+    fn from_ball(x: &Ball, bits: u32) -> Self;
+}
+
+impl Level for Interval {
+    fn store(cache: &Cache) -> &Mutex<Store<Self>> {
+        &cache.intervals
+    }
+    fn plain(cache: &Cache) -> Option<&OnceLock<Affine<Self>>> {
+        Some(&cache.plain)
+    }
+    fn from_ball(x: &Ball, _: u32) -> Self {
+        x.outer()
+    }
+}
+
+impl Level for Ball {
+    fn store(cache: &Cache) -> &Mutex<Store<Self>> {
+        &cache.balls
+    }
+    fn plain(_: &Cache) -> Option<&OnceLock<Affine<Self>>> {
+        None
+    }
+    fn from_ball(x: &Ball, bits: u32) -> Self {
+        x.with_bits(bits)
+    }
+}
+
+fn store<S: Level>(generator: &Generator) -> MutexGuard<'_, Store<S>> {
+    S::store(&generator.0.cache).lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A precision and a box.
+#[derive(Clone, Copy)]
+pub struct Lens<'a> {
+    pub(crate) bits: u32,
+    pub(crate) tile: &'a [(Generator, Interval)],
+}
+
+impl<'a> Lens<'a> {
+    /// f64 arithmetic over a box.
+    pub fn over(tile: &'a [(Generator, Interval)]) -> Self {
+        Lens { bits: F64_BITS, tile }
+    }
+
+    pub(crate) fn at(bits: u32) -> Lens<'static> {
+        Lens { bits, tile: &[] }
+    }
+
+    /// An interval around the value.
+    pub fn interval(&self, x: &Real) -> Interval {
+        if x.is_symbolic() { self.enclose::<Interval>(x).range() } else { x.tight() }
+    }
+
+    fn range_of(&self, symbol: &Generator) -> Interval {
+        self.tile.iter().find(|entry| entry.0 == *symbol).map_or(Interval::ENTIRE, |entry| entry.1)
+    }
+
+    fn key(&self, generator: &Generator) -> Key {
+        let ranges = generator.symbols().iter().map(|symbol| self.range_of(symbol));
+        (self.bits, ranges.flat_map(|range| [range.lo().to_bits(), range.hi().to_bits()]).collect())
+    }
+
+    pub(crate) fn enclose<S: Level>(&self, x: &Real) -> Affine<S> {
+        let Some(quotient) = x.quotient() else {
+            return Affine::constant(S::rational(x.rational().expect("not a quotient"), self.bits));
+        };
+        let above = self.polynomial(&quotient.numerator);
+        match &quotient.denominator {
+            Some(below) => above.div(&self.polynomial(below)),
+            None => above,
+        }
+    }
+
+    /// Like [`Lens::enclose`], but a value without symbols comes with about all its bits right, whatever that takes.
+    pub(crate) fn enclose_well<S: Level>(&self, x: &Real) -> Affine<S> {
+        if x.rational().is_some() || x.is_symbolic() {
+            return self.enclose(x);
+        }
+        if self.bits == F64_BITS {
+            return Affine::constant(S::interval(x.tight(), self.bits));
+        }
+        let wanted = f64::from(self.bits) - 24.0;
+        Affine::constant(S::from_ball(&x.refine(|ball| ball.log_size() - ball.log_width() >= wanted), self.bits))
+    }
+
+    fn polynomial<S: Level>(&self, p: &Polynomial) -> Affine<S> {
+        let mut sum: Option<Affine<S>> = None;
+        for (monomial, c) in p.terms() {
+            let powers = monomial.factors().iter().map(|(generator, power)| match power {
+                1 => self.generator::<S>(generator),
+                _ => self.generator::<S>(generator).powi(*power as i32),
+            });
+            let term = match powers.reduce(|a, b| a.mul(&b)) {
+                Some(product) if c.is_one() => product,
+                Some(product) => product.scale(&S::rational(c, self.bits)),
+                None => Affine::constant(S::rational(c, self.bits)),
+            };
+            sum = Some(sum.map_or_else(|| term.clone(), |sum| sum.add(&term)));
+        }
+        sum.unwrap_or_else(|| self.range(Interval::ZERO))
+    }
+
+    pub(crate) fn range<S: Level>(&self, x: Interval) -> Affine<S> {
+        Affine::constant(S::interval(x, self.bits))
+    }
+
+    fn cached<S: Level>(&self, generator: &Generator) -> Option<Affine<S>> {
+        if generator.role().is_some() {
+            let range = self.range_of(generator);
+            return Some(match range.is_bounded() && range.width() > 0.0 {
+                true => Affine::variable(S::interval(range, self.bits), generator.noise()),
+                false => self.range(range),
+            });
+        }
+        match S::plain(&generator.0.cache).filter(|_| generator.symbols().is_empty()) {
+            Some(plain) => plain.get().cloned(),
+            None => store::<S>(generator).values.get(&self.key(generator)).cloned(),
+        }
+    }
+
+    fn generator<S: Level>(&self, wanted: &Generator) -> Affine<S> {
+        if let Some(value) = self.cached(wanted) {
+            return value;
+        }
+        // Children first, from a stack: a chain of definitions is as long as the run.
+        let mut pending = vec![(wanted.clone(), false)];
+        while let Some((generator, ready)) = pending.pop() {
+            if self.cached::<S>(&generator).is_some() {
+                continue;
+            }
+            if !ready {
+                let children = generator.children();
+                pending.push((generator, true));
+                pending.extend(children.into_iter().map(|child| (child, false)));
+                continue;
+            }
+            let value = self.compute::<S>(&generator);
+            let value = if value.is_plain() { value } else { value.named(generator.noise()) };
+            match S::plain(&generator.0.cache).filter(|_| generator.symbols().is_empty()) {
+                Some(plain) => drop(plain.set(value)),
+                None => drop(store::<S>(&generator).values.insert(self.key(&generator), value)),
+            }
+        }
+        self.cached(wanted).expect("just computed")
+    }
+
+    fn compute<S: Level>(&self, generator: &Generator) -> Affine<S> {
+        match generator.kind() {
+            Kind::Symbol { .. } | Kind::Flow(_) => self.range(Interval::ENTIRE),
+            Kind::Pi => Affine::pi(self.bits),
+            Kind::Radical(base, degree) if degree % 2 == 1 => {
+                let base = self.enclose::<S>(base);
+                match base.sign() {
+                    Some(crate::Sign::Negative) => base.neg().root(*degree).neg(),
+                    Some(_) => base.root(*degree),
+                    None => Affine::constant(base.range().root(*degree).hull(&base.range().neg().root(*degree).neg())),
+                }
+            }
+            Kind::Radical(base, degree) => self.enclose::<S>(base).root(*degree),
+            Kind::Apply(function, argument) => self.enclose::<S>(argument).apply(*function),
+            Kind::Opaque(value) => self.enclose(value),
+            Kind::Root { curve, lo, hi, before } => roots::enclose_root(self, curve, lo, hi.as_ref(), *before),
+            Kind::Crossing { curve, start, order, before } => {
+                roots::enclose_crossing(self, curve, start, *order, *before)
+            }
+            Kind::State { flow, index, time } => self
+                .solution::<S>(flow)
+                .at(&self.enclose(time), *index)
+                .unwrap_or_else(|_| self.range(Interval::ENTIRE)),
+            Kind::Drift { lo: Some(lo), hi: Some(hi), .. } => {
+                Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
+            }
+            Kind::Drift { lo, hi, .. } => self.range(self.between(lo.as_ref(), hi.as_ref())),
+        }
+    }
+
+    /// An interval around everything between two optional bounds.
+    pub(crate) fn between(&self, lo: Option<&Real>, hi: Option<&Real>) -> Interval {
+        let end = |x: Option<&Real>| x.map_or(Interval::ENTIRE, |x| self.interval(x));
+        let (lo, hi) = (end(lo).lo(), end(hi).hi());
+        Interval::new(lo.min(hi), hi.max(lo))
+    }
+
+    /// The integration of a flow under this lens, shared by all who read it.
+    pub(crate) fn solution<S: Level>(&self, flow: &Generator) -> Arc<Solution<S>> {
+        let key = self.key(flow);
+        if let Some(known) = store::<S>(flow).solutions.get(&key) {
+            return known.clone();
+        }
+        let fresh = Arc::new(Solution::new(self, flow));
+        store::<S>(flow).solutions.entry(key).or_insert(fresh).clone()
+    }
+}
+
+impl Real {
+    /// An f64 interval around the value, for any values of its symbols. It may be wide.
+    pub fn interval(&self) -> Interval {
+        match self.quotient() {
+            Some(quotient) => *quotient.enclosure.get_or_init(|| Lens::over(&[]).enclose::<Interval>(self).range()),
+            None => Interval::rational(self.rational().expect("not a quotient"), F64_BITS),
+        }
+    }
+
+    /// An f64 interval with most of its bits right, if the value has no symbols and that can be had.
+    pub fn tight(&self) -> Interval {
+        let quick = self.interval();
+        let wanted = if self.traits().has(Traits::INTEGRATED) { 20.0 } else { 42.0 };
+        if quick.width() <= quick.mag() * f64::exp2(-wanted) && quick.is_bounded() || self.is_symbolic() {
+            return quick;
+        }
+        let refined = self.refine(|ball| ball.log_size() - ball.log_width() >= wanted + 10.0).outer();
+        refined.intersect(&quick).unwrap_or(refined)
+    }
+
+    /// Encloses a value without symbols at one precision.
+    pub fn ball(&self, bits: u32) -> Ball {
+        Lens::at(bits).enclose::<Ball>(self).range()
+    }
+
+    /// Raises the precision until the enclosure is `enough`, or until more is not worth having.
+    pub fn refine(&self, mut enough: impl FnMut(&Ball) -> bool) -> Ball {
+        let traits = self.traits();
+        let (last, surplus) = match traits.has(Traits::INTEGRATED) {
+            true => (LAST_INTEGRATED_BITS, SURPLUS_INTEGRATED_BITS),
+            false => (LAST_BITS, SURPLUS_BITS + 4.0 * self.bits() as f64),
+        };
+        let (mut bits, mut before) = (FIRST_BITS, self.interval().log_width());
+        loop {
+            let ball = self.ball(bits);
+            if enough(&ball) || bits >= last || ball.log_width() == f64::NEG_INFINITY {
+                return ball;
+            }
+            let stalled = traits.has(Traits::ROUGH) && (ball.log_width() > before - 1.0 || !ball.is_bounded());
+            // A value that is not near zero is refined as far as the caller asks.
+            if stalled || ball.sign().is_none() && self.accuracy(bits) > surplus {
+                return ball;
+            }
+            (bits, before) = (bits * 2, ball.log_width());
+        }
+    }
+
+    /// The bits to which the worst generator is known. One that may itself be zero is judged by its width.
+    fn accuracy(&self, bits: u32) -> f64 {
+        let of = |generator: &Generator| {
+            let ball = Lens::at(bits).generator::<Ball>(generator).range();
+            match ball.sign() {
+                Some(_) => (ball.log_size() - ball.log_width()).min(bits.into()),
+                None => -ball.log_width(),
+            }
+        };
+        self.generators().map(of).fold(f64::INFINITY, f64::min)
+    }
+}

@@ -1,0 +1,213 @@
+//! The normal form.
+//!
+//! In a reduced monomial a root's power is below its degree, and there is at most one exponential and at most one sine
+//! or cosine, each to the first power. Sums of such monomials obey the usual identities with no further rewriting.
+
+use super::{Generator, Kind, Polynomial, Real, Traits};
+use crate::algebra::{Monomial, Poly};
+use crate::roots::univariate;
+use crate::{Function, Rational};
+
+/// A denominator with more roots than this keeps them, since each one cleared can double the terms.
+const CLEARED_ROOTS: usize = 4;
+
+impl Generator {
+    /// The degree of the polynomial that defines an algebraic generator.
+    pub(crate) fn algebraic_degree(&self) -> Option<u32> {
+        match self.kind() {
+            Kind::Radical(_, degree) => Some(*degree),
+            Kind::Root { curve, .. } => curve.polynomial().map(|p| p.len() as u32 - 1),
+            _ => None,
+        }
+    }
+
+    /// The monic polynomial that defines an algebraic generator, lowest coefficient first.
+    pub(crate) fn defining_polynomial(&self) -> Option<Vec<Real>> {
+        match self.kind() {
+            Kind::Radical(base, degree) => {
+                let mut coefficients = vec![Real::ZERO; *degree as usize + 1];
+                (coefficients[0], coefficients[*degree as usize]) = (-base, Real::ONE);
+                Some(coefficients)
+            }
+            Kind::Root { curve, .. } => curve.polynomial().map(<[Real]>::to_vec),
+            _ => None,
+        }
+    }
+
+    /// The argument, if this generator is that function of something.
+    pub(crate) fn argument_of(&self, wanted: Function) -> Option<&Real> {
+        match self.kind() {
+            Kind::Apply(function, argument) if *function == wanted => Some(argument),
+            _ => None,
+        }
+    }
+
+    fn is_exponential(&self) -> bool {
+        matches!(self.kind(), Kind::Apply(Function::Exp, _))
+    }
+
+    fn is_circular(&self) -> bool {
+        matches!(self.kind(), Kind::Apply(Function::Sin | Function::Cos, _))
+    }
+}
+
+/// A part of a monomial that is not reduced, and its value.
+fn rewrite(monomial: &Monomial<Generator>) -> Option<(Monomial<Generator>, Real)> {
+    let (mut exponentials, mut circular) = (0, 0);
+    for (generator, power) in monomial.factors() {
+        if let Some(degree) = generator.algebraic_degree().filter(|degree| power >= degree) {
+            let value = match generator.kind() {
+                Kind::Radical(base, _) => base.clone(),
+                _ => {
+                    let lower = generator.defining_polynomial()?.into_iter().zip(0..degree);
+                    -lower
+                        .map(|(c, k)| c * Real::term(Monomial::power(generator.clone(), k), Rational::ONE))
+                        .sum::<Real>()
+                }
+            };
+            return Some((Monomial::power(generator.clone(), degree), value));
+        }
+        exponentials += power * u32::from(generator.is_exponential());
+        circular += power * u32::from(generator.is_circular());
+    }
+    if exponentials > 1 {
+        let part = monomial.filter(Generator::is_exponential);
+        let arguments =
+            part.factors().iter().filter_map(|(g, k)| Some(g.argument_of(Function::Exp)?.scale(&(*k).into())));
+        let value = arguments.sum::<Real>().exp();
+        return Some((part, value));
+    }
+    if circular > 1 {
+        let factors = monomial.factors().iter().filter(|factor| factor.0.is_circular());
+        let mut each = factors.flat_map(|(g, k)| std::iter::repeat_n(g, *k as usize));
+        let (a, b) = (each.next()?, each.next()?);
+        return Some((Monomial::power(a.clone(), 1).mul(&Monomial::power(b.clone(), 1)), product_to_sum(a, b)?));
+    }
+    None
+}
+
+fn product_to_sum(a: &Generator, b: &Generator) -> Option<Real> {
+    let (Kind::Apply(f, x), Kind::Apply(g, y)) = (a.kind(), b.kind()) else { return None };
+    let (sum, difference) = (x + y, x - y);
+    let twice = match (f, g) {
+        (Function::Cos, Function::Cos) => difference.cos() + sum.cos(),
+        (Function::Sin, Function::Sin) => difference.cos() - sum.cos(),
+        (Function::Sin, _) => sum.sin() + difference.sin(),
+        _ => sum.sin() - difference.sin(),
+    };
+    Some(twice.half())
+}
+
+impl From<Polynomial> for Real {
+    fn from(mut p: Polynomial) -> Real {
+        // Terms that need the same rewriting get it together; a value with a denominator is set aside.
+        let mut aside = Real::ZERO;
+        while let Some((part, value)) = p.terms().iter().find_map(|term| rewrite(&term.0)) {
+            let (mut kept, mut cofactor) = (Vec::new(), Vec::new());
+            for (monomial, c) in p.terms() {
+                match monomial.div(&part) {
+                    Some(rest) => cofactor.push((rest, c.clone())),
+                    None => kept.push((monomial.clone(), c.clone())),
+                }
+            }
+            let cofactor = Poly::from_terms(cofactor);
+            p = Poly::from_terms(kept);
+            if value.denominator().is_some() {
+                aside = aside + Real::from(cofactor) * value;
+            } else {
+                p = p.add(&cofactor.mul(&value.numerator()));
+            }
+        }
+        Real::reduced(p, None) + aside
+    }
+}
+
+impl Real {
+    /// Stands for the result of dividing by zero: nothing is ever decided about it.
+    pub(crate) fn undefined() -> Real {
+        Generator::new(Kind::Drift { lo: None, hi: None, tag: u64::MAX }).into()
+    }
+
+    /// The normal form of a quotient; `None` if the denominator's is 0.
+    pub(super) fn fraction(above: Polynomial, below: Polynomial) -> Option<Real> {
+        let (above, below) = cancel(above, below)?;
+        let (above, below) = (Real::from(above), Real::from(below));
+        if below.rational().is_some() || above.is_zero() || above.denominator().or(below.denominator()).is_some() {
+            return above.over(&below);
+        }
+        let divisor = below.numerator();
+        if let Some(factor) = conjugate(&divisor) {
+            let norm = &below * &factor;
+            if !norm.is_zero() && factor.is_surely_nonzero(&divisor) {
+                return (above * factor).over(&norm);
+            }
+        }
+        let (above, below) = cancel(above.numerator().into_owned(), divisor.into_owned())?;
+        let (content, below) = below.primitive();
+        Some(Real::reduced(above.scale(&(Rational::ONE / content)), (!below.is_constant()).then_some(below)))
+    }
+
+    /// Whether this conjugate of a non-zero `divisor` cannot vanish.
+    fn is_surely_nonzero(&self, divisor: &Polynomial) -> bool {
+        use crate::enclosure::Enclosure;
+        divisor.terms().len() == 1 || !self.is_symbolic() && self.interval().sign().is_some()
+    }
+}
+
+fn cancel(above: Polynomial, below: Polynomial) -> Option<(Polynomial, Polynomial)> {
+    if below.is_zero() {
+        return None;
+    }
+    let common = above.gcd(&below);
+    if common.is_constant() {
+        Some((above, below))
+    } else {
+        Some((above.div_exact(&common)?, below.div_exact(&common)?))
+    }
+}
+
+/// A factor that clears the greatest root, or a common exponential, from a denominator.
+fn conjugate(divisor: &Polynomial) -> Option<Real> {
+    let common = divisor.common_monomial();
+    if let [_] = divisor.terms() {
+        return common.factors().iter().find_map(|(generator, power)| match generator.kind() {
+            Kind::Apply(Function::Exp, argument) => Some((-argument).exp()),
+            Kind::Radical(base, degree) if base.is_exact() => Some(Real::from(generator.clone()).pow(degree - power)),
+            Kind::Root { .. } => {
+                inverse_in(&Poly::term(Monomial::power(generator.clone(), *power), Rational::ONE), generator)
+            }
+            _ => None,
+        });
+    }
+    let generators = divisor.variables();
+    let root = divisor.top()?;
+    let plain = |g: &Generator| !g.traits().has(Traits::SYMBOLIC.with(Traits::TRANSCENDENTAL));
+    if !generators.iter().all(plain) || roots_below(generators) > CLEARED_ROOTS {
+        return None;
+    }
+    if !matches!(root.kind(), Kind::Radical(_, 2)) {
+        return inverse_in(divisor, root);
+    }
+    let [a, b] = &divisor.coefficients(root)[..] else { return None };
+    Some(Real::from(a.sub(&b.mul(&Poly::variable(root.clone())))))
+}
+
+/// A multiple of the inverse of a polynomial in one algebraic number, if everything else is rational.
+fn inverse_in(p: &Polynomial, root: &Generator) -> Option<Real> {
+    let (p, modulus) = (Real::reduced(p.clone(), None).coefficients(root), root.defining_polynomial()?);
+    let cofactor =
+        p.iter().chain(&modulus).all(|c| c.rational().is_some()).then(|| univariate::cofactor(&p, &modulus))??;
+    Some(univariate::evaluate(&cofactor, &root.clone().into()))
+}
+
+/// The number of distinct algebraic generators among these and in their definitions.
+pub(super) fn roots_below(mut pending: Vec<Generator>) -> usize {
+    let mut seen = Vec::new();
+    while let Some(generator) = pending.pop() {
+        if generator.algebraic_degree().is_some() && !seen.contains(&generator) {
+            pending.extend(generator.children());
+            seen.push(generator);
+        }
+    }
+    seen.len()
+}

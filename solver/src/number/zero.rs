@@ -1,0 +1,208 @@
+//! Proofs that a value is exactly zero although its form is not.
+
+use dashu::base::Abs;
+use dashu::integer::UBig;
+
+use super::{Generator, Kind, Real, Traits};
+use crate::algebra::{Monomial, Poly, integer};
+use crate::enclosure::{Bounds, Enclosure};
+use crate::roots::univariate;
+use crate::{Context, Function, Rational, Sign};
+
+/// Proofs inside proofs.
+const NESTING: u32 = 40;
+/// A proof gives up on a form with more terms.
+const TERMS: usize = 4_000;
+
+impl Context {
+    /// Whether the value is proved to be zero throughout the region.
+    pub(crate) fn vanishes(&self, x: &Real) -> bool {
+        if let Some(q) = x.rational() {
+            return q.is_zero();
+        }
+        let x = Real::from(x.numerator().primitive().1);
+        let apart = self.interval(&x).sign().is_some_and(|s| s != Sign::Zero)
+            || !x.is_symbolic()
+                && !x.traits().has(Traits::INTEGRATED)
+                && x.ball(128).sign().is_some_and(|s| s != Sign::Zero);
+        if apart || x.term_count() > TERMS || self.nesting.get() > NESTING || !self.spend(x.term_count()) {
+            return false;
+        }
+        self.nesting.set(self.nesting.get() + 1);
+        let proved = self.is_known_zero(&x) || self.prove(&x).unwrap_or(false);
+        self.nesting.set(self.nesting.get() - 1);
+        proved
+    }
+
+    /// Each rule that applies restates the question; the first to apply has the last word.
+    fn prove(&self, x: &Real) -> Option<bool> {
+        let p = x.numerator();
+        let common = p.common_monomial();
+        if !common.is_one() {
+            let factor = |(generator, _): &(Generator, u32)| match generator.kind() {
+                Kind::Opaque(inner) | Kind::Radical(inner, _) => self.vanishes(inner),
+                Kind::Apply(Function::Log, inner) => self.vanishes(&(inner - Real::ONE)),
+                Kind::Apply(Function::Sin | Function::Asin | Function::Atan, inner) => self.vanishes(inner),
+                _ => self.by_definition(&generator.clone().into()),
+            };
+            let rest = Real::from(p.div_exact(&Poly::term(common.clone(), Rational::ONE))?);
+            return Some(common.factors().iter().any(factor) || self.vanishes(&rest));
+        }
+        let generators = p.variables();
+        if !x.is_exact() && self.by_definition(x) {
+            return Some(true);
+        }
+        if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_))) {
+            let Kind::Opaque(inner) = opaque.kind() else { return None };
+            let growth = (inner.term_count() + inner.bits() / 1_024).saturating_pow(p.degree(opaque));
+            // Each expansion goes one event back, and ties come from a shared recent past.
+            let affordable = growth.saturating_mul(x.term_count()) <= TERMS && self.spend(growth + TERMS);
+            return Some(affordable && self.vanishes(&x.substitute(&[(opaque.clone(), inner.clone())])?));
+        }
+        let restated = self
+            .without_zero_coefficients(x)
+            .or_else(|| self.without_alias(x, &generators))
+            .or_else(|| over_coprime_base(x, &generators))
+            .or_else(|| exponentiated(x, &generators))
+            .or_else(|| self.sine_of_arcs(x, &generators));
+        if restated.is_some_and(|restated| self.vanishes(&restated)) {
+            return Some(true);
+        }
+        let root = generators.iter().find(|g| {
+            g.algebraic_degree().is_some()
+                && generators.iter().all(|other| {
+                    // Clearing a plain root from a transcendental sum proves nothing that the rules above have not.
+                    g.traits().has(Traits::TRANSCENDENTAL) || !other.traits().has(Traits::TRANSCENDENTAL)
+                })
+        })?;
+        self.at_root(x, root)
+    }
+
+    /// Whether a polynomial in an algebraic generator vanishes there.
+    fn at_root(&self, x: &Real, root: &Generator) -> Option<bool> {
+        let coefficients = x.coefficients(root);
+        if let (Kind::Radical(c, 2), [a, b]) = (root.kind(), &coefficients[..]) {
+            if !self.vanishes(&(a * a - b * b * c)) {
+                return Some(false);
+            }
+            let sign = self.sign(a).ok()?;
+            return Some(sign == Sign::Zero || sign == -self.sign(b).ok()?);
+        }
+        let common = univariate::gcd(self, root.defining_polynomial()?, coefficients).ok()?;
+        if common.len() < 2 {
+            return Some(false);
+        }
+        // The generator is a root of the common factor or of its cofactor, which share none.
+        let defining = univariate::square_free(self, root.defining_polynomial()?).ok()?;
+        let cofactor = univariate::divide(&defining, &univariate::square_free(self, common).ok()?).0;
+        let value = univariate::evaluate(&cofactor, &root.clone().into());
+        Some(match value.is_symbolic() {
+            true => self.interval(&value).sign().is_some_and(|s| s != Sign::Zero),
+            false => value.refine(|ball| ball.sign().is_some()).sign().is_some_and(|s| s != Sign::Zero),
+        })
+    }
+
+    /// Uses the equation that defines an event time: its curve is zero there, and nowhere else in its bracket.
+    fn by_definition(&self, x: &Real) -> bool {
+        let mut nearby = x.numerator().variables();
+        for _ in 0..2 {
+            let inner =
+                nearby.iter().filter(|g| matches!(g.kind(), Kind::Apply(..) | Kind::State { .. } | Kind::Radical(..)));
+            nearby.extend(inner.flat_map(Generator::children).collect::<Vec<_>>());
+        }
+        nearby.sort_unstable();
+        nearby.dedup();
+        nearby.iter().any(|generator| {
+            let (Kind::Root { curve, .. } | Kind::Crossing { curve, .. }) = generator.kind() else { return false };
+            let at_root = curve.at(self, &generator.clone().into());
+            if at_root.is_ok_and(|zero| x.numerator().div_exact(&zero.numerator()).is_some()) {
+                return true;
+            }
+            let (Kind::Root { lo, hi, .. }, [a, b]) = (generator.kind(), &x.coefficients(generator)[..]) else {
+                return false;
+            };
+            (-a).over(b).filter(|y| !y.generators().any(|g| g > generator)).is_some_and(|y| {
+                let below = |a: &Real, b: &Real| matches!(self.compare(a, b), Ok(Sign::Negative));
+                below(lo, &y)
+                    && hi.as_ref().is_none_or(|hi| below(&y, hi))
+                    && curve.at(self, &y).is_ok_and(|v| self.vanishes(&v))
+            })
+        })
+    }
+
+    /// Drops the transcendental monomials whose algebraic coefficient is zero.
+    fn without_zero_coefficients(&self, x: &Real) -> Option<Real> {
+        let transcendental = |g: &Generator| g.traits().has(Traits::TRANSCENDENTAL);
+        let mut groups: Vec<(Monomial<Generator>, Vec<_>)> = Vec::new();
+        for (monomial, c) in x.numerator().terms() {
+            let (key, term) = (monomial.filter(transcendental), (monomial.filter(|g| !transcendental(g)), c.clone()));
+            match groups.iter_mut().find(|group| group.0 == key) {
+                Some(group) => group.1.push(term),
+                None => groups.push((key, vec![term])),
+            }
+        }
+        let count = Some(groups.len()).filter(|count| *count > 1)?;
+        let groups = groups.into_iter().map(|(key, terms)| (key, Real::from(Poly::from_terms(terms))));
+        let kept: Vec<Real> =
+            groups.filter(|g| !self.vanishes(&g.1)).map(|(key, c)| Real::term(key, Rational::ONE) * c).collect();
+        (kept.len() < count).then(|| kept.into_iter().sum())
+    }
+
+    /// Replaces one function value whose argument is another's, or a plain number, in disguise.
+    fn without_alias(&self, x: &Real, generators: &[Generator]) -> Option<Real> {
+        generators.iter().enumerate().find_map(|(index, generator)| {
+            let Kind::Apply(function, argument) = generator.kind() else { return None };
+            let others = generators[index + 1..].iter().filter_map(|g| g.argument_of(*function).cloned());
+            let plain = [Real::ZERO, Real::ONE].into_iter().filter(|plain| plain != argument);
+            let same = others.chain(plain).find(|other| self.vanishes(&(argument - other)))?;
+            x.substitute(&[(generator.clone(), same.apply(*function))]).filter(|restated| restated != x)
+        })
+    }
+
+    /// A sum of arcs and π that is smaller than 1 is zero exactly if its sine is.
+    fn sine_of_arcs(&self, x: &Real, generators: &[Generator]) -> Option<Real> {
+        let is_arc = |g: &Generator| matches!(g.kind(), Kind::Apply(Function::Asin | Function::Atan, _));
+        let angle = whole_combination(x, generators, is_arc)?;
+        let sine =
+            self.interval(&angle).intersect(&crate::enclosure::Interval::UNIT).filter(|r| *r == self.interval(&angle));
+        sine.map(|_| angle.sin()).filter(|sine| {
+            !sine.generators().any(|g| g.argument_of(Function::Sin).is_some_and(|a| a.generators().any(is_arc)))
+        })
+    }
+}
+
+/// A multiple of `x` in which the chosen generators stand with whole coefficients.
+fn whole_combination(x: &Real, generators: &[Generator], chosen: impl Fn(&Generator) -> bool) -> Option<Real> {
+    let slope = |g: &Generator| Some(x.coefficients(g)).filter(|c| c.len() == 2)?.pop();
+    let slopes: Vec<Real> = generators.iter().filter(|g| chosen(g)).map(slope).collect::<Option<_>>()?;
+    let first = slopes.first().filter(|s| !s.generators().any(&chosen) && s.interval().sign().is_some())?;
+    let mut measure = Rational::ZERO;
+    for slope in &slopes {
+        measure = integer::common_measure(&measure, slope.over(first)?.rational()?);
+    }
+    x.over(&first.scale(&measure))
+}
+
+/// A sum of logarithms is zero exactly if its exponential is 1.
+fn exponentiated(x: &Real, generators: &[Generator]) -> Option<Real> {
+    let is_log = |g: &Generator| g.argument_of(Function::Log).is_some();
+    let power = whole_combination(x, generators, is_log)?.exp();
+    let stuck = |g: &Generator| g.argument_of(Function::Exp).is_some_and(|a| a.generators().any(is_log));
+    Some(&power - Real::ONE).filter(|rest| !rest.generators().any(stuck))
+}
+
+/// Rewrites logarithms of integers that share a factor.
+fn over_coprime_base(x: &Real, generators: &[Generator]) -> Option<Real> {
+    let whole = |g: &Generator| UBig::try_from(g.argument_of(Function::Log)?.rational()?.clone().abs()).ok();
+    let logs: Vec<(&Generator, UBig)> = generators.iter().filter_map(|g| Some((g, whole(g)?))).collect();
+    let base = integer::coprime_base(logs.iter().map(|log| log.1.clone()).collect());
+    let pairs: Vec<(Generator, Real)> = (logs.into_iter().filter(|log| !base.contains(&log.1)))
+        .map(|(generator, mut n)| {
+            let parts = base
+                .iter()
+                .map(|b| Real::from(Rational::from(b.clone())).log().scale(&n.remove(b).unwrap_or(0).into()));
+            (generator.clone(), parts.sum())
+        })
+        .collect();
+    x.substitute(&pairs).filter(|restated| restated != x)
+}

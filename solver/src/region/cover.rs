@@ -1,0 +1,167 @@
+//! Bisection of a cell into boxes, for what has no exact answer. Boxes that stay open form a thin strip.
+
+use std::collections::VecDeque;
+
+use super::{Answer, Cell, Span, hull};
+use crate::algebra::integer;
+use crate::enclosure::Interval;
+use crate::number::{Generator, Tile};
+use crate::{Context, Outcome, Real, Sign};
+
+/// A box is not cut below this power of two of its first width, or of its place.
+const FINEST: i32 = -32;
+
+/// How many boxes a question is worth.
+#[derive(Clone, Copy)]
+pub(crate) enum Effort {
+    /// A try before an exact method.
+    Brief,
+    /// Each box needs numerical integration.
+    Sparing,
+    Full,
+}
+
+impl Effort {
+    fn boxes(self) -> usize {
+        match self {
+            Effort::Brief => 24,
+            Effort::Sparing => 600,
+            Effort::Full => 1_200,
+        }
+    }
+}
+
+enum Node {
+    Leaf(Answer),
+    /// The symbol, where it is cut, and the nodes below and above.
+    Cut(Generator, f64, usize, usize),
+}
+
+/// Cuts a box in two at a round number, so that different questions meet the same boxes and share their enclosures.
+pub(super) fn halve(tile: &Tile, first: &Tile, symbols: &[Generator]) -> Option<(usize, f64, [Tile; 2])> {
+    let share = |index: usize| {
+        let (range, whole) = (tile[index].1, first[index].1);
+        match (range.width().is_finite(), whole.width().is_finite()) {
+            (false, _) => 1.0 / (1.0 + range.mig()).sqrt().sqrt(),
+            (true, true) => range.width() / whole.width(),
+            (true, false) => range.width() / (1.0 + range.mag()),
+        }
+    };
+    let movable =
+        (0..tile.len()).filter(|index| symbols.contains(&tile[*index].0) && share(*index) > f64::powi(2.0, FINEST));
+    let movable = movable.filter(|index| tile[*index].1.width() > tile[*index].1.mig() * f64::powi(2.0, -46));
+    let index = movable.max_by(|a, b| share(*a).total_cmp(&share(*b)))?;
+    let range = tile[index].1;
+    let at = match (range.lo().is_finite(), range.hi().is_finite()) {
+        (false, false) => 0.0,
+        (true, false) => {
+            if range.lo() < 0.0 {
+                0.0
+            } else {
+                (range.lo() + 1.0).log2().ceil().exp2() * 2.0
+            }
+        }
+        (false, true) => {
+            if range.hi() > 0.0 {
+                0.0
+            } else {
+                -(1.0 - range.hi()).log2().ceil().exp2() * 2.0
+            }
+        }
+        (true, true) => {
+            let grid = (range.width() / 2.0).log2().floor().exp2();
+            (range.midpoint() / grid).round() * grid
+        }
+    };
+    let part = |lo: f64, hi: f64| {
+        let mut part = tile.clone();
+        part[index].1 = Interval::new(lo, hi);
+        part
+    };
+    (range.lo() < at && at < range.hi()).then(|| (index, at, [part(range.lo(), at), part(at, range.hi())]))
+}
+
+impl Context {
+    /// Bisects breadth first, until every box has an answer or the effort is spent.
+    fn bisect(
+        &self,
+        first: Tile,
+        symbols: &[Generator],
+        effort: Effort,
+        test: &mut dyn FnMut(&Tile) -> Answer,
+    ) -> Outcome<Vec<Node>> {
+        let mut nodes = vec![Node::Leaf(test(&first))];
+        let mut pending = VecDeque::from([(0, first.clone())]);
+        while let Some((index, tile)) = pending.pop_front() {
+            self.proceed()?;
+            if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
+                && nodes.len() < effort.boxes()
+                && let Some((level, at, halves)) = halve(&tile, &first, symbols)
+            {
+                nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);
+                for half in halves {
+                    nodes.push(Node::Leaf(test(&half)));
+                    pending.push_back((nodes.len() - 1, half));
+                }
+            }
+        }
+        for index in (0..nodes.len()).rev() {
+            if let Node::Cut(_, _, low, high) = nodes[index] {
+                match (&nodes[low], &nodes[high]) {
+                    (Node::Leaf(Answer::Open(a)), Node::Leaf(Answer::Open(b))) => {
+                        nodes[index] = Node::Leaf(Answer::Open(a.min(*b)))
+                    }
+                    (Node::Leaf(a), Node::Leaf(b)) if a == b => nodes[index] = Node::Leaf(*a),
+                    _ => {}
+                }
+            }
+        }
+        Ok(nodes)
+    }
+
+    /// The answer, if a few boxes show that it is the same on the whole cell.
+    pub(super) fn uniform(
+        &self,
+        cell: &[(Generator, Span)],
+        symbols: &[Generator],
+        test: &mut dyn FnMut(&Tile) -> Answer,
+    ) -> Outcome<Option<Answer>> {
+        Ok(match self.bisect(hull(cell), symbols, Effort::Brief, test)?[0] {
+            Node::Leaf(Answer::Open(_)) | Node::Cut(..) => None,
+            Node::Leaf(answer) => Some(answer),
+        })
+    }
+
+    /// Cuts a cell along boxes.
+    pub(super) fn cover(
+        &self,
+        cell: &[(Generator, Span)],
+        symbols: &[Generator],
+        effort: Effort,
+        test: &mut dyn FnMut(&Tile) -> Answer,
+    ) -> Outcome<Vec<(Cell, Answer)>> {
+        let nodes = self.bisect(hull(cell), symbols, effort, test)?;
+        let (mut pieces, mut pending) = (Vec::new(), vec![(0, cell.to_vec())]);
+        // A cut at a constant is cheap, whatever the question has already cost.
+        let cutter = Context::plain();
+        while let Some((index, cell)) = pending.pop() {
+            match &nodes[index] {
+                Node::Leaf(answer) => pieces.push((cell, *answer)),
+                Node::Cut(symbol, at, low, high) => {
+                    let offset = Real::from(symbol.clone()) - Real::from(integer::from_f64(*at).unwrap_or_default());
+                    // The cut itself goes with a side that has an answer.
+                    let on_cut = if matches!(nodes[*low], Node::Leaf(Answer::Open(_))) { high } else { low };
+                    for (piece, side) in cutter.decompose(&cell, &offset)?.into_iter().rev() {
+                        match side {
+                            Answer::Sign(Sign::Negative) => pending.push((*low, piece)),
+                            Answer::Sign(Sign::Zero) => pending.push((*on_cut, piece)),
+                            Answer::Sign(Sign::Positive) => pending.push((*high, piece)),
+                            _ => pieces.push((piece, Answer::Open(0.0))),
+                        }
+                    }
+                }
+            }
+        }
+        Ok(pieces)
+    }
+}

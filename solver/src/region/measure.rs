@@ -1,0 +1,133 @@
+//! Sample points of a region, and bounds of values on it.
+
+use super::cover::halve;
+use super::{Cell, Region, Span, hull};
+use crate::enclosure::{Bounds, Enclosure, Interval};
+use crate::number::{FIRST_BITS, Generator, Lens, Tile, Traits};
+use crate::{Context, Rational, Real};
+
+/// Boxes spent on bounding one value, with and without a closed form.
+const EXACT_BOXES: usize = 8;
+const ENCLOSED_BOXES: usize = 96;
+
+/// A simple fraction strictly between two numbers, the first of which is known to be the smaller.
+pub(crate) fn between(lo: Option<&Real>, hi: Option<&Real>) -> Option<Rational> {
+    let ends = |x: &Real, bits: u32| match x.rational() {
+        Some(q) => (Some(q.clone()), Some(q.clone())),
+        None if bits < FIRST_BITS => x.interval().ends(),
+        None => x.ball(bits).ends(),
+    };
+    (6..16).map(|k| 1 << k).find_map(|bits| {
+        let lo = lo.map_or(Some(None), |x| ends(x, bits).1.map(Some))?;
+        let hi = hi.map_or(Some(None), |x| ends(x, bits).0.map(Some))?;
+        match (lo, hi) {
+            (None, None) => Some(Rational::ZERO),
+            (Some(lo), None) => Some((lo.floor() + 1u8).into()),
+            (None, Some(hi)) => Some((hi.ceil() - 1u8).into()),
+            (Some(lo), Some(hi)) => (lo < hi).then(|| {
+                let margin = (&hi - &lo) / Rational::from(8);
+                Rational::simplest_in(lo + &margin, hi - margin)
+            }),
+        }
+    })
+}
+
+/// A point of a cell, rational wherever the cell leaves a choice.
+pub(super) fn sample(cell: &[(Generator, Span)]) -> Option<Vec<(Generator, Real)>> {
+    let mut point = Vec::new();
+    for (symbol, span) in cell {
+        let [lo, hi] = span.ends().map(|end| end.map_or(Some(None), |end| end.value.substitute(&point).map(Some)));
+        let value = if let Span::Point(_) = span { lo?? } else { between(lo?.as_ref(), hi?.as_ref())?.into() };
+        point.push((symbol.clone(), value));
+    }
+    Some(point)
+}
+
+/// A box around cells over the same symbols.
+pub(super) fn hull_of(cells: &[Cell]) -> Tile {
+    let join = |a: Tile, b: Tile| a.into_iter().zip(b).map(|(x, y)| (x.0, x.1.hull(&y.1))).collect();
+    cells.iter().map(|cell| hull(cell)).reduce(join).unwrap_or_default()
+}
+
+impl Region {
+    /// A point of the region, taken from its fattest cells.
+    pub fn sample(&self) -> Option<Vec<(Generator, Real)>> {
+        let sections = |cell: &&Cell| cell.iter().filter(|level| matches!(level.1, Span::Point(_))).count();
+        let points = self.blocks().iter().map(|block| sample(block.0.iter().min_by_key(sections)?));
+        Some(points.collect::<Option<Vec<_>>>()?.concat())
+    }
+}
+
+impl Context {
+    /// Bounds of a value on the region; `None` is unbounded. Without symbols they agree to `digits` digits.
+    pub fn bounds(&self, x: &Real, digits: u32) -> (Option<Rational>, Option<Rational>) {
+        if let Some(q) = x.rational() {
+            return (Some(q.clone()), Some(q.clone()));
+        }
+        if x.is_symbolic() {
+            return match x.substitute(&self.region().pins()).filter(|pinned| !pinned.is_symbolic()) {
+                Some(pinned) => self.bounds(&pinned, digits),
+                None => self.spread(x).ends(),
+            };
+        }
+        let wanted = f64::from(digits) * std::f64::consts::LOG2_10 + 1.0;
+        // A value that may be zero has no leading digit. Integration is not repeated to find one.
+        let floor = if x.traits().has(Traits::INTEGRATED) { -wanted } else { f64::NEG_INFINITY };
+        let enough = |size: f64, width: f64, signed: bool| {
+            width < f64::INFINITY && if signed { size - width >= wanted } else { width <= floor }
+        };
+        // A closed form is cheap to enclose, so it gets the two spare digits that reports print.
+        let spare = if x.is_exact() { 7.0 } else { 0.0 };
+        let quick = x.interval();
+        if enough(quick.log_size() - spare, quick.log_width(), quick.sign().is_some()) {
+            return quick.ends();
+        }
+        if quick.sign().is_none() && self.metered(|| self.vanishes(x)) {
+            return (Some(Rational::ZERO), Some(Rational::ZERO));
+        }
+        let ball = x.refine(|ball| {
+            enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some()) || self.proceed().is_err()
+        });
+        if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
+    }
+
+    /// An interval around a function of the parameters, bisecting where its first-order model is poor.
+    pub fn spread(&self, x: &Real) -> Interval {
+        let symbols = x.symbols();
+        let boxes = if x.is_exact() { EXACT_BOXES } else { ENCLOSED_BOXES };
+        let look = |tile: Tile| {
+            let model = Lens::over(&tile).enclose::<Interval>(x);
+            let linear: f64 =
+                model.terms().iter().filter(|term| term.0.is_parameter()).map(|term| 2.0 * term.1.mig()).sum();
+            let range = model.range();
+            (if range.is_bounded() { range.width() - linear } else { f64::INFINITY }, range, tile)
+        };
+        let first = self.region().hull().clone();
+        let cells = self.region().cells_over(&symbols);
+        let mut tiles: Vec<_> = match &cells[..] {
+            [_, _, ..] if cells.len() <= boxes => cells.iter().map(|cell| look(hull(cell))).collect(),
+            _ => vec![look(first.clone())],
+        };
+        let whole = |tiles: &[(f64, Interval, Tile)]| {
+            tiles.iter().map(|tile| tile.1).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+        };
+        while tiles.len() < boxes {
+            let range = whole(&tiles);
+            // Only a box that reaches an end of the range can widen it.
+            let at_end = |index: &usize| tiles[*index].1.lo() == range.lo() || tiles[*index].1.hi() == range.hi();
+            let Some(worst) = (0..tiles.len()).filter(at_end).max_by(|a, b| tiles[*a].0.total_cmp(&tiles[*b].0)) else {
+                break;
+            };
+            let tile = &tiles[worst].2;
+            let scale: Tile =
+                tile.iter().map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1))).collect();
+            let poor = tiles[worst].0 > range.width() / 16.0 || !range.is_bounded();
+            let Some((_, _, halves)) = halve(tile, &scale, &symbols).filter(|_| poor && self.proceed().is_ok()) else {
+                break;
+            };
+            tiles.swap_remove(worst);
+            tiles.extend(halves.map(look));
+        }
+        whole(&tiles)
+    }
+}

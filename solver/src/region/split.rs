@@ -1,0 +1,201 @@
+//! Questions whose answer may vary over a region, and the splits that they cause.
+
+use super::cover::Effort;
+use super::{Answer, Block, Cell, Known, Question, Region, Span};
+use crate::algebra::integer;
+use crate::context::open_question;
+use crate::enclosure::Enclosure;
+use crate::number::{Generator, Kind, Lens, Tile};
+use crate::{Comparison, Context, Doubt, Outcome, Real, Sign};
+
+impl Context {
+    /// The sign of a value with symbols, once its quick enclosure has not told.
+    pub(crate) fn sign_on_region(&self, x: &Real) -> Outcome<Sign> {
+        if let Some(below) = x.denominator() {
+            return match self.sign(&x.numerator().into_owned().into())? {
+                Sign::Zero => Ok(Sign::Zero),
+                above => Ok(above * self.sign(&below.clone().into())?),
+            };
+        }
+        let (content, primitive) = x.numerator().primitive();
+        let question = (Real::from(primitive), 0);
+        let x = &question.0;
+        let answer = match self.recall(&question) {
+            Some(answer) => answer,
+            None => match self.sign_by_bracket(x) {
+                Some(sign) => Answer::Sign(sign?),
+                None => self.ask(&question, &x.symbols(), |cell| self.decompose(cell, x))?,
+            },
+        };
+        match answer {
+            Answer::Sign(sign) => Ok(sign * integer::sign(&content)),
+            _ => Err(Doubt::Undecided(open_question(x))),
+        }
+    }
+
+    /// The sign of `a + b·root`: the root's curve tells on which side of it `-a/b` lies.
+    fn sign_by_bracket(&self, x: &Real) -> Option<Outcome<Sign>> {
+        let root = x.numerator().top()?.clone();
+        let Kind::Root { curve, lo, hi, before } = root.kind() else { return None };
+        let [a, b] = <[Real; 2]>::try_from(x.coefficients(&root)).ok().filter(|c| c.iter().all(Real::is_exact))?;
+        let y = (-&a).over(&b).filter(|_| !root.symbols().is_empty())?;
+        let side = || {
+            if self.compare(&y, lo)? != Sign::Positive {
+                return Ok(Sign::Positive);
+            }
+            if let Some(hi) = hi
+                && self.compare(&y, hi)? != Sign::Negative
+            {
+                return Ok(Sign::Negative);
+            }
+            Ok(self.sign(&curve.at(self, &y)?)? * *before)
+        };
+        Some(self.sign(&b).and_then(|slope| if slope == Sign::Zero { self.sign(&a) } else { Ok(slope * side()?) }))
+    }
+
+    /// Answers a question cell by cell: one answer, or a split whose parts each know theirs.
+    fn ask(
+        &self,
+        question: &Question,
+        symbols: &[Generator],
+        mut on_cell: impl FnMut(&Cell) -> Outcome<Vec<(Cell, Answer)>>,
+    ) -> Outcome<Answer> {
+        let (block, others) = self.region().joined(symbols);
+        let mut groups: Vec<(Answer, Vec<Cell>)> = Vec::new();
+        for cell in &block.0 {
+            for (piece, answer) in on_cell(cell)? {
+                match groups.iter_mut().find(|group| {
+                    std::mem::discriminant(&group.0) == std::mem::discriminant(&answer)
+                        && (group.0 == answer || matches!(answer, Answer::Open(_)))
+                }) {
+                    Some((kept, cells)) => {
+                        if let (Answer::Open(a), Answer::Open(b)) = (*kept, answer) {
+                            *kept = Answer::Open(a.min(b));
+                        }
+                        cells.push(piece);
+                    }
+                    None => groups.push((answer, vec![piece])),
+                }
+            }
+        }
+        if let [(answer, _)] = groups[..] {
+            self.learn(question.clone(), answer);
+            return Ok(answer);
+        }
+        // What is undecided comes last, so that the first case is one with an answer.
+        groups.sort_by_key(|group| matches!(group.0, Answer::Open(_)));
+        let known = self.knowledge();
+        let part = |(answer, cells): (Answer, Vec<Cell>)| {
+            let mut known: Known = known.clone();
+            known.insert(question.clone(), answer);
+            Region::new([others.clone(), Block(cells).tidied().factored()].concat(), known)
+        };
+        Err(Doubt::Split(groups.into_iter().map(part).collect()))
+    }
+
+    /// Answers a question by bisection, with `test` saying what holds on a box.
+    pub(crate) fn ask_tiles(
+        &self,
+        question: &Question,
+        symbols: &[Generator],
+        effort: Effort,
+        test: &mut dyn FnMut(&Tile) -> Answer,
+    ) -> Outcome<Answer> {
+        match self.recall(question) {
+            Some(answer) => Ok(answer),
+            None => self.ask(question, symbols, |cell| self.cover(cell, symbols, effort, test)),
+        }
+    }
+
+    /// Whether the parameters lie in a cell; a split if that varies.
+    pub fn within(&self, cell: &[(Generator, Span)]) -> Outcome<bool> {
+        for (symbol, span) in cell {
+            for (end, outside) in span.ends().iter().zip([Sign::Negative, Sign::Positive]) {
+                let Some(end) = end else { continue };
+                let side = self.compare(&symbol.clone().into(), &end.value)?;
+                if side == outside || side == Sign::Zero && !end.closed {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// Whether some values of the `inner` symbols, which come last, put the parameters in `region`.
+    pub fn within_shadow(&self, region: &Region, inner: &[Generator]) -> Outcome<bool> {
+        let own = self.region().blocks();
+        let differing = region.blocks().iter().filter(|block| !own.contains(block));
+        let symbols: Vec<Generator> = differing.flat_map(|block| block.symbols().cloned()).collect();
+        let mut cells = region.cells_over(&symbols);
+        cells.iter_mut().for_each(|cell| cell.retain(|level| !inner.contains(&level.0)));
+        for cell in &cells {
+            if self.within(cell)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The region with new symbols, which come after all others, restricted by conditions `value ~ 0`.
+    ///
+    /// It is `None` where no values meet the conditions, and a split where that depends on the old symbols.
+    pub fn extend(&self, symbols: &[Generator], conditions: &[(Real, Comparison)]) -> Outcome<Option<Region>> {
+        let new: Vec<Generator> =
+            symbols.iter().filter(|s| !self.region().symbols().any(|old| old == *s)).cloned().collect();
+        let mut region = self.region().mentioning(&new);
+        // Plain bounds first: they make the enclosures that settle the others.
+        let mut conditions: Vec<&(Real, Comparison)> = conditions.iter().collect();
+        conditions.sort_by_key(|(value, _)| (value.symbols().len(), value.size()));
+        for (value, comparison) in conditions {
+            if !new.iter().any(|symbol| value.depends_on(symbol)) {
+                if comparison.holds(self.sign(value)?) {
+                    continue;
+                }
+                return Ok(None);
+            }
+            let holds = |part: &Context| Ok(part.is_defined(value)? && comparison.holds(part.sign(value)?));
+            let mut kept = Vec::new();
+            for (part, result) in self.on(region).explore(holds) {
+                if result? {
+                    kept.push(part);
+                }
+            }
+            let Some(union) = Region::union(&kept) else { return Ok(None) };
+            region = union;
+        }
+        Ok(self.within_shadow(&region, &new)?.then_some(region))
+    }
+
+    /// Whether every denominator, radicand and argument in a form is in its domain; a split if that varies.
+    pub fn is_defined(&self, x: &Real) -> Outcome<bool> {
+        let mut generators: Vec<&Generator> =
+            x.generators().filter(|g| g.role().is_none() && !g.symbols().is_empty()).collect();
+        generators.sort_unstable();
+        generators.dedup();
+        for generator in generators {
+            let inside = match generator.kind() {
+                Kind::Radical(base, degree) => {
+                    self.is_defined(base)? && (degree % 2 == 1 || self.sign(base)? != Sign::Negative)
+                }
+                Kind::Apply(function, argument) => {
+                    self.is_defined(argument)?
+                        && match self.apply(*function, argument) {
+                            Err(Doubt::Undefined(_)) => false,
+                            result => result.map(|_| true)?,
+                        }
+                }
+                // An implicit value is defined only where it was made.
+                _ => false,
+            };
+            if !inside {
+                return Ok(false);
+            }
+        }
+        x.denominator().map_or(Ok(true), |below| Ok(!self.is_zero(&below.clone().into())?))
+    }
+
+    /// The sign on a box, as an answer.
+    pub(super) fn sign_on_tile(x: &Real, tile: &Tile) -> Answer {
+        Lens::over(tile).interval(x).sign().map_or(Answer::Open(0.0), Answer::Sign)
+    }
+}

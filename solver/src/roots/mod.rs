@@ -1,0 +1,12 @@
+//! The zeros of polynomials and curves.
+
+mod closed;
+mod newton;
+mod polynomial;
+mod search;
+mod tail;
+pub(crate) mod univariate;
+mod zeros;
+
+pub(crate) use newton::{enclose_crossing, enclose_root};
+pub use zeros::{Ahead, Obstacle, Zero, Zeros};

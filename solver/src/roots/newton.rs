@@ -1,0 +1,116 @@
+//! Enclosing a zero whose place is known, by the interval Newton method.
+
+use super::search::{Reached, Search};
+use crate::enclosure::{Affine, Enclosure, Interval};
+use crate::flow::Curve;
+use crate::number::{Lens, Level};
+use crate::{Real, Sign};
+
+/// The stretches that finding a crossing again on one box may take.
+const REPEAT_WORK: usize = 20_000;
+
+/// Encloses the only zero between two bounds.
+pub(crate) fn enclose_root<S: Level>(
+    lens: &Lens,
+    curve: &Curve,
+    lo: &Real,
+    hi: Option<&Real>,
+    before: Sign,
+) -> Affine<S> {
+    let search = Search::<S>::new(lens, curve, false);
+    let lo = lens.enclose::<S>(lo).range();
+    let hi = match hi {
+        Some(hi) => Some(lens.enclose::<S>(hi).range()),
+        None => (0..1_000)
+            .map(|k| {
+                lo.mid().add(&lens.range::<S>(Interval::point(lo.outer().width() + f64::powi(2.0, k - 8))).range())
+            })
+            .take_while(Enclosure::is_bounded)
+            .find(|time| {
+                time.sub(&lo).sign() == Some(Sign::Positive) && search.value.over(time).sign() == Some(-before)
+            }),
+    };
+    match hi {
+        Some(hi) if lo.is_bounded() && hi.is_bounded() => narrow(&search, lens.bits, &lo, &hi, before),
+        _ => lens.range(Interval::new(lo.outer().lo(), hi.map_or(f64::INFINITY, |hi| hi.outer().hi()))),
+    }
+}
+
+/// Encloses the first zero after `start`.
+pub(crate) fn enclose_crossing<S: Level>(
+    lens: &Lens,
+    curve: &Curve,
+    start: &Real,
+    order: u32,
+    before: Sign,
+) -> Affine<S> {
+    let mut search = Search::<S>::new(lens, curve, false);
+    let start = lens.enclose::<S>(start).range();
+    if !start.is_bounded() {
+        return lens.range(Interval::new(0.0, f64::INFINITY));
+    }
+    match search.march(&start, order, before, f64::MAX, REPEAT_WORK) {
+        Reached::Zero(lo, hi) => narrow(&search, lens.bits, &lo, &hi, before),
+        Reached::Clear(at) | Reached::Stuck(at, _) => lens.range(Interval::new(at.outer().lo(), f64::INFINITY)),
+    }
+}
+
+/// Narrows a bracket. The last Newton step is taken in affine arithmetic, so that the zero stays correlated with
+/// what it depends on.
+fn narrow<S: Level>(search: &Search<S>, bits: u32, lo: &S, hi: &S, before: Sign) -> Affine<S> {
+    let point = |end: Option<crate::Rational>, or: &S| end.map_or_else(|| or.clone(), |q| S::rational(&q, bits));
+    let inside = |x: &S| x.sub(lo).sign() == Some(Sign::Positive) && hi.sub(x).sign() == Some(Sign::Positive);
+    let mut range = lo.hull(hi);
+    let mut model = None;
+    for _ in 0..4 * bits + 200 {
+        let middle = range.mid();
+        let (value, slope) = (search.value.at(&Affine::constant(middle.clone())), search.slope.over(&range));
+        let mut next = range.clone();
+        model = slope.sign().filter(|sign| *sign != Sign::Zero).and_then(|_| {
+            let inverse = S::interval(Interval::ONE, bits).div(&slope);
+            let step = value.scale(&inverse).neg().add_bounds(&middle);
+            next = next.intersect(&step.range())?;
+            Some(step)
+        });
+        let shrunk = |next: &S| next.log_width() < range.log_width() - 0.5;
+        if !shrunk(&next) {
+            let (low, high) = range.ends();
+            let (low, high) = (point(low, &range), point(high, &range));
+            let part = match value.sign().filter(|sign| *sign != Sign::Zero && inside(&middle)) {
+                Some(sign) => {
+                    if sign == before {
+                        middle.hull(&high)
+                    } else {
+                        low.hull(&middle)
+                    }
+                }
+                None if model.is_some() => break,
+                None => shaved(search, low, high),
+            };
+            next = next.intersect(&part).unwrap_or(next);
+        }
+        if next.log_width() >= range.log_width() - 0.05 {
+            break;
+        }
+        range = next;
+    }
+    model
+        .filter(|model| model.range().log_width() <= range.log_width() + 1.0)
+        .unwrap_or_else(|| Affine::constant(range))
+}
+
+/// What is left of a range once end pieces without a zero are cut off.
+fn shaved<S: Level>(search: &Search<S>, low: S, high: S) -> S {
+    let cut = |end: S, other: &S| {
+        let mut inner = other.clone();
+        for _ in 0..4 {
+            inner = end.hull(&inner).mid();
+            if search.value.over(&end.hull(&inner)).sign().is_some_and(|sign| sign != Sign::Zero) {
+                return inner;
+            }
+        }
+        end
+    };
+    let low = cut(low, &high);
+    cut(high, &low).hull(&low)
+}

@@ -1,0 +1,138 @@
+//! Marching along a curve to its first zero, with enclosures.
+//!
+//! A stretch is passed when the curve's enclosure on it has no zero, or when the curve is monotone on it and has not
+//! changed its sign at the end. The first monotone run across which the sign changes holds the first zero, and only it.
+
+use crate::Sign;
+use crate::enclosure::{Bounds, Enclosure, Interval};
+use crate::flow::{Curve, Probe};
+use crate::number::{Lens, Level};
+use crate::taylor::Halt;
+
+/// A search gives up after this many stretches in a row that tell nothing.
+const MISSES: u32 = 200;
+
+/// Where a search ends.
+pub(super) enum Reached<S> {
+    /// The first zero lies between these times, and the curve is monotone there.
+    Zero(S, S),
+    /// There is no zero up to this time.
+    Clear(S),
+    /// There is no zero up to this time, and nothing is known after it.
+    Stuck(S, Option<Halt>),
+}
+
+/// A curve and its slope under a lens.
+pub(super) struct Search<'a, S: Bounds> {
+    lens: &'a Lens<'a>,
+    curve: &'a Curve,
+    pub value: Probe<S>,
+    pub slope: Probe<S>,
+    well: bool,
+    /// The stretches looked at.
+    pub work: usize,
+}
+
+impl<'a, S: Level> Search<'a, S> {
+    pub fn new(lens: &'a Lens<'a>, curve: &'a Curve, well: bool) -> Self {
+        let (value, slope) = (Probe::new(lens, curve, well), Probe::new(lens, &curve.derivative(), well));
+        Search { lens, curve, value, slope, well, work: 0 }
+    }
+
+    fn number(&self, x: f64) -> S {
+        S::interval(Interval::point(x), self.lens.bits)
+    }
+
+    fn stuck(&self, at: S) -> Reached<S> {
+        Reached::Stuck(at, self.value.halt.borrow().clone())
+    }
+
+    /// A flow's end, unless the curve is still heading for zero at the last time `at` that the flow is known.
+    pub fn unless_approaching(&self, halt: Halt, at: &S, sign: Sign) -> Halt {
+        let Halt::Escapes { time } = &halt else { return halt };
+        let (value, slope) = (self.value.over(at).outer(), self.slope.over(at).outer());
+        let negligible = slope.mag() * time.width() * 1_048_576.0 < value.mig().min(1.0);
+        if slope.sign() == Some(sign) || negligible { halt } else { Halt::Stalls { at: time.lo() } }
+    }
+
+    /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.
+    fn depart(&mut self, start: &S, order: u32, sign: Sign, reach: f64) -> Option<(S, S)> {
+        let higher =
+            (order > 1).then(|| Probe::<S>::new(self.lens, &self.curve.nth_derivative(order as usize), self.well));
+        let top = S::rational(&start.ends().1?, self.lens.bits);
+        let mut width = self.number(reach.min(self.value.stride(top.outer().hi())));
+        for miss in 0..MISSES {
+            self.work += 1;
+            let end = top.add(&width).mid();
+            if end.sub(&top).sign() != Some(Sign::Positive) {
+                break;
+            }
+            if higher.as_ref().unwrap_or(&self.slope).over(&start.hull(&end)).sign() == Some(sign) {
+                return Some((end, width));
+            }
+            width = width.mul(&self.number(f64::powi(0.5, 1 + (miss * miss / 64) as i32).max(f64::MIN_POSITIVE))).mid();
+        }
+        None
+    }
+
+    /// Searches from `start`, where the curve has a zero of this order and then this sign, to about `until`.
+    pub fn march(&mut self, start: &S, order: u32, sign: Sign, until: f64, budget: usize) -> Reached<S> {
+        let reach = (until - start.outer().lo()).clamp(f64::MIN_POSITIVE, 1.0);
+        let departure =
+            if order == 0 { Some((start.clone(), self.number(reach))) } else { self.depart(start, order, sign, reach) };
+        let Some((mut at, mut width)) = departure else {
+            let _ = self.value.over(start);
+            return self.stuck(start.clone());
+        };
+        let (half, twice) = (self.number(0.5), self.number(2.0));
+        // The start of a monotone run towards zero whose end is not yet on the other side.
+        let mut approach: Option<S> = None;
+        let mut misses = 0;
+        while approach.is_some() || at.outer().lo() < until {
+            self.work += 1;
+            let now = at.outer().hi();
+            let longest = self.value.stride(now).min(if approach.is_some() {
+                f64::INFINITY
+            } else {
+                (until - now).max(until / 1024.0)
+            });
+            if width.outer().lo() > longest {
+                width = self.number(longest);
+            }
+            let end = at.add(&width).mid();
+            if misses > MISSES || end.sub(&at).sign() != Some(Sign::Positive) || !end.is_bounded() {
+                return self.stuck(approach.unwrap_or(at));
+            }
+            if self.work > budget {
+                return if approach.is_some() { self.stuck(approach.unwrap_or(at)) } else { Reached::Clear(at) };
+            }
+            let stretch = at.hull(&end);
+            let passed = approach.is_none() && self.value.over(&stretch).sign() == Some(sign) || {
+                let slope = self.slope.over(&stretch);
+                match slope.sign() {
+                    Some(direction) if direction == -sign => match self.value.over(&end).sign() {
+                        Some(there) if there == -sign => return Reached::Zero(approach.unwrap_or(at), end),
+                        Some(there) if there == sign => (approach = None, true).1,
+                        _ => self.value.halt.borrow().is_none() && (approach.get_or_insert_with(|| at.clone()), true).1,
+                    },
+                    _ if approach.is_some() => false,
+                    Some(direction) if direction == sign => self.value.over(&stretch).is_bounded(),
+                    _ => {
+                        let middle = stretch.mid();
+                        let centre = self.value.over(&middle);
+                        // A centre that is already near zero when the stretch is tiny will not leave it.
+                        misses += u32::from(centre.sign().is_none()) * 4;
+                        centre.add(&slope.mul(&stretch.sub(&middle))).sign() == Some(sign)
+                    }
+                }
+            };
+            if passed {
+                (at, width, misses) = (end, width.mul(&twice), misses.saturating_sub(1));
+                self.value.halt.take();
+            } else {
+                (width, misses) = (width.mul(&half), misses + 2);
+            }
+        }
+        Reached::Clear(at)
+    }
+}

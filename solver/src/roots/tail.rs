@@ -1,0 +1,77 @@
+//! Proofs that a curve has no zero from some time on.
+
+use crate::enclosure::{Enclosure, F64_BITS, Interval};
+use crate::flow::{Curve, Mode, Piece, Probe, Wave};
+use crate::number::Lens;
+use crate::{Context, Function, Outcome, Real, Sign};
+
+/// Whether a curve with this sign at `from` keeps it for ever.
+pub(super) fn keeps_sign(lens: &Lens, curve: &Curve, from: f64, sign: Sign) -> bool {
+    let mut integrated = false;
+    curve.for_each_piece(&mut |piece| integrated |= matches!(piece, Piece::State { .. }));
+    let tail = |curve: &Curve| match curve {
+        Curve::Wave(wave) => dominant_sign(lens, wave, from),
+        Curve::Tree(_) => Probe::<Interval>::new(lens, curve, true).over(&Interval::new(from, f64::INFINITY)).sign(),
+    };
+    // Only a curve that is defined for ever has a sign for ever, and enclosures ignore where it is not.
+    let total = || {
+        curve.domain(&Context::plain()).is_ok_and(|all| all.iter().all(|c| tail(&c.0).is_some_and(|s| c.1.holds(s))))
+    };
+    !integrated && (tail(curve) == Some(sign) || tail(&curve.derivative()) == Some(sign)) && total()
+}
+
+/// The sign from a time on, if one term sᵏ·e^(rate·s) then outweighs all others.
+fn dominant_sign(lens: &Lens, wave: &Wave, from: f64) -> Option<Sign> {
+    let parts: Vec<Mode> = wave.parts().collect();
+    let leading = parts.iter().filter(|part| part.freq.is_zero());
+    let lead = leading.max_by(|a, b| lens.interval(&a.rate).hi().total_cmp(&lens.interval(&b.rate).hi()))?;
+    let mut sum = Interval::ZERO;
+    for part in &parts {
+        let gap = lens.interval(&(&part.rate - &lead.rate));
+        for k in 0..part.cos.len().max(part.sin.len()) {
+            let at = |p: &[Real]| p.get(k).map_or(Interval::ZERO, |c| lens.interval(c));
+            let size = match part.freq.is_zero() {
+                true => at(&part.cos),
+                false => (at(&part.cos).powi(2) + at(&part.sin).powi(2)).root(2) * Interval::UNIT,
+            };
+            let power = k as i32 + 1 - lead.cos.len() as i32;
+            sum = sum
+                + if power == 0 && gap == Interval::ZERO {
+                    size
+                } else {
+                    size * Interval::new(0.0, peak(power, gap.hi(), from)?)
+                };
+        }
+    }
+    sum.sign()
+}
+
+/// An upper bound of sᵖ·e^(rate·s) for s ≥ from, if it no longer rises there.
+fn peak(power: i32, rate: f64, from: f64) -> Option<f64> {
+    let (s, rate) =
+        (Interval::point(from), Interval::interval(Interval::new(rate.min(f64::MAX), rate.min(f64::MAX)), F64_BITS));
+    let falling = rate.hi() <= 0.0 && (Interval::point(power.into()) + rate * s).hi() <= 0.0 && from > 0.0;
+    falling.then(|| (s.powi(power) * (rate * s).apply(Function::Exp)).hi())
+}
+
+impl Context {
+    /// The sign that a wave ends up with, if its fastest-growing part does not oscillate.
+    pub(super) fn final_sign(&self, wave: &Wave) -> Outcome<Option<Sign>> {
+        let mut lead: Option<(Real, Sign)> = None;
+        for part in wave.parts().filter(|part| part.freq.is_zero()) {
+            let Some(top) = super::univariate::stripped(self, part.cos)?.pop() else { continue };
+            match lead.as_ref().map_or(Ok(Sign::Positive), |lead| self.compare(&part.rate, &lead.0))? {
+                Sign::Positive => lead = Some((part.rate, self.sign(&top)?)),
+                Sign::Zero => return Ok(None),
+                Sign::Negative => {}
+            }
+        }
+        let Some((rate, sign)) = lead else { return Ok(None) };
+        for mode in wave.modes.iter().filter(|mode| !mode.freq.is_zero()) {
+            if self.compare(&mode.rate, &rate)? != Sign::Negative {
+                return Ok(None);
+            }
+        }
+        Ok(Some(sign))
+    }
+}
