@@ -25,6 +25,8 @@
 
 #[doc(hidden)]
 pub mod cli;
+mod explore;
+mod measure;
 mod model;
 mod notation;
 mod options;

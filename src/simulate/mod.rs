@@ -1,13 +1,82 @@
-//! The phase loop of HydLa.
+//! The phase loop of HydLa; docs/architecture.md tells how its parts fit.
+
+mod band;
+mod closure;
+mod events;
+mod explain;
+mod hierarchy;
+mod interval;
+mod merge;
+mod parameters;
+mod point;
+mod record;
+mod rules;
+mod scope;
+mod state;
+mod step;
+mod zeno;
 
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 
+use hydla_solver::{Context, Doubt, Real, Sign};
+
+use crate::explore::{Node, explore};
 use crate::model::Model;
-use crate::options::Options;
+use crate::options::{Constant, Options};
 use crate::source::Error;
 use crate::trace::Phase;
+use hierarchy::Hierarchy;
+use state::{Run, State};
+
+/// The value of an option's expression.
+pub(crate) fn constant(option: &str, term: &Constant) -> Result<Real, Error> {
+    Context::plain().evaluate(term, &mut |never| match *never {}).map_err(|doubt| match doubt {
+        Doubt::Undefined(what) | Doubt::Undecided(what) => Error::new(format!("{option} has no value: {what}")),
+        _ => Error::new(format!("{option} has no value")),
+    })
+}
+
+impl Options {
+    /// The time limit as a number.
+    pub(crate) fn horizon(&self) -> Result<Option<Real>, Error> {
+        let limit = self.time_limit.as_ref().map(|limit| constant("the time limit", limit)).transpose()?;
+        match limit.as_ref().map(|limit| Context::plain().sign(limit)) {
+            Some(Ok(Sign::Negative)) => Err(Error::new("the time limit is negative")),
+            _ => Ok(limit),
+        }
+    }
+}
 
 /// Streams the phases of a model, depth first.
-pub(crate) fn run(_: &Model, _: &Options, _: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
-    Err(Error::new("the simulator is not built yet"))
+pub(crate) fn run(
+    model: &Model,
+    options: &Options,
+    sink: &mut dyn FnMut(Phase) -> ControlFlow<()>,
+) -> Result<(), Error> {
+    let fixed = options
+        .fixed
+        .iter()
+        .map(|(name, value)| Ok((name.clone(), constant(&format!("--set {name}"), value)?, OnceLock::new())));
+    let run = Run {
+        model,
+        options,
+        hierarchy: Hierarchy::new(model.modules.iter().map(|module| module.name.clone()).collect(), &model.priorities),
+        time_limit: options.horizon()?,
+        fixed: fixed.collect::<Result<_, Error>>()?,
+        module_names: model.modules.iter().map(|_| OnceLock::new()).collect(),
+    };
+    if options.phase_limit == Some(0) {
+        return Ok(());
+    }
+    let first = State::new(&run).children();
+    if let Some(error) = first.iter().find_map(Node::error) {
+        return Err(error);
+    }
+    explore(first, options, sink)?;
+    match run.fixed.iter().find(|entry| entry.2.get().is_none()) {
+        Some((name, ..)) => Err(Error::new(format!("--set {name}: the run has no such parameter"))
+            .with_hint("a parameter is a value that the model leaves open, as in `9 < y < 11`")),
+        None => Ok(()),
+    }
 }

@@ -1,0 +1,273 @@
+//! Setting an interval phase in motion, and finding its end.
+
+use std::sync::{Arc, OnceLock};
+
+use hydla_solver::events::{Formula, Next};
+use hydla_solver::flow::Curve;
+use hydla_solver::roots::Obstacle;
+use hydla_solver::{Comparison, Context, Outcome, Real};
+use rustc_hash::FxHashMap;
+
+use super::interval::{Courses, along};
+use super::rules::{Body, RuleId};
+use super::scope::Scope;
+use super::state::{Event, Motion, Point, Sentinel, Stage, State};
+use crate::model::Var;
+use crate::source::Error;
+use crate::trace::{Stop, Warning};
+
+/// Rules and their surfaces have the even numbers of the agenda, and sentinels the odd ones.
+fn doubled(formula: &Formula) -> Formula {
+    match formula {
+        Formula::Atom(surface, comparison) => Formula::Atom(2 * surface, *comparison),
+        Formula::And(parts) => Formula::And(parts.iter().map(doubled).collect()),
+        Formula::Or(parts) => Formula::Or(parts.iter().map(doubled).collect()),
+    }
+}
+
+impl State<'_> {
+    /// Takes over the curves of the scope, and ends the phase at the next event.
+    pub fn flow(
+        &mut self,
+        context: &Context,
+        mut courses: Courses,
+        scope: &Scope,
+        active: &[RuleId],
+        vague: Option<RuleId>,
+    ) -> Outcome<()> {
+        let Stage::Point(point) = std::mem::replace(&mut self.stage, Stage::Interval(None)) else { return Ok(()) };
+        for (quantity, symbol) in std::mem::take(&mut courses.parameters) {
+            self.news
+                .warnings
+                .extend(self.fixed(quantity, &symbol).is_none().then(|| self.unconstrained(quantity, &symbol)));
+            self.parameters.push(symbol);
+        }
+        self.set_motions(&mut courses, scope, active);
+        let start = self.now.time.clone();
+        if let Some(stop) = self.stop.clone().or_else(|| self.obstruction(scope, &courses, vague)) {
+            self.halt(stop, start);
+            return Ok(());
+        }
+        if let Some(stop) = self.post_sentinels(context, scope)? {
+            self.halt(stop, start);
+            return Ok(());
+        }
+        self.watch(scope, courses);
+        let next = self.next_event(context, &point)?;
+        self.conclude(context, next);
+        Ok(())
+    }
+
+    fn set_motions(&mut self, courses: &mut Courses, scope: &Scope, active: &[RuleId]) {
+        self.restless.retain(|var| !scope.vars.has(*var));
+        for var in scope.vars.iter() {
+            let course = courses.courses.remove(var).unwrap_or_default();
+            let entry = &self.rules.variables[*var as usize];
+            let was_fine = self.depth == 2 || self.motions[*var as usize].is_some();
+            if course.curve.is_none() && was_fine && !entry.local && entry.facts.len() + entry.readers.len() > 0 {
+                let message =
+                    format!("nothing determines `{}` in some interval phases, so it has no value there", entry.name);
+                self.news.warnings.push(Warning { message, span: Some(entry.span) });
+            }
+            // A relation that gave no curve still binds at each instant.
+            if course.restless
+                || course.curve.is_none() && entry.facts.iter().any(|id| active.binary_search(id).is_ok())
+            {
+                self.restless.push(*var);
+            }
+            let (origin, closed) = (self.now.origin.clone(), course.band.map_or([true; 2], |band| band.closed));
+            let motion = course.curve.map(|curve| Motion {
+                curve,
+                origin,
+                order: course.order,
+                closed,
+                printed: OnceLock::new(),
+            });
+            self.motions[*var as usize] = motion.map(Arc::new);
+        }
+    }
+
+    /// What keeps the phase from being followed at all.
+    fn obstruction(&mut self, scope: &Scope, courses: &Courses, vague: Option<RuleId>) -> Option<(Stop, String)> {
+        let adopted = |id: RuleId| self.dropped.binary_search(&self.rules[id].module).is_err();
+        if let Some(id) = scope
+            .guards
+            .iter()
+            .find(|id| matches!(self.rules[**id].body, Body::Exists(_)) && adopted(**id) && self.is_in_force(**id))
+        {
+            let error = Error::at(
+                self.rules[*id].span,
+                "this `\\x.` would make a new variable at every instant of an interval",
+            );
+            let why = error.message().into();
+            self.news.error = Some(
+                error
+                    .with_hint("guard it by something that holds at single instants, such as `x- = 1`")
+                    .within(&self.run.model.source),
+            );
+            return Some((Stop::Undecided, why));
+        }
+        if let Some(id) = courses.crowded.get() {
+            return Some((
+                Stop::Undecided,
+                format!(
+                    "cannot decide whether {} and the other bounds on its free variable can hold together",
+                    self.describe(id)
+                ),
+            ));
+        }
+        let guard = vague?;
+        let free = self.rules[guard].mentions.all().find(|q| self.motions[q.var as usize].is_none());
+        let name = free.map_or("a value".into(), |q| format!("`{}`", self.rules.variables[q.var as usize].name));
+        let why = format!(
+            "the adopted constraints do not determine {name} from here on, and the guard {} depends on it",
+            self.describe(guard)
+        );
+        Some((Stop::Undecided, why + ": there is no unique trajectory"))
+    }
+
+    /// Watches that the new curves keep their values: that no flow escapes, and no function leaves its domain.
+    fn post_sentinels(&mut self, context: &Context, scope: &Scope) -> Outcome<Option<(Stop, String)>> {
+        for (index, slot) in (0..).zip(&mut self.sentinels) {
+            if slot.take_if(|sentinel| scope.vars.has(sentinel.var)).is_some() {
+                self.agenda.watch(2 * index + 1, None);
+            }
+        }
+        let mut posted: Vec<Curve> = Vec::new();
+        for var in scope.vars.iter() {
+            let Some(motion) =
+                self.motions[*var as usize].clone().filter(|motion| matches!(motion.curve, Curve::Tree(_)))
+            else {
+                continue;
+            };
+            let lifetimes = motion.curve.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal, ""));
+            for (curve, comparison, operation) in lifetimes.chain(motion.curve.domain(context)?) {
+                if operation.is_empty() && posted.contains(&curve) {
+                    continue;
+                }
+                let sentinel = Sentinel { var: *var, curve: curve.clone(), operation };
+                if !comparison.holds(curve.germ(context)?.sign) {
+                    return Ok(Some(self.leaves_domain(&sentinel)));
+                }
+                posted.push(curve);
+                let index = self
+                    .sentinels
+                    .iter()
+                    .position(Option::is_none)
+                    .unwrap_or_else(|| (self.sentinels.push(None), self.sentinels.len() - 1).1);
+                self.sentinels[index] = Some(sentinel);
+                let id = 2 * index as u32 + 1;
+                self.agenda.track(id, None);
+                self.agenda.watch(id, Some(Arc::new(Formula::Atom(id, comparison))));
+            }
+        }
+        Ok(None)
+    }
+
+    fn leaves_domain(&self, sentinel: &Sentinel) -> (Stop, String) {
+        let name = &self.rules.variables[sentinel.var as usize].name;
+        (Stop::BlowUp, format!("`{name}` leaves the domain of {}", sentinel.operation))
+    }
+
+    /// Puts the scope's guards, inequalities and assertions on the agenda anew.
+    fn watch(&mut self, scope: &Scope, courses: Courses) {
+        for surface in scope.vars.iter().flat_map(|var| &self.rules.variables[*var as usize].surfaces) {
+            self.agenda.track(2 * surface, None);
+        }
+        for (surface, track) in courses.tracks.into_inner() {
+            // A surface that keeps its motion keeps the zeros already found on it.
+            if self.run.options.recompute || !self.agenda.is_tracked(2 * surface) {
+                self.agenda.track(2 * surface, Some(track));
+            }
+        }
+        for id in scope.guards.iter().chain(&*scope.assertions).chain(&*scope.facts) {
+            let rule = &self.rules[*id];
+            if let Some(formula) = rule.test().map(|test| &test.along).or_else(|| rule.fact()?.watched.as_ref()) {
+                let watched = self.is_in_force(*id) && !courses.met.contains(id);
+                self.agenda
+                    .watch(2 * id, watched.then(|| rule.queued.get_or_init(|| Arc::new(doubled(formula))).clone()));
+            }
+        }
+    }
+
+    fn next_event(&mut self, context: &Context, point: &Point) -> Outcome<Next> {
+        let mut agenda = std::mem::take(&mut self.agenda);
+        let mut kept: FxHashMap<Var, Option<Curve>> = FxHashMap::default();
+        let mut curves = |id: u32| {
+            if id % 2 == 1 {
+                let sentinel = self.sentinels[id as usize / 2].as_ref();
+                let origin = |sentinel: &Sentinel| {
+                    self.motions[sentinel.var as usize].as_ref().map(|motion| motion.origin.clone())
+                };
+                return Ok(
+                    sentinel.and_then(|sentinel| Some(sentinel.curve.shift(&self.now.since(&origin(sentinel)?))))
+                );
+            }
+            along(context, &self.now.origin, &self.rules.surfaces[id as usize / 2], &mut |quantity| {
+                let curve = kept.entry(quantity.var).or_insert_with(|| self.curve_from(point, quantity.var));
+                Ok(curve.as_ref().map(|curve| curve.nth_derivative(quantity.order.into())))
+            })
+        };
+        let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());
+        let next = agenda.next(context, &self.now, limit, &mut curves);
+        self.agenda = agenda;
+        next
+    }
+
+    fn conclude(&mut self, context: &Context, next: Next) {
+        let sentinel = |id: u32| self.sentinels.get(id as usize / 2).and_then(Option::as_ref).filter(|_| id % 2 == 1);
+        match next {
+            Next::Limit => match self.run.time_limit.clone() {
+                Some(limit) => self.halt((Stop::TimeLimit, "the time limit is reached".into()), limit),
+                None => self.stop = Some((Stop::TimeLimit, "no event ever follows".into())),
+            },
+            Next::Event { time, changes, zeros } => {
+                let own: Vec<_> =
+                    changes.iter().filter(|change| change.0 % 2 == 0).map(|change| (change.0 / 2, change.1)).collect();
+                if let Some(sentinel) = changes.first().and_then(|change| sentinel(change.0)).filter(|_| own.is_empty())
+                {
+                    return self.halt(self.leaves_domain(sentinel), time);
+                }
+                // At the edge of a domain the variable is solved again, and the event may have turned it back.
+                let edges: Vec<Var> =
+                    changes.iter().filter_map(|change| sentinel(change.0)).map(|sentinel| sentinel.var).collect();
+                self.restless.extend(edges);
+                let zeros = zeros.into_iter().filter(|surface| surface % 2 == 0).map(|surface| surface / 2).collect();
+                self.stage = Stage::Interval(Some(Box::new(Event { time, changes: own, zeros, limits: None })));
+            }
+            Next::Blocked { time, obstacle, condition } => {
+                let subject = match sentinel(condition) {
+                    Some(sentinel) => format!("`{}`", self.rules.variables[sentinel.var as usize].name),
+                    None => self.describe(condition / 2),
+                };
+                let place = near(context, &time);
+                let stop = match obstacle {
+                    Obstacle::Escapes => (Stop::BlowUp, format!("the solution escapes to infinity at {place}")),
+                    Obstacle::Domain(operation) => (
+                        Stop::BlowUp,
+                        format!("the solution leaves the domain of {operation} at {place}, following {subject}"),
+                    ),
+                    Obstacle::Undecided(question) => {
+                        let hint = if self.run.time_limit.is_none() && question.contains("work") {
+                            "; give a time limit with -t"
+                        } else {
+                            ""
+                        };
+                        (
+                            Stop::Undecided,
+                            format!("cannot decide {question}; {subject} is followed up to {place}{hint}"),
+                        )
+                    }
+                };
+                self.halt(stop, time);
+            }
+        }
+    }
+}
+
+/// A time in words.
+pub(super) fn near(context: &Context, time: &Real) -> String {
+    let range = if time.is_symbolic() { context.interval(time) } else { time.tight() };
+    let [lo, hi] = [range.lo(), range.hi()].map(|end| format!("{:?}", end as f32));
+    if lo == hi { format!("t ≈ {lo}") } else { format!("t between about {lo} and {hi}") }
+}

@@ -1,0 +1,213 @@
+//! Priorities, and the search for maximal consistent sets of modules.
+//!
+//! A candidate is the set of modules that it drops. Each conflict found must lose a member, together with all that is
+//! weaker, so the candidates worth testing are the minimal ways to do that for all conflicts so far. Conflicts that
+//! share no module are resolved apart, and subsets are never enumerated.
+
+use std::sync::OnceLock;
+
+use petgraph::Direction;
+use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::FxHashSet;
+
+use crate::model::ModuleId;
+
+/// The ways to resolve one connected set of conflicts that are told apart.
+pub(super) const RESOLUTIONS: usize = 4_096;
+
+/// A sorted set of modules.
+pub(super) type Modules = Vec<ModuleId>;
+
+/// Which modules are weaker than which.
+#[derive(Debug)]
+pub(super) struct Hierarchy {
+    /// Edges run from stronger to weaker, through one extra node for each written priority.
+    graph: DiGraph<(), ()>,
+    /// Each module with all that is weaker.
+    below: Vec<OnceLock<Modules>>,
+    names: Vec<String>,
+}
+
+/// What testing a candidate shows: a result, or sets of its modules that cannot hold together.
+pub(super) type Verdict<T> = Result<T, Vec<Modules>>;
+
+/// There are more than [`RESOLUTIONS`] ways to resolve some conflicts.
+pub(super) struct TooMany;
+
+fn union(a: &[ModuleId], b: &[ModuleId]) -> Modules {
+    let mut all = [a, b].concat();
+    all.sort_unstable();
+    all.dedup();
+    all
+}
+
+fn is_subset(a: &[ModuleId], b: &[ModuleId]) -> bool {
+    a.iter().all(|module| b.binary_search(module).is_ok())
+}
+
+impl Hierarchy {
+    /// Each priority makes the modules on its left weaker than those on its right.
+    pub fn new(names: Vec<String>, priorities: &[(Modules, Modules)]) -> Hierarchy {
+        let mut graph = DiGraph::with_capacity(names.len() + priorities.len(), 3 * priorities.len());
+        names.iter().for_each(|_| _ = graph.add_node(()));
+        for (weak, strong) in priorities.iter().filter(|(weak, strong)| !weak.is_empty() && !strong.is_empty()) {
+            let joint = graph.add_node(());
+            strong.iter().for_each(|module| _ = graph.add_edge((*module).into(), joint, ()));
+            weak.iter().for_each(|module| _ = graph.add_edge(joint, (*module).into(), ()));
+        }
+        Hierarchy { graph, below: names.iter().map(|_| OnceLock::new()).collect(), names }
+    }
+
+    /// Whether nothing is stronger than a module.
+    pub fn is_required(&self, module: ModuleId) -> bool {
+        module as usize >= self.names.len()
+            || self.graph.neighbors_directed(module.into(), Direction::Incoming).next().is_none()
+    }
+
+    /// A module and all that are dropped with it.
+    pub fn below(&self, module: ModuleId) -> &[ModuleId] {
+        self.below[module as usize].get_or_init(|| {
+            let (mut seen, mut pending) =
+                (FxHashSet::from_iter([NodeIndex::from(module)]), vec![NodeIndex::from(module)]);
+            while let Some(node) = pending.pop() {
+                pending.extend(self.graph.neighbors(node).filter(|next| seen.insert(*next)));
+            }
+            union(
+                &Vec::from_iter(
+                    seen.iter().map(|node| node.index() as ModuleId).filter(|m| (*m as usize) < self.names.len()),
+                ),
+                &[],
+            )
+        })
+    }
+
+    /// Fewest dropped modules first, then by their names.
+    fn rank(&self, dropped: &Modules) -> (usize, Vec<&str>) {
+        let mut names: Vec<&str> = dropped.iter().map(|module| self.names[*module as usize].as_str()).collect();
+        names.sort_unstable();
+        (dropped.len(), names)
+    }
+
+    /// For each connected set of conflicts, the minimal ways to resolve them all, best first.
+    fn resolutions(&self, conflicts: &[Modules]) -> Result<Vec<Vec<Modules>>, TooMany> {
+        let mut groups: Vec<(Modules, Vec<Modules>)> = Vec::new();
+        for conflict in conflicts {
+            let options: Vec<&[ModuleId]> =
+                conflict.iter().filter(|m| !self.is_required(**m)).map(|m| self.below(*m)).collect();
+            let mut reach = union(&options.concat(), &[]);
+            let mut ways = vec![Modules::new()];
+            let touched: Vec<_> =
+                groups.extract_if(.., |group| reach.iter().any(|m| group.0.binary_search(m).is_ok())).collect();
+            for (modules, theirs) in touched {
+                if ways.len() * theirs.len() > RESOLUTIONS {
+                    return Err(TooMany);
+                }
+                reach = union(&reach, &modules);
+                ways = ways.iter().flat_map(|a| theirs.iter().map(move |b| union(a, b))).collect();
+            }
+            let mut grown: Vec<Modules> =
+                ways.iter().flat_map(|way| options.iter().map(move |option| union(way, option))).collect();
+            grown.sort_by_key(Vec::len);
+            let mut minimal: Vec<Modules> = Vec::new();
+            for way in grown {
+                if minimal.len() > RESOLUTIONS {
+                    return Err(TooMany);
+                } else if !minimal.iter().any(|smaller| is_subset(smaller, &way)) {
+                    minimal.push(way);
+                }
+            }
+            groups.push((reach, minimal));
+        }
+        groups
+            .iter_mut()
+            .filter(|group| group.1.len() > 1)
+            .for_each(|group| group.1.sort_by_cached_key(|way| self.rank(way)));
+        Ok(groups.into_iter().map(|group| group.1).collect())
+    }
+
+    /// Up to `wanted` maximal consistent sets, each as the modules that it drops, with its test's result.
+    pub fn maximal<T, E: From<TooMany>>(
+        &self,
+        wanted: usize,
+        mut test: impl FnMut(&[ModuleId]) -> Result<Verdict<T>, E>,
+    ) -> Result<Vec<(Modules, T)>, E> {
+        let (mut conflicts, mut found): (Vec<Modules>, Vec<(Modules, T)>) = (Vec::new(), Vec::new());
+        'learn: loop {
+            let groups = self.resolutions(&conflicts)?;
+            let mut choice = vec![0; groups.len()];
+            while found.len() < wanted && groups.iter().all(|ways| !ways.is_empty()) {
+                let dropped = union(
+                    &Vec::from_iter(groups.iter().zip(&choice).flat_map(|(ways, k)| ways[*k].iter().copied())),
+                    &[],
+                );
+                if !found.iter().any(|known| is_subset(&known.0, &dropped)) {
+                    match test(&dropped)? {
+                        Ok(result) => found.push((dropped, result)),
+                        Err(new) => {
+                            conflicts.extend(new);
+                            continue 'learn;
+                        }
+                    }
+                }
+                let Some(digit) = (0..groups.len()).rfind(|digit| choice[*digit] + 1 < groups[*digit].len()) else {
+                    break;
+                };
+                choice[digit] += 1;
+                choice[digit + 1..].fill(0);
+            }
+            if found.len() > 1 {
+                found.sort_by_cached_key(|result| self.rank(&result.0));
+            }
+            return Ok(found);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const MODULES: u32 = 8;
+
+    /// The maximal admissible sets without a conflict, by looking at every subset.
+    fn brute_force(pairs: &[(u32, u32)], conflicts: &[Modules]) -> Vec<Modules> {
+        let has = |set: u32, module: &u32| set >> module & 1 == 1;
+        let required = |module: &u32| pairs.iter().all(|(weak, _)| weak != module);
+        let good = |set: &u32| {
+            (0..MODULES).filter(required).all(|m| has(*set, &m))
+                && pairs.iter().all(|(weak, strong)| !has(*set, weak) || has(*set, strong))
+                && !conflicts.iter().any(|conflict| conflict.iter().all(|m| has(*set, m)))
+        };
+        let sets: Vec<u32> = (0..1 << MODULES).filter(good).collect();
+        let maximal = sets.iter().filter(|set| !sets.iter().any(|other| other != *set && other & **set == **set));
+        let mut dropped: Vec<Modules> = maximal.map(|set| (0..MODULES).filter(|m| !has(*set, m)).collect()).collect();
+        dropped.sort_by_key(|set| (set.len(), set.clone()));
+        dropped
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn search_agrees_with_brute_force(
+            pairs in prop::collection::vec((0..MODULES, 0..MODULES), 0..12),
+            conflicts in prop::collection::vec(prop::collection::vec(0..MODULES, 1..4), 0..6),
+        ) {
+            let priorities: Vec<_> = pairs.iter().map(|(weak, strong)| (vec![*weak], vec![*strong])).collect();
+            let hierarchy = Hierarchy::new((0..MODULES).map(|m| m.to_string()).collect(), &priorities);
+            let search = |wanted| {
+                let test = |dropped: &[ModuleId]| {
+                    let open = conflicts.iter().find(|conflict| conflict.iter().all(|m| !dropped.contains(m)));
+                    Ok::<_, TooMany>(open.map_or(Ok(()), |conflict| Err(vec![conflict.clone()])))
+                };
+                hierarchy.maximal(wanted, test).ok().unwrap().into_iter().map(|found| found.0).collect::<Vec<_>>()
+            };
+            let expected = brute_force(&pairs, &conflicts);
+            prop_assert_eq!(search(usize::MAX), expected.clone());
+            prop_assert_eq!(search(1).first().map(Vec::len), expected.first().map(Vec::len));
+        }
+    }
+}

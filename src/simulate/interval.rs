@@ -1,0 +1,504 @@
+//! Solving the constraints of an open interval of time, where a guard's truth is its limit from the right.
+
+use std::cell::{Cell, RefCell};
+
+use hydla_solver::events::{Formula, Track};
+use hydla_solver::flow::{Curve, Failure, Flows, Problem, Slot, Start, Wave};
+use hydla_solver::number::Generator;
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign};
+use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::band::Band;
+use super::closure::{Active, Clash, Moment, Solved};
+use super::rules::RuleId;
+use super::scope::Scope;
+use super::state::{Point, Snag, State};
+use crate::model::{Expr, Leaf, Quantity, Var};
+
+/// A variable's solution.
+#[derive(Clone, Default)]
+pub(super) struct Course {
+    pub curve: Option<Curve>,
+    /// The highest derivative that an active relation mentions, and that relation.
+    pub order: u8,
+    highest: Option<RuleId>,
+    /// The relations that it was solved from.
+    sources: SmallVec<[RuleId; 2]>,
+    /// Whether it is one of several possibilities.
+    pub restless: bool,
+    pub band: Option<Band>,
+}
+
+/// The curves of an interval.
+#[derive(Default)]
+pub(super) struct Courses {
+    pub courses: FxHashMap<Var, Course>,
+    /// For variables without a curve: how many derivatives start at their last values by default.
+    defaults: FxHashMap<Var, u8>,
+    /// The surfaces looked at so far, ready for the search for events.
+    pub tracks: RefCell<FxHashMap<u32, Box<Track>>>,
+    /// The inequalities that hold by the making of a band.
+    pub met: Vec<RuleId>,
+    /// An inequality that bounds a free variable along with another, so that it is not known whether both can hold.
+    pub crowded: Cell<Option<RuleId>>,
+    /// The parameters made for missing initial values.
+    pub parameters: Vec<(Quantity, Generator)>,
+}
+
+/// An interval being solved.
+pub(super) struct IntervalPhase<'a> {
+    pub state: &'a State<'a>,
+    context: &'a Context,
+    point: &'a Point,
+    /// The curves of variables outside the scope, from now on.
+    kept: RefCell<FxHashMap<Var, Option<Curve>>>,
+}
+
+/// An equation of one connected system: a relation, or a surface assumed to be zero.
+type Equation<'a> = (Option<RuleId>, &'a Expr);
+
+fn quantities(term: &Expr) -> SmallVec<[Quantity; 4]> {
+    let mut all = SmallVec::new();
+    term.for_each_leaf(&mut |leaf| {
+        all.extend(if let Leaf::Current(q) | Leaf::LeftLimit(q) = leaf { Some(*q) } else { None })
+    });
+    all
+}
+
+impl<'a> IntervalPhase<'a> {
+    pub fn new(state: &'a State<'a>, context: &'a Context, point: &'a Point) -> Self {
+        point.zeros.iter().for_each(|zero| context.assume_zero(zero));
+        IntervalPhase { state, context, point, kept: RefCell::default() }
+    }
+
+    /// A quantity's value in the point phase before.
+    fn start(&self, quantity: Quantity) -> Outcome<Option<Real>> {
+        self.state.value(self.context, self.point, quantity)
+    }
+
+    fn kept(&self, quantity: Quantity) -> Option<Curve> {
+        let mut kept = self.kept.borrow_mut();
+        let curve = kept.entry(quantity.var).or_insert_with(|| self.state.curve_from(self.point, quantity.var));
+        curve.as_ref().map(|curve| curve.nth_derivative(quantity.order.into()))
+    }
+
+    /// An expression along the curves; `None` if `missing` has no stand-in for a quantity that has none.
+    fn along(
+        &self,
+        scope: &Scope,
+        courses: &Courses,
+        term: &Expr,
+        missing: &mut dyn FnMut(Quantity) -> Outcome<Option<Curve>>,
+    ) -> Outcome<Option<Curve>> {
+        along(self.context, &self.state.now.origin, term, &mut |quantity| {
+            let curve = match courses.courses.get(&quantity.var) {
+                _ if !scope.vars.has(quantity.var) => self.kept(quantity),
+                course => course
+                    .and_then(|course| course.curve.as_ref())
+                    .map(|curve| curve.nth_derivative(quantity.order.into())),
+            };
+            curve.map_or_else(|| missing(quantity), |curve| Ok(Some(curve)))
+        })
+    }
+
+    /// The sign of a surface from the first Taylor coefficients of variables that have no curve yet.
+    fn sign_by_default(&self, scope: &Scope, courses: &Courses, term: &Expr) -> Outcome<Option<Sign>> {
+        let mut valid = usize::MAX;
+        let curve = self.along(scope, courses, term, &mut |quantity| {
+            let (mut coefficients, mut factorial) = (Vec::new(), Real::ONE);
+            for order in quantity.order..courses.defaults.get(&quantity.var).copied().unwrap_or(0) {
+                let Some(value) = self.start(Quantity { order, ..quantity })? else { break };
+                coefficients.push(self.context.divide(&value, &factorial)?);
+                factorial = factorial * Real::from(coefficients.len() as i64);
+            }
+            valid = valid.min(coefficients.len());
+            Ok((valid > 0).then(|| Curve::Wave(Wave::polynomial(coefficients))))
+        })?;
+        let Some(mut curve) = curve else { return Ok(None) };
+        for _ in 0..valid {
+            match self.context.sign(&curve.at(self.context, &Real::ZERO)?)? {
+                Sign::Zero => curve = curve.derivative(),
+                sign => return Ok(Some(sign)),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Solves one connected system for its variables.
+    fn system(
+        &self,
+        vars: &[Var],
+        equations: &[Equation],
+        inequalities: &[RuleId],
+        out: &mut Courses,
+    ) -> Result<Option<Clash>, Snag> {
+        let rules = &self.state.rules;
+        let index: FxHashMap<Var, usize> = vars.iter().enumerate().map(|(index, var)| (*var, index)).collect();
+        let mut starts = Vec::with_capacity(vars.len());
+        for var in vars {
+            let continuous = out.courses[var].order;
+            let values =
+                (0..=continuous).map(|order| self.start(Quantity { var: *var, order })).collect::<Outcome<_>>()?;
+            starts.push(Start { continuous, values });
+        }
+        let bounds: Vec<(&Expr, Comparison)> =
+            inequalities.iter().filter_map(|id| rules[*id].fact()).map(|f| (&f.term, f.relation.comparison)).collect();
+        let mut equations = equations.to_vec();
+        loop {
+            let courses = &out.courses;
+            let slot = |leaf: &Leaf| match leaf {
+                Leaf::Time => Slot::Known(Curve::time(self.state.now.origin.clone())),
+                Leaf::Current(q) | Leaf::LeftLimit(q) => {
+                    match (index.get(&q.var), courses.get(&q.var).and_then(|course| course.curve.as_ref())) {
+                        (Some(_), Some(curve)) => Slot::Known(curve.nth_derivative(q.order.into())),
+                        (Some(index), None) => Slot::Unknown(*index, q.order),
+                        (None, _) => Slot::Known(self.kept(*q).expect("a variable outside the scope is given")),
+                    }
+                }
+            };
+            let terms: Vec<&Expr> = equations.iter().map(|equation| equation.1).collect();
+            let result =
+                self.context.flows(&Problem { equations: &terms, inequalities: &bounds, slot: &slot, starts: &starts });
+            let ids = || equations.iter().filter_map(|equation| equation.0);
+            let flows = match result {
+                Ok(Ok(flows)) => flows,
+                Ok(Err(Failure::Missing(variable, order))) => {
+                    let quantity = Quantity { var: vars[variable], order };
+                    let values = &mut starts[variable].values;
+                    values.resize(values.len().max(usize::from(order) + 1), None);
+                    values[usize::from(order)] = Some(self.any_value(quantity, out)?);
+                    continue;
+                }
+                Ok(Err(Failure::Conflict(failed, flows))) => {
+                    record(vars, &equations, flows, out);
+                    let direct: Vec<RuleId> = failed.iter().filter_map(|index| equations[*index].0).collect();
+                    return Ok(Some(Clash::of(self.explain(
+                        out,
+                        &direct,
+                        &mut failed.iter().flat_map(|index| quantities(equations[*index].1)),
+                    ))));
+                }
+                Err(Doubt::Undefined(what)) => {
+                    let blamed =
+                        ids().find(|id| rules[*id].fact().is_some_and(|fact| is_partial(&fact.term))).or(ids().next());
+                    return Ok(Some(Clash { undefined: blamed.map(|id| (id, what)), ..Clash::of(ids().collect()) }));
+                }
+                Err(Doubt::Undecided(question)) if let Some(id) = ids().next() => {
+                    return Err(
+                        Doubt::Undecided(format!("{question}, in or around {}", self.state.describe(id))).into()
+                    );
+                }
+                Err(doubt) => return Err(doubt.into()),
+            };
+            let open = vars
+                .iter()
+                .zip(&flows.curves)
+                .filter(|(var, curve)| curve.is_none() && out.courses[var].curve.is_none());
+            let mut open: Vec<Var> = open.map(|(var, _)| *var).collect();
+            open.sort_by_key(|var| out.courses[var].order);
+            let mut banded = None;
+            for var in open {
+                if let Some((band, sources)) = self.band(var, inequalities, &index, &flows)? {
+                    banded = Some((var, band, sources));
+                    break;
+                }
+            }
+            let Some((var, band, sources)) = banded else { return Ok((record(vars, &equations, flows, out), None).1) };
+            let [lo, hi] = band.ends.clone();
+            let curve = match band.room(self.context)? {
+                Sign::Negative => return Ok(Some(Clash::of(sources))),
+                Sign::Zero => lo.unwrap_or_default().into(),
+                Sign::Positive => Curve::drift(lo, hi, Band::tag(var, self.state.depth + 1)),
+            };
+            // An equation on a band's slope only names that slope, if another of its variables is free.
+            let names_slope = |equation: &Equation| {
+                let all = quantities(equation.1);
+                let free = |q: &Quantity| {
+                    q.var != var && index.get(&q.var).is_some_and(|index| flows.curves[*index].is_none())
+                };
+                all.iter().any(|q| q.var == var && q.order > 0) && all.iter().any(free)
+            };
+            equations.retain(|equation| !names_slope(equation));
+            out.met.extend(&sources);
+            out.courses.insert(
+                var,
+                Course {
+                    curve: Some(curve),
+                    sources: sources.into(),
+                    restless: true,
+                    band: Some(band),
+                    ..Course::default()
+                },
+            );
+        }
+    }
+
+    /// A fresh parameter for an initial value that the point phase did not give.
+    fn any_value(&self, quantity: Quantity, out: &mut Courses) -> Result<Real, Snag> {
+        let symbol =
+            self.state.parameter(quantity, self.state.depth, self.state.parameters.len() + out.parameters.len(), 0);
+        let fixed = self.state.fixed(quantity, &symbol).map(|fixed| fixed.1.clone());
+        if !self.context.region().symbols().any(|known| *known == symbol) {
+            let span = fixed
+                .clone()
+                .map_or(hydla_solver::region::Span::Between(None, None), hydla_solver::region::Span::Point);
+            return Err(Doubt::Split(vec![self.context.region().with(symbol, span)]).into());
+        }
+        out.parameters.push((quantity, symbol.clone()));
+        Ok(fixed.unwrap_or_else(|| symbol.into()))
+    }
+
+    /// The constant bounds that inequalities put on a variable without a curve, and those inequalities.
+    fn band(
+        &self,
+        var: Var,
+        inequalities: &[RuleId],
+        index: &FxHashMap<Var, usize>,
+        flows: &Flows,
+    ) -> Outcome<Option<(Band, Vec<RuleId>)>> {
+        let (mut band, mut sources) = (Band::default(), Vec::new());
+        let is_var =
+            |leaf: &Leaf| matches!(leaf, Leaf::Current(q) | Leaf::LeftLimit(q) if *q == Quantity { var, order: 0 });
+        for id in inequalities {
+            let Some(fact) = self.state.rules[*id].fact().filter(|fact| fact.term.mentions(&is_var)) else { continue };
+            let Some((slope, offset)) = fact.term.linear_in(&is_var) else { continue };
+            let constant = |term: &Expr| {
+                let mut curve = |q: Quantity| {
+                    Ok(index.get(&q.var).map_or_else(
+                        || self.kept(q),
+                        |i| flows.curves[*i].as_ref().map(|c| c.nth_derivative(q.order.into())),
+                    ))
+                };
+                along(self.context, &self.state.now.origin, term, &mut curve)
+                    .map(|curve| curve.and_then(|curve| curve.constant().cloned()))
+            };
+            if let (Some(slope), Some(offset)) = (constant(&slope)?, constant(&offset)?)
+                && band.restrict(self.context, &slope, &offset, fact.relation.comparison)?
+            {
+                sources.push(*id);
+            }
+        }
+        Ok((!sources.is_empty()).then_some((band, sources)))
+    }
+
+    /// The rules behind some rules and quantities.
+    fn explain(
+        &self,
+        courses: &Courses,
+        rules: &[RuleId],
+        quantities: &mut dyn Iterator<Item = Quantity>,
+    ) -> Vec<RuleId> {
+        let mentioned = |id: &RuleId| self.state.rules[*id].mentions.all().map(|q| q.var);
+        let mut pending: Vec<Var> = rules.iter().flat_map(mentioned).chain(quantities.map(|q| q.var)).collect();
+        let (mut found, mut seen) = (rules.to_vec(), FxHashSet::default());
+        while let Some(var) = pending.pop() {
+            if seen.insert(var) {
+                let given = self.state.rules.variables[var as usize].given;
+                let sources = courses.courses.get(&var).map_or(given.as_slice(), |course| &course.sources);
+                found
+                    .extend(sources.iter().chain(courses.courses.get(&var).and_then(|course| course.highest.as_ref())));
+                pending.extend(sources.iter().flat_map(mentioned));
+            }
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    /// Checks the inequalities just after the start.
+    fn check(
+        &self,
+        scope: &Scope,
+        courses: &Courses,
+        inequalities: &[RuleId],
+        clashes: &mut Vec<Clash>,
+    ) -> Outcome<()> {
+        let mut loose = Vec::new();
+        for id in inequalities.iter().filter(|id| !courses.met.contains(id)) {
+            let Some(Formula::Atom(surface, comparison)) =
+                self.state.rules[*id].fact().and_then(|fact| fact.watched.as_deref())
+            else {
+                continue;
+            };
+            let open = |question: String| Doubt::Undecided(format!("{question}, in {}", self.state.describe(*id)));
+            match self.sign(scope, courses, &Vec::new(), *surface) {
+                Ok(Some(sign)) if !comparison.holds(sign) => {
+                    clashes.push(Clash::of(self.explain(courses, &[*id], &mut std::iter::empty())))
+                }
+                Ok(Some(_)) => {}
+                // One moving bound on a free variable can always be met. Two may close in on it.
+                Ok(None) => {
+                    let free = |q: &Quantity| {
+                        scope.vars.has(q.var) && courses.courses.get(&q.var).is_none_or(|course| course.curve.is_none())
+                    };
+                    loose.extend(self.state.rules[*id].mentions.all().filter(free).map(|q| (q.var, *id)));
+                }
+                Err(Doubt::Undecided(question)) => return Err(open(question)),
+                Err(Doubt::Undefined(what)) => clashes.push(Clash {
+                    undefined: Some((*id, what)),
+                    ..Clash::of(self.explain(courses, &[*id], &mut std::iter::empty()))
+                }),
+                Err(doubt) => return Err(doubt),
+            }
+        }
+        let crowded = loose.iter().find(|(var, id)| loose.iter().any(|other| other.0 == *var && other.1 != *id));
+        courses.crowded.set(courses.crowded.get().or(crowded.map(|pair| pair.1)));
+        Ok(())
+    }
+}
+
+/// Whether an expression can lack a value.
+fn is_partial(term: &Expr) -> bool {
+    use hydla_solver::Term;
+    matches!(term, Term::Div(_, b) | Term::Pow(b, _) | Term::Apply(_, b) if b.rational().is_none())
+        || term.children().any(is_partial)
+}
+
+/// An expression along the curves of its quantities, in a phase that starts at `origin`; `None` if one has none.
+pub(super) fn along(
+    context: &Context,
+    origin: &Real,
+    term: &Expr,
+    curve: &mut dyn FnMut(Quantity) -> Outcome<Option<Curve>>,
+) -> Outcome<Option<Curve>> {
+    let mut missing = false;
+    let result = context.curve(term, &mut |leaf| match leaf {
+        Leaf::Time => Ok(Curve::time(origin.clone())),
+        Leaf::Current(q) | Leaf::LeftLimit(q) => curve(*q)?.ok_or_else(|| (missing = true, Doubt::Interrupted).1),
+    });
+    if missing { Ok(None) } else { result.map(Some) }
+}
+
+fn record(vars: &[Var], equations: &[Equation], flows: Flows, out: &mut Courses) {
+    for (((var, curve), sources), chosen) in vars.iter().zip(flows.curves).zip(flows.sources).zip(flows.chosen) {
+        let course = out.courses.entry(*var).or_default();
+        if course.curve.is_none() {
+            course.restless = chosen || sources.iter().any(|index| equations[*index].0.is_none());
+            (course.curve, course.sources) = (curve, sources.iter().filter_map(|index| equations[*index].0).collect());
+        }
+    }
+}
+
+impl Moment for IntervalPhase<'_> {
+    type Solution = Courses;
+    /// The surfaces assumed to be zero throughout.
+    type Choices = Vec<u32>;
+
+    fn known(&self, _: RuleId) -> Outcome<Option<bool>> {
+        Ok(None)
+    }
+
+    fn formula(&self, guard: RuleId) -> &Formula {
+        &self.state.rules[guard].test().expect("only guards and assertions are asked about").along
+    }
+
+    fn solve(&self, scope: &Scope, active: &Active, zeros: &Vec<u32>) -> Result<Solved<Self>, Snag> {
+        let rules = &self.state.rules;
+        let mut out = Courses::default();
+        let mut terms: Vec<Equation> =
+            active.facts.iter().filter_map(|id| Some((Some(*id), &rules[*id].fact()?.term))).collect();
+        terms.extend(zeros.iter().map(|surface| (None, &rules.surfaces[*surface as usize])));
+        let (mut groups, mut first) = (UnionFind::new(terms.len()), FxHashMap::default());
+        for (index, (id, term)) in terms.iter().enumerate() {
+            for quantity in quantities(term)
+                .into_iter()
+                .filter(|q| scope.vars.has(q.var) || !self.state.is_given(q.var) && self.kept(*q).is_none())
+            {
+                groups.union(index, *first.entry(quantity.var).or_insert(index));
+                let course = out.courses.entry(quantity.var).or_default();
+                let firmer = |id: &RuleId| {
+                    quantity.order == course.order && self.state.run.hierarchy.is_required(rules[*id].module)
+                };
+                if quantity.order > course.order || quantity.order > 0 && id.as_ref().is_some_and(firmer) {
+                    (course.order, course.highest) = (quantity.order, *id);
+                }
+            }
+        }
+        let mut systems: Vec<(Vec<Var>, Vec<Equation>, Vec<RuleId>)> = vec![Default::default(); terms.len()];
+        first.iter().for_each(|(var, index)| systems[groups.find(*index)].0.push(*var));
+        for (index, term) in terms.iter().enumerate() {
+            match term.0.filter(|id| !rules[*id].is_equation()) {
+                Some(id) => systems[groups.find(index)].2.push(id),
+                None => systems[groups.find(index)].1.push(*term),
+            }
+        }
+        let mut clashes = Vec::new();
+        for (mut vars, equations, inequalities) in
+            systems.into_iter().filter(|system| system.1.len() + system.2.len() > 0)
+        {
+            vars.sort_unstable();
+            match self.system(&vars, &equations, &inequalities, &mut out)? {
+                Some(clash) => clashes.push(clash),
+                None => self.check(scope, &out, &inequalities, &mut clashes)?,
+            }
+        }
+        Ok(if clashes.is_empty() { Solved::One(out) } else { Solved::Clashes(clashes) })
+    }
+
+    fn sign(&self, scope: &Scope, courses: &Courses, _: &Vec<u32>, surface: u32) -> Outcome<Option<Sign>> {
+        if let Some(track) = courses.tracks.borrow().get(&surface) {
+            return Ok(track.sign());
+        }
+        let term = &self.state.rules.surfaces[surface as usize];
+        let Some(curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
+            return if courses.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, courses, term) };
+        };
+        let track = Box::new(Track::new(self.context, self.state.now.origin.clone(), Some(curve))?);
+        Ok(courses.tracks.borrow_mut().entry(surface).or_insert(track).sign())
+    }
+
+    fn support(&self, courses: &Courses, quantities: &mut dyn Iterator<Item = Quantity>) -> Vec<RuleId> {
+        self.explain(courses, &[], quantities)
+    }
+
+    fn add_defaults(
+        &self,
+        _: &Scope,
+        active: &Active,
+        courses: &mut Courses,
+        _: &Vec<u32>,
+    ) -> Result<Option<Vec<u32>>, Snag> {
+        // Defaults only help to decide guards: a curve is never made from them.
+        if !active.pending.is_empty() {
+            for quantity in active
+                .facts
+                .iter()
+                .chain(&active.dropped)
+                .chain(&active.pending)
+                .flat_map(|id| self.state.rules[*id].mentions.all())
+            {
+                let count = courses.defaults.entry(quantity.var).or_default();
+                *count = quantity.order.max(*count);
+            }
+        }
+        Ok(None)
+    }
+
+    fn parametrize(
+        &self,
+        _: &Active,
+        _: &Courses,
+        _: &Vec<u32>,
+        _: Option<&[Quantity]>,
+    ) -> Result<Option<Result<Vec<u32>, Clash>>, Snag> {
+        Ok(None)
+    }
+
+    fn assume(&self, zeros: &Vec<u32>, surface: u32, sign: Sign) -> Outcome<Vec<u32>> {
+        Ok(zeros.iter().copied().chain((sign == Sign::Zero).then_some(surface)).collect())
+    }
+
+    fn likely(&self, surface: u32) -> Outcome<Option<Sign>> {
+        let mut before = |quantity: Quantity| Ok(self.start(quantity)?.map(Curve::from));
+        let value =
+            along(self.context, &self.state.now.origin, &self.state.rules.surfaces[surface as usize], &mut before)?;
+        let sign = value.map(|curve| self.context.sign(&curve.at(self.context, &Real::ZERO)?)).transpose()?;
+        Ok(sign.filter(|sign| *sign != Sign::Zero))
+    }
+
+    fn context<'c>(&'c self, _: &'c Vec<u32>) -> &'c Context {
+        self.context
+    }
+}

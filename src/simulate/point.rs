@@ -1,0 +1,517 @@
+//! Solving the constraints of one instant.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use hydla_solver::equations::Condition;
+use hydla_solver::events::{Formula, Instant};
+use hydla_solver::number::{Generator, Role};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign};
+use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::band::Band;
+use super::closure::{Active, Clash, Moment, Solved};
+use super::rules::{Body, RuleId};
+use super::scope::Scope;
+use super::state::{Event, Snag, State};
+use crate::model::{Expr, Leaf, Quantity};
+use crate::trace::Warning;
+
+/// Where a value comes from.
+#[derive(Clone, Debug)]
+pub(super) enum Reason {
+    /// This equation, given the values of its other quantities.
+    Rule(RuleId),
+    /// The continuity that this rule implies.
+    Continuity(RuleId),
+    /// These rules together, given the values of their other quantities.
+    System(Rc<[RuleId]>),
+    Default,
+}
+
+/// What a branch has settled.
+#[derive(Clone, Default)]
+pub(super) struct Choices {
+    pub values: Vec<(Quantity, Real, Reason)>,
+    /// Assumptions, and what tells one family of solutions from the others.
+    pub conditions: Vec<Condition>,
+    /// The inequalities that hold by the making of a parameter or a band.
+    pub met: Vec<RuleId>,
+    /// The defaults that the constraints contradict.
+    pub refused: Vec<Quantity>,
+    pub parameters: Vec<Generator>,
+    pub bands: Vec<(Quantity, Band)>,
+    pub warnings: Vec<Warning>,
+    /// The context with the new parameters.
+    pub context: Option<Rc<Context>>,
+}
+
+/// The values of an instant. They may hold the unknowns of quantities that are left free.
+#[derive(Default)]
+pub(super) struct Values {
+    pub values: FxHashMap<Quantity, (Real, Reason)>,
+    /// What the free quantities must still meet.
+    pub conditions: Vec<Condition>,
+    /// The relations that involve free quantities.
+    pub unsettled: Vec<RuleId>,
+}
+
+/// An instant being solved.
+pub(super) struct PointPhase<'a> {
+    pub state: &'a State<'a>,
+    pub context: &'a Context,
+    pub now: &'a Instant,
+    event: &'a Event,
+    left: RefCell<FxHashMap<Quantity, Option<Real>>>,
+    pub pinned: FxHashMap<Quantity, Real>,
+    pub zeros: Vec<Real>,
+}
+
+/// The symbol that stands for a quantity until it is solved for.
+pub(super) fn unknown(quantity: Quantity) -> Generator {
+    Generator::symbol(Role::Unknown, u64::from(quantity.var) << 8 | u64::from(quantity.order), 0, "x")
+}
+
+/// The quantities whose unknowns a value holds.
+pub(super) fn unknowns_in(x: &Real) -> impl Iterator<Item = Quantity> + use<> {
+    let indices = x.symbols().into_iter().filter_map(|symbol| symbol.index_as(Role::Unknown));
+    indices.map(|index| Quantity { var: (index >> 8) as u32, order: index as u8 })
+}
+
+impl<'a> PointPhase<'a> {
+    pub fn new(state: &'a State<'a>, context: &'a Context, now: &'a Instant, event: &'a Event) -> Outcome<Self> {
+        let (left, pinned, zeros) = Default::default();
+        let mut phase = PointPhase { state, context, now, event, left, pinned, zeros };
+        let surfaces = || event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]);
+        let mut open = Vec::new();
+        for surface in surfaces() {
+            if phase.before(surface)?.is_some_and(|value| !value.is_zero()) {
+                phase.pin(surface)?;
+                open.push(surface);
+            }
+        }
+        for surface in surfaces().filter(|_| !open.is_empty()) {
+            phase.zeros.extend(phase.before(surface)?.filter(|value| !value.is_zero()));
+        }
+        phase.zeros.iter().for_each(|zero| context.assume_zero(zero));
+        Ok(phase)
+    }
+
+    /// An expression over the left limits, whether or not it is written with them.
+    fn before(&self, term: &Expr) -> Outcome<Option<Real>> {
+        self.evaluate(self.context, term, &mut |quantity| self.left_limit(quantity))
+    }
+
+    /// At an event its surface is zero, which gives one of its quantities a plainer form than the curve does.
+    fn pin(&mut self, surface: &Expr) -> Outcome<()> {
+        let mut quantities = Vec::new();
+        surface.for_each_leaf(&mut |leaf| quantities.extend(if let Leaf::Current(q) = leaf { Some(*q) } else { None }));
+        let weight = |x: &Real| (!x.is_exact(), x.size());
+        let mut best: Option<(Quantity, Real, Real)> = None;
+        for quantity in quantities.into_iter().filter(|q| !self.pinned.contains_key(q)) {
+            let Some(solved) = surface.solved_for(&|leaf| *leaf == Leaf::Current(quantity)) else { continue };
+            let (Some(old), Some(new)) = (self.left_limit(quantity)?, self.before(&solved)?) else { continue };
+            if (!old.is_exact() || weight(&new) < weight(&old))
+                && best.as_ref().is_none_or(|best| weight(&old) > weight(&best.1))
+            {
+                best = Some((quantity, old, new));
+            }
+        }
+        if let Some((quantity, _, value)) = best {
+            let value = value.compact();
+            self.left.borrow_mut().insert(quantity, Some(value.clone()));
+            self.pinned.insert(quantity, value);
+        }
+        Ok(())
+    }
+
+    pub fn left_limit(&self, quantity: Quantity) -> Outcome<Option<Real>> {
+        if let Some(known) = self.left.borrow().get(&quantity) {
+            return Ok(known.clone());
+        }
+        let value = match &self.event.limits {
+            Some((vars, limits)) if vars.contains(&quantity.var) => limits.get(&quantity).cloned(),
+            _ => self.state.left_limit(self.context, &self.now.time, quantity)?,
+        };
+        self.left.borrow_mut().insert(quantity, value.clone());
+        Ok(value)
+    }
+
+    /// The value of an expression; `None` if a left limit in it, or a current value, does not exist.
+    pub fn evaluate(
+        &self,
+        context: &Context,
+        term: &Expr,
+        current: &mut dyn FnMut(Quantity) -> Outcome<Option<Real>>,
+    ) -> Outcome<Option<Real>> {
+        let mut missing = false;
+        let value = context.evaluate(term, &mut |leaf| {
+            let value = match leaf {
+                Leaf::Time => Some(self.now.origin.clone()),
+                Leaf::LeftLimit(quantity) => self.left_limit(*quantity)?,
+                Leaf::Current(quantity) => current(*quantity)?,
+            };
+            value.ok_or_else(|| (missing = true, Doubt::Interrupted).1)
+        });
+        if missing { Ok(None) } else { value.map(Some) }
+    }
+
+    /// An expression over the values so far, with unknowns for the rest.
+    pub fn partly(&self, context: &Context, scope: &Scope, values: &Values, term: &Expr) -> Outcome<Option<Real>> {
+        self.evaluate(context, term, &mut |quantity| match values.values.get(&quantity) {
+            Some(known) => Ok(Some(known.0.clone())),
+            None if scope.vars.has(quantity.var) => Ok(Some(unknown(quantity).into())),
+            None => Ok(Some(self.left_limit(quantity)?.unwrap_or_else(|| unknown(quantity).into()))),
+        })
+    }
+
+    /// The rules behind some rules and quantities.
+    pub fn explain(
+        &self,
+        values: &Values,
+        rules: &[RuleId],
+        quantities: &mut dyn Iterator<Item = Quantity>,
+    ) -> Vec<RuleId> {
+        let current = |id: &RuleId| self.state.rules[*id].mentions.current.iter().copied();
+        let mut pending: Vec<Quantity> = rules.iter().flat_map(current).chain(quantities).collect();
+        let (mut found, mut seen) = (rules.to_vec(), FxHashSet::default());
+        while let Some(quantity) = pending.pop() {
+            let given =
+                self.state.rules.variables[quantity.var as usize].given.filter(|_| self.state.is_given(quantity.var));
+            let behind = match values.values.get(&quantity).map(|known| &known.1) {
+                _ if !seen.insert(quantity) => continue,
+                Some(Reason::Continuity(rule)) => (found.push(*rule), &[][..]).1,
+                Some(Reason::Rule(rule)) => std::slice::from_ref(rule),
+                Some(Reason::System(rules)) => rules,
+                Some(Reason::Default) | None => given.as_slice(),
+            };
+            found.extend(behind);
+            pending.extend(behind.iter().flat_map(current));
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    /// Gives their left limits to the derivatives below the highest that an active relation mentions.
+    fn keep_continuous(&self, scope: &Scope, facts: &[RuleId], values: &mut Values) -> Outcome<()> {
+        let required = |id: &&RuleId| self.state.run.hierarchy.is_required(self.state.rules[**id].module);
+        for id in facts.iter().filter(required).chain(facts.iter().filter(|id| !required(id))) {
+            for mentioned in self.state.rules[*id].mentions.current.iter().filter(|q| scope.vars.has(q.var)) {
+                for quantity in (0..mentioned.order).map(|order| Quantity { order, ..*mentioned }) {
+                    if !values.values.contains_key(&quantity)
+                        && let Some(value) = self.left_limit(quantity)?
+                    {
+                        values.values.insert(quantity, (value, Reason::Continuity(*id)));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Uses each relation that has no open quantity, or one that it gives outright. The others are returned.
+    fn propagate(
+        &self,
+        context: &Context,
+        scope: &Scope,
+        mut pending: Vec<RuleId>,
+        values: &mut Values,
+        clashes: &mut Vec<Clash>,
+    ) -> Outcome<Vec<RuleId>> {
+        let mut progress = true;
+        while std::mem::take(&mut progress) {
+            for id in std::mem::take(&mut pending) {
+                let rule = &self.state.rules[id];
+                let Some(fact) = rule.fact() else { continue };
+                let mut open =
+                    rule.mentions.current.iter().filter(|q| scope.vars.has(q.var) && !values.values.contains_key(q));
+                let (target, term) = match (open.next(), open.next()) {
+                    (None, _) => (None, &fact.term),
+                    (Some(q), None)
+                        if rule.is_equation()
+                            && let Some(solved) = rule.solved_for(*q) =>
+                    {
+                        (Some(*q), solved)
+                    }
+                    _ => {
+                        pending.push(id);
+                        continue;
+                    }
+                };
+                let holds = self.partly(context, scope, values, term).and_then(|value| match (value, target) {
+                    (Some(value), _) if value.has_unknowns() => Ok((pending.push(id), true).1),
+                    (Some(value), Some(quantity)) => {
+                        values.values.insert(quantity, (value.compact(), Reason::Rule(id)));
+                        Ok((progress = true, true).1)
+                    }
+                    (Some(value), None) => Ok(fact.relation.comparison.holds(context.sign(&value)?)),
+                    (None, _) => Ok(true),
+                });
+                let undefined = match holds {
+                    Ok(true) => continue,
+                    Ok(false) => None,
+                    Err(Doubt::Undefined(what)) => Some((id, what)),
+                    Err(Doubt::Undecided(question)) => {
+                        return Err(Doubt::Undecided(format!("{question}, in {}", self.state.describe(id))));
+                    }
+                    Err(doubt) => return Err(doubt),
+                };
+                clashes.push(Clash { undefined, ..Clash::of(self.explain(values, &[id], &mut std::iter::empty())) });
+            }
+            pending.reverse();
+        }
+        pending.sort_unstable();
+        Ok(pending)
+    }
+
+    /// Solves the relations that are left, one connected set at a time.
+    fn simultaneous(
+        &self,
+        scope: &Scope,
+        rest: Vec<RuleId>,
+        mut values: Values,
+        choices: &Choices,
+    ) -> Outcome<Solved<Self>> {
+        let context = self.context(choices);
+        let mut relations: Vec<(Option<RuleId>, Condition)> = Vec::new();
+        for id in rest {
+            let Some(fact) = self.state.rules[id].fact() else { continue };
+            match self.partly(context, scope, &values, &fact.term) {
+                Err(Doubt::Undefined(what)) => {
+                    let rules = self.explain(&values, &[id], &mut std::iter::empty());
+                    return Ok(Solved::Clashes(vec![Clash { undefined: Some((id, what)), ..Clash::of(rules) }]));
+                }
+                value => relations.extend(value?.map(|value| (Some(id), (value, fact.relation.comparison)))),
+            }
+        }
+        for (value, comparison) in &choices.conditions {
+            let known: Vec<_> =
+                unknowns_in(value).filter_map(|q| Some((unknown(q), values.values.get(&q)?.0.clone()))).collect();
+            relations.push((
+                None,
+                value.substitute(&known).map_or((Real::ONE, Comparison::Equal), |value| (value, *comparison)),
+            ));
+        }
+        let (mut groups, mut first) = (UnionFind::new(relations.len()), FxHashMap::default());
+        for (index, relation) in relations.iter().enumerate() {
+            unknowns_in(&relation.1.0)
+                .for_each(|quantity| _ = groups.union(index, *first.entry(quantity).or_insert(index)));
+        }
+        let mut members: Vec<Vec<usize>> = vec![Vec::new(); relations.len()];
+        (0..relations.len()).for_each(|index| members[groups.find(index)].push(index));
+        let (mut clashes, mut several) = (Vec::new(), None);
+        for members in members.into_iter().filter(|members| !members.is_empty()) {
+            let rules: Rc<[RuleId]> = members.iter().filter_map(|index| relations[*index].0).collect();
+            let conditions: Vec<Condition> = members.iter().map(|index| relations[*index].1.clone()).collect();
+            let bounded: FxHashSet<Quantity> =
+                conditions.iter().filter(|c| c.1 != Comparison::Equal).flat_map(|c| unknowns_in(&c.0)).collect();
+            let mut order: Vec<Quantity> = conditions.iter().flat_map(|condition| unknowns_in(&condition.0)).collect();
+            // What is bounded stays free, to become the parameter; so does a lower derivative rather than a higher.
+            order.sort_by_key(|q| (bounded.contains(q), std::cmp::Reverse((q.order, q.var))));
+            order.dedup();
+            let families = context.solve(&Vec::from_iter(order.iter().map(|q| unknown(*q))), conditions).map_err(
+                |doubt| match (doubt, rules.first()) {
+                    (Doubt::Undecided(question), Some(id)) => {
+                        Doubt::Undecided(format!("{question}, in {}", self.state.describe(*id)))
+                    }
+                    (doubt, _) => doubt,
+                },
+            )?;
+            let pairs = |family: &hydla_solver::equations::Solution| {
+                let pair = |(symbol, value): &(Generator, Real)| {
+                    Some((unknowns_in(&symbol.clone().into()).next()?, value.clone()))
+                };
+                family.values.iter().filter_map(pair).collect::<Vec<_>>()
+            };
+            match &families[..] {
+                [] => {
+                    let mut assumed = choices.conditions.iter().flat_map(|condition| unknowns_in(&condition.0));
+                    clashes.push(Clash::of(self.explain(&values, &rules, &mut assumed)));
+                }
+                [family] => {
+                    let solved = pairs(family);
+                    if solved.len() < order.len() {
+                        values.unsettled.extend(&*rules);
+                    }
+                    let kept = |value: Real| if value.has_unknowns() { value } else { value.compact() };
+                    values
+                        .values
+                        .extend(solved.into_iter().map(|(q, value)| (q, (kept(value), Reason::System(rules.clone())))));
+                    values.conditions.extend(family.conditions.iter().cloned());
+                }
+                _ if several.is_none() => {
+                    let chosen = families.iter().map(|family| {
+                        let mut choices = choices.clone();
+                        choices.conditions.extend(family.conditions.iter().cloned());
+                        for (quantity, value) in pairs(family) {
+                            match value.has_unknowns() {
+                                true => {
+                                    choices.conditions.push((Real::from(unknown(quantity)) - value, Comparison::Equal))
+                                }
+                                false => choices.values.push((quantity, value, Reason::System(rules.clone()))),
+                            }
+                        }
+                        choices
+                    });
+                    several = Some(chosen.collect());
+                }
+                _ => {}
+            }
+        }
+        Ok(if clashes.is_empty() {
+            several.map_or(Solved::One(values), Solved::Several)
+        } else {
+            Solved::Clashes(clashes)
+        })
+    }
+}
+
+impl Moment for PointPhase<'_> {
+    type Solution = Values;
+    type Choices = Choices;
+
+    fn known(&self, guard: RuleId) -> Outcome<Option<bool>> {
+        let rule = &self.state.rules[guard];
+        let Body::Conditional(test, _, has_left) = &rule.body else { return Ok(None) };
+        if self.state.depth == 0 && *has_left {
+            return Ok(Some(false));
+        }
+        if !rule.mentions.current.is_empty() {
+            return Ok(None);
+        }
+        if self.event.limits.is_none() && self.state.agenda.is_watched(2 * guard) {
+            let change = self
+                .event
+                .changes
+                .binary_search_by_key(&guard, |change| change.0)
+                .map(|index| self.event.changes[index].1);
+            return Ok(Some(change.map_or(self.state.truth[guard as usize], |truth| truth == Some(true))));
+        }
+        let mut sign = |atom: u32| {
+            self.before(&self.state.rules.atoms[atom as usize].term)?.map(|value| self.context.sign(&value)).transpose()
+        };
+        Ok(Some(test.at_point.truth(&mut sign)? == Some(true)))
+    }
+
+    fn formula(&self, guard: RuleId) -> &Formula {
+        &self.state.rules[guard].test().expect("only guards and assertions are asked about").at_point
+    }
+
+    fn solve(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<Solved<Self>, Snag> {
+        let (mut values, mut clashes) = (Values::default(), Vec::new());
+        self.keep_continuous(scope, &active.facts, &mut values)?;
+        for (quantity, value, reason) in &choices.values {
+            match values.values.get(quantity) {
+                // A guard that turned true since the choice has made the quantity continuous.
+                Some(known) if !self.context(choices).is_zero(&(&known.0 - value))? => {
+                    let rules = if let Reason::System(rules) = reason { &rules[..] } else { &[] };
+                    clashes.push(Clash::of(self.explain(&values, rules, &mut [*quantity].into_iter())));
+                }
+                _ => _ = values.values.insert(*quantity, (value.clone(), reason.clone())),
+            }
+        }
+        let pending = active.facts.iter().copied().filter(|id| !choices.met.contains(id)).collect();
+        let rest = self.propagate(self.context(choices), scope, pending, &mut values, &mut clashes)?;
+        Ok(match (clashes.is_empty(), rest.is_empty() && choices.conditions.is_empty()) {
+            (false, _) => Solved::Clashes(clashes),
+            (true, true) => Solved::One(values),
+            (true, false) => self.simultaneous(scope, rest, values, choices)?,
+        })
+    }
+
+    fn sign(&self, scope: &Scope, values: &Values, choices: &Choices, atom: u32) -> Outcome<Option<Sign>> {
+        let context = self.context(choices);
+        let value = self.partly(context, scope, values, &self.state.rules.atoms[atom as usize].term)?;
+        value.filter(|value| !value.has_unknowns()).map(|value| context.sign(&value)).transpose()
+    }
+
+    fn support(&self, values: &Values, quantities: &mut dyn Iterator<Item = Quantity>) -> Vec<RuleId> {
+        self.explain(values, &[], quantities)
+    }
+
+    fn add_defaults(
+        &self,
+        scope: &Scope,
+        active: &Active,
+        values: &mut Values,
+        choices: &Choices,
+    ) -> Result<Option<Choices>, Snag> {
+        let rules = &self.state.rules;
+        let below = |q: Quantity, top: u8| (0..top).map(move |order| Quantity { order, ..q });
+        let continuous = active
+            .dropped
+            .iter()
+            .chain(&active.pending)
+            .flat_map(|id| &rules[*id].mentions.current)
+            .flat_map(|q| below(*q, q.order));
+        let carried = active.facts.iter().map(|id| &rules[*id].mentions).flat_map(|mentions| {
+            mentions.current.iter().flat_map(|q| below(*q, q.order + 1)).chain(mentions.left.iter().copied())
+        });
+        let open = |q: &Quantity| {
+            scope.vars.has(q.var)
+                && values.values.get(q).is_none_or(|known| known.0.has_unknowns())
+                && !choices.refused.contains(q)
+        };
+        let (mut wanted, mut later): (Vec<Quantity>, Vec<Quantity>) =
+            (continuous.filter(open).collect(), carried.filter(open).collect());
+        [&mut wanted, &mut later].into_iter().for_each(|list| list.sort_by_key(|q| (q.order, q.var)));
+        wanted.extend(later);
+        for quantity in wanted {
+            let drifts =
+                self.state.motions[quantity.var as usize].as_ref().is_some_and(|motion| motion.curve.band().is_some());
+            let Some(value) = self.left_limit(quantity)?.filter(|_| !drifts) else { continue };
+            let involved = |id: &RuleId| rules[*id].mentions.current.contains(&quantity);
+            if !values.unsettled.iter().any(involved)
+                && !choices.conditions.iter().any(|c| unknowns_in(&c.0).any(|q| q == quantity))
+            {
+                values.values.entry(quantity).or_insert((value, Reason::Default));
+                continue;
+            }
+            let mut tried = choices.clone();
+            tried.values.push((quantity, value, Reason::Default));
+            let feasible = match self.solve(scope, active, &tried)? {
+                Solved::One(solution) => self.is_feasible(&solution, &tried)?,
+                Solved::Several(_) => true,
+                Solved::Clashes(_) => false,
+            };
+            if !feasible {
+                tried = choices.clone();
+                tried.refused.push(quantity);
+            }
+            return Ok(Some(tried));
+        }
+        Ok(None)
+    }
+
+    fn parametrize(
+        &self,
+        active: &Active,
+        values: &Values,
+        choices: &Choices,
+        wanted: Option<&[Quantity]>,
+    ) -> Result<Option<Result<Choices, Clash>>, Snag> {
+        self.make_parameters(active, values, choices, wanted)
+    }
+
+    fn assume(&self, choices: &Choices, atom: u32, sign: Sign) -> Outcome<Choices> {
+        let mut choices = choices.clone();
+        let term = &self.state.rules.atoms[atom as usize].term;
+        let value = self.evaluate(self.context(&choices), term, &mut |quantity| {
+            let kept = if self.state.is_given(quantity.var) { self.left_limit(quantity)? } else { None };
+            Ok(Some(kept.unwrap_or_else(|| unknown(quantity).into())))
+        })?;
+        let comparison = [Comparison::Less, Comparison::Equal, Comparison::Greater][sign as usize];
+        choices.conditions.extend(value.map(|value| (value, comparison)));
+        Ok(choices)
+    }
+
+    fn likely(&self, _: u32) -> Outcome<Option<Sign>> {
+        Ok(None)
+    }
+
+    fn context<'c>(&'c self, choices: &'c Choices) -> &'c Context {
+        choices.context.as_deref().unwrap_or(self.context)
+    }
+}
