@@ -7,7 +7,7 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::report::verdict::{Entry, Verdict, Witness};
 use crate::source::Error;
-use crate::trace::{Phase, Stop};
+use crate::trace::{Phase, Stop, parameter_parts};
 
 /// How many violating cases are tried for a witness.
 const MAX_REPLAYS: usize = 8;
@@ -72,7 +72,12 @@ fn coverage(last: &Phase, options: &Options) -> Option<&'static str> {
 fn replay(model: &Model, options: &Options, violation: &Phase) -> Option<Witness> {
     let point: Vec<_> = violation.witness.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))).collect();
     let mut options = Options { summary: false, ..options.clone() };
-    options.fixed.extend(point.iter().map(|&(name, value)| (name.to_string(), value.clone())));
+    for &(name, value) in &point {
+        let quantity = parameter_parts(name).map(|(variable, order, _)| variable.to_owned() + &"'".repeat(order));
+        if options.fixed.iter().all(|(set, _)| **set != **name && Some(set) != quantity.as_ref()) {
+            options.fixed.push((name.to_string(), value.clone()));
+        }
+    }
     let mut run: Vec<Phase> = Vec::new();
     let follow = |phase: Phase| {
         run.truncate(run.iter().rposition(|earlier| Some(earlier.id) == phase.parent).map_or(0, |parent| parent + 1));

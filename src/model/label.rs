@@ -80,9 +80,10 @@ impl Expander<'_> {
             Form::Conditional(guard, consequent) => {
                 this.write_label(out, guard, scope)?;
                 out.push_str(" => ");
-                match this.guard(guard, scope)? {
-                    (_, Some(false)) => put(out, "…"),
-                    _ => this.write_label(out, consequent, scope),
+                match this.write_label(out, consequent, scope) {
+                    // What a false guard protects may be undefined, and is then known by its place.
+                    Err(_) if this.guard(guard, scope)?.1 == Some(false) => put(out, &format!("…{}", span.start)),
+                    written => written,
                 }
             }
             Form::Exists(name, body) => {

@@ -87,6 +87,7 @@ fn arguments_are_trees() {
     expands("D(a) <=> a' = a-. D(u - 2*v).", "u' - 2*v' = u- - 2*v-");
     expands("D(u) <=> F & u=1. F <=> u=2. D(v).", "u = 2 & v = 1");
     expands("D <=> u=0. D(a) <=> u=a. D(), D(1).", "u = 0, u = 1");
+    expands("{ n != 0 => u = 1/n | n in {0..1} }.", "$TRUE, 1 != 0 => u = 1/1");
     expands("D(n) <=> n != 0 => u = 1/n. D(0).", "$TRUE");
 }
 
@@ -114,6 +115,7 @@ fn a_long_difference_keeps_its_signs() {
 fn modules_are_identified_by_structure() {
     ranks("u=1, [](u=1), u!=1, u=1.", "u = 1, [](u = 1), u != 1");
     ranks("D(k) <=> u=k. D(2), D(1+1) << D(2).", "D(2), D(1 + 1); D(1 + 1) < D(2)");
+    ranks("0=1 => u=1, 0=1 => u=2.", "0 = 1 => u = 1, 0 = 1 => u = 2");
     ranks("A <=> u=1. B <=> u=1. A & B, B.", "A & B, B");
     ranks("P(k) { u=k }. Q { P(1) << $TRUE }. Q.", "P(1), $TRUE; P(1) < $TRUE");
     ranks("\\a.(a=b), \\b.(b=b).", "\\$1.($1 = b), \\$1.($1 = $1)");

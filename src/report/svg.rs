@@ -83,6 +83,7 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
             .flatten()
     };
     let (xs, ys) = (extent(points().map(|point| point.0)), extent(points().map(|point| point.1)));
+    let corner = emptiest(&xs, &ys, || points().copied());
     let font = ("sans-serif", 15 * ZOOM);
     let mut chart = ChartBuilder::on(area)
         .margin(14 * ZOOM)
@@ -113,7 +114,7 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
     if all.len() > 1 {
         chart
             .configure_series_labels()
-            .position(SeriesLabelPosition::UpperRight)
+            .position(corner)
             .margin(8 * ZOOM)
             .legend_area_size(28 * ZOOM)
             .label_font(font)
@@ -121,6 +122,22 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
             .draw()?;
     }
     Ok(())
+}
+
+/// The place for a legend that hides the fewest points.
+fn emptiest<I: Iterator<Item = Point>>(
+    xs: &Range<f64>,
+    ys: &Range<f64>,
+    points: impl Fn() -> I,
+) -> SeriesLabelPosition {
+    use SeriesLabelPosition::*;
+    let near = |axis: &Range<f64>, value: f64, share: f64| {
+        ((value - axis.start) / (axis.end - axis.start) - share).abs() < 0.2
+    };
+    let places = [(UpperRight, 1.0, 1.0), (UpperLeft, 0.0, 1.0), (LowerRight, 1.0, 0.0), (LowerLeft, 0.0, 0.0)];
+    let hidden =
+        |place: &(_, f64, f64)| points().filter(|&(x, y)| near(xs, x, place.1) && near(ys, y, place.2)).count();
+    places.into_iter().min_by_key(hidden).map_or(UpperRight, |place| place.0)
 }
 
 /// Draws one series.

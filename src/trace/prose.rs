@@ -61,10 +61,10 @@ pub(crate) fn write_beside(out: &mut String, form: &Form, number: &Number, digit
     }
     if let Some(decimal) = settled(number, digits) {
         out.extend([" = ", &decimal]);
-    } else if number.lo.is_some() || number.hi.is_some() {
+    } else if (number.lo.is_some() || number.hi.is_some()) && !matches!(form, Term::Leaf(_)) {
         out.push_str(" ∈ ");
         // Over a range of parameters the bounds are not tight, so a few digits do.
-        write_bounds(out, number, [true; 2], if mentions(form).1 { digits.min(4) } else { digits });
+        write_bounds(out, number, [true; 2], if mentions(form).1 { digits.min(2) } else { digits });
     }
 }
 

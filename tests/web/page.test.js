@@ -67,7 +67,7 @@ test("a click on an event shows its exact values, its guard and its conflict", (
 
 test("a slider picks the case that its value falls in", () =>
   visit(example("wall"), [], async (page) => {
-    // The ball hits the wall at speed 3.5, and clears it at speed 6.
+    // The ball hits the wall at speed 3.5, and clears it at speed 6.2.
     await slide(page, "#sliders input", 3.5);
     assert.match(await text(page, "#sliders output"), /^3\.5$/);
     const hit = await text(page, "#tree .chosen");

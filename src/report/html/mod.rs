@@ -8,6 +8,7 @@ use serde_json::{Value as Json, json};
 
 use super::Plot;
 use super::grid::cut;
+use super::json::array;
 use super::phrase::{Phraser, abbreviation, outcome};
 use super::sample::outer;
 use super::scene::{Piece, Scene};
@@ -25,7 +26,7 @@ const SCRIPTS: [&str; 4] =
 pub(super) fn draw(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
     let mut page = Page { scene, phraser: Phraser::new(scene.settings.digits), parameters: parameters(scene) };
     // Text from the model reaches the page only inside this JSON, where no `<` can end the element.
-    let data = page.data().to_string().replace('<', "\\u003c");
+    let data = page.data().replace('<', "\\u003c");
     // The scripts are modules for their type checker, and one script here, since a file has no server to import from.
     let lines = SCRIPTS.iter().flat_map(|script| script.lines()).filter(|line| !line.starts_with("import "));
     let script: Vec<_> = lines.map(|line| line.strip_prefix("export ").unwrap_or(line)).collect();
@@ -67,7 +68,7 @@ struct Page<'a> {
 
 impl Page<'_> {
     /// The whole run.
-    fn data(&mut self) -> Json {
+    fn data(&mut self) -> String {
         let Scene { settings, pieces, quantities, plots, horizon, .. } = self.scene;
         let shown = plots.iter().flat_map(|plot| if let Plot::Time(names) = plot { &names[..] } else { &[] });
         let plane = plots.iter().find_map(|plot| if let Plot::Plane(x, y) = plot { Some([x, y]) } else { None });
@@ -75,7 +76,7 @@ impl Page<'_> {
             let (lo, hi) = cut(range.lo(), range.hi());
             json!({"name": short_name(name), "lo": lo, "hi": hi})
         };
-        json!({
+        let mut data = json!({
             "name": settings.name,
             "source": settings.source.as_ref().map_or("", |source| source.text()),
             "horizon": horizon,
@@ -83,8 +84,12 @@ impl Page<'_> {
             "shown": Vec::from_iter(shown),
             "plane": plane,
             "parameters": Vec::from_iter(self.parameters.iter().map(parameter)),
-            "phases": Vec::from_iter(pieces.iter().map(|piece| self.phase(piece))),
         })
+        .to_string();
+        // Phases become text one by one, since their trees take many times the memory.
+        data.replace_range(data.len() - 1.., ",\"phases\":");
+        array(&mut data, pieces, |data, piece| data.push_str(&self.phase(piece).to_string()));
+        data + "}"
     }
 
     /// One phase.
