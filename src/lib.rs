@@ -36,6 +36,7 @@ mod source;
 mod syntax;
 mod trace;
 mod verify;
+mod zeno;
 
 use std::ops::ControlFlow;
 

@@ -65,8 +65,9 @@ impl Gauge<'_> {
         if exact.is_some() {
             return Value { name, number: Number { exact, lo: None, hi: None }, sampler: None, range: None };
         }
-        let local = |time: &Real| {
-            if time.is_symbolic() { self.context.spread(&(time - origin)) } else { (time - origin).tight() }
+        let local = |time: &Real| match time.since(origin) {
+            elapsed if elapsed.is_symbolic() => self.context.spread(&elapsed),
+            elapsed => elapsed.near(24.0),
         };
         let (from, to) = (local(start).lo().max(0.0), end.map_or(f64::INFINITY, |end| local(end).hi()));
         let stretches = if to.is_finite() { STRETCHES } else { 1 };

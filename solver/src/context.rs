@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use crate::algebra::integer;
-use crate::enclosure::{Enclosure, Interval};
+use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
 use crate::number::{Lens, Polynomial, Traits};
 use crate::region::{Answer, Known, Question};
 use crate::{Real, Region, Sign};
@@ -146,26 +146,31 @@ impl Context {
     }
 
     fn sign_of_number(&self, x: &Real) -> Outcome<Sign> {
-        let mut proved = false;
-        let cheap = x.traits().has(Traits::INTEGRATED);
-        // Where precision is dear the zero test comes first; elsewhere only once the enclosure is suspiciously narrow.
-        if cheap && self.vanishes(x) {
-            return Ok(Sign::Zero);
-        }
-        let mut tried = cheap;
-        let ball = x.refine(|ball| {
-            use crate::enclosure::Bounds;
-            if ball.sign().is_none() && !tried && (ball.log_width() < -64.0 || x.is_exact() || x.is_rough()) {
-                (tried, proved) = (true, self.vanishes(x));
-            }
-            proved || ball.sign().is_some() || self.proceed().is_err()
-        });
+        let Some(ball) = self.refine(x, |ball| ball.sign().is_some()) else { return Ok(Sign::Zero) };
         self.proceed()?;
-        match ball.sign() {
-            _ if proved => Ok(Sign::Zero),
-            Some(sign) => Ok(sign),
-            None => Err(Doubt::Undecided(open_question(x))),
+        ball.sign().ok_or_else(|| Doubt::Undecided(open_question(x)))
+    }
+
+    /// Like [`Real::refine`], but `None` if the value is proved to be zero, which is tried once that looks likely.
+    pub(crate) fn refine(&self, x: &Real, mut enough: impl FnMut(&Ball) -> bool) -> Option<Ball> {
+        let looks_zero = |sign: Option<Sign>, width: f64, narrow: f64| {
+            sign.is_none() && (width < narrow || x.is_exact() || x.is_rough())
+        };
+        // Where precision needs integration, f64 must give the hint.
+        let quick = x.interval();
+        let mut tried = x.traits().has(Traits::INTEGRATED) && looks_zero(quick.sign(), quick.log_width(), -20.0);
+        if tried && self.metered(|| self.vanishes(x)) {
+            return None;
         }
+        let mut proved = false;
+        let mut test = |ball: &Ball| {
+            if !tried && looks_zero(ball.sign(), ball.log_width(), -64.0) {
+                (tried, proved) = (true, self.metered(|| self.vanishes(x)));
+            }
+            proved || enough(ball) || self.proceed().is_err()
+        };
+        let ball = x.refine(&mut test);
+        (!proved).then_some(ball)
     }
 
     /// The sign of `a - b`.
@@ -178,7 +183,7 @@ impl Context {
         }
         match (a.interval() - b.interval()).sign() {
             Some(sign) => Ok(sign),
-            None => self.sign(&(a - b)),
+            None => self.sign(&a.since(b)),
         }
     }
 

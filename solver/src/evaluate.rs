@@ -27,10 +27,7 @@ impl Context {
     /// The value of a term.
     pub fn evaluate<V>(&self, term: &Term<V>, leaf: &mut dyn FnMut(&V) -> Outcome<Real>) -> Outcome<Real> {
         // Long products of opaque values would be multiplied out for nothing.
-        let mut factor = |term: &Term<V>| {
-            let x = self.evaluate(term, leaf)?;
-            Ok(if x.term_count() > 24 && !x.is_exact() && !x.has_unknowns() { x.opaque() } else { x })
-        };
+        let mut factor = |term: &Term<V>| Ok(self.evaluate(term, leaf)?.wrapped(24));
         Ok(match term {
             Term::Number(q) => q.clone().into(),
             Term::Pi => Real::pi(),

@@ -1,6 +1,6 @@
 //! Setting an interval phase in motion, and finding its end.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use hydla_solver::events::{Formula, Next};
 use hydla_solver::flow::Curve;
@@ -12,7 +12,7 @@ use super::interval::{Courses, along};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, Motion, Point, Sentinel, Stage, State};
-use crate::model::Var;
+use crate::model::{Quantity, Var};
 use crate::source::Error;
 use crate::trace::{Stop, Warning};
 
@@ -42,7 +42,7 @@ impl State<'_> {
                 .extend(self.fixed(quantity, &symbol).is_none().then(|| self.unconstrained(quantity, &symbol)));
             self.parameters.push(symbol);
         }
-        self.set_motions(&mut courses, scope, active);
+        self.set_motions(context, &mut courses, scope, active)?;
         let start = self.now.time.clone();
         if let Some(stop) = self.stop.clone().or_else(|| self.obstruction(scope, &courses, vague)) {
             self.halt(stop, start);
@@ -58,7 +58,13 @@ impl State<'_> {
         Ok(())
     }
 
-    fn set_motions(&mut self, courses: &mut Courses, scope: &Scope, active: &[RuleId]) {
+    fn set_motions(
+        &mut self,
+        context: &Context,
+        courses: &mut Courses,
+        scope: &Scope,
+        active: &[RuleId],
+    ) -> Outcome<()> {
         self.restless.retain(|var| !scope.vars.has(*var));
         for var in scope.vars.iter() {
             let course = courses.courses.remove(var).unwrap_or_default();
@@ -75,16 +81,11 @@ impl State<'_> {
             {
                 self.restless.push(*var);
             }
-            let (origin, closed) = (self.now.origin.clone(), course.band.map_or([true; 2], |band| band.closed));
-            let motion = course.curve.map(|curve| Motion {
-                curve,
-                origin,
-                order: course.order,
-                closed,
-                printed: OnceLock::new(),
-            });
-            self.motions[*var as usize] = motion.map(Arc::new);
+            let closed = course.band.map_or([true; 2], |band| band.closed);
+            let motion = course.curve.map(|curve| Motion::new(context, self, *var, curve, course.order)).transpose()?;
+            self.motions[*var as usize] = motion.map(|motion| Arc::new(Motion { closed, ..motion }));
         }
+        Ok(())
     }
 
     /// What keeps the phase from being followed at all.
@@ -135,8 +136,9 @@ impl State<'_> {
         }
         let mut posted: Vec<Curve> = Vec::new();
         for var in scope.vars.iter() {
-            let Some(motion) =
-                self.motions[*var as usize].clone().filter(|motion| matches!(motion.curve, Curve::Tree(_)))
+            let Some(motion) = self.motions[*var as usize]
+                .clone()
+                .filter(|motion| matches!(motion.curve, Curve::Tree(_)) && motion.stand_ins.is_none())
             else {
                 continue;
             };
@@ -174,7 +176,7 @@ impl State<'_> {
         for surface in scope.vars.iter().flat_map(|var| &self.rules.variables[*var as usize].surfaces) {
             self.agenda.track(2 * surface, None);
         }
-        for (surface, track) in courses.tracks.into_inner() {
+        for (surface, track) in courses.tracks.into_inner().into_iter().filter(|_| self.zeno.reach().is_none()) {
             // A surface that keeps its motion keeps the zeros already found on it.
             if self.run.options.recompute || !self.agenda.is_tracked(2 * surface) {
                 self.agenda.track(2 * surface, Some(track));
@@ -192,7 +194,7 @@ impl State<'_> {
 
     fn next_event(&mut self, context: &Context, point: &Point) -> Outcome<Next> {
         let mut agenda = std::mem::take(&mut self.agenda);
-        let mut kept: FxHashMap<Var, Option<Curve>> = FxHashMap::default();
+        let mut kept: FxHashMap<Quantity, Option<Curve>> = FxHashMap::default();
         let mut curves = |id: u32| {
             if id % 2 == 1 {
                 let sentinel = self.sentinels[id as usize / 2].as_ref();
@@ -204,8 +206,7 @@ impl State<'_> {
                 );
             }
             along(context, &self.now.origin, &self.rules.surfaces[id as usize / 2], &mut |quantity| {
-                let curve = kept.entry(quantity.var).or_insert_with(|| self.curve_from(point, quantity.var));
-                Ok(curve.as_ref().map(|curve| curve.nth_derivative(quantity.order.into())))
+                Ok(kept.entry(quantity).or_insert_with(|| self.curve_from(point, quantity)).clone())
             })
         };
         let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());

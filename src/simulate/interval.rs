@@ -53,7 +53,7 @@ pub(super) struct IntervalPhase<'a> {
     context: &'a Context,
     point: &'a Point,
     /// The curves of variables outside the scope, from now on.
-    kept: RefCell<FxHashMap<Var, Option<Curve>>>,
+    kept: RefCell<FxHashMap<Quantity, Option<Curve>>>,
 }
 
 /// An equation of one connected system: a relation, or a surface assumed to be zero.
@@ -79,9 +79,7 @@ impl<'a> IntervalPhase<'a> {
     }
 
     fn kept(&self, quantity: Quantity) -> Option<Curve> {
-        let mut kept = self.kept.borrow_mut();
-        let curve = kept.entry(quantity.var).or_insert_with(|| self.state.curve_from(self.point, quantity.var));
-        curve.as_ref().map(|curve| curve.nth_derivative(quantity.order.into()))
+        self.kept.borrow_mut().entry(quantity).or_insert_with(|| self.state.curve_from(self.point, quantity)).clone()
     }
 
     /// An expression along the curves; `None` if `missing` has no stand-in for a quantity that has none.
@@ -154,7 +152,7 @@ impl<'a> IntervalPhase<'a> {
                     match (index.get(&q.var), courses.get(&q.var).and_then(|course| course.curve.as_ref())) {
                         (Some(_), Some(curve)) => Slot::Known(curve.nth_derivative(q.order.into())),
                         (Some(index), None) => Slot::Unknown(*index, q.order),
-                        (None, _) => Slot::Known(self.kept(*q).expect("a variable outside the scope is given")),
+                        (None, _) => Slot::Known(self.kept(*q).unwrap_or_else(|| Curve::drift(None, None, 0))),
                     }
                 }
             };

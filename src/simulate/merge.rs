@@ -48,7 +48,7 @@ pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
         }
     }
     let mut states: Vec<State> = groups.into_iter().map(Group::finish).collect();
-    if states.len() > 1 && !states[0].run.options.all {
+    if states.len() > 1 && !states[0].run.options.all && !states[0].zeno.is_proving() {
         states.truncate(1);
         states[0].news.alternatives = true;
     }

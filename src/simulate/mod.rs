@@ -2,6 +2,7 @@
 
 mod band;
 mod closure;
+mod cycle;
 mod events;
 mod explain;
 mod hierarchy;
@@ -14,7 +15,6 @@ mod rules;
 mod scope;
 mod state;
 mod step;
-mod zeno;
 
 use std::ops::ControlFlow;
 use std::sync::OnceLock;

@@ -1,5 +1,6 @@
 //! What a case carries from one phase to the next.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use hydla_solver::events::{Agenda, Instant};
@@ -8,10 +9,10 @@ use hydla_solver::number::Generator;
 use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxHashMap;
 
+use super::cycle::Watch;
 use super::hierarchy::{Hierarchy, Modules, TooMany};
 use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
-use super::zeno::Watch;
 use crate::model::{Model, Quantity, Var};
 use crate::options::Options;
 use crate::source::Error;
@@ -36,10 +37,23 @@ pub(super) struct Motion {
     pub origin: Real,
     /// The highest derivative that the active constraints mention.
     pub order: u8,
+    /// Curves that stand in for the derivatives, in the rehearsal of a contracting cycle.
+    pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
     pub closed: [bool; 2],
     /// The derivatives as data, where they are the same in every phase and region.
     pub printed: OnceLock<Vec<Value>>,
+}
+
+impl Motion {
+    /// The curve of a derivative, if it has one.
+    pub fn derivative(&self, order: u8) -> Option<Cow<'_, Curve>> {
+        match &self.stand_ins {
+            Some(curves) => curves.get(usize::from(order)).map(Cow::Borrowed),
+            None if order == 0 => Some(Cow::Borrowed(&self.curve)),
+            None => self.curve.band().is_none().then(|| Cow::Owned(self.curve.nth_derivative(order.into()))),
+        }
+    }
 }
 
 /// A condition that must go on holding for a variable's curve to have a value.
@@ -220,15 +234,8 @@ impl<'a> State<'a> {
         if let Some(value) = motion.curve.constant() {
             return Ok(Some(if quantity.order == 0 { self.pinned(value.clone()) } else { Real::ZERO }));
         }
-        if motion.curve.band().is_some() && quantity.order > 0 {
-            return Ok(None);
-        }
-        let elapsed = time - &motion.origin;
-        let value = match quantity.order {
-            0 => motion.curve.left_limit(context, &elapsed),
-            order => motion.curve.nth_derivative(order.into()).left_limit(context, &elapsed),
-        };
-        match value {
+        let Some(curve) = motion.derivative(quantity.order) else { return Ok(None) };
+        match curve.left_limit(context, &time.since(&motion.origin)) {
             Err(Doubt::Undefined(_)) => Ok(None),
             value => Ok(Some(self.pinned(value?).compact())),
         }
@@ -253,17 +260,20 @@ impl<'a> State<'a> {
         }
     }
 
-    /// The curve from now on of a variable that keeps its motion. A polynomial starts from its pinned value, whose form
+    /// The curve from now on of a quantity that keeps its motion. A polynomial starts from its pinned value, whose form
     /// is the one that the event's surface is known to be zero at.
-    pub fn curve_from(&self, point: &Point, var: Var) -> Option<Curve> {
-        let motion = self.motions[var as usize].as_ref()?;
-        let curve = motion.curve.shift(&self.now.since(&motion.origin));
+    pub fn curve_from(&self, point: &Point, quantity: Quantity) -> Option<Curve> {
+        let motion = self.motions[quantity.var as usize].as_ref()?;
+        let curve = motion.derivative(quantity.order)?.shift(&self.now.since(&motion.origin));
         let Some(coefficients) =
             curve.polynomial().filter(|p| p.len() > 1 && !p.iter().all(|c| c.rational().is_some()))
         else {
             return Some(curve);
         };
-        let pinned = point.pinned.get(&Quantity { var, order: 0 }).cloned();
+        if motion.origin == self.now.origin {
+            return Some(curve);
+        }
+        let pinned = point.pinned.get(&quantity).cloned();
         let start = pinned.unwrap_or_else(|| self.pinned(coefficients[0].clone()).compact());
         let higher = coefficients[1..].iter().map(|c| c.clone().compact());
         Some(Curve::Wave(Wave::polynomial(std::iter::once(start).chain(higher).collect())))

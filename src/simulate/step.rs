@@ -229,7 +229,9 @@ impl<'a> State<'a> {
 
     fn apply(mut self, context: &Context, resolution: Resolution, repeat: bool) -> Outcome<State<'a>> {
         let Resolution { dropped, truth, active, violated, vague, conflicts, found } = resolution;
-        let proof = if let Found::Interval(..) = found { self.prove_zeno(context, repeat)? } else { None };
+        if let Found::Interval(..) = found {
+            self.prove_zeno(context, repeat)?;
+        }
         (self.depth, self.region, self.news.conflicts) = (self.depth + 1, context.region().clone(), conflicts);
         match found {
             Found::Nothing(stop, why, error) => {
@@ -257,15 +259,20 @@ impl<'a> State<'a> {
             Found::Interval(courses, scope) => {
                 self.commit(&scope, dropped, &truth);
                 self.assert(violated);
-                match self.flow(context, *courses, &scope, &active, vague) {
+                match self
+                    .flow(context, *courses, &scope, &active, vague)
+                    .and_then(|()| self.note_interval(context, &scope))
+                {
                     Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                     Err(doubt) => self.halt(ending(doubt), self.now.time.clone()),
                     Ok(()) => {}
                 }
-                self.note_interval(&scope, proof);
             }
         }
-        if self.stop.is_none() && self.run.options.last_phase().is_some_and(|last| self.depth >= last) {
+        if self.stop.is_none()
+            && !self.zeno.is_proving()
+            && self.run.options.last_phase().is_some_and(|last| self.depth >= last)
+        {
             self.stop = Some((Stop::PhaseLimit, self.run.options.why_last_phase()));
         }
         Ok(self)

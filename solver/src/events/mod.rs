@@ -38,12 +38,12 @@ pub struct Instant {
 impl Instant {
     /// The instant at a time.
     pub fn new(time: Real) -> Instant {
-        Instant { origin: time.clone().compact(), time }
+        Instant { origin: time.clone().moment(), time }
     }
 
     /// The time since an origin.
     pub fn since(&self, origin: &Real) -> Real {
-        if *origin == self.origin { Real::ZERO } else { &self.time - origin }
+        if *origin == self.origin { Real::ZERO } else { self.time.since(origin) }
     }
 }
 

@@ -9,11 +9,7 @@ use crate::{Context, Outcome, Real, Sign};
 
 /// Where a time lies, well enough to order most events without exact arithmetic.
 pub(super) fn place(context: &Context, time: &Real) -> Interval {
-    if time.is_symbolic() {
-        return context.interval(time);
-    }
-    let quick = time.interval();
-    if quick.width() * 1_048_576.0 <= quick.mig() { quick } else { time.tight() }
+    if time.is_symbolic() { context.interval(time) } else { time.near(20.0) }
 }
 
 /// The first thing after some time.
@@ -93,7 +89,16 @@ impl Track {
         let local =
             (Interval::point(until) - place(context, origin)).hi().max(f64::MIN_POSITIVE) * (1.0 + 1.0 / 4096.0);
         self.beyond = match zeros.next(context, local)? {
-            Ahead::Zero(zero) => (self.marks.push_back(Zero { time: origin + zero.time, ..zero }), None).1,
+            Ahead::Zero(zero) => {
+                (
+                    self.marks.push_back(Zero {
+                        time: origin + if zero.time.is_exact() { zero.time } else { zero.time.compact() },
+                        ..zero
+                    }),
+                    None,
+                )
+                    .1
+            }
             Ahead::Never => Some(Sighting::Never),
             Ahead::Clear(time) => Some(Sighting::Clear(origin + time)),
             Ahead::Blocked(time, obstacle) => Some(Sighting::Blocked(origin + time, obstacle)),

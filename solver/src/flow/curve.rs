@@ -122,6 +122,13 @@ impl Curve {
         all
     }
 
+    /// Whether the curve follows a numerical flow.
+    pub fn is_integrated(&self) -> bool {
+        let mut integrated = false;
+        self.for_each_piece(&mut |piece| integrated |= matches!(piece, Piece::State { .. }));
+        integrated
+    }
+
     /// Whether every number in the form is exact, and no numerical flow is in it.
     pub fn is_exact(&self) -> bool {
         !self.traits().has(Traits::OPAQUE)

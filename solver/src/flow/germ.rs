@@ -124,7 +124,11 @@ impl Curve {
 
     /// A wave with the same sign wherever this curve has a value, found by undoing increasing functions.
     pub(crate) fn peeled(&self, context: &Context) -> Outcome<Option<Curve>> {
-        if self.wave().is_some() { Ok(None) } else { peel(context, &self.tree(), Real::ZERO.into()) }
+        if self.wave().is_some() || self.is_integrated() {
+            Ok(None)
+        } else {
+            peel(context, &self.tree(), Real::ZERO.into())
+        }
     }
 }
 

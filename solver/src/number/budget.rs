@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::reduce::roots_below;
-use super::{Generator, Kind, Real, Traits};
+use super::{Generator, Kind, Real, Role, Traits};
 use crate::algebra::{Poly, integer};
 
 /// Bits in one coefficient.
@@ -18,6 +18,11 @@ const DEPTH: u32 = 7;
 const ROOTS: usize = 6;
 /// Terms of a sum with an opaque part. A short sum is kept, so that a clock still cancels against its own start.
 const OPAQUE_TERMS: usize = 4;
+
+/// Terms of a value in a proof, which needs its factors to stay in sight.
+const BOUND_TERMS: usize = 1_000;
+/// The steps back that the difference of two times is traced.
+const MOMENTS: usize = 48;
 
 impl Real {
     /// The terms of the form, with each generator's definition counted once.
@@ -41,6 +46,9 @@ impl Real {
     pub fn is_affordable(&self) -> bool {
         let Some(quotient) = self.quotient() else { return self.bits() <= BITS };
         let traits = self.traits();
+        if self.is_bound() {
+            return self.term_count() <= BOUND_TERMS;
+        }
         if traits.has(Traits::OPAQUE) {
             let linear = quotient.denominator.is_none() && quotient.numerator.total_degree() == 1;
             let plain = |g: &Generator| !matches!(g.kind(), Kind::Radical(..)) || !g.traits().has(Traits::OPAQUE);
@@ -64,6 +72,50 @@ impl Real {
     /// The same value, opaque if its form is over the budget.
     pub fn compact(self) -> Real {
         if self.is_affordable() { self } else { self.opaque() }
+    }
+
+    /// Whether the value depends on a symbol that a proof quantifies over.
+    pub(crate) fn is_bound(&self) -> bool {
+        self.generators().flat_map(Generator::symbols).any(|symbol| symbol.role() == Some(Role::Bound))
+    }
+
+    /// The same value, opaque if it has opaque parts and more than `terms` terms: little in it could still cancel.
+    pub(crate) fn wrapped(self, terms: usize) -> Real {
+        if self.term_count() <= terms || self.is_exact() || self.is_bound() || self.has_unknowns() {
+            self
+        } else {
+            self.opaque()
+        }
+    }
+
+    /// The same absolute time, opaque if its form is over the budget.
+    pub fn moment(self) -> Real {
+        if self.is_affordable() { self } else { Generator::new(Kind::Moment(self)).into() }
+    }
+
+    /// The time since an earlier one.
+    ///
+    /// Two opaque times are traced back to a common past. Their plain difference would carry the error of the whole
+    /// run into every value computed from it, and from there into the next time.
+    pub fn since(&self, earlier: &Real) -> Real {
+        let plain = self - earlier;
+        let latest = |x: &Real| x.generators().filter(|g| matches!(g.kind(), Kind::Moment(_))).max().cloned();
+        let (mut traced, reach) = (plain.clone(), if latest(earlier).is_some() { MOMENTS } else { 1 });
+        for _ in 0..reach {
+            let Some(moment) = latest(&traced) else { break };
+            let Kind::Moment(time) = moment.kind() else { break };
+            traced = traced.replace(&[(moment.clone(), time.clone())]).unwrap_or(traced);
+        }
+        if latest(&traced).is_none() && (reach > 1 || traced.is_affordable()) {
+            traced.wrapped(OPAQUE_TERMS)
+        } else {
+            plain
+        }
+    }
+
+    /// Whether enclosing the value takes numerical integration.
+    pub fn is_integrated(&self) -> bool {
+        self.traits().has(Traits::INTEGRATED)
     }
 
     /// Some value between two bounds, of which nothing else is known. Equal arguments give the same value.

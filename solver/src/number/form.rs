@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use dashu::base::Abs;
 
-use super::{Generator, Kind, Polynomial, Real};
+use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::Enclosure;
 use crate::{Context, Function, Rational, Sign, Term};
@@ -24,6 +24,11 @@ impl Real {
         }
         if !self.is_exact() {
             return None;
+        }
+        if self.traits().has(Traits::IMPLICIT)
+            && let Some(explicit) = self.with_cubic_formula()
+        {
+            return explicit.form();
         }
         let Some(below) = self.denominator() else { return sum(&self.numerator()) };
         // 1 - e reads better than -1 + e.
@@ -113,14 +118,14 @@ fn single(generator: &Generator) -> Option<Term<Name>> {
             }
         }
         Kind::Apply(function, argument) => Some(argument.form()?.apply(*function)),
-        Kind::Root { curve, .. } => cubic_root(generator, curve.polynomial()?),
+        Kind::Root { curve, .. } => cubic_root(generator, curve.polynomial()?)?.form(),
         _ => None,
     }
 }
 
 /// The root of a monic cubic with constant coefficients: by Cardano's formula if it is the only real one, else by
 /// Viète's cosines.
-fn cubic_root(generator: &Generator, cubic: &[Real]) -> Option<Term<Name>> {
+fn cubic_root(generator: &Generator, cubic: &[Real]) -> Option<Real> {
     let [c, b, a, _] = cubic else { return None };
     if !generator.symbols().is_empty() || generator.size() > 24 {
         return None;
@@ -144,10 +149,17 @@ fn cubic_root(generator: &Generator, cubic: &[Real]) -> Option<Term<Name>> {
             only
         }
     };
-    (y - shift).form()
+    Some(y - shift)
 }
 
 impl Real {
+    /// A value that is linear in the root of a cubic, with that root written out so that like terms are collected.
+    fn with_cubic_formula(&self) -> Option<Real> {
+        let root =
+            self.generators().find(|g| matches!(g.kind(), Kind::Root { .. }) && self.numerator().degree(g) == 1)?;
+        self.replace(&[(root.clone(), cubic_root(root, &root.defining_polynomial()?)?)])
+    }
+
     /// What a value without a closed form is, where that can be said: `Root[…]` for a root of a polynomial.
     pub fn implicit(&self) -> String {
         let describe = |generator: &Generator| match generator.kind() {

@@ -67,6 +67,8 @@ pub(crate) enum Kind {
     },
     /// A value whose form outgrew the budget.
     Opaque(Real),
+    /// An absolute time whose form outgrew the budget; see [`Real::since`].
+    Moment(Real),
     /// Some value between two bounds; absent bounds are infinite.
     Drift {
         lo: Option<Real>,
@@ -132,7 +134,7 @@ impl Kind {
     pub(crate) fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
         match self {
             Kind::Symbol { .. } | Kind::Pi => {}
-            Kind::Radical(x, _) | Kind::Apply(_, x) | Kind::Opaque(x) => visit(x),
+            Kind::Radical(x, _) | Kind::Apply(_, x) | Kind::Opaque(x) | Kind::Moment(x) => visit(x),
             Kind::Root { curve, lo, hi, .. } => {
                 curve.for_each_real(visit);
                 std::iter::once(lo).chain(hi).for_each(visit);
@@ -156,7 +158,7 @@ impl Kind {
             Kind::Root { curve, .. } if curve.polynomial().is_some() => Traits::IMPLICIT,
             Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => numerical.with(curve.traits()),
             Kind::Flow(trajectory) => numerical.with(trajectory.traits()),
-            Kind::State { .. } | Kind::Opaque(_) => numerical,
+            Kind::State { .. } | Kind::Opaque(_) | Kind::Moment(_) => numerical,
             Kind::Drift { .. } => numerical.with(Traits::ROUGH),
         }
     }

@@ -24,6 +24,9 @@ const SURPLUS_BITS: f64 = 4_000.0;
 /// The same where precision needs numerical integration.
 const SURPLUS_INTEGRATED_BITS: f64 = 90.0;
 
+/// Definitions deeper than this count as a long chain.
+const CHAIN: u32 = 24;
+
 /// A box: an interval for each of some symbols. The others are unbounded.
 pub type Tile = Vec<(Generator, Interval)>;
 
@@ -191,8 +194,21 @@ impl<'a> Lens<'a> {
                 pending.extend(children.into_iter().map(|child| (child, false)));
                 continue;
             }
-            let value = self.compute::<S>(&generator);
-            let value = if value.is_plain() { value } else { value.named(generator.noise()) };
+            let lost = |child: &Generator| {
+                !matches!(child.kind(), Kind::Flow(_)) && self.cached::<S>(child).is_some_and(|x| !x.is_bounded())
+            };
+            let hopeless =
+                generator.depth() > CHAIN && generator.symbols().is_empty() && generator.children().iter().any(lost);
+            let value = if hopeless { self.hopeless(&generator) } else { self.compute::<S>(&generator) };
+            // Once a long chain has lost all its digits at this precision, the rest of it need not be computed.
+            let chained = generator.depth() > CHAIN && !generator.traits().has(Traits::SYMBOLIC.with(Traits::ROUGH));
+            let value = match value.centre() {
+                centre if chained && centre.log_width() > (centre.log_size() - 2.0).max(-4.0) => {
+                    self.range(Interval::ENTIRE)
+                }
+                _ if value.is_plain() => value,
+                _ => value.named(generator.noise()),
+            };
             match S::plain(&generator.0.cache).filter(|_| generator.symbols().is_empty()) {
                 Some(plain) => drop(plain.set(value)),
                 None => drop(store::<S>(&generator).values.insert(self.key(&generator), value)),
@@ -215,7 +231,7 @@ impl<'a> Lens<'a> {
             }
             Kind::Radical(base, degree) => self.enclose::<S>(base).root(*degree),
             Kind::Apply(function, argument) => self.enclose::<S>(argument).apply(*function),
-            Kind::Opaque(value) => self.enclose(value),
+            Kind::Opaque(value) | Kind::Moment(value) => self.enclose(value),
             Kind::Root { curve, lo, hi, before } => roots::enclose_root(self, curve, lo, hi.as_ref(), *before),
             Kind::Crossing { curve, start, order, before } => {
                 roots::enclose_crossing(self, curve, start, *order, *before)
@@ -228,6 +244,16 @@ impl<'a> Lens<'a> {
                 Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
             }
             Kind::Drift { lo, hi, .. } => self.range(self.between(lo.as_ref(), hi.as_ref())),
+        }
+    }
+
+    /// What is known of a generator without its children: a root still has its bracket.
+    fn hopeless<S: Level>(&self, generator: &Generator) -> Affine<S> {
+        match generator.kind() {
+            Kind::Root { lo, hi: Some(hi), .. } => {
+                Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
+            }
+            _ => self.range(Interval::ENTIRE),
         }
     }
 
@@ -260,12 +286,16 @@ impl Real {
 
     /// An f64 interval with most of its bits right, if the value has no symbols and that can be had.
     pub fn tight(&self) -> Interval {
+        self.near(if self.is_integrated() { 20.0 } else { 40.0 })
+    }
+
+    /// An f64 interval with this many bits right, if the value has no symbols and that can be had.
+    pub fn near(&self, bits: f64) -> Interval {
         let quick = self.interval();
-        let wanted = if self.traits().has(Traits::INTEGRATED) { 20.0 } else { 42.0 };
-        if quick.width() <= quick.mag() * f64::exp2(-wanted) && quick.is_bounded() || self.is_symbolic() {
+        if quick.width() <= quick.mag() * f64::exp2(-bits) && quick.is_bounded() || self.is_symbolic() {
             return quick;
         }
-        let refined = self.refine(|ball| ball.log_size() - ball.log_width() >= wanted + 10.0).outer();
+        let refined = self.refine(|ball| ball.log_size() - ball.log_width() >= bits + 10.0).outer();
         refined.intersect(&quick).unwrap_or(refined)
     }
 

@@ -70,7 +70,7 @@ impl Real {
     /// Writes this value as `outside² · inside`, with as much outside as is found.
     pub(crate) fn square_part(&self) -> (Real, Real) {
         let small = self.parts().all(|p| p.terms().len() <= SEARCHED_TERMS && p.bits() < 4_000);
-        if !small || !self.is_exact() || self.rational().is_some() {
+        if !small || !self.is_exact() && !self.is_bound() || self.rational().is_some() {
             return (Real::ONE, self.clone());
         }
         if let Some(below) = self.denominator() {

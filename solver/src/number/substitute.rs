@@ -88,6 +88,7 @@ impl Substitution {
             Kind::Radical(base, degree) => return self.real(base).map(|x| x.root(*degree)).filter(Real::is_defined),
             Kind::Apply(function, x) => return self.real(x).map(|x| x.apply(*function)).filter(Real::is_defined),
             Kind::Opaque(x) => return self.real(x).map(Real::compact),
+            Kind::Moment(x) => return self.real(x).map(Real::moment),
             Kind::Root { curve, lo, hi, before } => {
                 return Some(Real::zero_of(&self.curve(curve)?, self.real(lo)?, self.optional(hi)?, *before));
             }

@@ -21,10 +21,10 @@ impl Context {
             return q.is_zero();
         }
         let x = Real::from(x.numerator().primitive().1);
-        let apart = self.interval(&x).sign().is_some_and(|s| s != Sign::Zero)
-            || !x.is_symbolic()
-                && !x.traits().has(Traits::INTEGRATED)
-                && x.ball(128).sign().is_some_and(|s| s != Sign::Zero);
+        let signed = |sign: Option<Sign>| sign.is_some_and(|sign| sign != Sign::Zero);
+        let cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED));
+        let apart = signed(self.interval(&x).sign())
+            || cheap && signed(x.refine(|ball| ball.sign().is_some() || ball.log_width() < -64.0).sign());
         if apart || x.term_count() > TERMS || self.nesting.get() > NESTING || !self.spend(x.term_count()) {
             return false;
         }
@@ -40,7 +40,7 @@ impl Context {
         let common = p.common_monomial();
         if !common.is_one() {
             let factor = |(generator, _): &(Generator, u32)| match generator.kind() {
-                Kind::Opaque(inner) | Kind::Radical(inner, _) => self.vanishes(inner),
+                Kind::Opaque(inner) | Kind::Moment(inner) | Kind::Radical(inner, _) => self.vanishes(inner),
                 Kind::Apply(Function::Log, inner) => self.vanishes(&(inner - Real::ONE)),
                 Kind::Apply(Function::Sin | Function::Asin | Function::Atan, inner) => self.vanishes(inner),
                 _ => self.by_definition(&generator.clone().into()),
@@ -52,8 +52,8 @@ impl Context {
         if !x.is_exact() && self.by_definition(x) {
             return Some(true);
         }
-        if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_))) {
-            let Kind::Opaque(inner) = opaque.kind() else { return None };
+        if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))) {
+            let (Kind::Opaque(inner) | Kind::Moment(inner)) = opaque.kind() else { return None };
             let growth = (inner.term_count() + inner.bits() / 1_024).saturating_pow(p.degree(opaque));
             // Each expansion goes one event back, and ties come from a shared recent past.
             let affordable = growth.saturating_mul(x.term_count()) <= TERMS && self.spend(growth + TERMS);

@@ -82,12 +82,11 @@ impl Context {
         if enough(quick.log_size() - spare, quick.log_width(), quick.sign().is_some()) {
             return quick.ends();
         }
-        if quick.sign().is_none() && self.metered(|| self.vanishes(x)) {
+        let Some(ball) =
+            self.refine(x, |ball| enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some()))
+        else {
             return (Some(Rational::ZERO), Some(Rational::ZERO));
-        }
-        let ball = x.refine(|ball| {
-            enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some()) || self.proceed().is_err()
-        });
+        };
         if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
     }
 

@@ -48,7 +48,7 @@ impl Context {
             }
             [c, b, a] => {
                 let half = b.half();
-                let discriminant = (&half * &half - a * c).compact_if_opaque();
+                let discriminant = (&half * &half - a * c).wrapped(3);
                 let signs = match (self.sign(&discriminant)?, self.sign(a)?) {
                     (Sign::Negative, _) => return Ok(Vec::new()),
                     (Sign::Zero, _) => return Ok(vec![self.divide(&-half, a)?]),
@@ -174,11 +174,6 @@ impl Real {
         }
         let algebraic = p.len() > 2 && p.last() == Some(&Real::ONE) && curve.is_exact();
         bracketed(if algebraic { curve.clone() } else { wrapped(curve) }, lo, hi, before)
-    }
-
-    /// A long form with opaque parts is about to be multiplied again, and nothing in it will cancel.
-    fn compact_if_opaque(self) -> Real {
-        if self.is_exact() || self.term_count() < 4 { self } else { self.opaque() }
     }
 }
 

@@ -106,7 +106,7 @@ impl<'a, S: Level> Search<'a, S> {
             if self.work > budget {
                 return if approach.is_some() { self.stuck(approach.unwrap_or(at)) } else { Reached::Clear(at) };
             }
-            let stretch = at.hull(&end);
+            let (stretch, halted) = (at.hull(&end), self.value.halt.take());
             let passed = approach.is_none() && self.value.over(&stretch).sign() == Some(sign) || {
                 let slope = self.slope.over(&stretch);
                 match slope.sign() {
@@ -126,10 +126,11 @@ impl<'a, S: Level> Search<'a, S> {
                     }
                 }
             };
-            if passed {
+            if passed && self.value.halt.borrow().is_none() {
                 (at, width, misses) = (end, width.mul(&twice), misses.saturating_sub(1));
-                self.value.halt.take();
             } else {
+                let latest = self.value.halt.take();
+                self.value.halt.replace(latest.or(halted));
                 (width, misses) = (width.mul(&half), misses + 2);
             }
         }

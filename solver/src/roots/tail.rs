@@ -1,14 +1,12 @@
 //! Proofs that a curve has no zero from some time on.
 
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
-use crate::flow::{Curve, Mode, Piece, Probe, Wave};
+use crate::flow::{Curve, Mode, Probe, Wave};
 use crate::number::Lens;
 use crate::{Context, Function, Outcome, Real, Sign};
 
 /// Whether a curve with this sign at `from` keeps it for ever.
 pub(super) fn keeps_sign(lens: &Lens, curve: &Curve, from: f64, sign: Sign) -> bool {
-    let mut integrated = false;
-    curve.for_each_piece(&mut |piece| integrated |= matches!(piece, Piece::State { .. }));
     let tail = |curve: &Curve| match curve {
         Curve::Wave(wave) => dominant_sign(lens, wave, from),
         Curve::Tree(_) => Probe::<Interval>::new(lens, curve, true).over(&Interval::new(from, f64::INFINITY)).sign(),
@@ -17,7 +15,7 @@ pub(super) fn keeps_sign(lens: &Lens, curve: &Curve, from: f64, sign: Sign) -> b
     let total = || {
         curve.domain(&Context::plain()).is_ok_and(|all| all.iter().all(|c| tail(&c.0).is_some_and(|s| c.1.holds(s))))
     };
-    !integrated && (tail(curve) == Some(sign) || tail(&curve.derivative()) == Some(sign)) && total()
+    !curve.is_integrated() && (tail(curve) == Some(sign) || tail(&curve.derivative()) == Some(sign)) && total()
 }
 
 /// The sign from a time on, if one term sᵏ·e^(rate·s) then outweighs all others.

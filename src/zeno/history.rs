@@ -1,0 +1,138 @@
+//! The last events of a case, and the cycles that they suggest. Nothing here proves anything.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use hydla_solver::events::Instant;
+use hydla_solver::{Context, Real};
+
+/// The events kept. A cycle is found if it fits three times.
+const KEPT: usize = 3_072;
+/// The lengths of cycle tried at a time.
+const LENGTHS: usize = 4;
+/// Events are suspected of piling up once a cycle is shorter than the time so far by this many bits.
+const SUSPECT_BITS: f64 = 100.0;
+/// ... or once this many have come, and doubling their number keeps adding less time.
+const SUSPECT_COUNT: u64 = 4_096;
+/// A cycle that a guard is due to end is followed for this many events.
+const PATIENCE: u64 = 200_000;
+
+/// One event.
+#[derive(Debug)]
+pub(crate) struct Beat<B> {
+    /// Equal for events at which the same guards and modules change.
+    pub signature: u64,
+    pub now: Instant,
+    pub detail: B,
+}
+
+/// The events since the start, or since the last Zeno point.
+#[derive(Debug)]
+pub(crate) struct History<B> {
+    beats: VecDeque<Arc<Beat<B>>>,
+    count: u64,
+    next_look: u64,
+    /// The times at which the count was a power of two.
+    milestones: Vec<Real>,
+    /// The count up to which events are let pile up.
+    patient_until: u64,
+}
+
+impl<B> Default for History<B> {
+    fn default() -> Self {
+        History { beats: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), patient_until: 0 }
+    }
+}
+
+impl<B> Clone for History<B> {
+    fn clone(&self) -> Self {
+        History { beats: self.beats.clone(), milestones: self.milestones.clone(), ..*self }
+    }
+}
+
+impl<B> History<B> {
+    pub fn push(&mut self, beat: Beat<B>) {
+        if self.beats.len() == KEPT {
+            self.beats.pop_front();
+        }
+        self.count += 1;
+        self.milestones.extend(self.count.is_power_of_two().then(|| beat.now.origin.clone()));
+        self.beats.push_back(Arc::new(beat));
+    }
+
+    /// The event that many before the last.
+    pub fn back(&self, steps: usize) -> Option<&Beat<B>> {
+        Some(&self.beats[self.beats.len().checked_sub(steps + 1)?])
+    }
+
+    /// Whether it is time to look for a cycle again. Looks grow rarer, so that they cost little in a long run.
+    pub fn is_due(&mut self) -> bool {
+        self.count >= self.next_look && (self.next_look = self.count + 1 + self.count / 6, true).1
+    }
+
+    /// How many times the last `length` events have come in a row, up to `most`.
+    pub fn repeats(&self, length: usize, most: usize) -> usize {
+        let same = |k: usize| matches!((self.back(k), self.back(k + length)), (Some(a), Some(b)) if a.signature == b.signature);
+        ((0..=length * (most - 1)).take_while(|k| same(*k)).count() + length - 1) / length
+    }
+
+    /// The duration of the cycle that ended `cycles` cycles ago.
+    fn duration(&self, length: usize, cycles: usize) -> Option<Real> {
+        Some(self.back(length * cycles)?.now.time.since(&self.back(length * (cycles + 1))?.now.origin))
+    }
+
+    /// The lengths of cycles that have come twice, the second time maybe quicker.
+    pub fn lengths(&self, context: &Context) -> Vec<usize> {
+        let shrinks = |length: &usize| {
+            let (Some(last), Some(before)) = (self.duration(*length, 0), self.duration(*length, 1)) else {
+                return false;
+            };
+            last != before
+                && if last.is_symbolic() {
+                    context.interval(&(before - last)).hi() > 0.0
+                } else {
+                    log_size(&last) < log_size(&before)
+                }
+        };
+        (1..=self.beats.len() / 2)
+            .filter(|length| self.repeats(*length, 2) == 2)
+            .take(LENGTHS)
+            .filter(shrinks)
+            .collect()
+    }
+
+    /// Lets events pile up for now.
+    pub fn be_patient(&mut self) {
+        if self.patient_until == 0 {
+            self.patient_until = self.count + PATIENCE;
+        }
+    }
+
+    /// Whether events seem to pile up.
+    pub fn is_suspect(&mut self) -> bool {
+        let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };
+        let span = (self.beats.len() / 8).min(16);
+        let (Some(last), Some(recent), Some(first)) =
+            (self.back(0), self.duration(span.max(1), 0), self.milestones.first())
+        else {
+            return false;
+        };
+        let bits = if recent.is_integrated() { SUSPECT_BITS / 2.0 } else { SUSPECT_BITS };
+        let crowded = span >= 2 && size(recent) < size(last.now.time.since(first)) - bits;
+        let stretches: Vec<f64> =
+            self.milestones.windows(2).rev().take(5).map(|pair| size(&pair[1] - &pair[0])).collect();
+        let converging = self.count >= SUSPECT_COUNT && stretches.windows(2).all(|pair| pair[0] < pair[1] - 0.25);
+        (crowded || converging) && self.count > self.patient_until
+    }
+}
+
+/// About log₂ of the size of a number without symbols.
+pub(super) fn log_size(x: &Real) -> f64 {
+    use hydla_solver::enclosure::{Bounds, Enclosure};
+    match x.near(24.0) {
+        near if near.sign().is_some() && near.is_bounded() && near.mig() >= f64::MIN_POSITIVE => {
+            near.midpoint().abs().log2()
+        }
+        _ => x.refine(|ball| ball.log_size() - ball.log_width() > 24.0).log_size(),
+    }
+}

@@ -1,0 +1,141 @@
+//! Proving that events accumulate, for any language; docs/zeno.md states what is proved.
+//!
+//! The last events suggest a cycle and a set of states. The simulator itself then rehearses one cycle from all of those
+//! states at once, with symbols. If every one of them comes back into the set, sooner each time and with no other guard
+//! changing on the way, the cycle never ends and its durations have a finite sum.
+
+mod contraction;
+mod history;
+mod similarity;
+
+pub(crate) use contraction::mean_value_curves;
+pub(crate) use history::{Beat, History};
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use hydla_solver::flow::Curve;
+use hydla_solver::number::{Generator, Role};
+use hydla_solver::region::{End, Span};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region};
+
+/// The steps of the solver that rehearsing one event may take.
+const STEPS: u64 = 4_000;
+
+/// The state just after one event.
+#[derive(Clone, Debug)]
+pub(crate) struct Snapshot<K> {
+    pub time: Real,
+    /// The quantities that the cycle changes and the next interval starts from.
+    pub values: BTreeMap<K, Real>,
+}
+
+/// How one cycle goes on a part of the region.
+pub(crate) struct Rehearsal<K> {
+    pub region: Region,
+    pub course: Course<K>,
+}
+
+pub(crate) enum Course<K> {
+    /// The same events happen. With the state after them, and every value taken on the way (see [`during`]).
+    Returns(Snapshot<K>, Vec<(K, Real)>),
+    /// Another guard changes.
+    Interrupted,
+    Unknown,
+}
+
+/// A cycle of a run that may go on for ever.
+pub(crate) trait Cycle {
+    /// Names a quantity.
+    type Key: Clone + Ord;
+
+    /// The number of events.
+    fn length(&self) -> usize;
+    /// The states at this point of the last few cycles, the present one last.
+    fn snapshots(&self, context: &Context) -> Outcome<Vec<Snapshot<Self::Key>>>;
+    /// The values that a quantity had at the events of the last cycle.
+    fn stations(&self, key: &Self::Key) -> Vec<Real>;
+    /// Runs one cycle from a symbolic state. With a `reach`, every interval starts all of the cycle's variables anew
+    /// and follows their [`mean_value_curves`].
+    fn rehearse(&self, context: &Context, start: Snapshot<Self::Key>, reach: Option<f64>) -> Vec<Rehearsal<Self::Key>>;
+}
+
+/// A proved accumulation.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Proof<K> {
+    pub time: Real,
+    /// The quantities of the cycle that have a limit.
+    pub limits: BTreeMap<K, Real>,
+    pub ratio: Real,
+}
+
+/// What an attempt shows.
+pub(crate) enum Finding<K> {
+    Proved(Proof<K>),
+    /// The run should go on: a guard will end the cycle, or the proof's enclosures are still too wide.
+    Patience,
+    Nothing,
+}
+
+/// Tries to prove that a cycle goes on for ever. The only doubt is a split of the parameters.
+pub(crate) fn prove<C: Cycle>(context: &Context, cycle: &C, digits: u32) -> Outcome<Finding<C::Key>> {
+    let (steps, allowed) = (AtomicU64::new(0), STEPS * (cycle.length() as u64 + 1));
+    let limited = context
+        .on(context.region().clone())
+        .with_interrupt(Arc::new(move || steps.fetch_add(1, Ordering::Relaxed) > allowed));
+    let quiet = |result: Outcome<Finding<C::Key>>| match result {
+        Err(Doubt::Split(parts)) => Err(Doubt::Split(parts)),
+        result => Ok(result.unwrap_or(Finding::Nothing)),
+    };
+    quiet(cycle.snapshots(&limited).and_then(|snapshots| {
+        match quiet(similarity::prove(&limited, cycle, &snapshots))? {
+            // Enclosures give no exact boundary between parameter values, so they do not split the region.
+            Finding::Nothing => Ok(contraction::prove(&limited, cycle, &snapshots, digits).unwrap_or(Finding::Nothing)),
+            finding => Ok(finding),
+        }
+    }))
+}
+
+/// A symbol of a proof. The first stands for a share of an interval, and the second counts cycles.
+fn symbol(index: usize) -> Generator {
+    Generator::symbol(Role::Bound, index as u64, 0, "z")
+}
+
+fn counter() -> Generator {
+    symbol(1)
+}
+
+/// The symbol that shrinks by the `index`-th rate.
+fn scale(index: usize) -> Generator {
+    symbol(2 + index)
+}
+
+/// A region with some scales in (0, 1] and a count of cycles from 0 on.
+fn stage(region: &Region, scales: usize) -> (Region, Vec<Generator>) {
+    let end = |value: Real, closed: bool| Some(End { value, closed });
+    let counted = region.with(counter(), Span::Between(end(Real::ZERO, true), None));
+    let region = (0..scales)
+        .fold(counted, |region, k| region.with(scale(k), Span::Between(end(Real::ZERO, false), end(Real::ONE, true))));
+    (region, (0..scales).map(scale).chain([counter()]).collect())
+}
+
+/// A curve's value at any time of an interval, which starts `elapsed` after the curve does.
+pub(crate) fn during(context: &Context, curve: &Curve, elapsed: &Real, duration: &Real) -> Real {
+    let anywhere = Real::from(symbol(0));
+    curve.at(context, &(elapsed + &anywhere * duration)).unwrap_or(anywhere)
+}
+
+/// The quantities whose values all tend to one limit as the `shrinking` symbols go to zero.
+fn limits<K: Clone + Ord>(context: &Context, seen: &[(K, Real)], shrinking: &[Generator]) -> BTreeMap<K, Real> {
+    let zeros: Vec<(Generator, Real)> = shrinking.iter().map(|symbol| (symbol.clone(), Real::ZERO)).collect();
+    let mut all: BTreeMap<K, Option<Real>> = BTreeMap::new();
+    for (key, value) in seen {
+        let limit = value
+            .substitute(&zeros)
+            .filter(|limit| limit.symbols().iter().all(|symbol| symbol.role() == Some(Role::Parameter)));
+        let known = all.entry(key.clone()).or_insert_with(|| limit.clone());
+        known.take_if(|known| !limit.is_some_and(|limit| matches!(context.is_zero(&(limit - &*known)), Ok(true))));
+    }
+    all.into_iter().filter_map(|(key, limit)| Some((key, limit?))).collect()
+}
