@@ -7,6 +7,7 @@
 pub mod algebra;
 mod calculus;
 mod context;
+pub mod elimination;
 pub mod enclosure;
 pub mod equations;
 mod evaluate;
