@@ -30,6 +30,7 @@ mod measure;
 mod model;
 mod notation;
 mod options;
+mod programs;
 mod report;
 mod simulate;
 mod source;

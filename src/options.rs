@@ -49,6 +49,11 @@ pub struct Options {
     pub(crate) fail_on_stop: bool,
     /// Recomputes everything in every phase: the oracle that the fast paths are tested against.
     pub(crate) recompute: bool,
+    /// For hybrid programs: the most repetitions of a loop, the random runs with their seed, and the steps of work.
+    pub(crate) unroll: Option<u64>,
+    pub(crate) runs: Option<u64>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) work: Option<u64>,
     pub(crate) progress: Arc<Progress>,
 }
 
@@ -66,6 +71,10 @@ impl Default for Options {
             explain: false,
             fail_on_stop: false,
             recompute: false,
+            unroll: None,
+            runs: None,
+            seed: None,
+            work: None,
             progress: Arc::default(),
         }
     }

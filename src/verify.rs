@@ -87,5 +87,9 @@ fn replay(model: &Model, options: &Options, violation: &Phase) -> Option<Witness
     };
     crate::stream(model, &options, follow).ok()?;
     let parameters = point.iter().map(|&(name, value)| (name.clone(), value.map(&mut |never| match *never {})));
-    (run.last()?.stop() == Some(Stop::Assertion)).then(|| Witness { parameters: parameters.collect(), run })
+    (run.last()?.stop() == Some(Stop::Assertion)).then(|| Witness {
+        parameters: parameters.collect(),
+        choices: Vec::new(),
+        run,
+    })
 }

@@ -38,8 +38,10 @@ pub(super) struct Arguments {
 pub(super) enum Command {
     /// Parse and expand a model, without running it
     Check(Input),
-    /// Follow every case, and say whether each ASSERT holds
+    /// Follow every case, and say whether each ASSERT, or each entry of a .kyx file, holds
     Verify(Run),
+    /// Print the constraint between the initial and final states of a hybrid program
+    Synthesize(super::programs::Synthesis),
     /// Draw or convert a .hydat file
     Plot(Run),
     /// Print a completion script for a shell
@@ -123,6 +125,8 @@ pub(super) struct Flags {
     in_progress: Option<bool>,
     #[arg(long, hide = true)]
     shorthand: Option<bool>,
+    #[command(flatten)]
+    pub bounds: super::programs::Bounds,
 }
 
 /// A format for standard output.
@@ -185,6 +189,11 @@ impl Input {
 }
 
 impl Flags {
+    /// No flags but these values of `--set`.
+    pub fn setting(set: Vec<String>) -> Flags {
+        Flags { set, ..Flags::default() }
+    }
+
     /// These flags, and those of `comment` that are not given here.
     pub fn or(self, comment: Flags) -> Flags {
         Flags {
@@ -207,6 +216,7 @@ impl Flags {
             stop_at_failure: self.stop_at_failure.or(comment.stop_at_failure),
             in_progress: self.in_progress.or(comment.in_progress),
             shorthand: self.shorthand.or(comment.shorthand),
+            bounds: self.bounds,
         }
     }
 
@@ -223,6 +233,10 @@ impl Flags {
             explain: self.explain,
             fail_on_stop: self.stop_at_failure == Some(true),
             recompute: self.recompute,
+            unroll: self.bounds.unroll,
+            runs: self.bounds.runs,
+            seed: self.bounds.seed,
+            work: self.bounds.work,
             ..defaults
         };
         if let Some(limit) = &self.time {

@@ -25,6 +25,16 @@ pub(super) trait Program: Send {
     /// Runs it.
     fn simulate(&self, options: &Options, sink: Sink) -> Result<(), Error>;
 
+    /// Fails with a mistake that reading has let pass.
+    fn check(&self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The hybrid program that it is, which runs symbolically unless concrete runs are asked for.
+    fn symbolic(&self) -> Option<&crate::programs::Hybrid> {
+        None
+    }
+
     /// The flags that the file gives itself.
     fn flags(&self) -> Result<Flags, Error> {
         Ok(Flags::default())
@@ -49,9 +59,8 @@ pub(super) fn load(input: &Input) -> Result<Box<dyn Program>, Error> {
     match ending.to_str().unwrap_or_default() {
         "hydat" => Err(Error::new(format!("{name} holds results, not a model"))
             .with_hint(format!("draw it with `hydla plot {name} -o run.html`"))),
-        "khp" | "hp" | "kyx" => {
-            Err(Error::new(format!("{name} is a hybrid program, which this version does not read")))
-        }
+        "khp" | "hp" => Ok(Box::new(super::programs::hybrid(source()?)?)),
+        "kyx" => Ok(Box::new(super::programs::archive(source()?)?)),
         "shift" | "hs" => Err(Error::new(format!("{name} is a SHIFT program, which this version does not read"))),
         _ => {
             let model = Model::new(source()?)?;

@@ -5,6 +5,7 @@ mod compatibility;
 mod console;
 mod language;
 mod output;
+mod programs;
 mod run;
 
 use std::ffi::OsString;
@@ -56,6 +57,7 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
         None => simulate(arguments.run, as_hylagi),
         Some(Command::Check(input)) => check(&input),
         Some(Command::Verify(run)) => verify(run),
+        Some(Command::Synthesize(synthesis)) => programs::synthesize(synthesis),
         Some(Command::Plot(run)) => plot(run),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
@@ -75,6 +77,9 @@ fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
     if let Some(graph) = run.flags.graph {
         return console::print(&program.graph(graph)?);
     }
+    if program.symbolic().is_some() && run.flags.bounds.runs.or(run.flags.bounds.seed).is_none() {
+        return programs::paths(program, &run);
+    }
     let listing = run.flags.format.unwrap_or(if as_hylagi { Listing::Hylagi } else { Listing::Text });
     let mut settings = run.flags.settings(&run.input.stem())?;
     program.describe(&mut settings, listing.into());
@@ -88,6 +93,7 @@ fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
 fn check(input: &Input) -> Result<Status, Error> {
     let program = language::load(input)?;
     program.flags()?.options()?;
+    program.check()?;
     console::print(&format!("{}: {}\n", input.name(), program.outline()))
 }
 

@@ -62,18 +62,7 @@ impl Operand {
 
     /// The exact value of a literal such as `0.25` or `1e-3`.
     pub fn literal(text: &str, span: Span) -> Result<Operand, Error> {
-        if let Ok(small) = text.parse() {
-            return Ok(Operand::integer(small));
-        }
-        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-        let exponent = exponent.parse::<i32>().map_err(|_| too_large(span))? as i64 - fraction.len() as i64;
-        if mantissa.len().max(exponent.unsigned_abs() as usize) > MAX_BITS * 3 / 10 {
-            return Err(too_large(span));
-        }
-        let digits = Rational::from([whole, fraction].concat().parse::<UBig>().map_err(|_| too_large(span))?);
-        let scale = Rational::from(UBig::from(10u8).pow(exponent.unsigned_abs() as usize));
-        Ok(Operand::atom(Term::Number(if exponent < 0 { digits / scale } else { digits * scale })))
+        Ok(Operand::atom(Term::Number(literal(text, span)?)))
     }
 
     /// The negative.
@@ -203,4 +192,20 @@ fn derivative(term: &Expr, span: Span) -> Result<Expr, Error> {
 /// The error for a constant past [`MAX_BITS`].
 fn too_large(span: Span) -> Error {
     Error::at(span, format!("this number is past the limit of {MAX_BITS} bits"))
+}
+
+/// The exact value of a decimal number.
+pub(crate) fn literal(text: &str, span: Span) -> Result<Rational, Error> {
+    if let Ok(small) = text.parse::<i64>() {
+        return Ok(small.into());
+    }
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let exponent = exponent.parse::<i32>().map_err(|_| too_large(span))? as i64 - fraction.len() as i64;
+    if mantissa.len().max(exponent.unsigned_abs() as usize) > MAX_BITS * 3 / 10 {
+        return Err(too_large(span));
+    }
+    let digits = Rational::from([whole, fraction].concat().parse::<UBig>().map_err(|_| too_large(span))?);
+    let scale = Rational::from(UBig::from(10u8).pow(exponent.unsigned_abs() as usize));
+    Ok(if exponent < 0 { digits / scale } else { digits * scale })
 }

@@ -12,6 +12,8 @@ mod survey;
 mod tests;
 mod text;
 
+pub(crate) use arithmetic::literal;
+
 use std::convert::Infallible;
 use std::sync::Arc;
 

@@ -92,6 +92,9 @@ pub(super) fn ending(stop: Stop) -> &'static str {
 
 /// How the case that ends in a phase does so.
 pub(super) fn outcome(phase: &Phase) -> Option<&'static str> {
+    if phase.why() == Some(crate::trace::FINISHED) {
+        return Some("finished");
+    }
     let endless = phase.kind == Kind::Interval && phase.end.is_none();
     phase.stop().map(|stop| if stop == Stop::TimeLimit && endless { "no more events" } else { ending(stop) })
 }

@@ -22,8 +22,20 @@ pub(crate) enum Verdict {
 #[derive(Debug)]
 pub(crate) struct Witness {
     pub parameters: Vec<(Name, Form)>,
+    /// In a hybrid program, how each nondeterministic step was resolved.
+    pub choices: Vec<Step>,
     /// From the initial values to the violation.
     pub run: Vec<Phase>,
+}
+
+/// One choice in a run of a hybrid program.
+#[derive(Debug)]
+pub(crate) struct Step {
+    /// A variable, or `branch`, `duration` or `repetitions`.
+    pub what: Name,
+    /// The line and the column.
+    pub position: (usize, usize),
+    pub value: crate::trace::Number,
 }
 
 /// One property with its verdict.
@@ -76,6 +88,12 @@ fn witness_text(out: &mut String, witness: &Witness, phraser: &mut Phraser) {
         write_form(out, &tidy(value));
     }
     out.push_str(":\n");
+    for Step { what, position: (line, column), value } in witness.choices.iter().take(4 * SHOWN) {
+        _ = write!(out, "    at {line}:{column}, {what}");
+        phraser.equals(out, value);
+        out.push('\n');
+    }
+    out.push_str(if witness.choices.len() > 4 * SHOWN { "    …\n" } else { "" });
     let last = witness.run.len().saturating_sub(1);
     for (index, phase) in witness.run.iter().enumerate() {
         if (2 * SHOWN..last.saturating_sub(2 * SHOWN)).contains(&index) {
@@ -114,6 +132,12 @@ pub(crate) fn json(entries: &[Entry], digits: u32) -> String {
         if let Some(witness) = &entry.witness {
             out.push_str(",\"witness\":{\"parameters\":");
             json::object(out, witness.parameters.iter().map(|(name, value)| (&**name, value)), json::form);
+            out.push_str(",\"choices\":");
+            json::array(out, &witness.choices, |out, Step { what, position: (line, column), value }| {
+                _ = write!(out, "{{\"what\":\"{what}\",\"line\":{line},\"column\":{column},\"value\":");
+                json::number(out, value, digits);
+                out.push('}');
+            });
             out.push_str(",\"run\":");
             json::array(out, &witness.run, |out, phase| step(out, phase, digits));
             out.push('}');

@@ -7,10 +7,10 @@ use super::token::Token;
 use crate::source::{Error, Span};
 
 /// The most tokens in a program, after its macros are replaced.
-pub(super) const MAX_TOKENS: usize = 1_000_000;
+pub(crate) const MAX_TOKENS: usize = 1_000_000;
 
 /// The most characters in a name.
-const MAX_NAME: usize = 200;
+pub(crate) const MAX_NAME: usize = 200;
 
 /// A token and its place.
 pub(super) type Word<'s> = (Token<'s>, Span);
@@ -41,7 +41,7 @@ pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span
 }
 
 /// The error for a program past [`MAX_TOKENS`].
-pub(super) fn too_many_tokens(span: Span) -> Error {
+pub(crate) fn too_many_tokens(span: Span) -> Error {
     Error::at(span, format!("the program is longer than the limit of {MAX_TOKENS} tokens"))
 }
 

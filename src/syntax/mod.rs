@@ -12,6 +12,7 @@ mod token;
 pub(crate) mod tree;
 
 pub(crate) use directive::Directives;
+pub(crate) use lexer::{MAX_NAME, MAX_TOKENS, too_many_tokens};
 
 use crate::source::Error;
 use tree::{Statement, Tree};

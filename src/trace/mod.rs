@@ -16,6 +16,9 @@ use hydla_solver::{Rational, Term};
 use crate::options::Constant;
 use crate::source::Span;
 
+/// Why the run of a hybrid program ends when nothing is left to do; as no event follows, its stop is the time limit.
+pub(crate) const FINISHED: &str = "the program ends";
+
 /// A name that many phases share.
 pub type Name = Arc<str>;
 

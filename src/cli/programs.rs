@@ -1,0 +1,165 @@
+//! The commands on hybrid programs and archives.
+
+use clap::{Args, ValueEnum, value_parser};
+
+use super::arguments::{Flags, Input};
+use super::language::{Program, Sink};
+use super::{Status, console, run};
+use crate::options::Options;
+use crate::programs::{Answer, Archive, Hybrid};
+use crate::report::verdict::Entry;
+use crate::report::{Format, Settings};
+use crate::source::{Error, Source};
+use crate::trace::Warning;
+
+/// The flags that only hybrid programs have.
+#[derive(Args, Default, Clone, Copy)]
+#[command(next_help_heading = "Hybrid programs")]
+pub(super) struct Bounds {
+    /// Repeat each loop at most N times [default: 3, and 8 in verify]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=100_000))]
+    pub unroll: Option<u64>,
+    /// Draw N concrete runs from the values given with --set
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=100_000))]
+    pub runs: Option<u64>,
+    /// Draw the runs of this seed [default: 0]
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+    /// Allow N steps of work [default: 6000000 for an entry, 40000000 for a program]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
+    pub work: Option<u64>,
+}
+
+/// The arguments of `synthesize`.
+#[derive(Args)]
+pub(super) struct Synthesis {
+    #[command(flatten)]
+    input: Input,
+    /// How to print the constraint [default: text]
+    #[arg(long, value_name = "FORMAT")]
+    format: Option<Dialect>,
+    /// Fix an initial value or a parameter, as in --set "ep=1/2"
+    #[arg(long, value_name = "NAME=EXPR")]
+    set: Vec<String>,
+    /// Repeat each loop at most N times [default: 3]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=100_000))]
+    unroll: Option<u64>,
+    /// Allow N steps of work [default: 40000000]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
+    work: Option<u64>,
+}
+
+/// A notation for a constraint.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Dialect {
+    Text,
+    Smt2,
+}
+
+/// Reads a program in the K notation.
+pub(super) fn hybrid(source: Source) -> Result<Hybrid, Error> {
+    Hybrid::new(source).inspect(|program| console::warnings(&program.warnings, &program.source))
+}
+
+/// Reads an archive.
+pub(super) fn archive(source: Source) -> Result<Archive, Error> {
+    Archive::new(source).inspect(|archive| console::warnings(&archive.warnings, &archive.source))
+}
+
+/// `hydla synthesize FILE`
+pub(super) fn synthesize(Synthesis { input, format, set, unroll, work }: Synthesis) -> Result<Status, Error> {
+    let ending = input.path().map(|path| path.extension().unwrap_or_default().to_ascii_lowercase());
+    if ending.is_some_and(|ending| ending != "khp" && ending != "hp") {
+        return Err(Error::new(format!("{} is not a hybrid program", input.name()))
+            .with_hint("`synthesize` reads the K notation, from a file that ends in .khp or .hp"));
+    }
+    let program = hybrid(Source::read(&input.name(), input.open()?)?)?;
+    let options = Options { unroll, work, ..Flags::setting(set).options()? };
+    answer(options, move |options| program.synthesize(options, format == Some(Dialect::Smt2)))
+}
+
+/// Computes an answer while heeding Ctrl-C, and prints it.
+pub(super) fn answer(
+    options: Options,
+    compute: impl FnOnce(&Options) -> Result<Answer, Error> + Send + 'static,
+) -> Result<Status, Error> {
+    let progress = options.progress.clone();
+    let answer = match run::watch(&progress, || {}, move || compute(&options))? {
+        run::Ending::Returned(answer) => answer?,
+        run::Ending::Abandoned => return Ok(Status::Interrupted),
+        run::Ending::Failed => return Ok(Status::Undecided),
+    };
+    console::print(&answer.text)?;
+    answer.note.iter().for_each(|note| console::note(note));
+    let extent = if answer.text.is_empty() { "the" } else { "part of the" };
+    answer.undecided.iter().for_each(|why| console::note(&format!("{extent} result is undecided: {why}")));
+    Ok(match answer.undecided {
+        _ if run::is_interrupted(&progress) => Status::Interrupted,
+        Some(_) => Status::Undecided,
+        None => Status::Done,
+    })
+}
+
+impl Program for Hybrid {
+    fn outline(&self) -> String {
+        self.outline()
+    }
+
+    fn describe(&self, settings: &mut Settings, _: Format) {
+        settings.source = Some(self.source.clone());
+    }
+
+    fn simulate(&self, options: &Options, sink: Sink) -> Result<(), Error> {
+        self.runs(options, sink)
+    }
+
+    fn symbolic(&self) -> Option<&Hybrid> {
+        Some(self)
+    }
+
+    fn verify(&self, _: &Options) -> Result<Vec<Entry>, Error> {
+        let error = Error::new(format!("{} has nothing to verify", self.source.name()));
+        Err(error.with_hint("state `assumptions -> [program] property` in a .kyx file"))
+    }
+}
+
+impl Program for Archive {
+    fn outline(&self) -> String {
+        self.outline()
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        self.check()
+    }
+
+    fn describe(&self, _: &mut Settings, _: Format) {}
+
+    fn simulate(&self, _: &Options, _: Sink) -> Result<(), Error> {
+        let name = self.source.name();
+        Err(Error::new(format!("{name} holds formulas, not a program")).with_hint(format!("try `hydla verify {name}`")))
+    }
+
+    fn verify(&self, options: &Options) -> Result<Vec<Entry>, Error> {
+        if !options.fixed.is_empty() {
+            return Err(
+                Error::new("`--set` does not apply to an archive").with_hint("add the value to the assumptions")
+            );
+        }
+        let warning = |error: Error| Warning { message: error.message().into(), span: error.span() };
+        console::warnings(&Vec::from_iter(self.mistakes().map(warning)), &self.source);
+        Ok(self.verify(options))
+    }
+}
+
+/// `hydla FILE.khp` without `--runs`
+pub(super) fn paths(program: Box<dyn Program>, run: &super::arguments::Run) -> Result<Status, Error> {
+    use super::arguments::Listing;
+    if !run.output.is_empty() || !matches!(run.flags.format, None | Some(Listing::Text | Listing::Json)) {
+        return Err(Error::new("symbolic paths are listed as `text` or `json` on standard output")
+            .with_hint("for a trace, give initial values with `--set` and draw `--runs N`"));
+    }
+    let as_json = run.flags.format == Some(Listing::Json);
+    answer(run.flags.options()?, move |options| {
+        program.symbolic().map_or(Ok(Answer::default()), |program| program.paths(options, as_json))
+    })
+}

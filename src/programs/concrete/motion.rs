@@ -1,0 +1,236 @@
+//! One evolution of a concrete run: its curves, how long it may last, and how long it does.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use hydla_solver::events::{Agenda, Formula, Instant, Next};
+use hydla_solver::flow::{Curve, Problem, Slot, Start};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Rational, Real, Sign, Term};
+
+use super::{Guide, Leg, Position, Runner};
+use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program, Var};
+
+/// The steps of work that one evolution counts for, besides its search: with a closed form, and with none.
+const SOLVED: usize = 1_000;
+const INTEGRATED: usize = 20_000;
+
+/// The curve of each variable that evolves from a state. Whatever the equations read has a value there.
+pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option<Real>]) -> Outcome<Vec<(Var, Curve)>> {
+    let equation =
+        |(var, rate): &(Var, Expr)| Term::Leaf((*var, 1)) - rate.map(&mut |leaf| Term::Leaf((leaf.var(), 0)));
+    let equations: Vec<Term<(Var, u8)>> = flow.rates.iter().map(equation).collect();
+    let slot = |&(var, order): &(Var, u8)| match flow.rates.iter().position(|rate| rate.0 == var) {
+        Some(index) => Slot::Unknown(index, order),
+        None => Slot::Known(state[var].clone().unwrap_or_default().into()),
+    };
+    let start = |(var, _): &(Var, Expr)| Start { continuous: 1, values: [state[*var].clone()].into_iter().collect() };
+    let starts: Vec<Start> = flow.rates.iter().map(start).collect();
+    let problem = Problem { equations: &Vec::from_iter(&equations), inequalities: &[], slot: &slot, starts: &starts };
+    let curves = context.flows(&problem)?.ok().and_then(|flows| flows.curves.into_iter().collect::<Option<Vec<_>>>());
+    let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of an evolution".into()))?;
+    Ok(flow.rates.iter().map(|rate| rate.0).zip(curves).collect())
+}
+
+/// What an expression divides by. Simplifying its curve may cancel these, and their zeros still end a run.
+pub(in crate::programs) fn divisors(expr: &Expr) -> Vec<&Expr> {
+    let own = match expr {
+        Term::Div(_, divisor) => Some(&**divisor),
+        Term::Pow(base, exponent) if exponent.rational().is_none_or(|q| q < Rational::ZERO) => Some(&**base),
+        _ => None,
+    };
+    own.into_iter().chain(expr.children().flat_map(divisors)).collect()
+}
+
+/// Conditions along the curves of an evolution.
+struct Watch<'a> {
+    context: &'a Context,
+    leg: &'a Leg,
+    surfaces: Vec<Curve>,
+}
+
+/// The first time at which a condition changes, or past which nothing is known.
+struct Edge {
+    time: Real,
+    /// Whether it is true at that very time.
+    holds: bool,
+}
+
+impl Watch<'_> {
+    /// An expression along the curves.
+    fn curve(&self, expr: &Expr) -> Outcome<Curve> {
+        self.context.curve(expr, &mut |leaf: &Leaf| {
+            let moving = self.leg.curves.iter().find(|curve| curve.0 == leaf.var()).map(|curve| curve.1.clone());
+            let still = || self.leg.state[leaf.var()].clone().map(Curve::from);
+            moving.or_else(still).ok_or_else(|| Doubt::Undecided("a variable in a domain has no value".into()))
+        })
+    }
+
+    /// The condition that a curve compares with zero.
+    fn atom(&mut self, curve: Curve, comparison: Comparison) -> Formula {
+        let index = self.surfaces.iter().position(|surface| *surface == curve).unwrap_or(self.surfaces.len());
+        self.surfaces.extend((index == self.surfaces.len()).then_some(curve));
+        Formula::Atom(index as u32, comparison)
+    }
+
+    /// The conditions under which a curve goes on having values.
+    fn lasts(&mut self, curve: &Curve) -> Outcome<Vec<Formula>> {
+        let lifetimes = curve.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal));
+        let domain = curve.domain(self.context)?.into_iter().map(|(curve, comparison, _)| (curve, comparison));
+        Ok(lifetimes.chain(domain).map(|(curve, comparison)| self.atom(curve, comparison)).collect())
+    }
+
+    /// The curve of an expression, and the conditions under which the expression has values.
+    fn defined(&mut self, expr: &Expr) -> Outcome<(Curve, Vec<Formula>)> {
+        let curve = self.curve(expr)?;
+        let mut parts = self.lasts(&curve)?;
+        for divisor in divisors(expr) {
+            parts.push(self.atom(self.curve(divisor)?, Comparison::Unequal));
+        }
+        Ok((curve, parts))
+    }
+
+    /// That a plain condition has a truth.
+    fn formula(&mut self, condition: &Condition, want: bool) -> Outcome<Formula> {
+        Ok(match condition {
+            Condition::Compare(expr, comparison) => match self.defined(expr) {
+                Err(Doubt::Undefined(_)) => Formula::Or(Vec::new()),
+                defined => {
+                    let (curve, mut parts) = defined?;
+                    parts.push(self.atom(curve, if want { *comparison } else { comparison.negated() }));
+                    Formula::And(parts)
+                }
+            },
+            Condition::Not(inner) => self.formula(inner, !want)?,
+            Condition::And(parts) | Condition::Or(parts) => {
+                let parts = parts.iter().map(|part| self.formula(part, want)).collect::<Outcome<_>>()?;
+                if matches!(condition, Condition::And(_)) == want { Formula::And(parts) } else { Formula::Or(parts) }
+            }
+            Condition::Exists(..) | Condition::Possibly(..) => Formula::Or(Vec::new()),
+        })
+    }
+
+    /// Whether a formula is true just after the start.
+    fn starts_true(&self, formula: &Formula) -> Outcome<bool> {
+        let sign = &mut |surface: u32| Ok(Some(self.surfaces[surface as usize].germ(self.context)?.sign));
+        Ok(formula.truth(sign)? == Some(true))
+    }
+
+    /// The first change of a formula's truth from what it is just after the start, if that comes before a limit.
+    fn change(&self, formula: Formula, limit: &Real) -> Outcome<Option<Edge>> {
+        let mut agenda = Agenda::default();
+        agenda.watch(0, Some(Arc::new(formula)));
+        let mut curves = |surface: u32| Ok(Some(self.surfaces[surface as usize].clone()));
+        Ok(match agenda.next(self.context, &Instant::default(), Some(limit), &mut curves)? {
+            Next::Limit => None,
+            Next::Blocked { time, .. } => Some(Edge { time, holds: false }),
+            Next::Event { time, changes, zeros } => {
+                let values = zeros.iter().flat_map(|surface| self.surfaces[*surface as usize].at(self.context, &time));
+                values.for_each(|value| self.context.assume_zero(&value));
+                Some(Edge { time, holds: changes.iter().all(|change| change.1 == Some(true)) })
+            }
+        })
+    }
+
+    /// Where the evolution must end, if that is before a limit. The domain holds at the start.
+    fn edge(&mut self, flow: &Flow, limit: &Real) -> Outcome<Option<Edge>> {
+        let mut parts = vec![self.formula(&flow.domain, true)?];
+        for ((_, rate), (_, curve)) in flow.rates.iter().zip(&self.leg.curves) {
+            parts.extend(self.lasts(curve)?);
+            parts.extend(self.defined(rate)?.1);
+        }
+        let formula = Formula::And(parts);
+        if self.starts_true(&formula)? {
+            self.change(formula, limit)
+        } else {
+            Ok(Some(Edge { time: Real::ZERO, holds: true }))
+        }
+    }
+
+    /// Whether the evolution can last for a duration.
+    fn allows(&mut self, flow: &Flow, duration: &Real) -> Outcome<bool> {
+        let edge = self.edge(flow, &(duration * Real::ratio(65, 64)))?;
+        let side = edge.as_ref().map_or(Ok(Sign::Negative), |edge| self.context.compare(duration, &edge.time))?;
+        let inside = side == Sign::Negative || side == Sign::Zero && edge.is_some_and(|edge| edge.holds);
+        Ok(inside && self.context.sign(duration)? != Sign::Negative)
+    }
+}
+
+impl Runner<'_, '_> {
+    /// Runs an evolution; `None` if it cannot start, or cannot last as long as the script says.
+    pub(super) fn evolve(&mut self, flow: &Flow, mut at: Position, next: &[Program]) -> Outcome<Option<Position>> {
+        let (context, scripted) = (self.context, self.scripted());
+        if let Some((var, _)) = flow.rates.iter().find(|rate| at.state[rate.0].is_none()) {
+            return Err(self.lacks(*var));
+        }
+        let rates = flow.rates.iter().map(|rate| self.value(context, &rate.1, &at.state));
+        let defined = rates.collect::<Outcome<Vec<_>>>()?.iter().all(Option::is_some);
+        if !defined || !self.is(context, &flow.domain, true, &at.state)? {
+            return Ok(None);
+        }
+        if scripted.as_ref().is_some_and(Real::is_zero) {
+            self.decide("duration", flow.span, Real::ZERO);
+            return Ok(Some(at));
+        }
+        let curves = solve(context, flow, &at.state)?;
+        let is_closed = curves.iter().all(|curve| curve.1.polynomial().is_some() || curve.1.is_exact());
+        self.engine.solver.spend(if is_closed { SOLVED } else { INTEGRATED })?;
+        let mut leg = Leg { state: at.state.clone(), start: at.time.clone(), end: Real::ZERO, curves };
+        let mut watch = Watch { context, leg: &leg, surfaces: Vec::new() };
+        let duration = match scripted {
+            None => self.duration(flow, &mut watch, next)?,
+            Some(duration) if watch.allows(flow, &duration)? => duration,
+            Some(_) => return Ok(None),
+        };
+        self.decide("duration", flow.span, duration.clone());
+        if !duration.is_zero() {
+            for (var, curve) in &leg.curves {
+                let value = curve.at(context, &duration)?;
+                // A value that is zero by construction would no longer be seen to be, once it is compacted.
+                let vanishes = !value.is_exact() && matches!(context.is_zero(&value), Ok(true));
+                at.state[*var] = Some(if vanishes { Real::ZERO } else { value.compact() });
+            }
+            at.time = (&at.time + &duration).compact();
+            leg.end = at.time.clone();
+            at.legs.push(Rc::new(leg));
+        }
+        Ok(Some(at))
+    }
+
+    /// A random duration: often as long as the domain allows, or up to where the next test changes.
+    fn duration(&mut self, flow: &Flow, watch: &mut Watch, next: &[Program]) -> Outcome<Real> {
+        let context = self.context;
+        let Guide::Random(chance) = &mut self.guide else { return Ok(Real::ZERO) };
+        let left = chance.horizon.as_ref().map(|horizon| horizon - &watch.leg.start);
+        if left.as_ref().is_some_and(|left| !matches!(context.sign(left), Ok(Sign::Positive))) {
+            return Ok(Real::ZERO);
+        }
+        // A domain that polynomials leave only late is still followed to its end.
+        let is_cheap = watch.leg.curves.iter().all(|curve| curve.1.polynomial().is_some());
+        let free = left.clone().unwrap_or_else(|| chance.scale.clone());
+        let far = left.unwrap_or_else(|| &free * Real::from(if is_cheap { 1 << 20 } else { 1 }));
+        let edge = watch.edge(flow, &far)?;
+        let mut longest = edge.as_ref().map_or(free, |edge| edge.time.clone());
+        let (mut shortest, mut attained) = (Real::ZERO, edge.as_ref().is_some_and(|edge| edge.holds));
+        if longest.is_zero() {
+            return Ok(longest);
+        }
+        if let Some(Program::Test(test)) = next.first()
+            && chance.below(8) > 0
+            && let Ok(formula) = watch.formula(test, true)
+            && let Ok(at_first) = watch.starts_true(&formula)
+            && let Ok(Some(turn)) = watch.change(formula, edge.as_ref().map_or(&far, |edge| &edge.time))
+            && !turn.time.is_zero()
+        {
+            if at_first {
+                (longest, attained) = (turn.time, turn.holds);
+            } else if turn.holds && chance.below(2) == 0 {
+                return Ok(turn.time);
+            } else if context.compare(&turn.time, &longest)? == Sign::Negative {
+                shortest = turn.time;
+            } else if is_cheap && edge.is_none() && context.compare(&turn.time, &far.half())? == Sign::Negative {
+                (longest, shortest) = (&turn.time + &turn.time, turn.time);
+            }
+        }
+        Ok(if attained && chance.below(2) == 0 { longest } else { chance.between(context, &shortest, &longest) })
+    }
+}

@@ -1,0 +1,61 @@
+//! Loops in a proof: the greatest inductive set among some candidates, as in Flanagan and Leino's Houdini.
+
+use std::rc::Rc;
+
+use hydla_solver::{Outcome, Real};
+
+use super::{Effort, Engine, Mode, Path};
+use crate::programs::tree::{Condition, Loop};
+
+impl Engine<'_> {
+    /// Paths that cover all repetitions of a loop: what it writes is forgotten, and its invariants are assumed.
+    pub(super) fn induct(&self, repeat: &Loop, path: Path) -> Outcome<Vec<Path>> {
+        let searches = repeat.invariants.is_empty() || self.effort > Effort::Ends;
+        if repeat.invariants.is_empty()
+            && self.effort > Effort::Ends
+            && let Ok((paths, true)) =
+                self.solver.within(self.solver.left() / 8, || self.unrolled(repeat, path.clone(), Mode::Over))
+        {
+            return Ok(paths);
+        }
+        let written = repeat.body.written();
+        let mut candidates: Vec<Condition> = repeat.invariants.iter().flat_map(|each| each.conjuncts(true)).collect();
+        let stated = candidates.clone();
+        let hints = self.hints.iter().filter(|hint| searches && hint.mentions(&written) && !stated.contains(hint));
+        candidates.extend(hints.cloned());
+        let old: Rc<[Real]> = path.state.clone().into();
+        let kept = |candidates: &[Condition], paths: &[Path], failure: &str| {
+            let mut kept = Vec::new();
+            'candidates: for candidate in candidates {
+                for path in paths {
+                    if !self.proves(candidate, true, &Path { old: Some(old.clone()), ..path.clone() })? {
+                        if stated.contains(candidate) {
+                            let place = self.source.place(repeat.span);
+                            *self.gap.borrow_mut() = Some(format!("the invariant of the loop at {place} {failure}"));
+                        }
+                        continue 'candidates;
+                    }
+                }
+                kept.push(candidate.clone());
+            }
+            Ok(kept)
+        };
+        candidates = kept(&candidates, std::slice::from_ref(&path), "is not proved to hold at its start")?;
+        loop {
+            let mut head = Path { old: Some(old.clone()), ..path.clone() };
+            self.forget(&mut head, written.iter().copied());
+            let heads = self.cases(&Condition::And(candidates.clone()), true, head, Mode::Over)?;
+            let ends = match candidates.is_empty() {
+                true => Vec::new(),
+                false => self.each(heads.clone(), Mode::Over, |head| self.run(&repeat.body, head, Mode::Over))?,
+            };
+            let inductive = kept(&candidates, &ends, "is not proved inductive")?;
+            if inductive.len() == candidates.len() {
+                let lack = if stated.is_empty() { "has no `@invariant`" } else { "may need a stronger invariant" };
+                self.note(|| format!("the loop at {} {lack}", self.source.place(repeat.span)));
+                return Ok(heads.into_iter().map(|head| Path { old: path.old.clone(), ..head }).collect());
+            }
+            candidates = inductive;
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! From the text of a K program or a KeYmaera X archive to a tree.
+//!
+//! One descent without backtracking reads both. It resolves names and expands definitions as it goes, so an entry
+//! of an archive can fail alone, and a fault can say whether it is a mistake or a construct that is not supported.
+
+mod archive;
+mod expression;
+mod statement;
+mod token;
+
+pub(super) use archive::{Claim, Problem, archive};
+pub(super) use statement::{Listing, listing};
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::tree::{Expr, Var};
+use crate::source::{Error, Span, closest};
+use crate::syntax::MAX_NESTING;
+use crate::trace::{Name, Warning};
+use token::Token;
+
+/// The most tokens and copied nodes in a file, once its definitions are expanded.
+const MAX_STEPS: usize = 4_000_000;
+/// The most variables in a program.
+const MAX_VARIABLES: usize = 1000;
+
+/// Why a text gives no tree.
+#[derive(Clone, Debug)]
+pub(super) struct Fault {
+    pub error: Error,
+    /// Whether the text is right, and uses a construct that has no meaning here.
+    pub unsupported: bool,
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        Fault { error, unsupported: false }
+    }
+}
+
+type Parsed<T> = Result<T, Fault>;
+
+/// What a definition stands for.
+#[derive(Clone, Copy, PartialEq)]
+enum Sort {
+    Real,
+    Bool,
+    Program,
+}
+
+/// A name that an archive defines. Its body is read anew at each use.
+#[derive(Clone)]
+struct Definition<'s> {
+    sort: Sort,
+    formals: Vec<&'s str>,
+    /// The tokens of the body, if there is one that can be used.
+    body: Option<Range<usize>>,
+}
+
+/// A place in the tokens, with the names that are known there.
+struct Parser<'s> {
+    text: &'s str,
+    words: &'s [(Token<'s>, Span)],
+    /// The tokens still to read.
+    ahead: Range<usize>,
+    /// Whether the notation is KeYmaera X's and not K's.
+    archive: bool,
+    variables: Vec<Name>,
+    /// Whether a name that is not declared is a mistake.
+    closed: bool,
+    /// The variables below this are parameters.
+    parameters: usize,
+    definitions: FxHashMap<&'s str, Definition<'s>>,
+    /// The arguments of the definition being read.
+    arguments: Vec<(&'s str, Expr)>,
+    /// In an annotation, the equations that give a meaning to primes.
+    rates: Option<Vec<(Var, Expr)>>,
+    depth: usize,
+    steps: usize,
+    warnings: Vec<Warning>,
+}
+
+impl<'s> Parser<'s> {
+    /// A parser at the start of a text.
+    fn new(text: &'s str, words: &'s [(Token<'s>, Span)], archive: bool) -> Parser<'s> {
+        let (variables, definitions, arguments, warnings) = Default::default();
+        let (ahead, closed, parameters, rates, depth, steps) = (0..words.len() - 1, false, 0, None, 0, 0);
+        Parser {
+            text,
+            words,
+            ahead,
+            archive,
+            variables,
+            closed,
+            parameters,
+            definitions,
+            arguments,
+            rates,
+            depth,
+            steps,
+            warnings,
+        }
+    }
+
+    /// The token so many places ahead.
+    fn peek(&self, offset: usize) -> Token<'s> {
+        self.words[self.ahead.clone()].get(offset).map_or(Token::End, |word| word.0)
+    }
+
+    /// The place of the next token.
+    fn span(&self) -> Span {
+        self.words[self.ahead.start].1
+    }
+
+    /// The place from `first` to the last token read.
+    fn since(&self, first: Span) -> Span {
+        first.to(self.words[self.ahead.start.saturating_sub(1)].1)
+    }
+
+    /// Reads a token.
+    fn bump(&mut self) -> Token<'s> {
+        self.steps += 1;
+        self.ahead.next().map_or(Token::End, |index| self.words[index].0)
+    }
+
+    /// Whether a sign or a keyword is next.
+    fn sees(&self, word: &str) -> bool {
+        matches!(self.peek(0), Token::Sign(next) | Token::Name(next) if next == word)
+    }
+
+    /// Reads a sign or a keyword if it is next.
+    fn eat(&mut self, word: &str) -> bool {
+        self.sees(word) && self.bump() != Token::End
+    }
+
+    /// Reads a sign or a keyword that must be next.
+    fn expect(&mut self, word: &str) -> Parsed<()> {
+        if self.eat(word) { Ok(()) } else { Err(self.expected(&format!("`{word}`")).into()) }
+    }
+
+    /// Reads the bracket that closes the one at `open`.
+    fn close(&mut self, bracket: &str, open: Span) -> Parsed<()> {
+        if self.eat(bracket) {
+            return Ok(());
+        }
+        let line = self.text[..open.start as usize].matches('\n').count() + 1;
+        let error = self.expected(&format!("`{bracket}`"));
+        let hint = format!("the `{}` on line {line} is still open", &self.text[open.range()]);
+        Err(if error.hint().is_some() { error } else { error.with_hint(hint) }.into())
+    }
+
+    /// The error for a next token that does not fit.
+    fn expected(&self, what: &str) -> Error {
+        let (span, last) = (self.span(), self.ahead.start + 1 == self.words.len());
+        let shown: String = self.text.get(span.range()).unwrap_or("").chars().take(40).collect();
+        match (self.peek(0), shown.chars().next()) {
+            (Token::Stray, Some(first)) => {
+                let shown = if first.is_control() { String::new() } else { format!("`{first}` ") };
+                let hint = match first.is_alphabetic() {
+                    true => "names are made of ASCII letters, digits and `_`",
+                    false => "hybrid programs have no use for it outside comments",
+                };
+                Error::at(span, format!("unexpected character {shown}(U+{:04X})", first as u32)).with_hint(hint)
+            }
+            _ if last => Error::at(span, format!("expected {what}, found the end of the file")),
+            _ => Error::at(span, format!("expected {what}, found `{}`", shown.replace(char::is_control, " "))),
+        }
+    }
+
+    /// Reads a name.
+    fn name(&mut self, what: &str) -> Parsed<(&'s str, Span)> {
+        const K_WORDS: [&str; 6] = ["U", "vars", "params", "while", "then", "skip"];
+        match (self.peek(0), self.span()) {
+            (Token::Name("if" | "else" | "true" | "false"), _) => Err(self.expected(what).into()),
+            (Token::Name(name), span) if self.archive || !K_WORDS.contains(&name) => Ok((self.bump(), (name, span)).1),
+            _ => Err(self.expected(what).into()),
+        }
+    }
+
+    /// The variable of a name, if there is one.
+    fn find(&self, name: &str) -> Option<Var> {
+        self.variables.iter().position(|known| **known == *name)
+    }
+
+    /// The variable of a name, which is added if it is new.
+    fn declare(&mut self, name: &str, span: Span) -> Parsed<Var> {
+        if let Some(var) = self.find(name) {
+            return Ok(var);
+        }
+        if self.variables.len() == MAX_VARIABLES {
+            return Err(Error::at(span, format!("there are more variables than the limit of {MAX_VARIABLES}")).into());
+        }
+        self.variables.push(name.into());
+        Ok(self.variables.len() - 1)
+    }
+
+    /// The variable that a name refers to. An archive only warns of one that is not declared.
+    fn variable(&mut self, name: &str, span: Span) -> Parsed<Var> {
+        if self.closed && self.find(name).is_none() && !self.definitions.contains_key(name) {
+            let message = format!("`{name}` is not declared");
+            if !self.archive {
+                let similar = closest(name, self.variables.iter().map(|known| &**known));
+                let hint =
+                    similar.map_or("add it to `vars` or `params`".into(), |name| format!("did you mean `{name}`?"));
+                return Err(Error::at(span, message).with_hint(hint).into());
+            }
+            self.warnings.push(Warning { message, span: Some(span) });
+        }
+        self.declare(name, span)
+    }
+
+    /// Reads one level deeper.
+    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.depth == MAX_NESTING {
+            let message = format!("this is nested deeper than the limit of {MAX_NESTING} levels");
+            return Err(Error::at(self.span(), message).into());
+        }
+        self.charge(0)?;
+        self.depth += 1;
+        let result = read(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// Counts nodes that are copied.
+    fn charge(&mut self, steps: usize) -> Parsed<()> {
+        self.steps += steps;
+        if self.steps > MAX_STEPS {
+            let message = format!("written out, this is longer than the limit of {MAX_STEPS} tokens");
+            return Err(Error::at(self.span(), message).into());
+        }
+        Ok(())
+    }
+
+    /// Reads all of some other tokens, such as the body of a definition, and comes back.
+    fn elsewhere<T>(&mut self, tokens: Range<usize>, read: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let here = std::mem::replace(&mut self.ahead, tokens);
+        let result = self.nested(read).and_then(|value| match self.peek(0) {
+            Token::End => Ok(value),
+            Token::Sign(")" | "]" | "}") => Err(Error::at(self.span(), "this bracket closes nothing").into()),
+            _ => Err(self.expected("an operator").into()),
+        });
+        self.ahead = here;
+        result
+    }
+}
+
+/// The fault of a construct that has no meaning here.
+fn unsupported(span: Span, construct: &str) -> Fault {
+    Fault { error: Error::at(span, format!("{construct} is not supported")), unsupported: true }
+}

@@ -1,0 +1,86 @@
+//! The words of both notations, with the chapter's symbols.
+
+use hydla_solver::Comparison;
+use logos::{Lexer, Logos};
+
+use crate::source::{Error, Span};
+use crate::syntax::{MAX_NAME, MAX_TOKENS, too_many_tokens};
+
+/// One word of a program or an archive.
+#[derive(Logos, Clone, Copy, Debug, PartialEq)]
+#[logos(skip r"[\s\u{200b}-\u{200f}\u{2060}\u{feff}]+")]
+pub(super) enum Token<'s> {
+    #[token("//", line)]
+    #[token("/*", block)]
+    Comment,
+    #[regex("[A-Za-z][A-Za-z0-9_]*")]
+    #[token("⊤", |_| "true")]
+    #[token("⊥", |_| "false")]
+    Name(&'s str),
+    #[regex(r"[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")]
+    Number(&'s str),
+    #[regex(r#""([^"\\]|\\(.|\n))*""#)]
+    Text(&'s str),
+
+    #[regex("==?", |_| Comparison::Equal)]
+    #[regex("!=|=/=|≠", |_| Comparison::Unequal)]
+    #[token("<", |_| Comparison::Less)]
+    #[regex("<=|[≤≦⩽]", |_| Comparison::AtMost)]
+    #[token(">", |_| Comparison::Greater)]
+    #[regex(">=|[≥≧⩾]", |_| Comparison::AtLeast)]
+    Compare(Comparison),
+    /// An operator or a bracket, in its plainest spelling.
+    #[regex(r"[-+*/^'&|!?;,.:@(){}\[\]]|:=|::=|->|<->|\+\+|\^@|\\forall|\\exists", |lexer| lexer.slice())]
+    #[regex("[−–]", |_| "-")]
+    #[regex("[·⋅∗]", |_| "*")]
+    #[regex("[′’]", |_| "'")]
+    #[regex("&&|∧", |_| "&")]
+    #[regex(r"\|\||∨", |_| "|")]
+    #[token("¬", |_| "!")]
+    #[token("≔", |_| ":=")]
+    #[token("→", |_| "->")]
+    #[token("↔", |_| "<->")]
+    #[token("∪", |_| "++")]
+    #[token("∀", |_| "\\forall")]
+    #[token("∃", |_| "\\exists")]
+    #[regex("[∩×]", |_| "^@")]
+    Sign(&'s str),
+    /// A character of neither notation, which is a mistake except in a tactic.
+    Stray,
+    /// The end of the text, or of the block that is read.
+    End,
+}
+
+/// Takes the rest of a line.
+fn line<'s>(lexer: &mut Lexer<'s, Token<'s>>) {
+    lexer.bump(lexer.remainder().find('\n').unwrap_or(lexer.remainder().len()));
+}
+
+/// Takes a comment up to its `*/`, if it has one.
+fn block<'s>(lexer: &mut Lexer<'s, Token<'s>>) -> bool {
+    lexer.remainder().find("*/").map(|end| lexer.bump(end + 2)).is_some()
+}
+
+/// The tokens of a text with their places, of which the last is [`Token::End`].
+pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
+    let mut words = Vec::new();
+    for (token, range) in Token::lexer(text).spanned() {
+        let (rest, span) = (&text[range.start..], Span::from(range.clone()));
+        match token {
+            Ok(Token::Comment) => {}
+            Ok(Token::Name(name)) if name.len() > MAX_NAME => {
+                return Err(Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters")));
+            }
+            _ if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
+            Err(()) if rest.starts_with("/*") => {
+                return Err(Error::at(span, "this comment never ends").with_hint("close it with `*/`"));
+            }
+            Err(()) if rest.starts_with('"') => {
+                return Err(Error::at((range.start..range.start + 1).into(), "this string never ends"));
+            }
+            token => words.push((token.unwrap_or(Token::Stray), span)),
+        }
+    }
+    words.push((Token::End, words.last().map_or_else(Span::default, |word| word.1)));
+    Ok(words)
+}

@@ -1,0 +1,257 @@
+//! The verdict on each entry of an archive: by a proof that no path violates it, or by a run that does.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use hydla_solver::elimination::{Eliminator, Formula, Model, Signs};
+use hydla_solver::{Context, Doubt, Outcome, Real, Term};
+use rayon::prelude::*;
+
+use super::concrete::{Chance, Guide, Position, Runner, State, phases};
+use super::symbolic::{Effort, Engine, Mode, sign};
+use super::syntax::{Claim, Problem};
+use super::tree::{Condition, Node, Program};
+use super::{Archive, ENTRY_WORK, eliminator, reason};
+use crate::measure::Gauge;
+use crate::options::Options;
+use crate::report::verdict::{Entry, Step, Verdict, Witness};
+use crate::source::Source;
+
+/// The repetitions of each loop that are searched for a violation, unless `--unroll` gives another number.
+const DEPTH: u64 = 8;
+/// The most random runs.
+const RUNS: u64 = 120;
+/// The steps of work that one look at the interrupt counts for in a concrete run.
+const LOOK: u64 = 300;
+
+impl Archive {
+    /// Gives a verdict on each entry.
+    pub fn verify(&self, options: &Options) -> Vec<Entry> {
+        let entry = |claim: &Claim| {
+            let (verdict, why, witness) = match &claim.problem {
+                Err(fault) => (Verdict::Unsupported, fault.error.clone().within(&self.source).to_string(), None),
+                Ok(problem) => catch_unwind(AssertUnwindSafe(|| decide(problem, &self.source, options)))
+                    .unwrap_or_else(|_| (Verdict::Unknown, "the verifier failed, which is a bug in it".into(), None)),
+            };
+            Entry { name: claim.name.clone(), verdict, why, violations: Vec::new(), witness }
+        };
+        match rayon::ThreadPoolBuilder::new().stack_size(crate::STACK).build() {
+            Ok(threads) => threads.install(|| self.claims.par_iter().with_max_len(1).map(entry).collect()),
+            Err(_) => self.claims.iter().map(entry).collect(),
+        }
+    }
+}
+
+/// The search for a verdict on one entry.
+struct Search<'a> {
+    problem: &'a Problem,
+    source: &'a Source,
+    options: &'a Options,
+    solver: &'a Eliminator,
+    hints: &'a [Condition],
+    /// What stood in the way of the latest proof.
+    obstacle: Option<String>,
+    /// The repetitions up to which every path has been looked at.
+    searched: Option<u64>,
+    runs: u64,
+}
+
+/// Decides one entry, with the cheaper attempts first.
+fn decide(problem: &Problem, source: &Source, options: &Options) -> (Verdict, String, Option<Witness>) {
+    let (solver, hints) = (&eliminator(options, ENTRY_WORK), &hints(&problem.formula));
+    let (work, depth) = (solver.left(), options.unroll.unwrap_or(DEPTH));
+    let mut search = Search { problem, source, options, solver, hints, obstacle: None, searched: None, runs: 0 };
+    let holds = || (Verdict::Holds, "proved for every run".into(), None);
+    let violated = |(why, witness)| (Verdict::Violated, why, Some(witness));
+    if solver.within(work / 2, || search.prove(Effort::Ends)) {
+        return holds();
+    }
+    if let Some(found) = solver.within(solver.left() / 8, || search.unroll(depth.min(1))) {
+        return violated(found);
+    }
+    if [Effort::Throughout, Effort::Invariants]
+        .into_iter()
+        .any(|effort| solver.within(solver.left() / 3, || search.prove(effort)))
+    {
+        return holds();
+    }
+    if let Some(found) = solver.within(solver.left() / 2, || search.unroll(depth)).or_else(|| search.sample()) {
+        return violated(found);
+    }
+    if let Err(Doubt::Interrupted) = solver.spend(0) {
+        return (Verdict::Unknown, reason(Doubt::Interrupted), None);
+    }
+    let paths = match search.searched {
+        Some(rounds) if search.has_loops() => format!("on the paths with up to {rounds} repetitions of each loop or "),
+        Some(_) => "on its paths or ".into(),
+        None => String::new(),
+    };
+    let obstacle = search.obstacle.unwrap_or_else(|| "a case is left open".into());
+    let bounds = format!("no violation was found {paths}in {} random runs, within {work} steps of work", search.runs);
+    (Verdict::Unknown, format!("there is no proof, as {obstacle}; {bounds}"), None)
+}
+
+/// Candidates for invariants: the assumptions, what is claimed after each program, and the invariants of loops.
+fn hints(formula: &Condition) -> Vec<Condition> {
+    /// Adds the plain conjuncts of a condition, and of the assumptions within it.
+    fn collect(condition: &Condition, want: bool, out: &mut Vec<Condition>) {
+        for part in condition.conjuncts(want) {
+            match part {
+                _ if part.is_plain() => out.extend((!out.contains(&part) && out.len() < 64).then_some(part)),
+                Condition::Exists(_, body, _) => collect(&body, true, out),
+                _ => {}
+            }
+        }
+    }
+    let mut hints = Vec::new();
+    formula.walk(&mut |node| match node {
+        Node::Condition(Condition::Possibly(_, after)) => collect(after, false, &mut hints),
+        Node::Program(Program::Repeat(repeat)) => {
+            repeat.invariants.iter().for_each(|each| collect(each, true, &mut hints))
+        }
+        _ => {}
+    });
+    collect(formula, false, &mut hints);
+    hints
+}
+
+/// A violation: how it was confirmed, and the run.
+type Found = (String, Witness);
+
+impl<'a> Search<'a> {
+    /// An engine for the entry.
+    fn engine(&self, effort: Effort, unroll: u64) -> Engine<'a> {
+        let mut engine = Engine::new(self.solver, self.source, &self.problem.names, unroll);
+        (engine.effort, engine.hints) = (effort, self.hints);
+        engine
+    }
+
+    /// Whether the entry has a loop.
+    fn has_loops(&self) -> bool {
+        let mut found = false;
+        self.problem.formula.walk(&mut |node| found |= matches!(node, Node::Program(Program::Repeat(_))));
+        found
+    }
+
+    /// Whether it is proved that no path violates the entry.
+    fn prove(&mut self, effort: Effort) -> bool {
+        let engine = self.engine(effort, self.options.unroll.unwrap_or(DEPTH));
+        let open = engine.cases(&self.problem.formula, false, engine.start(), Mode::Over).and_then(|cases| {
+            cases.iter().try_fold(false, |open, case| Ok(open || self.solver.satisfy(&case.condition(0))?.is_some()))
+        });
+        let proved = matches!(open, Ok(false));
+        if effort != Effort::Invariants {
+            self.obstacle = open.err().map(reason).or(engine.gap.take());
+        }
+        proved
+    }
+
+    /// Solves the conditions of the paths with more and more repetitions, and replays each solution.
+    fn unroll(&mut self, depth: u64) -> Option<Found> {
+        let first = self.searched.map_or(0, |rounds| rounds + 1);
+        let (mut complete, last) = (true, if self.has_loops() { depth } else { 0 });
+        // Each depth repeats the work of those before it, so past the first few they double.
+        for rounds in (first..=last).filter(|rounds| *rounds <= 8 || rounds.is_power_of_two() || *rounds == last) {
+            let engine = self.engine(Effort::Throughout, rounds);
+            let cases = engine.cases(&self.problem.formula, false, engine.start(), Mode::Guess).ok()?;
+            for (index, case) in cases.iter().enumerate() {
+                let share = self.solver.left() / (cases.len() - index).min(6) as u64;
+                match self.solver.within(share, || self.solver.satisfy(&case.condition(0))) {
+                    Ok(None) => {}
+                    Ok(Some(model)) => {
+                        let script = Guide::Script(case.choices.iter().copied().collect(), &model);
+                        let replayed =
+                            self.solver.within(self.solver.left() / 2, || self.attempt(self.state(&model), script));
+                        if let Ok(Some(found)) = replayed {
+                            return Some(found);
+                        }
+                    }
+                    Err(_) => complete = false,
+                }
+            }
+            if complete && engine.lost.borrow().is_none() {
+                self.searched = Some(rounds);
+            }
+        }
+        None
+    }
+
+    /// The initial values in a model.
+    fn state(&self, model: &Model) -> State {
+        (0..self.problem.names.len()).map(|var| Some(model.value(var as u32))).collect()
+    }
+
+    /// Tries random runs from random states that meet the assumptions.
+    fn sample(&mut self) -> Option<Found> {
+        let engine = self.engine(Effort::Throughout, 0);
+        let plain = self.problem.formula.conjuncts(false).into_iter().filter(Condition::is_plain).collect();
+        let assumed = engine.cases(&Condition::And(plain), true, engine.start(), Mode::Guess).ok()?.pop()?.condition(0);
+        let mut chance = Chance::new(self.options.seed.unwrap_or(0), 0);
+        for run in 0..self.options.runs.unwrap_or(RUNS) {
+            self.solver.spend(1).ok()?;
+            chance.repetitions = [2, 6, 20, 6, 200, 2][run as usize % 6];
+            chance.scale = [Real::ONE, 4.into(), Real::ratio(1, 4), 10.into(), 2.into()][run as usize % 5].clone();
+            let share = self.solver.left() / 4;
+            let Some(model) = self.solver.within(share, || self.scatter(&engine, &assumed, &mut chance)) else {
+                continue;
+            };
+            let result = self.solver.within(share, || self.attempt(self.state(&model), Guide::Random(&mut chance)));
+            self.runs += u64::from(result.is_ok());
+            if let Ok(Some(found)) = result {
+                return Some(found);
+            }
+        }
+        None
+    }
+
+    /// A model of the assumptions in which as many variables as can have random values.
+    fn scatter(&self, engine: &Engine, assumed: &Formula, chance: &mut Chance) -> Option<Model> {
+        let (mut formula, mut model) = (assumed.clone(), self.solver.satisfy(assumed).ok()??);
+        for var in chance.order(self.problem.names.len()) {
+            let value = Real::ratio(chance.below(17) as i64 - 8, 4) * &chance.scale;
+            // A variable that keeps the solver's value often lies on the edge of the assumptions.
+            for value in [value.clone(), -value].into_iter().filter(|_| chance.below(6) > 0) {
+                let pinned = Formula::all([formula.clone(), sign(&(engine.symbol(var as u32) - value), Signs::ZERO)]);
+                if let Ok(Some(found)) = self.solver.within(self.solver.left() / 16, || self.solver.satisfy(&pinned)) {
+                    (formula, model) = (pinned, found);
+                    break;
+                }
+            }
+        }
+        Some(model)
+    }
+
+    /// Carries out one run from a state, and gives it as a witness if the entry is then false beyond doubt.
+    fn attempt(&self, state: State, guide: Guide) -> Outcome<Option<Found>> {
+        let (engine, names, start) =
+            (self.engine(Effort::Throughout, DEPTH), &self.problem.names, Position::new(state));
+        let confirmed = self.solver.metered_at(LOOK, |context| {
+            let mut runner = Runner::new(context, &engine, names, guide);
+            let violated = runner.establishes(&self.problem.formula, false, &start)?;
+            Ok(violated.then_some((runner.ending, runner.decisions, runner.proved)))
+        })?;
+        let Some((ending, decisions, proved)) = confirmed else { return Ok(None) };
+        let context: &Context = &self.options.context(Default::default());
+        let gauge = Gauge { context, digits: self.options.digits };
+        let initial = names
+            .iter()
+            .zip(&start.state)
+            .filter_map(|(name, value)| Some((name.clone(), value.as_ref()?.form()?.map(&mut |_| Term::Pi))));
+        let step = |decision: &super::concrete::Decision| Step {
+            what: decision.what.clone(),
+            position: self.source.position(decision.span),
+            value: gauge.number(&decision.value),
+        };
+        let witness = Witness {
+            parameters: initial.collect(),
+            choices: decisions.iter().map(step).collect(),
+            run: phases(&gauge, names, Some(&start.state), ending.as_ref().unwrap_or(&start), 1).collect(),
+        };
+        let why = match (ending.is_some(), proved) {
+            (true, false) => "by this run",
+            (true, true) => "by this run, with a proof for what concerns all values or runs",
+            (false, false) => "in this state",
+            (false, true) => "in this state, with a proof for what concerns all values or runs",
+        };
+        Ok(Some((why.into(), witness)))
+    }
+}
