@@ -48,11 +48,7 @@ const text = (page, selector) => page.$eval(selector, (element) => element.textC
 
 /** Moves a slider. @param {import("puppeteer-core").Page} page @param {string} selector @param {number} value */
 const slide = (page, selector, value) =>
-  page.$eval(
-    selector,
-    (input, to) => Object.assign(input, { value: to }).dispatchEvent(new Event("input")),
-    value,
-  );
+  page.$eval(selector, (input, to) => Object.assign(input, { value: to }).dispatchEvent(new Event("input")), value);
 
 test("a click on an event shows its exact values, its guard and its conflict", () =>
   visit(example("ball"), ["-t", "3"], async (page) => {

@@ -119,8 +119,14 @@ function curves(chart, stretches, [across, up], tint, chosen) {
 /** Paints the Zeno points of the chosen case. @param {Chart} chart @param {View} view @param {string[]} names */
 function limits(chart, { trajectory, at }, names) {
   const { ctx } = chart;
-  Object.assign(ctx, { font: `bold ${18 * devicePixelRatio}px sans-serif`, textAlign: "center", textBaseline: "middle" });
-  for (const { phase: { zeno } } of trajectory) {
+  Object.assign(ctx, {
+    font: `bold ${18 * devicePixelRatio}px sans-serif`,
+    textAlign: "center",
+    textBaseline: "middle",
+  });
+  for (const {
+    phase: { zeno },
+  } of trajectory) {
     if (!zeno) continue;
     const [x, y] = names.map((name) => {
       const value = zeno.values.find((other) => other.name === name);
@@ -147,14 +153,19 @@ export function timeChart(host, view, names, pick) {
     const column = (/** @type {string} */ name) =>
       view.trajectory.flatMap((each) => each.column(name) ?? each.times.map(() => NaN));
     const known = (/** @type {number} */ value) => (Number.isNaN(value) ? null : value);
-    const end = Math.max(run.horizon, ...view.trajectory.flatMap(({ phase }) => (phase.zeno ? [evaluate(phase.zeno.time, view.at)] : [])));
+    const end = Math.max(
+      run.horizon,
+      ...view.trajectory.flatMap(({ phase }) => (phase.zeno ? [evaluate(phase.zeno.time, view.at)] : [])),
+    );
     const [from, to] = [-0.01 * (end || 1), 1.02 * (end || 1)];
     return [[from, ...column("t"), to], ...names.map((name) => [null, ...column(name).map(known), null])];
   };
   /** @param {number} from @param {number} to */
   function* visible(from, to) {
     const stretches = [...view.trajectory, ...view.others];
-    const lines = names.flatMap((name) => stretches.map(({ times, column }) => ({ times, sides: [column(name) ?? []] })));
+    const lines = names.flatMap((name) =>
+      stretches.map(({ times, column }) => ({ times, sides: [column(name) ?? []] })),
+    );
     for (const { times, sides } of [...lines, ...shaded.flat()]) {
       if (times[0] > to || times[times.length - 1] < from) continue;
       for (const side of sides) yield* side.filter((_, i) => !(times[i + 1] < from || times[i - 1] > to));
@@ -168,7 +179,10 @@ export function timeChart(host, view, names, pick) {
     ctx.fillRect(x(times[0]) - 2, bbox.top, x(times[times.length - 1]) - x(times[0]) + 4, bbox.height);
     names.forEach((name, index) => {
       const area = new Path2D();
-      for (const { times, sides: [lo, hi] } of shaded[index]) {
+      for (const {
+        times,
+        sides: [lo, hi],
+      } of shaded[index]) {
         const outline = [...times.map((t, i) => [t, lo[i]]), ...times.map((t, i) => [t, hi[i]]).reverse()];
         outline.forEach(([t, value], i) => area[i === 0 ? "moveTo" : "lineTo"](x(t), y(value)));
       }
@@ -180,7 +194,13 @@ export function timeChart(host, view, names, pick) {
     });
   };
   const value = (/** @type {Chart} */ _, /** @type {number | null} */ number) => brief(number);
-  const series = names.map((label, index) => ({ label, value, stroke: color(index), paths: () => null, points: { show: false } }));
+  const series = names.map((label, index) => ({
+    label,
+    value,
+    stroke: color(index),
+    paths: () => null,
+    points: { show: false },
+  }));
   /** @type {Partial<import("uplot").Options>} */
   const options = {
     height: 340,
@@ -212,7 +232,8 @@ function surface(labels) {
 /** One quantity against another.
  * @param {HTMLElement} host @param {View} view @param {string[]} names @param {(text: string) => void} hover */
 export function planeChart(host, view, names, hover) {
-  const corners = () => names.map((name) => extent([...view.trajectory, ...view.others].flatMap((s) => s.column(name) ?? [])));
+  const corners = () =>
+    names.map((name) => extent([...view.trajectory, ...view.others].flatMap((s) => s.column(name) ?? [])));
   /** @param {Chart} chart */
   const paint = (chart) => {
     curves(chart, view.others, names, color(0), false);

@@ -23,7 +23,12 @@ let [chosen, playing] = [leaves[0], false];
 
 /** Adds the slider of a parameter. @param {{name: string, lo: number, hi: number}} parameter @param {number} index */
 function slider({ name, lo, hi }, index) {
-  const input = Object.assign(document.createElement("input"), { type: "range", min: lo, max: hi, step: (hi - lo) / 200 });
+  const input = Object.assign(document.createElement("input"), {
+    type: "range",
+    min: lo,
+    max: hi,
+    step: (hi - lo) / 200,
+  });
   const output = make("output", "");
   input.oninput = () => move(view.at.map((value, other) => (other === index ? input.valueAsNumber : value)));
   element("sliders").append(make("label", "row", name, input, output));
@@ -78,7 +83,10 @@ function select(step) {
 
 /** The position of the phase that is under way at a time. @param {number} time */
 function under(time) {
-  return Math.max(0, view.trajectory.findLastIndex(({ times }) => times[0] <= time));
+  return Math.max(
+    0,
+    view.trajectory.findLastIndex(({ times }) => times[0] <= time),
+  );
 }
 
 /** Selects the phase at a click: an event within a few pixels, or else the interval. @param {number} time */
@@ -125,7 +133,12 @@ function layOut() {
   const pair = [element("across").value, element("up").value];
   charts.plane = planeChart(element("plane"), view, pair, (text) => (element("hover").textContent = text));
   if (run.parameters.length > 0) {
-    charts.map = caseMap(element("map"), view, ["first", "second"].map((id) => Number(element(id).value)), move);
+    charts.map = caseMap(
+      element("map"),
+      view,
+      ["first", "second"].map((id) => Number(element(id).value)),
+      move,
+    );
   }
   requestAnimationFrame(seek);
 }
@@ -148,11 +161,24 @@ function start() {
   }
   const [first = "t", second] = run.shown;
   const rate = run.quantities.find((name) => name === `${first}'`);
-  const [across, up] = run.plane ?? (run.shown.includes("x") && run.shown.includes("y") ? ["x", "y"] : [first, rate ?? second ?? first]);
-  menu("across", ["t", ...run.quantities].map((name) => [name, name]), across);
-  menu("up", ["t", ...run.quantities].map((name) => [name, name]), up);
+  const [across, up] =
+    run.plane ?? (run.shown.includes("x") && run.shown.includes("y") ? ["x", "y"] : [first, rate ?? second ?? first]);
+  menu(
+    "across",
+    ["t", ...run.quantities].map((name) => [name, name]),
+    across,
+  );
+  menu(
+    "up",
+    ["t", ...run.quantities].map((name) => [name, name]),
+    up,
+  );
   ["first", "second"].forEach((id, index) => {
-    menu(id, run.parameters.map(({ name }, key) => [name, String(key)]), String(Math.min(index, run.parameters.length - 1)));
+    menu(
+      id,
+      run.parameters.map(({ name }, key) => [name, String(key)]),
+      String(Math.min(index, run.parameters.length - 1)),
+    );
   });
   element("parameters").hidden = run.parameters.length === 0;
   element("second").hidden = run.parameters.length < 2;
@@ -168,7 +194,8 @@ function start() {
 }
 
 document.title = element("name").textContent = run.name;
-const counted = (/** @type {number} */ count, /** @type {string} */ noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const counted = (/** @type {number} */ count, /** @type {string} */ noun) =>
+  `${count} ${noun}${count === 1 ? "" : "s"}`;
 element("outline").textContent = `${counted(run.phases.length, "phase")}, ${counted(leaves.length, "case")}`;
 showSource();
 if (leaves.length > 0) start();

@@ -31,7 +31,12 @@ export function showTree(choose) {
     const [from, to, number] = [run.phases[first], run.phases[last], rows.size];
     const events = run.phases.slice(first, last + 1).flatMap(({ event }) => event ?? []);
     const listed = events.length > 4 ? [...events.slice(0, 3), `… (${events.length} events)`] : events;
-    const parts = [first === last ? from.label : `${from.label} – ${to.label}`, listed.join(", "), to.outcome, to.condition];
+    const parts = [
+      first === last ? from.label : `${from.label} – ${to.label}`,
+      listed.join(", "),
+      to.outcome,
+      to.condition,
+    ];
     const row = make("button", "", parts.filter(Boolean).join(" · "));
     if (children[last].length === 0) {
       const swatch = make("i", "");
@@ -51,7 +56,12 @@ export function showTree(choose) {
 /** Lists the model's source. */
 export function showSource() {
   element("model").hidden = run.source === "";
-  element("source").append(...run.source.trimEnd().split("\n", MAX_LINES).map((line) => make("li", "", line || " ")));
+  element("source").append(
+    ...run.source
+      .trimEnd()
+      .split("\n", MAX_LINES)
+      .map((line) => make("li", "", line || " ")),
+  );
 }
 
 /** Shows a phase's exact values and what happened in it, and marks its lines in the source.
