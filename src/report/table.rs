@@ -88,6 +88,9 @@ impl Table {
 
 /// What happens in a phase after the start: the adopted modules whose guards fire.
 pub(super) fn event(phase: &Phase) -> Option<String> {
+    if phase.zeno.is_some() && phase.stop.is_none() {
+        return Some("… up to a Zeno point".into());
+    }
     if phase.depth <= 2 || phase.fired.is_empty() {
         return None;
     }
