@@ -31,7 +31,9 @@ fn pairs(model: &Model) -> Result<BTreeSet<(u32, u32)>, Error> {
 pub(crate) fn priorities(model: &Model) -> Result<String, Error> {
     let name = |id: u32| quoted(&model.modules[id as usize].name);
     let mut out = String::from("digraph priority_data {\n  edge [dir=back];\n");
-    (0..model.modules.len() as u32).for_each(|id| _ = writeln!(out, "  {};", name(id)));
+    for module in &model.modules {
+        _ = writeln!(out, "  {} [tooltip=\"line {}\"];", quoted(&module.name), model.source.line(module.span));
+    }
     pairs(model)?.into_iter().for_each(|(strong, weak)| _ = writeln!(out, "  {} -> {};", name(strong), name(weak)));
     Ok(out + "}\n")
 }

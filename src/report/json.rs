@@ -47,6 +47,10 @@ impl Json {
                 out.push('}');
             });
         }
+        if !phase.violated.is_empty() {
+            out.push_str(",\"violated\":");
+            array(out, &phase.violated, |out, index| _ = write!(out, "{index}"));
+        }
         if !phase.parameters.is_empty() {
             out.push_str(",\"parameters\":");
             cell(out, &phase.parameters);

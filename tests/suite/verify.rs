@@ -40,6 +40,12 @@ fn a_limit_that_was_not_asked_for_proves_nothing() {
 }
 
 #[test]
+fn a_simulation_names_the_assertion_that_fails() {
+    let run = hydla("--summary --format json", format!("{SAW} ASSERT(u < 2). ASSERT(u < 1)."));
+    assert_eq!((run.status, &run.json()["phases"][0]["violated"]), (0, &serde_json::json!([1])));
+}
+
+#[test]
 fn nothing_to_verify_is_bad_input() {
     assert_eq!(hydla("verify", SAW).status, 2);
 }
