@@ -33,10 +33,16 @@ impl Context {
             Term::Pi => Real::pi(),
             Term::Leaf(v) => leaf(v)?,
             Term::Neg(a) => -self.evaluate(a, leaf)?,
-            Term::Add(a, b) => self.evaluate(a, leaf)? + self.evaluate(b, leaf)?,
-            Term::Sub(a, b) => self.evaluate(a, leaf)? - self.evaluate(b, leaf)?,
-            Term::Mul(a, b) => factor(a)? * factor(b)?,
-            Term::Div(a, b) => self.divide(&factor(a)?, &factor(b)?)?,
+            Term::Add(a, b) => self.evaluate(a, leaf)?.plus(self.evaluate(b, leaf)?),
+            Term::Sub(a, b) => match (self.evaluate(a, leaf)?, self.evaluate(b, leaf)?) {
+ (a, b) if a.denominator() == b.denominator() => a - b,
+ (a, b) => a.plus(-b),
+},
+            Term::Mul(a, b) => factor(a)?.times(factor(b)?),
+            Term::Div(a, b) => {
+let (a, b) = factor(a)?.thrifty(factor(b)?);
+self.divide(&a, &b)?
+}
             Term::Pow(a, b) => self.power(&factor(a)?, &factor(b)?)?,
             Term::Apply(function, a) => self.apply(*function, &factor(a)?)?,
         })
@@ -147,7 +153,10 @@ impl Context {
 fn whole_power(base: &Real, power: u64) -> Outcome<Real> {
     let plain = base.rational().is_some_and(|q| (integer::bits(q) as u64).saturating_mul(power) <= POWER_BITS);
     let single = base.term_count() == 1 && base.bits() <= 64 && power <= 1_024;
-    let cheap = power <= EXPANDED_POWER && (base.term_count() as f64).powf((power as f64).min(4.0)) <= 20_000.0;
+    let cheap = power <= EXPANDED_POWER && (base.is_cheap_power(power) || base.has_unknowns() && base.term_count() <= 12);
+    if power == 2 && base.bits() as u64 <= POWER_BITS {
+ return Ok(base.clone().times(base.clone()));
+}
     if plain || single || cheap {
         return Ok(base.pow(power as u32));
     }

@@ -17,7 +17,7 @@ use crate::trace::{Stop, Warning, Zeno};
 use crate::zeno::{self, Beat, Course, Cycle, Finding, History, Proof, Rehearsal, Snapshot};
 
 /// The cycles looked back on.
-const SAMPLES: usize = 9;
+const SAMPLES: usize = 10;
 /// The parts into which a rehearsal may split.
 const PARTS: usize = 64;
 

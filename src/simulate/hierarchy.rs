@@ -125,17 +125,17 @@ impl Hierarchy {
         Ok(groups.into_iter().map(|group| group.1).collect())
     }
 
-    /// Up to `wanted` maximal consistent sets, each as the modules that it drops, with its test's result.
+    /// Maximal consistent sets until there are `enough`, each as the modules that it drops, with its test's result.
     pub fn maximal<T, E: From<TooMany>>(
         &self,
-        wanted: usize,
+        enough: impl Fn(&[(Modules, T)]) -> bool,
         mut test: impl FnMut(&[ModuleId]) -> Result<Verdict<T>, E>,
     ) -> Result<Vec<(Modules, T)>, E> {
         let (mut conflicts, mut found): (Vec<Modules>, Vec<(Modules, T)>) = (Vec::new(), Vec::new());
         'learn: loop {
             let groups = self.resolutions(&conflicts)?;
             let mut choice = vec![0; groups.len()];
-            while found.len() < wanted && groups.iter().all(|ways| !ways.is_empty()) {
+            while !enough(&found) && groups.iter().all(|ways| !ways.is_empty()) {
                 let dropped = union(
                     &Vec::from_iter(groups.iter().zip(&choice).flat_map(|(ways, k)| ways[*k].iter().copied())),
                     &[],
@@ -198,12 +198,12 @@ mod tests {
         ) {
             let priorities: Vec<_> = pairs.iter().map(|(weak, strong)| (vec![*weak], vec![*strong])).collect();
             let hierarchy = Hierarchy::new((0..MODULES).map(|m| m.to_string()).collect(), &priorities);
-            let search = |wanted| {
+            let search = |wanted: usize| {
                 let test = |dropped: &[ModuleId]| {
                     let open = conflicts.iter().find(|conflict| conflict.iter().all(|m| !dropped.contains(m)));
                     Ok::<_, TooMany>(open.map_or(Ok(()), |conflict| Err(vec![conflict.clone()])))
                 };
-                hierarchy.maximal(wanted, test).ok().unwrap().into_iter().map(|found| found.0).collect::<Vec<_>>()
+                hierarchy.maximal(|found| found.len() >= wanted, test).ok().unwrap().into_iter().map(|found| found.0).collect::<Vec<_>>()
             };
             let expected = brute_force(&pairs, &conflicts);
             prop_assert_eq!(search(usize::MAX), expected.clone());

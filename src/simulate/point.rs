@@ -455,7 +455,7 @@ impl Moment for PointPhase<'_> {
                 && !choices.refused.contains(q)
         };
         let (mut wanted, mut later): (Vec<Quantity>, Vec<Quantity>) =
-            (continuous.filter(open).collect(), carried.filter(open).collect());
+            (continuous.filter(open).collect(), carried.filter(open).filter(|q| !matches!(self.left_limit(*q), Ok(Some(x)) if x.is_rough())).collect());
         [&mut wanted, &mut later].into_iter().for_each(|list| list.sort_by_key(|q| (q.order, q.var)));
         wanted.extend(later);
         for quantity in wanted {

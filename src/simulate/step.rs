@@ -19,6 +19,9 @@ use crate::trace::{Conflict, Stop};
 /// The existentials that one instant may expand inside each other.
 const NESTING: usize = 1_000;
 
+/// The sets of modules without a determined trajectory that are looked past.
+const VAGUE: usize = 256;
+
 /// What solving a phase has found, before it is applied to a state.
 pub(super) struct Resolution {
     pub dropped: Modules,
@@ -158,9 +161,11 @@ impl<'a> State<'a> {
             if options.all { options.case_limit.saturating_add(1).try_into().unwrap_or(usize::MAX) } else { 2 };
         scope.open_modules(self, &self.dropped);
         let mut closure = Closure::new(self, moment, &mut scope);
-        let sets = loop {
+        let is_vague = |set: &(Modules, Vec<Closed<M>>)| set.1.iter().all(|closed| closed.vague.is_some());
+        let enough = |sets: &[_]| sets.len() >= wanted && (sets.len() - wanted >= VAGUE || sets.iter().filter(|set| !is_vague(set)).count() >= wanted);
+        let mut sets = loop {
             let (mut settled, mut grown) = (None, false);
-            let sets = self.run.hierarchy.maximal(wanted, |dropped| {
+            let sets = self.run.hierarchy.maximal(enough, |dropped| {
                 let verdict = closure.test(dropped)?;
                 let size = closure.scope.size();
                 grown |= settled.is_some_and(|settled| settled != size);
@@ -175,6 +180,10 @@ impl<'a> State<'a> {
         let clashes = closure.clashes;
         if sets.is_empty() {
             return Ok(vec![self.inconsistent(moment, &scope, &clashes)]);
+        }
+        // A set that only escapes a conflict by leaving a guard's variables undetermined has no trajectory to show.
+        if !sets.iter().all(is_vague) {
+            sets.retain(|set| !is_vague(set));
         }
         let (mut resolutions, mut left) = (Vec::new(), sets.iter().map(|set| set.1.len()).sum::<usize>());
         for (dropped, ends) in sets {

@@ -2,8 +2,7 @@
 //!
 //! The form is fitted to the last cycles, and proved by induction on k with a symbol for each independent `rateᵏ`.
 
-use hydla_solver::number::{Generator, Role};
-use hydla_solver::{Comparison, Context, Outcome, Real, Sign};
+use hydla_solver::{Context, Outcome, Real, Sign};
 
 use super::{Course, Cycle, Finding, Proof, Snapshot, counter, limits, scale, stage};
 
@@ -22,18 +21,20 @@ struct Sequence {
 
 /// The only solution of a linear system, given as rows whose last entry is the right side.
 fn linear(context: &Context, rows: impl Iterator<Item = Vec<Real>>, count: usize) -> Outcome<Option<Vec<Real>>> {
-    let unknowns: Vec<Generator> = (0..count as u64).map(|k| Generator::symbol(Role::Unknown, k, 0, "x")).collect();
-    let equation = |row: Vec<Real>| {
-        (
-            row.iter().zip(&unknowns).map(|(c, x)| c * Real::from(x.clone())).sum::<Real>() - &row[count],
-            Comparison::Equal,
-        )
-    };
-    let solutions = context.solve(&unknowns, rows.map(equation).collect())?;
-    let value = |x: &Generator| {
-        solutions.first()?.values.iter().find(|pair| pair.0 == *x && !pair.1.has_unknowns()).map(|pair| pair.1.clone())
-    };
-    Ok(unknowns.iter().map(value).collect())
+    let mut rows: Vec<Vec<Real>> = rows.collect();
+    for column in 0..count {
+        let Some(place) = (column..rows.len()).find(|row| !rows[*row][column].is_zero()) else { return Ok(None) };
+        let pivot = rows.remove(place);
+        let pivot: Vec<Real> = pivot.iter().map(|x| context.divide(x, &pivot[column])).collect::<Outcome<_>>()?;
+        for row in &mut rows {
+            *row = row.iter().zip(&pivot).map(|(x, p)| x - &row[column] * p).collect();
+        }
+        if rows.iter().flatten().any(|x| x.size() > 4 * SIZE) {
+            return Ok(None);
+        }
+        rows.insert(column, pivot);
+    }
+    Ok(rows[count..].iter().all(|row| row[count].is_zero()).then(|| rows[..count].iter().map(|row| row[count].clone()).collect()))
 }
 
 /// Fits the shortest linear recurrence to the differences of the samples, which end at k = 0.
@@ -46,7 +47,7 @@ fn fit(context: &Context, samples: &[Real]) -> Outcome<Option<Sequence>> {
     if steps.iter().any(|step| !step.is_exact() || step.size() > SIZE) {
         return Ok(None);
     }
-    for order in 1..=RATES.min(steps.len() / 2) {
+    for order in 1..=RATES.min((steps.len() - 1) / 2).max(1) {
         let window = &steps[steps.len().saturating_sub(2 * order + 1)..];
         let Some(recurrence) = linear(context, window.windows(order + 1).map(<[Real]>::to_vec), order)? else {
             continue;

@@ -163,14 +163,18 @@ impl Wave {
 
     /// The value at a time.
     pub fn at(&self, time: &Real) -> Real {
-        let mut sum = poly::evaluate(&self.poly, time);
+        let horner = |p: &[Real]| p.iter().rev().cloned().reduce(|sum, c| sum.times(time.clone()).plus(c)).unwrap_or_default();
+if time.is_zero() {
+return self.modes.iter().filter_map(|m| m.cos.first()).chain(self.poly.first()).cloned().sum();
+}
+let mut sum = horner(&self.poly);
         for m in &self.modes {
-            let mut value = poly::evaluate(&m.cos, time);
+            let mut value = horner(&m.cos);
             if !m.freq.is_zero() {
                 let (cos, sin) = (&m.freq * time).cos_sin();
-                value = value * cos + poly::evaluate(&m.sin, time) * sin;
+                value = value.times(cos).plus(horner(&m.sin).times(sin));
             }
-            sum = sum + value * (&m.rate * time).exp();
+            sum = sum.plus(value.times((&m.rate * time).exp()));
         }
         sum
     }

@@ -10,17 +10,24 @@ use crate::algebra::{Poly, integer};
 const BITS: usize = 4_096;
 /// Terms above and below the bar together.
 const TERMS: usize = 96;
+/// Terms, and bits in one coefficient, where one irrational value stands inside another.
+const NESTED_TERMS: usize = 40;
+const NESTED_BITS: usize = 1_024;
+/// Terms where a root of a polynomial stands in it.
+const IMPLICIT_TERMS: usize = 16;
 /// Terms with every definition written out once for each generator.
-const SIZE: usize = 600;
+const SIZE: usize = 800;
 /// Levels of definitions inside definitions.
 const DEPTH: u32 = 7;
 /// Roots that multiply each other: a product can have two to this power terms.
-const ROOTS: usize = 6;
+const ROOTS: usize = 5;
 /// Terms of a sum with an opaque part. A short sum is kept, so that a clock still cancels against its own start.
 const OPAQUE_TERMS: usize = 4;
 
 /// Terms of a value in a proof, which needs its factors to stay in sight.
 const BOUND_TERMS: usize = 1_000;
+/// Pairs of terms in one product while simulating; with a denominator, which needs a gcd, an eighth of that.
+const PAIRS: usize = 1_200;
 /// The steps back that the difference of two times is traced.
 const MOMENTS: usize = 48;
 
@@ -54,14 +61,18 @@ impl Real {
             let plain = |g: &Generator| !matches!(g.kind(), Kind::Radical(..)) || !g.traits().has(Traits::OPAQUE);
             return linear && self.term_count() <= OPAQUE_TERMS && self.bits() <= 256 && self.generators().all(plain);
         }
-        let nested = || Vec::from_iter(self.generators().filter(|g| g.depth() > 1).cloned());
+        let nested = Vec::from_iter(self.generators().filter(|g| g.depth() > 1).cloned());
         // A root without radicals has no form to print, so it is kept only while it is cheap.
-        let (terms, roots) = if traits.has(Traits::IMPLICIT) { (TERMS / 6, 2) } else { (TERMS, ROOTS) };
+        let (terms, roots, bits) = match () {
+            () if traits.has(Traits::IMPLICIT) => (IMPLICIT_TERMS, 2, NESTED_BITS),
+            () if nested.is_empty() => (TERMS, 0, BITS),
+            () => (NESTED_TERMS, ROOTS, NESTED_BITS),
+        };
         self.term_count() <= terms
-            && self.bits() <= BITS
+            && self.bits() <= bits
             && self.generators().all(|g| g.depth() <= DEPTH)
             && self.size() <= SIZE
-            && roots_below(nested()) <= roots
+            && roots_below(nested) <= roots
     }
 
     /// This value as one opaque generator.
@@ -86,6 +97,35 @@ impl Real {
         } else {
             self.opaque()
         }
+    }
+
+    /// Two operands, with the large ones opaque if multiplying them out would be far over the budget.
+    pub(crate) fn thrifty(self, other: Real) -> (Real, Real) {
+        let divides = self.denominator().or(other.denominator()).is_some();
+        let pairs = self.term_count() * other.term_count() * if divides { 8 } else { 1 };
+        if pairs <= PAIRS || self.rational().or(other.rational()).is_some() {
+            return (self, other);
+        }
+        let shrunk = |x: Real| if x.term_count() <= OPAQUE_TERMS || x.is_bound() || x.has_unknowns() { x } else { x.opaque() };
+        (shrunk(self), shrunk(other))
+    }
+
+    /// Whether a power of this value, of either sign, stays within reach of the budget.
+    pub(crate) fn is_cheap_power(&self, power: u64) -> bool {
+        let terms = self.term_count() as u64;
+        power <= 1 || terms.saturating_pow(power.min(3) as u32).saturating_mul(power) <= PAIRS as u64 / 2 || self.is_bound()
+    }
+
+    /// The product, within reach of the budget.
+    pub(crate) fn times(self, other: Real) -> Real {
+        let (a, b) = self.thrifty(other);
+        a * b
+    }
+
+    /// The sum, within reach of the budget.
+    pub(crate) fn plus(self, other: Real) -> Real {
+        let (a, b) = if self.denominator() == other.denominator() { (self, other) } else { self.thrifty(other) };
+        a + b
     }
 
     /// The same absolute time, opaque if its form is over the budget.

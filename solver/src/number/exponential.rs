@@ -38,7 +38,7 @@ impl Real {
         let (mut product, mut rest) = (Real::ONE, Vec::new());
         for (monomial, c) in self.numerator().terms() {
             match power_of_log(monomial, c) {
-                Some(power) => product = product * power,
+                Some(power) => product = product.times(power),
                 None => rest.push((monomial.clone(), c.clone())),
             }
         }
@@ -111,7 +111,7 @@ fn power_of_log(monomial: &Monomial<Generator>, c: &Rational) -> Option<Real> {
     let degree = u32::try_from(c.denominator()).ok().filter(|degree| *degree <= ROOT_DEGREE)?;
     let power = i64::try_from(c.numerator()).ok()?;
     let cost = base.rational().map_or(POWER_SIZE / 24, |q| integer::bits(q) as u64);
-    if power.unsigned_abs().saturating_mul(cost) > POWER_SIZE {
+    if power.unsigned_abs().saturating_mul(cost) > POWER_SIZE || !base.is_cheap_power(power.unsigned_abs()) {
         return None;
     }
     let whole = base.powi(power.div_euclid(degree.into()))?;

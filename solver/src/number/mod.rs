@@ -27,6 +27,9 @@ use crate::Rational;
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::Interval;
 
+/// The pairs of terms in any one product.
+const MOST_PAIRS: usize = 250_000;
+
 /// A polynomial over generators.
 pub type Polynomial = Poly<Generator>;
 
@@ -304,6 +307,8 @@ impl Mul for &Real {
             _ if self.is_zero() || other.is_zero() => Real::ZERO,
             (_, Repr::Rational(q)) => self.scale(q),
             (Repr::Rational(q), _) => other.scale(q),
+            // No proof gets anywhere with a product this large, and an enclosure may.
+            _ if self.term_count() * other.term_count() > MOST_PAIRS => self.opaque() * other.opaque(),
             (Repr::Quotient(a), Repr::Quotient(b)) => {
                 let above = a.numerator.mul(&b.numerator);
                 match (&a.denominator, &b.denominator) {

@@ -8,7 +8,7 @@ use crate::{Context, Rational, Real};
 
 /// Boxes spent on bounding one value, with and without a closed form.
 const EXACT_BOXES: usize = 8;
-const ENCLOSED_BOXES: usize = 96;
+const ENCLOSED_BOXES: usize = 48;
 
 /// A simple fraction strictly between two numbers, the first of which is known to be the smaller.
 pub(crate) fn between(lo: Option<&Real>, hi: Option<&Real>) -> Option<Rational> {
@@ -67,7 +67,7 @@ impl Context {
         if x.is_symbolic() {
             return match x.substitute(&self.region().pins()).filter(|pinned| !pinned.is_symbolic()) {
                 Some(pinned) => self.bounds(&pinned, digits),
-                None => self.spread(x).ends(),
+                None => self.linear_bounds(x).unwrap_or_else(|| self.spread(x).ends()),
             };
         }
         let wanted = f64::from(digits) * std::f64::consts::LOG2_10 + 1.0;
@@ -88,6 +88,26 @@ impl Context {
             return (Some(Rational::ZERO), Some(Rational::ZERO));
         };
         if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
+    }
+
+    /// The exact bounds of a linear function of parameters whose spans have rational ends.
+    fn linear_bounds(&self, x: &Real) -> Option<(Option<Rational>, Option<Rational>)> {
+        let p = x.numerator();
+        if x.denominator().is_some() || p.total_degree() > 1 || x.generators().any(|g| g.role().is_none()) {
+            return None;
+        }
+        let mut sums = [Some(p.constant_term()), Some(p.constant_term())];
+        for (monomial, c) in p.terms() {
+            let [(symbol, _)] = monomial.factors() else { continue };
+            let [cell] = &self.region().cells_over(std::slice::from_ref(symbol))[..] else { return None };
+            let [(_, span)] = &cell[..] else { return None };
+            for (side, end) in span.ends().into_iter().enumerate() {
+                let sum = &mut sums[side ^ usize::from(*c < Rational::ZERO)];
+                let end = end.map_or(Some(None), |end| end.value.rational().cloned().map(Some))?;
+                *sum = sum.take().zip(end).map(|(sum, end)| sum + end * c);
+            }
+        }
+        Some(sums.into())
     }
 
     /// An interval around a function of the parameters, bisecting where its first-order model is poor.
@@ -120,7 +140,7 @@ impl Context {
             let tile = &tiles[worst].2;
             let scale: Tile =
                 tile.iter().map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1))).collect();
-            let poor = tiles[worst].0 > range.width() / 16.0 || !range.is_bounded();
+            let poor = tiles[worst].0 > range.width() / if x.is_exact() { 16.0 } else { 4.0 } || !range.is_bounded();
             let Some((_, _, halves)) = halve(tile, &scale, &symbols).filter(|_| poor && self.proceed().is_ok()) else {
                 break;
             };

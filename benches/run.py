@@ -1,0 +1,145 @@
+"""Times hydla beside SciPy and heyoka on the same work, checks every answer, and prints tables.
+
+    python3 benches/run.py [--bin target/release/hydla] [peers] [scale]
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import models
+
+REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The best of some runs of the whole process."""
+
+    cpu: float
+    wall: float
+    megabytes: float
+    output: Path
+
+
+class Program:
+    """The hydla binary, run in a scratch folder."""
+
+    def __init__(self, binary: Path, folder: Path) -> None:
+        self.binary, self.folder = binary, folder
+
+    def run(self, source: str, *flags: str, repeats: int = REPEATS, threads: int = 0) -> Timing:
+        """Runs a model with its standard output going to a file."""
+        model, output, memory = (self.folder / name for name in ("model.hydla", "output", "memory"))
+        model.write_text(source)
+        environment = os.environ | {"RAYON_NUM_THREADS": str(threads)}
+        # A child's peak memory starts from its parent's, so a small parent measures it.
+        command = ["/usr/bin/time", "-f", "%M", "-o", str(memory), str(self.binary), str(model), *flags]
+        timings = []
+        for _ in range(repeats):
+            with output.open("wb") as sink:
+                started = time.perf_counter()
+                child = subprocess.Popen(command, stdout=sink, stderr=subprocess.DEVNULL, env=environment)
+                _, status, usage = os.wait4(child.pid, 0)
+                wall = time.perf_counter() - started
+            if status:
+                sys.exit(f"hydla failed on:\n{source}")
+            timings.append(Timing(usage.ru_utime + usage.ru_stime, wall, int(memory.read_text()) / 1024, output))
+        return min(timings, key=lambda timing: timing.wall if threads else timing.cpu)
+
+    def job(self, job: models.Job, repeats: int = REPEATS) -> tuple[Timing, float]:
+        """Times a job, checks that its enclosure holds the answer, and returns the enclosure's width too."""
+        timing = self.run(job.source, "--summary", "--format", "json", "-p", str(2 * job.events + 1), repeats=repeats)
+        last = json.loads(timing.output.read_text())["phases"][-1]
+        lo, hi, answer = float(last["time"]["lo"]), float(last["time"]["hi"]), job.answer()
+        # The answer itself is a float, a few units in the last place off.
+        if last["stop"] != "phase_limit" or not lo - answer * 2**-48 <= answer <= hi + answer * 2**-48:
+            sys.exit(f"{job.title}: {last['stop']} at [{lo}, {hi}], expected {answer}")
+        return timing, hi - lo
+
+
+def row(*cells: object) -> None:
+    """Prints one row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def table(*titles: str) -> None:
+    """Starts a Markdown table."""
+    print()
+    row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def jobs(factor: int = 1) -> list[models.Job]:
+    """The four jobs with closed forms."""
+    events = 500 * factor
+    return [models.ball(2 * events), models.thermostat(2 * events), models.line(10, events), models.line(100, events)]
+
+
+def against_peers(program: Program) -> None:
+    """The three simulators on each job."""
+    import peers
+
+    table("Work", "Events", "hydla, ms", "SciPy, ms", "Ratio", "heyoka, ms", "Ratio", "hydla's width", "Their errors")
+    for job in [*jobs(), models.van_der_pol(100)]:
+        answer, (ours, width) = job.answer(), program.job(job)
+        scipy_time, scipy_cpu = min((peers.scipy(job) for _ in range(1 if job.size > 10 else 3)), key=lambda r: r[1])
+        heyoka_time, compilation, loop = min((peers.heyoka(job) for _ in range(3)), key=lambda r: r[1] + r[2])
+        errors = [abs(found - answer) for found in (scipy_time, heyoka_time)]
+        row(
+            job.title,
+            job.events,
+            f"{1e3 * ours.cpu:.1f}",
+            f"{1e3 * scipy_cpu:.0f}",
+            f"{scipy_cpu / ours.cpu:.0f}×",
+            f"{1e3 * compilation:.0f} + {1e3 * loop:.1f}",
+            f"{(compilation + loop) / ours.cpu:.1f}×",
+            f"{width:.0e}",
+            ", ".join(f"{error:.0e}" + " (wrong)" * (error > answer / 1e6) for error in errors),
+        )
+
+
+def scale(program: Program) -> None:
+    """How cost grows with events, guards, phases and cores."""
+    table("Work", "ms", "Ten times the events, ms", "Ratio", "µs for each further event")
+    for short, long in zip(jobs(), jobs(10), strict=True):
+        a, b = program.job(short)[0].cpu, program.job(long, repeats=3)[0].cpu
+        row(short.title, f"{1e3 * a:.1f}", f"{1e3 * b:.0f}", f"{b / a:.1f}", f"{1e6 * (b - a) / 9 / short.events:.0f}")
+    table("Blocks in the floor, ten phases", "ms")
+    for blocks in (100, 1000):
+        row(blocks, f"{1e3 * program.run(models.floor(blocks), '--summary', '-p', '10').cpu:.1f}")
+    table("The elastic ball as", "Phases", "Seconds", "Peak MB")
+    streams = [(["--format", name], 10**6) for name in ("text", "json")] + [(["--format", "csv", "--step", "1"], 10**6)]
+    for flags, phases in [(["--summary"], 10**6), *streams, (["--format", "hydat"], 10**5)]:
+        timing = program.run(models.ball(1).source, *flags, "-p", str(phases), repeats=1)
+        row(f"`{' '.join(flags)}`", f"{phases:,}", f"{timing.cpu:.1f}", f"{timing.megabytes:.0f}")
+    table("6,561 cases", "Seconds", "Speed-up")
+    one, two = (program.run(models.many_cases(), "--all", "--summary", "--format", "json", "-p", "18", threads=n) for n in (1, 2))
+    row("One core", f"{one.wall:.2f}", "")
+    row("Two cores", f"{two.wall:.2f}", f"{one.wall / two.wall:.2f}×")
+
+
+def main() -> None:
+    """Runs the parts that are asked for."""
+    parts = {"peers": against_peers, "scale": scale}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--bin", type=Path, default=Path("target/release/hydla"))
+    parser.add_argument("parts", nargs="*", metavar="PART", help="peers or scale; both by default")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as folder:
+        for part in options.parts or parts:
+            parts[part](Program(options.bin.resolve(), Path(folder)))
+
+
+if __name__ == "__main__":
+    main()
