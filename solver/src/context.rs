@@ -84,7 +84,7 @@ impl Context {
     }
 
     pub(crate) fn is_known_zero(&self, x: &Real) -> bool {
-        self.zeros.borrow().iter().any(|zero| x.numerator().div_exact(zero).is_some())
+        self.zeros.borrow().iter().any(|zero| self.shares_zero(x, zero))
     }
 
     /// Fails once the user has asked to stop.

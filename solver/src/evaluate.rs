@@ -35,14 +35,14 @@ impl Context {
             Term::Neg(a) => -self.evaluate(a, leaf)?,
             Term::Add(a, b) => self.evaluate(a, leaf)?.plus(self.evaluate(b, leaf)?),
             Term::Sub(a, b) => match (self.evaluate(a, leaf)?, self.evaluate(b, leaf)?) {
- (a, b) if a.denominator() == b.denominator() => a - b,
- (a, b) => a.plus(-b),
-},
+                (a, b) if a.denominator() == b.denominator() => a - b,
+                (a, b) => a.plus(-b),
+            },
             Term::Mul(a, b) => factor(a)?.times(factor(b)?),
             Term::Div(a, b) => {
-let (a, b) = factor(a)?.thrifty(factor(b)?);
-self.divide(&a, &b)?
-}
+                let (a, b) = factor(a)?.thrifty(factor(b)?);
+                self.divide(&a, &b)?
+            }
             Term::Pow(a, b) => self.power(&factor(a)?, &factor(b)?)?,
             Term::Apply(function, a) => self.apply(*function, &factor(a)?)?,
         })
@@ -153,10 +153,11 @@ self.divide(&a, &b)?
 fn whole_power(base: &Real, power: u64) -> Outcome<Real> {
     let plain = base.rational().is_some_and(|q| (integer::bits(q) as u64).saturating_mul(power) <= POWER_BITS);
     let single = base.term_count() == 1 && base.bits() <= 64 && power <= 1_024;
-    let cheap = power <= EXPANDED_POWER && (base.is_cheap_power(power) || base.has_unknowns() && base.term_count() <= 12);
+    let cheap =
+        power <= EXPANDED_POWER && (base.is_cheap_power(power) || base.has_unknowns() && base.term_count() <= 12);
     if power == 2 && base.bits() as u64 <= POWER_BITS {
- return Ok(base.clone().times(base.clone()));
-}
+        return Ok(base.clone().times(base.clone()));
+    }
     if plain || single || cheap {
         return Ok(base.pow(power as u32));
     }

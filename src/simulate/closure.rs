@@ -135,6 +135,8 @@ pub(super) struct Closed<M: Moment> {
     pub choices: M::Choices,
     /// A guard whose truth is assumed and rests on values that nothing determines.
     pub vague: Option<RuleId>,
+    /// Whether only the assumption that a surface stays zero determines it.
+    invented: bool,
 }
 
 type Ends<M> = Result<Vec<Closed<M>>, Vec<Clash>>;
@@ -290,7 +292,12 @@ impl<'a, M: Moment> Closure<'a, M> {
             branch.guessed.extend(guess.then_some(*guard));
             self.decide(branch, *guard, *truth);
         }
-        if self.scope.vars.len() > width { Err(Snag::Wider) } else { Ok(decided.iter().any(|pair| pair.1)) }
+        if self.has_widened(width) { Err(Snag::Wider) } else { Ok(decided.iter().any(|pair| pair.1)) }
+    }
+
+    /// Whether the scope has gained a variable whose old motion was taken for granted.
+    fn has_widened(&self, width: usize) -> bool {
+        self.scope.vars[width..].iter().any(|var| self.state.motions[*var as usize].is_some())
     }
 
     /// Completes clashes with the rules behind the guards that they stand under.
@@ -333,6 +340,9 @@ impl<'a, M: Moment> Closure<'a, M> {
             }
         }
         // Trajectories that nothing determines are reported only where there is no other.
+        if ends.iter().any(|end| end.vague.is_some()) {
+            ends.retain(|end| !end.invented || end.vague.is_some());
+        }
         if ends.iter().any(|end| end.vague.is_none()) {
             ends.retain(|end| end.vague.is_none());
         } else {
@@ -347,7 +357,7 @@ impl<'a, M: Moment> Closure<'a, M> {
             self.moment.context(&branch.choices).proceed()?;
             let width = self.scope.vars.len();
             self.decide_known(&mut branch)?;
-            if std::mem::replace(&mut solved_before, true) && self.scope.vars.len() > width {
+            if std::mem::replace(&mut solved_before, true) && self.has_widened(width) {
                 return Err(Snag::Wider);
             }
             let mut active = self.active(&branch);
@@ -516,6 +526,21 @@ impl<'a, M: Moment> Closure<'a, M> {
                 branch.truth.insert(*guard, truth == Some(true));
             }
         }
-        Ok(Ok(vec![Closed { truth: branch.truth, active, solution, choices: branch.choices, vague }]))
+        let mut invented = false;
+        if !self.state.depth.is_multiple_of(2) && branch.assumed.iter().any(|pair| pair.1 == Sign::Zero) {
+            let plain = M::Choices::default();
+            let unaided = if let Solved::One(solution) = self.moment.solve(self.scope, &active, &plain)? {
+                Some(solution)
+            } else {
+                None
+            };
+            let is_open = |pair: &(u32, Sign)| {
+                unaided
+                    .as_ref()
+                    .is_none_or(|unaided| !matches!(self.moment.sign(self.scope, unaided, &plain, pair.0), Ok(Some(_))))
+            };
+            invented = branch.assumed.iter().filter(|pair| pair.1 == Sign::Zero).any(is_open);
+        }
+        Ok(Ok(vec![Closed { truth: branch.truth, active, solution, choices: branch.choices, vague, invented }]))
     }
 }

@@ -9,7 +9,6 @@ use rustc_hash::FxBuildHasher;
 
 use super::events::near;
 use super::rules::RuleId;
-use super::scope::Scope;
 use super::state::{Event, Motion, Stage, State};
 use crate::measure::Gauge;
 use crate::model::{Quantity, Var};
@@ -114,9 +113,13 @@ impl State<'_> {
         Ok(())
     }
 
-    /// Remembers the interval phase just computed, and ends the case or leaps ahead if a Zeno point is known.
-    pub fn note_interval(&mut self, context: &Context, scope: &Scope) -> Outcome<()> {
-        self.zeno.motions = scope.vars.iter().map(|var| (*var, self.motions[*var as usize].clone())).collect();
+    /// Remembers the motions that have just begun.
+    pub fn note_motions(&mut self, moved: &[Var]) {
+        self.zeno.motions = moved.iter().map(|var| (*var, self.motions[*var as usize].clone())).collect();
+    }
+
+    /// Ends the case with the interval phase just computed, or leaps ahead, if a Zeno point is known.
+    pub fn heed_zeno(&mut self, context: &Context) -> Outcome<()> {
         if let Some(passed) = self.zeno.passed.take() {
             let last = self.zeno.history.back(0).into_iter().flat_map(|beat| &beat.detail.fired);
             if last.chain(&self.news.fired).all(|guard| passed.fired.iter().flatten().any(|own| own == guard)) {
@@ -251,7 +254,7 @@ impl<'s, 'a> Loop<'s, 'a> {
         let same = (&start.truth, &start.latched, &start.dropped, &start.parameters)
             == (&end.truth, &end.latched, &end.dropped, &end.parameters)
             && (0..).zip(start.motions.iter().zip(&end.motions)).all(kept)
-            && point.scope.vars.iter().all(|var| self.vars.contains(var));
+            && point.scope.vars.iter().all(|var| self.vars.contains(var) || point.steady.contains(var));
         let value = |quantity: &Quantity| Some((*quantity, end.value(context, point, *quantity).ok()??));
         Some(Snapshot {
             time: end.now.time.clone(),
@@ -299,8 +302,18 @@ impl Cycle for Loop<'_, '_> {
         (point.values, point.pinned, point.zeros) =
             (start.values.into_iter().collect(), Default::default(), Vec::new());
         let whole = |course| vec![Rehearsal { region: context.region().clone(), course }];
-        if point.scope.vars.iter().any(|var| !self.vars.contains(var)) {
-            return whole(Course::Unknown);
+        // A variable that the cycle only reads goes on along its old motion.
+        point.steady = point.scope.vars.iter().copied().filter(|var| !self.vars.contains(var)).collect();
+        for var in point.steady.clone() {
+            for quantity in self.state.motions[var as usize]
+                .iter()
+                .flat_map(|motion| 0..=motion.order)
+                .map(|order| Quantity { var, order })
+            {
+                point.values.extend(
+                    self.state.left_limit(context, &start.time, quantity).ok().flatten().map(|value| (quantity, value)),
+                );
+            }
         }
         let (stage, zeno) = (Stage::Point(point), Watch { rehearsal: Some((0, reach)), ..Watch::default() });
         let first = State {
@@ -363,6 +376,8 @@ impl Motion {
             origin: state.now.origin.clone(),
             order,
             stand_ins,
+            system: 0,
+            chosen: false,
             closed: [true; 2],
             printed: OnceLock::new(),
         })

@@ -42,17 +42,24 @@ impl State<'_> {
                 .extend(self.fixed(quantity, &symbol).is_none().then(|| self.unconstrained(quantity, &symbol)));
             self.parameters.push(symbol);
         }
-        self.set_motions(context, &mut courses, scope, active)?;
+        let moved: Vec<Var> = scope
+            .vars
+            .iter()
+            .copied()
+            .filter(|var| courses.courses.get(var).is_none_or(|course| !course.steady))
+            .collect();
+        self.set_motions(context, &mut courses, &moved, active)?;
+        self.note_motions(&moved);
         let start = self.now.time.clone();
         if let Some(stop) = self.stop.clone().or_else(|| self.obstruction(scope, &courses, vague)) {
             self.halt(stop, start);
             return Ok(());
         }
-        if let Some(stop) = self.post_sentinels(context, scope)? {
+        if let Some(stop) = self.post_sentinels(context, &moved)? {
             self.halt(stop, start);
             return Ok(());
         }
-        self.watch(scope, courses);
+        self.watch(scope, &moved, courses);
         let next = self.next_event(context, &point)?;
         self.conclude(context, next);
         Ok(())
@@ -62,11 +69,11 @@ impl State<'_> {
         &mut self,
         context: &Context,
         courses: &mut Courses,
-        scope: &Scope,
+        moved: &[Var],
         active: &[RuleId],
     ) -> Outcome<()> {
-        self.restless.retain(|var| !scope.vars.has(*var));
-        for var in scope.vars.iter() {
+        self.restless.retain(|var| !moved.contains(var));
+        for var in moved {
             let course = courses.courses.remove(var).unwrap_or_default();
             let entry = &self.rules.variables[*var as usize];
             let was_fine = self.depth == 2 || self.motions[*var as usize].is_some();
@@ -83,7 +90,8 @@ impl State<'_> {
             }
             let closed = course.band.map_or([true; 2], |band| band.closed);
             let motion = course.curve.map(|curve| Motion::new(context, self, *var, curve, course.order)).transpose()?;
-            self.motions[*var as usize] = motion.map(|motion| Arc::new(Motion { closed, ..motion }));
+            self.motions[*var as usize] = motion
+                .map(|motion| Arc::new(Motion { closed, system: course.system, chosen: course.chosen, ..motion }));
         }
         Ok(())
     }
@@ -128,14 +136,14 @@ impl State<'_> {
     }
 
     /// Watches that the new curves keep their values: that no flow escapes, and no function leaves its domain.
-    fn post_sentinels(&mut self, context: &Context, scope: &Scope) -> Outcome<Option<(Stop, String)>> {
+    fn post_sentinels(&mut self, context: &Context, moved: &[Var]) -> Outcome<Option<(Stop, String)>> {
         for (index, slot) in (0..).zip(&mut self.sentinels) {
-            if slot.take_if(|sentinel| scope.vars.has(sentinel.var)).is_some() {
+            if slot.take_if(|sentinel| moved.contains(&sentinel.var)).is_some() {
                 self.agenda.watch(2 * index + 1, None);
             }
         }
         let mut posted: Vec<Curve> = Vec::new();
-        for var in scope.vars.iter() {
+        for var in moved {
             let Some(motion) = self.motions[*var as usize]
                 .clone()
                 .filter(|motion| matches!(motion.curve, Curve::Tree(_)) && motion.stand_ins.is_none())
@@ -172,8 +180,8 @@ impl State<'_> {
     }
 
     /// Puts the scope's guards, inequalities and assertions on the agenda anew.
-    fn watch(&mut self, scope: &Scope, courses: Courses) {
-        for surface in scope.vars.iter().flat_map(|var| &self.rules.variables[*var as usize].surfaces) {
+    fn watch(&mut self, scope: &Scope, moved: &[Var], courses: Courses) {
+        for surface in moved.iter().flat_map(|var| &self.rules.variables[*var as usize].surfaces) {
             self.agenda.track(2 * surface, None);
         }
         for (surface, track) in courses.tracks.into_inner().into_iter().filter(|_| self.zeno.reach().is_none()) {

@@ -1,13 +1,14 @@
 //! Solving the constraints of an open interval of time, where a guard's truth is its limit from the right.
 
 use std::cell::{Cell, RefCell};
+use std::hash::BuildHasher;
 
 use hydla_solver::events::{Formula, Track};
 use hydla_solver::flow::{Curve, Failure, Flows, Problem, Slot, Start, Wave};
 use hydla_solver::number::Generator;
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign};
 use petgraph::unionfind::UnionFind;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::band::Band;
@@ -26,8 +27,14 @@ pub(super) struct Course {
     highest: Option<RuleId>,
     /// The relations that it was solved from.
     sources: SmallVec<[RuleId; 2]>,
-    /// Whether it is one of several possibilities.
+    /// Whether it is one of several solutions.
+    pub chosen: bool,
+    /// Whether an assumption or a band gives it, so that it must be solved again at each instant.
     pub restless: bool,
+    /// Stands for the relations of its connected system.
+    pub system: u64,
+    /// Whether the old motion goes on.
+    pub steady: bool,
     pub band: Option<Band>,
 }
 
@@ -92,7 +99,7 @@ impl<'a> IntervalPhase<'a> {
     ) -> Outcome<Option<Curve>> {
         along(self.context, &self.state.now.origin, term, &mut |quantity| {
             let curve = match courses.courses.get(&quantity.var) {
-                _ if !scope.vars.has(quantity.var) => self.kept(quantity),
+                _ if Self::keeps(scope, courses, quantity.var) => self.kept(quantity),
                 course => course
                     .and_then(|course| course.curve.as_ref())
                     .map(|curve| curve.nth_derivative(quantity.order.into())),
@@ -122,6 +129,28 @@ impl<'a> IntervalPhase<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// Takes over the old motions of a system, if its equations are the same and nothing in it has jumped.
+    fn goes_on(&self, vars: &[Var], system: u64, equations: &[Equation], out: &mut Courses) -> bool {
+        let state = self.state;
+        let same = |var: &Var| {
+            let unmoved = !self.point.scope.vars.has(*var) || self.point.steady.contains(var);
+            unmoved
+                && !state.restless.contains(var)
+                && state.motions[*var as usize].as_ref().is_some_and(|motion| motion.system == system)
+        };
+        let holds = !state.run.options.recompute && !equations.is_empty() && vars.iter().all(same);
+        for var in vars.iter().filter(|_| holds) {
+            let course = out.courses.entry(*var).or_default();
+            (course.steady, course.sources) = (true, equations.iter().filter_map(|equation| equation.0).collect());
+        }
+        holds
+    }
+
+    /// Whether a variable keeps its old motion.
+    fn keeps(scope: &Scope, courses: &Courses, var: Var) -> bool {
+        !scope.vars.has(var) || courses.courses.get(&var).is_some_and(|course| course.steady)
     }
 
     /// Solves one connected system for its variables.
@@ -329,7 +358,8 @@ impl<'a> IntervalPhase<'a> {
                 // One moving bound on a free variable can always be met. Two may close in on it.
                 Ok(None) => {
                     let free = |q: &Quantity| {
-                        scope.vars.has(q.var) && courses.courses.get(&q.var).is_none_or(|course| course.curve.is_none())
+                        !Self::keeps(scope, courses, q.var)
+                            && courses.courses.get(&q.var).is_none_or(|course| course.curve.is_none())
                     };
                     loose.extend(self.state.rules[*id].mentions.all().filter(free).map(|q| (q.var, *id)));
                 }
@@ -373,7 +403,8 @@ fn record(vars: &[Var], equations: &[Equation], flows: Flows, out: &mut Courses)
     for (((var, curve), sources), chosen) in vars.iter().zip(flows.curves).zip(flows.sources).zip(flows.chosen) {
         let course = out.courses.entry(*var).or_default();
         if course.curve.is_none() {
-            course.restless = chosen || sources.iter().any(|index| equations[*index].0.is_none());
+            course.chosen = chosen;
+            course.restless = sources.iter().any(|index| equations[*index].0.is_none());
             (course.curve, course.sources) = (curve, sources.iter().filter_map(|index| equations[*index].0).collect());
         }
     }
@@ -427,6 +458,12 @@ impl Moment for IntervalPhase<'_> {
             systems.into_iter().filter(|system| system.1.len() + system.2.len() > 0)
         {
             vars.sort_unstable();
+            let system = FxBuildHasher.hash_one(Vec::from_iter(equations.iter().map(|equation| equation.0)));
+            vars.iter().for_each(|var| out.courses.entry(*var).or_default().system = system);
+            if self.goes_on(&vars, system, &equations, &mut out) {
+                self.check(scope, &out, &inequalities, &mut clashes)?;
+                continue;
+            }
             match self.system(&vars, &equations, &inequalities, &mut out)? {
                 Some(clash) => clashes.push(clash),
                 None => self.check(scope, &out, &inequalities, &mut clashes)?,
@@ -440,6 +477,14 @@ impl Moment for IntervalPhase<'_> {
             return Ok(track.sign());
         }
         let term = &self.state.rules.surfaces[surface as usize];
+        // On a surface that keeps its motion, the search for the last event has already found the sign.
+        let moved = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) if !Self::keeps(scope, courses, q.var));
+        if !term.mentions(&moved)
+            && !self.state.run.options.recompute
+            && let Some(sign) = self.state.agenda.sign_after(self.context, &self.state.now.time, 2 * surface)
+        {
+            return Ok(Some(sign));
+        }
         let Some(curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
             return if courses.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, courses, term) };
         };

@@ -15,7 +15,7 @@ use super::closure::{Active, Clash, Moment, Solved};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, Snag, State};
-use crate::model::{Expr, Leaf, Quantity};
+use crate::model::{Expr, Leaf, Quantity, Var};
 use crate::trace::Warning;
 
 /// Where a value comes from.
@@ -138,6 +138,38 @@ impl<'a> PointPhase<'a> {
         Ok(value)
     }
 
+    /// Whether a quantity's value has the form of its left limit.
+    fn is_unmoved(&self, values: &Values, quantity: Quantity) -> bool {
+        values
+            .values
+            .get(&quantity)
+            .is_none_or(|known| matches!(self.left_limit(quantity), Ok(Some(left)) if left == known.0))
+    }
+
+    /// Whether a variable's motion could simply go on.
+    pub fn is_steady(&self, values: &Values, var: Var) -> bool {
+        let Some(motion) = self.state.motions[var as usize].as_ref().filter(|_| self.event.limits.is_none()) else {
+            return false;
+        };
+        let mut starts = (0..motion.order + u8::from(motion.chosen)).map(|order| Quantity { var, order });
+        starts.all(|quantity| values.values.contains_key(&quantity) && self.is_unmoved(values, quantity))
+    }
+
+    /// Whether an equation held along the interval before and has no quantity that jumps, so that it holds by continuity.
+    fn still_holds(&self, values: &Values, id: RuleId) -> bool {
+        let (state, rule) = (self.state, &self.state.rules[id]);
+        let was_active = state.depth > 0 && state.is_in_force(id) && state.dropped.binary_search(&rule.module).is_err();
+        let smooth = |q: Quantity| {
+            state.motions[q.var as usize]
+                .as_ref()
+                .is_some_and(|motion| !motion.curve.is_piecewise() && motion.curve.band().is_none())
+        };
+        was_active
+            && self.event.limits.is_none()
+            && rule.is_equation()
+            && rule.mentions.all().all(|q| smooth(q) && self.is_unmoved(values, q))
+    }
+
     /// The value of an expression; `None` if a left limit in it, or a current value, does not exist.
     pub fn evaluate(
         &self,
@@ -246,6 +278,7 @@ impl<'a> PointPhase<'a> {
                         values.values.insert(quantity, (value.compact(), Reason::Rule(id)));
                         Ok((progress = true, true).1)
                     }
+                    (Some(value), None) if !value.is_exact() && self.still_holds(values, id) => Ok(true),
                     (Some(value), None) => Ok(fact.relation.comparison.holds(context.sign(&value)?)),
                     (None, _) => Ok(true),
                 });
@@ -311,6 +344,22 @@ impl<'a> PointPhase<'a> {
             // What is bounded stays free, to become the parameter; so does a lower derivative rather than a higher.
             order.sort_by_key(|q| (bounded.contains(q), std::cmp::Reverse((q.order, q.var))));
             order.dedup();
+            // Of several solutions, the one that the last interval followed goes on.
+            let chosen = |q: &Quantity| self.state.motions[q.var as usize].as_ref().is_some_and(|motion| motion.chosen);
+            let goes_on = |id: &RuleId| {
+                self.still_holds(&values, *id)
+                    || !self.state.rules[*id].is_equation()
+                        && self.state.is_in_force(*id)
+                        && self.event.changes.iter().all(|change| change.0 != *id)
+            };
+            if rules.len() == members.len() && order.iter().any(chosen) && rules.iter().all(goes_on) {
+                for quantity in order {
+                    values.values.extend(
+                        self.left_limit(quantity)?.map(|left| (quantity, (left, Reason::System(rules.clone())))),
+                    );
+                }
+                continue;
+            }
             let families = context.solve(&Vec::from_iter(order.iter().map(|q| unknown(*q))), conditions).map_err(
                 |doubt| match (doubt, rules.first()) {
                     (Doubt::Undecided(question), Some(id)) => {
@@ -454,8 +503,10 @@ impl Moment for PointPhase<'_> {
                 && values.values.get(q).is_none_or(|known| known.0.has_unknowns())
                 && !choices.refused.contains(q)
         };
-        let (mut wanted, mut later): (Vec<Quantity>, Vec<Quantity>) =
-            (continuous.filter(open).collect(), carried.filter(open).filter(|q| !matches!(self.left_limit(*q), Ok(Some(x)) if x.is_rough())).collect());
+        let (mut wanted, mut later): (Vec<Quantity>, Vec<Quantity>) = (
+            continuous.filter(open).collect(),
+            carried.filter(open).filter(|q| !matches!(self.left_limit(*q), Ok(Some(x)) if x.is_rough())).collect(),
+        );
         [&mut wanted, &mut later].into_iter().for_each(|list| list.sort_by_key(|q| (q.order, q.var)));
         wanted.extend(later);
         for quantity in wanted {

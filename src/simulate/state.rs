@@ -37,6 +37,10 @@ pub(super) struct Motion {
     pub origin: Real,
     /// The highest derivative that the active constraints mention.
     pub order: u8,
+    /// Stands for the relations that it was solved from, with all others of its connected system.
+    pub system: u64,
+    /// Whether it is one of several solutions, or its equations were differentiated to solve them.
+    pub chosen: bool,
     /// Curves that stand in for the derivatives, in the rehearsal of a contracting cycle.
     pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
@@ -82,6 +86,8 @@ pub(super) struct Event {
 pub(super) struct Point {
     /// The values of the variables in the scope. All others are at their left limits.
     pub values: FxHashMap<Quantity, Real>,
+    /// The variables of the scope that start the next phase from their left limits.
+    pub steady: Vec<Var>,
     /// The left limits that the event's own equations gave.
     pub pinned: FxHashMap<Quantity, Real>,
     /// The quantities that may have any value between two bounds.

@@ -17,7 +17,7 @@ use crate::source::Error;
 use crate::trace::{Conflict, Stop};
 
 /// The existentials that one instant may expand inside each other.
-const NESTING: usize = 1_000;
+const NESTING: usize = 200;
 
 /// The sets of modules without a determined trajectory that are looked past.
 const VAGUE: usize = 256;
@@ -131,6 +131,7 @@ impl<'a> State<'a> {
         scope.open_vars(self, &self.restless);
         self.search(&phase, scope, |scope, closed| {
             let Closed { solution, choices, .. } = closed;
+            let steady = scope.vars.iter().copied().filter(|var| phase.is_steady(&solution, *var)).collect();
             let values = solution
                 .values
                 .into_iter()
@@ -138,7 +139,11 @@ impl<'a> State<'a> {
                 .filter(|pair| !pair.1.has_unknowns())
                 .collect();
             let (pinned, zeros, bands) = (phase.pinned.clone(), phase.zeros.clone(), choices.bands.clone());
-            Found::Point(Box::new(Point { values, pinned, bands, zeros, scope }), now.clone(), Box::new(choices))
+            Found::Point(
+                Box::new(Point { values, steady, pinned, bands, zeros, scope }),
+                now.clone(),
+                Box::new(choices),
+            )
         })
     }
 
@@ -162,7 +167,10 @@ impl<'a> State<'a> {
         scope.open_modules(self, &self.dropped);
         let mut closure = Closure::new(self, moment, &mut scope);
         let is_vague = |set: &(Modules, Vec<Closed<M>>)| set.1.iter().all(|closed| closed.vague.is_some());
-        let enough = |sets: &[_]| sets.len() >= wanted && (sets.len() - wanted >= VAGUE || sets.iter().filter(|set| !is_vague(set)).count() >= wanted);
+        let enough = |sets: &[_]| {
+            sets.len() >= wanted
+                && (sets.len() - wanted >= VAGUE || sets.iter().filter(|set| !is_vague(set)).count() >= wanted)
+        };
         let mut sets = loop {
             let (mut settled, mut grown) = (None, false);
             let sets = self.run.hierarchy.maximal(enough, |dropped| {
@@ -268,10 +276,7 @@ impl<'a> State<'a> {
             Found::Interval(courses, scope) => {
                 self.commit(&scope, dropped, &truth);
                 self.assert(violated);
-                match self
-                    .flow(context, *courses, &scope, &active, vague)
-                    .and_then(|()| self.note_interval(context, &scope))
-                {
+                match self.flow(context, *courses, &scope, &active, vague).and_then(|()| self.heed_zeno(context)) {
                     Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                     Err(doubt) => self.halt(ending(doubt), self.now.time.clone()),
                     Ok(()) => {}

@@ -34,7 +34,10 @@ fn linear(context: &Context, rows: impl Iterator<Item = Vec<Real>>, count: usize
         }
         rows.insert(column, pivot);
     }
-    Ok(rows[count..].iter().all(|row| row[count].is_zero()).then(|| rows[..count].iter().map(|row| row[count].clone()).collect()))
+    Ok(rows[count..]
+        .iter()
+        .all(|row| row[count].is_zero())
+        .then(|| rows[..count].iter().map(|row| row[count].clone()).collect()))
 }
 
 /// Fits the shortest linear recurrence to the differences of the samples, which end at k = 0.

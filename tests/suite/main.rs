@@ -1,5 +1,6 @@
 //! The integration tests, in one binary so that they link once.
 
+mod agreement;
 mod cli;
 mod errors;
 mod examples;
@@ -8,6 +9,8 @@ mod formats;
 mod fuzz;
 mod hylagi;
 mod limits;
+mod models;
 mod program;
+mod result;
 mod tutorial;
 mod verify;

@@ -49,7 +49,7 @@ pub fn hydla_in(folder: TempDir, flags: &str, input: impl AsRef<[u8]>) -> Run {
     _ = child.stdin.take().unwrap().write_all(input.as_ref());
     let output = child.wait_with_output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Run { status: output.status.code().unwrap(), out, err, folder }
+    Run { status: output.status.code().unwrap_or(-1), out, err, folder }
 }
 
 /// The folder of the examples.

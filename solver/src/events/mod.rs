@@ -22,7 +22,7 @@ use track::place;
 /// The stretches of search spent on one condition when nothing bounds the time.
 pub const UNBOUNDED_WORK: usize = 100_000;
 /// The same when a time limit or another event does.
-pub const BOUNDED_WORK: usize = 5_000_000;
+pub const BOUNDED_WORK: usize = 20_000_000;
 
 const TOO_FAR: &str = "whether a guard changes later: the search has used up its work";
 
@@ -125,6 +125,11 @@ impl Agenda {
         for condition in 0..self.entries.len() as u32 {
             self.watch(condition, self.entries[condition as usize].formula.clone());
         }
+    }
+
+    /// The sign of a surface just after a time, if the zeros found so far tell it.
+    pub fn sign_after(&self, context: &Context, time: &Real, surface: u32) -> Option<Sign> {
+        self.tracks.get(surface as usize)?.as_ref()?.known_after(context, time)
     }
 
     /// Whether a surface is tracked.

@@ -152,6 +152,13 @@ impl Track {
         Ok(Ok([Some(if exactly { mark.at } else { mark.after }), Some(mark.after)]))
     }
 
+    /// The sign just after a time, if that needs no further search.
+    pub(super) fn known_after(&self, context: &Context, time: &Real) -> Option<Sign> {
+        let (count, exactly) = self.count(context, time).ok()?;
+        let covered = exactly || count < self.marks.len() || matches!(self.beyond, Some(Sighting::Never));
+        count.checked_sub(1).map_or(self.sign, |index| Some(self.marks[index].after)).filter(|_| covered)
+    }
+
     /// The first mark after a time, looking no further than about `until`.
     pub(super) fn after(&mut self, context: &Context, time: Option<&Real>, until: f64) -> Outcome<Sighting> {
         loop {
@@ -159,9 +166,8 @@ impl Track {
             if let Some(mark) = self.marks.get(count) {
                 return Ok(Sighting::At(mark.time.clone()));
             }
-            let work = self.work();
             // A search that has used its batch reports back, so that the work is counted.
-            if !self.extend(context, until)? || self.work() > work && self.beyond.is_some() {
+            if !self.extend(context, until)? || self.beyond.is_some() {
                 return Ok(self.beyond.clone().unwrap_or(Sighting::Never));
             }
         }

@@ -86,7 +86,7 @@ impl Curve {
     }
 
     /// Whether the curve may have kinks or jumps.
-    pub(crate) fn is_piecewise(&self) -> bool {
+    pub fn is_piecewise(&self) -> bool {
         self.has(&[Function::Abs, Function::Floor])
     }
 

@@ -163,11 +163,12 @@ impl Wave {
 
     /// The value at a time.
     pub fn at(&self, time: &Real) -> Real {
-        let horner = |p: &[Real]| p.iter().rev().cloned().reduce(|sum, c| sum.times(time.clone()).plus(c)).unwrap_or_default();
-if time.is_zero() {
-return self.modes.iter().filter_map(|m| m.cos.first()).chain(self.poly.first()).cloned().sum();
-}
-let mut sum = horner(&self.poly);
+        let horner =
+            |p: &[Real]| p.iter().rev().cloned().reduce(|sum, c| sum.times(time.clone()).plus(c)).unwrap_or_default();
+        if time.is_zero() {
+            return self.modes.iter().filter_map(|m| m.cos.first()).chain(self.poly.first()).cloned().sum();
+        }
+        let mut sum = horner(&self.poly);
         for m in &self.modes {
             let mut value = horner(&m.cos);
             if !m.freq.is_zero() {

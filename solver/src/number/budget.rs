@@ -106,14 +106,17 @@ impl Real {
         if pairs <= PAIRS || self.rational().or(other.rational()).is_some() {
             return (self, other);
         }
-        let shrunk = |x: Real| if x.term_count() <= OPAQUE_TERMS || x.is_bound() || x.has_unknowns() { x } else { x.opaque() };
+        let shrunk =
+            |x: Real| if x.term_count() <= OPAQUE_TERMS || x.is_bound() || x.has_unknowns() { x } else { x.opaque() };
         (shrunk(self), shrunk(other))
     }
 
     /// Whether a power of this value, of either sign, stays within reach of the budget.
     pub(crate) fn is_cheap_power(&self, power: u64) -> bool {
         let terms = self.term_count() as u64;
-        power <= 1 || terms.saturating_pow(power.min(3) as u32).saturating_mul(power) <= PAIRS as u64 / 2 || self.is_bound()
+        power <= 1
+            || terms.saturating_pow(power.min(3) as u32).saturating_mul(power) <= PAIRS as u64 / 2
+            || self.is_bound()
     }
 
     /// The product, within reach of the budget.

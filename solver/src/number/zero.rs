@@ -3,7 +3,7 @@
 use dashu::base::Abs;
 use dashu::integer::UBig;
 
-use super::{Generator, Kind, Real, Traits};
+use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::{Bounds, Enclosure};
 use crate::roots::univariate;
@@ -104,30 +104,34 @@ impl Context {
 
     /// Uses the equation that defines an event time: its curve is zero there, and nowhere else in its bracket.
     fn by_definition(&self, x: &Real) -> bool {
-        let mut nearby = x.numerator().variables();
-        for _ in 0..2 {
-            let inner =
-                nearby.iter().filter(|g| matches!(g.kind(), Kind::Apply(..) | Kind::State { .. } | Kind::Radical(..)));
-            nearby.extend(inner.flat_map(Generator::children).collect::<Vec<_>>());
-        }
-        nearby.sort_unstable();
-        nearby.dedup();
+        let nearby = x.nearby();
         nearby.iter().any(|generator| {
             let (Kind::Root { curve, .. } | Kind::Crossing { curve, .. }) = generator.kind() else { return false };
             let at_root = curve.at(self, &generator.clone().into());
-            if at_root.is_ok_and(|zero| x.numerator().div_exact(&zero.numerator()).is_some()) {
+            if at_root.is_ok_and(|zero| self.shares_zero(x, &zero.numerator())) {
                 return true;
             }
             let (Kind::Root { lo, hi, .. }, [a, b]) = (generator.kind(), &x.coefficients(generator)[..]) else {
                 return false;
             };
-            (-a).over(b).filter(|y| !y.generators().any(|g| g > generator)).is_some_and(|y| {
+            (-a).over(b).is_some_and(|y| {
                 let below = |a: &Real, b: &Real| matches!(self.compare(a, b), Ok(Sign::Negative));
                 below(lo, &y)
                     && hi.as_ref().is_none_or(|hi| below(&y, hi))
                     && curve.at(self, &y).is_ok_and(|v| self.vanishes(&v))
             })
         })
+    }
+
+    /// Whether `x` has the factor of a known `zero` that makes it zero.
+    pub(crate) fn shares_zero(&self, x: &Real, zero: &Polynomial) -> bool {
+        let p = x.numerator();
+        let by_factor = || {
+            let common = Some(p.gcd(zero)).filter(|common| !common.is_constant())?;
+            self.interval(&zero.div_exact(&common)?.into()).sign().filter(|sign| *sign != Sign::Zero)
+        };
+        p.div_exact(zero).is_some()
+            || !x.is_exact() && p.terms().len() + zero.terms().len() <= 24 && by_factor().is_some()
     }
 
     /// Drops the transcendental monomials whose algebraic coefficient is zero.
@@ -168,6 +172,21 @@ impl Context {
         sine.map(|_| angle.sin()).filter(|sine| {
             !sine.generators().any(|g| g.argument_of(Function::Sin).is_some_and(|a| a.generators().any(is_arc)))
         })
+    }
+}
+
+impl Real {
+    /// The generators of the numerator, and those that its function values and states are taken at.
+    pub(crate) fn nearby(&self) -> Vec<Generator> {
+        let mut nearby = self.numerator().variables();
+        for _ in 0..2 {
+            let inner =
+                nearby.iter().filter(|g| matches!(g.kind(), Kind::Apply(..) | Kind::State { .. } | Kind::Radical(..)));
+            nearby.extend(inner.flat_map(Generator::children).collect::<Vec<_>>());
+        }
+        nearby.sort_unstable();
+        nearby.dedup();
+        nearby
     }
 }
 

@@ -22,7 +22,7 @@ impl Context {
         let x = &question.0;
         let answer = match self.recall(&question) {
             Some(answer) => answer,
-            None => match self.sign_by_bracket(x) {
+            None => match self.sign_by_bracket(x).or_else(|| self.sign_by_construction(x).map(Ok)) {
                 Some(sign) => Answer::Sign(sign?),
                 None => self.ask(&question, &x.symbols(), |cell| self.decompose(cell, x))?,
             },
@@ -51,6 +51,29 @@ impl Context {
             Ok(self.sign(&curve.at(self, &y)?)? * *before)
         };
         Some(self.sign(&b).and_then(|slope| if slope == Sign::Zero { self.sign(&a) } else { Ok(slope * side()?) }))
+    }
+
+    /// The sign of a product with a curve's slope at its crossing. Enclosures could not tell it next to a graze.
+    fn sign_by_construction(&self, x: &Real) -> Option<Sign> {
+        let p = Some(x.numerator()).filter(|_| !x.is_exact() && self.nesting.get() < 4)?;
+        let plain = |rest: Real| self.interval(&rest).sign();
+        let opened = p.common_monomial().factors().iter().find_map(|(generator, _)| {
+            let Kind::Opaque(inner) = generator.kind() else { return None };
+            let rest = plain(x.over(&generator.clone().into())?)?;
+            self.nesting.set(self.nesting.get() + 1);
+            let sign = self.sign_by_construction(inner);
+            self.nesting.set(self.nesting.get() - 1);
+            Some(sign? * rest)
+        });
+        opened.or_else(|| {
+            x.nearby().into_iter().find_map(|generator| {
+                let (Kind::Root { curve, before, .. } | Kind::Crossing { curve, before, .. }) = generator.kind() else {
+                    return None;
+                };
+                let slope = curve.derivative().at(self, &generator.clone().into()).ok()?;
+                Some(plain(x.over(&slope)?)? * -*before)
+            })
+        })
     }
 
     /// Answers a question cell by cell: one answer, or a split whose parts each know theirs.

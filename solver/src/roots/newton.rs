@@ -84,18 +84,28 @@ fn narrow<S: Level>(search: &Search<S>, bits: u32, lo: &S, hi: &S, before: Sign)
                         low.hull(&middle)
                     }
                 }
-                None if model.is_some() => break,
+                None if model.is_some() && range.log_width() < range.log_size() - 10.0 => break,
                 None => shaved(search, low, high),
             };
             next = next.intersect(&part).unwrap_or(next);
         }
-        if next.log_width() >= range.log_width() - 0.05 {
+        if next.log_width() >= range.log_width() - 0.02 {
             break;
         }
         range = next;
     }
+    // A model that follows the parameters is worth some width.
+    let slack = |model: &Affine<S>| {
+        if model.terms().iter().any(|term| term.0.is_parameter()) {
+            1.0
+        } else if range.log_width() < range.log_size() - 10.0 {
+            2.0
+        } else {
+            0.1
+        }
+    };
     model
-        .filter(|model| model.range().log_width() <= range.log_width() + 1.0)
+        .filter(|model| model.range().log_width() <= range.log_width() + slack(model))
         .unwrap_or_else(|| Affine::constant(range))
 }
 
@@ -103,7 +113,7 @@ fn narrow<S: Level>(search: &Search<S>, bits: u32, lo: &S, hi: &S, before: Sign)
 fn shaved<S: Level>(search: &Search<S>, low: S, high: S) -> S {
     let cut = |end: S, other: &S| {
         let mut inner = other.clone();
-        for _ in 0..4 {
+        for _ in 0..5 {
             inner = end.hull(&inner).mid();
             if search.value.over(&end.hull(&inner)).sign().is_some_and(|sign| sign != Sign::Zero) {
                 return inner;

@@ -84,13 +84,14 @@ pub struct Zeros {
     end: Option<(Real, &'static str)>,
     method: Method,
     work: usize,
+    stretches: usize,
 }
 
 impl Zeros {
     /// Starts on a curve.
     pub fn new(context: &Context, curve: Curve) -> Outcome<Zeros> {
         let germ = curve.germ(context)?;
-        Ok(Zeros { curve, position: Real::ZERO, germ, end: None, method: Method::Unplanned, work: 0 })
+        Ok(Zeros { curve, position: Real::ZERO, germ, end: None, method: Method::Unplanned, work: 0, stretches: 0 })
     }
 
     /// The sign just after the last zero given, or after the start.
@@ -252,7 +253,6 @@ impl Zeros {
             () if traits.has(Traits::INTEGRATED) => 2_048,
             () => 4_096,
         };
-        let mut fruitless = 0;
         loop {
             context.proceed()?;
             let from = self.position.clone();
@@ -279,8 +279,8 @@ impl Zeros {
             // Where integration is needed, precision is raised only while the search gets on or the flow is too wide.
             let moved =
                 (self.position.interval() - from.interval()).lo() > self.position.interval().mag() / 1_048_576.0;
-            fruitless = if moved || halt.is_some() || self.is_blurred(bits) { 0 } else { fruitless + 1 };
-            if stalled || bits >= highest || traits.has(Traits::INTEGRATED) && fruitless > 0 && bits > F64_BITS {
+            let fruitless = || !moved && halt.is_none() && !self.is_blurred(bits);
+            if stalled || bits >= highest || traits.has(Traits::INTEGRATED) && fruitless() {
                 let question = if halt.is_some() {
                     "how the solution goes on"
                 } else {
@@ -292,6 +292,9 @@ impl Zeros {
             // Only a flow carries its loss of accuracy on to the next zero.
             if traits.has(Traits::INTEGRATED) {
                 self.method = Method::Marching(bits);
+                // The flow is integrated again from its start; the caller decides whether that is worth it.
+                self.work += self.stretches * cost(bits, true);
+                return Ok(Ahead::Clear(self.position.clone()));
             }
         }
     }
@@ -310,9 +313,8 @@ impl Zeros {
         let mut search = Search::<S>::new(&lens, &curve, true);
         let reached =
             search.march(&lens.enclose_well::<S>(&self.position).range(), self.germ.order, sign, until, BATCH);
-        let scale = (bits / 64).max(1) as usize;
-        self.work += search.work
-            * if curve.traits().has(Traits::INTEGRATED) { scale.pow(3) * scale.min(2).pow(2) } else { scale };
+        self.stretches += search.work;
+        self.work += search.work * cost(bits, curve.is_integrated());
         let exact = |end: Option<Rational>| Real::from(end.unwrap_or_default());
         let mut advance = |at: &S| {
             if at.is_bounded() && at.sub(&lens.enclose::<S>(&self.position).range()).sign() == Some(Sign::Positive) {
@@ -445,6 +447,12 @@ impl Zeros {
         self.method = method;
         Ok(Ahead::Zero(Zero { time: finish, at, after }))
     }
+}
+
+/// About how many f64 stretches one stretch at a precision is worth.
+fn cost(bits: u32, integrated: bool) -> usize {
+    let words = (bits / 64).max(1) as usize;
+    if integrated && words > 1 { 16 * words.pow(3) } else { words }
 }
 
 /// Some time in an interval.
