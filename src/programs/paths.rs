@@ -165,7 +165,7 @@ fn constraint(engine: &Engine, paths: &[Path], finals: &[(usize, Variable)], mar
         if !path.remarks.is_empty() || formula.variables().iter().any(|x| engine.is_opaque(*x)) {
             return Err(Doubt::Undecided(engine.gap.take().unwrap_or_default()));
         }
-        let way = engine.eliminate(mark, &formula, &always, true)?;
+        let way = engine.eliminate(mark, &solver.shorten(&formula), &always, true)?;
         ways.push(solver.within((solver.left() / 2 / paths.len() as u64).min(2 * TIDY), || solver.tidy(&way, &always)));
     }
     Ok(solver.within(4 * TIDY, || solver.tidy(&Formula::any(ways), &always)))

@@ -86,7 +86,9 @@ impl Engine<'_> {
     fn relation(&self, p: &Polynomial, signs: Signs) -> String {
         let alone = p.variables().len() == 1;
         let is_subject = |x: &u32| (alone || self.is_later(*x)) && p.degree(x) == 1 && p.leading(x).is_constant();
-        let (left, right, flipped) = match p.variables().into_iter().find(is_subject) {
+        let weight = |x: &u32| integer::bits(&p.leading(x).constant_term());
+        let subject = p.variables().into_iter().filter(is_subject).min_by_key(weight);
+        let (left, right, flipped) = match subject {
             Some(x) => {
                 let (lead, x) = (p.leading(&x).constant_term(), Polynomial::variable(x));
                 (x.clone(), x.sub(&p.scale(&(Rational::ONE / &lead))), lead < Rational::ZERO)

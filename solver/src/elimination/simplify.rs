@@ -63,6 +63,11 @@ impl Known {
     }
 }
 
+/// The polynomial that a part says is zero.
+fn equation(part: &Formula) -> Option<&Polynomial> {
+    if let Formula::Sign(atom, Signs::ZERO) = part { Some(atom.polynomial()) } else { None }
+}
+
 /// What a part tells its neighbours in a conjunction or a disjunction.
 fn fact(part: &Formula, conjunction: bool) -> Option<(Atom, Signs)> {
     let Formula::Sign(atom, signs) = part else { return None };
@@ -181,12 +186,43 @@ impl Eliminator {
         let simple = |formula: Formula| self.simplify(&formula, given).unwrap_or(formula);
         let mut formula = simple(formula.clone());
         for _ in 0..ROUNDS {
-            let next = simple(gathered(self.prune(&formula, given)));
+            let next = simple(gathered(self.prune(&simple(self.shorten(&formula)), given)));
             if next == std::mem::replace(&mut formula, next.clone()) {
                 break;
             }
         }
         formula
+    }
+
+    /// The formula with multiples of its equations taken from the conditions beside them, where that saves terms.
+    pub fn shorten(&self, formula: &Formula) -> Formula {
+        self.modulo(formula, &[])
+    }
+
+    /// Shortens a formula by its own equations and by some that hold around it.
+    fn modulo(&self, formula: &Formula, equations: &[&Polynomial]) -> Formula {
+        match formula {
+            Formula::Or(parts) => Formula::any(parts.iter().map(|part| self.modulo(part, equations))),
+            Formula::And(parts) => {
+                let all: Vec<&Polynomial> =
+                    equations.iter().copied().chain(parts.iter().filter_map(equation)).collect();
+                let usable = |part: &Formula| if equation(part).is_some() { equations } else { &all[..] };
+                Formula::all(parts.iter().map(|part| self.modulo(part, usable(part))))
+            }
+            Formula::Sign(atom, signs) => {
+                let mut p = atom.polynomial().clone();
+                for zero in equations.iter().take_while(|zero| self.spend(4 * zero.terms().len()).is_ok()) {
+                    let ratio =
+                        |(monomial, c): &(_, Rational)| Some(&p.terms().iter().find(|t| t.0 == *monomial)?.1 / c);
+                    let rests = zero.terms().iter().filter_map(ratio).take(4).map(|ratio| p.sub(&zero.scale(&ratio)));
+                    let shortest = rests.min_by_key(|rest| rest.terms().len());
+                    p = shortest
+                        .filter(|rest| rest.terms().len() < p.terms().len() && rest.total_degree() <= p.total_degree())
+                        .unwrap_or(p);
+                }
+                Formula::sign(&p, *signs)
+            }
+        }
     }
 
     /// Replaces each condition by a constant or an equation where its surroundings allow that.

@@ -136,6 +136,9 @@ impl Engine<'_> {
             Program::Repeat(repeat) => {
                 let (paths, complete) = self.unrolled(repeat, path, mode)?;
                 self.cut.set(self.cut.get() || !complete);
+                if !complete && mode == Mode::Under {
+                    self.note(|| format!("the loop at {} is only unrolled", self.source.place(repeat.span)));
+                }
                 Ok(paths)
             }
         }

@@ -160,8 +160,9 @@ impl<'a> Engine<'a> {
 
     /// A new symbol for a choice on a path, numbered along it.
     fn chosen(&self, stem: &str, path: &mut Path) -> Real {
-        let count = path.choices.iter().filter(|choice| matches!(choice, Choice::Value(_))).count();
-        let mut name = format!("{stem}_{}", count + 1);
+        let is_suffix = |c: char| c == '_' || c.is_ascii_digit();
+        let is_namesake = |choice: &&Choice| matches!(choice, Choice::Value(Some(x)) if self.name(*x).trim_end_matches(is_suffix) == stem.trim_end_matches(is_suffix));
+        let mut name = format!("{stem}_{}", path.choices.iter().filter(is_namesake).count() + 1);
         while self.names.iter().any(|known| **known == name) {
             name.insert(stem.len(), '_');
         }

@@ -86,6 +86,7 @@ impl<'s> Parser<'s> {
     fn entry(&mut self, shared: &[Range<usize>]) -> Parsed<Problem> {
         self.variables.clear();
         self.definitions.clear();
+        self.imports.clear();
         (self.arguments, self.rates, self.closed) = (Vec::new(), None, false);
         for block in shared {
             self.elsewhere(block.clone(), Self::definitions)?;
@@ -158,7 +159,14 @@ impl<'s> Parser<'s> {
             let implicit = self.eat("implicit");
             let sort = match self.peek(0) {
                 Token::Name("import") => {
-                    self.skip(&[";"]);
+                    for (token, _) in &self.words[self.skip(&[";"])][1..] {
+                        match token {
+                            Token::Name("kyx" | "math") => {}
+                            Token::Name(name) => self.imports.push(name),
+                            Token::Sign("*") => self.imports.extend(["e", "pi"]),
+                            _ => {}
+                        }
+                    }
                     self.expect(";")?;
                     continue;
                 }

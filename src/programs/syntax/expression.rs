@@ -127,7 +127,7 @@ impl<'s> Parser<'s> {
             Token::Sign(quantifier @ ("\\forall" | "\\exists")) => {
                 self.bump();
                 let (name, span) = self.name("a variable")?;
-                if self.definitions.contains_key(name) {
+                if self.definitions.contains_key(name) || self.imports.contains(&name) {
                     return Err(unsupported(span, "a quantifier over a defined name"));
                 }
                 let var = self.declare(name, span)?;
@@ -293,10 +293,11 @@ impl<'s> Parser<'s> {
     fn builtin(&mut self, name: &str, arguments: &[Expr], span: Span) -> Parsed<Expr> {
         let plain = name.replace("arc", "a");
         let function = FUNCTIONS.iter().find(|entry| entry.1 == plain && entry.0 != Function::Floor);
-        let undeclared = self.find(name).is_none() && self.closed;
+        let given = self.find(name).is_none() && if self.archive { self.imports.contains(&name) } else { self.closed };
         Ok(match (name, arguments) {
-            ("pi" | "Pi", []) if undeclared => Term::Pi,
-            ("e", []) if undeclared && self.archive => Term::integer(1).apply(Function::Exp),
+            ("pi" | "Pi", []) if given => Term::Pi,
+            ("e", []) if given && self.archive => Term::integer(1).apply(Function::Exp),
+            (_, []) if given && self.archive => return Err(unsupported(span, &format!("the constant `{name}`"))),
             (_, []) => {
                 let var = self.variable(name, span)?;
                 let rate = self.rates.iter().flatten().find(|rate| rate.0 == var).map(|rate| rate.1.clone());

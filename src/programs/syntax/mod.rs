@@ -73,6 +73,8 @@ struct Parser<'s> {
     /// The variables below this are parameters.
     parameters: usize,
     definitions: FxHashMap<&'s str, Definition<'s>>,
+    /// The names that an archive imports.
+    imports: Vec<&'s str>,
     /// The arguments of the definition being read.
     arguments: Vec<(&'s str, Expr)>,
     /// In an annotation, the equations that give a meaning to primes.
@@ -85,7 +87,7 @@ struct Parser<'s> {
 impl<'s> Parser<'s> {
     /// A parser at the start of a text.
     fn new(text: &'s str, words: &'s [(Token<'s>, Span)], archive: bool) -> Parser<'s> {
-        let (variables, definitions, arguments, warnings) = Default::default();
+        let (variables, definitions, imports, arguments, warnings) = Default::default();
         let (ahead, closed, parameters, rates, depth, steps) = (0..words.len() - 1, false, 0, None, 0, 0);
         Parser {
             text,
@@ -96,6 +98,7 @@ impl<'s> Parser<'s> {
             closed,
             parameters,
             definitions,
+            imports,
             arguments,
             rates,
             depth,

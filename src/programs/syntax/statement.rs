@@ -214,7 +214,10 @@ impl Parser<'_> {
     fn target(&mut self, what: &str) -> Parsed<Var> {
         let (name, span) = self.name(what)?;
         self.unbound(name, span)?;
-        if self.definitions.contains_key(name) || self.find(name).is_some_and(|var| var < self.parameters) {
+        if self.definitions.contains_key(name)
+            || self.imports.contains(&name)
+            || self.find(name).is_some_and(|var| var < self.parameters)
+        {
             let error = Error::at(span, format!("`{name}` is a constant, which a program cannot change"));
             let place = if self.archive { "ProgramVariables" } else { "vars" };
             return Err(error.with_hint(format!("declare it under `{place}`")).into());
