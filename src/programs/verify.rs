@@ -74,7 +74,7 @@ fn decide(problem: &Problem, source: &Source, options: &Options) -> (Verdict, St
     {
         return holds();
     }
-    if let Some(found) = solver.within(solver.left() / 2, || search.unroll(depth)).or_else(|| search.sample()) {
+    if let Some(found) = solver.within(solver.left() / 3, || search.unroll(depth)).or_else(|| search.sample()) {
         return violated(found);
     }
     if let Err(Doubt::Interrupted) = solver.spend(0) {
@@ -189,7 +189,7 @@ impl<'a> Search<'a> {
         for run in 0..self.options.runs.unwrap_or(RUNS) {
             self.solver.spend(1).ok()?;
             chance.repetitions = [2, 6, 20, 6, 200, 2][run as usize % 6];
-            chance.scale = [Real::ONE, 4.into(), Real::ratio(1, 4), 10.into(), 2.into()][run as usize % 5].clone();
+            chance.scale = [Real::ONE, 4.into(), Real::ratio(1, 4), 10.into(), 20.into()][run as usize % 5].clone();
             let share = self.solver.left() / 4;
             let Some(model) = self.solver.within(share, || self.scatter(&engine, &assumed, &mut chance)) else {
                 continue;
@@ -207,9 +207,11 @@ impl<'a> Search<'a> {
     fn scatter(&self, engine: &Engine, assumed: &Formula, chance: &mut Chance) -> Option<Model> {
         let (mut formula, mut model) = (assumed.clone(), self.solver.satisfy(assumed).ok()??);
         for var in chance.order(self.problem.names.len()) {
-            let value = Real::ratio(chance.below(17) as i64 - 8, 4) * &chance.scale;
-            // A variable that keeps the solver's value often lies on the edge of the assumptions.
-            for value in [value.clone(), -value].into_iter().filter(|_| chance.below(6) > 0) {
+            let value = Real::ratio(chance.below(17) as i64 - 8, 1 << (2 * chance.below(3)));
+            // Near the solver's value there is room even where the assumptions leave little.
+            let near = [8, 64, 512].map(|parts| model.value(var as u32) + &value * Real::ratio(1, parts));
+            let values = [value.clone(), -value].into_iter().chain(near).filter(|value| value.rational().is_some());
+            for value in values.filter(|_| chance.below(6) > 0) {
                 let pinned = Formula::all([formula.clone(), sign(&(engine.symbol(var as u32) - value), Signs::ZERO)]);
                 if let Ok(Some(found)) = self.solver.within(self.solver.left() / 16, || self.solver.satisfy(&pinned)) {
                     (formula, model) = (pinned, found);

@@ -8,34 +8,45 @@ use super::{Atom, Eliminator, Formula, Model, Polynomial, Signs, Variable};
 use crate::number::{Generator, Role};
 use crate::{Context, Doubt, Outcome, Real, Region};
 
-/// Cells are tried with at most so many variables, and terms in a formula.
+/// Cells are tried with at most so many variables, terms in a formula, and degree after all projections.
 const VARIABLES: usize = 3;
 const TERMS: usize = 80;
-/// The steps that one question about a cell counts for.
-const QUESTION: u64 = 400;
+const DEGREE: u64 = 200;
 
 /// Symbols for some variables, in their order.
-struct Space(Vec<(Variable, Generator)>);
+struct Space {
+    levels: Vec<(Variable, Generator)>,
+    /// The steps that one question about a cell counts for.
+    price: u64,
+}
 
 impl Space {
     /// The space of a formula that is small enough for cells.
     fn new(formula: &Formula, variables: &[Variable]) -> Outcome<Space> {
-        if variables.len() > VARIABLES || formula.size() > TERMS {
-            return Err(Doubt::Undecided(format!("a condition of degree above two in {} variables", variables.len())));
+        let degree =
+            formula.atoms().iter().map(|atom| u64::from(atom.0.polynomial().total_degree())).max().unwrap_or(1);
+        let projected = (1..variables.len()).fold(degree, |degree, _| degree.saturating_mul(degree - 1).max(degree));
+        if variables.len() > VARIABLES || formula.size() > TERMS || projected > DEGREE {
+            return Err(Doubt::Undecided(format!("a condition of degree {degree} in {} variables", variables.len())));
         }
         let symbol =
             |(x, index): (&Variable, u64)| (*x, Generator::symbol(Role::Parameter, index, 0, &format!("x{x}")));
-        Ok(Space(variables.iter().zip(0..).map(symbol).collect()))
+        Ok(Space {
+            levels: variables.iter().zip(0..).map(symbol).collect(),
+            price: 200 + projected * formula.size() as u64 * 8,
+        })
     }
 
     /// The symbols.
     fn symbols(&self) -> Vec<Generator> {
-        self.0.iter().map(|entry| entry.1.clone()).collect()
+        self.levels.iter().map(|entry| entry.1.clone()).collect()
     }
 
     /// A polynomial as a function of the symbols.
     fn real(&self, p: &Polynomial) -> Real {
-        evaluate(p, &|x| self.0.iter().find(|entry| entry.0 == x).map_or(Real::ZERO, |entry| entry.1.clone().into()))
+        evaluate(p, &|x| {
+            self.levels.iter().find(|entry| entry.0 == x).map_or(Real::ZERO, |entry| entry.1.clone().into())
+        })
     }
 
     /// The parts of the space, each with the truth of a formula on it.
@@ -59,14 +70,14 @@ impl Eliminator {
     /// A point of a cell on which the formula holds; `None` if there is no such cell.
     pub(super) fn sample(&self, formula: &Formula, variables: &[Variable]) -> Outcome<Option<Model>> {
         let space = Space::new(formula, variables)?;
-        self.metered_at(QUESTION, |context| {
+        self.metered_at(space.price, |context| {
             let mut result = Ok(None);
             for (part, truth) in space.parts(context, formula) {
                 match truth.map(|truth| truth.then(|| part.sample())) {
                     Ok(None) => {}
                     Ok(Some(Some(point))) => {
                         let value = |symbol: &Generator| point.iter().find(|p| p.0 == *symbol).map(|p| p.1.clone());
-                        let values = space.0.iter().filter_map(|(x, symbol)| Some((*x, value(symbol)?)));
+                        let values = space.levels.iter().filter_map(|(x, symbol)| Some((*x, value(symbol)?)));
                         return Ok(Some(Eliminator::model(values)));
                     }
                     Ok(Some(None)) => result = Err(Doubt::Undecided("a point of a thin cell".into())),
@@ -87,7 +98,7 @@ impl Eliminator {
         for x in bound.iter().rev() {
             atoms = self.projection(&atoms, *x)?;
         }
-        let parts = self.metered_at(QUESTION, |context| Ok(space.parts(context, formula)))?;
+        let parts = self.metered_at(space.price, |context| Ok(space.parts(context, formula)))?;
         let mut inside = Vec::new();
         for (part, truth) in parts {
             inside.extend(truth?.then_some(part));
@@ -100,7 +111,7 @@ impl Eliminator {
                 let truth = inside.iter().try_fold(false, |any, own| Ok(any || part.within_shadow(own, inner)?))?;
                 Ok((signs, truth))
             };
-            let table: Vec<_> = self.metered_at(QUESTION, |context| {
+            let table: Vec<_> = self.metered_at(space.price, |context| {
                 let rows = context.on(Region::default().mentioning(outer)).explore(row);
                 rows.into_iter().map(|(_, row)| row).collect()
             })?;
@@ -122,9 +133,7 @@ impl Eliminator {
             let slope = p.derivative(&x);
             for q in atoms[..index].iter().map(Atom::polynomial).chain([&slope]) {
                 if p.degree(&x) > 0 && q.degree(&x) > 0 {
-                    let degrees = (p.total_degree() * q.total_degree()) as usize;
-                    self.spend(p.terms().len() * q.terms().len() * degrees * degrees)?;
-                    include(&mut out, &p.resultant(q, &x));
+                    include(&mut out, &self.resultant(p, q, x)?);
                 }
             }
         }

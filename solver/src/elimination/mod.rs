@@ -6,6 +6,7 @@ mod cells;
 mod formula;
 mod project;
 mod satisfy;
+mod sectors;
 mod simplify;
 mod substitute;
 #[cfg(test)]

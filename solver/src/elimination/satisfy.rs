@@ -6,12 +6,16 @@
 use std::collections::BTreeMap;
 
 use super::project::{branches, components};
+use super::sectors::opened;
 use super::{Eliminator, Formula, Polynomial, Signs, Variable};
+use crate::algebra::integer::{bits, ratio};
 use crate::region::between;
 use crate::{Context, Doubt, Outcome, Rational, Real};
 
 /// The values tried for a variable when no method applies.
 const GUESSES: [i8; 4] = [1, 0, -1, 2];
+/// The reciprocals of the margins by which conditions are widened to strict ones.
+const MARGINS: [u64; 2] = [64, 1 << 20];
 /// A value whose form is longer is not used in a model.
 const VALUE_SIZE: usize = 400;
 
@@ -129,6 +133,23 @@ impl Eliminator {
                 return Ok(Some(model));
             }
         }
+        let interior = |formula: &Formula| self.within(self.left() / 2, || self.interior(formula));
+        let narrowed = opened(formula, None);
+        match interior(&narrowed) {
+            Ok(Some(model)) => return Ok(Some(model)),
+            Ok(None) if narrowed == *formula => return Ok(None),
+            Ok(None) => {
+                // What has no solution with a margin around it has none without.
+                for margin in MARGINS {
+                    match interior(&opened(formula, Some(&ratio(1, margin)))) {
+                        Ok(None) => return Ok(None),
+                        Ok(Some(_)) => {}
+                        Err(_) => break,
+                    }
+                }
+            }
+            Err(_) => {}
+        }
         self.sample(formula, variables)
     }
 
@@ -166,7 +187,9 @@ impl Eliminator {
             self.spend(p.len() * p.len() * size * if p.len() > 3 { 8 } else { 1 })?;
             polynomials.push(p);
         }
-        let roots = self.metered(|context| {
+        // Roots of a high degree over algebraic numbers are the dearest thing here.
+        let is_tower = |p: &Vec<Real>| p.len() > 3 && p.iter().any(|c| c.rational().is_none());
+        let roots = self.metered_at(if polynomials.iter().any(is_tower) { 4_000 } else { 40 }, |context| {
             let roots: Vec<_> = polynomials.into_iter().map(|p| context.real_roots(p)).collect::<Outcome<_>>()?;
             context.sorted(roots.into_iter().flatten().flatten().collect())
         })?;
@@ -176,7 +199,7 @@ impl Eliminator {
             values.push(between(below, above).ok_or_else(hard)?.into());
         }
         values.extend(roots);
-        let length = |q: &Rational| crate::algebra::integer::bits(q) + usize::from(*q < Rational::ZERO);
+        let length = |q: &Rational| bits(q) + usize::from(*q < Rational::ZERO);
         values.sort_by_cached_key(|value| value.rational().map_or_else(|| (1, value.size()), |q| (0, length(q))));
         values.dedup();
         for value in values {

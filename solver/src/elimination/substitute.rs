@@ -149,7 +149,7 @@ impl Eliminator {
     fn coefficients(&self, p: &Polynomial, x: Variable) -> Outcome<Vec<Polynomial>> {
         let all = p.coefficients(&x);
         let terms = |index: usize| all[index].terms().len();
-        self.spend(8 + if all.len() == 3 { terms(1) * terms(1) + terms(0) * terms(2) } else { p.terms().len() })?;
+        self.spend(16 + 2 * if all.len() == 3 { terms(1) * terms(1) + terms(0) * terms(2) } else { p.terms().len() })?;
         Ok(all)
     }
 

@@ -52,6 +52,15 @@ fn cells_take_over_above_degree_two() {
 }
 
 #[test]
+fn strict_inequalities_of_high_degree_need_only_open_cells() {
+    // x⁶ + y⁶ + 4 ≥ 6xy by the inequality of the means, with equality at x = y = ±1; and 3 in the place of 4 is too few.
+    let below = |c| is(&[(1, &[6]), (1, &[0, 6]), (c, &[]), (-6, &[1, 1])], Signs::NEGATIVE);
+    assert!(eliminator().interior(&below(4)).unwrap().is_none());
+    let model = eliminator().interior(&below(3)).unwrap().unwrap();
+    assert!(holds(&below(3), &|x| model.value(x)));
+}
+
+#[test]
 fn work_is_limited() {
     let circle = is(&[(1, &[2]), (1, &[0, 2]), (1, &[1, 1]), (-7, &[])], Signs::ZERO);
     assert!(matches!(Eliminator::new(3, Arc::new(|| false)).satisfy(&circle), Err(Doubt::Undecided(_))));
@@ -68,6 +77,14 @@ fn formulas() -> impl Strategy<Value = Formula> {
 
 proptest! {
     #![proptest_config(Config { cases: 200, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn open_cells_agree_with_substitution(formula in formulas()) {
+        let strict = sectors::opened(&formula, None);
+        let model = eliminator().interior(&strict).unwrap();
+        prop_assert_eq!(model.is_some(), eliminator().satisfy(&strict).unwrap().is_some());
+        prop_assert!(model.is_none_or(|model| holds(&strict, &|x| model.value(x))));
+    }
 
     #[test]
     fn answers_agree_with_evaluation_on_a_grid(formula in formulas()) {

@@ -226,7 +226,9 @@ impl Runner<'_, '_> {
             } else if turn.holds && chance.below(2) == 0 {
                 return Ok(turn.time);
             } else if context.compare(&turn.time, &longest)? == Sign::Negative {
-                shortest = turn.time;
+                // The test may pass for a short while only.
+                longest = &turn.time + (longest - &turn.time) * Real::ratio(1, 1 << (2 * chance.below(4)));
+                (shortest, attained) = (turn.time, false);
             } else if is_cheap && edge.is_none() && context.compare(&turn.time, &far.half())? == Sign::Negative {
                 (longest, shortest) = (&turn.time + &turn.time, turn.time);
             }

@@ -19,7 +19,9 @@ use super::{Effort, Engine, Mode, Path, numbered, sign};
 use crate::programs::tree::{Condition, Flow, Leaf};
 
 /// One question on a derivative may take this share of the work that is left.
-const SHARE: u64 = 12;
+const SHARE: u64 = 8;
+/// The most derivatives of an equation that are tried with it.
+const ORDER: usize = 4;
 
 impl Engine<'_> {
     /// A path that covers an evolution: what evolves is forgotten, and the domain and the invariants are assumed.
@@ -41,7 +43,11 @@ impl Engine<'_> {
                 false => others.push((before, after)),
             }
         }
-        let (mut proved, _) = self.cuts(true_at_start, &path.condition(0), &field)?;
+        let (mut proved, mut open) = self.cuts(true_at_start, &path.condition(0), &field)?;
+        if self.effort > Effort::Ends && self.add_derivatives(&mut open, flow, &field, start)? {
+            let known = Formula::all(proved.iter().cloned().chain([path.condition(0)]));
+            proved.extend(self.cuts(open, &known, &field)?.0);
+        }
         let known = Formula::all(proved.iter().cloned().chain([path.condition(0)]));
         for (before, after) in others.into_iter().filter(|_| self.effort > Effort::Ends) {
             let from_there = Formula::all([known.clone(), before.clone()]);
@@ -52,6 +58,31 @@ impl Engine<'_> {
         // As they stand, for a product says more to the next derivative than its factors do.
         path.facts.extend(proved.into_iter().map(|formula| super::Fact { formula, defines: false }));
         Ok(Some(path))
+    }
+
+    /// Adds that the first derivatives of each equation are zero too, as far as they are at the start; true if any is.
+    fn add_derivatives(&self, open: &mut Vec<Formula>, flow: &Flow, field: &Field, start: &Path) -> Outcome<bool> {
+        let initial =
+            field.rates.iter().zip(&flow.rates).map(|(x, var)| (self.generator(x.0), start.state[var.0].clone()));
+        let (initial, count) = (Vec::from_iter(initial), open.len());
+        let is_polynomial = field.varying.is_empty() && field.rates.iter().all(|rate| rate.1.denominator().is_none());
+        for index in (0..count).filter(|_| is_polynomial) {
+            let Formula::Sign(atom, Signs::ZERO) = &open[index] else { continue };
+            let mut chain = vec![atom.polynomial().clone()];
+            while chain.len() <= ORDER {
+                let slope = self.derivative(&self.real(&chain[chain.len() - 1]), field)?;
+                let (_, rest) = self.divide(&numbered(&slope.numerator()), &chain)?;
+                let is_small = rest.terms().len() <= 40 && rest.total_degree() <= 8 && !rest.is_constant();
+                let Some(at_start) = is_small.then(|| self.real(&rest).substitute(&initial)).flatten() else { break };
+                if !self.never_is(&at_start, Signs::NONZERO, &start.condition(0))? {
+                    break;
+                }
+                let equation = Formula::sign(&rest, Signs::ZERO);
+                open.extend((!open.contains(&equation)).then_some(equation));
+                chain.push(rest);
+            }
+        }
+        Ok(open.len() > count)
     }
 
     /// The conditions that are tried as invariants.
@@ -105,27 +136,6 @@ impl Engine<'_> {
         }
     }
 
-    /// The strict inequalities that keep each other: all hold until the first fails, and none can be the first.
-    fn together(&self, open: &[Formula], known: &Formula, field: &Field) -> Outcome<Vec<Formula>> {
-        let is_strict = |formula: &&Formula| matches!(formula, Formula::Sign(_, Signs::POSITIVE | Signs::NEGATIVE));
-        let mut kept: Vec<Formula> = open.iter().filter(is_strict).cloned().collect();
-        while kept.len() > 1 {
-            let (count, inside) = (kept.len(), Formula::all(kept.iter().chain([known]).cloned()));
-            for formula in std::mem::take(&mut kept) {
-                let Formula::Sign(atom, side) = &formula else { continue };
-                let p = if *side == Signs::POSITIVE { atom.polynomial().clone() } else { atom.polynomial().neg() };
-                let slope = self.derivative(&self.real(&p), field)?;
-                if self.never_is(&slope, Signs::NEGATIVE, &inside)? || self.grows(&p, &slope, &inside, field)? {
-                    kept.push(formula);
-                }
-            }
-            if kept.len() == count {
-                return Ok(kept);
-            }
-        }
-        Ok(Vec::new())
-    }
-
     /// Whether a formula stays true once it is, along a way on which `known` holds throughout.
     fn is_invariant(&self, formula: &Formula, known: &Formula, field: &Field) -> Outcome<bool> {
         let is_constant = |part: &Formula| !part.variables().into_iter().any(|x| field.moves(x));
@@ -162,9 +172,9 @@ impl Engine<'_> {
     }
 
     /// Whether `slope ≥ g·p` for a cofactor `g` that division finds.
-    fn grows(&self, p: &Polynomial, slope: &Real, known: &Formula, field: &Field) -> Outcome<bool> {
+    pub(super) fn grows(&self, p: &Polynomial, slope: &Real, known: &Formula, field: &Field) -> Outcome<bool> {
         let above = numbered(&slope.numerator());
-        let mut rests = vec![self.remainder(&above, p)?];
+        let mut rests = vec![self.divide(&above, std::slice::from_ref(p))?.1];
         for (x, _) in &field.rates {
             let lead = p.leading(x);
             if p.degree(x) > 0 && lead.is_constant() {
@@ -174,27 +184,15 @@ impl Engine<'_> {
             }
         }
         for rest in rests.iter().filter(|rest| **rest != above && field.continuous) {
-            let rest = self.real(rest);
-            let rest = slope.denominator().and_then(|below| rest.over(&below.clone().into())).unwrap_or(rest);
-            if self.never_is(&rest, Signs::NEGATIVE, known)? {
+            if self.never_is(&self.share(rest, slope), Signs::NEGATIVE, known)? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// What is left of a polynomial when all multiples of another's first term are divided out.
-    fn remainder(&self, dividend: &Polynomial, divisor: &Polynomial) -> Outcome<Polynomial> {
-        let (mut rest, (lead, scale)) = (dividend.clone(), &divisor.terms()[0]);
-        while let Some((monomial, c)) = rest.terms().iter().find_map(|(m, c)| Some((m.div(lead)?, c / scale))) {
-            self.solver.spend(rest.terms().len() + divisor.terms().len())?;
-            rest = rest.sub(&divisor.mul_term(&monomial, &c));
-        }
-        Ok(rest)
-    }
-
     /// Whether it is proved that a value has none of some signs where a formula holds.
-    fn never_is(&self, x: &Real, signs: Signs, known: &Formula) -> Outcome<bool> {
+    pub(super) fn never_is(&self, x: &Real, signs: Signs, known: &Formula) -> Outcome<bool> {
         self.refutes(&Formula::all([sign(x, signs), known.clone()]), SHARE)
     }
 

@@ -9,6 +9,7 @@ mod differential;
 mod evolve;
 mod execute;
 mod induct;
+mod systems;
 
 use std::cell::{Cell, RefCell};
 use std::hash::BuildHasher;
