@@ -1,6 +1,7 @@
 //! The integration tests, in one binary so that they link once.
 
 mod agreement;
+mod archives;
 mod cli;
 mod errors;
 mod examples;
@@ -10,7 +11,9 @@ mod fuzz;
 mod hylagi;
 mod limits;
 mod models;
+mod platzer;
 mod program;
+mod programs;
 mod result;
 mod tutorial;
 mod verify;
