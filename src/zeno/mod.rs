@@ -126,14 +126,25 @@ pub(crate) fn during(context: &Context, curve: &Curve, elapsed: &Real, duration:
     curve.at(context, &(elapsed + &anywhere * duration)).unwrap_or(anywhere)
 }
 
-/// The quantities whose values all tend to one limit as the `shrinking` symbols go to zero.
-fn limits<K: Clone + Ord>(context: &Context, seen: &[(K, Real)], shrinking: &[Generator]) -> BTreeMap<K, Real> {
+/// The limit of a value as the `shrinking` symbols go to zero, if its form is continuous there.
+fn limit(context: &Context, value: &Real, shrinking: &[Generator]) -> Option<Real> {
     let zeros: Vec<(Generator, Real)> = shrinking.iter().map(|symbol| (symbol.clone(), Real::ZERO)).collect();
+    let below = value.denominator().map_or(Some(Real::ONE), |below| Real::from(below.clone()).substitute(&zeros))?;
+    let is_fixed = |x: &Real| x.symbols().iter().all(|symbol| symbol.role() == Some(Role::Parameter));
+    // With a count of cycles in it, a product that is zero at the limit may still not tend to zero.
+    if value.depends_on(&counter()) {
+        return None;
+    }
+    value
+        .substitute(&zeros)
+        .filter(|limit| is_fixed(limit) && is_fixed(&below) && matches!(context.is_zero(&below), Ok(false)))
+}
+
+/// The quantities whose values all tend to one limit.
+fn limits<K: Clone + Ord>(context: &Context, seen: &[(K, Real)], shrinking: &[Generator]) -> BTreeMap<K, Real> {
     let mut all: BTreeMap<K, Option<Real>> = BTreeMap::new();
     for (key, value) in seen {
-        let limit = value
-            .substitute(&zeros)
-            .filter(|limit| limit.symbols().iter().all(|symbol| symbol.role() == Some(Role::Parameter)));
+        let limit = limit(context, value, shrinking);
         let known = all.entry(key.clone()).or_insert_with(|| limit.clone());
         known.take_if(|known| !limit.is_some_and(|limit| matches!(context.is_zero(&(limit - &*known)), Ok(true))));
     }

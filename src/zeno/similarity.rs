@@ -2,9 +2,10 @@
 //!
 //! The form is fitted to the last cycles, and proved by induction on k with a symbol for each independent `rateᵏ`.
 
+use hydla_solver::number::Generator;
 use hydla_solver::{Context, Outcome, Real, Sign};
 
-use super::{Course, Cycle, Finding, Proof, Snapshot, counter, limits, scale, stage};
+use super::{Course, Cycle, Finding, Proof, Snapshot, counter, limit, limits, scale, stage};
 
 /// The rates of one quantity.
 const RATES: usize = 4;
@@ -141,34 +142,75 @@ impl Basis {
     }
 }
 
+/// A quantity's course: a sequence, or one over another.
+type Fitted = (Sequence, Option<Sequence>);
+
+/// Fits each series of samples. Where several rates meet, as among colliding beads, a time or a distance is a sequence
+/// only once it is multiplied by a speed, so those that do not fit are tried with each that does, and each difference.
+fn fit_all(context: &Context, series: &[Vec<Real>]) -> Outcome<Option<Vec<Fitted>>> {
+    let mut plain = Vec::new();
+    for samples in series {
+        plain.push(fit(context, samples)?);
+        if samples.len() < 2 * RATES && plain.last().is_some_and(Option::is_none) {
+            return Ok(None);
+        }
+    }
+    let mixed = |(samples, fitted): (&'_ Vec<Real>, &Option<Sequence>)| {
+        fitted.as_ref().filter(|s| s.terms.len() > 1).map(|_| samples.clone())
+    };
+    let mut divisors: Vec<Vec<Real>> = series.iter().zip(&plain).filter_map(mixed).take(6).collect();
+    let pairs: Vec<(usize, usize)> = (0..divisors.len()).flat_map(|i| (0..i).map(move |j| (i, j))).collect();
+    for (i, j) in pairs {
+        divisors.push(divisors[i].iter().zip(&divisors[j]).map(|(a, b)| a - b).collect());
+    }
+    let mut all = Vec::new();
+    for (samples, fitted) in series.iter().zip(plain) {
+        let mut found = fitted.map(|sequence| (sequence, None));
+        for divisor in &divisors {
+            let product = |(x, d): (&Real, &Real)| x * d;
+            if found.is_none()
+                && let Some(above) = fit(context, &Vec::from_iter(samples.iter().zip(divisor).map(product)))?
+            {
+                found = fit(context, divisor)?.map(|below| (above, Some(below)));
+            }
+        }
+        let Some(found) = found else { return Ok(None) };
+        all.push(found);
+    }
+    Ok(Some(all))
+}
+
 pub(super) fn prove<C: Cycle>(
     context: &Context,
     cycle: &C,
     snapshots: &[Snapshot<C::Key>],
 ) -> Outcome<Finding<C::Key>> {
     let Some(present) = snapshots.last().filter(|_| snapshots.len() >= 3) else { return Ok(Finding::Nothing) };
-    let Some(time) = fit(context, &Vec::from_iter(snapshots.iter().map(|snapshot| snapshot.time.clone())))? else {
+    let times = snapshots.iter().map(|snapshot| Some(snapshot.time.clone())).collect();
+    let values =
+        present.values.keys().map(|key| snapshots.iter().map(|snapshot| snapshot.values.get(key).cloned()).collect());
+    let Some(series) = std::iter::once(times).chain(values).collect::<Option<Vec<Vec<Real>>>>() else {
         return Ok(Finding::Nothing);
     };
-    let Some((_, ratio)) = time.terms.last() else { return Ok(Finding::Nothing) };
-    if context.compare(ratio, &Real::ONE)? != Sign::Negative {
+    let Some(fitted) = fit_all(context, &series)? else { return Ok(Finding::Nothing) };
+    if let (Sequence { terms, .. }, None) = &fitted[0]
+        && terms.last().map_or(Ok(Sign::Zero), |slowest| context.compare(&slowest.1, &Real::ONE))? != Sign::Negative
+    {
         return Ok(Finding::Nothing);
     }
-    let mut sequences = Vec::new();
-    for key in present.values.keys() {
-        let samples: Option<Vec<Real>> = snapshots.iter().map(|snapshot| snapshot.values.get(key).cloned()).collect();
-        let Some(sequence) = samples.map(|samples| fit(context, &samples)).transpose()?.flatten() else {
-            return Ok(Finding::Nothing);
-        };
-        sequences.push((key, sequence));
-    }
-    let all: Vec<&Sequence> = sequences.iter().map(|pair| &pair.1).chain([&time]).collect();
+    let all: Vec<&Sequence> = fitted.iter().flat_map(|(above, below)| std::iter::once(above).chain(below)).collect();
     let Some(basis) = Basis::new(context, &all)? else { return Ok(Finding::Nothing) };
     let state = |next: bool| {
-        let values = sequences.iter().map(|(key, sequence)| Some(((*key).clone(), basis.value(sequence, next)?)));
-        Some(Snapshot { time: basis.value(&time, next)?, values: values.collect::<Option<_>>()? })
+        let value = |(above, below): &Fitted| {
+            basis.value(above, next)?.over(&below.as_ref().map_or(Some(Real::ONE), |below| basis.value(below, next))?)
+        };
+        let values = present.values.keys().zip(&fitted[1..]).map(|(key, fitted)| Some((key.clone(), value(fitted)?)));
+        Some(Snapshot { time: value(&fitted[0])?, values: values.collect::<Option<_>>()? })
     };
     let (Some(start), Some(expected)) = (state(false), state(true)) else { return Ok(Finding::Nothing) };
+    let scales: Vec<Generator> = (0..basis.0.len()).map(scale).collect();
+    let Some(time) = limit(context, &start.time, &scales) else { return Ok(Finding::Nothing) };
+    let ratio = (&expected.time - &time).over(&(&start.time - &time)).and_then(|ratio| limit(context, &ratio, &scales));
     let (region, inner) = stage(context.region(), basis.0.len());
     let (mut seen, mut failures) = (Vec::new(), Vec::new());
     for rehearsal in cycle.rehearse(&context.on(region), start, None) {
@@ -195,9 +237,6 @@ pub(super) fn prove<C: Cycle>(
             return Ok(if interrupted { Finding::Patience } else { Finding::Nothing });
         }
     }
-    Ok(Finding::Proved(Proof {
-        time: time.constant,
-        limits: limits(context, &seen, &[scale(0)]),
-        ratio: ratio.clone(),
-    }))
+    let ratio = ratio.unwrap_or_else(|| Real::drift(Some(Real::ZERO), Some(Real::ONE), 0));
+    Ok(Finding::Proved(Proof { time, limits: limits(context, &seen, &scales), ratio }))
 }

@@ -199,7 +199,7 @@ impl Forecaster<'_, '_> {
                     other.time().is_some_and(|time| place(context, time).hi() < place(context, clear).lo())
                 }
                 (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose()? {
-                    Some(Sign::Zero) => matches!(a, Sighting::Blocked(..)),
+                    Some(Sign::Zero) => matches!(a, Sighting::At(_)),
                     order => order == Some(Sign::Negative),
                 },
             };

@@ -132,9 +132,9 @@ impl Agenda {
         self.tracks.get(surface as usize)?.as_ref()?.known_after(context, time)
     }
 
-    /// Whether a surface is tracked.
+    /// Whether a surface is tracked, with no obstacle met.
     pub fn is_tracked(&self, surface: u32) -> bool {
-        self.tracks.get(surface as usize).is_some_and(Option::is_some)
+        self.tracks.get(surface as usize).and_then(Option::as_ref).is_some_and(|track| !track.is_blocked())
     }
 
     /// Whether a condition is watched.

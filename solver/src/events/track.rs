@@ -68,6 +68,10 @@ impl Track {
         self.zeros.as_ref().is_none_or(Zeros::is_finite)
     }
 
+    pub(super) fn is_blocked(&self) -> bool {
+        self.marks.is_empty() && matches!(self.beyond, Some(Sighting::Blocked(..)))
+    }
+
     pub(super) fn work(&self) -> usize {
         self.zeros.as_ref().map_or(0, Zeros::work)
     }

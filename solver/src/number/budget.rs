@@ -13,7 +13,7 @@ const TERMS: usize = 96;
 /// Terms, and bits in one coefficient, where one irrational value stands inside another.
 const NESTED_TERMS: usize = 40;
 const NESTED_BITS: usize = 1_024;
-/// Terms where a root of a polynomial stands in it.
+/// Terms where a root of a polynomial stands in it, or in a transcendental quotient.
 const IMPLICIT_TERMS: usize = 16;
 /// Terms with every definition written out once for each generator.
 const SIZE: usize = 800;
@@ -65,6 +65,9 @@ impl Real {
         // A root without radicals has no form to print, so it is kept only while it is cheap.
         let (terms, roots, bits) = match () {
             () if traits.has(Traits::IMPLICIT) => (IMPLICIT_TERMS, 2, NESTED_BITS),
+            () if self.denominator().is_some() && traits.has(Traits::TRANSCENDENTAL) => {
+                (IMPLICIT_TERMS, ROOTS, NESTED_BITS)
+            }
             () if nested.is_empty() => (TERMS, 0, BITS),
             () => (NESTED_TERMS, ROOTS, NESTED_BITS),
         };

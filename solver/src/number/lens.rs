@@ -27,6 +27,9 @@ const SURPLUS_INTEGRATED_BITS: f64 = 90.0;
 /// Definitions deeper than this count as a long chain.
 const CHAIN: u32 = 24;
 
+/// In a long chain, an opaque value with more error terms than this starts afresh with one.
+const ANCHORED_TERMS: usize = 6;
+
 /// A box: an interval for each of some symbols. The others are unbounded.
 pub type Tile = Vec<(Generator, Interval)>;
 
@@ -83,6 +86,10 @@ impl Level for Ball {
     fn from_ball(x: &Ball, bits: u32) -> Self {
         x.with_bits(bits)
     }
+}
+
+fn is_lost<S: Bounds>(x: &S) -> bool {
+    x.log_width() > (x.log_size() - 2.0).max(-4.0)
 }
 
 fn store<S: Level>(generator: &Generator) -> MutexGuard<'_, Store<S>> {
@@ -202,9 +209,14 @@ impl<'a> Lens<'a> {
             let value = if hopeless { self.hopeless(&generator) } else { self.compute::<S>(&generator) };
             // Once a long chain has lost all its digits at this precision, the rest of it need not be computed.
             let chained = generator.depth() > CHAIN && !generator.traits().has(Traits::SYMBOLIC.with(Traits::ROUGH));
-            let value = match value.centre() {
-                centre if chained && centre.log_width() > (centre.log_size() - 2.0).max(-4.0) => {
-                    self.range(Interval::ENTIRE)
+            let anchors = chained
+                && !generator.traits().has(Traits::INTEGRATED)
+                && matches!(generator.kind(), Kind::Opaque(_) | Kind::Moment(_));
+            let value = match () {
+                _ if chained && is_lost(&value.range()) => self.range(Interval::ENTIRE),
+                // One event's values are evaluated in terms of the last one's errors, which then cancel among them.
+                _ if anchors && (value.is_plain() || value.terms().len() > ANCHORED_TERMS) => {
+                    Affine::constant(value.range()).named(generator.noise())
                 }
                 _ if value.is_plain() => value,
                 _ => value.named(generator.noise()),

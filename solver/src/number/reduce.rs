@@ -3,6 +3,8 @@
 //! In a reduced monomial a root's power is below its degree, and there is at most one exponential and at most one sine
 //! or cosine, each to the first power. Sums of such monomials obey the usual identities with no further rewriting.
 
+use std::collections::BTreeMap;
+
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly};
 use crate::roots::univariate;
@@ -10,6 +12,9 @@ use crate::{Function, Rational};
 
 /// A denominator with more roots than this keeps them, since each one cleared can double the terms.
 const CLEARED_ROOTS: usize = 4;
+
+/// A polynomial with more terms than this is enclosed rather than reduced.
+const REDUCED_TERMS: usize = 20_000;
 
 impl Generator {
     /// The degree of the polynomial that defines an algebraic generator.
@@ -51,39 +56,36 @@ impl Generator {
     }
 }
 
-/// A part of a monomial that is not reduced, and its value.
-fn rewrite(monomial: &Monomial<Generator>) -> Option<(Monomial<Generator>, Real)> {
+/// A part of a monomial that is not reduced.
+fn reducible(monomial: &Monomial<Generator>) -> Option<Monomial<Generator>> {
     let (mut exponentials, mut circular) = (0, 0);
     for (generator, power) in monomial.factors() {
         if let Some(degree) = generator.algebraic_degree().filter(|degree| power >= degree) {
-            let value = match generator.kind() {
-                Kind::Radical(base, _) => base.clone(),
-                _ => {
-                    let lower = generator.defining_polynomial()?.into_iter().zip(0..degree);
-                    -lower
-                        .map(|(c, k)| c * Real::term(Monomial::power(generator.clone(), k), Rational::ONE))
-                        .sum::<Real>()
-                }
-            };
-            return Some((Monomial::power(generator.clone(), degree), value));
+            return Some(Monomial::power(generator.clone(), degree));
         }
         exponentials += power * u32::from(generator.is_exponential());
         circular += power * u32::from(generator.is_circular());
     }
     if exponentials > 1 {
-        let part = monomial.filter(Generator::is_exponential);
-        let arguments =
-            part.factors().iter().filter_map(|(g, k)| Some(g.argument_of(Function::Exp)?.scale(&(*k).into())));
-        let value = arguments.sum::<Real>().exp();
-        return Some((part, value));
+        return Some(monomial.filter(Generator::is_exponential));
     }
-    if circular > 1 {
-        let factors = monomial.factors().iter().filter(|factor| factor.0.is_circular());
-        let mut each = factors.flat_map(|(g, k)| std::iter::repeat_n(g, *k as usize));
-        let (a, b) = (each.next()?, each.next()?);
-        return Some((Monomial::power(a.clone(), 1).mul(&Monomial::power(b.clone(), 1)), product_to_sum(a, b)?));
+    let factors = monomial.factors().iter().filter(|factor| circular > 1 && factor.0.is_circular());
+    let each = factors.flat_map(|(g, k)| std::iter::repeat_n(g, *k as usize));
+    each.take(2).map(|g| Monomial::power(g.clone(), 1)).reduce(|a, b| a.mul(&b))
+}
+
+/// The reduced value of such a part.
+fn rewritten(part: &Monomial<Generator>) -> Option<Real> {
+    let ((first, power), (last, _)) = (part.factors().first()?, part.factors().last()?);
+    match first.kind() {
+        Kind::Radical(base, _) => Some(base.clone()),
+        Kind::Apply(Function::Exp, _) => {
+            let arguments = part.factors().iter().map(|(g, k)| Some(g.argument_of(Function::Exp)?.scale(&(*k).into())));
+            Some(arguments.sum::<Option<Real>>()?.exp())
+        }
+        Kind::Apply(..) => product_to_sum(first, last),
+        _ => Some(-univariate::evaluate(&first.defining_polynomial()?[..*power as usize], &first.clone().into())),
     }
-    None
 }
 
 fn product_to_sum(a: &Generator, b: &Generator) -> Option<Real> {
@@ -100,23 +102,28 @@ fn product_to_sum(a: &Generator, b: &Generator) -> Option<Real> {
 
 impl From<Polynomial> for Real {
     fn from(mut p: Polynomial) -> Real {
-        // Terms that need the same rewriting get it together; a value with a denominator is set aside.
+        // A value with a denominator is set aside.
         let mut aside = Real::ZERO;
-        while let Some((part, value)) = p.terms().iter().find_map(|term| rewrite(&term.0)) {
-            let (mut kept, mut cofactor) = (Vec::new(), Vec::new());
+        while p.terms().iter().any(|term| reducible(&term.0).is_some()) {
+            if p.terms().len() > REDUCED_TERMS {
+                return Real::reduced(p, None).opaque() + aside;
+            }
+            // Terms that need the same rewriting get it together.
+            let (mut kept, mut groups) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
             for (monomial, c) in p.terms() {
-                match monomial.div(&part) {
-                    Some(rest) => cofactor.push((rest, c.clone())),
+                match reducible(monomial).and_then(|part| Some((monomial.div(&part)?, part))) {
+                    Some((rest, part)) => groups.entry(part).or_default().push((rest, c.clone())),
                     None => kept.push((monomial.clone(), c.clone())),
                 }
             }
-            let cofactor = Poly::from_terms(cofactor);
-            p = Poly::from_terms(kept);
-            if value.denominator().is_some() {
-                aside = aside + Real::from(cofactor) * value;
-            } else {
-                p = p.add(&cofactor.mul(&value.numerator()));
+            for (part, cofactor) in groups {
+                let (value, cofactor) = (rewritten(&part).unwrap_or_else(Real::undefined), Poly::from_terms(cofactor));
+                match value.denominator() {
+                    Some(_) => aside = aside + Real::from(cofactor) * value,
+                    None => kept.extend_from_slice(cofactor.mul(&value.numerator()).terms()),
+                }
             }
+            p = Poly::from_terms(kept);
         }
         Real::reduced(p, None) + aside
     }

@@ -9,6 +9,9 @@ use crate::{Context, Function, Rational, Sign};
 /// The sine of a larger multiple of an arc is left as it is.
 const ARC_MULTIPLE: u64 = 16;
 
+/// So is the sine of an arc with a larger definition.
+const ARC_SIZE: usize = 60;
+
 /// A cosine and a sine.
 type Turn = (Real, Real);
 
@@ -108,6 +111,11 @@ impl Real {
 /// The cosine and sine of a whole multiple of an arc sine or arc tangent.
 fn arc_multiple(generator: &Generator, multiple: &Rational) -> Option<Turn> {
     let count = integer::small(multiple).filter(|n| n.unsigned_abs() <= ARC_MULTIPLE)?;
+    // The radicals of a large argument, or of one with sines in it, multiply out to far more than the angle itself.
+    let circular = |g: &Generator| matches!(g.kind(), Kind::Apply(Function::Sin | Function::Cos, _));
+    if generator.size() > ARC_SIZE || generator.children().iter().any(circular) {
+        return None;
+    }
     let (once, repeats) = match generator.kind() {
         Kind::Apply(Function::Asin, x) => (((Real::ONE - x * x).sqrt(), x.clone()), count.abs()),
         Kind::Apply(Function::Atan, x) if count % 2 == 0 => {

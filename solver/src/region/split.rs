@@ -176,7 +176,7 @@ impl Context {
                 }
                 return Ok(None);
             }
-            let holds = |part: &Context| Ok(part.is_defined(value)? && comparison.holds(part.sign(value)?));
+            let holds = |part: &Context| Ok(part.is_defined_in(value, &new)? && comparison.holds(part.sign(value)?));
             let mut kept = Vec::new();
             for (part, result) in self.on(region).explore(holds) {
                 if result? {
@@ -191,17 +191,22 @@ impl Context {
 
     /// Whether every denominator, radicand and argument in a form is in its domain; a split if that varies.
     pub fn is_defined(&self, x: &Real) -> Outcome<bool> {
-        let mut generators: Vec<&Generator> =
-            x.generators().filter(|g| g.role().is_none() && !g.symbols().is_empty()).collect();
+        self.is_defined_in(x, &x.symbols())
+    }
+
+    /// The same for the parts that depend on some symbols; the others are taken to be defined.
+    fn is_defined_in(&self, x: &Real, symbols: &[Generator]) -> Outcome<bool> {
+        let moving = |g: &&Generator| g.role().is_none() && symbols.iter().any(|symbol| g.depends_on(symbol));
+        let mut generators: Vec<&Generator> = x.generators().filter(moving).collect();
         generators.sort_unstable();
         generators.dedup();
         for generator in generators {
             let inside = match generator.kind() {
                 Kind::Radical(base, degree) => {
-                    self.is_defined(base)? && (degree % 2 == 1 || self.sign(base)? != Sign::Negative)
+                    self.is_defined_in(base, symbols)? && (degree % 2 == 1 || self.sign(base)? != Sign::Negative)
                 }
                 Kind::Apply(function, argument) => {
-                    self.is_defined(argument)?
+                    self.is_defined_in(argument, symbols)?
                         && match self.apply(*function, argument) {
                             Err(Doubt::Undefined(_)) => false,
                             result => result.map(|_| true)?,

@@ -452,7 +452,11 @@ impl Zeros {
 /// About how many f64 stretches one stretch at a precision is worth.
 fn cost(bits: u32, integrated: bool) -> usize {
     let words = (bits / 64).max(1) as usize;
-    if integrated && words > 1 { 16 * words.pow(3) } else { words }
+    match (integrated, words) {
+        (true, 1) => 4,
+        (true, _) => 16 * words.pow(3),
+        (false, _) => words,
+    }
 }
 
 /// Some time in an interval.
