@@ -29,7 +29,14 @@ Phrase = tuple[str, Callable[[State], Any]]
 Way = tuple[list[Any], list[Any], State]
 Program = tuple[str, Callable[[State], list[Way]]]
 
-RELATIONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, "!=": operator.ne, ">=": operator.ge, ">": operator.gt}
+RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    "=": operator.eq,
+    "!=": operator.ne,
+    ">=": operator.ge,
+    ">": operator.gt,
+}
 TALLY: Counter[str] = Counter()
 
 

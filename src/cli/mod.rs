@@ -77,7 +77,7 @@ fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
     if let Some(graph) = run.flags.graph {
         return console::print(&program.graph(graph)?);
     }
-    if program.symbolic().is_some() && run.flags.bounds.runs.or(run.flags.bounds.seed).is_none() {
+    if program.symbolic().is_some() && !programs::asks_for_runs(&run) {
         return programs::paths(program, &run);
     }
     let listing = run.flags.format.unwrap_or(if as_hylagi { Listing::Hylagi } else { Listing::Text });

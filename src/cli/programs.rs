@@ -2,7 +2,7 @@
 
 use clap::{Args, ValueEnum, value_parser};
 
-use super::arguments::{Flags, Input};
+use super::arguments::{Flags, Input, Listing, Run};
 use super::language::{Program, Sink};
 use super::{Status, console, run};
 use crate::options::Options;
@@ -151,13 +151,14 @@ impl Program for Archive {
     }
 }
 
-/// `hydla FILE.khp` without `--runs`
-pub(super) fn paths(program: Box<dyn Program>, run: &super::arguments::Run) -> Result<Status, Error> {
-    use super::arguments::Listing;
-    if !run.output.is_empty() || !matches!(run.flags.format, None | Some(Listing::Text | Listing::Json)) {
-        return Err(Error::new("symbolic paths are listed as `text` or `json` on standard output")
-            .with_hint("for a trace, give initial values with `--set` and draw `--runs N`"));
-    }
+/// Whether the flags ask for a trace, which only concrete runs have.
+pub(super) fn asks_for_runs(Run { output, flags, .. }: &Run) -> bool {
+    let is_listing = matches!(flags.format, None | Some(Listing::Text | Listing::Json));
+    flags.bounds.runs.or(flags.bounds.seed).is_some() || !output.is_empty() || !is_listing
+}
+
+/// `hydla FILE.khp`, where no trace is asked for.
+pub(super) fn paths(program: Box<dyn Program>, run: &Run) -> Result<Status, Error> {
     let as_json = run.flags.format == Some(Listing::Json);
     answer(run.flags.options()?, move |options| {
         program.symbolic().map_or(Ok(Answer::default()), |program| program.paths(options, as_json))

@@ -178,7 +178,7 @@ fn mistakes_have_a_cause_and_a_place() {
     for (command, cause) in [
         ("a.khp --runs 1", "--set x="),
         ("a.khp --set z=1", "does not have"),
-        ("a.khp -o r.svg", "--runs"),
+        ("a.khp -o r.svg", "--set x="),
         ("synthesize a.khp", "`xpost` is both"),
         ("verify a.khp", "nothing to verify"),
     ] {
@@ -207,6 +207,8 @@ fn input_past_a_limit_is_refused_and_results_so_far_are_kept() {
         let run = with_file("a.khp --unroll 100", text);
         assert!(run.status == 3 && run.err.contains("limit"), "{text}: {}", run.err);
     }
+    let run = with_file("a.khp --unroll 100000 --work 100000", "(x := x + 1)*; y := x");
+    assert!(run.status == 3 && run.out.contains("y = x + 50\n") && run.err.contains("limit of work"), "{}", run.err);
     let run = with_file("a.khp --max-cases 20", &"(x := 2*x U x := 2*x + 1);".repeat(40));
     assert!(run.status == 3 && run.out.ends_with("20 paths\n") && run.err.contains("limit of 20"), "{}", run.err);
 }

@@ -10,6 +10,8 @@ const ROUNDS: usize = 4;
 const SPLIT: usize = 4;
 /// Polynomials with more terms, or of a higher degree, are not factored.
 const FACTORED: (usize, u32) = (150, 40);
+/// Factors of low degree are sought in a polynomial that, written densely, has at most so many bits.
+const LOW_FACTORS: usize = 600;
 /// The steps for one question on whether a part is redundant.
 const REDUNDANCY: u64 = 40_000;
 
@@ -163,8 +165,13 @@ impl Eliminator {
         let mut factors = Vec::new();
         for (factor, exponent) in p.square_free() {
             let main = factor.variables().into_iter().min_by_key(|x| factor.degree(x));
-            let parts = match main.filter(|x| factor.degree(x) > 1 && factor.terms().len() <= 24) {
-                Some(main) => self.spend(40 * factor.terms().len()).map(|()| factor.low_factors(&main))?,
+            // The search works with numbers as long as a dense polynomial of these degrees.
+            let length = factor
+                .variables()
+                .iter()
+                .fold(8 + factor.bits(), |n, x| n.saturating_mul(1 + factor.degree(x) as usize));
+            let parts = match main.filter(|x| factor.degree(x) > 1 && length <= LOW_FACTORS) {
+                Some(main) => self.spend(length * factor.degree(&main) as usize).map(|()| factor.low_factors(&main))?,
                 None => vec![factor],
             };
             factors.extend(parts.iter().filter(|part| !part.is_constant()).map(|part| (Atom::new(part).0, exponent)));

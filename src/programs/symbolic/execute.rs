@@ -134,7 +134,9 @@ impl Engine<'_> {
                 .try_fold(vec![path], |paths, part| self.each(paths, mode, |path| self.run(part, path, mode))),
             Program::Repeat(repeat) if mode == Mode::Over => self.induct(repeat, path),
             Program::Repeat(repeat) => {
-                let (paths, complete) = self.unrolled(repeat, path, mode)?;
+                // Some work is kept back, so that the paths found so far can go on past the loop.
+                let (paths, complete) =
+                    self.solver.within(self.solver.left() / 4 * 3, || self.unrolled(repeat, path, mode))?;
                 self.cut.set(self.cut.get() || !complete);
                 if !complete && mode == Mode::Under {
                     self.note(|| format!("the loop at {} is only unrolled", self.source.place(repeat.span)));

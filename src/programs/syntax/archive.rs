@@ -5,7 +5,7 @@ use std::ops::Range;
 use hydla_solver::Comparison;
 
 use super::token::{Token, scan};
-use super::{Definition, Fault, Parsed, Parser, Sort, unsupported};
+use super::{Definition, Fault, MAX_STEPS, Parsed, Parser, Sort, unsupported};
 use crate::programs::tree::Condition;
 use crate::source::Error;
 use crate::trace::{Name, Warning};
@@ -37,7 +37,7 @@ pub(in crate::programs) fn archive(name: &str, text: &str) -> Result<(Vec<Claim>
     };
     let mut starts: Vec<usize> = (0..words.len() - 1).filter(|index| *index == 0 || opens(index)).collect();
     starts.push(words.len() - 1);
-    let (mut shared, mut claims) = (Vec::new(), Vec::new());
+    let (mut shared, mut claims, mut spent) = (Vec::new(), Vec::new(), 0);
     for bounds in starts.windows(2) {
         parser.ahead = bounds[0]..bounds[1];
         if parser.eat("SharedDefinitions") {
@@ -56,6 +56,13 @@ pub(in crate::programs) fn archive(name: &str, text: &str) -> Result<(Vec<Claim>
                 title = quoted[1..quoted.len() - 1].replace("\\\"", "\"").replace(char::is_control, " ");
             }
             parser.eat(".");
+        }
+        // Each entry has the whole limit, until so many have used it up that the file is refused as a whole.
+        spent += std::mem::take(&mut parser.steps);
+        if spent > 4 * MAX_STEPS {
+            let message =
+                format!("written out, the entries up to here are longer than the limit of {} tokens", 4 * MAX_STEPS);
+            return Err(Error::at(words[bounds[0]].1, message));
         }
         claims.push(Claim { name: title, problem: parser.entry(&shared) });
     }

@@ -21,7 +21,7 @@ use crate::syntax::MAX_NESTING;
 use crate::trace::{Name, Warning};
 use token::Token;
 
-/// The most tokens and copied nodes in a file, once its definitions are expanded.
+/// The most tokens and copied nodes in a program or an entry, once its definitions are expanded.
 const MAX_STEPS: usize = 4_000_000;
 /// The most variables in a program.
 const MAX_VARIABLES: usize = 1000;
