@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
-use crate::number::{Lens, Polynomial, Traits};
+use crate::number::{Lens, Polynomial};
 use crate::region::{Answer, Known, Question};
 use crate::{Real, Region, Sign};
 
@@ -153,18 +153,15 @@ impl Context {
 
     /// Like [`Real::refine`], but `None` if the value is proved to be zero, which is tried once that looks likely.
     pub(crate) fn refine(&self, x: &Real, mut enough: impl FnMut(&Ball) -> bool) -> Option<Ball> {
-        let looks_zero = |sign: Option<Sign>, width: f64, narrow: f64| {
-            sign.is_none() && (width < narrow || x.is_exact() || x.is_rough())
-        };
         // Where precision needs integration, f64 must give the hint.
         let quick = x.interval();
-        let mut tried = x.traits().has(Traits::INTEGRATED) && looks_zero(quick.sign(), quick.log_width(), -20.0);
+        let mut tried = x.is_integrated() && quick.sign().is_none() && (quick.log_width() < -20.0 || x.is_rough());
         if tried && self.metered(|| self.vanishes(x)) {
             return None;
         }
         let mut proved = false;
         let mut test = |ball: &Ball| {
-            if !tried && looks_zero(ball.sign(), ball.log_width(), -64.0) {
+            if !tried && x.looks_zero(ball) {
                 (tried, proved) = (true, self.metered(|| self.vanishes(x)));
             }
             proved || enough(ball) || self.proceed().is_err()

@@ -104,7 +104,10 @@ impl State<'_> {
                     self.zeno.proved = Some(Arc::new(Accumulation { proof, vars: cycle.vars, fired }));
                     return Ok(());
                 }
-                Ok(Finding::Patience) => return Ok(self.zeno.history.be_patient()),
+                Ok(Finding::Patience) => {
+                    self.zeno.history.be_patient();
+                    return Ok(());
+                }
                 Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                 Ok(Finding::Nothing) | Err(_) => {}
             }

@@ -12,7 +12,10 @@ use hydla_solver::number::Generator;
 use hydla_solver::{Context, Outcome, Real, Sign};
 use rustc_hash::FxBuildHasher;
 
-use super::{Course, Cycle, Finding, Proof, Snapshot, counter, limits, scale, stage};
+use super::{Course, Cycle, Finding, Proof, Rehearsal, Snapshot, counter, limits, scale, stage};
+
+/// A guard that ends the cycle is looked for after this many halvings.
+const LATE: u32 = 480;
 
 /// Some value in an interval, unrelated to any with another tag.
 fn within(range: Interval, tag: impl std::hash::Hash) -> Real {
@@ -82,13 +85,11 @@ fn rate(offsets: &[Interval]) -> Option<f64> {
         .then_some(last)
 }
 
-/// Guesses each quantity's part. The first that shrinks defines z; its present offset is returned too.
-fn cast<C: Cycle>(
-    context: &Context,
-    cycle: &C,
-    snapshots: &[Snapshot<C::Key>],
-    ratio: f64,
-) -> Option<(Vec<(C::Key, Part)>, Interval, usize)> {
+/// Each quantity with its part, the present value of z, and the number of scales.
+type Cast<K> = (Vec<(K, Part)>, Interval, usize);
+
+/// Guesses each quantity's part. The first that shrinks defines z.
+fn cast<C: Cycle>(context: &Context, cycle: &C, snapshots: &[Snapshot<C::Key>], ratio: f64) -> Option<Cast<C::Key>> {
     let (mut parts, mut lead, mut scales) = (Vec::new(), None::<Interval>, 1);
     for key in snapshots.last()?.values.keys() {
         let samples: Vec<&Real> = snapshots.iter().map(|snapshot| snapshot.values.get(key)).collect::<Option<_>>()?;
@@ -163,7 +164,16 @@ pub(super) fn prove<C: Cycle>(
     let (region, _) = stage(context.region(), scales);
     let stage = context.on(region);
     let mut rehearsals = cycle.rehearse(&stage, start.clone(), Some(reach));
-    if rehearsals.iter().any(|rehearsal| matches!(rehearsal.course, Course::Interrupted)) {
+    let is_interrupted =
+        |all: &[Rehearsal<C::Key>]| all.iter().any(|rehearsal| matches!(rehearsal.course, Course::Interrupted));
+    if matches!(rehearsals[..], [Rehearsal { course: Course::Unknown, .. }]) {
+        // A threshold somewhere on the way shows as another course very near the limit.
+        let late = [(scale(0), Real::ratio(1, 2).pow(LATE))];
+        let values = start.values.iter().map(|(key, value)| Some((key.clone(), value.substitute(&late)?)));
+        let late = Snapshot { time: start.time.clone(), values: values.collect::<Option<_>>()? };
+        return is_interrupted(&cycle.rehearse(&stage, late, Some(reach))).then_some(Finding::Patience);
+    }
+    if is_interrupted(&rehearsals) {
         return Some(Finding::Patience);
     }
     let Course::Returns(end, seen) = rehearsals.pop().filter(|_| rehearsals.is_empty())?.course else { return None };

@@ -73,7 +73,7 @@ impl<B> History<B> {
     /// How many times the last `length` events have come in a row, up to `most`.
     pub fn repeats(&self, length: usize, most: usize) -> usize {
         let same = |k: usize| matches!((self.back(k), self.back(k + length)), (Some(a), Some(b)) if a.signature == b.signature);
-        ((0..=length * (most - 1)).take_while(|k| same(*k)).count() + length - 1) / length
+        (0..=length * (most - 1)).take_while(|k| same(*k)).count().div_ceil(length)
     }
 
     /// The duration of the cycle that ended `cycles` cycles ago.

@@ -11,6 +11,8 @@ use super::{Course, Cycle, Finding, Proof, Snapshot, counter, limit, limits, sca
 const RATES: usize = 4;
 /// A value with a larger form is not fitted.
 const SIZE: usize = 80;
+/// Nor, with several rates, one with longer coefficients.
+const BITS: usize = 800;
 
 /// `constant + Σ amplitude·rateᵏ`, where a rate of 1 stands for `amplitude·k`.
 struct Sequence {
@@ -52,6 +54,9 @@ fn fit(context: &Context, samples: &[Real]) -> Outcome<Option<Sequence>> {
         return Ok(None);
     }
     for order in 1..=RATES.min((steps.len() - 1) / 2).max(1) {
+        if order > 1 && steps.iter().any(|step| step.bits() > BITS) {
+            break;
+        }
         let window = &steps[steps.len().saturating_sub(2 * order + 1)..];
         let Some(recurrence) = linear(context, window.windows(order + 1).map(<[Real]>::to_vec), order)? else {
             continue;

@@ -62,6 +62,23 @@ impl<S: Level> Probe<S> {
         Probe { term, bits: lens.bits, halt: RefCell::new(None) }
     }
 
+    /// The same without correlations, which is quicker; `None` if it has none, or follows a flow.
+    pub fn plain(&self) -> Option<Self> {
+        let (mut correlated, mut integrated) = (false, false);
+        let mut plain = |x: &Affine<S>| (correlated |= !x.is_plain(), Affine::constant(x.range())).1;
+        let term = self.term.map(&mut |leaf| match leaf {
+            Leaf::Wave(parts) => Term::Leaf(Leaf::Wave(Vec::from_iter(parts.iter().map(|part| Part {
+                rate: part.rate.as_ref().map(&mut plain),
+                freq: part.freq.as_ref().map(&mut plain),
+                cos: part.cos.iter().map(&mut plain).collect(),
+                sin: part.sin.iter().map(&mut plain).collect(),
+            })))),
+            Leaf::Band(band) => Term::Leaf(Leaf::Band(band.clone())),
+            Leaf::State(..) => (integrated = true, Term::Pi).1,
+        });
+        (correlated && !integrated).then(|| Probe { term, bits: self.bits, halt: RefCell::new(None) })
+    }
+
     /// The value at a time, as tightly as can be. It is the whole line where a flow halts.
     pub fn at(&self, time: &Affine<S>) -> Affine<S> {
         self.evaluate(time, |solution, time, index| solution.at(time, index))

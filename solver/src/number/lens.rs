@@ -338,15 +338,31 @@ impl Real {
         }
     }
 
-    /// The bits to which the worst generator is known. One that may itself be zero is judged by its width.
-    fn accuracy(&self, bits: u32) -> f64 {
+    /// The bits to which the worst generator is known at a precision.
+    pub(crate) fn accuracy(&self, bits: u32) -> f64 {
+        self.accuracy_within(bits, 3)
+    }
+
+    /// A generator that may be zero has no digits. It is judged by its definition, or else by its width.
+    fn accuracy_within(&self, bits: u32, levels: u32) -> f64 {
         let of = |generator: &Generator| {
             let ball = Lens::at(bits).generator::<Ball>(generator).range();
-            match ball.sign() {
-                Some(_) => (ball.log_size() - ball.log_width()).min(bits.into()),
-                None => -ball.log_width(),
+            match (ball.sign(), generator.kind()) {
+                (Some(_), _) => (ball.log_size() - ball.log_width()).min(bits.into()),
+                (None, Kind::Opaque(inner)) if levels > 0 => inner.accuracy_within(bits, levels - 1),
+                (None, Kind::Opaque(_)) => -ball.log_width() / 16.0,
+                (None, _) => -ball.log_width(),
             }
         };
-        self.generators().map(of).fold(f64::INFINITY, f64::min)
+        let mut generators: Vec<&Generator> = self.generators().collect();
+        generators.sort_unstable();
+        generators.dedup();
+        generators.into_iter().map(of).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether an enclosure of this value holds zero although its parts are known well.
+    pub(crate) fn looks_zero(&self, ball: &Ball) -> bool {
+        ball.sign().is_none()
+            && (self.is_rough() || ball.is_bounded() && self.accuracy(ball.bits().max(FIRST_BITS)) > 64.0)
     }
 }

@@ -24,7 +24,7 @@ impl Context {
         let signed = |sign: Option<Sign>| sign.is_some_and(|sign| sign != Sign::Zero);
         let cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED));
         let apart = signed(self.interval(&x).sign())
-            || cheap && signed(x.refine(|ball| ball.sign().is_some() || ball.log_width() < -64.0).sign());
+            || cheap && signed(x.refine(|ball| ball.sign().is_some() || x.looks_zero(ball)).sign());
         if apart || x.term_count() > TERMS || self.nesting.get() > NESTING || !self.spend(x.term_count()) {
             return false;
         }

@@ -18,6 +18,9 @@ impl Context {
             };
         }
         let (content, primitive) = x.numerator().primitive();
+        if x.is_rough() && x.is_bound() {
+            return self.sign_in_proof(x);
+        }
         let question = (Real::from(primitive), 0);
         let x = &question.0;
         let answer = match self.recall(&question) {
@@ -31,6 +34,18 @@ impl Context {
             Answer::Sign(sign) => Ok(sign * integer::sign(&content)),
             _ => Err(Doubt::Undecided(open_question(x))),
         }
+    }
+
+    /// The sign of a value with uncertain coefficients over the scales of a proof, where no boundary would be exact.
+    fn sign_in_proof(&self, x: &Real) -> Outcome<Sign> {
+        let scales = x.numerator().common_monomial().filter(|g| g.role().is_some());
+        let mut sign = Sign::Positive;
+        for (symbol, power) in scales.factors() {
+            let own = self.sign(&symbol.clone().into())?;
+            sign = (0..*power).fold(sign, |sign, _| sign * own);
+        }
+        let rest = x.over(&Real::term(scales, crate::Rational::ONE)).and_then(|rest| self.spread(&rest).sign());
+        rest.map(|rest| rest * sign).ok_or_else(|| Doubt::Undecided(open_question(x)))
     }
 
     /// The sign of `a + b·root`: the root's curve tells on which side of it `-a/b` lies.

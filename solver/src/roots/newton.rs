@@ -1,7 +1,7 @@
 //! Enclosing a zero whose place is known, by the interval Newton method.
 
 use super::search::{Reached, Search};
-use crate::enclosure::{Affine, Enclosure, Interval};
+use crate::enclosure::{Affine, Enclosure, F64_BITS, Interval};
 use crate::flow::Curve;
 use crate::number::{Lens, Level};
 use crate::{Real, Sign};
@@ -61,6 +61,9 @@ fn narrow<S: Level>(search: &Search<S>, bits: u32, lo: &S, hi: &S, before: Sign)
     let point = |end: Option<crate::Rational>, or: &S| end.map_or_else(|| or.clone(), |q| S::rational(&q, bits));
     let inside = |x: &S| x.sub(lo).sign() == Some(Sign::Positive) && hi.sub(x).sign() == Some(Sign::Positive);
     let mut range = lo.hull(hi);
+    if bits > F64_BITS && !search.curve.is_integrated() {
+        range = approached(search, bits, range);
+    }
     let mut model = None;
     for _ in 0..4 * bits + 200 {
         let middle = range.mid();
@@ -72,6 +75,13 @@ fn narrow<S: Level>(search: &Search<S>, bits: u32, lo: &S, hi: &S, before: Sign)
             next = next.intersect(&step.range())?;
             Some(step)
         });
+        // Once the error of the coefficients is all that is left, another step gains nothing.
+        if model.as_ref().is_some_and(|model| {
+            range.log_width() - range.log_size() < -24.0 && model.centre().log_width() < model.range().log_width() - 4.0
+        }) {
+            range = next;
+            break;
+        }
         let shrunk = |next: &S| next.log_width() < range.log_width() - 0.5;
         if !shrunk(&next) {
             let (low, high) = range.ends();
@@ -107,6 +117,23 @@ fn narrow<S: Level>(search: &Search<S>, bits: u32, lo: &S, hi: &S, before: Sign)
     model
         .filter(|model| model.range().log_width() <= range.log_width() + slack(model))
         .unwrap_or_else(|| Affine::constant(range))
+}
+
+/// Newton steps in plain intervals, each at no more precision than it can use.
+fn approached<S: Level>(search: &Search<S>, bits: u32, mut range: S) -> S {
+    let plain = search.value.plain().zip(search.slope.plain());
+    let (value, slope) = plain.as_ref().map_or((&search.value, &search.slope), |(value, slope)| (value, slope));
+    loop {
+        let known = (range.log_size() - range.log_width()).clamp(0.0, bits.into()) as u32;
+        let rounded = range.with_bits((2 * known + 64).min(bits));
+        let middle = rounded.mid();
+        let slope = slope.over(&rounded.with_bits((known + 64).min(bits))).with_bits(bits);
+        let next = middle.sub(&value.over(&middle).div(&slope)).with_bits(bits).intersect(&range);
+        match next.filter(|next| slope.sign().is_some() && next.log_width() < range.log_width() - 0.5) {
+            Some(next) => range = next.with_bits(bits),
+            None => return range,
+        }
+    }
 }
 
 /// What is left of a range once end pieces without a zero are cut off.

@@ -11,6 +11,13 @@ use crate::taylor::Halt;
 
 /// A search gives up after this many stretches in a row that tell nothing.
 const MISSES: u32 = 200;
+/// ... or after this many whose middle cannot be told from zero.
+const BLURRED: u32 = 64;
+
+/// A narrower stretch. After many failures it shrinks faster, since scales near a Zeno point have no lower bound.
+fn shrunk<S: Bounds>(width: &S, misses: u32) -> S {
+    width.shift(-1 - i64::from(misses * misses / 256)).mid()
+}
 
 /// Where a search ends.
 pub(super) enum Reached<S> {
@@ -25,7 +32,7 @@ pub(super) enum Reached<S> {
 /// A curve and its slope under a lens.
 pub(super) struct Search<'a, S: Bounds> {
     lens: &'a Lens<'a>,
-    curve: &'a Curve,
+    pub curve: &'a Curve,
     pub value: Probe<S>,
     pub slope: Probe<S>,
     well: bool,
@@ -70,7 +77,7 @@ impl<'a, S: Level> Search<'a, S> {
             if higher.as_ref().unwrap_or(&self.slope).over(&start.hull(&end)).sign() == Some(sign) {
                 return Some((end, width));
             }
-            width = width.mul(&self.number(f64::powi(0.5, 1 + (miss * miss / 64) as i32).max(f64::MIN_POSITIVE))).mid();
+            width = shrunk(&width, miss);
         }
         None
     }
@@ -84,10 +91,10 @@ impl<'a, S: Level> Search<'a, S> {
             let _ = self.value.over(start);
             return self.stuck(start.clone());
         };
-        let (half, twice) = (self.number(0.5), self.number(2.0));
         // The start of a monotone run towards zero whose end is not yet on the other side.
         let mut approach: Option<S> = None;
-        let mut misses = 0;
+        // Failures in a row, and those near zero since the search last ran freely.
+        let (mut misses, mut blurred, mut run) = (0, 0, 0);
         while approach.is_some() || at.outer().lo() < until {
             self.work += 1;
             let now = at.outer().hi();
@@ -100,7 +107,8 @@ impl<'a, S: Level> Search<'a, S> {
                 width = self.number(longest);
             }
             let end = at.add(&width).mid();
-            if misses > MISSES || end.sub(&at).sign() != Some(Sign::Positive) || !end.is_bounded() {
+            if misses > MISSES || blurred > BLURRED || end.sub(&at).sign() != Some(Sign::Positive) || !end.is_bounded()
+            {
                 return self.stuck(approach.unwrap_or(at));
             }
             if self.work > budget {
@@ -121,17 +129,18 @@ impl<'a, S: Level> Search<'a, S> {
                         let middle = stretch.mid();
                         let centre = self.value.over(&middle);
                         // A centre that is already near zero when the stretch is tiny will not leave it.
-                        misses += u32::from(centre.sign().is_none()) * 4;
+                        blurred += u32::from(centre.sign().is_none());
                         centre.add(&slope.mul(&stretch.sub(&middle))).sign() == Some(sign)
                     }
                 }
             };
             if passed && self.value.halt.borrow().is_none() {
-                (at, width, misses) = (end, width.mul(&twice), misses.saturating_sub(1));
+                (at, width, misses, run) = (end, width.shift(1), 0, run + 1);
+                blurred = if run > 2 { 0 } else { blurred };
             } else {
                 let latest = self.value.halt.take();
                 self.value.halt.replace(latest.or(halted));
-                (width, misses) = (width.mul(&half), misses + 2);
+                (width, misses, run) = (shrunk(&width, misses), misses + 1, 0);
             }
         }
         Reached::Clear(at)
