@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
@@ -42,6 +43,8 @@ pub struct Context {
     zeros: RefCell<Vec<Polynomial>>,
     learnt: RefCell<Known>,
     interrupt: Option<Interrupt>,
+    /// Counts the stretches of numerical searches, for an interrupt that limits work.
+    stretches: Option<Arc<AtomicU64>>,
     /// Shared with the contexts that a question opens; `None` between questions.
     fuel: Rc<Cell<Option<usize>>>,
     pub(crate) nesting: Cell<u32>,
@@ -51,7 +54,7 @@ impl Context {
     /// The context of a region.
     pub fn new(region: Region) -> Context {
         let (zeros, learnt, fuel, nesting) = Default::default();
-        Context { region, zeros, learnt, interrupt: None, fuel, nesting }
+        Context { region, zeros, learnt, interrupt: None, stretches: None, fuel, nesting }
     }
 
     /// The context in which no symbol is constrained.
@@ -65,10 +68,29 @@ impl Context {
         self
     }
 
+    /// Adds the stretches of numerical searches to a counter.
+    pub(crate) fn with_counter(mut self, stretches: Arc<AtomicU64>) -> Context {
+        self.stretches = Some(stretches);
+        self
+    }
+
+    /// Counts stretches of a numerical search.
+    pub(crate) fn report(&self, stretches: usize) {
+        self.stretches.iter().for_each(|counter| _ = counter.fetch_add(stretches as u64, Ordering::Relaxed));
+    }
+
     /// The same knowledge on another region, inside this one or with more symbols.
     pub fn on(&self, region: Region) -> Context {
         let (zeros, interrupt, fuel) = (self.zeros.clone(), self.interrupt.clone(), self.fuel.clone());
-        Context { region, zeros, learnt: RefCell::default(), interrupt, fuel, nesting: self.nesting.clone() }
+        Context {
+            region,
+            zeros,
+            learnt: RefCell::default(),
+            interrupt,
+            stretches: self.stretches.clone(),
+            fuel,
+            nesting: self.nesting.clone(),
+        }
     }
 
     /// The region.

@@ -228,6 +228,7 @@ impl<'a> Search<'a> {
             (self.engine(Effort::Throughout, DEPTH), &self.problem.names, Position::new(state));
         let confirmed = self.solver.metered_at(LOOK, |context| {
             let mut runner = Runner::new(context, &engine, names, guide);
+            runner.frugal = true;
             let violated = runner.establishes(&self.problem.formula, false, &start)?;
             Ok(violated.then_some((runner.ending, runner.decisions, runner.proved)))
         })?;

@@ -12,6 +12,8 @@ use crate::{Context, Doubt, Outcome, Real, Region};
 const VARIABLES: usize = 3;
 const TERMS: usize = 80;
 const DEGREE: u64 = 200;
+/// The steps that one stretch of a numerical search counts for.
+const STRETCH: u64 = 60;
 
 /// Symbols for some variables, in their order.
 struct Space {
@@ -59,11 +61,12 @@ impl Space {
 impl Eliminator {
     /// Runs with a context in which each look at the interrupt counts for so many steps.
     pub fn metered_at<T>(&self, price: u64, run: impl FnOnce(&Context) -> Outcome<T>) -> Outcome<T> {
-        let (used, left, interrupt) = (Arc::new(AtomicU64::new(0)), self.left(), self.interrupt.clone());
-        let counter = used.clone();
-        let stop = move || counter.fetch_add(price, Relaxed) >= left || interrupt();
-        let result = run(&Context::plain().with_interrupt(Arc::new(stop)));
-        self.spend(used.load(Relaxed) as usize)?;
+        let (looks, stretches) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
+        let (left, interrupt, counters) = (self.left(), self.interrupt.clone(), (looks.clone(), stretches.clone()));
+        let used = move |looks: u64, stretches: &AtomicU64| looks * price + stretches.load(Relaxed) * STRETCH;
+        let stop = move || used(counters.0.fetch_add(1, Relaxed), &counters.1) >= left || interrupt();
+        let result = run(&Context::plain().with_interrupt(Arc::new(stop)).with_counter(stretches.clone()));
+        self.spend(used(looks.load(Relaxed), &stretches) as usize)?;
         result
     }
 

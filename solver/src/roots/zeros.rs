@@ -13,8 +13,6 @@ use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
 
 /// The stretches of one search between two looks at the clock.
 const BATCH: usize = 2_000;
-/// The stretches of search for which the interrupt is asked once.
-const STRETCHES_PER_LOOK: usize = 4;
 /// How many derivatives may lie between a wave and one whose zeros have closed forms.
 const TURNS: u32 = 4;
 
@@ -260,8 +258,7 @@ impl Zeros {
             let (from, work) = (self.position.clone(), self.work);
             let marched =
                 if bits == F64_BITS { self.march::<Interval>(bits, until) } else { self.march::<Ball>(bits, until) };
-            // An interrupt that counts its calls is then a limit on work.
-            (0..(self.work - work) / STRETCHES_PER_LOOK).try_for_each(|_| context.proceed())?;
+            context.report(self.work - work);
             let halt = match marched {
                 Ok(ahead) => return Ok(self.prettified(context, ahead)),
                 Err(halt) => halt,

@@ -13,10 +13,11 @@ pub(super) use record::phases;
 
 use std::collections::VecDeque;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use hydla_solver::elimination::{Formula, Model, Signs};
 use hydla_solver::flow::Curve;
-use hydla_solver::{Context, Doubt, Outcome, Real};
+use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
 
 use super::symbolic::{Choice, Engine, ordered, sign};
 use super::tree::{Condition, Expr, Loop, Program, Var};
@@ -85,12 +86,29 @@ pub(super) struct Runner<'a, 'g> {
     pub unset: Option<Var>,
     /// Whether some part of a formula was established by a proof.
     pub proved: bool,
+    /// Whether to give up a run rather than integrate it again at a higher precision, which no limit of work sees.
+    pub frugal: bool,
+}
+
+/// The sign of a value, if its first enclosure or its construction tells.
+fn evident(context: &Context, value: &Real) -> Option<Sign> {
+    context.on(context.region().clone()).with_interrupt(Arc::new(|| true)).sign(value).ok()
 }
 
 impl<'a, 'g> Runner<'a, 'g> {
     /// A runner that has decided nothing yet.
     pub fn new(context: &'a Context, engine: &'a Engine, names: &'a [Name], guide: Guide<'g>) -> Self {
-        Runner { context, engine, names, guide, decisions: Vec::new(), ending: None, unset: None, proved: false }
+        Runner {
+            context,
+            engine,
+            names,
+            guide,
+            decisions: Vec::new(),
+            ending: None,
+            unset: None,
+            proved: false,
+            frugal: false,
+        }
     }
 
     /// The value of an expression; `None` if it has none.
@@ -115,6 +133,10 @@ impl<'a, 'g> Runner<'a, 'g> {
     fn is(&mut self, context: &Context, condition: &Condition, want: bool, state: &State) -> Outcome<bool> {
         match condition {
             Condition::Compare(expr, comparison) => match self.value(context, expr, state)? {
+                Some(value) if self.frugal && !value.is_exact() && !value.is_symbolic() => {
+                    let open = || Doubt::Undecided("the sign of a value that is only enclosed".into());
+                    Ok(comparison.holds(evident(context, &value).ok_or_else(open)?) == want)
+                }
                 Some(value) => Ok(comparison.holds(context.sign(&value)?) == want),
                 None => Ok(false),
             },

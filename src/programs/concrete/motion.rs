@@ -7,12 +7,14 @@ use hydla_solver::events::{Agenda, Formula, Instant, Next};
 use hydla_solver::flow::{Curve, Problem, Slot, Start};
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Rational, Real, Sign, Term};
 
-use super::{Guide, Leg, Position, Runner};
+use super::{Guide, Leg, Position, Runner, evident};
 use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program, Var};
 
 /// The steps of work that one evolution counts for, besides its search: with a closed form, and with none.
 const SOLVED: usize = 1_000;
-const INTEGRATED: usize = 20_000;
+const INTEGRATED: usize = 10_000;
+/// An evolution without a closed form ends before a value reaches 2 to this power.
+const LARGEST: u32 = 400;
 
 /// The curve of each variable that evolves from a state. Whatever the equations read has a value there.
 pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option<Real>]) -> Outcome<Vec<(Var, Curve)>> {
@@ -137,6 +139,12 @@ impl Watch<'_> {
         for ((_, rate), (_, curve)) in flow.rates.iter().zip(&self.leg.curves) {
             parts.extend(self.lasts(curve)?);
             parts.extend(self.defined(rate)?.1);
+            // Watching a bound has the search integrate the curve, and count that work, before any value is needed.
+            if !curve.is_exact() && curve.polynomial().is_none() {
+                let bound = Curve::from(Real::from(2).pow(LARGEST));
+                parts.push(self.atom(curve.sub(&bound), Comparison::Less));
+                parts.push(self.atom(curve.add(&bound), Comparison::Greater));
+            }
         }
         let formula = Formula::And(parts);
         if self.starts_true(&formula)? {
@@ -186,7 +194,7 @@ impl Runner<'_, '_> {
             for (var, curve) in &leg.curves {
                 let value = curve.at(context, &duration)?;
                 // A value that is zero by construction would no longer be seen to be, once it is compacted.
-                let vanishes = !value.is_exact() && matches!(context.is_zero(&value), Ok(true));
+                let vanishes = !value.is_exact() && evident(context, &value) == Some(Sign::Zero);
                 at.state[*var] = Some(if vanishes { Real::ZERO } else { value.compact() });
             }
             at.time = (&at.time + &duration).compact();
