@@ -1,7 +1,8 @@
 //! The directives that live in comments: `#hylagi`, `#omit`, `#output` and `#define`.
 
+use super::lexer::scan;
 use super::macros::Macros;
-use super::token::line_length;
+use super::token::{Token, line_length};
 use crate::source::Span;
 
 /// What a program's comments ask of the command line and the output. The first of each kind counts.
@@ -14,7 +15,7 @@ pub(crate) struct Directives {
 }
 
 /// Finds the directives and macros in the comments of a text.
-pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<'s>) {
+pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<'s, Token<'s>>) {
     let (mut directives, mut macros) = (Directives::default(), Macros::default());
     for comment in comments {
         let mut rest = &text[comment.range()];
@@ -33,7 +34,7 @@ pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<
                 "hylagi" => _ = directives.flags.get_or_insert_with(|| words(text, line)),
                 "omit" => _ = directives.omit.get_or_insert_with(|| names(line)),
                 "output" => _ = directives.output.get_or_insert_with(|| names(line)),
-                _ => macros.define(text, line),
+                _ => macros.define(text, line, |body, at| Ok(scan(body, at)?.0)),
             }
         }
     }

@@ -4,37 +4,63 @@ use rustc_hash::FxHashMap;
 
 use super::MAX_NESTING;
 use super::directive::offset;
-use super::lexer::{MAX_TOKENS, Word, scan, too_many_tokens};
+use super::lexer::{MAX_TOKENS, too_many_tokens};
 use super::token::Token;
 use crate::source::{Error, Span};
 
+/// What macros need to know of a language's tokens.
+pub(crate) trait Lexeme<'s>: Copy {
+    /// The text of a token that can name a macro or its formal.
+    fn identifier(self) -> Option<&'s str>;
+    /// The character of a bracket or a comma.
+    fn punctuation(self) -> Option<char>;
+}
+
+/// Some tokens with their places.
+type Words<T> = Result<Vec<(T, Span)>, Error>;
+
 /// One `#define`.
-struct Macro<'s> {
+struct Macro<'s, T> {
     formals: Option<Vec<&'s str>>,
     /// A comment may mention `#define` in passing, so a bad body is an error only where it is used.
-    body: Result<Vec<Word<'s>>, Error>,
+    body: Words<T>,
 }
 
 /// The macros of a program, by name.
-#[derive(Default)]
-pub(super) struct Macros<'s>(FxHashMap<&'s str, Macro<'s>>);
+pub(crate) struct Macros<'s, T>(FxHashMap<&'s str, Macro<'s, T>>);
 
-impl<'s> Macros<'s> {
+impl<T> Default for Macros<'_, T> {
+    fn default() -> Self {
+        Macros(FxHashMap::default())
+    }
+}
+
+impl<'s, T> Macros<'s, T> {
+    /// Whether a name is defined.
+    pub fn has(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
+    /// Undoes a definition.
+    pub fn forget(&mut self, name: &str) {
+        self.0.remove(name);
+    }
+
     /// Reads what follows `#define` on a line of `text`.
-    pub fn define(&mut self, text: &'s str, line: &'s str) {
+    pub fn define(&mut self, text: &'s str, line: &'s str, scan: impl Fn(&'s str, usize) -> Words<T>) {
         let line = line.trim_start();
         let (name, rest) = line.split_at(line.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.len()));
         let (formals, body) = match rest.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
             Some((list, body)) => (Some(list.split(',').map(str::trim).filter(|f| !f.is_empty()).collect()), body),
             None => (None, rest),
         };
-        let body = scan(body, offset(text, body)).map(|(words, _)| words);
+        let body = scan(body, offset(text, body));
         self.0.entry(name).or_insert(Macro { formals, body });
     }
 }
 
 /// Replaces every use of a macro. What it yields has the place of the use.
-pub(super) fn expand<'s>(words: Vec<Word<'s>>, macros: &Macros<'s>) -> Result<Vec<Word<'s>>, Error> {
+pub(crate) fn expand<'s, T: Lexeme<'s>>(words: Vec<(T, Span)>, macros: &Macros<'s, T>) -> Words<T> {
     if macros.0.is_empty() {
         return Ok(words);
     }
@@ -42,8 +68,8 @@ pub(super) fn expand<'s>(words: Vec<Word<'s>>, macros: &Macros<'s>) -> Result<Ve
 }
 
 /// The state of one replacement.
-struct Replacer<'m, 's> {
-    macros: &'m Macros<'s>,
+struct Replacer<'m, 's, T> {
+    macros: &'m Macros<'s, T>,
     /// The macros being replaced, which stand for themselves in their own bodies.
     open: Vec<&'s str>,
     depth: usize,
@@ -51,16 +77,16 @@ struct Replacer<'m, 's> {
     spent: usize,
 }
 
-impl<'s> Replacer<'_, 's> {
+impl<'s, T: Lexeme<'s>> Replacer<'_, 's, T> {
     /// Replaces the macros in a run of tokens.
-    fn replace(&mut self, mut words: &[Word<'s>]) -> Result<Vec<Word<'s>>, Error> {
+    fn replace(&mut self, mut words: &[(T, Span)]) -> Words<T> {
         let mut result = Vec::new();
         self.depth += 1;
         while let Some((&(token, span), rest)) = words.split_first() {
             words = rest;
             self.spend(1, span)?;
-            let found = identifier(token).filter(|name| !self.open.contains(name));
-            let called = matches!(words.first(), Some((Token::Open('('), _)));
+            let found = token.identifier().filter(|name| !self.open.contains(name));
+            let called = words.first().is_some_and(|word| word.0.punctuation() == Some('('));
             match found.and_then(|name| self.macros.0.get_key_value(name)) {
                 Some((name, found)) if called || found.formals.is_none() => {
                     let body = self.substitute(name, found, &mut words, span)?;
@@ -78,13 +104,7 @@ impl<'s> Replacer<'_, 's> {
     }
 
     /// A macro's body with the arguments at the start of `words` put in.
-    fn substitute(
-        &mut self,
-        name: &str,
-        found: &Macro<'s>,
-        words: &mut &[Word<'s>],
-        span: Span,
-    ) -> Result<Vec<Word<'s>>, Error> {
+    fn substitute(&mut self, name: &str, found: &Macro<'s, T>, words: &mut &[(T, Span)], span: Span) -> Words<T> {
         let formals = found.formals.as_deref().unwrap_or_default();
         let actuals = if found.formals.is_some() { arguments(words, span)? } else { Vec::new() };
         if actuals.len() != formals.len() {
@@ -95,7 +115,7 @@ impl<'s> Replacer<'_, 's> {
         let mut body = Vec::new();
         for &(token, _) in found.body.as_ref().map_err(Error::clone)? {
             let own = [(token, span)];
-            let formal = formals.iter().position(|&formal| identifier(token) == Some(formal));
+            let formal = formals.iter().position(|&formal| token.identifier() == Some(formal));
             let part = formal.map_or(&own[..], |index| &actuals[index]);
             self.spend(part.len() + formals.len(), span)?;
             body.extend_from_slice(part);
@@ -113,23 +133,28 @@ impl<'s> Replacer<'_, 's> {
     }
 }
 
-/// The text of a token that can name a macro or its formal.
-fn identifier(token: Token<'_>) -> Option<&str> {
-    match token {
-        Token::Variable(name) | Token::Name(name) => Some(name),
-        _ => None,
+impl<'s> Lexeme<'s> for Token<'s> {
+    fn identifier(self) -> Option<&'s str> {
+        if let Token::Variable(name) | Token::Name(name) = self { Some(name) } else { None }
+    }
+
+    fn punctuation(self) -> Option<char> {
+        match self {
+            Token::Open(bracket) | Token::Close(bracket) => Some(bracket),
+            token => (token == Token::Comma).then_some(','),
+        }
     }
 }
 
 /// Takes a parenthesised list off the start of `words`, split at its commas.
-fn arguments<'w, 's>(words: &mut &'w [Word<'s>], span: Span) -> Result<Vec<&'w [Word<'s>]>, Error> {
+fn arguments<'w, 's, T: Lexeme<'s>>(words: &mut &'w [(T, Span)], span: Span) -> Result<Vec<&'w [(T, Span)]>, Error> {
     let (all, mut parts, mut start, mut depth) = (*words, Vec::new(), 1, 0);
     for (index, (token, _)) in all.iter().enumerate() {
-        match token {
-            Token::Open(_) => depth += 1,
-            Token::Close(_) if depth > 1 => depth -= 1,
-            Token::Comma if depth == 1 => parts.push(&all[std::mem::replace(&mut start, index + 1)..index]),
-            Token::Close(_) => {
+        match token.punctuation() {
+            Some('(' | '[' | '{') => depth += 1,
+            Some(')' | ']' | '}') if depth > 1 => depth -= 1,
+            Some(',') if depth == 1 => parts.push(&all[std::mem::replace(&mut start, index + 1)..index]),
+            Some(')' | ']' | '}') => {
                 parts.extend((index > 1).then(|| &all[start..index]));
                 *words = &all[index + 1..];
                 return Ok(parts);

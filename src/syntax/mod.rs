@@ -6,7 +6,7 @@
 mod directive;
 mod grammar;
 mod lexer;
-mod macros;
+pub(crate) mod macros;
 mod mistake;
 mod token;
 pub(crate) mod tree;
