@@ -54,6 +54,9 @@ pub struct Options {
     pub(crate) runs: Option<u64>,
     pub(crate) seed: Option<u64>,
     pub(crate) work: Option<u64>,
+    /// For SHIFT: the definitions of `--extern`, and the libraries of `--link`.
+    pub(crate) externs: Vec<String>,
+    pub(crate) libraries: Vec<std::path::PathBuf>,
     pub(crate) progress: Arc<Progress>,
 }
 
@@ -75,6 +78,8 @@ impl Default for Options {
             runs: None,
             seed: None,
             work: None,
+            externs: Vec::new(),
+            libraries: Vec::new(),
             progress: Arc::default(),
         }
     }

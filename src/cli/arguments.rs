@@ -127,6 +127,8 @@ pub(super) struct Flags {
     shorthand: Option<bool>,
     #[command(flatten)]
     pub bounds: super::programs::Bounds,
+    #[command(flatten)]
+    functions: super::shift::Functions,
 }
 
 /// A format for standard output.
@@ -217,6 +219,7 @@ impl Flags {
             in_progress: self.in_progress.or(comment.in_progress),
             shorthand: self.shorthand.or(comment.shorthand),
             bounds: self.bounds,
+            functions: self.functions,
         }
     }
 
@@ -237,6 +240,8 @@ impl Flags {
             runs: self.bounds.runs,
             seed: self.bounds.seed,
             work: self.bounds.work,
+            externs: self.functions.externs.clone(),
+            libraries: self.functions.link.clone(),
             ..defaults
         };
         if let Some(limit) = &self.time {

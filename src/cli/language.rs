@@ -61,7 +61,7 @@ pub(super) fn load(input: &Input) -> Result<Box<dyn Program>, Error> {
             .with_hint(format!("draw it with `hydla plot {name} -o run.html`"))),
         "khp" | "hp" => Ok(Box::new(super::programs::hybrid(source()?)?)),
         "kyx" => Ok(Box::new(super::programs::archive(source()?)?)),
-        "shift" | "hs" => Err(Error::new(format!("{name} is a SHIFT program, which this version does not read"))),
+        "shift" | "hs" => Ok(Box::new(crate::shift::Network::new(source()?)?)),
         _ => {
             let model = Model::new(source()?)?;
             console::warnings(&model.warnings, &model.source);

@@ -7,6 +7,7 @@ mod language;
 mod output;
 mod programs;
 mod run;
+mod shift;
 
 use std::ffi::OsString;
 use std::io::Read;

@@ -22,7 +22,7 @@ pub(super) struct Bounds {
     /// Draw N concrete runs from the values given with --set
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=100_000))]
     pub runs: Option<u64>,
-    /// Draw the runs of this seed [default: 0]
+    /// Draw the runs, or SHIFT's random(), from this seed [default: 0]
     #[arg(long, value_name = "S")]
     pub seed: Option<u64>,
     /// Allow N steps of work [default: 6000000 for an entry, 40000000 for a program]

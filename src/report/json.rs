@@ -37,6 +37,10 @@ impl Json {
                 array(out, guards, |out, guard| citation(out, guard, settings));
             }
         }
+        if !phase.discrete.is_empty() {
+            let object = phase.discrete.iter().map(|(name, text)| (name.to_string(), text.as_str().into()));
+            out.extend([",\"discrete\":", &serde_json::Value::Object(object.collect()).to_string()]);
+        }
         if !phase.conflicts.is_empty() {
             out.push_str(",\"conflicts\":");
             array(out, &phase.conflicts, |out, conflict| {

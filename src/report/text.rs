@@ -132,6 +132,9 @@ impl Report for Text {
         self.parameters(phase);
         self.changes(phase);
         self.values(&phase.values, phase.kind);
+        for (name, text) in phase.discrete.iter().filter(|pair| self.settings.filter.shows(&pair.0)) {
+            self.out.extend([INDENT, name, " is ", text, "\n"]);
+        }
         if let Some(zeno) = &phase.zeno {
             self.zeno(zeno);
         }

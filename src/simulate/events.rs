@@ -275,7 +275,7 @@ impl State<'_> {
 }
 
 /// A time in words.
-pub(super) fn near(context: &Context, time: &Real) -> String {
+pub(crate) fn near(context: &Context, time: &Real) -> String {
     let range = if time.is_symbolic() { context.interval(time) } else { time.tight() };
     let [lo, hi] = [range.lo(), range.hi()].map(|end| format!("{:?}", end as f32));
     if lo == hi { format!("t ≈ {lo}") } else { format!("t between about {lo} and {hi}") }

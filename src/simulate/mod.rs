@@ -16,6 +16,9 @@ mod scope;
 mod state;
 mod step;
 
+pub(crate) use events::near;
+pub(crate) use step::ending;
+
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
 

@@ -89,6 +89,7 @@ impl Node for State<'_> {
             time: gauge.number(&self.now.time),
             end: end.map(|end| gauge.number(end)),
             values,
+            discrete: Vec::new(),
             dropped: self.dropped.iter().filter(|_| !self.news.empty).map(|module| self.module_name(*module)).collect(),
             fired: cite(&self.news.fired),
             released: cite(&self.news.released),

@@ -48,7 +48,7 @@ impl Resolution {
 }
 
 /// How a doubt that is no split ends a case.
-pub(super) fn ending(doubt: Doubt) -> (Stop, String) {
+pub(crate) fn ending(doubt: Doubt) -> (Stop, String) {
     match doubt {
         Doubt::Undecided(question) => (Stop::Undecided, format!("cannot decide {question}")),
         Doubt::Undefined(what) => (Stop::BlowUp, format!("there is no value: {what}")),

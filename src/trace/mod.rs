@@ -166,6 +166,8 @@ pub struct Phase {
     pub(crate) end: Option<Number>,
     /// Sorted by variable, then order.
     pub(crate) values: Vec<Value>,
+    /// In a point phase of SHIFT: the discrete states, and the variables that are not numbers, as text.
+    pub(crate) discrete: Vec<(Name, String)>,
     pub(crate) dropped: Vec<Name>,
     /// The guards that turned true in this phase.
     pub(crate) fired: Vec<Citation>,

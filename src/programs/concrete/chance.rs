@@ -14,7 +14,8 @@ const AHEAD: usize = 16;
 
 /// A seeded source of choices.
 pub(in crate::programs) struct Chance {
-    state: u64,
+    seed: u64,
+    drawn: u64,
     /// The most repetitions of a `*` loop.
     pub repetitions: u64,
     /// How far a value or a duration goes where nothing bounds it.
@@ -26,15 +27,13 @@ pub(in crate::programs) struct Chance {
 impl Chance {
     /// The source of a seed.
     pub fn new(seed: u64, repetitions: u64) -> Chance {
-        Chance { state: seed, repetitions, scale: 10.into(), horizon: None }
+        Chance { seed, drawn: 0, repetitions, scale: 10.into(), horizon: None }
     }
 
-    /// A number below `bound`, by Steele, Lea and Flood's SplitMix64, whose sequence no upgrade of a crate can change.
+    /// A number below `bound`.
     pub fn below(&mut self, bound: u64) -> u64 {
-        self.state = self.state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (self.state ^ self.state >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((u128::from(z ^ z >> 31) * u128::from(bound)) >> 64) as u64
+        self.drawn += 1;
+        ((u128::from(crate::random::draw(self.seed, self.drawn)) * u128::from(bound)) >> 64) as u64
     }
 
     /// The numbers below `count` in a random order.

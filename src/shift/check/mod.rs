@@ -1,0 +1,234 @@
+//! The type checker: from a syntax tree to a model.
+
+mod action;
+mod behaviour;
+mod expression;
+mod sort;
+
+use rustc_hash::FxHashMap;
+
+use super::model::{Access, Event, Expr, Field, Kind, Model, Signature, Sort};
+use super::syntax::tree::{Annotation, Clause, Declaration, Ident, Item, Tree, Type};
+use crate::source::{Error, Span, closest};
+use crate::syntax::MAX_NESTING;
+use crate::trace::Name;
+
+/// The most expressions in a model, once matrices and inheritance are written out.
+const MAX_EXPRESSIONS: usize = 2_000_000;
+
+/// The model so far, and the names in sight.
+#[derive(Default)]
+struct Checker {
+    model: Model,
+    kinds: FxHashMap<Name, usize>,
+    globals: FxHashMap<Name, usize>,
+    /// The fields of each kind.
+    fields: Vec<FxHashMap<Name, usize>>,
+    events: FxHashMap<Name, Event>,
+    scope: Scope,
+    spent: usize,
+}
+
+/// Where an expression stands, and what it has been seen to do.
+#[derive(Default)]
+struct Scope {
+    kind: Option<usize>,
+    /// The locals in sight, with their types and indices.
+    locals: Vec<(Name, Sort, usize)>,
+    /// For each local so far, whether it has been read.
+    read: Vec<bool>,
+    /// Whether it is a flow or a guard, which holds over time and so can neither create nor draw.
+    is_lasting: bool,
+    creates: bool,
+    reads_globals: bool,
+    /// The fields of its own component that it reads.
+    own: Vec<usize>,
+}
+
+/// Checks a program.
+pub fn program(items: &[Item]) -> Result<Model, Error> {
+    let mut checker = Checker::default();
+    let types: Vec<&Type> =
+        items.iter().filter_map(|item| if let Item::Type(t) = item { Some(t) } else { None }).collect();
+    let order = checker.hierarchy(&types)?;
+    order.iter().try_for_each(|kind| checker.interface(*kind, types[*kind]))?;
+    let mut globals = Vec::new();
+    for item in items {
+        match item {
+            Item::Globals(declarations) => globals.extend(declarations),
+            Item::Function(name, parameters, result) => checker.function(name, parameters, result)?,
+            Item::Type(_) => {}
+        }
+    }
+    checker.declare_globals(&globals)?;
+    order.iter().try_for_each(|kind| checker.behaviour(*kind, &types))?;
+    Ok(checker.model)
+}
+
+/// Checks the body that `--extern` gives a function. It sees its parameters and the built-in functions.
+pub fn external(signature: &Signature, formals: &[Ident], body: &Tree) -> Result<Expr, Error> {
+    let is_plain =
+        |sort: &Sort| !std::iter::successors(Some(sort), |s| s.element()).any(|s| matches!(s, Sort::Link(_)));
+    if !signature.parameters.iter().chain([&signature.result]).all(is_plain) {
+        return Err(Error::new("an external function cannot take or give links"));
+    }
+    if formals.len() != signature.parameters.len() {
+        return Err(Error::new(format!("the program declares it with {} parameters", signature.parameters.len())));
+    }
+    let mut checker = Checker::default();
+    formals.iter().zip(&signature.parameters).for_each(|(name, sort)| _ = checker.bind(name, sort.clone()));
+    checker.expect(body, &signature.result)
+}
+
+/// The error for a name that is not among some.
+fn unknown<'a>(span: Span, message: String, name: &str, known: impl IntoIterator<Item = &'a Name>) -> Error {
+    let error = Error::at(span, message);
+    match closest(name, known.into_iter().map(|name| &**name)) {
+        Some(other) => error.with_hint(format!("did you mean `{other}`?")),
+        None => error,
+    }
+}
+
+fn twice(name: &Ident) -> Error {
+    Error::at(name.span, format!("`{}` is declared twice", name.text))
+}
+
+impl Checker {
+    /// Counts work against the limit.
+    fn spend(&mut self, amount: usize, span: Span) -> Result<(), Error> {
+        self.spent += amount;
+        match self.spent > MAX_EXPRESSIONS {
+            true => Err(Error::at(span, format!("the program is larger than the limit of {MAX_EXPRESSIONS} terms"))),
+            false => Ok(()),
+        }
+    }
+
+    /// Names the kinds, and orders them with parents first.
+    fn hierarchy(&mut self, types: &[&Type]) -> Result<Vec<usize>, Error> {
+        for (index, Type { name, .. }) in types.iter().enumerate() {
+            if self.kinds.insert(name.text.clone(), index).is_some() {
+                return Err(twice(name));
+            }
+            self.model.kinds.push(Kind { name: name.text.clone(), ..Kind::default() });
+            self.fields.push(FxHashMap::default());
+        }
+        for (index, Type { parent, .. }) in types.iter().enumerate() {
+            self.model.kinds[index].parent = parent.as_ref().map(|parent| self.kind(parent)).transpose()?;
+        }
+        let mut depths = Vec::new();
+        for (index, Type { name, .. }) in types.iter().enumerate() {
+            let ancestors: Vec<usize> = self.model.lineage(index).skip(1).take(MAX_NESTING).collect();
+            if ancestors.contains(&index) {
+                return Err(Error::at(name.span, format!("`{}` inherits from itself", name.text)));
+            }
+            depths.push((ancestors.len(), index));
+        }
+        depths.sort_unstable();
+        if let Some((MAX_NESTING, index)) = depths.last() {
+            return Err(Error::at(types[*index].name.span, format!("this type has {MAX_NESTING} or more supertypes")));
+        }
+        Ok(depths.into_iter().map(|pair| pair.1).collect())
+    }
+
+    fn kind(&self, name: &Ident) -> Result<usize, Error> {
+        let missing = || unknown(name.span, format!("there is no type `{}`", name.text), &name.text, self.kinds.keys());
+        self.kinds.get(&name.text).copied().ok_or_else(missing)
+    }
+
+    fn field(&self, declaration: &Declaration, access: Access) -> Result<Field, Error> {
+        let is_continuous = matches!(declaration.annotation, Annotation::Continuous);
+        Ok(Field {
+            name: declaration.name.text.clone(),
+            sort: self.sort(&declaration.annotation)?,
+            access,
+            is_continuous,
+        })
+    }
+
+    /// Gives a kind its variables and events: those of its parent, and then its own.
+    fn interface(&mut self, kind: usize, source: &Type) -> Result<(), Error> {
+        let parent = self.model.kinds[kind].parent;
+        let mut names = parent.map(|parent| self.fields[parent].clone()).unwrap_or_default();
+        let parent = parent.map(|parent| &self.model.kinds[parent]);
+        let (mut fields, mut events) = parent.map(|p| (p.fields.clone(), p.events.clone())).unwrap_or_default();
+        self.spend(fields.len() + events.len(), source.name.span)?;
+        let mut declared = rustc_hash::FxHashSet::default();
+        for clause in &source.clauses {
+            if let Clause::Variables(access, declarations) = clause {
+                for declaration in declarations {
+                    let (field, name) = (self.field(declaration, *access)?, &declaration.name);
+                    let index = *names.entry(name.text.clone()).or_insert(fields.len());
+                    match fields.get_mut(index) {
+                        _ if !declared.insert(index) => return Err(twice(name)),
+                        None => fields.push(field),
+                        Some(old) if old.sort == field.sort && [field.access, Access::State].contains(&old.access) => {
+                            *old = field;
+                        }
+                        Some(_) => {
+                            let message = format!("`{}` is declared differently in a supertype", name.text);
+                            return Err(Error::at(name.span, message));
+                        }
+                    }
+                }
+            }
+            for (name, closed) in if let Clause::Export(exports) = clause { &exports[..] } else { &[] } {
+                let count = self.events.len();
+                let event = *self.events.entry(name.text.clone()).or_insert(count);
+                self.spend(events.len() / 64, name.span)?;
+                events.retain(|other| other.0 != event);
+                events.push((event, *closed));
+            }
+        }
+        (self.model.kinds[kind].fields, self.model.kinds[kind].events, self.fields[kind]) = (fields, events, names);
+        Ok(())
+    }
+
+    fn function(
+        &mut self,
+        name: &Ident,
+        all: &[(Annotation, Option<Ident>)],
+        result: &Annotation,
+    ) -> Result<(), Error> {
+        let mut parameters: Vec<Sort> = Vec::new();
+        for (annotation, formal) in all {
+            // In `number x, y` the second name reads as a type.
+            let shared = parameters.last().filter(|_| formal.is_none()).cloned();
+            parameters.push(self.sort(annotation).or_else(|error| shared.ok_or(error))?);
+        }
+        let result = self.sort(result)?;
+        self.spend(self.model.functions.len() / 16, name.span)?;
+        match self.model.functions.iter().find(|other| other.name == name.text) {
+            Some(other) if other.parameters == parameters && other.result == result => {}
+            Some(_) => return Err(twice(name)),
+            None => self.model.functions.push(Signature { name: name.text.clone(), parameters, result, used: None }),
+        }
+        Ok(())
+    }
+
+    fn declare_globals(&mut self, globals: &[&Declaration]) -> Result<(), Error> {
+        for (index, declaration) in globals.iter().enumerate() {
+            if self.globals.insert(declaration.name.text.clone(), index).is_some() {
+                return Err(twice(&declaration.name));
+            }
+            self.model.globals.push(self.field(declaration, Access::Output)?);
+        }
+        let mut dependent = Vec::new();
+        for (index, value) in globals.iter().enumerate().filter_map(|(index, each)| Some((index, each.value.as_ref()?)))
+        {
+            self.scope = Scope::default();
+            let value = self.expect(value, &self.model.globals[index].sort.clone())?;
+            // Constants come first, so that a `setup` may add to a set that is declared further down.
+            let is_constant = !self.scope.creates && !self.scope.reads_globals;
+            if is_constant { &mut self.model.initial } else { &mut dependent }.push((index, value));
+        }
+        self.model.initial.extend(dependent);
+        Ok(())
+    }
+
+    /// Brings a new local into sight.
+    fn bind(&mut self, name: &Ident, sort: Sort) -> usize {
+        self.scope.locals.push((name.text.clone(), sort, self.scope.read.len()));
+        self.scope.read.push(false);
+        self.scope.read.len() - 1
+    }
+}

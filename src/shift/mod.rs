@@ -1,0 +1,46 @@
+//! SHIFT: dynamic networks of hybrid automata. docs/shift.md gives the language and its meaning.
+
+mod check;
+mod foreign;
+mod model;
+mod syntax;
+mod value;
+mod world;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use crate::options::Options;
+use crate::source::{Error, Source};
+use crate::trace::Phase;
+use model::Model;
+
+/// A checked SHIFT program.
+pub(crate) struct Network {
+    pub source: Arc<Source>,
+    model: Model,
+}
+
+impl Network {
+    /// Parses and checks a program.
+    pub fn new(source: Source) -> Result<Network, Error> {
+        let source = Arc::new(source);
+        let read = || check::program(&syntax::file(source.text())?);
+        let model = stacker::maybe_grow(crate::STACK / 2, crate::STACK, read).map_err(|error| error.within(&source))?;
+        Ok(Network { source, model })
+    }
+
+    /// What it consists of.
+    pub fn outline(&self) -> String {
+        let count = |n: usize, noun: &str| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
+        let Model { kinds, globals, .. } = &self.model;
+        let transitions = count(kinds.iter().map(|kind| kind.transitions.len()).sum(), "transition");
+        let globals = count(globals.iter().filter(|global| !global.name.is_empty()).count(), "global");
+        format!("{}, {transitions}, {globals}", count(kinds.len(), "type"))
+    }
+
+    /// Streams its phases, depth first.
+    pub fn run(&self, options: &Options, sink: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
+        world::run(self, options, sink).map_err(|error| error.within(&self.source))
+    }
+}

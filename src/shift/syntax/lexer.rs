@@ -1,0 +1,122 @@
+//! Splits a text into tokens, and does what the C preprocessor would.
+
+use logos::Logos;
+
+use super::layout;
+use super::token::{Token, Word};
+use crate::source::{Error, Span};
+use crate::syntax::macros::{self, Macros};
+use crate::syntax::{MAX_NAME, MAX_NESTING, MAX_TOKENS, too_many_tokens};
+
+/// The most operators on the way from a statement down to an operand.
+const MAX_OPERATORS: usize = 1_000;
+
+/// The tokens of a text that starts at `offset` in its source, with its matrices and without its other comments.
+pub fn scan(text: &str, offset: usize) -> Result<Vec<Word<'_>>, Error> {
+    let mut words = Vec::new();
+    for (token, range) in Token::lexer(text).spanned() {
+        let span = Span::from(offset + range.start..offset + range.end);
+        match token {
+            Ok(Token::Comment(comment)) => words.extend(layout::matrices(comment, span)?),
+            Ok(Token::Name(name)) if name.len() > MAX_NAME => {
+                return Err(Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters")));
+            }
+            // `x<-1` is a comparison everywhere but in `connect`, whose rule reads the two halves.
+            Ok(Token::Mark("<-")) => words.extend([(Token::Mark("<"), span), (Token::Mark("-"), span)]),
+            Ok(token) => words.push((token, span)),
+            Err(()) => return Err(unknown(text.get(range.start..).unwrap_or_default(), offset + range.start)),
+        }
+        if words.len() > MAX_TOKENS {
+            return Err(too_many_tokens(span));
+        }
+    }
+    Ok(words)
+}
+
+/// The error for a text that starts with no token.
+fn unknown(rest: &str, start: usize) -> Error {
+    if rest.starts_with("/*") {
+        return Error::at((start..start + 2).into(), "this comment never ends").with_hint("close it with `*/`");
+    }
+    let first = rest.chars().next().unwrap_or(' ');
+    let error = Error::at((start..start + first.len_utf8()).into(), format!("unexpected character {first:?}"));
+    error.with_hint(match first {
+        '&' => "write `and`",
+        '!' => "write `not`",
+        '.' => "a variable of another component is written `name(link)`",
+        '%' => "write `mod(a, b)`",
+        '"' => "a symbol is written `$name`",
+        _ => "SHIFT has no use for it outside comments",
+    })
+}
+
+/// The tokens of a program, with its directives obeyed.
+pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
+    let (mut macros, mut words, mut run) = (Macros::default(), Vec::new(), Vec::new());
+    // For each open `#if`: whether its present branch is read, and its place.
+    let mut branches: Vec<(bool, Span)> = Vec::new();
+    for (token, span) in scan(text, 0)? {
+        let is_read = branches.iter().all(|branch| branch.0);
+        let Token::Directive(line) = token else {
+            run.extend(is_read.then_some((token, span)));
+            continue;
+        };
+        words.extend(macros::expand(std::mem::take(&mut run), &macros)?);
+        if words.len() > MAX_TOKENS {
+            return Err(too_many_tokens(span));
+        }
+        let line = line[1..].trim_start();
+        let (keyword, rest) = line.split_at(line.find(|c: char| !c.is_alphabetic()).unwrap_or(line.len()));
+        let name = rest.trim_start().split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
+        let stray = || Error::at(span, format!("this `#{keyword}` has no `#if`"));
+        match keyword {
+            "if" | "ifdef" | "ifndef" if branches.len() == MAX_NESTING => return Err(too_deep(span)),
+            "ifdef" | "ifndef" => branches.push((macros.has(name) == (keyword == "ifdef"), span)),
+            "if" if !is_read || matches!(rest.trim(), "0" | "1") => branches.push((name == "1", span)),
+            "else" => branches.last_mut().ok_or_else(stray)?.0 ^= true,
+            "endif" => _ = branches.pop().ok_or_else(stray)?,
+            _ if !is_read && keyword != "elif" => {}
+            "undef" => macros.forget(name),
+            "define" if name.is_empty() => return Err(Error::at(span, "this `#define` has no name")),
+            "define" => {
+                macros.forget(name);
+                macros.define(text, rest, scan);
+            }
+            _ => {
+                return Err(Error::at(span, format!("this `#{keyword}` is not supported"))
+                    .with_hint("run the file through `cpp -P -C` first"));
+            }
+        }
+    }
+    if let Some((_, span)) = branches.pop() {
+        return Err(Error::at(span, "this `#if` has no `#endif`"));
+    }
+    words.extend(macros::expand(run, &macros)?);
+    check_nesting(&words).map(|()| words)
+}
+
+fn too_deep(span: Span) -> Error {
+    Error::at(span, format!("this is nested deeper than the limit of {MAX_NESTING} levels"))
+}
+
+/// Bounds the depth of the tree before it is built, since it is walked by recursion.
+pub fn check_nesting(words: &[Word]) -> Result<(), Error> {
+    let (mut outer, mut operators) = (Vec::new(), 0);
+    for (token, span) in words {
+        match token.text() {
+            "(" | "[" | "{" => outer.push(operators),
+            ")" | "}" => operators = outer.pop().unwrap_or(0),
+            "]" => operators = outer.pop().unwrap_or(0) + 1,
+            "," | ";" | "->" => operators = outer.last().copied().unwrap_or(0),
+            "+" | "-" | "*" | "/" | "^" | "~" | "and" | "or" | "xor" | "not" | "if" | "in" | "when" => operators += 1,
+            _ => {}
+        }
+        if outer.len() > MAX_NESTING {
+            return Err(too_deep(*span));
+        }
+        if operators > MAX_OPERATORS {
+            return Err(Error::at(*span, format!("this has more operators than the limit of {MAX_OPERATORS}")));
+        }
+    }
+    Ok(())
+}

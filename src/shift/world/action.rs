@@ -1,0 +1,171 @@
+//! Takes a world transition: every right side and destination is found first, and then all are assigned.
+
+use std::sync::Arc;
+
+use hydla_solver::Context;
+use rustc_hash::FxHashMap;
+
+use super::evaluate::{Frame, Reader};
+use super::record::Fired;
+use super::sync::Move;
+use super::{Fallible, Law, World};
+use crate::shift::model::{Action, Shape, Target};
+use crate::shift::value::{Cell, GLOBAL, Id, Value};
+use crate::source::Span;
+use crate::trace::Warning;
+
+/// An assignment that is ready to be made.
+pub(super) struct Write {
+    cell: Cell,
+    indices: Vec<usize>,
+    value: Value,
+    span: Span,
+}
+
+/// An array with one element replaced. An index that a parallel assignment has left outside it changes nothing.
+fn replaced(array: &Value, indices: &[usize], value: Value) -> Value {
+    let Some((index, rest)) = indices.split_first() else { return value };
+    let mut elements = array.elements().to_vec();
+    elements.get_mut(*index).into_iter().for_each(|element| *element = replaced(element, rest, value.clone()));
+    Value::Many(Shape::Array, elements.into())
+}
+
+impl<'a> Reader<'_, 'a> {
+    fn destination(&mut self, target: &'a Target, frame: &mut Frame) -> Fallible<(Cell, Vec<usize>)> {
+        let owner = target.owner.as_ref().map_or(Ok(GLOBAL), |link| self.follow(link, frame, target.span, "set"))?;
+        let (cell, mut indices) = ((owner, target.field), Vec::new());
+        let mut array = if target.indices.is_empty() { Value::NIL } else { self.read(cell)? };
+        for index in self.values(&target.indices, frame)? {
+            let position = self.position(&array, &index, frame, target.span)?;
+            array = array.elements()[position].clone();
+            indices.push(position);
+        }
+        Ok((cell, indices))
+    }
+}
+
+impl<'a> World<'a> {
+    /// Runs the definitions of some actions, then the statements that create, and then the others.
+    pub(super) fn plan(&mut self, context: &Context, actions: &mut [(&'a Action, Frame)]) -> Fallible<Vec<Write>> {
+        let (mut reader, mut writes) = (Reader::new(self, context, None), Vec::new());
+        for (action, frame) in actions.iter_mut() {
+            for (local, expr) in &action.definitions {
+                let value = reader.value(expr, frame)?.compact();
+                local.iter().for_each(|local| frame.set(*local, value.clone()));
+            }
+        }
+        for creates in [true, false] {
+            for (action, frame) in actions.iter_mut() {
+                for assignment in action.assignments.iter().filter(|assignment| assignment.creates == creates) {
+                    let value = reader.value(&assignment.value, frame)?.compact();
+                    if let Some(target) = &assignment.target {
+                        let (cell, indices) = reader.destination(target, frame)?;
+                        writes.push(Write { cell, indices, value, span: target.span });
+                    }
+                }
+            }
+        }
+        Ok(writes)
+    }
+
+    /// Makes the assignments, and then the connections.
+    pub(super) fn commit(
+        &mut self,
+        context: &Context,
+        actions: Vec<(&'a Action, Frame)>,
+        writes: Vec<Write>,
+    ) -> Fallible<()> {
+        if actions.len() > 1 {
+            self.warn_of_clashes(&writes);
+        }
+        for Write { cell, indices, value, .. } in writes {
+            let value = replaced(&self.slot(cell).value, &indices, value);
+            self.write(cell, value);
+        }
+        for (action, mut frame) in actions {
+            for (target, expr) in &action.feeds {
+                let (cell, _) = Reader::new(self, context, None).destination(target, &mut frame)?;
+                self.govern(context, cell, Law::Defined(expr, Some(Arc::new(frame.clone()))))?;
+                // No variable holds the temporaries, so a place past the last field stands for them.
+                let held = Value::Many(Shape::Array, frame.locals.clone().into()).links();
+                self.relink((frame.this, usize::MAX), &[], &held);
+            }
+            for bond in &action.bonds {
+                let mut ends = Vec::new();
+                for (link, event) in bond {
+                    ends.push((
+                        Reader::new(self, context, None).follow(link, &mut frame, link.span, "joined")?,
+                        *event,
+                    ));
+                }
+                for (end, other) in ends.iter().zip(ends.iter().cycle().skip(1)) {
+                    self.component(end.0).bonds.push((end.1, other.0, other.1));
+                    self.component(other.0).bonds.push((other.1, end.0, end.1));
+                    self.seed(end.0);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn warn_of_clashes(&mut self, writes: &[Write]) {
+        let mut seen = FxHashMap::default();
+        for write in writes {
+            if seen.insert((write.cell, &write.indices), &write.value).is_some_and(|other| *other != write.value) {
+                let name = &self.fields(write.cell.0)[write.cell.1].name;
+                let message = format!("synchronised transitions give `{name}` different values; the last one counts");
+                let warning = Warning { message, span: Some(write.span) };
+                self.news.warnings.extend((!self.news.warnings.contains(&warning)).then_some(warning));
+            }
+        }
+    }
+
+    /// Takes the transitions of some components together.
+    pub(super) fn take(&mut self, context: &Context, step: &[Move]) -> Fallible<()> {
+        self.log_step(step);
+        let (mut actions, mut arrivals) = (Vec::new(), Vec::new());
+        for each in step {
+            let (id, transition) = (each.frame.this, &self.kind(each.frame.this).transitions[each.transition]);
+            let (component, title) = (&self.components[&id], self.title(id));
+            let from = component.mode.unwrap_or_default();
+            self.news.fired.push(Fired { id, title, kind: component.kind, from, transition: each.transition });
+            actions.push((&transition.action, each.frame.clone()));
+            arrivals.extend((transition.to != Some(from)).then_some((id, transition.to)));
+            self.seed(id);
+        }
+        let writes = self.plan(context, &mut actions)?;
+        let mut last_values = Vec::new();
+        for (id, to) in &arrivals {
+            self.last_values(context, *id, *to, &mut last_values)?;
+        }
+        for (id, to) in &arrivals {
+            to.map_or(Ok(()), |to| self.enter(context, *id, to))?;
+        }
+        last_values.into_iter().for_each(|(cell, value)| self.write(cell, value));
+        self.commit(context, actions, writes)?;
+        arrivals.iter().filter(|arrival| arrival.1.is_none()).try_for_each(|arrival| self.exit(context, arrival.0))
+    }
+
+    /// The present values of the variables whose algebraic definitions end with a mode.
+    fn last_values(
+        &mut self,
+        context: &Context,
+        id: Id,
+        to: Option<usize>,
+        out: &mut Vec<(Cell, Value)>,
+    ) -> Fallible<()> {
+        let kind = self.kind(id);
+        for field in 0..kind.fields.len() {
+            let next = to.and_then(|to| kind.modes[to].equations[field].as_ref());
+            if matches!(self.slot((id, field)).law, Law::Defined(_, None)) && next.is_none_or(|next| next.is_rate) {
+                match Reader::new(self, context, None).read((id, field)) {
+                    Ok(value) => out.push(((id, field), value)),
+                    // A definition that held for no time at all may have had no value.
+                    Err(super::Fault::Error(_)) => {}
+                    Err(fault) => return Err(fault),
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,206 @@
+//! Sets in motion the variables whose equations or values have changed, and those that follow them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use hydla_solver::events::Formula;
+use hydla_solver::flow::{Curve, Problem, Slot, Start, Wave};
+use hydla_solver::{Comparison, Context, Doubt, Real, Term};
+use petgraph::unionfind::UnionFind;
+
+use super::evaluate::Guesses;
+use super::surface::variables;
+use super::watch::{Concern, Role};
+use super::{Fallible, Fault, Law, Motion, Side, World};
+use crate::shift::value::{Cell, Leaf, Value};
+use crate::trace::Stop;
+
+/// How often the branches of the equations are chosen anew before they are given up.
+const ROUNDS: usize = 12;
+
+/// Whether a term can lack a value.
+fn is_partial(term: &Term<Leaf>) -> bool {
+    matches!(term, Term::Div(..) | Term::Pow(..) | Term::Apply(..)) || term.children().any(is_partial)
+}
+
+impl World<'_> {
+    /// The variable whose equation a watcher follows.
+    pub(super) fn subject(&self, watcher: u32) -> Option<Cell> {
+        let Role::Law(field) = self.watchers[watcher].role else { return None };
+        Some((self.watchers[watcher].owner, field))
+    }
+
+    /// Brings every motion up to date.
+    ///
+    /// A branch whose condition is on its edge depends on the motion that it gives. So its sign is guessed, and the
+    /// equations are solved again until the motion bears the guess out.
+    pub(super) fn settle(&mut self, context: &Context) -> Fallible<()> {
+        let (mut guesses, mut round) = (Guesses::default(), 0);
+        while !self.watchers.laws.is_empty() {
+            let (seen, moved) = self.revise(context, &mut guesses)?;
+            self.solve(context, &moved)?;
+            let mut wrong = Vec::new();
+            for (term, guess) in &mut guesses {
+                let Some(surface) = self.surfaces.number(term) else { continue };
+                let sign = self.departure(context, surface)?;
+                wrong.extend((std::mem::replace(guess, sign) != sign).then_some(surface));
+            }
+            round += 1;
+            for watcher in seen {
+                let cell = self.subject(watcher).unwrap_or_default();
+                if !self.watchers[watcher].grounds.surfaces.iter().any(|surface| wrong.contains(surface)) {
+                    self.post(watcher);
+                    self.post_sentinels(context, watcher, cell, moved.contains(&cell))?;
+                } else if round < ROUNDS {
+                    self.restart(cell);
+                } else {
+                    let question = "which branch of an equation holds: each drives the solution into another";
+                    return Err(self.located(
+                        context,
+                        cell.0,
+                        self.place(watcher),
+                        Doubt::Undecided(question.into()).into(),
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Evaluates the equations that are marked or that read a new motion, and finds the variables that need one.
+    fn revise(&mut self, context: &Context, guesses: &mut Guesses) -> Fallible<(BTreeSet<u32>, BTreeSet<Cell>)> {
+        for cell in self.rehearsal.clone().iter().flat_map(|rehearsal| rehearsal.restless()) {
+            self.value(context, *cell)?;
+            self.restart(*cell);
+        }
+        let mut pending = Vec::from_iter(std::mem::take(&mut self.watchers.laws));
+        let (mut seen, mut moved) = (BTreeSet::new(), BTreeSet::new());
+        while let Some(watcher) = pending.pop() {
+            let (cell, mut is_new) = (self.subject(watcher).unwrap_or_default(), false);
+            if seen.insert(watcher) {
+                let value = self.evaluate(context, watcher, Side::After, Some(guesses))?;
+                is_new = std::mem::replace(&mut self.watchers[watcher].value, value.clone()) != value;
+            }
+            let slot = self.slot(cell);
+            let follows = || variables(&self.watchers[watcher].value.term()).iter().any(|cell| moved.contains(cell));
+            if matches!(slot.law, Law::Rate(_)) && (is_new || slot.motion.is_none() || follows()) && moved.insert(cell)
+            {
+                for reader in &self.components[&cell.0].slots[cell.1].readers {
+                    match self.watchers[*reader].role {
+                        Role::Law(_) => pending.push(*reader),
+                        Role::Guard(_) => _ = self.watchers.guards[Side::After as usize].insert(*reader),
+                        Role::Port(_) | Role::Vacant => {}
+                    }
+                }
+            }
+        }
+        Ok((seen, moved))
+    }
+
+    /// Solves the equations of some variables, one connected system at a time.
+    fn solve(&mut self, context: &Context, moved: &BTreeSet<Cell>) -> Fallible<()> {
+        let mut unknowns: Vec<(Cell, Real, Term<Leaf>)> = Vec::new();
+        for cell in moved {
+            let start = self.value(context, *cell)?.number();
+            match self.slot(*cell).watcher.map_or(&Value::NIL, |watcher| &self.watchers[watcher].value) {
+                Value::Moving(rate) => unknowns.push((*cell, start, rate.clone())),
+                rate => {
+                    self.launch(context, *cell, Curve::Wave(Wave::polynomial(vec![start, rate.number().compact()])))?
+                }
+            }
+        }
+        let position = |cell: &Cell| unknowns.binary_search_by_key(cell, |unknown| unknown.0).ok();
+        let (mut groups, mut systems) = (UnionFind::new(unknowns.len()), BTreeMap::<usize, Vec<_>>::new());
+        for (index, unknown) in unknowns.iter().enumerate() {
+            variables(&unknown.2).iter().filter_map(position).for_each(|other| _ = groups.union(index, other));
+        }
+        unknowns
+            .into_iter()
+            .enumerate()
+            .for_each(|(index, each)| systems.entry(groups.find(index)).or_default().push(each));
+        systems.into_values().try_for_each(|system| {
+            let (cell, watcher) = (system[0].0, self.slot(system[0].0).watcher.unwrap_or_default());
+            self.system(context, &system).map_err(|fault| self.located(context, cell.0, self.place(watcher), fault))
+        })
+    }
+
+    fn system(&mut self, context: &Context, system: &[(Cell, Real, Term<Leaf>)]) -> Fallible<()> {
+        let position = |cell: &Cell| system.binary_search_by_key(cell, |unknown| unknown.0).ok();
+        let mut known = BTreeMap::new();
+        for cell in system.iter().flat_map(|unknown| variables(&unknown.2)).filter(|cell| position(cell).is_none()) {
+            known.insert(cell, self.onward(context, cell)?);
+        }
+        let mut slot = |leaf: &Leaf| {
+            Term::Leaf(match leaf {
+                Leaf::Variable(cell) => {
+                    position(cell).map_or_else(|| Slot::Known(known[cell].clone()), |k| Slot::Unknown(k, 0))
+                }
+                Leaf::Fixed(x) => Slot::Known(x.clone().compact().into()),
+                Leaf::Path(path) => Slot::Known(path.0.shift(&self.now.since(&path.1))),
+            })
+        };
+        let equation =
+            |(k, unknown): (usize, &(_, _, Term<Leaf>))| Term::Leaf(Slot::Unknown(k, 1)) - unknown.2.map(&mut slot);
+        let equations: Vec<Term<Slot>> = system.iter().enumerate().map(equation).collect();
+        let start = |value: &Real| Start { continuous: 1, values: [Some(value.clone())].into_iter().collect() };
+        let starts: Vec<Start> = system.iter().map(|unknown| start(&unknown.1)).collect();
+        let problem =
+            Problem { equations: &Vec::from_iter(&equations), inequalities: &[], slot: &Slot::clone, starts: &starts };
+        let curves =
+            context.flows(&problem)?.ok().and_then(|flows| flows.curves.into_iter().collect::<Option<Vec<_>>>());
+        let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of the differential equations".into()))?;
+        system.iter().zip(curves).try_for_each(|(unknown, curve)| self.launch(context, unknown.0, curve))
+    }
+
+    /// Gives a variable a motion that starts now.
+    fn launch(&mut self, context: &Context, cell: Cell, mut curve: Curve) -> Fallible<()> {
+        self.serial += 1;
+        let (serial, tick, origin) = (self.serial, self.tick, self.now.origin.clone());
+        if let Some(reach) = self.rehearsal.as_ref().and_then(|rehearsal| rehearsal.reach)
+            && curve.polynomial().is_none()
+        {
+            curve = crate::zeno::mean_value_curves(context, &curve, 0, reach, (serial, 0))?.remove(0);
+        }
+        let slot = self.slot_mut(cell);
+        (slot.motion, slot.serial, slot.tick) = (Some(Arc::new(Motion { curve, origin })), serial, tick);
+        self.news.changed.push(cell);
+        Ok(())
+    }
+
+    /// Watches that a new curve keeps its value: that no flow escapes, and no function leaves its domain.
+    fn post_sentinels(&mut self, context: &Context, watcher: u32, cell: Cell, has_moved: bool) -> Fallible<()> {
+        let (mut conditions, span) = (Vec::new(), self.place(watcher));
+        let curve = match (self.slot(cell).motion.clone(), self.watchers[watcher].value.clone()) {
+            (Some(_), _) if !has_moved => return Ok(()),
+            (Some(motion), _) => {
+                conditions.extend(motion.curve.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal, "")));
+                Ok(motion.curve.clone())
+            }
+            (None, Value::Moving(term)) if is_partial(&term) => self.ahead(context, &term),
+            (None, _) => Ok(Real::ZERO.into()),
+        };
+        let located = |world: &Self, doubt: Doubt| world.located(context, cell.0, span, doubt.into());
+        conditions.extend(curve.and_then(|curve| curve.domain(context)).map_err(|doubt| located(self, doubt))?);
+        let (mut sentinels, mut atoms) = (Vec::new(), Vec::new());
+        for (curve, comparison, operation) in conditions {
+            if !comparison.holds(curve.germ(context).map_err(|doubt| located(self, doubt))?.sign) {
+                return Err(self.leaves_domain(context, watcher, operation));
+            }
+            let surface = self.surfaces.acquire(Term::Leaf(Leaf::Path(Arc::new((curve, self.now.origin.clone())))));
+            sentinels.push((surface, operation));
+            atoms.push(Formula::Atom(surface, comparison));
+        }
+        let formula = if atoms.len() > 1 { Some(Formula::And(atoms)) } else { atoms.pop() };
+        self.agenda.watch(Concern::Domain.of(watcher), formula.map(Arc::new));
+        let old = std::mem::replace(&mut self.watchers[watcher].sentinels, sentinels);
+        self.release(old.into_iter().map(|sentinel| sentinel.0));
+        Ok(())
+    }
+
+    pub(super) fn leaves_domain(&self, context: &Context, watcher: u32, operation: &str) -> Fault {
+        let (id, field) = self.subject(watcher).unwrap_or_default();
+        let (name, place) = (&self.fields(id)[field].name, self.run.source.place(self.place(watcher)));
+        let circumstances = self.circumstances(context, id);
+        Fault::Stop(Stop::BlowUp, format!("`{name}` leaves the domain of {operation}, {circumstances} ({place})"))
+    }
+}

@@ -1,0 +1,237 @@
+//! Finds out where the order or the choice of simultaneous transitions matters, and follows each outcome.
+//!
+//! A log of what the steps touch names the components that may race. Only their steps are taken in every order, and
+//! orders that reach the same state are one case.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::Relaxed;
+
+use hydla_solver::{Context, Outcome};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::instant::Chain;
+use super::sync::{Move, Step};
+use super::{Fallible, Fault, Law, Side, World};
+use crate::shift::model::Shape;
+use crate::shift::value::{Cell, GLOBAL, Id, Value};
+use crate::trace::Stop;
+
+/// The components that may be copied in a run that follows one case, and at one instant of a run that follows all.
+pub(super) const CREDIT: usize = 100_000;
+const BUDGET: usize = 400_000;
+/// The most world transitions that are enabled together and all followed.
+const MAX_STEPS: usize = 10_000;
+
+/// The state of a world, with components known by their pedigrees: the mode, the draws, the values and the connections.
+pub(super) type Print = Vec<(u64, Option<usize>, u64, Vec<Value>, Vec<usize>)>;
+
+/// A world after an instant, or as far as it came.
+pub(super) type Ending<'a> = (World<'a>, Fallible<()>);
+
+/// What the steps of an instant have touched. A place past a component's last field stands for what it may do next.
+#[derive(Clone, Default)]
+pub(super) struct Log {
+    /// The pedigrees of those that take the present step.
+    actors: Vec<u64>,
+    /// For each variable: the actors of the steps that used it, and whether any wrote it.
+    uses: FxHashMap<Cell, (FxHashSet<Vec<u64>>, bool)>,
+    /// Those that had a choice.
+    rivals: BTreeSet<u64>,
+}
+
+impl Log {
+    pub fn racers(&self) -> BTreeSet<u64> {
+        let shared = self.uses.values().filter(|(actors, is_written)| *is_written && actors.len() > 1);
+        shared.flat_map(|entry| entry.0.iter().flatten()).chain(&self.rivals).copied().collect()
+    }
+}
+
+impl<'a> World<'a> {
+    fn pedigrees(&self, step: &[Move]) -> Vec<u64> {
+        step.iter().map(|each| self.components[&each.frame.this].pedigree).collect()
+    }
+
+    pub(super) fn log_access(&mut self, cell: Cell, is_write: bool) {
+        if let Some(log) = &mut self.log {
+            let entry = log.uses.entry(cell).or_default();
+            // A large step is known by its first actor: it is among the racers as soon as any of them is.
+            entry.0.insert(log.actors.iter().take(8).copied().collect());
+            entry.1 |= is_write;
+        }
+    }
+
+    /// Notes whose guards a change reaches, now or along the flows.
+    pub(super) fn log_effects(&mut self, cell: Cell) {
+        if self.log.is_none() {
+            return;
+        }
+        let (mut pending, mut seen) = (vec![cell], FxHashSet::default());
+        while let Some(cell) = pending.pop() {
+            for reader in Vec::from_iter(self.slot(cell).readers.iter().copied().filter(|reader| seen.insert(*reader)))
+            {
+                match self.subject(reader) {
+                    Some(cell) => pending.push(cell),
+                    None => self.log_access((self.watchers[reader].owner, usize::MAX), true),
+                }
+            }
+        }
+    }
+
+    /// Starts the log of a step, which changes what its components can do with their partners.
+    pub(super) fn log_step(&mut self, step: &[Move]) {
+        let actors = if self.log.is_some() { self.pedigrees(step) } else { return };
+        self.log.iter_mut().for_each(|log| log.actors.clone_from(&actors));
+        for id in step.iter().map(|each| each.frame.this) {
+            let component = &self.components[&id];
+            let mut partners: Vec<Id> =
+                component.ports.iter().flat_map(|port| self.watchers[*port].value.links()).collect();
+            partners.extend(component.referrers.iter().map(|r| r.1).chain(component.bonds.iter().map(|bond| bond.1)));
+            partners.into_iter().chain([id]).for_each(|other| self.log_access((other, usize::MAX), true));
+        }
+    }
+
+    /// Notes the components of a step if any of them could take another.
+    pub(super) fn log_rivals(&mut self, context: &Context, side: Side, step: &Step) -> Fallible<()> {
+        if self.log.is_some() {
+            let ids = Vec::from_iter(step.iter().map(|each| each.frame.this));
+            let has_choice = self.steps(context, side, Some(&ids), 2)?.len() > 1;
+            let actors = self.pedigrees(step);
+            self.log.iter_mut().filter(|_| has_choice).for_each(|log| log.rivals.extend(&actors));
+        }
+        Ok(())
+    }
+
+    fn portable(&self, value: &Value) -> Value {
+        match value {
+            Value::Link(id) if *id != GLOBAL => Value::Link(self.components.get(id).map_or(GLOBAL, |c| c.pedigree)),
+            Value::Many(shape, all) => {
+                let mut all: Vec<Value> = all.iter().map(|element| self.portable(element)).collect();
+                all.sort_by_key(|element| if let (Shape::Set, Value::Link(id)) = (shape, element) { *id } else { 0 });
+                Value::Many(*shape, all.into())
+            }
+            value => value.clone(),
+        }
+    }
+
+    /// All that the future depends on.
+    pub(super) fn print(&mut self, context: &Context) -> Outcome<Print> {
+        let mut print = Print::new();
+        for id in Vec::from_iter(self.components.keys().copied()) {
+            let component = &self.components[&id];
+            let laws = component.slots.iter().map(|slot| match slot.law {
+                Law::Defined(expr, Some(_)) => std::ptr::from_ref(expr).addr(),
+                _ => 0,
+            });
+            let links = laws.chain([component.bonds.len()]).collect();
+            let (pedigree, mode, draws, mut values) = (component.pedigree, component.mode, component.draws, Vec::new());
+            for field in 0..component.slots.len() {
+                let value = self.value(context, (id, field))?;
+                values.push(self.portable(&value));
+            }
+            print.push((pedigree, mode, draws, values, links));
+        }
+        print.sort_by_key(|entry| entry.0);
+        Ok(print)
+    }
+
+    /// The outcomes of the present instant: the first alone, unless all cases are followed.
+    pub(super) fn outcomes(mut self, base: &Context) -> Vec<Ending<'a>> {
+        let (context, run, mut fork) = (self.informed(base), self.run, None);
+        let result = self.react(&context, |world| {
+            let is_affordable = world.credit > world.components.len() && !run.calls_c();
+            world.credit = world.credit.saturating_sub(world.components.len());
+            fork = (run.options.all || is_affordable).then(|| world.clone());
+        });
+        let racers = self.log.take().map(|log| log.racers()).unwrap_or_default();
+        let mut endings = Vec::new();
+        if !racers.is_empty() && !matches!(result, Err(Fault::Doubt(_))) {
+            let mut budget = if run.options.all { BUDGET } else { self.credit.min(CREDIT / 10) };
+            let before = budget;
+            let (own, all) =
+                (self.key(&context, &result), fork.and_then(|fork| fork.orders(&context, racers, &mut budget)));
+            self.credit = self.credit.saturating_sub(before - budget);
+            endings = all.map_or_else(
+                || {
+                    let why = "there are too many orders of simultaneous transitions to follow them all";
+                    vec![(self.clone_if(run.options.all), Err(Fault::Stop(Stop::Undecided, why.into())))]
+                },
+                |all| all.into_iter().filter(|each| each.0 != own).map(|each| (Some(each.1.0), each.1.1)).collect(),
+            );
+        }
+        self.news.alternatives = !run.options.all && !endings.is_empty();
+        run.alternatives.fetch_or(self.news.alternatives, Relaxed);
+        let others =
+            endings.into_iter().filter(|_| run.options.all).filter_map(|(world, result)| Some((world?, result)));
+        std::iter::once((self, result)).chain(others).collect()
+    }
+
+    fn clone_if(&self, is_needed: bool) -> Option<World<'a>> {
+        is_needed.then(|| self.clone())
+    }
+
+    /// What tells one outcome from another.
+    fn key(&mut self, context: &Context, result: &Fallible<()>) -> Result<Print, String> {
+        result.clone().and_then(|()| Ok(self.print(context)?)).map_err(|fault| format!("{fault:?}"))
+    }
+
+    /// Every outcome, with its key; `None` if that takes more than the budget.
+    fn orders(
+        &self,
+        context: &Context,
+        mut racers: BTreeSet<u64>,
+        budget: &mut usize,
+    ) -> Option<Vec<(Result<Print, String>, Ending<'a>)>> {
+        loop {
+            let (known, mut seen, mut endings) = (racers.clone(), FxHashSet::default(), Vec::new());
+            // Each open order has its next step, and the states at which it has branched.
+            let mut open: Vec<(World, Option<Step>, Vec<std::rc::Rc<Print>>)> = vec![(self.clone(), None, Vec::new())];
+            while let Some((mut world, step, mut path)) = open.pop() {
+                let result = world.branch(context, step, &known);
+                racers.extend(world.log.iter().flat_map(|log| log.racers()));
+                let result = match result.and_then(|steps| Ok((world.print(context)?, steps))) {
+                    Ok((_, steps)) if steps.is_empty() => world.conclude(context),
+                    Ok((print, _)) if path.iter().any(|earlier| **earlier == print) => Err(Fault::Endless),
+                    Ok((print, steps)) => {
+                        let print = std::rc::Rc::new(print);
+                        if seen.insert(print.clone()) {
+                            *budget = budget.checked_sub(
+                                steps.len() * (world.components.len() + path.len() + world.news.fired.len() / 8),
+                            )?;
+                            path.push(print);
+                            open.extend(steps.into_iter().rev().map(|step| (world.clone(), Some(step), path.clone())));
+                        }
+                        continue;
+                    }
+                    Err(fault) => Err(fault),
+                };
+                *budget = budget.checked_sub(world.news.fired.len() / 8).filter(|_| context.proceed().is_ok())?;
+                let key = world.key(context, &result);
+                world.log = None;
+                if endings.iter().all(|(other, _)| *other != key) {
+                    endings.push((key, (world, result)));
+                }
+            }
+            if racers == known {
+                return Some(endings);
+            }
+        }
+    }
+
+    /// Takes a step and then all that race with none, and gives those that remain to choose from.
+    fn branch(&mut self, context: &Context, mut next: Option<Step>, racers: &BTreeSet<u64>) -> Fallible<Vec<Step>> {
+        let mut chain = Chain::default();
+        loop {
+            next.iter().try_for_each(|step| self.extend(context, &mut chain, step))?;
+            let (side, steps) = self.enabled(context, MAX_STEPS)?;
+            if steps.len() == MAX_STEPS {
+                let why = format!("more than {MAX_STEPS} world transitions are enabled together");
+                return Err(Fault::Stop(Stop::Undecided, why));
+            }
+            let is_apart =
+                |step: &&Step| steps.len() == 1 || !self.pedigrees(step).iter().any(|actor| racers.contains(actor));
+            let Some(step) = steps.iter().find(is_apart) else { return Ok(steps) };
+            self.log_rivals(context, side, step)?;
+            next = Some(step.clone());
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! A world as a node of the tree of cases.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use hydla_solver::{Context, Real, Region};
+
+use super::cycle::Watch;
+use super::evaluate::{Frame, Reader};
+use super::race::Ending;
+use super::{Fallible, Fault, News, Run, World};
+use crate::explore::{Node, explore};
+use crate::measure::Gauge;
+use crate::options::Options;
+use crate::shift::model::Sort;
+use crate::shift::value::{GLOBAL, Value};
+use crate::shift::{Network, foreign};
+use crate::simulate::{constant, ending, near};
+use crate::source::Error;
+use crate::trace::{Kind, Phase, Stop, Warning, Zeno};
+
+/// The transitions that are listed of a chain that does not end.
+const LISTED: usize = 20;
+
+/// The phase that a state stands at.
+pub(super) enum Stage {
+    Point,
+    /// The start and the end. The world is at the end already, with its motions as they were.
+    Interval(Real, Option<Real>),
+}
+
+/// A computed phase, and all that later ones depend on.
+pub(super) struct State<'a> {
+    pub world: Box<World<'a>>,
+    pub stage: Stage,
+    pub zeno: Watch,
+    pub stop: Option<(Stop, String)>,
+    depth: u64,
+    fault: Option<Fault>,
+}
+
+/// Streams the phases of a program, depth first.
+pub fn run(network: &Network, options: &Options, sink: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
+    let Network { model, source } = network;
+    let (limit, functions) = (options.horizon()?, foreign::resolve(model, options)?);
+    let run = Run { model, source, options, limit, functions, alternatives: AtomicBool::new(false) };
+    let mut fixed = Vec::new();
+    for (name, value) in &options.fixed {
+        let index = model.globals.iter().position(|global| *global.name == **name && global.sort == Sort::Number);
+        let index = index.ok_or_else(|| Error::new(format!("--set {name}: the program has no such global number")))?;
+        fixed.push((index, constant(&format!("--set {name}"), value)?));
+    }
+    if options.phase_limit == Some(0) {
+        return Ok(());
+    }
+    let (mut world, context) = (World::new(&run), options.context(Region::default()));
+    let endings = match world.start(&context, &fixed) {
+        Ok(()) => world.outcomes(&context),
+        Err(Fault::Error(error)) => return Err(error),
+        Err(fault) => vec![(world, Err(fault))],
+    };
+    explore(State::points(&context, endings, Watch::default(), 1), options, sink)
+}
+
+impl World<'_> {
+    /// Gives the globals their values, which creates the first components.
+    fn start(&mut self, context: &Context, fixed: &[(usize, Real)]) -> Fallible<()> {
+        fixed.iter().for_each(|(field, value)| self.write((GLOBAL, *field), Value::Number(value.clone())));
+        for (field, expr) in self.run.model.initial.iter().filter(|each| fixed.iter().all(|other| other.0 != each.0)) {
+            let value = Reader::new(self, context, None).value(expr, &mut Frame::of(GLOBAL))?;
+            self.write((GLOBAL, *field), value.compact());
+        }
+        Ok(())
+    }
+}
+
+impl<'a> State<'a> {
+    /// A point phase for each outcome of an instant.
+    fn points(context: &Context, endings: Vec<Ending<'a>>, zeno: Watch, depth: u64) -> Vec<State<'a>> {
+        let watches = std::iter::repeat_n(zeno, endings.len());
+        let point = |((world, result), zeno): (Ending<'a>, Watch)| {
+            let mut state = State { world: Box::new(world), stage: Stage::Point, zeno, stop: None, depth, fault: None };
+            let result = result.and_then(|()| state.note_point(context));
+            state.close(context, result)
+        };
+        endings.into_iter().zip(watches).map(point).collect()
+    }
+
+    /// The interval phase after this point phase.
+    fn interval(mut self, context: &Context) -> State<'a> {
+        self.prove_zeno(context, self.depth);
+        self.world.news = News::default();
+        let (start, limit) = (self.world.now.time.clone(), self.world.run.limit.as_ref());
+        let result = self.world.elapse(context, limit);
+        let end = match result {
+            Ok(false) => {
+                let why = if limit.is_some() { "the time limit is reached" } else { "no event ever follows" };
+                self.stop = Some((Stop::TimeLimit, why.into()));
+                limit.cloned()
+            }
+            _ => Some(self.world.now.time.clone()),
+        };
+        (self.stage, self.depth) = (Stage::Interval(start, end), self.depth + 1);
+        let result = result.and_then(|goes_on| if goes_on { self.heed_zeno(context) } else { Ok(()) });
+        self.close(context, result)
+    }
+
+    /// Ends the case here if there was a fault, or if the phases are used up.
+    fn close(mut self, context: &Context, result: Fallible<()>) -> State<'a> {
+        let (run, time) = (self.world.run, &self.world.now.time);
+        self.fault = result.err();
+        self.stop = match self.fault.clone() {
+            Some(Fault::Doubt(doubt)) => Some(ending(doubt)),
+            Some(Fault::Stop(stop, why)) => Some((stop, why)),
+            Some(Fault::Error(error)) => {
+                let place = run.source.place(error.span().unwrap_or_default());
+                Some((Stop::Undecided, format!("{} ({place})", error.message())))
+            }
+            Some(Fault::Endless) => {
+                let why = format!(
+                    "an endless chain of transitions at one instant, {}, repeats its state",
+                    near(context, time)
+                );
+                Some((Stop::Zeno, why))
+            }
+            None if self.stop.is_none() && run.options.last_phase().is_some_and(|last| self.depth >= last) => {
+                Some((Stop::PhaseLimit, run.options.why_last_phase()))
+            }
+            None => self.stop.take(),
+        };
+        self
+    }
+}
+
+impl Node for State<'_> {
+    fn is_last(&self) -> bool {
+        self.stop.is_some()
+    }
+
+    fn end(&mut self, stop: Stop, why: String) {
+        self.stop = Some((stop, why));
+    }
+
+    fn phase(&self) -> Phase {
+        let (world, run) = (&self.world, self.world.run);
+        let context = world.informed(&run.options.context(Region::default()));
+        let gauge = Gauge { context: &context, digits: run.options.digits };
+        let mut phase = match &self.stage {
+            Stage::Point => Phase::blank(0, None, Kind::Point, gauge.number(&world.now.time)),
+            Stage::Interval(start, end) => Phase {
+                end: end.as_ref().map(|end| gauge.number(end)),
+                ..Phase::blank(0, None, Kind::Interval, gauge.number(start))
+            },
+        };
+        // An instant that fails has no state after its last transition.
+        if self.fault.is_none() || phase.kind == Kind::Interval {
+            world.describe(&gauge, &self.stage, &mut phase);
+        }
+        let fired = &world.news.fired;
+        let listed = if self.fault.is_some() { LISTED } else { fired.len() };
+        phase.fired = fired.iter().take(listed).map(|fired| fired.cite(run.model)).collect();
+        phase.zeno = match self.fault {
+            Some(Fault::Endless) => {
+                let cycle = vec![Vec::from_iter(fired.last().map(|fired| fired.cite(run.model)))];
+                Some(Box::new(Zeno {
+                    time: phase.time.clone(),
+                    values: Vec::new(),
+                    cycle,
+                    ratio: gauge.number(&Real::ZERO),
+                }))
+            }
+            _ => self.zeno_record(&gauge),
+        };
+        let (warnings, alternatives) = (world.news.warnings.clone(), world.news.alternatives);
+        Phase { depth: self.depth, stop: self.stop.clone(), warnings, alternatives, ..phase }
+    }
+
+    fn notes(&self) -> (&[Warning], bool) {
+        (&self.world.news.warnings, self.world.news.alternatives)
+    }
+
+    fn error(&self) -> Option<Error> {
+        if let Some(Fault::Error(error)) = &self.fault { Some(error.clone()) } else { None }
+    }
+
+    fn children(mut self) -> Vec<Self> {
+        let options = self.world.run.options;
+        options.progress.time.store(self.world.now.origin.interval().midpoint().to_bits(), Ordering::Relaxed);
+        let context = options.context(Region::default());
+        if let Stage::Point = self.stage {
+            return vec![self.interval(&context)];
+        }
+        self.leap();
+        State::points(&context, self.world.outcomes(&context), self.zeno, self.depth + 1)
+    }
+}

@@ -1,0 +1,241 @@
+//! Surfaces: the terms whose signs decide guards and switches. Equal ones share what is known of their zeros.
+
+use hydla_solver::events::{Formula, Instant, Track};
+use hydla_solver::flow::{Curve, Wave};
+use hydla_solver::{Context, Outcome, Real, Sign, Term};
+use rustc_hash::FxHashMap;
+
+use super::evaluate::Guesses;
+use super::{Side, World};
+use crate::shift::value::{Cell, Leaf, Value};
+
+/// The forms that are remembered to be zero.
+const ZEROS: usize = 32;
+
+#[derive(Clone)]
+struct Surface {
+    term: Term<Leaf>,
+    users: usize,
+    /// The newest serial of its variables when its track was made.
+    serial: u64,
+}
+
+/// The surfaces in use, numbered as on the agenda.
+#[derive(Clone, Default)]
+pub(super) struct Surfaces {
+    all: Vec<Surface>,
+    numbers: FxHashMap<Term<Leaf>, u32>,
+    vacant: Vec<u32>,
+}
+
+impl Surfaces {
+    /// The number of a term, which is kept until it is released.
+    pub fn acquire(&mut self, term: Term<Leaf>) -> u32 {
+        let number = *self.numbers.entry(term).or_insert_with_key(|term| {
+            let (surface, number) = (Surface { term: term.clone(), users: 0, serial: 0 }, self.vacant.pop());
+            match number {
+                Some(number) => self.all[number as usize] = surface,
+                None => self.all.push(surface),
+            }
+            number.unwrap_or(self.all.len() as u32 - 1)
+        });
+        self.all[number as usize].users += 1;
+        number
+    }
+
+    pub fn number(&self, term: &Term<Leaf>) -> Option<u32> {
+        self.numbers.get(term).copied()
+    }
+
+    pub fn term(&self, surface: u32) -> Term<Leaf> {
+        self.all[surface as usize].term.clone()
+    }
+}
+
+/// The variables of a term.
+pub(super) fn variables(term: &Term<Leaf>) -> Vec<Cell> {
+    let mut cells = Vec::new();
+    term.for_each_leaf(&mut |leaf| cells.extend(if let Leaf::Variable(cell) = leaf { Some(*cell) } else { None }));
+    cells
+}
+
+/// A polynomial that starts from a value, with its other coefficients within the budget.
+fn starting(value: Real, coefficients: &[Real]) -> Curve {
+    let higher = coefficients.iter().skip(1).map(|c| c.clone().compact());
+    Curve::Wave(Wave::polynomial(std::iter::once(value).chain(higher).collect()))
+}
+
+impl World<'_> {
+    pub(super) fn release(&mut self, surfaces: impl IntoIterator<Item = u32>) {
+        for number in surfaces {
+            let surface = &mut self.surfaces.all[number as usize];
+            surface.users -= 1;
+            if surface.users == 0 {
+                self.surfaces.numbers.remove(&std::mem::replace(&mut surface.term, Term::Pi));
+                self.surfaces.vacant.push(number);
+                self.agenda.track(number, None);
+            }
+        }
+    }
+
+    /// The value of a term now.
+    pub(super) fn present(&mut self, context: &Context, term: &Term<Leaf>) -> Outcome<Real> {
+        context.evaluate(term, &mut |leaf| match leaf {
+            Leaf::Variable(cell) => Ok(self.value(context, *cell)?.number()),
+            Leaf::Fixed(x) => Ok(x.clone()),
+            Leaf::Path(path) => path.0.at(context, &self.now.since(&path.1)),
+        })
+    }
+
+    /// A variable's curve from now on. A polynomial starts from the form that the event's surfaces are zero at.
+    pub(super) fn onward(&mut self, context: &Context, cell: Cell) -> Outcome<Curve> {
+        let Some(motion) = self.slot(cell).motion.clone() else { return Ok(self.slot(cell).value.number().into()) };
+        let curve = motion.curve.shift(&self.now.since(&motion.origin));
+        match curve.polynomial().filter(|_| motion.origin != self.now.origin) {
+            Some(coefficients) => Ok(starting(self.value(context, cell)?.number(), coefficients)),
+            None => Ok(curve),
+        }
+    }
+
+    /// A term's curve from now on.
+    pub(super) fn ahead(&mut self, context: &Context, term: &Term<Leaf>) -> Outcome<Curve> {
+        context.curve(term, &mut |leaf| match leaf {
+            Leaf::Variable(cell) => self.onward(context, *cell),
+            Leaf::Fixed(x) => Ok(x.clone().into()),
+            Leaf::Path(path) => Ok(path.0.shift(&self.now.since(&path.1))),
+        })
+    }
+
+    /// A term's curve from when the last of its variables was set in motion, and that time.
+    pub(super) fn along(&self, context: &Context, term: &Term<Leaf>) -> Outcome<(Curve, Real)> {
+        let newest = variables(term).into_iter().map(|cell| self.slot(cell)).max_by_key(|slot| slot.serial);
+        let origin = newest.and_then(|slot| slot.motion.as_ref()).map_or(&self.now.origin, |motion| &motion.origin);
+        let start = Instant { time: origin.clone(), origin: origin.clone() };
+        let curve = context.curve(term, &mut |leaf| {
+            Ok(match leaf {
+                Leaf::Variable(cell) => match &self.slot(*cell).motion {
+                    Some(motion) => {
+                        let curve = motion.curve.shift(&start.since(&motion.origin));
+                        match curve.polynomial() {
+                            Some(p @ [first, _, ..]) => starting(first.clone().compact(), p),
+                            _ => curve,
+                        }
+                    }
+                    None => self.slot(*cell).value.number().into(),
+                },
+                Leaf::Fixed(x) => x.clone().into(),
+                Leaf::Path(path) => path.0.shift(&start.since(&path.1)),
+            })
+        })?;
+        Ok((curve, start.origin))
+    }
+
+    fn sign_now(&mut self, context: &Context, surface: u32) -> Outcome<Sign> {
+        context.sign(&self.present(context, &self.surfaces.term(surface))?)
+    }
+
+    /// A surface's curve from now on, which is seen to start at zero if the surface is known to.
+    pub(super) fn course(&mut self, context: &Context, surface: u32) -> Outcome<Curve> {
+        let term = self.surfaces.term(surface);
+        let curve = self.ahead(context, &term)?;
+        if matches!(term, Term::Leaf(Leaf::Path(_))) || !matches!(self.sign_now(context, surface), Ok(Sign::Zero)) {
+            return Ok(curve);
+        }
+        Ok(match curve.polynomial() {
+            Some(coefficients) => starting(Real::ZERO, coefficients),
+            None => (context.assume_zero(&curve.at(context, &Real::ZERO)?), curve).1,
+        })
+    }
+
+    /// Drops a surface's track if one of its variables has a new motion; true if it has a track then.
+    fn is_tracked(&mut self, surface: u32) -> bool {
+        let cells = variables(&self.surfaces.all[surface as usize].term);
+        let serial = cells.into_iter().map(|cell| self.slot(cell).serial).max().unwrap_or(0);
+        if std::mem::replace(&mut self.surfaces.all[surface as usize].serial, serial) != serial {
+            self.agenda.track(surface, None);
+        }
+        self.agenda.is_tracked(surface)
+    }
+
+    /// The sign just after now of a surface that is zero now.
+    pub(super) fn departure(&mut self, context: &Context, surface: u32) -> Outcome<Sign> {
+        if self.is_tracked(surface) {
+            let known = self.agenda.sign_after(context, &self.now.time, surface);
+            return known.map_or_else(|| Ok(self.course(context, surface)?.germ(context)?.sign), Ok);
+        }
+        let curve = self.course(context, surface)?;
+        let track = Track::new(context, self.now.origin.clone(), Some(curve))?;
+        let sign = track.sign().unwrap_or(Sign::Zero);
+        self.agenda.track(surface, Some(Box::new(track)));
+        Ok(sign)
+    }
+
+    /// Whether a formula holds on one side of now.
+    pub(super) fn truth(
+        &mut self,
+        context: &Context,
+        formula: &Formula,
+        side: Side,
+        mut guesses: Option<&mut Guesses>,
+    ) -> Outcome<bool> {
+        let mut sign = |surface: u32| match (self.sign_now(context, surface)?, side, &mut guesses) {
+            (Sign::Zero, Side::After, None) => self.departure(context, surface),
+            (Sign::Zero, Side::After, Some(guesses)) => {
+                let entry = guesses.entry(self.surfaces.term(surface));
+                Ok(*entry.or_insert_with(|| self.departure(context, surface).unwrap_or(Sign::Zero)))
+            }
+            (sign, ..) => Ok(sign),
+        };
+        Ok(formula.truth(&mut |surface| sign(surface).map(Some))? == Some(true))
+    }
+
+    /// Readies a surface for the search for events.
+    ///
+    /// A polynomial is followed from where its motions began, so that its zeros have one form whenever it is watched.
+    pub(super) fn prepare(&mut self, context: &Context, surface: u32) {
+        let term = self.surfaces.term(surface);
+        let is_old = |cell: Cell| {
+            let motion = self.slot(cell).motion.as_ref();
+            motion.is_some_and(|motion| motion.curve.polynomial().is_some() && motion.origin != self.now.origin)
+        };
+        let is_old = self.rehearsal.is_none() && variables(&term).into_iter().all(is_old);
+        if !self.is_tracked(surface)
+            && is_old
+            && matches!(self.sign_now(context, surface), Ok(Sign::Negative | Sign::Positive))
+            && let Ok((curve, origin)) = self.along(context, &term)
+            && curve.polynomial().is_some()
+            && let Ok(track) = Track::new(context, origin, Some(curve))
+        {
+            self.agenda.track(surface, Some(Box::new(track)));
+        }
+    }
+
+    /// Takes in that some surfaces are zero now: each gives one of its variables a simpler form, or is assumed zero.
+    pub(super) fn pin(&mut self, context: &Context, zeros: &[u32]) {
+        let terms = Vec::from_iter(zeros.iter().map(|surface| self.surfaces.term(*surface)));
+        let (weight, mut pinned) = (|x: &Real| (!x.is_exact(), x.size()), rustc_hash::FxHashSet::default());
+        for term in &terms {
+            let mut best: Option<(Cell, Real, Real)> = None;
+            for cell in variables(term).into_iter().filter(|cell| !pinned.contains(cell)) {
+                let old = self.value(context, cell).map(|value| value.number());
+                let solved = || term.solved_for(&|leaf| *leaf == Leaf::Variable(cell));
+                if let Some(old) = old.ok().filter(|old| old.rational().is_none())
+                    && let Some(Ok(new)) = solved().map(|solved| self.present(context, &solved))
+                    && (!old.is_exact() || weight(&new) < weight(&old))
+                    && best.as_ref().is_none_or(|best| weight(&old) > weight(&best.1))
+                {
+                    best = Some((cell, old, new));
+                }
+            }
+            if let Some((cell, _, value)) = best {
+                self.slot_mut(cell).value = Value::Number(value.compact());
+                pinned.insert(cell);
+            }
+        }
+        self.zeros.drain(..self.zeros.len().saturating_sub(ZEROS));
+        for term in &terms {
+            let zero = self.present(context, term).ok().filter(|zero| zero.rational().is_none());
+            self.zeros.extend(zero.filter(|zero| self.zeros.back() != Some(zero)));
+        }
+    }
+}
