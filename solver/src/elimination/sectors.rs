@@ -110,7 +110,9 @@ impl Eliminator {
         let mut values: Vec<Rational> = vec![(first.lo.ceil() - 1u8).into(), (last.hi.floor() + 1u8).into()];
         for (a, b) in roots.iter().zip(&roots[1..]) {
             if a.hi < b.lo {
-                values.push(Rational::simplest_in(a.hi.clone(), b.lo.clone()));
+                // `simplest_in` may return an end that is zero, and that end may be a root.
+                let margin = (&b.lo - &a.hi) / Rational::from(8);
+                values.push(Rational::simplest_in(&a.hi + &margin, &b.lo - &margin));
                 continue;
             }
             // The intervals touch. If they do so at a root, the gap starts there and reaches into the other.

@@ -61,6 +61,20 @@ fn strict_inequalities_of_high_degree_need_only_open_cells() {
 }
 
 #[test]
+fn every_gap_between_roots_is_sampled() {
+    // Each interval with whole ends, among further roots that are exact, near or both.
+    for (lo, hi) in (-4..4).flat_map(|lo| (lo + 1..5).map(move |hi| (lo, hi))) {
+        for scale in [1, 2, 3] {
+            let ends =
+                [is(&[(scale, &[1]), (-lo, &[])], Signs::POSITIVE), is(&[(scale, &[1]), (-hi, &[])], Signs::NEGATIVE)];
+            let formula = Formula::all(ends.into_iter().chain([is(&[(1, &[3]), (-2, &[1])], Signs::NONZERO)]));
+            let model = eliminator().interior(&formula).unwrap();
+            assert!(model.is_some_and(|model| holds(&formula, &|x| model.value(x))), "{lo} {hi} {scale}");
+        }
+    }
+}
+
+#[test]
 fn work_is_limited() {
     let circle = is(&[(1, &[2]), (1, &[0, 2]), (1, &[1, 1]), (-7, &[])], Signs::ZERO);
     assert!(matches!(Eliminator::new(3, Arc::new(|| false)).satisfy(&circle), Err(Doubt::Undecided(_))));
@@ -76,7 +90,7 @@ fn formulas() -> impl Strategy<Value = Formula> {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 200, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 600, rng_seed: RngSeed::Fixed(8), failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn open_cells_agree_with_substitution(formula in formulas()) {
