@@ -178,6 +178,17 @@ def verdicts(binary: str, rng: random.Random) -> None:
     TALLY[verdict] += 1
 
 
+def sentences(binary: str, rng: random.Random) -> None:
+    """Conjunctions of a degree that is past virtual substitution."""
+    parts = [(polynomial(rng, "xy", 7), rng.choice(["<", ">", "<", ">", "<=", "="])) for _ in range(4)]
+    source = f"Problem !({' & '.join(f'{text} {relation} 0' for (text, _), relation in parts)}) End."
+    verdict = json.loads(call(binary, "verify", ".kyx", source, "--format", "json").stdout)["entries"][0]["verdict"]
+    start = {name: z3.Real(name) for name in "xy"}
+    violated = decide(z3.And([RELATIONS[relation](value(start), 0) for (_, value), relation in parts]))
+    assert violated is None or verdict in ("unknown", "violated" if violated else "holds"), f"{source}\n{verdict}"
+    TALLY[verdict] += 1
+
+
 def arithmetic(text: str) -> Any:
     """A term or a formula as K or Mathematica prints it."""
     text = re.sub(r"#VarReal \( (\w+) \)", r"\1", text).strip()
@@ -241,7 +252,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.corpus:
         corpus(arguments.binary, arguments.corpus)
-    for index, check in itertools.product(range(arguments.count), (formulas, relations, verdicts)):
+    for index, check in itertools.product(range(arguments.count), (formulas, relations, verdicts, sentences)):
         check(arguments.binary, random.Random(f"{arguments.seed} {index} {check.__name__}"))
     print(dict(TALLY))
     if TALLY["undecided"] + TALLY["unknown"] > arguments.count / 2 or TALLY["points"] < 8 * arguments.count:
