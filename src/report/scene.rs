@@ -23,6 +23,9 @@ const RESOLUTION: f64 = 1500.0;
 /// The most cases with parameters that each get a trajectory of their own.
 const MAX_TRAILS: usize = 16;
 
+/// The most quantities that a `*` or a default puts into one plot.
+const MAX_SERIES: usize = 100;
+
 /// Draws a scene.
 type Draw = fn(&Scene, &mut dyn Write) -> io::Result<()>;
 
@@ -199,7 +202,7 @@ fn plots(settings: &Settings, quantities: &[Name], changing: &FxHashSet<Name>, n
     };
     let keep = |plot: &Plot| match plot {
         Plot::Time(names) => {
-            let names: Vec<_> = names.iter().filter(|name| known(name)).cloned().collect();
+            let names: Vec<_> = names.iter().flat_map(|name| matching(name, quantities)).filter(&mut known).collect();
             (!names.is_empty()).then_some(Plot::Time(names))
         }
         Plot::Plane(x, y) => (known(x) & known(y)).then(|| plot.clone()),
@@ -208,7 +211,33 @@ fn plots(settings: &Settings, quantities: &[Name], changing: &FxHashSet<Name>, n
     let shown = quantities.iter().filter(|name| !name.ends_with('\'') && settings.filter.shows(name));
     let any_changes = shown.clone().any(|name| changing.contains(name));
     let shown = shown.filter(|name| !any_changes || changing.contains(*name));
-    if asked.is_empty() { vec![Plot::Time(shown.take(6).map(|name| name.to_string()).collect())] } else { asked }
+    if !asked.is_empty() {
+        return asked;
+    }
+    let fields = by_field(shown.clone());
+    if fields.is_empty() { vec![Plot::Time(shown.take(6).map(|name| name.to_string()).collect())] } else { fields }
+}
+
+/// The quantities that a name with a `*` stands for; the name itself if there are none.
+fn matching(pattern: &str, quantities: &[Name]) -> Vec<String> {
+    let fits = |name: &&Name| {
+        pattern.split_once('*').and_then(|(head, tail)| name.strip_prefix(head)?.strip_suffix(tail)).is_some()
+    };
+    let names: Vec<_> = quantities.iter().filter(fits).take(MAX_SERIES).map(Name::to_string).collect();
+    if names.is_empty() { vec![pattern.into()] } else { names }
+}
+
+/// For quantities named `component.field`: a plot for each of the two fields that the most components have.
+fn by_field<'n>(names: impl Iterator<Item = &'n Name>) -> Vec<Plot> {
+    let mut fields: Vec<(&str, Vec<String>)> = Vec::new();
+    for (name, (_, field)) in names.filter_map(|name| Some((name, name.split_once('.')?))) {
+        match fields.iter_mut().find(|other| other.0 == field) {
+            Some((_, names)) => names.extend((names.len() < MAX_SERIES).then(|| name.to_string())),
+            None => fields.push((field, vec![name.to_string()])),
+        }
+    }
+    fields.sort_by_key(|field| std::cmp::Reverse(field.1.len()));
+    fields.into_iter().take(2).map(|field| Plot::Time(field.1)).collect()
 }
 
 /// How finely to sample.

@@ -21,6 +21,9 @@ const HEIGHT: u32 = 400;
 /// Events are marked only while the marks can be told apart.
 const MAX_MARKS: usize = 300;
 
+/// A longer legend would hide the curves.
+const MAX_LEGEND: usize = 12;
+
 /// Okabe and Ito's colours, which most colour-blind readers can tell apart.
 const COLORS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
@@ -73,7 +76,7 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
     let strokes = scene.strokes(if let Plot::Time(_) = plot { 1 } else { 7 });
     let (all, across, up) = match plot {
         Plot::Time(names) => {
-            (names.iter().map(|name| series(scene, &strokes, None, name)).collect(), "t", names.join(", "))
+            (names.iter().map(|name| series(scene, &strokes, None, name)).collect(), "t", label(names))
         }
         Plot::Plane(x, y) => (vec![series(scene, &strokes, Some(x), y)], &**x, y.clone()),
     };
@@ -111,7 +114,7 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
     for (series, color) in all.iter().zip(COLORS.into_iter().cycle()) {
         paint(&mut chart, series, color)?;
     }
-    if all.len() > 1 {
+    if (2..=MAX_LEGEND).contains(&all.len()) {
         chart
             .configure_series_labels()
             .position(corner)
@@ -122,6 +125,15 @@ fn panel(scene: &Scene, plot: &Plot, area: &DrawingArea<SVGBackend, Shift>) -> R
             .draw()?;
     }
     Ok(())
+}
+
+/// The label of an axis: the names, or the field that several components share.
+fn label(names: &[String]) -> String {
+    let fields: Vec<_> = names.iter().map(|name| name.split_once('.').map(|parts| parts.1)).collect();
+    match fields[..] {
+        [Some(field), _, ..] if fields.iter().all(|other| *other == Some(field)) => field.into(),
+        _ => names.join(", "),
+    }
 }
 
 /// The place for a legend that hides the fewest points.
