@@ -98,12 +98,42 @@ impl Value {
         links
     }
 
+    /// The components that only this value holds, and those that only a newer one does.
+    pub fn changes(&self, newer: &Value) -> [Vec<Id>; 2] {
+        let (old, new) = match (self, newer) {
+            // Most changes to a large set leave both of its ends alone.
+            (Value::Many(Shape::Set, a), Value::Many(Shape::Set, b)) if matches!(a.first(), Some(Value::Link(_))) => {
+                let same = |pair: &(&Value, &Value)| matches!(pair, (Value::Link(a), Value::Link(b)) if a == b);
+                let head = a.iter().zip(b.iter()).take_while(same).count();
+                let tail = a[head..].iter().rev().zip(b[head..].iter().rev()).take_while(same).count();
+                let middle = |all: &[Value]| Value::Many(Shape::Set, all[head..all.len() - tail].into()).links();
+                (middle(a), middle(b))
+            }
+            _ => (self.links(), newer.links()),
+        };
+        [(&old, &new), (&new, &old)]
+            .map(|(all, others)| all.iter().copied().filter(|id| others.binary_search(id).is_err()).collect())
+    }
+
+    /// A set without the elements of another.
+    pub fn difference(context: &Context, set: &[Value], others: &[Value]) -> Outcome<Value> {
+        let (mut kept, mut rest) = (Vec::with_capacity(set.len()), set);
+        for other in others {
+            if let Ok(place) = other.find(context, rest)? {
+                kept.extend_from_slice(&rest[..place]);
+                rest = &rest[place + 1..];
+            }
+        }
+        kept.extend_from_slice(rest);
+        Ok(Value::Many(Shape::Set, kept.into()))
+    }
+
     /// The value once a component is gone: links to it are nil, and sets are without it.
     pub fn without(&self, context: &Context, id: Id) -> Outcome<Value> {
         let gone = Value::Link(id);
         Ok(match self {
             Value::Many(Shape::Set, all) if matches!(all.first(), Some(Value::Link(_))) => {
-                Value::Many(Shape::Set, all.iter().filter(|element| **element != gone).cloned().collect())
+                Value::difference(context, all, &[gone])?
             }
             Value::Many(shape, all) => {
                 Value::many(context, *shape, all.iter().map(|each| each.without(context, id)).collect::<Outcome<_>>()?)?

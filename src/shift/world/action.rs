@@ -9,7 +9,7 @@ use super::evaluate::{Frame, Reader};
 use super::record::Fired;
 use super::sync::Move;
 use super::{Fallible, Law, World};
-use crate::shift::model::{Action, Shape, Target};
+use crate::shift::model::{Action, Assignment, Op, Operator, Shape, Target};
 use crate::shift::value::{Cell, GLOBAL, Id, Value};
 use crate::source::Span;
 use crate::trace::Warning;
@@ -20,6 +20,7 @@ pub(super) struct Write {
     indices: Vec<usize>,
     value: Value,
     span: Span,
+    is_tally: bool,
 }
 
 /// An array with one element replaced. An index that a parallel assignment has left outside it changes nothing.
@@ -31,6 +32,20 @@ fn replaced(array: &Value, indices: &[usize], value: Value) -> Value {
 }
 
 impl<'a> Reader<'_, 'a> {
+    /// The value of `g := g + e` or `g - e` for a global number, found without logging a read of `g`.
+    fn tally(&mut self, assignment: &'a Assignment, frame: &mut Frame) -> Fallible<Option<Value>> {
+        if let Some(Target { owner: None, field, .. }) = assignment.target
+            && let Op::Arithmetic(operator @ (Operator::Add | Operator::Subtract), parts) = &assignment.value.op
+            && matches!(parts[0].op, Op::Global(read) if read == field)
+            && let old @ Value::Number(_) = self.world.slot((GLOBAL, field)).value.clone()
+            && !assignment.creates
+        {
+            let amount = self.value(&parts[1], frame)?;
+            return self.combine(*operator, &old, &amount).map(Some);
+        }
+        Ok(None)
+    }
+
     fn destination(&mut self, target: &'a Target, frame: &mut Frame) -> Fallible<(Cell, Vec<usize>)> {
         let owner = target.owner.as_ref().map_or(Ok(GLOBAL), |link| self.follow(link, frame, target.span, "set"))?;
         let (cell, mut indices) = ((owner, target.field), Vec::new());
@@ -57,10 +72,12 @@ impl<'a> World<'a> {
         for creates in [true, false] {
             for (action, frame) in actions.iter_mut() {
                 for assignment in action.assignments.iter().filter(|assignment| assignment.creates == creates) {
-                    let value = reader.value(&assignment.value, frame)?.compact();
+                    let tally = reader.tally(assignment, frame)?;
+                    let is_tally = tally.is_some();
+                    let value = tally.map_or_else(|| reader.value(&assignment.value, frame), Ok)?.compact();
                     if let Some(target) = &assignment.target {
                         let (cell, indices) = reader.destination(target, frame)?;
-                        writes.push(Write { cell, indices, value, span: target.span });
+                        writes.push(Write { cell, indices, value, span: target.span, is_tally });
                     }
                 }
             }
@@ -78,9 +95,11 @@ impl<'a> World<'a> {
         if actions.len() > 1 {
             self.warn_of_clashes(&writes);
         }
-        for Write { cell, indices, value, .. } in writes {
+        for Write { cell, indices, value, is_tally, .. } in writes {
             let value = replaced(&self.slot(cell).value, &indices, value);
+            self.log.iter_mut().for_each(|log| log.tally = is_tally.then_some(cell));
             self.write(cell, value);
+            self.log.iter_mut().for_each(|log| log.tally = None);
         }
         for (action, mut frame) in actions {
             for (target, expr) in &action.feeds {
@@ -88,7 +107,7 @@ impl<'a> World<'a> {
                 self.govern(context, cell, Law::Defined(expr, Some(Arc::new(frame.clone()))))?;
                 // No variable holds the temporaries, so a place past the last field stands for them.
                 let held = Value::Many(Shape::Array, frame.locals.clone().into()).links();
-                self.relink((frame.this, usize::MAX), &[], &held);
+                self.relink((frame.this, usize::MAX), [Vec::new(), held]);
             }
             for bond in &action.bonds {
                 let mut ends = Vec::new();

@@ -31,10 +31,11 @@ impl Reader<'_, '_> {
         let term = match (operator, a) {
             (_, Value::Many(Shape::Array, all)) => return Ok(Value::Many(Shape::Array, [all, others].concat().into())),
             (Operator::Add, Value::Many(_, all)) => return Ok(Value::union(context, all, others.to_vec())?),
+            (Operator::Subtract, Value::Many(_, all)) => return Ok(Value::difference(context, all, others)?),
             (_, Value::Many(_, all)) => {
                 let mut kept = Vec::with_capacity(all.len());
                 for element in all.iter() {
-                    if element.find(context, others)?.is_ok() == (operator == Operator::Multiply) {
+                    if element.find(context, others)?.is_ok() {
                         kept.push(element.clone());
                     }
                 }

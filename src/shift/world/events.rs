@@ -75,7 +75,7 @@ impl World<'_> {
         for (condition, truth) in changes {
             match (Concern::split(condition), truth) {
                 ((index, Concern::Guard), Some(truth)) => {
-                    self.watchers[index].truth[Side::At as usize] = truth;
+                    self.set_truth(index, Side::At, truth);
                     self.seeds[Side::At as usize].extend(truth.then_some(self.watchers[index].owner));
                     self.watchers.guards[Side::After as usize].insert(index);
                 }

@@ -94,8 +94,8 @@ impl<'a> World<'a> {
         posted.sort_unstable();
         posted.dedup();
         for index in posted {
-            let watcher = &mut self.watchers[index];
-            watcher.truth[Side::At as usize] = watcher.truth[Side::After as usize];
+            self.set_truth(index, Side::At, self.watchers[index].truth[Side::After as usize]);
+            let watcher = &self.watchers[index];
             let (cell, may_jump) = match watcher.role {
                 Role::Law(field) => ((watcher.owner, field), !watcher.grounds.switches.is_empty()),
                 _ => (Default::default(), false),

@@ -187,6 +187,8 @@ struct World<'a> {
     surfaces: Surfaces,
     /// For each side: components such that every enabled world transition includes one of them.
     seeds: [BTreeSet<Id>; 2],
+    /// The events of the guards that hold on either side, with their components and watchers.
+    offers: BTreeSet<(Event, Id, u32)>,
     /// The components that may have become unreachable.
     orphans: Vec<Id>,
     /// The creations in progress.
@@ -212,15 +214,6 @@ impl Motion {
     }
 }
 
-/// The entries of one sorted list that are not in another.
-fn missing<'l>(all: &'l [Id], from: &'l [Id]) -> impl Iterator<Item = Id> + 'l {
-    let mut others = from.iter().peekable();
-    all.iter().copied().filter(move |id| {
-        while others.next_if(|other| *other < id).is_some() {}
-        others.peek() != Some(&id)
-    })
-}
-
 impl<'a> World<'a> {
     /// The world before its globals have values.
     fn new(run: &'a Run<'a>) -> World<'a> {
@@ -239,6 +232,7 @@ impl<'a> World<'a> {
             watchers: Watchers::default(),
             surfaces: Surfaces::default(),
             seeds: Default::default(),
+            offers: BTreeSet::new(),
             orphans: Vec::new(),
             nesting: 0,
             credit: race::CREDIT,
@@ -296,7 +290,7 @@ impl<'a> World<'a> {
             self.restart(cell);
         }
         if !is_number {
-            self.relink(cell, &old.links(), &value.links());
+            self.relink(cell, old.changes(&value));
         }
         self.touch(cell);
     }
@@ -311,15 +305,15 @@ impl<'a> World<'a> {
     }
 
     /// Notes that a variable holds other components than before.
-    fn relink(&mut self, cell: Cell, old: &[Id], new: &[Id]) {
+    fn relink(&mut self, cell: Cell, [lost, gained]: [Vec<Id>; 2]) {
         let is_title = cell.0 == GLOBAL && matches!(self.run.model.globals[cell.1].sort, Sort::Link(_));
-        for id in missing(old, new) {
+        for id in lost {
             let Some(component) = self.components.get_mut(&id) else { continue };
             component.holders.remove(&cell);
             component.titles.retain(|title| (GLOBAL, *title) != cell);
             self.orphans.push(id);
         }
-        for id in missing(new, old) {
+        for id in gained {
             let Some(component) = self.components.get_mut(&id) else { continue };
             component.holders.insert(cell);
             component.titles.extend(is_title.then_some(cell.1));

@@ -25,6 +25,9 @@ const MAX_STEPS: usize = 10_000;
 /// The state of a world, with components known by their pedigrees: the mode, the draws, the values and the connections.
 pub(super) type Print = Vec<(u64, Option<usize>, u64, Vec<Value>, Vec<usize>)>;
 
+/// What tells one outcome from another: its state, or its fault.
+type Key = Result<Print, String>;
+
 /// A world after an instant, or as far as it came.
 pub(super) type Ending<'a> = (World<'a>, Fallible<()>);
 
@@ -33,16 +36,26 @@ pub(super) type Ending<'a> = (World<'a>, Fallible<()>);
 pub(super) struct Log {
     /// The pedigrees of those that take the present step.
     actors: Vec<u64>,
-    /// For each variable: the actors of the steps that used it, and whether any wrote it.
-    uses: FxHashMap<Cell, (FxHashSet<Vec<u64>>, bool)>,
+    uses: FxHashMap<Cell, Uses>,
+    /// The global that is being added to.
+    pub tally: Option<Cell>,
     /// Those that had a choice.
     rivals: BTreeSet<u64>,
 }
 
+/// What steps have done with one variable.
+#[derive(Clone, Default)]
+struct Uses {
+    actors: FxHashSet<Vec<u64>>,
+    is_written: bool,
+    /// Whether any did more than add to it; sums are the same in every order.
+    is_ordered: bool,
+}
+
 impl Log {
     pub fn racers(&self) -> BTreeSet<u64> {
-        let shared = self.uses.values().filter(|(actors, is_written)| *is_written && actors.len() > 1);
-        shared.flat_map(|entry| entry.0.iter().flatten()).chain(&self.rivals).copied().collect()
+        let shared = self.uses.values().filter(|uses| uses.is_written && uses.is_ordered && uses.actors.len() > 1);
+        shared.flat_map(|uses| uses.actors.iter().flatten()).chain(&self.rivals).copied().collect()
     }
 }
 
@@ -54,9 +67,10 @@ impl<'a> World<'a> {
     pub(super) fn log_access(&mut self, cell: Cell, is_write: bool) {
         if let Some(log) = &mut self.log {
             let entry = log.uses.entry(cell).or_default();
-            // A large step is known by its first actor: it is among the racers as soon as any of them is.
-            entry.0.insert(log.actors.iter().take(8).copied().collect());
-            entry.1 |= is_write;
+            // A large step is known by its first actors: it races as soon as any of its actors does.
+            entry.actors.insert(log.actors.iter().take(8).copied().collect());
+            entry.is_written |= is_write;
+            entry.is_ordered |= log.tally != Some(cell);
         }
     }
 
@@ -153,7 +167,7 @@ impl<'a> World<'a> {
             endings = all.map_or_else(
                 || {
                     let why = "there are too many orders of simultaneous transitions to follow them all";
-                    vec![(self.clone_if(run.options.all), Err(Fault::Stop(Stop::Undecided, why.into())))]
+                    vec![(run.options.all.then(|| self.clone()), Err(Fault::Stop(Stop::Undecided, why.into())))]
                 },
                 |all| all.into_iter().filter(|each| each.0 != own).map(|each| (Some(each.1.0), each.1.1)).collect(),
             );
@@ -165,12 +179,7 @@ impl<'a> World<'a> {
         std::iter::once((self, result)).chain(others).collect()
     }
 
-    fn clone_if(&self, is_needed: bool) -> Option<World<'a>> {
-        is_needed.then(|| self.clone())
-    }
-
-    /// What tells one outcome from another.
-    fn key(&mut self, context: &Context, result: &Fallible<()>) -> Result<Print, String> {
+    fn key(&mut self, context: &Context, result: &Fallible<()>) -> Key {
         result.clone().and_then(|()| Ok(self.print(context)?)).map_err(|fault| format!("{fault:?}"))
     }
 
@@ -180,7 +189,7 @@ impl<'a> World<'a> {
         context: &Context,
         mut racers: BTreeSet<u64>,
         budget: &mut usize,
-    ) -> Option<Vec<(Result<Print, String>, Ending<'a>)>> {
+    ) -> Option<Vec<(Key, Ending<'a>)>> {
         loop {
             let (known, mut seen, mut endings) = (racers.clone(), FxHashSet::default(), Vec::new());
             // Each open order has its next step, and the states at which it has branched.

@@ -164,8 +164,15 @@ impl<'w> Search<'w, '_> {
             }
             return Ok(());
         };
-        let others = owed.is_none().then_some(members).into_iter().flatten();
-        for member in owed.map(|signal| signal.0).into_iter().chain(others).filter(|member| can(*member)) {
+        // Of a large set, mostly few members offer the event.
+        let offers = world.offers.range((event, 0, 0)..(event + 1, 0, 0)).map(|offer| offer.1);
+        let mut candidates: Vec<Id> = match owed {
+            Some((owner, _)) => vec![owner],
+            None if offers.clone().nth(value.elements().len()).is_some() => members.collect(),
+            None => offers.filter(|other| world.components[other].referrers.contains(&(event, id, *port))).collect(),
+        };
+        candidates.dedup();
+        for member in candidates.into_iter().filter(|member| can(*member)) {
             let mut each = each.clone();
             local.iter().for_each(|local| each.frame.set(*local, Value::Link(member)));
             self.pick(each, [&signals[..], &[(member, event)]].concat(), partner + 1, wanted, next)?;

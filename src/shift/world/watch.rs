@@ -8,7 +8,7 @@ use hydla_solver::events::Formula;
 use hydla_solver::{Context, Doubt};
 
 use super::evaluate::{Frame, Grounds, Guesses, Reader};
-use super::{Fallible, Law, Side, World, missing};
+use super::{Fallible, Law, Side, World};
 use crate::shift::model::Quorum;
 use crate::shift::value::{Cell, Id, Value};
 use crate::source::Span;
@@ -129,6 +129,7 @@ impl World<'_> {
     /// Removes a watcher.
     pub(super) fn dismiss(&mut self, index: u32) {
         self.refer(index, Value::NIL);
+        [Side::At, Side::After].into_iter().for_each(|side| self.set_truth(index, side, false));
         let watchers = &mut self.watchers;
         let old = std::mem::replace(&mut watchers[index], Watcher::new(0, Role::Vacant));
         watchers
@@ -213,7 +214,7 @@ impl World<'_> {
                     .map_err(|doubt| self.located(context, owner, self.place(index), doubt.into()))?,
                 None => self.watchers[index].value == Value::Logical(true),
             };
-            self.watchers[index].truth[side as usize] = truth;
+            self.set_truth(index, side, truth);
             self.seeds[side as usize].extend(truth.then_some(owner));
             if side == Side::After {
                 self.agenda.watch(Concern::Guard.of(index), formula);
@@ -221,6 +222,20 @@ impl World<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Records whether a guard holds on one side.
+    pub(super) fn set_truth(&mut self, index: u32, side: Side, truth: bool) {
+        let watcher = &mut self.watchers[index];
+        let (owner, Role::Guard(transition), before) = (watcher.owner, watcher.role, watcher.truth) else { return };
+        watcher.truth[side as usize] = truth;
+        let is_offered = watcher.truth.contains(&true);
+        if is_offered != before.contains(&true) {
+            for event in &self.kind(owner).transitions[transition].events {
+                let offer = (*event, owner, index);
+                _ = if is_offered { self.offers.insert(offer) } else { self.offers.remove(&offer) };
+            }
+        }
     }
 
     /// Puts a watcher's switches on the agenda.
@@ -235,9 +250,9 @@ impl World<'_> {
     fn refer(&mut self, index: u32, value: Value) {
         let watcher = &mut self.watchers[index];
         let (owner, Role::Port(port)) = (watcher.owner, watcher.role) else { return };
-        let (new, old) = (value.links(), std::mem::replace(&mut watcher.value, value).links());
+        let [lost, gained] = std::mem::replace(&mut watcher.value, value).changes(&watcher.value);
         let entry = (self.kind(owner).ports[port].1, owner, port);
-        for (id, is_new) in missing(&old, &new).map(|id| (id, false)).chain(missing(&new, &old).map(|id| (id, true))) {
+        for (id, is_new) in lost.into_iter().map(|id| (id, false)).chain(gained.into_iter().map(|id| (id, true))) {
             if let Some(component) = self.components.get_mut(&id) {
                 _ = if is_new { component.referrers.insert(entry) } else { component.referrers.remove(&entry) };
                 self.seed(id);
