@@ -15,5 +15,6 @@ mod platzer;
 mod program;
 mod programs;
 mod result;
+mod shift;
 mod tutorial;
 mod verify;

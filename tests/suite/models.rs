@@ -90,7 +90,7 @@ fn state(phase: &Value, claims: &str) -> Result<(), String> {
     })
 }
 
-fn answers(model: &Model) -> Result<(), String> {
+pub fn answers(model: &Model) -> Result<(), String> {
     let run = model.run("");
     let lines: Vec<&str> = model.text.lines().filter_map(|line| line.strip_prefix("//> ")).collect();
     ensure(!lines.is_empty(), || "no answers".into())?;
