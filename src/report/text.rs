@@ -45,7 +45,9 @@ impl Text {
             self.shown.clear();
         }
         self.latest = Some(phase.id);
-        _ = write!(self.out, "{} {:<4} ", abbreviation(phase.kind), phase.id);
+        // A summary has no tree to number, so it shows each phase's place in its case.
+        let number = if phase.parent.is_none() && phase.depth > 1 { phase.depth } else { phase.id };
+        _ = write!(self.out, "{} {number:<4} ", abbreviation(phase.kind));
         self.phraser.time(&mut self.out, phase);
         self.out.push('\n');
     }

@@ -131,6 +131,16 @@ impl Context {
         {
             return Ok(Solved::Curves(vec![curve]));
         }
+        if let ([row], [variable]) = (&rows[..], variables)
+            && let ([c, b], Some(rest), 1, Some(first)) =
+                (row.operator(*variable), row.rest.constant(), starts[*variable].continuous, starts[*variable].value(0))
+            && !self.is_zero(c)?
+        {
+            // A first-order lag relaxes towards its level.
+            let level = self.divide(&-rest, c)?;
+            let gap = Wave::exponential(self.divide(&-c, b)?).scale(&(first - &level));
+            return Ok(Solved::Curves(vec![Curve::Wave(Wave { poly: poly::trimmed(vec![level]), ..gap })]));
+        }
         let orders = variables
             .iter()
             .map(|v| rows.iter().map(|row| row.operator(*v).len().saturating_sub(1)).max().unwrap_or(0));

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::{Curve, Piece, Solution, Wave};
-use crate::enclosure::{Affine, Ball, Bounds, Enclosure, Interval, evaluate};
-use crate::number::{Generator, Lens, Level, Traits};
+use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use crate::number::{Generator, Lens, Level, Traits, more_bits};
 use crate::taylor::Halt;
 use crate::{Function, Real, Term};
 
@@ -175,8 +175,11 @@ impl Curve {
             traits.has(Traits::INTEGRATED) && !traits.has(Traits::SYMBOLIC.with(Traits::ROUGH)) && end.is_finite();
         if improvable
             && !will_do(&quick, end)
-            && let Some(finer) =
-                (7..=11).map(|k| Probe::<Ball>::new(&Lens::at(1 << k), self, true)).find(|probe| will_do(probe, end))
+            && let Some(finer) = std::iter::successors(Some(F64_BITS), |bits| Some(more_bits(*bits, true)))
+                .skip(1)
+                .take_while(|bits| *bits <= 1_024)
+                .map(|bits| Probe::<Ball>::new(&Lens::at(bits), self, true))
+                .find(|probe| will_do(probe, end))
         {
             return hull(&finer, stretches);
         }

@@ -62,7 +62,7 @@ impl Wave {
         (mode.cos, mode.sin) = (poly::trimmed(mode.cos), poly::trimmed(mode.sin));
         if !mode.cos.is_empty() || !mode.sin.is_empty() {
             self.modes.push(mode);
-            self.modes.sort_by_key(|m| FxBuildHasher.hash_one((&m.rate, &m.freq)));
+            self.modes.sort_by_cached_key(|m| FxBuildHasher.hash_one((&m.rate, &m.freq)));
         }
     }
 

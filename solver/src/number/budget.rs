@@ -52,6 +52,12 @@ impl Real {
     /// Whether the form is within the budget.
     pub fn is_affordable(&self) -> bool {
         let Some(quotient) = self.quotient() else { return self.bits() <= BITS };
+        if quotient.denominator.is_none()
+            && self.term_count() <= OPAQUE_TERMS * 2
+            && self.generators().all(|g| g.depth() <= 1 && !g.traits().has(Traits::OPAQUE.with(Traits::IMPLICIT)))
+        {
+            return self.bits() <= BITS || self.is_bound();
+        }
         let traits = self.traits();
         if self.is_bound() {
             return self.term_count() <= BOUND_TERMS;
@@ -146,6 +152,9 @@ impl Real {
     pub fn since(&self, earlier: &Real) -> Real {
         let plain = self - earlier;
         let latest = |x: &Real| x.generators().filter(|g| matches!(g.kind(), Kind::Moment(_))).max().cloned();
+        if latest(&plain).is_none() {
+            return plain.wrapped(OPAQUE_TERMS);
+        }
         let (mut traced, reach) = (plain.clone(), if latest(earlier).is_some() { MOMENTS } else { 1 });
         for _ in 0..reach {
             let Some(moment) = latest(&traced) else { break };

@@ -13,7 +13,7 @@ use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval};
 use crate::flow::Solution;
 use crate::roots;
 
-/// The first precision above f64; each next one is twice the last.
+/// The first precision above f64, for closed forms.
 pub(crate) const FIRST_BITS: u32 = 128;
 /// The highest precision for closed forms.
 const LAST_BITS: u32 = 1 << 18;
@@ -29,6 +29,16 @@ const CHAIN: u32 = 24;
 
 /// In a long chain, an opaque value with more error terms than this starts afresh with one.
 const ANCHORED_TERMS: usize = 6;
+
+/// The precision to try after this one. Integration costs the cube of the bits, so it goes up in smaller steps.
+pub(crate) fn more_bits(bits: u32, integrated: bool) -> u32 {
+    match (integrated, bits) {
+        (false, _) => (2 * bits).max(FIRST_BITS),
+        (true, ..88) => 88,
+        (true, _) if bits.is_power_of_two() => bits / 2 * 3,
+        (true, _) => bits.next_power_of_two(),
+    }
+}
 
 /// A box: an interval for each of some symbols. The others are unbounded.
 pub type Tile = Vec<(Generator, Interval)>;
@@ -323,7 +333,7 @@ impl Real {
             true => (LAST_INTEGRATED_BITS, SURPLUS_INTEGRATED_BITS),
             false => (LAST_BITS, SURPLUS_BITS + 4.0 * self.bits() as f64),
         };
-        let (mut bits, mut before) = (FIRST_BITS, self.interval().log_width());
+        let (mut bits, mut before) = (more_bits(F64_BITS, self.is_integrated()), self.interval().log_width());
         loop {
             let ball = self.ball(bits);
             if enough(&ball) || bits >= last || ball.log_width() == f64::NEG_INFINITY {
@@ -334,7 +344,7 @@ impl Real {
             if stalled || ball.sign().is_none() && self.accuracy(bits) > surplus {
                 return ball;
             }
-            (bits, before) = (bits * 2, ball.log_width());
+            (bits, before) = (more_bits(bits, self.is_integrated()), ball.log_width());
         }
     }
 
@@ -362,7 +372,6 @@ impl Real {
 
     /// Whether an enclosure of this value holds zero although its parts are known well.
     pub(crate) fn looks_zero(&self, ball: &Ball) -> bool {
-        ball.sign().is_none()
-            && (self.is_rough() || ball.is_bounded() && self.accuracy(ball.bits().max(FIRST_BITS)) > 64.0)
+        ball.sign().is_none() && (self.is_rough() || ball.is_bounded() && self.accuracy(ball.bits().max(88)) > 56.0)
     }
 }

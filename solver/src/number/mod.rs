@@ -15,7 +15,7 @@ pub use form::Name;
 pub(crate) use form::push_term;
 pub use generator::{Generator, Role};
 pub(crate) use generator::{Kind, Traits};
-pub(crate) use lens::{FIRST_BITS, Level};
+pub(crate) use lens::{FIRST_BITS, Level, more_bits};
 pub use lens::{Lens, Tile};
 
 use std::borrow::Cow;
@@ -199,6 +199,7 @@ impl Real {
     pub fn scale(&self, factor: &Rational) -> Real {
         match &self.0 {
             _ if factor.is_one() => self.clone(),
+            _ if *factor == Rational::NEG_ONE => -self,
             Repr::Rational(q) => (q * factor).into(),
             Repr::Quotient(q) => Real::reduced(q.numerator.scale(factor), q.denominator.clone()),
         }
@@ -213,6 +214,7 @@ impl Real {
     pub fn over(&self, divisor: &Real) -> Option<Real> {
         match &divisor.0 {
             Repr::Rational(q) if q.is_zero() => None,
+            Repr::Rational(q) if q.is_one() => Some(self.clone()),
             Repr::Rational(q) => Some(match &self.0 {
                 Repr::Rational(p) => (p / q).into(),
                 Repr::Quotient(_) => self.scale(&(Rational::ONE / q)),
@@ -305,6 +307,7 @@ impl Mul for &Real {
     fn mul(self, other: &Real) -> Real {
         match (&self.0, &other.0) {
             _ if self.is_zero() || other.is_zero() => Real::ZERO,
+            (Repr::Rational(q), _) if q.is_one() => other.clone(),
             (_, Repr::Rational(q)) => self.scale(q),
             (Repr::Rational(q), _) => other.scale(q),
             // No proof gets anywhere with a product this large, and an enclosure may.

@@ -10,6 +10,8 @@ use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign};
 /// A condition with more terms, or of higher degree, is bisected instead.
 const TERMS: usize = 1_500;
 const DEGREE: u32 = 40;
+/// So is one that is restated more often than this.
+const DEPTH: u32 = 48;
 /// A sine or cosine is inverted over at most this many periods.
 const PERIODS: f64 = 200.0;
 
@@ -25,24 +27,27 @@ struct Search<'a> {
     symbol: &'a Generator,
     found: Vec<Real>,
     seen: Vec<(Real, bool)>,
+    depth: u32,
 }
 
 impl Context {
+    fn search<'a>(&'a self, symbol: &'a Generator, span: &Span) -> Search<'a> {
+        let column = self.on(self.region().with(symbol.clone(), outer(self, span)));
+        Search { context: self, column, symbol, found: Vec::new(), seen: Vec::new(), depth: 0 }
+    }
+
     /// Values of `symbol`, in terms of the earlier ones, between which `x` keeps its sign.
     pub(crate) fn critical(&self, x: &Real, symbol: &Generator, span: &Span) -> Outcome<Vec<Real>> {
-        let column = self.on(self.region().with(symbol.clone(), outer(self, span)));
-        let mut search = Search { context: self, column, symbol, found: Vec::new(), seen: Vec::new() };
+        let mut search = self.search(symbol, span);
         search.visit(x)?;
         search.visit(&x.denominator().cloned().map_or(Real::ONE, Real::from))?;
         Ok(search.found)
     }
 
-    /// Values of an unconstrained `symbol` among which are all zeros of `x`; `None` if there are infinitely many.
+    /// Values of `symbol` among which are all zeros of `x`; `None` if there may be infinitely many.
     pub(crate) fn candidate_zeros(&self, x: &Real, symbol: &Generator, span: &Span) -> Outcome<Option<Vec<Real>>> {
-        let column = self.on(self.region().with(symbol.clone(), outer(self, span)));
-        let mut search = Search { context: self, column, symbol, found: Vec::new(), seen: Vec::new() };
-        let degenerate = search.visit(x)?;
-        Ok((!degenerate).then_some(search.found))
+        let mut search = self.search(symbol, span);
+        Ok((!search.visit(x)?).then_some(search.found))
     }
 }
 
@@ -68,7 +73,8 @@ impl Search<'_> {
             return Ok(known.1);
         }
         self.context.proceed()?;
-        if x.term_count() > TERMS
+        if self.depth > DEPTH
+            || x.term_count() > TERMS
             || p.degree(self.symbol) > DEGREE
             || !self.context.spend(x.term_count() * (8 + x.bits() / 64))
         {
@@ -77,11 +83,13 @@ impl Search<'_> {
         let moving: Vec<Generator> = p.variables().into_iter().filter(|g| g.depends_on(self.symbol)).collect();
         let factors =
             if moving == [self.symbol.clone()] || x.term_count() > 200 { Vec::new() } else { p.square_free() };
+        self.depth += 1;
         let degenerate = if factors.len() > 1 || factors.first().is_some_and(|factor| factor.1 > 1) {
             factors.into_iter().try_fold(false, |any, (factor, _)| Ok(self.visit(&factor.into())? | any))?
         } else {
             self.irreducible(&x, &moving)?
         };
+        self.depth -= 1;
         self.seen.push((x, degenerate));
         Ok(degenerate)
     }

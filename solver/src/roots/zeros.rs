@@ -6,7 +6,7 @@ use super::tail::keeps_sign;
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval};
 use crate::flow::{Curve, Germ};
-use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Traits};
+use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Traits, more_bits};
 use crate::region::{Answer, Effort};
 use crate::taylor::Halt;
 use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
@@ -246,7 +246,11 @@ impl Zeros {
     fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
         let traits = self.curve.traits().with(self.position.traits());
         if traits.has(Traits::SYMBOLIC) {
-            return self.marching_on_tiles(context, until);
+            // A horizon that falls among the crossings would split the region for nothing.
+            return match self.marching_on_tiles(context, until) {
+                Err(Doubt::Split(_)) if until < f64::MAX / 2.0 => self.marching_on_tiles(context, until * 1.5),
+                result => result,
+            };
         }
         let highest = match () {
             () if traits.has(Traits::ROUGH) => F64_BITS,
@@ -287,7 +291,7 @@ impl Zeros {
                 };
                 return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided(question.into())));
             }
-            bits = (bits * 2).max(FIRST_BITS);
+            bits = more_bits(bits, traits.has(Traits::INTEGRATED));
             // Only a flow carries its loss of accuracy on to the next zero.
             if traits.has(Traits::INTEGRATED) {
                 self.method = Method::Marching(bits);
@@ -300,8 +304,8 @@ impl Zeros {
 
     /// Whether the curve's value at the position has lost most of its bits.
     fn is_blurred(&self, bits: u32) -> bool {
-        let lens = Lens::at(bits.max(FIRST_BITS));
-        bits == F64_BITS
+        let lens = Lens::at(bits);
+        bits < FIRST_BITS
             || Search::<Ball>::new(&lens, &self.curve, true).value.over(&self.position.ball(lens.bits)).log_width()
                 > -64.0
     }
@@ -450,10 +454,10 @@ impl Zeros {
 
 /// About how many f64 stretches one stretch at a precision is worth.
 fn cost(bits: u32, integrated: bool) -> usize {
-    let words = (bits / 64).max(1) as usize;
+    let words = bits.div_ceil(64) as usize;
     match (integrated, words) {
         (true, 1) => 4,
-        (true, _) => 16 * words.pow(3),
+        (true, _) => 16 * (bits as usize).pow(3) / 64usize.pow(3),
         (false, _) => words,
     }
 }

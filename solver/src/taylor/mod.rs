@@ -36,6 +36,9 @@ const STRIDE: usize = 16;
 /// How many whole steps are kept at hand.
 const RECENT: usize = 3 * STRIDE;
 
+/// The same above f64, where taking a step again costs far more than keeping it.
+const RECENT_PRECISE: usize = 48 * STRIDE;
+
 /// Why an integration cannot reach a time.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Halt {
@@ -256,7 +259,7 @@ impl<S: Bounds> Integrator<S> {
     }
 
     fn remember(&mut self, number: usize, step: Step<S>) {
-        if self.recent.len() == RECENT {
+        if self.recent.len() == if self.stepper.bits > F64_BITS { RECENT_PRECISE } else { RECENT } {
             self.recent.pop_front();
         }
         self.recent.push_back((number, step));
