@@ -2,6 +2,8 @@
 
 mod decode;
 mod error;
+pub(crate) mod limits;
+pub(crate) mod macros;
 
 pub(crate) use decode::decode;
 pub use error::Error;
@@ -116,4 +118,9 @@ impl Source {
 /// The error for a text past [`MAX_BYTES`].
 fn too_large(name: &str) -> Error {
     Error::new(format!("{name} is larger than the limit of {} MiB", MAX_BYTES >> 20))
+}
+
+/// Where a part of a text starts in it.
+pub(crate) fn offset(text: &str, part: &str) -> usize {
+    part.as_ptr() as usize - text.as_ptr() as usize
 }

@@ -1,9 +1,9 @@
 //! The directives that live in comments: `#hylagi`, `#omit`, `#output` and `#define`.
 
 use super::lexer::scan;
-use super::macros::Macros;
 use super::token::{Token, line_length};
-use crate::source::Span;
+use crate::source::macros::Macros;
+use crate::source::{Span, offset};
 
 /// What a program's comments ask of the command line and the output. The first of each kind counts.
 #[derive(Clone, Debug, Default)]
@@ -39,11 +39,6 @@ pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<
         }
     }
     (directives, macros)
-}
-
-/// Where a part of a text starts in it.
-pub(super) fn offset(text: &str, part: &str) -> usize {
-    part.as_ptr() as usize - text.as_ptr() as usize
 }
 
 /// The words of a line with their places, with typeset dashes typed again.

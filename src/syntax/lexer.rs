@@ -2,15 +2,9 @@
 
 use logos::Logos;
 
-use super::MAX_NESTING;
 use super::token::Token;
+use crate::source::limits::{MAX_NAME, MAX_NESTING, MAX_TOKENS, endless_comment, too_deep, too_long, too_many_tokens};
 use crate::source::{Error, Span};
-
-/// The most tokens in a program, after its macros are replaced.
-pub(crate) const MAX_TOKENS: usize = 1_000_000;
-
-/// The most characters in a name.
-pub(crate) const MAX_NAME: usize = 200;
 
 /// A token and its place.
 pub(super) type Word<'s> = (Token<'s>, Span);
@@ -29,9 +23,7 @@ pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span
         match token {
             Ok(Token::Comment) => comments.push(span),
             Ok(Token::Include) => return Err(Error::at(span, "HydLa has no `#include`")),
-            Ok(Token::Variable(name) | Token::Name(name)) if name.len() > MAX_NAME => {
-                return Err(Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters")));
-            }
+            Ok(Token::Variable(name) | Token::Name(name)) if name.len() > MAX_NAME => return Err(too_long(span)),
             Ok(_) if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
             Ok(token) => words.push((token, span)),
             Err(()) => return Err(unknown(&text[range.start..], offset + range.start)),
@@ -40,15 +32,10 @@ pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span
     Ok((words, comments))
 }
 
-/// The error for a program past [`MAX_TOKENS`].
-pub(crate) fn too_many_tokens(span: Span) -> Error {
-    Error::at(span, format!("the program is longer than the limit of {MAX_TOKENS} tokens"))
-}
-
 /// The error for a text that starts with no token.
 fn unknown(rest: &str, start: usize) -> Error {
     if rest.starts_with("/*") {
-        return Error::at((start..start + 2).into(), "this comment never ends").with_hint("close it with `*/`");
+        return endless_comment((start..start + 2).into());
     }
     let first = rest.chars().next().unwrap_or(' ');
     let shown = if first.is_control() { String::new() } else { format!("`{first}` ") };
@@ -131,7 +118,7 @@ fn check_nesting(words: &[Word]) -> Result<(), Error> {
             _ => {}
         }
         if depth + prefixes > MAX_NESTING {
-            return Err(Error::at(*span, format!("this is nested deeper than the limit of {MAX_NESTING} levels")));
+            return Err(too_deep(*span));
         }
     }
     Ok(())

@@ -6,19 +6,14 @@
 mod directive;
 mod grammar;
 mod lexer;
-pub(crate) mod macros;
 mod mistake;
 mod token;
 pub(crate) mod tree;
 
 pub(crate) use directive::Directives;
-pub(crate) use lexer::{MAX_NAME, MAX_TOKENS, too_many_tokens};
 
-use crate::source::Error;
+use crate::source::{Error, macros};
 use tree::{Statement, Tree};
-
-/// The deepest nesting of brackets, conditionals and prefixes.
-pub(crate) const MAX_NESTING: usize = 200;
 
 /// Reads a whole program.
 pub(crate) fn file(text: &str) -> Result<(Vec<Statement>, Directives), Error> {

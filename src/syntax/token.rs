@@ -3,6 +3,8 @@
 use hydla_solver::Comparison;
 use logos::{Lexer, Logos};
 
+use crate::source::macros::Lexeme;
+
 /// One word of a program.
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]
 #[logos(skip r"[\s\u{200b}-\u{200f}\u{2060}\u{feff}#]+")]
@@ -102,4 +104,17 @@ fn block<'s>(lexer: &mut Lexer<'s, Token<'s>>) -> bool {
 pub(super) fn line_length(text: &str) -> usize {
     let continued = |end: usize| text[..end].ends_with('\\') && !text[..end].ends_with("/\\");
     text.match_indices('\n').map(|(end, _)| end).find(|&end| !continued(end)).unwrap_or(text.len())
+}
+
+impl<'s> Lexeme<'s> for Token<'s> {
+    fn identifier(self) -> Option<&'s str> {
+        if let Token::Variable(name) | Token::Name(name) = self { Some(name) } else { None }
+    }
+
+    fn punctuation(self) -> Option<char> {
+        match self {
+            Token::Open(bracket) | Token::Close(bracket) => Some(bracket),
+            token => (token == Token::Comma).then_some(','),
+        }
+    }
 }

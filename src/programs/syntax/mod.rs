@@ -16,8 +16,8 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::tree::{Expr, Var};
+use crate::source::limits::{MAX_NESTING, too_deep};
 use crate::source::{Error, Span, closest};
-use crate::syntax::MAX_NESTING;
 use crate::trace::{Name, Warning};
 use token::Token;
 
@@ -217,8 +217,7 @@ impl<'s> Parser<'s> {
     /// Reads one level deeper.
     fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.depth == MAX_NESTING {
-            let message = format!("this is nested deeper than the limit of {MAX_NESTING} levels");
-            return Err(Error::at(self.span(), message).into());
+            return Err(too_deep(self.span()).into());
         }
         self.charge(0)?;
         self.depth += 1;

@@ -3,8 +3,8 @@
 use hydla_solver::Comparison;
 use logos::{Lexer, Logos};
 
+use crate::source::limits::{MAX_NAME, MAX_TOKENS, endless_comment, too_long, too_many_tokens};
 use crate::source::{Error, Span};
-use crate::syntax::{MAX_NAME, MAX_TOKENS, too_many_tokens};
 
 /// One word of a program or an archive.
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]
@@ -68,13 +68,9 @@ pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
         let (rest, span) = (&text[range.start..], Span::from(range.clone()));
         match token {
             Ok(Token::Comment) => {}
-            Ok(Token::Name(name)) if name.len() > MAX_NAME => {
-                return Err(Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters")));
-            }
+            Ok(Token::Name(name)) if name.len() > MAX_NAME => return Err(too_long(span)),
             _ if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
-            Err(()) if rest.starts_with("/*") => {
-                return Err(Error::at(span, "this comment never ends").with_hint("close it with `*/`"));
-            }
+            Err(()) if rest.starts_with("/*") => return Err(endless_comment(span)),
             Err(()) if rest.starts_with('"') => {
                 return Err(Error::at((range.start..range.start + 1).into(), "this string never ends"));
             }

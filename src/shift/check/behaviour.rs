@@ -12,7 +12,7 @@ use crate::shift::model::{Access, Equation, Expr, Mode, Op, Quorum, Sort, Transi
 use crate::shift::syntax::matrix::scalars;
 use crate::shift::syntax::tree::{self, Clause, Form, Ident, Part, Rule, Tree, Type};
 use crate::source::Error;
-use crate::syntax::MAX_NESTING;
+use crate::source::limits::MAX_NESTING;
 use crate::trace::Name;
 
 /// The named flows of a type.

@@ -4,9 +4,9 @@ use logos::Logos;
 
 use super::layout;
 use super::token::{Token, Word};
+use crate::source::limits::{MAX_NAME, MAX_NESTING, MAX_TOKENS, endless_comment, too_deep, too_long, too_many_tokens};
+use crate::source::macros::{self, Macros};
 use crate::source::{Error, Span};
-use crate::syntax::macros::{self, Macros};
-use crate::syntax::{MAX_NAME, MAX_NESTING, MAX_TOKENS, too_many_tokens};
 
 /// The most operators on the way from a statement down to an operand.
 const MAX_OPERATORS: usize = 1_000;
@@ -18,9 +18,7 @@ pub fn scan(text: &str, offset: usize) -> Result<Vec<Word<'_>>, Error> {
         let span = Span::from(offset + range.start..offset + range.end);
         match token {
             Ok(Token::Comment(comment)) => words.extend(layout::matrices(comment, span)?),
-            Ok(Token::Name(name)) if name.len() > MAX_NAME => {
-                return Err(Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters")));
-            }
+            Ok(Token::Name(name)) if name.len() > MAX_NAME => return Err(too_long(span)),
             // `x<-1` is a comparison everywhere but in `connect`, whose rule reads the two halves.
             Ok(Token::Mark("<-")) => words.extend([(Token::Mark("<"), span), (Token::Mark("-"), span)]),
             Ok(token) => words.push((token, span)),
@@ -36,7 +34,7 @@ pub fn scan(text: &str, offset: usize) -> Result<Vec<Word<'_>>, Error> {
 /// The error for a text that starts with no token.
 fn unknown(rest: &str, start: usize) -> Error {
     if rest.starts_with("/*") {
-        return Error::at((start..start + 2).into(), "this comment never ends").with_hint("close it with `*/`");
+        return endless_comment((start..start + 2).into());
     }
     let first = rest.chars().next().unwrap_or(' ');
     let error = Error::at((start..start + first.len_utf8()).into(), format!("unexpected character {first:?}"));
@@ -93,10 +91,6 @@ pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
     }
     words.extend(macros::expand(run, &macros)?);
     check_nesting(&words).map(|()| words)
-}
-
-fn too_deep(span: Span) -> Error {
-    Error::at(span, format!("this is nested deeper than the limit of {MAX_NESTING} levels"))
 }
 
 /// Bounds the depth of the tree before it is built, since it is walked by recursion.

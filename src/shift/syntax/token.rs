@@ -3,7 +3,7 @@
 use logos::{Lexer, Logos};
 
 use crate::source::Span;
-use crate::syntax::macros::Lexeme;
+use crate::source::macros::Lexeme;
 
 /// A token and its place.
 pub type Word<'s> = (Token<'s>, Span);

@@ -2,11 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::MAX_NESTING;
-use super::directive::offset;
-use super::lexer::{MAX_TOKENS, too_many_tokens};
-use super::token::Token;
-use crate::source::{Error, Span};
+use super::limits::{MAX_NESTING, MAX_TOKENS, too_many_tokens};
+use super::{Error, Span, offset};
 
 /// What macros need to know of a language's tokens.
 pub(crate) trait Lexeme<'s>: Copy {
@@ -130,19 +127,6 @@ impl<'s, T: Lexeme<'s>> Replacer<'_, 's, T> {
             return Err(Error::at(span, format!("macros are nested deeper than the limit of {MAX_NESTING} levels")));
         }
         if self.spent > MAX_TOKENS { Err(too_many_tokens(span)) } else { Ok(()) }
-    }
-}
-
-impl<'s> Lexeme<'s> for Token<'s> {
-    fn identifier(self) -> Option<&'s str> {
-        if let Token::Variable(name) | Token::Name(name) = self { Some(name) } else { None }
-    }
-
-    fn punctuation(self) -> Option<char> {
-        match self {
-            Token::Open(bracket) | Token::Close(bracket) => Some(bracket),
-            token => (token == Token::Comma).then_some(','),
-        }
     }
 }
 

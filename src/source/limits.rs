@@ -1,0 +1,32 @@
+//! The limits on a text in any language, and the mistakes that every lexer reports alike.
+
+use super::{Error, Span};
+
+/// The most tokens in a program, after its macros are replaced.
+pub(crate) const MAX_TOKENS: usize = 1_000_000;
+
+/// The most characters in a name.
+pub(crate) const MAX_NAME: usize = 200;
+
+/// The deepest nesting of brackets, conditionals and prefixes.
+pub(crate) const MAX_NESTING: usize = 200;
+
+/// The error for a program past [`MAX_TOKENS`].
+pub(crate) fn too_many_tokens(span: Span) -> Error {
+    Error::at(span, format!("the program is longer than the limit of {MAX_TOKENS} tokens"))
+}
+
+/// The error for a name past [`MAX_NAME`].
+pub(crate) fn too_long(span: Span) -> Error {
+    Error::at(span, format!("this name is longer than the limit of {MAX_NAME} characters"))
+}
+
+/// The error for a nesting past [`MAX_NESTING`].
+pub(crate) fn too_deep(span: Span) -> Error {
+    Error::at(span, format!("this is nested deeper than the limit of {MAX_NESTING} levels"))
+}
+
+/// The error for a `/*` that is never closed.
+pub(crate) fn endless_comment(span: Span) -> Error {
+    Error::at(span, "this comment never ends").with_hint("close it with `*/`")
+}
