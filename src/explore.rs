@@ -19,8 +19,6 @@ const WIDTH: usize = 64;
 const STRIDE: usize = 12;
 /// Phases that may wait for their turn; past that only the first open case goes on.
 const BACKLOG: usize = 20_000;
-/// Exact arithmetic recurses on the nesting of its forms.
-const STACK: usize = 256 << 20;
 
 /// A computed phase, with all that is needed to go on from it.
 pub(crate) trait Node: Sized + Send {
@@ -185,7 +183,7 @@ pub(crate) fn explore<N: Node>(
             done => vec![done],
         };
         let threads = if open > 1 {
-            pool.get_or_insert_with(|| rayon::ThreadPoolBuilder::new().stack_size(STACK).build().ok()).as_ref()
+            pool.get_or_insert_with(|| rayon::ThreadPoolBuilder::new().stack_size(crate::STACK).build().ok()).as_ref()
         } else {
             None
         };

@@ -36,6 +36,7 @@ mod report;
 mod shift;
 mod simulate;
 mod source;
+mod stop;
 mod syntax;
 mod trace;
 mod verify;
@@ -48,7 +49,7 @@ pub use options::Options;
 pub use source::{Error, Source, Span};
 pub use trace::{Kind, Number, Phase, Stop, Trace, Warning};
 
-/// The stack that a simulation gets; only the pages that it touches cost memory.
+/// The stack of a simulation, whose exact arithmetic recurses; only the pages that it touches cost memory.
 const STACK: usize = 256 << 20;
 
 /// Parses and expands a HydLa program; `name` stands for it in messages.

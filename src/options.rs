@@ -4,8 +4,8 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use hydla_solver::Term;
 use hydla_solver::enclosure::{Ball, Enclosure, evaluate};
+use hydla_solver::{Context, Doubt, Real, Sign, Term};
 
 use crate::model::constant;
 use crate::source::Error;
@@ -142,6 +142,23 @@ impl Options {
     pub fn with_recompute(self, recompute: bool) -> Self {
         Options { recompute, ..self }
     }
+
+    /// The time limit as a number.
+    pub(crate) fn horizon(&self) -> Result<Option<Real>, Error> {
+        let limit = self.time_limit.as_ref().map(|limit| value_of("the time limit", limit)).transpose()?;
+        match limit.as_ref().map(|limit| Context::plain().sign(limit)) {
+            Some(Ok(Sign::Negative)) => Err(Error::new("the time limit is negative")),
+            _ => Ok(limit),
+        }
+    }
+}
+
+/// The value of an option's expression.
+pub(crate) fn value_of(option: &str, term: &Constant) -> Result<Real, Error> {
+    Context::plain().evaluate(term, &mut |never| match *never {}).map_err(|doubt| match doubt {
+        Doubt::Undefined(what) | Doubt::Undecided(what) => Error::new(format!("{option} has no value: {what}")),
+        _ => Error::new(format!("{option} has no value")),
+    })
 }
 
 /// Encloses a constant; the result is unbounded where it is not a real number.

@@ -4,21 +4,16 @@ use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
 
 use hydla_solver::events::Instant;
-use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
+use hydla_solver::{Context, Doubt, Outcome, Real};
 use rustc_hash::FxBuildHasher;
 
-use super::events::near;
 use super::rules::RuleId;
 use super::state::{Event, Motion, Stage, State};
 use crate::measure::Gauge;
 use crate::model::{Quantity, Var};
+use crate::stop::{accumulation, suspicion};
 use crate::trace::{Stop, Warning, Zeno};
-use crate::zeno::{self, Beat, Course, Cycle, Finding, History, Proof, Rehearsal, Snapshot};
-
-/// The cycles looked back on.
-const SAMPLES: usize = 10;
-/// The parts into which a rehearsal may split.
-const PARTS: usize = 64;
+use crate::zeno::{self, Beat, Course, Cycle, Fate, Finding, History, PARTS, Proof, Rehearsal, Snapshot};
 
 /// One point phase.
 #[derive(Debug)]
@@ -89,11 +84,10 @@ impl State<'_> {
 
     /// Looks for a cycle that ends at this point phase and never stops. A split is passed on if the phase can `repeat`.
     pub fn prove_zeno(&mut self, context: &Context, repeat: bool) -> Outcome<()> {
-        if self.zeno.is_proving() || self.zeno.proved.is_some() {
-            return Ok(());
-        }
-        let last = self.run.options.last_phase().is_some_and(|last| self.depth + 2 >= last);
-        if !self.zeno.history.is_due() && !last {
+        if self.zeno.is_proving()
+            || self.zeno.proved.is_some()
+            || !self.zeno.history.is_due(self.run.options, self.depth)
+        {
             return Ok(());
         }
         for length in self.zeno.history.lengths(context) {
@@ -112,7 +106,7 @@ impl State<'_> {
                 Ok(Finding::Nothing) | Err(_) => {}
             }
         }
-        self.zeno.suspected = self.run.options.phase_limit.is_none() && self.zeno.history.is_suspect();
+        self.zeno.suspected = self.zeno.history.is_suspect(self.run.options);
         Ok(())
     }
 
@@ -131,31 +125,19 @@ impl State<'_> {
             }
         }
         let (Stage::Interval(Some(event)), None) = (&mut self.stage, &self.stop) else { return Ok(()) };
-        let options = self.run.options;
         let Some(found) = self.zeno.proved.clone() else {
-            if self.zeno.suspected {
-                let why = format!(
-                    "events pile up near {}: a Zeno point is suspected, but no proof was found",
-                    near(context, &event.time)
-                );
-                self.stop = Some((Stop::Undecided, why));
-            }
+            self.stop = self.zeno.suspected.then(|| suspicion(context, &event.time));
             return Ok(());
         };
-        let order = self
-            .run
-            .time_limit
-            .as_ref()
-            .map_or(Ok(Sign::Negative), |limit| context.compare(&found.proof.time, limit))?;
-        if order == Sign::Negative && options.past_zeno {
-            let limits = Some((found.vars.clone(), found.proof.limits.iter().map(|(q, x)| (*q, x.clone())).collect()));
-            self.zeno.skipped = Some(
-                std::mem::replace(&mut **event, Event { time: found.proof.time.clone(), limits, ..Event::default() })
-                    .time,
-            );
-        } else if order != Sign::Positive && options.phase_limit.is_none() {
-            self.stop =
-                Some((Stop::Zeno, format!("events accumulate at a Zeno point, {}", near(context, &found.proof.time))));
+        match found.proof.fate(context, self.run.options, self.run.time_limit.as_ref(), true)? {
+            Fate::Leaps => {
+                let limits =
+                    Some((found.vars.clone(), found.proof.limits.iter().map(|(q, x)| (*q, x.clone())).collect()));
+                let leap = Event { time: found.proof.time.clone(), limits, ..Event::default() };
+                self.zeno.skipped = Some(std::mem::replace(&mut **event, leap).time);
+            }
+            Fate::Ends => self.stop = Some(accumulation(context, &found.proof.time)),
+            Fate::Continues => {}
         }
         Ok(())
     }
@@ -212,8 +194,7 @@ impl<'s, 'a> Loop<'s, 'a> {
 
     /// The cycle's point phases, in order.
     fn beats(&self) -> impl Iterator<Item = &'s Beat<Detail>> + use<'s, 'a> {
-        let history = &self.state.zeno.history;
-        (0..self.length).rev().filter_map(|steps| history.back(steps))
+        self.state.zeno.history.last(self.length)
     }
 
     /// A quantity's value in the point phase that many before the last.
@@ -274,20 +255,8 @@ impl Cycle for Loop<'_, '_> {
     }
 
     fn snapshots(&self, context: &Context) -> Outcome<Vec<Snapshot<Quantity>>> {
-        let history = &self.state.zeno.history;
-        let snapshot = |cycles: usize| {
-            let values = self
-                .quantities
-                .iter()
-                .map(|quantity| Some((*quantity, self.value(context, cycles * self.length, *quantity)?)));
-            Some(Snapshot {
-                time: history.back(cycles * self.length)?.now.time.clone(),
-                values: values.collect::<Option<_>>()?,
-            })
-        };
-        let mut snapshots: Vec<_> = (0..=history.repeats(self.length, SAMPLES)).map_while(snapshot).collect();
-        snapshots.reverse();
-        Ok(snapshots)
+        let value = |steps, quantity| self.value(context, steps, quantity);
+        Ok(self.state.zeno.history.snapshots(self.length, &self.quantities, value))
     }
 
     fn stations(&self, key: &Quantity) -> Vec<Real> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hydla_solver::events::{Formula, Next};
 use hydla_solver::flow::Curve;
 use hydla_solver::roots::Obstacle;
-use hydla_solver::{Comparison, Context, Outcome, Real};
+use hydla_solver::{Context, Outcome};
 use rustc_hash::FxHashMap;
 
 use super::interval::{Courses, along};
@@ -14,6 +14,7 @@ use super::scope::Scope;
 use super::state::{Event, Motion, Point, Sentinel, Stage, State};
 use crate::model::{Quantity, Var};
 use crate::source::Error;
+use crate::stop::{near, obstruction};
 use crate::trace::{Stop, Warning};
 
 /// Rules and their surfaces have the even numbers of the agenda, and sentinels the odd ones.
@@ -150,8 +151,7 @@ impl State<'_> {
             else {
                 continue;
             };
-            let lifetimes = motion.curve.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal, ""));
-            for (curve, comparison, operation) in lifetimes.chain(motion.curve.domain(context)?) {
+            for (curve, comparison, operation) in motion.curve.sentinels(context)? {
                 if operation.is_empty() && posted.contains(&curve) {
                     continue;
                 }
@@ -250,33 +250,14 @@ impl State<'_> {
                     None => self.describe(condition / 2),
                 };
                 let place = near(context, &time);
-                let stop = match obstacle {
-                    Obstacle::Escapes => (Stop::BlowUp, format!("the solution escapes to infinity at {place}")),
-                    Obstacle::Domain(operation) => (
-                        Stop::BlowUp,
-                        format!("the solution leaves the domain of {operation} at {place}, following {subject}"),
-                    ),
-                    Obstacle::Undecided(question) => {
-                        let hint = if self.run.time_limit.is_none() && question.contains("work") {
-                            "; give a time limit with -t"
-                        } else {
-                            ""
-                        };
-                        (
-                            Stop::Undecided,
-                            format!("cannot decide {question}; {subject} is followed up to {place}{hint}"),
-                        )
-                    }
+                let (stop, what, advice) = obstruction(&obstacle, self.run.time_limit.as_ref());
+                let why = match obstacle {
+                    Obstacle::Escapes => format!("{what} at {place}"),
+                    Obstacle::Domain(_) => format!("{what} at {place}, following {subject}"),
+                    Obstacle::Undecided(_) => format!("{what}; {subject} is followed up to {place}{advice}"),
                 };
-                self.halt(stop, time);
+                self.halt((stop, why), time);
             }
         }
     }
-}
-
-/// A time in words.
-pub(crate) fn near(context: &Context, time: &Real) -> String {
-    let range = if time.is_symbolic() { context.interval(time) } else { time.tight() };
-    let [lo, hi] = [range.lo(), range.hi()].map(|end| format!("{:?}", end as f32));
-    if lo == hi { format!("t ≈ {lo}") } else { format!("t between about {lo} and {hi}") }
 }

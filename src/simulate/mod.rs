@@ -16,40 +16,16 @@ mod scope;
 mod state;
 mod step;
 
-pub(crate) use events::near;
-pub(crate) use step::ending;
-
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
 
-use hydla_solver::{Context, Doubt, Real, Sign};
-
 use crate::explore::{Node, explore};
 use crate::model::Model;
-use crate::options::{Constant, Options};
+use crate::options::{Options, value_of};
 use crate::source::Error;
 use crate::trace::Phase;
 use hierarchy::Hierarchy;
 use state::{Run, State};
-
-/// The value of an option's expression.
-pub(crate) fn constant(option: &str, term: &Constant) -> Result<Real, Error> {
-    Context::plain().evaluate(term, &mut |never| match *never {}).map_err(|doubt| match doubt {
-        Doubt::Undefined(what) | Doubt::Undecided(what) => Error::new(format!("{option} has no value: {what}")),
-        _ => Error::new(format!("{option} has no value")),
-    })
-}
-
-impl Options {
-    /// The time limit as a number.
-    pub(crate) fn horizon(&self) -> Result<Option<Real>, Error> {
-        let limit = self.time_limit.as_ref().map(|limit| constant("the time limit", limit)).transpose()?;
-        match limit.as_ref().map(|limit| Context::plain().sign(limit)) {
-            Some(Ok(Sign::Negative)) => Err(Error::new("the time limit is negative")),
-            _ => Ok(limit),
-        }
-    }
-}
 
 /// Streams the phases of a model, depth first.
 pub(crate) fn run(
@@ -60,7 +36,7 @@ pub(crate) fn run(
     let fixed = options
         .fixed
         .iter()
-        .map(|(name, value)| Ok((name.clone(), constant(&format!("--set {name}"), value)?, OnceLock::new())));
+        .map(|(name, value)| Ok((name.clone(), value_of(&format!("--set {name}"), value)?, OnceLock::new())));
     let run = Run {
         model,
         options,

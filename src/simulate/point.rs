@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use hydla_solver::equations::Condition;
-use hydla_solver::events::{Formula, Instant};
+use hydla_solver::events::{Formula, Instant, pin};
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign};
 use petgraph::unionfind::UnionFind;
@@ -103,23 +103,17 @@ impl<'a> PointPhase<'a> {
         self.evaluate(self.context, term, &mut |quantity| self.left_limit(quantity))
     }
 
-    /// At an event its surface is zero, which gives one of its quantities a plainer form than the curve does.
+    /// Takes one quantity's left limit from a surface that is zero now, where that is plainer.
     fn pin(&mut self, surface: &Expr) -> Outcome<()> {
         let mut quantities = Vec::new();
         surface.for_each_leaf(&mut |leaf| quantities.extend(if let Leaf::Current(q) = leaf { Some(*q) } else { None }));
-        let weight = |x: &Real| (!x.is_exact(), x.size());
-        let mut best: Option<(Quantity, Real, Real)> = None;
+        let mut candidates = Vec::new();
         for quantity in quantities.into_iter().filter(|q| !self.pinned.contains_key(q)) {
             let Some(solved) = surface.solved_for(&|leaf| *leaf == Leaf::Current(quantity)) else { continue };
             let (Some(old), Some(new)) = (self.left_limit(quantity)?, self.before(&solved)?) else { continue };
-            if (!old.is_exact() || weight(&new) < weight(&old))
-                && best.as_ref().is_none_or(|best| weight(&old) > weight(&best.1))
-            {
-                best = Some((quantity, old, new));
-            }
+            candidates.push((quantity, old, new));
         }
-        if let Some((quantity, _, value)) = best {
-            let value = value.compact();
+        if let Some((quantity, value)) = pin(candidates) {
             self.left.borrow_mut().insert(quantity, Some(value.clone()));
             self.pinned.insert(quantity, value);
         }

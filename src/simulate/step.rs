@@ -14,6 +14,7 @@ use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, News, Point, Snag, Stage, State};
 use crate::source::Error;
+use crate::stop::ending;
 use crate::trace::{Conflict, Stop};
 
 /// The existentials that one instant may expand inside each other.
@@ -44,16 +45,6 @@ impl Resolution {
     pub fn nothing(stop: Stop, why: String, error: Option<Error>) -> Resolution {
         let (dropped, truth, active, violated, conflicts) = Default::default();
         Resolution { dropped, truth, active, violated, vague: None, conflicts, found: Found::Nothing(stop, why, error) }
-    }
-}
-
-/// How a doubt that is no split ends a case.
-pub(crate) fn ending(doubt: Doubt) -> (Stop, String) {
-    match doubt {
-        Doubt::Undecided(question) => (Stop::Undecided, format!("cannot decide {question}")),
-        Doubt::Undefined(what) => (Stop::BlowUp, format!("there is no value: {what}")),
-        Doubt::Interrupted => (Stop::Interrupted, "the run was interrupted".into()),
-        Doubt::Split(_) => (Stop::Undecided, "cannot decide a question that depends on a value left free".into()),
     }
 }
 

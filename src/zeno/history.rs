@@ -6,8 +6,13 @@ use std::sync::Arc;
 use hydla_solver::events::Instant;
 use hydla_solver::{Context, Real};
 
+use super::Snapshot;
+use crate::options::Options;
+
 /// The events kept. A cycle is found if it fits three times.
 const KEPT: usize = 3_072;
+/// The cycles looked back on.
+const SAMPLES: usize = 10;
 /// The lengths of cycle tried at a time.
 const LENGTHS: usize = 4;
 /// Events are suspected of piling up once a cycle is shorter than the time so far by this many bits.
@@ -65,13 +70,41 @@ impl<B> History<B> {
         Some(&self.beats[self.beats.len().checked_sub(steps + 1)?])
     }
 
-    /// Whether it is time to look for a cycle again. Looks grow rarer, so that they cost little in a long run.
-    pub fn is_due(&mut self) -> bool {
-        self.count >= self.next_look && (self.next_look = self.count + 1 + self.count / 6, true).1
+    /// The last `length` events, in order.
+    pub fn last(&self, length: usize) -> impl Iterator<Item = &Beat<B>> {
+        (0..length).rev().filter_map(|steps| self.back(steps))
+    }
+
+    /// The states at the ends of the last few cycles, the present one last, from the values some events back.
+    pub fn snapshots<'k, K: Copy + Ord + 'k>(
+        &self,
+        length: usize,
+        keys: impl IntoIterator<Item = &'k K> + Copy,
+        value: impl Fn(usize, K) -> Option<Real>,
+    ) -> Vec<Snapshot<K>> {
+        let snapshot = |cycles: usize| {
+            let values = keys.into_iter().map(|key| Some((*key, value(cycles * length, *key)?)));
+            Some(Snapshot {
+                time: self.back(cycles * length)?.now.time.clone(),
+                values: values.collect::<Option<_>>()?,
+            })
+        };
+        let mut snapshots: Vec<_> = (0..=self.repeats(length, SAMPLES)).map_while(snapshot).collect();
+        snapshots.reverse();
+        snapshots
+    }
+
+    /// Whether to look for a cycle: ever more rarely, so that a long run pays little, and before a case's last phase.
+    pub fn is_due(&mut self, options: &Options, depth: u64) -> bool {
+        let is_due = self.count >= self.next_look;
+        if is_due {
+            self.next_look = self.count + 1 + self.count / 6;
+        }
+        is_due || options.last_phase().is_some_and(|last| depth + 2 >= last)
     }
 
     /// How many times the last `length` events have come in a row, up to `most`.
-    pub fn repeats(&self, length: usize, most: usize) -> usize {
+    fn repeats(&self, length: usize, most: usize) -> usize {
         let same = |k: usize| matches!((self.back(k), self.back(k + length)), (Some(a), Some(b)) if a.signature == b.signature);
         (0..=length * (most - 1)).take_while(|k| same(*k)).count().div_ceil(length)
     }
@@ -108,8 +141,11 @@ impl<B> History<B> {
         }
     }
 
-    /// Whether events seem to pile up.
-    pub fn is_suspect(&mut self) -> bool {
+    /// Whether events seem to pile up, with no limit on phases to end them.
+    pub fn is_suspect(&self, options: &Options) -> bool {
+        if options.phase_limit.is_some() {
+            return false;
+        }
         let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };
         let span = (self.beats.len() / 8).min(16);
         let (Some(last), Some(recent), Some(first)) =

@@ -18,10 +18,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use hydla_solver::flow::Curve;
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::region::{End, Span};
-use hydla_solver::{Context, Doubt, Outcome, Real, Region};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region, Sign};
+
+use crate::options::Options;
 
 /// The steps of the solver that rehearsing one event may take.
 const STEPS: u64 = 4_000;
+/// The parts into which a rehearsal may split.
+pub(crate) const PARTS: usize = 64;
 
 /// The state just after one event.
 #[derive(Clone, Debug)]
@@ -68,6 +72,26 @@ pub(crate) struct Proof<K> {
     /// The quantities of the cycle that have a limit.
     pub limits: BTreeMap<K, Real>,
     pub ratio: Real,
+}
+
+/// What a case does about a proved Zeno point.
+pub(crate) enum Fate {
+    /// It goes on from the limit state.
+    Leaps,
+    Ends,
+    /// It goes on event by event, up to its limit on time or phases.
+    Continues,
+}
+
+impl<K> Proof<K> {
+    /// What the options and the time limit make of it, for a case that may have no state to leap to.
+    pub fn fate(&self, context: &Context, options: &Options, limit: Option<&Real>, can_leap: bool) -> Outcome<Fate> {
+        Ok(match limit.map_or(Ok(Sign::Negative), |limit| context.compare(&self.time, limit))? {
+            Sign::Negative if options.past_zeno && can_leap => Fate::Leaps,
+            Sign::Negative | Sign::Zero if options.phase_limit.is_none() => Fate::Ends,
+            _ => Fate::Continues,
+        })
+    }
 }
 
 /// What an attempt shows.

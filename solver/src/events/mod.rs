@@ -4,9 +4,11 @@
 
 mod forecast;
 mod formula;
+mod pin;
 mod track;
 
 pub use formula::Formula;
+pub use pin::pin;
 pub use track::Track;
 
 use std::cmp::Reverse;

@@ -284,6 +284,12 @@ impl Curve {
         }
     }
 
+    /// The conditions under which this curve goes on: its flows' lifetimes, which name no operation, and its domain.
+    pub fn sentinels(&self, context: &Context) -> Outcome<Vec<(Curve, Comparison, &'static str)>> {
+        let lifetimes = self.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal, ""));
+        Ok(lifetimes.chain(self.domain(context)?).collect())
+    }
+
     /// The conditions `curve ~ 0` under which this curve has a value, each with the operation that needs it.
     pub fn domain(&self, context: &Context) -> Outcome<Vec<(Curve, Comparison, &'static str)>> {
         let mut conditions = Vec::new();

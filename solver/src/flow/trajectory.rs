@@ -145,7 +145,7 @@ impl Real {
 
 impl Curve {
     /// For each flow in this curve that may cease to exist: a curve that is 1 for as long as it does.
-    pub fn lifetimes(&self) -> Vec<Curve> {
+    pub(crate) fn lifetimes(&self) -> Vec<Curve> {
         let mut all = Vec::new();
         self.for_each_piece(&mut |piece| {
             if let Piece::State { flow, shift, .. } = piece

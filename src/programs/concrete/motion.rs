@@ -76,9 +76,8 @@ impl Watch<'_> {
 
     /// The conditions under which a curve goes on having values.
     fn lasts(&mut self, curve: &Curve) -> Outcome<Vec<Formula>> {
-        let lifetimes = curve.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal));
-        let domain = curve.domain(self.context)?.into_iter().map(|(curve, comparison, _)| (curve, comparison));
-        Ok(lifetimes.chain(domain).map(|(curve, comparison)| self.atom(curve, comparison)).collect())
+        let sentinels = curve.sentinels(self.context)?;
+        Ok(sentinels.into_iter().map(|(curve, comparison, _)| self.atom(curve, comparison)).collect())
     }
 
     /// The curve of an expression, and the conditions under which the expression has values.

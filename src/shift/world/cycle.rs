@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use hydla_solver::events::Instant;
-use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
+use hydla_solver::{Context, Doubt, Outcome, Real};
 use rustc_hash::FxBuildHasher;
 
 use super::record::Fired;
@@ -13,14 +13,10 @@ use super::state::State;
 use super::{Fallible, Fault, Motion, News, World};
 use crate::measure::Gauge;
 use crate::shift::value::{Cell, Value};
-use crate::simulate::near;
+use crate::stop::{accumulation, suspicion};
 use crate::trace::{Stop, Zeno};
-use crate::zeno::{self, Beat, Course, Cycle, Finding, History, Proof, Rehearsal, Snapshot};
+use crate::zeno::{self, Beat, Course, Cycle, Fate, Finding, History, PARTS, Proof, Rehearsal, Snapshot};
 
-/// The cycles looked back on.
-const SAMPLES: usize = 10;
-/// The parts into which a rehearsal may split.
-const PARTS: usize = 64;
 /// The most numbers that a cycle may change.
 const QUANTITIES: usize = 200;
 
@@ -111,8 +107,7 @@ impl State<'_> {
     /// Looks for a cycle that ends at this point phase and never stops.
     pub(super) fn prove_zeno(&mut self, context: &Context, depth: u64) {
         let (options, watch) = (self.world.run.options, &mut self.zeno);
-        let is_last = options.last_phase().is_some_and(|last| depth + 2 >= last);
-        if watch.proved.is_some() || !watch.history.is_due() && !is_last {
+        if watch.proved.is_some() || !watch.history.is_due(options, depth) {
             return;
         }
         for length in watch.history.lengths(context) {
@@ -135,25 +130,26 @@ impl State<'_> {
                 Ok(Finding::Nothing) | Err(_) => {}
             }
         }
-        watch.is_suspected = options.phase_limit.is_none() && watch.history.is_suspect();
+        watch.is_suspected = watch.history.is_suspect(options);
     }
 
     /// Ends the case with the interval phase just computed, or plans a leap, if a Zeno point is known.
     pub(super) fn heed_zeno(&mut self, context: &Context) -> Fallible<()> {
         let run = self.world.run;
         let Some(found) = &self.zeno.proved else {
-            let why = |time| format!("events pile up near {time}: a Zeno point is suspected, but no proof was found");
-            self.stop = self.zeno.is_suspected.then(|| (Stop::Undecided, why(near(context, &self.world.now.time))));
+            self.stop = self.zeno.is_suspected.then(|| suspicion(context, &self.world.now.time));
             return Ok(());
         };
-        let order = run.limit.as_ref().map_or(Ok(Sign::Negative), |limit| context.compare(&found.proof.time, limit))?;
         let has_limit = found.cells.iter().all(|cell| found.proof.limits.contains_key(cell));
-        if order == Sign::Negative && run.options.past_zeno && has_limit {
-            self.zeno.leaps = true;
-        } else if order != Sign::Positive && run.options.phase_limit.is_none() {
-            let rest = if run.options.past_zeno && !has_limit { "; a variable has no limit to go on from" } else { "" };
-            let why = format!("events accumulate at a Zeno point, {}{rest}", near(context, &found.proof.time));
-            self.stop = Some((Stop::Zeno, why));
+        match found.proof.fate(context, run.options, run.limit.as_ref(), has_limit)? {
+            Fate::Leaps => self.zeno.leaps = true,
+            Fate::Ends => {
+                let rest =
+                    if run.options.past_zeno && !has_limit { "; a variable has no limit to go on from" } else { "" };
+                let (stop, why) = accumulation(context, &found.proof.time);
+                self.stop = Some((stop, why + rest));
+            }
+            Fate::Continues => {}
         }
         Ok(())
     }
@@ -201,8 +197,7 @@ type Player<'a> = (World<'a>, Vec<(Cell, Real)>);
 impl<'s, 'a> Loop<'s, 'a> {
     /// The cycle's point phases, in order.
     fn beats(&self) -> impl Iterator<Item = &'s Beat<Detail>> + use<'s, 'a> {
-        let history = self.history;
-        (0..self.length).rev().filter_map(|steps| history.back(steps))
+        self.history.last(self.length)
     }
 
     /// A number's value in the point phase that many before the last.
@@ -261,16 +256,7 @@ impl Cycle for Loop<'_, '_> {
     }
 
     fn snapshots(&self, context: &Context) -> Outcome<Vec<Snapshot<Cell>>> {
-        let snapshot = |cycles: usize| {
-            let values = self.cells.iter().map(|cell| Some((*cell, self.value(context, cycles * self.length, *cell)?)));
-            Some(Snapshot {
-                time: self.history.back(cycles * self.length)?.now.time.clone(),
-                values: values.collect::<Option<_>>()?,
-            })
-        };
-        let mut snapshots: Vec<_> = (0..=self.history.repeats(self.length, SAMPLES)).map_while(snapshot).collect();
-        snapshots.reverse();
-        Ok(snapshots)
+        Ok(self.history.snapshots(self.length, &self.cells, |steps, cell| self.value(context, steps, cell)))
     }
 
     fn stations(&self, key: &Cell) -> Vec<Real> {

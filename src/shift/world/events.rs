@@ -6,7 +6,7 @@ use hydla_solver::{Context, Doubt, Real};
 
 use super::watch::{Concern, Role};
 use super::{Fallible, Fault, Side, World};
-use crate::simulate::near;
+use crate::stop::{near, obstruction};
 use crate::trace::Stop;
 
 /// Without a time limit: how often guards may change in a row with no transition to show for it.
@@ -87,15 +87,10 @@ impl World<'_> {
     }
 
     fn obstructed(&self, context: &Context, obstacle: Obstacle, watcher: u32) -> Fault {
-        let (stop, what) = match obstacle {
-            Obstacle::Escapes => (Stop::BlowUp, "the solution escapes to infinity".into()),
-            Obstacle::Domain(operation) => (Stop::BlowUp, format!("the solution leaves the domain of {operation}")),
-            Obstacle::Undecided(question) => (Stop::Undecided, format!("cannot decide {question}")),
-        };
-        let hint = if self.run.limit.is_none() && what.contains("work") { "; give a time limit with -t" } else { "" };
+        let (stop, what, advice) = obstruction(&obstacle, self.run.limit.as_ref());
         let subject = if let Role::Guard(_) = self.watchers[watcher].role { "guard" } else { "equation" };
         let (circumstances, place) =
             (self.circumstances(context, self.watchers[watcher].owner), self.run.source.place(self.place(watcher)));
-        Fault::Stop(stop, format!("{what}, {circumstances}, following the {subject} at {place}{hint}"))
+        Fault::Stop(stop, format!("{what}, {circumstances}, following the {subject} at {place}{advice}"))
     }
 }

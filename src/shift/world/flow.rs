@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hydla_solver::events::Formula;
 use hydla_solver::flow::{Curve, Problem, Slot, Start, Wave};
-use hydla_solver::{Comparison, Context, Doubt, Real, Term};
+use hydla_solver::{Context, Doubt, Real, Term};
 use petgraph::unionfind::UnionFind;
 
 use super::evaluate::Guesses;
@@ -170,18 +170,17 @@ impl World<'_> {
 
     /// Watches that a new curve keeps its value: that no flow escapes, and no function leaves its domain.
     fn post_sentinels(&mut self, context: &Context, watcher: u32, cell: Cell, has_moved: bool) -> Fallible<()> {
-        let (mut conditions, span) = (Vec::new(), self.place(watcher));
-        let curve = match (self.slot(cell).motion.clone(), self.watchers[watcher].value.clone()) {
+        let span = self.place(watcher);
+        let conditions = match (self.slot(cell).motion.clone(), self.watchers[watcher].value.clone()) {
             (Some(_), _) if !has_moved => return Ok(()),
-            (Some(motion), _) => {
-                conditions.extend(motion.curve.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal, "")));
-                Ok(motion.curve.clone())
+            (Some(motion), _) => motion.curve.sentinels(context),
+            (None, Value::Moving(term)) if is_partial(&term) => {
+                self.ahead(context, &term).and_then(|curve| curve.domain(context))
             }
-            (None, Value::Moving(term)) if is_partial(&term) => self.ahead(context, &term),
-            (None, _) => Ok(Real::ZERO.into()),
+            (None, _) => Ok(Vec::new()),
         };
         let located = |world: &Self, doubt: Doubt| world.located(context, cell.0, span, doubt.into());
-        conditions.extend(curve.and_then(|curve| curve.domain(context)).map_err(|doubt| located(self, doubt))?);
+        let conditions = conditions.map_err(|doubt| located(self, doubt))?;
         let (mut sentinels, mut atoms) = (Vec::new(), Vec::new());
         for (curve, comparison, operation) in conditions {
             if !comparison.holds(curve.germ(context).map_err(|doubt| located(self, doubt))?.sign) {

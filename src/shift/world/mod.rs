@@ -33,8 +33,8 @@ use super::foreign::Foreign;
 use super::model::{Event, Expr, Field, Kind, Model, Sort};
 use super::value::{Cell, GLOBAL, Id, Value};
 use crate::options::Options;
-use crate::simulate::near;
 use crate::source::{Error, Source, Span};
+use crate::stop::{ending, near};
 use crate::trace::{Stop, Warning};
 use evaluate::Frame;
 use race::Log;
@@ -349,7 +349,7 @@ impl<'a> World<'a> {
     /// Gives a doubt the component, the time and the place.
     fn located(&self, context: &Context, id: Id, span: Span, fault: Fault) -> Fault {
         let Fault::Doubt(doubt @ (Doubt::Undefined(_) | Doubt::Undecided(_))) = fault else { return fault };
-        let (stop, why) = crate::simulate::ending(doubt);
+        let (stop, why) = ending(doubt);
         Fault::Stop(stop, format!("{why}, {} ({})", self.circumstances(context, id), self.run.source.place(span)))
     }
 

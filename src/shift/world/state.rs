@@ -11,12 +11,12 @@ use super::race::Ending;
 use super::{Fallible, Fault, News, Run, World};
 use crate::explore::{Node, explore};
 use crate::measure::Gauge;
-use crate::options::Options;
+use crate::options::{Options, value_of};
 use crate::shift::model::Sort;
 use crate::shift::value::{GLOBAL, Value};
 use crate::shift::{Network, foreign};
-use crate::simulate::{constant, ending, near};
 use crate::source::Error;
+use crate::stop::{ending, near};
 use crate::trace::{Kind, Phase, Stop, Warning, Zeno};
 
 /// The transitions that are listed of a chain that does not end.
@@ -48,7 +48,7 @@ pub fn run(network: &Network, options: &Options, sink: &mut dyn FnMut(Phase) -> 
     for (name, value) in &options.fixed {
         let index = model.globals.iter().position(|global| *global.name == **name && global.sort == Sort::Number);
         let index = index.ok_or_else(|| Error::new(format!("--set {name}: the program has no such global number")))?;
-        fixed.push((index, constant(&format!("--set {name}"), value)?));
+        fixed.push((index, value_of(&format!("--set {name}"), value)?));
     }
     if options.phase_limit == Some(0) {
         return Ok(());

@@ -1,9 +1,9 @@
 //! Surfaces: the terms whose signs decide guards and switches. Equal ones share what is known of their zeros.
 
-use hydla_solver::events::{Formula, Instant, Track};
+use hydla_solver::events::{Formula, Instant, Track, pin};
 use hydla_solver::flow::{Curve, Wave};
 use hydla_solver::{Context, Outcome, Real, Sign, Term};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::evaluate::Guesses;
 use super::{Side, World};
@@ -213,22 +213,20 @@ impl World<'_> {
     /// Takes in that some surfaces are zero now: each gives one of its variables a simpler form, or is assumed zero.
     pub(super) fn pin(&mut self, context: &Context, zeros: &[u32]) {
         let terms = Vec::from_iter(zeros.iter().map(|surface| self.surfaces.term(*surface)));
-        let (weight, mut pinned) = (|x: &Real| (!x.is_exact(), x.size()), rustc_hash::FxHashSet::default());
+        let mut pinned = FxHashSet::default();
         for term in &terms {
-            let mut best: Option<(Cell, Real, Real)> = None;
+            let mut candidates = Vec::new();
             for cell in variables(term).into_iter().filter(|cell| !pinned.contains(cell)) {
                 let old = self.value(context, cell).map(|value| value.number());
                 let solved = || term.solved_for(&|leaf| *leaf == Leaf::Variable(cell));
                 if let Some(old) = old.ok().filter(|old| old.rational().is_none())
                     && let Some(Ok(new)) = solved().map(|solved| self.present(context, &solved))
-                    && (!old.is_exact() || weight(&new) < weight(&old))
-                    && best.as_ref().is_none_or(|best| weight(&old) > weight(&best.1))
                 {
-                    best = Some((cell, old, new));
+                    candidates.push((cell, old, new));
                 }
             }
-            if let Some((cell, _, value)) = best {
-                self.slot_mut(cell).value = Value::Number(value.compact());
+            if let Some((cell, value)) = pin(candidates) {
+                self.slot_mut(cell).value = Value::Number(value);
                 pinned.insert(cell);
             }
         }

@@ -1,0 +1,46 @@
+//! Why a case stops, in the words that the languages share.
+
+use hydla_solver::roots::Obstacle;
+use hydla_solver::{Context, Doubt, Real};
+
+use crate::trace::Stop;
+
+/// A time in words.
+pub(crate) fn near(context: &Context, time: &Real) -> String {
+    let range = if time.is_symbolic() { context.interval(time) } else { time.tight() };
+    let [lo, hi] = [range.lo(), range.hi()].map(|end| format!("{:?}", end as f32));
+    if lo == hi { format!("t ≈ {lo}") } else { format!("t between about {lo} and {hi}") }
+}
+
+/// How a doubt that is no split ends a case.
+pub(crate) fn ending(doubt: Doubt) -> (Stop, String) {
+    match doubt {
+        Doubt::Undecided(question) => (Stop::Undecided, format!("cannot decide {question}")),
+        Doubt::Undefined(what) => (Stop::BlowUp, format!("there is no value: {what}")),
+        Doubt::Interrupted => (Stop::Interrupted, "the run was interrupted".into()),
+        Doubt::Split(_) => (Stop::Undecided, "cannot decide a question that depends on a value left free".into()),
+    }
+}
+
+/// How an obstacle to the search for events ends a case, and the advice that closes the sentence.
+pub(crate) fn obstruction(obstacle: &Obstacle, limit: Option<&Real>) -> (Stop, String, &'static str) {
+    match obstacle {
+        Obstacle::Escapes => (Stop::BlowUp, "the solution escapes to infinity".into(), ""),
+        Obstacle::Domain(operation) => (Stop::BlowUp, format!("the solution leaves the domain of {operation}"), ""),
+        Obstacle::Undecided(question) => {
+            let advice = if limit.is_none() && question.contains("work") { "; give a time limit with -t" } else { "" };
+            (Stop::Undecided, format!("cannot decide {question}"), advice)
+        }
+    }
+}
+
+/// The stop at a proved Zeno point.
+pub(crate) fn accumulation(context: &Context, time: &Real) -> (Stop, String) {
+    (Stop::Zeno, format!("events accumulate at a Zeno point, {}", near(context, time)))
+}
+
+/// The stop where events pile up with no proof.
+pub(crate) fn suspicion(context: &Context, time: &Real) -> (Stop, String) {
+    let time = near(context, time);
+    (Stop::Undecided, format!("events pile up near {time}: a Zeno point is suspected, but no proof was found"))
+}
