@@ -13,8 +13,8 @@ fn every_command_prints_what_the_page_shows() {
             std::fs::write(folder.path().join("ball.hydla"), text).unwrap();
             continue;
         }
-        for session in text.split("$ hydla ").skip(1) {
-            let (flags, shown) = session.split_once('\n').unwrap();
+        for command in text.split("$ hydla ").skip(1) {
+            let (flags, shown) = command.split_once('\n').unwrap();
             let run = hydla_in(folder, &flags.replace('"', ""), "");
             assert!(run.status <= 1 && run.err.is_empty(), "{flags}: {}", run.err);
             for line in shown.lines() {
