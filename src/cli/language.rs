@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use super::arguments::{Flags, Graph, Input};
 use super::{compatibility, console};
 use crate::model::{Constraint, Model, Module};
+use crate::notation::count;
 use crate::options::Options;
 use crate::report::verdict::Entry;
 use crate::report::{Filter, Format, Settings, dot};
@@ -72,9 +73,9 @@ pub(super) fn load(input: &Input) -> Result<Box<dyn Program>, Error> {
 
 impl Program for Model {
     fn outline(&self) -> String {
-        let count = |n: usize, noun: &str| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
-        let (modules, variables) = (count(self.modules.len(), "module"), count(self.variables.len(), "variable"));
-        format!("{modules}, {variables}, {}", count(self.assertions.len(), "assertion"))
+        let (modules, variables) =
+            (count(self.modules.len(), "module", "modules"), count(self.variables.len(), "variable", "variables"));
+        format!("{modules}, {variables}, {}", count(self.assertions.len(), "assertion", "assertions"))
     }
 
     fn describe(&self, settings: &mut Settings, format: Format) {

@@ -3,15 +3,12 @@
 use std::sync::Arc;
 
 use dashu::base::{Abs, BitTest, Signed, UnsignedAbs};
-use dashu::integer::UBig;
 use hydla_solver::{Function, Rational, Term};
 
 use super::expander::{MAX_DEPTH, too_deep};
 use super::{Expr, Leaf, Quantity};
-use crate::source::{Error, Span};
-
-/// The most bits in the numerator or the denominator of a constant: about 20,000 digits.
-const MAX_BITS: usize = 1 << 16;
+use crate::source::limits::{MAX_BITS, too_large};
+use crate::source::{Error, Span, literal};
 
 /// The largest constant exponent.
 const MAX_EXPONENT: u32 = 100_000;
@@ -187,25 +184,4 @@ fn derivative(term: &Expr, span: Span) -> Result<Expr, Error> {
                 .with_hint("give the expression a variable of its own"));
         }
     })
-}
-
-/// The error for a constant past [`MAX_BITS`].
-fn too_large(span: Span) -> Error {
-    Error::at(span, format!("this number is past the limit of {MAX_BITS} bits"))
-}
-
-/// The exact value of a decimal number.
-pub(crate) fn literal(text: &str, span: Span) -> Result<Rational, Error> {
-    if let Ok(small) = text.parse::<i64>() {
-        return Ok(small.into());
-    }
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let exponent = exponent.parse::<i32>().map_err(|_| too_large(span))? as i64 - fraction.len() as i64;
-    if mantissa.len().max(exponent.unsigned_abs() as usize) > MAX_BITS * 3 / 10 {
-        return Err(too_large(span));
-    }
-    let digits = Rational::from([whole, fraction].concat().parse::<UBig>().map_err(|_| too_large(span))?);
-    let scale = Rational::from(UBig::from(10u8).pow(exponent.unsigned_abs() as usize));
-    Ok(if exponent < 0 { digits / scale } else { digits * scale })
 }

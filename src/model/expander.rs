@@ -71,11 +71,9 @@ impl Library {
             return Error::at(span, format!("`{name}` takes {} argument{plural}, not {arity}", formals.len()))
                 .with_hint(format!("it is defined as `{name}({})`", formals.join(", ")));
         }
-        let error = Error::at(span, format!("`{name}` is not defined"));
-        match closest(name, self.by_name.keys().map(|name| &**name)) {
-            Some(other) => error.with_hint(format!("did you mean `{other}`?")),
-            None => error.with_hint(format!("define it as `{name} <=> ….`; a variable starts with a small letter")),
-        }
+        Error::at(span, format!("`{name}` is not defined"))
+            .with_hint(format!("define it as `{name} <=> ….`; a variable starts with a small letter"))
+            .with_guess(closest(name, self.by_name.keys().map(|name| &**name)))
     }
 }
 

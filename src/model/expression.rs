@@ -176,11 +176,9 @@ impl Expander<'_> {
             return Error::at(span, format!("`{name}` is not a number"))
                 .with_hint("a variable starts with a small letter; the constants are `Pi` and `E`");
         }
-        let error = Error::at(span, format!("unknown function `{name}`"));
-        match closest(name, FUNCTIONS.iter().map(|entry| entry.1).chain(DERIVED)) {
-            Some(other) => error.with_hint(format!("did you mean `{other}`?")),
-            None => error.with_hint(format!("for a product, write `{name}*(…)`")),
-        }
+        Error::at(span, format!("unknown function `{name}`"))
+            .with_hint(format!("for a product, write `{name}*(…)`"))
+            .with_guess(closest(name, FUNCTIONS.iter().map(|entry| entry.1).chain(DERIVED)))
     }
 }
 

@@ -12,8 +12,6 @@ mod survey;
 mod tests;
 mod text;
 
-pub(crate) use arithmetic::literal;
-
 use std::convert::Infallible;
 use std::sync::Arc;
 

@@ -217,3 +217,8 @@ fn is_coefficient<V>(a: &Term<V>, b: &Term<V>) -> bool {
     let a = if let Term::Neg(a) = a { a } else { a };
     matches!(a, Term::Number(q) if q.denominator().is_one()) && follows(b)
 }
+
+/// So many of something.
+pub(crate) fn count(n: usize, one: &str, many: &str) -> String {
+    format!("{n} {}", if n == 1 { one } else { many })
+}

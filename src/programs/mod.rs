@@ -15,6 +15,7 @@ use std::sync::atomic::Ordering;
 use hydla_solver::elimination::Eliminator;
 use hydla_solver::{Context, Doubt, Real};
 
+use crate::notation::count;
 use crate::options::Options;
 use crate::source::{Error, Source, closest};
 use crate::trace::Warning;
@@ -54,11 +55,6 @@ pub(crate) struct Answer {
 /// Runs a parser, whose descent and trees are deep, on a stack of its own.
 fn deep<T>(read: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(crate::STACK / 8, crate::STACK / 4, read)
-}
-
-/// So many of something.
-fn count(n: usize, one: &str, many: &str) -> String {
-    format!("{n} {}", if n == 1 { one } else { many })
 }
 
 /// An eliminator with the work that the options allow, which heeds their interruption.
@@ -101,10 +97,7 @@ impl Hybrid {
         for (name, value) in &options.fixed {
             let Some(var) = names.iter().position(|known| **known == **name) else {
                 let error = Error::new(format!("`--set` names `{name}`, which the program does not have"));
-                let similar = closest(name, names.iter().map(|known| &**known));
-                return Err(similar
-                    .iter()
-                    .fold(error, |error, name| error.with_hint(format!("did you mean `{name}`?"))));
+                return Err(error.with_guess(closest(name, names.iter().map(|known| &**known))));
             };
             let value = Context::plain().evaluate(value, &mut |never| match *never {});
             state[var] = Some(value.map_err(|doubt| Error::new(format!("`--set {name}`: {}", reason(doubt))))?);

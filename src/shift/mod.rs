@@ -10,6 +10,7 @@ mod world;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use crate::notation::count;
 use crate::options::Options;
 use crate::source::{Error, Source};
 use crate::trace::Phase;
@@ -32,11 +33,10 @@ impl Network {
 
     /// What it consists of.
     pub fn outline(&self) -> String {
-        let count = |n: usize, noun: &str| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
         let Model { kinds, globals, .. } = &self.model;
-        let transitions = count(kinds.iter().map(|kind| kind.transitions.len()).sum(), "transition");
-        let globals = count(globals.iter().filter(|global| !global.name.is_empty()).count(), "global");
-        format!("{}, {transitions}, {globals}", count(kinds.len(), "type"))
+        let transitions = count(kinds.iter().map(|kind| kind.transitions.len()).sum(), "transition", "transitions");
+        let globals = count(globals.iter().filter(|global| !global.name.is_empty()).count(), "global", "globals");
+        format!("{}, {transitions}, {globals}", count(kinds.len(), "type", "types"))
     }
 
     /// Streams its phases, depth first.

@@ -53,6 +53,14 @@ impl Error {
         self
     }
 
+    /// Suggests the name that was probably meant, if there is one, in place of other advice.
+    pub(crate) fn with_guess(self, name: Option<&str>) -> Error {
+        match name {
+            Some(name) => self.with_hint(format!("did you mean `{name}`?")),
+            None => self,
+        }
+    }
+
     /// Says which text the span refers to, unless that is known already.
     pub(crate) fn within(mut self, source: &Arc<Source>) -> Error {
         self.0.source.get_or_insert_with(|| source.clone());

@@ -3,11 +3,13 @@
 mod decode;
 mod error;
 pub(crate) mod limits;
+mod literal;
 pub(crate) mod macros;
 
 pub(crate) use decode::decode;
 pub use error::Error;
 pub(crate) use error::{Severity, closest};
+pub(crate) use literal::literal;
 
 use std::io::Read;
 use std::ops::Range;

@@ -7,10 +7,9 @@ use hydla_solver::{Comparison, Function, Term};
 
 use super::token::Token;
 use super::{Definition, Parsed, Parser, Sort, unsupported};
-use crate::model::literal;
 use crate::notation::FUNCTIONS;
 use crate::programs::tree::{Condition, Expr, Leaf};
-use crate::source::{Error, Span, closest};
+use crate::source::{Error, Span, closest, literal};
 
 /// The most nodes in a term, which also bounds its depth.
 const MAX_NODES: usize = 10_000;
@@ -319,10 +318,7 @@ impl<'s> Parser<'s> {
                 let known = FUNCTIONS.iter().map(|entry| entry.1).chain(["sqrt", "min", "max"]);
                 let error = Error::at(span, format!("there is no function `{name}` of {} arguments", arguments.len()));
                 let similar = closest(name, known).filter(|similar| *similar != name);
-                return Err(similar
-                    .iter()
-                    .fold(error, |e, name| e.with_hint(format!("did you mean `{name}`?")))
-                    .into());
+                return Err(error.with_guess(similar).into());
             }
         })
     }

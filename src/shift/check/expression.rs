@@ -3,11 +3,10 @@
 use hydla_solver::{Comparison, Real};
 
 use super::{Checker, unknown};
-use crate::model::literal;
 use crate::shift::model::{Access, Builtin, Expr, Field, Op, Operator, Quantifier, Shape, Sort};
 use crate::shift::syntax::tree::{Form, Ident, Tree};
 use crate::shift::value::Value;
-use crate::source::{Error, Span};
+use crate::source::{Error, Span, literal};
 
 type Typed = Result<(Op, Sort), Error>;
 

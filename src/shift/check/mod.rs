@@ -82,11 +82,7 @@ pub fn external(signature: &Signature, formals: &[Ident], body: &Tree) -> Result
 
 /// The error for a name that is not among some.
 fn unknown<'a>(span: Span, message: String, name: &str, known: impl IntoIterator<Item = &'a Name>) -> Error {
-    let error = Error::at(span, message);
-    match closest(name, known.into_iter().map(|name| &**name)) {
-        Some(other) => error.with_hint(format!("did you mean `{other}`?")),
-        None => error,
-    }
+    Error::at(span, message).with_guess(closest(name, known.into_iter().map(|name| &**name)))
 }
 
 fn twice(name: &Ident) -> Error {
