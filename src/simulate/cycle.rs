@@ -232,7 +232,7 @@ impl<'s, 'a> Loop<'s, 'a> {
     /// The end of a rehearsal, if all but the cycle's quantities are as they were.
     fn returned(&self, context: &Context, end: &State) -> Option<Snapshot<Quantity>> {
         let (start, Stage::Point(point)) = (self.state, &end.stage) else { return None };
-        let kept = |(var, (a, b)): (Var, (&Option<Arc<Motion>>, &Option<Arc<Motion>>))| {
+        let kept = |(var, (a, b)): (Var, (&Option<_>, &Option<_>))| {
             self.vars.contains(&var) || a.as_ref().map(Arc::as_ptr) == b.as_ref().map(Arc::as_ptr)
         };
         let same = (&start.truth, &start.latched, &start.dropped, &start.parameters)

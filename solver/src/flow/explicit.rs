@@ -9,6 +9,9 @@ use crate::number::{Generator, Role};
 use crate::taylor::Input;
 use crate::{Doubt, Outcome, Real, Sign, Term};
 
+/// An equation, the given ones that it comes from, and how often it was differentiated.
+type Derived = (Term<Slot>, Vec<usize>, u32);
+
 /// An equation that cannot be solved for a highest derivative is differentiated at most this often.
 const INDEX: u32 = 3;
 /// Nodes in one solved equation.
@@ -81,7 +84,7 @@ impl<V: Clone> Solver<'_, V> {
             }
             slot => Term::Leaf(slot),
         };
-        let mut rows: Vec<(Term<Slot>, Vec<usize>, u32)> =
+        let mut rows: Vec<Derived> =
             self.pending.iter().map(|e| (self.problem.equations[*e].map(&mut leaf), vec![*e], 0)).collect();
         let mut state = Elimination::default();
         for (variable, order) in rows.iter().flat_map(|row| unknowns(&row.0)) {
@@ -118,11 +121,7 @@ impl<V: Clone> Solver<'_, V> {
     }
 
     /// An equation, a highest derivative that it can be solved for, and its value.
-    fn pivot(
-        &self,
-        state: &Elimination,
-        rows: &[(Term<Slot>, Vec<usize>, u32)],
-    ) -> Outcome<Option<(usize, Quantity, Term<Slot>)>> {
+    fn pivot(&self, state: &Elimination, rows: &[Derived]) -> Outcome<Option<(usize, Quantity, Term<Slot>)>> {
         for (index, (term, ..)) in rows.iter().enumerate() {
             let mut tops = state.tops(term);
             tops.sort_by_key(|top| std::cmp::Reverse(top.1));
@@ -187,9 +186,9 @@ impl<V: Clone> Solver<'_, V> {
     fn differentiate(
         &self,
         state: &mut Elimination,
-        (term, sources, round): (Term<Slot>, Vec<usize>, u32),
+        (term, sources, round): Derived,
         others: usize,
-    ) -> Step<Option<(Term<Slot>, Vec<usize>, u32)>> {
+    ) -> Step<Option<Derived>> {
         let tops = state.tops(&term);
         if tops.len() > others + 1 {
             return Ok(Ok(None));

@@ -175,7 +175,7 @@ impl Search<'_> {
         let mut degenerate = false;
         for value in values {
             let context = self.context;
-            let in_half_turn = || Ok(context.compare(&context.abs(&value)?, &Real::pi().half())?);
+            let in_half_turn = || context.compare(&context.abs(&value)?, &Real::pi().half());
             let inverse = match function {
                 Function::Exp if context.sign(&value)? == Sign::Positive => value.log(),
                 Function::Log => value.exp(),
