@@ -48,13 +48,15 @@ pub struct Context {
     /// Shared with the contexts that a question opens; `None` between questions.
     fuel: Rc<Cell<Option<usize>>>,
     pub(crate) nesting: Cell<u32>,
+    /// The cells that share the boxes of the current question.
+    pub(crate) cells: Cell<usize>,
 }
 
 impl Context {
     /// The context of a region.
     pub fn new(region: Region) -> Context {
         let (zeros, learnt, fuel, nesting) = Default::default();
-        Context { region, zeros, learnt, interrupt: None, stretches: None, fuel, nesting }
+        Context { region, zeros, learnt, interrupt: None, stretches: None, fuel, nesting, cells: Cell::new(1) }
     }
 
     /// The context in which no symbol is constrained.
@@ -90,6 +92,7 @@ impl Context {
             stretches: self.stretches.clone(),
             fuel,
             nesting: self.nesting.clone(),
+            cells: self.cells.clone(),
         }
     }
 

@@ -343,7 +343,9 @@ impl Motion {
         let stand_ins = reach
             .map(|reach| zeno::mean_value_curves(context, &curve, order, reach, (state.depth, var)))
             .transpose()?;
+        let ranged = curve.is_integrated() && !curve.symbols().is_empty();
         Ok(Motion {
+            ranged,
             curve,
             origin: state.now.origin.clone(),
             order,

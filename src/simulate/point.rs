@@ -142,7 +142,9 @@ impl<'a> PointPhase<'a> {
 
     /// Whether a variable's motion could simply go on.
     pub fn is_steady(&self, values: &Values, var: Var) -> bool {
-        let Some(motion) = self.state.motions[var as usize].as_ref().filter(|_| self.event.limits.is_none()) else {
+        let Some(motion) =
+            self.state.motions[var as usize].as_ref().filter(|motion| self.event.limits.is_none() && !motion.ranged)
+        else {
             return false;
         };
         let mut starts = (0..motion.order + u8::from(motion.chosen)).map(|order| Quantity { var, order });

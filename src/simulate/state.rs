@@ -41,6 +41,9 @@ pub(super) struct Motion {
     pub system: u64,
     /// Whether it is one of several solutions, or its equations were differentiated to solve them.
     pub chosen: bool,
+    /// Whether it is integrated over a range of parameters. Such a motion starts anew at its events: there the
+    /// spread along the orbit goes into the time, and leaves a far smaller set of states.
+    pub ranged: bool,
     /// Curves that stand in for the derivatives, in the rehearsal of a contracting cycle.
     pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
@@ -230,7 +233,7 @@ impl<'a> State<'a> {
     /// Whether no event can touch a variable any more.
     pub fn is_given(&self, var: Var) -> bool {
         self.rules.variables[var as usize].given.is_some()
-            && self.motions[var as usize].is_some()
+            && self.motions[var as usize].as_ref().is_some_and(|motion| !motion.ranged)
             && !self.run.options.recompute
     }
 

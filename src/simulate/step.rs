@@ -13,6 +13,7 @@ use super::point::PointPhase;
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, News, Point, Snag, Stage, State};
+use crate::model::Var;
 use crate::source::Error;
 use crate::stop::ending;
 use crate::trace::{Conflict, Stop};
@@ -120,6 +121,10 @@ impl<'a> State<'a> {
         }
         scope.open_rules(self, &Vec::from_iter(event.changes.iter().map(|change| change.0)));
         scope.open_vars(self, &self.restless);
+        let is_ranged = |var: &Var| self.motions[*var as usize].as_ref().is_some_and(|motion| motion.ranged);
+        let read =
+            event.changes.iter().flat_map(|change| self.rules[change.0].mentions.all()).map(|quantity| quantity.var);
+        scope.open_vars(self, &Vec::from_iter(read.filter(is_ranged)));
         self.search(&phase, scope, |scope, closed| {
             let Closed { solution, choices, .. } = closed;
             let steady = scope.vars.iter().copied().filter(|var| phase.is_steady(&solution, *var)).collect();

@@ -155,6 +155,11 @@ fn zeno_points() {
 }
 
 #[test]
+fn examples_with_answers() {
+    each(models("hydla-examples").into_iter().filter(|model| model.text.contains("//> ")).collect(), answers);
+}
+
+#[test]
 fn the_semantics_paper() {
     each(models("papers/ueda-hosobe-ishii"), answers);
 }

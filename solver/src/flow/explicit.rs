@@ -4,7 +4,7 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::system::{Slot, Solver, Step, Trouble, attempt};
-use super::{Curve, Trajectory};
+use super::{Curve, Trajectory, Wave};
 use crate::number::{Generator, Role};
 use crate::taylor::Input;
 use crate::{Doubt, Outcome, Real, Sign, Term};
@@ -260,6 +260,12 @@ impl<V: Clone> Solver<'_, V> {
         };
         let mut curves: Vec<Option<Curve>> =
             states.iter().zip(&initial).map(|(q, x)| resting.contains(q).then(|| x.clone().into())).collect();
+        for (own, state) in states.iter().enumerate() {
+            let is_read = slopes.iter().enumerate().any(|(other, slope)| other != own && slope.mentions(&is(*state)));
+            if curves[own].is_none() && !is_read {
+                curves[own] = self.torricelli(*state, &slopes[own], &initial[own])?;
+            }
+        }
         let mut groups = UnionFind::new(states.len());
         for own in (0..states.len()).filter(|own| curves[*own].is_none()) {
             unknowns(&slopes[own])
@@ -296,6 +302,26 @@ impl<V: Clone> Solver<'_, V> {
             attempt!(self.accept(&[*variable], vec![curve], sources, top));
         }
         Ok(Ok(()))
+    }
+
+    /// The solution of x′ = k·√x from above zero. A tank drains in finite time, to where no Taylor step reaches.
+    fn torricelli(&self, state: Quantity, slope: &Term<Slot>, start: &Real) -> Outcome<Option<Curve>> {
+        let constant = |slot: &Slot| if let Slot::Known(curve) = slot { curve.constant().cloned() } else { None };
+        if !slope.fits(64) || slope.mentions(&|slot| !is(state)(slot) && constant(slot).is_none()) {
+            return Ok(None);
+        }
+        let x = Real::from(Generator::symbol(Role::Unknown, 0, 0, "x"));
+        let rate = self.context.evaluate(slope, &mut |slot| Ok(constant(slot).unwrap_or_else(|| x.clone())))?;
+        let is_root = rate.term_count() == 1 && (&rate * &rate).over(&x).is_some_and(|square| !square.has_unknowns());
+        let (true, Some(first)) = (is_root && self.context.sign(start)? == Sign::Positive, self.initially(slope)?)
+        else {
+            return Ok(None);
+        };
+        // √x moves at the constant speed x′/2√x. Its own root keeps the curve from going on past zero.
+        let root = self.context.root(start, 2)?;
+        let line = Curve::Wave(Wave::polynomial(vec![root.clone(), self.context.divide(&first, &root)?.half()]));
+        let edged = || line.tree().pow(Term::Number(crate::algebra::integer::ratio(1, 2))).pow(Term::integer(4)).into();
+        Ok(Some(if self.context.sign(&first)? == Sign::Negative { edged() } else { line.mul(&line) }))
     }
 
     /// The states that keep their initial values, since their slopes are zero for as long as they do.

@@ -132,6 +132,10 @@ impl Curve {
     }
 }
 
+fn is_even_root(term: &Term<Piece>) -> bool {
+    matches!(term, Term::Pow(_, exponent) if exponent.rational().is_some_and(|q| q.denominator() % 2u8 == 0))
+}
+
 /// A wave with the sign of `term - level`.
 fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<Curve>> {
     let wave = |term: &Term<Piece>| context.fold(term).map(|curve| Some(curve).filter(|curve| curve.wave().is_some()));
@@ -166,9 +170,36 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
             }
             signed(rising, peel(context, u, context.power(c, &(crate::Rational::ONE / q).into())?.into())?)
         }
+        // A whole power of a root rises with it.
+        (Term::Pow(root, n), Some((c, sign)))
+            if is_even_root(root)
+                && let Some(n) = n.rational().filter(|n| n.is_int() && *n > crate::Rational::ZERO) =>
+        {
+            if sign == Sign::Negative {
+                Some(Real::ONE.into())
+            } else {
+                peel(context, root, context.power(c, &(crate::Rational::ONE / n).into())?.into())?
+            }
+        }
         (Term::Apply(Function::Exp, u), Some((c, Sign::Positive))) => peel(context, u, c.log().into())?,
         (Term::Apply(Function::Exp, _), Some(_)) => Some(Real::ONE.into()),
         (Term::Apply(Function::Log, u), Some((c, _))) => peel(context, u, c.exp().into())?,
+        (Term::Apply(Function::Acos, u), _) => {
+            let complement = Curve::from(Real::pi().half()).sub(&level);
+            signed(Sign::Negative, peel(context, &(**u).clone().apply(Function::Asin), complement)?)
+        }
+        (Term::Apply(function @ (Function::Asin | Function::Atan | Function::Tanh), u), Some((c, sign))) => {
+            let (bound, inverse) = match function {
+                Function::Asin => (Real::pi().half(), Function::Sin),
+                Function::Atan => (Real::pi().half(), Function::Tan),
+                _ => (Real::ONE, Function::Atanh),
+            };
+            match context.compare(&context.abs(c)?, &bound)? {
+                Sign::Negative => peel(context, u, c.apply(inverse).into())?,
+                Sign::Zero if inverse == Function::Sin => peel(context, u, c.sin().into())?,
+                _ => signed(-sign, Some(Real::ONE.into())),
+            }
+        }
         (Term::Apply(Function::Tan, u), _) => {
             let [sin, cos] = [Function::Sin, Function::Cos].map(|function| (**u).clone().apply(function));
             peel(context, &(sin / cos), level)?

@@ -90,12 +90,20 @@ impl Context {
         effort: Effort,
         test: &mut dyn FnMut(&Tile) -> Answer,
     ) -> Outcome<Vec<Node>> {
+        // In one dimension boxes buy digits. In more they only line a boundary, with cells that every later question
+        // must visit.
+        let ranges = first.iter().filter(|(symbol, range)| symbols.contains(symbol) && range.width() > 0.0).count();
+        let boxes = (effort.boxes() / if ranges > 1 { 4 } else { 1 } / self.cells.get().max(1)).max(if ranges > 1 {
+            7
+        } else {
+            effort.boxes().min(160)
+        });
         let mut nodes = vec![Node::Leaf(test(&first))];
         let mut pending = VecDeque::from([(0, first.clone())]);
         while let Some((index, tile)) = pending.pop_front() {
             self.proceed()?;
             if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
-                && nodes.len() < effort.boxes()
+                && nodes.len() < boxes
                 && let Some((level, at, halves)) = halve(&tile, &first, symbols)
             {
                 nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);

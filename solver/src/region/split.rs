@@ -5,7 +5,7 @@ use super::{Answer, Block, Cell, Known, Question, Region, Span};
 use crate::algebra::integer;
 use crate::context::open_question;
 use crate::enclosure::Enclosure;
-use crate::number::{Generator, Kind, Lens, Tile};
+use crate::number::{Generator, Kind, Lens, Tile, Traits};
 use crate::{Comparison, Context, Doubt, Outcome, Real, Sign};
 
 impl Context {
@@ -70,7 +70,8 @@ impl Context {
 
     /// The sign of a product with a curve's slope at its crossing. Enclosures could not tell it next to a graze.
     fn sign_by_construction(&self, x: &Real) -> Option<Sign> {
-        let p = Some(x.numerator()).filter(|_| !x.is_exact() && self.nesting.get() < 4)?;
+        let p = Some(x.numerator())
+            .filter(|_| x.traits().has(Traits::OPAQUE.with(Traits::IMPLICIT)) && self.nesting.get() < 4)?;
         let plain = |rest: Real| self.interval(&rest).sign();
         let opened = p.common_monomial().factors().iter().find_map(|(generator, _)| {
             let Kind::Opaque(inner) = generator.kind() else { return None };
@@ -99,6 +100,7 @@ impl Context {
         mut on_cell: impl FnMut(&Cell) -> Outcome<Vec<(Cell, Answer)>>,
     ) -> Outcome<Answer> {
         let (block, others) = self.region().joined(symbols);
+        self.cells.set(block.0.len());
         let mut groups: Vec<(Answer, Vec<Cell>)> = Vec::new();
         for cell in &block.0 {
             for (piece, answer) in on_cell(cell)? {

@@ -198,6 +198,17 @@ impl Context {
             }
         };
         let height = self.divide(&-constant, &radius)?;
+        // The phase is within a quarter turn of 0, so algebraic signs tell where the angles lie.
+        let (start, ahead, turn) = (self.sign(&(cos + constant))?, self.sign(cos)?, Real::pi() + Real::pi());
+        if room == Sign::Positive && start != Sign::Zero && ahead != Sign::Zero {
+            let offset = height.apply(Function::Acos);
+            let (early, late) = (&phase - &offset, phase + offset);
+            return Ok(Some(match start == ahead {
+                true => vec![late, early + turn],
+                false if self.sign(sin)? == ahead => vec![early, late],
+                false => vec![early + &turn, late + turn],
+            }));
+        }
         let offsets = match room {
             Sign::Zero if self.sign(&height)? == Sign::Positive => vec![Real::ZERO],
             Sign::Zero => vec![Real::pi()],

@@ -56,7 +56,7 @@ impl<'a, S: Level> Search<'a, S> {
 
     /// A flow's end, unless the curve is still heading for zero at the last time `at` that the flow is known.
     pub fn unless_approaching(&self, halt: Halt, at: &S, sign: Sign) -> Halt {
-        let Halt::Escapes { time } = &halt else { return halt };
+        let (Halt::Escapes { time } | Halt::LeavesDomain { time }) = &halt else { return halt };
         let (value, slope) = (self.value.over(at).outer(), self.slope.over(at).outer());
         let negligible = slope.mag() * time.width() * 1_048_576.0 < value.mig().min(1.0);
         if slope.sign() == Some(sign) || negligible { halt } else { Halt::Stalls { at: time.lo() } }
@@ -121,7 +121,7 @@ impl<'a, S: Level> Search<'a, S> {
                     Some(direction) if direction == -sign => match self.value.over(&end).sign() {
                         Some(there) if there == -sign => return Reached::Zero(approach.unwrap_or(at), end),
                         Some(there) if there == sign => (approach = None, true).1,
-                        _ => self.value.halt.borrow().is_none() && (approach.get_or_insert_with(|| at.clone()), true).1,
+                        _ => self.value.over(&end).is_bounded() && (approach.get_or_insert_with(|| at.clone()), true).1,
                     },
                     _ if approach.is_some() => false,
                     Some(direction) if direction == sign => self.value.over(&stretch).is_bounded(),

@@ -73,6 +73,15 @@ enum Method {
     },
 }
 
+/// Where a curve loses its value.
+#[derive(Clone, Debug)]
+struct Edge {
+    time: Real,
+    operation: &'static str,
+    /// Whether it still has one then.
+    closed: bool,
+}
+
 /// The zeros of a curve.
 #[derive(Clone, Debug)]
 pub struct Zeros {
@@ -81,7 +90,7 @@ pub struct Zeros {
     position: Real,
     germ: Germ,
     /// Where the curve that this one stands for loses its value.
-    end: Option<(Real, &'static str)>,
+    end: Option<Edge>,
     method: Method,
     work: usize,
     stretches: usize,
@@ -126,12 +135,15 @@ impl Zeros {
             Method::Marching(bits) => self.marching(context, bits, until)?,
             Method::Pieces { .. } => self.pieces(context, until)?,
         };
-        let Some((end, operation)) = &self.end else { return Ok(ahead) };
+        let Some(Edge { time: end, operation, closed }) = &self.end else { return Ok(ahead) };
         Ok(match &ahead {
             Ahead::Zero(Zero { time, .. }) | Ahead::Clear(time) | Ahead::Blocked(time, _)
                 if context.compare(time, end)? == Sign::Negative =>
             {
                 ahead
+            }
+            Ahead::Zero(zero) if *closed && context.compare(&zero.time, end)? == Sign::Zero => {
+                Ahead::Zero(Zero { after: Sign::Zero, ..zero.clone() })
             }
             _ => Ahead::Blocked(end.clone(), Obstacle::Domain(operation)),
         })
@@ -379,7 +391,13 @@ impl Zeros {
                 return Answer::Open(0.0);
             }
             let mut search = Search::<Interval>::new(&lens, &self.curve, true);
-            let reached = search.march(&start, order, sign, until, 10 * BATCH);
+            let reached = search.march(
+                &start,
+                order,
+                sign,
+                until,
+                if self.curve.is_integrated() { 2 * BATCH } else { 10 * BATCH },
+            );
             work += search.work;
             match reached {
                 Reached::Zero(..) => Answer::Found,
@@ -484,15 +502,16 @@ fn first_closed(context: &Context, curve: Curve, wanted: impl Fn(&Zero) -> bool)
 }
 
 /// When a curve first loses its value, or never; `None` if that has no closed form.
-fn domain_end(context: &Context, curve: &Curve) -> Outcome<Option<Option<(Real, &'static str)>>> {
-    let mut first: Option<(Real, &'static str)> = None;
+fn domain_end(context: &Context, curve: &Curve) -> Outcome<Option<Option<Edge>>> {
+    let mut first: Option<Edge> = None;
     for (condition, comparison, operation) in curve.domain(context)? {
         let fails = |zero: &Zero| !comparison.holds(zero.at) || !comparison.holds(zero.after);
         let Some(end) = first_closed(context, condition, fails)? else { return Ok(None) };
-        if let Some(end) = end
-            && first.as_ref().map_or(Ok(Sign::Negative), |known| context.compare(&end, &known.0))? == Sign::Negative
-        {
-            first = Some((end, operation));
+        let Some(time) = end else { continue };
+        let closed = comparison.holds(Sign::Zero);
+        let order = first.as_ref().map_or(Ok(Sign::Negative), |known| context.compare(&time, &known.time))?;
+        if order == Sign::Negative || order == Sign::Zero && !closed {
+            first = Some(Edge { time, operation, closed });
         }
     }
     Ok(Some(first))

@@ -289,7 +289,12 @@ impl<S: Bounds> Integrator<S> {
         let (field, set) = (&self.stepper.field, &self.front.set);
         let size = |matrix: &matrix::Matrix| Interval::point(matrix.mag()).shift(set.scale).hi();
         self.peak = set.centre.iter().map(|x| x.outer().mag()).fold(self.peak.max(size(&set.linear)), f64::max);
-        let allowed = if field.rough { 100.0 * (self.peak + 1.0) } else { 4.0 * self.peak + 1e-100 };
+        let allowed = match () {
+            () if field.rough => 100.0 * (self.peak + 1.0),
+            // Halving a range of parameters is cheaper than creeping on with it.
+            () if self.noises.iter().any(Noise::is_parameter) => self.peak / 8.0 + 1e-100,
+            () => 4.0 * self.peak + 1e-100,
+        };
         !set.edges.is_bounded() || (!field.linear && size(&set.edges) > allowed)
     }
 
