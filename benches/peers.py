@@ -99,7 +99,9 @@ def heyoka(job: Job) -> tuple[float, float, float]:
     directions = {-1: hy.event_direction.negative, 1: hy.event_direction.positive}
     events = [hy.t_event(guard(y), direction=directions[direction]) for guard, direction in model.guards]
     equations = [(v, hy.expression(slope)) for v, slope in zip(y, model.slopes(y), strict=True)]
-    integrator = hy.taylor_adaptive(equations, [float(x) for x in model.start], t_events=events, compact_mode=job.size > 10)
+    integrator = hy.taylor_adaptive(
+        equations, [float(x) for x in model.start], t_events=events, compact_mode=job.size > 10
+    )
     compiled = time.process_time()
     for _ in range(job.events):
         outcome = integrator.propagate_until(1e12, max_delta_t=10)[0]

@@ -1,6 +1,6 @@
 """Times hydla beside SciPy and heyoka on the same work, checks every answer, and prints tables.
 
-    python3 benches/run.py [--bin target/release/hydla] [peers] [scale]
+python3 benches/run.py [--bin target/release/hydla] [peers] [scale]
 """
 
 from __future__ import annotations
@@ -122,7 +122,10 @@ def scale(program: Program) -> None:
         timing = program.run(models.ball(1).source, *flags, "-p", str(phases), repeats=1)
         row(f"`{' '.join(flags)}`", f"{phases:,}", f"{timing.cpu:.1f}", f"{timing.megabytes:.0f}")
     table("6,561 cases", "Seconds", "Speed-up")
-    one, two = (program.run(models.many_cases(), "--all", "--summary", "--format", "json", "-p", "18", threads=n) for n in (1, 2))
+    one, two = (
+        program.run(models.many_cases(), "--all", "--summary", "--format", "json", "-p", "18", threads=n)
+        for n in (1, 2)
+    )
     row("One core", f"{one.wall:.2f}", "")
     row("Two cores", f"{two.wall:.2f}", f"{one.wall / two.wall:.2f}×")
 

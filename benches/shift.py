@@ -1,6 +1,6 @@
 """Times 100,000 transitions in SHIFT worlds of several sizes, checks every answer, and prints a table.
 
-    python3 benches/shift.py [--bin target/release/hydla]
+python3 benches/shift.py [--bin target/release/hydla]
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ use crate::trace::Stop;
 
 /// A time in words.
 pub(crate) fn near(context: &Context, time: &Real) -> String {
-    let range = if time.is_symbolic() { context.interval(time) } else { time.tight() };
+    let range = if time.is_symbolic() { context.spread(time) } else { time.tight() };
     let [lo, hi] = [range.lo(), range.hi()].map(|end| format!("{:?}", end as f32));
     if lo == hi { format!("t ≈ {lo}") } else { format!("t between about {lo} and {hi}") }
 }

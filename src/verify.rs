@@ -35,6 +35,8 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
         if phase.alternatives {
             gap.get_or_insert_with(|| "some cases were not followed; raise --max-cases".to_owned());
         }
+        let untested = phase.warnings.iter().find(|warning| warning.span == Some(model.assertions[0].span));
+        gap = gap.take().or(untested.map(|warning| warning.message.clone()));
         match (phase.stop(), coverage(&phase, options)) {
             (Some(Stop::Assertion), _) => violations.push(phase),
             (_, Some(covered)) => _ = scope.insert(covered),

@@ -108,7 +108,8 @@ impl Context {
         }
     }
 
-    pub(crate) fn is_known_zero(&self, x: &Real) -> bool {
+    /// Whether a value has been recorded as zero, up to a factor.
+    pub fn is_known_zero(&self, x: &Real) -> bool {
         self.zeros.borrow().iter().any(|zero| self.shares_zero(x, zero))
     }
 

@@ -34,7 +34,7 @@ impl Expander<'_> {
                 // What a false guard protects may be undefined, as in `n != 0 => x = 1/n`.
                 (_, Some(false)) => this.survey(consequent, scope).map(|()| Constraint::And(Vec::new())),
                 (expanded, _) => {
-                    let consequent = this.constraint(consequent, scope, true)?;
+                    let consequent = this.under_guard(|this| this.constraint(consequent, scope, true))?;
                     Ok(Constraint::Conditional(expanded, Box::new(consequent), guard.span))
                 }
             },

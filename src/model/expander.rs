@@ -16,6 +16,8 @@ const MAX_STEPS: usize = 4_000_000;
 /// The deepest nesting of an expansion, through definitions too.
 pub(super) const MAX_DEPTH: usize = 1000;
 
+const RECURSION: &str = "recursion needs a guard and a local variable: `GUARD => \\x.(…)`";
+
 /// The most parameters of a definition.
 const MAX_FORMALS: usize = 200;
 
@@ -125,7 +127,7 @@ pub(super) struct Expander<'a> {
     fresh: Option<Fresh<'a>>,
     /// How many local variables each name has had.
     locals: FxHashMap<Ident, u32>,
-    /// The definitions being expanded.
+    /// The definitions being expanded, since the last guard.
     open: Vec<usize>,
     /// The definitions that were expanded or surveyed.
     pub used: FxHashSet<usize>,
@@ -202,14 +204,23 @@ impl<'a> Expander<'a> {
     ) -> Result<T, Error> {
         let definition = &self.library.definitions[index];
         if self.open.contains(&index) {
-            return Err(Error::at(span, format!("`{}` is defined in terms of itself", definition.name))
-                .with_hint("recursion needs a guard and a local variable: `GUARD => \\x.(…)`"));
+            return Err(
+                Error::at(span, format!("`{}` is defined in terms of itself", definition.name)).with_hint(RECURSION)
+            );
         }
         let scope = Scope::default().with(definition.formals.iter().cloned().zip(arguments).collect());
         self.used.insert(index);
         self.open.push(index);
         let result = inner(self, &definition.body, &scope);
         self.open.pop();
+        result
+    }
+
+    /// Works on a consequent, in which the definitions around it may be called again.
+    pub fn under_guard<T>(&mut self, inner: impl FnOnce(&mut Self) -> T) -> T {
+        let around = std::mem::take(&mut self.open);
+        let result = inner(self);
+        self.open = around;
         result
     }
 
@@ -248,5 +259,5 @@ impl<'a> Expander<'a> {
 
 /// The error for an expansion past [`MAX_DEPTH`].
 pub(super) fn too_deep(span: Span) -> Error {
-    Error::at(span, format!("this expands deeper than the limit of {MAX_DEPTH} levels"))
+    Error::at(span, format!("this expands deeper than the limit of {MAX_DEPTH} levels")).with_hint(RECURSION)
 }

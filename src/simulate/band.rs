@@ -2,10 +2,10 @@
 
 use std::hash::BuildHasher;
 
-use hydla_solver::{Comparison, Context, Outcome, Real, Sign};
+use hydla_solver::{Comparison, Context, Function, Outcome, Rational, Real, Sign, Term};
 use rustc_hash::FxBuildHasher;
 
-use crate::model::Var;
+use crate::model::{Expr, Relation, Var};
 
 /// The values that a variable may take, each end with whether it is attained.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,5 +50,26 @@ impl Band {
     /// Tells one variable's drifting in one phase from all others.
     pub fn tag(var: Var, depth: u64) -> u64 {
         FxBuildHasher.hash_one((var, depth)) >> 1
+    }
+}
+
+/// The expressions that a relation compares with zero: two for a bound on a size, `abs(e) <= c` or `e^2 <= 4`.
+pub(super) fn sides(relation: &Relation) -> Vec<Expr> {
+    let Relation { lhs, comparison, rhs, .. } = relation;
+    let size = |small: &Expr, large: &Expr| match small {
+        Term::Apply(Function::Abs, inner) => Some(((**inner).clone(), large.clone())),
+        Term::Pow(inner, power) if power.rational() == Some(2.into()) && large.rational()? > Rational::ZERO => {
+            Some(((**inner).clone(), large.clone().pow(Term::integer(1) / Term::integer(2))))
+        }
+        _ => None,
+    };
+    match comparison {
+        Comparison::Less | Comparison::AtMost if let Some((inner, bound)) = size(lhs, rhs) => {
+            vec![inner.clone().minus(bound.clone()), (-inner).minus(bound)]
+        }
+        Comparison::Greater | Comparison::AtLeast if let Some((inner, bound)) = size(rhs, lhs) => {
+            vec![bound.clone().minus(inner.clone()), bound + inner]
+        }
+        _ => vec![lhs.clone().minus(rhs.clone())],
     }
 }

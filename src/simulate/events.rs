@@ -237,6 +237,12 @@ impl State<'_> {
                 {
                     return self.halt(self.leaves_domain(sentinel), time);
                 }
+                let is_assertion = |change: &(RuleId, _)| matches!(self.rules[change.0].body, Body::Assertion(..));
+                let limit = self.run.time_limit.as_ref().filter(|_| time.is_rough() && own.iter().any(is_assertion));
+                if limit.is_some_and(|limit| context.compare(&time, limit).is_err()) {
+                    let why = "cannot decide whether an assertion fails before the time limit".into();
+                    return self.halt((Stop::Undecided, why), time);
+                }
                 // At the edge of a domain the variable is solved again, and the event may have turned it back.
                 let edges: Vec<Var> =
                     changes.iter().filter_map(|change| sentinel(change.0)).map(|sentinel| sentinel.var).collect();

@@ -81,6 +81,11 @@ impl Hierarchy {
         })
     }
 
+    /// Whether one module is weaker than another.
+    pub fn is_below(&self, weak: ModuleId, strong: ModuleId) -> bool {
+        weak != strong && self.below(strong).binary_search(&weak).is_ok()
+    }
+
     /// Fewest dropped modules first, then by their names.
     fn rank(&self, dropped: &Modules) -> (usize, Vec<&str>) {
         let mut names: Vec<&str> = dropped.iter().map(|module| self.names[*module as usize].as_str()).collect();

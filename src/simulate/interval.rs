@@ -4,9 +4,9 @@ use std::cell::{Cell, RefCell};
 use std::hash::BuildHasher;
 
 use hydla_solver::events::{Formula, Track};
-use hydla_solver::flow::{Curve, Failure, Flows, Problem, Slot, Start, Wave};
+use hydla_solver::flow::{Curve, Wave};
 use hydla_solver::number::Generator;
-use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign};
+use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -24,9 +24,9 @@ pub(super) struct Course {
     pub curve: Option<Curve>,
     /// The highest derivative that an active relation mentions, and that relation.
     pub order: u8,
-    highest: Option<RuleId>,
+    pub highest: Option<RuleId>,
     /// The relations that it was solved from.
-    sources: SmallVec<[RuleId; 2]>,
+    pub sources: SmallVec<[RuleId; 2]>,
     /// Whether it is one of several solutions.
     pub chosen: bool,
     /// Whether an assumption or a band gives it, so that it must be solved again at each instant.
@@ -48,6 +48,8 @@ pub(super) struct Courses {
     pub tracks: RefCell<FxHashMap<u32, Box<Track>>>,
     /// The inequalities that hold by the making of a band.
     pub met: Vec<RuleId>,
+    /// The variables whose highest derivative is a band, with the inequalities that make it.
+    pub loose: Vec<(Var, Vec<RuleId>)>,
     /// An inequality that bounds a free variable along with another, so that it is not known whether both can hold.
     pub crowded: Cell<Option<RuleId>>,
     /// The parameters made for missing initial values.
@@ -57,16 +59,16 @@ pub(super) struct Courses {
 /// An interval being solved.
 pub(super) struct IntervalPhase<'a> {
     pub state: &'a State<'a>,
-    context: &'a Context,
+    pub context: &'a Context,
     point: &'a Point,
     /// The curves of variables outside the scope, from now on.
     kept: RefCell<FxHashMap<Quantity, Option<Curve>>>,
 }
 
 /// An equation of one connected system: a relation, or a surface assumed to be zero.
-type Equation<'a> = (Option<RuleId>, &'a Expr);
+pub(super) type Equation<'a> = (Option<RuleId>, &'a Expr);
 
-fn quantities(term: &Expr) -> SmallVec<[Quantity; 4]> {
+pub(super) fn quantities(term: &Expr) -> SmallVec<[Quantity; 4]> {
     let mut all = SmallVec::new();
     term.for_each_leaf(&mut |leaf| {
         all.extend(if let Leaf::Current(q) | Leaf::LeftLimit(q) = leaf { Some(*q) } else { None })
@@ -81,11 +83,11 @@ impl<'a> IntervalPhase<'a> {
     }
 
     /// A quantity's value in the point phase before.
-    fn start(&self, quantity: Quantity) -> Outcome<Option<Real>> {
+    pub fn start(&self, quantity: Quantity) -> Outcome<Option<Real>> {
         self.state.value(self.context, self.point, quantity)
     }
 
-    fn kept(&self, quantity: Quantity) -> Option<Curve> {
+    pub fn kept(&self, quantity: Quantity) -> Option<Curve> {
         self.kept.borrow_mut().entry(quantity).or_insert_with(|| self.state.curve_from(self.point, quantity)).clone()
     }
 
@@ -153,165 +155,8 @@ impl<'a> IntervalPhase<'a> {
         !scope.vars.has(var) || courses.courses.get(&var).is_some_and(|course| course.steady)
     }
 
-    /// Solves one connected system for its variables.
-    fn system(
-        &self,
-        vars: &[Var],
-        equations: &[Equation],
-        inequalities: &[RuleId],
-        out: &mut Courses,
-    ) -> Result<Option<Clash>, Snag> {
-        let rules = &self.state.rules;
-        let index: FxHashMap<Var, usize> = vars.iter().enumerate().map(|(index, var)| (*var, index)).collect();
-        let mut starts = Vec::with_capacity(vars.len());
-        for var in vars {
-            let continuous = out.courses[var].order;
-            let values =
-                (0..=continuous).map(|order| self.start(Quantity { var: *var, order })).collect::<Outcome<_>>()?;
-            starts.push(Start { continuous, values });
-        }
-        let bounds: Vec<(&Expr, Comparison)> =
-            inequalities.iter().filter_map(|id| rules[*id].fact()).map(|f| (&f.term, f.relation.comparison)).collect();
-        let mut equations = equations.to_vec();
-        loop {
-            let courses = &out.courses;
-            let slot = |leaf: &Leaf| match leaf {
-                Leaf::Time => Slot::Known(Curve::time(self.state.now.origin.clone())),
-                Leaf::Current(q) | Leaf::LeftLimit(q) => {
-                    match (index.get(&q.var), courses.get(&q.var).and_then(|course| course.curve.as_ref())) {
-                        (Some(_), Some(curve)) => Slot::Known(curve.nth_derivative(q.order.into())),
-                        (Some(index), None) => Slot::Unknown(*index, q.order),
-                        (None, _) => Slot::Known(self.kept(*q).unwrap_or_else(|| Curve::drift(None, None, 0))),
-                    }
-                }
-            };
-            let terms: Vec<&Expr> = equations.iter().map(|equation| equation.1).collect();
-            let result =
-                self.context.flows(&Problem { equations: &terms, inequalities: &bounds, slot: &slot, starts: &starts });
-            let ids = || equations.iter().filter_map(|equation| equation.0);
-            let flows = match result {
-                Ok(Ok(flows)) => flows,
-                Ok(Err(Failure::Missing(variable, order))) => {
-                    let quantity = Quantity { var: vars[variable], order };
-                    let values = &mut starts[variable].values;
-                    values.resize(values.len().max(usize::from(order) + 1), None);
-                    values[usize::from(order)] = Some(self.any_value(quantity, out)?);
-                    continue;
-                }
-                Ok(Err(Failure::Conflict(failed, flows))) => {
-                    record(vars, &equations, flows, out);
-                    let direct: Vec<RuleId> = failed.iter().filter_map(|index| equations[*index].0).collect();
-                    return Ok(Some(Clash::of(self.explain(
-                        out,
-                        &direct,
-                        &mut failed.iter().flat_map(|index| quantities(equations[*index].1)),
-                    ))));
-                }
-                Err(Doubt::Undefined(what)) => {
-                    let blamed =
-                        ids().find(|id| rules[*id].fact().is_some_and(|fact| is_partial(&fact.term))).or(ids().next());
-                    return Ok(Some(Clash { undefined: blamed.map(|id| (id, what)), ..Clash::of(ids().collect()) }));
-                }
-                Err(Doubt::Undecided(question)) if let Some(id) = ids().next() => {
-                    return Err(
-                        Doubt::Undecided(format!("{question}, in or around {}", self.state.describe(id))).into()
-                    );
-                }
-                Err(doubt) => return Err(doubt.into()),
-            };
-            let open = vars
-                .iter()
-                .zip(&flows.curves)
-                .filter(|(var, curve)| curve.is_none() && out.courses[var].curve.is_none());
-            let mut open: Vec<Var> = open.map(|(var, _)| *var).collect();
-            open.sort_by_key(|var| out.courses[var].order);
-            let mut banded = None;
-            for var in open {
-                if let Some((band, sources)) = self.band(var, inequalities, &index, &flows)? {
-                    banded = Some((var, band, sources));
-                    break;
-                }
-            }
-            let Some((var, band, sources)) = banded else { return Ok((record(vars, &equations, flows, out), None).1) };
-            let [lo, hi] = band.ends.clone();
-            let curve = match band.room(self.context)? {
-                Sign::Negative => return Ok(Some(Clash::of(sources))),
-                Sign::Zero => lo.unwrap_or_default().into(),
-                Sign::Positive => Curve::drift(lo, hi, Band::tag(var, self.state.depth + 1)),
-            };
-            // An equation on a band's slope only names that slope, if another of its variables is free.
-            let names_slope = |equation: &Equation| {
-                let all = quantities(equation.1);
-                let free = |q: &Quantity| {
-                    q.var != var && index.get(&q.var).is_some_and(|index| flows.curves[*index].is_none())
-                };
-                all.iter().any(|q| q.var == var && q.order > 0) && all.iter().any(free)
-            };
-            equations.retain(|equation| !names_slope(equation));
-            out.met.extend(&sources);
-            out.courses.insert(
-                var,
-                Course {
-                    curve: Some(curve),
-                    sources: sources.into(),
-                    restless: true,
-                    band: Some(band),
-                    ..Course::default()
-                },
-            );
-        }
-    }
-
-    /// A fresh parameter for an initial value that the point phase did not give.
-    fn any_value(&self, quantity: Quantity, out: &mut Courses) -> Result<Real, Snag> {
-        let symbol =
-            self.state.parameter(quantity, self.state.depth, self.state.parameters.len() + out.parameters.len(), 0);
-        let fixed = self.state.fixed(quantity, &symbol).map(|fixed| fixed.1.clone());
-        if !self.context.region().symbols().any(|known| *known == symbol) {
-            let span = fixed
-                .clone()
-                .map_or(hydla_solver::region::Span::Between(None, None), hydla_solver::region::Span::Point);
-            return Err(Doubt::Split(vec![self.context.region().with(symbol, span)]).into());
-        }
-        out.parameters.push((quantity, symbol.clone()));
-        Ok(fixed.unwrap_or_else(|| symbol.into()))
-    }
-
-    /// The constant bounds that inequalities put on a variable without a curve, and those inequalities.
-    fn band(
-        &self,
-        var: Var,
-        inequalities: &[RuleId],
-        index: &FxHashMap<Var, usize>,
-        flows: &Flows,
-    ) -> Outcome<Option<(Band, Vec<RuleId>)>> {
-        let (mut band, mut sources) = (Band::default(), Vec::new());
-        let is_var =
-            |leaf: &Leaf| matches!(leaf, Leaf::Current(q) | Leaf::LeftLimit(q) if *q == Quantity { var, order: 0 });
-        for id in inequalities {
-            let Some(fact) = self.state.rules[*id].fact().filter(|fact| fact.term.mentions(&is_var)) else { continue };
-            let Some((slope, offset)) = fact.term.linear_in(&is_var) else { continue };
-            let constant = |term: &Expr| {
-                let mut curve = |q: Quantity| {
-                    Ok(index.get(&q.var).map_or_else(
-                        || self.kept(q),
-                        |i| flows.curves[*i].as_ref().map(|c| c.nth_derivative(q.order.into())),
-                    ))
-                };
-                along(self.context, &self.state.now.origin, term, &mut curve)
-                    .map(|curve| curve.and_then(|curve| curve.constant().cloned()))
-            };
-            if let (Some(slope), Some(offset)) = (constant(&slope)?, constant(&offset)?)
-                && band.restrict(self.context, &slope, &offset, fact.relation.comparison)?
-            {
-                sources.push(*id);
-            }
-        }
-        Ok((!sources.is_empty()).then_some((band, sources)))
-    }
-
     /// The rules behind some rules and quantities.
-    fn explain(
+    pub fn explain(
         &self,
         courses: &Courses,
         rules: &[RuleId],
@@ -377,13 +222,6 @@ impl<'a> IntervalPhase<'a> {
     }
 }
 
-/// Whether an expression can lack a value.
-fn is_partial(term: &Expr) -> bool {
-    use hydla_solver::Term;
-    matches!(term, Term::Div(_, b) | Term::Pow(b, _) | Term::Apply(_, b) if b.rational().is_none())
-        || term.children().any(is_partial)
-}
-
 /// An expression along the curves of its quantities, in a phase that starts at `origin`; `None` if one has none.
 pub(super) fn along(
     context: &Context,
@@ -397,17 +235,6 @@ pub(super) fn along(
         Leaf::Current(q) | Leaf::LeftLimit(q) => curve(*q)?.ok_or_else(|| (missing = true, Doubt::Interrupted).1),
     });
     if missing { Ok(None) } else { result.map(Some) }
-}
-
-fn record(vars: &[Var], equations: &[Equation], flows: Flows, out: &mut Courses) {
-    for (((var, curve), sources), chosen) in vars.iter().zip(flows.curves).zip(flows.sources).zip(flows.chosen) {
-        let course = out.courses.entry(*var).or_default();
-        if course.curve.is_none() {
-            course.chosen = chosen;
-            course.restless = sources.iter().any(|index| equations[*index].0.is_none());
-            (course.curve, course.sources) = (curve, sources.iter().filter_map(|index| equations[*index].0).collect());
-        }
-    }
 }
 
 impl Moment for IntervalPhase<'_> {
@@ -464,7 +291,13 @@ impl Moment for IntervalPhase<'_> {
                 self.check(scope, &out, &inequalities, &mut clashes)?;
                 continue;
             }
-            match self.system(&vars, &equations, &inequalities, &mut out)? {
+            let clash = self.system(&vars, &equations, &inequalities, &mut out)?;
+            for (var, sources) in std::mem::take(&mut out.loose) {
+                let course = out.courses.entry(var).or_default();
+                course.restless = true;
+                course.sources.extend(sources);
+            }
+            match clash {
                 Some(clash) => clashes.push(clash),
                 None => self.check(scope, &out, &inequalities, &mut clashes)?,
             }

@@ -11,10 +11,13 @@ mod merge;
 mod parameters;
 mod point;
 mod record;
+mod rehearsal;
+mod relations;
 mod rules;
 mod scope;
 mod state;
 mod step;
+mod system;
 
 use std::ops::ControlFlow;
 use std::sync::OnceLock;

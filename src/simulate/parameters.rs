@@ -67,8 +67,10 @@ impl PointPhase<'_> {
         wanted: Option<&[Quantity]>,
     ) -> Result<Option<Result<Choices, Clash>>, Snag> {
         let (state, context) = (self.state, self.context(choices));
-        let free_in =
-            |q: Quantity| values.values.get(&q).map_or_else(|| vec![q], |known| unknowns_in(&known.0).collect());
+        let free_in = |q: Quantity| match values.values.get(&q) {
+            Some(known) => unknowns_in(&known.0).collect(),
+            None => Vec::from_iter((!state.is_given(q.var)).then_some(q)),
+        };
         // The next interval phase starts from the derivatives below the highest.
         let mentions = active.facts.iter().chain(&active.dropped).flat_map(|id| &state.rules[*id].mentions.current);
         let starts = mentions

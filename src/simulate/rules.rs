@@ -46,7 +46,7 @@ impl Mentions {
 #[derive(Debug)]
 pub(super) struct Fact {
     pub relation: Relation,
-    /// Left side minus right side.
+    /// Left side minus right side, or one of the [`sides`](super::band::sides).
     pub term: Expr,
     /// For an inequality, the condition that is watched along a phase.
     pub watched: Option<Arc<Formula>>,
@@ -111,7 +111,8 @@ pub(super) struct Entry {
     /// The rule that alone determines the variable for ever, if there is one: no event touches such a variable.
     pub given: Option<RuleId>,
     names: OnceLock<Vec<Name>>,
-    highest: u8,
+    /// The highest derivative that any rule mentions.
+    pub highest: u8,
 }
 
 /// Everything that a case has expanded so far.
@@ -215,13 +216,16 @@ impl Rules {
             Constraint::And(parts) => parts.iter().fold(false, |any, part| self.add(part, place, siblings) | any),
             Constraint::Always(inner) => self.add(inner, Place { lasting: true, ..place }, siblings),
             Constraint::Relation(relation) => {
-                let (term, mut mentions) = (relation.lhs.clone().minus(relation.rhs.clone()), Mentions::default());
-                mentions.add(&term);
-                let watched = (relation.comparison != Comparison::Equal)
-                    .then(|| Arc::new(Formula::Atom(self.surface(&term), relation.comparison)));
-                let left = !mentions.left.is_empty();
-                let fact = Fact { relation: relation.clone(), term, watched, solved: OnceLock::new() };
-                siblings.push(self.push(place, mentions, relation.span, Body::Fact(fact)));
+                let mut left = false;
+                for term in super::band::sides(relation) {
+                    let mut mentions = Mentions::default();
+                    mentions.add(&term);
+                    let watched = (relation.comparison != Comparison::Equal)
+                        .then(|| Arc::new(Formula::Atom(self.surface(&term), relation.comparison)));
+                    left = !mentions.left.is_empty();
+                    let fact = Fact { relation: relation.clone(), term, watched, solved: OnceLock::new() };
+                    siblings.push(self.push(place, mentions, relation.span, Body::Fact(fact)));
+                }
                 left
             }
             Constraint::Exists(template) => {

@@ -16,7 +16,7 @@ use super::state::{Event, News, Point, Snag, Stage, State};
 use crate::model::Var;
 use crate::source::Error;
 use crate::stop::ending;
-use crate::trace::{Conflict, Stop};
+use crate::trace::{Conflict, Stop, Warning};
 
 /// The existentials that one instant may expand inside each other.
 const NESTING: usize = 200;
@@ -30,6 +30,8 @@ pub(super) struct Resolution {
     pub truth: FxHashMap<RuleId, bool>,
     pub active: Vec<RuleId>,
     pub violated: Vec<usize>,
+    /// The assertions on values that nothing determines.
+    pub untested: Vec<RuleId>,
     pub vague: Option<RuleId>,
     pub conflicts: Vec<Conflict>,
     pub found: Found,
@@ -44,8 +46,17 @@ pub(super) enum Found {
 
 impl Resolution {
     pub fn nothing(stop: Stop, why: String, error: Option<Error>) -> Resolution {
-        let (dropped, truth, active, violated, conflicts) = Default::default();
-        Resolution { dropped, truth, active, violated, vague: None, conflicts, found: Found::Nothing(stop, why, error) }
+        let (dropped, truth, active, violated, untested, conflicts) = Default::default();
+        Resolution {
+            dropped,
+            truth,
+            active,
+            violated,
+            untested,
+            vague: None,
+            conflicts,
+            found: Found::Nothing(stop, why, error),
+        }
     }
 }
 
@@ -194,15 +205,15 @@ impl<'a> State<'a> {
             let conflicts =
                 if options.explain { self.explanations(moment, &scope, &clashes, &dropped) } else { Vec::new() };
             for mut closed in ends {
-                let mut violated = Vec::new();
+                let (mut violated, mut untested) = (Vec::new(), Vec::new());
                 for id in scope.assertions.iter() {
                     let truth = moment
                         .formula(*id)
                         .truth(&mut |atom| moment.sign(&scope, &closed.solution, &closed.choices, atom));
-                    if let (Body::Assertion(_, index), Some(false)) =
-                        (&self.rules[*id].body, truth.map_err(|doubt| self.located(doubt, *id))?)
-                    {
-                        violated.push(*index);
+                    match (&self.rules[*id].body, truth.map_err(|doubt| self.located(doubt, *id))?) {
+                        (Body::Assertion(_, index), Some(false)) => violated.push(*index),
+                        (_, None) => untested.push(*id),
+                        _ => {}
                     }
                 }
                 violated.sort_unstable();
@@ -215,6 +226,7 @@ impl<'a> State<'a> {
                     truth,
                     active,
                     violated,
+                    untested,
                     vague,
                     conflicts: conflicts.clone(),
                     found,
@@ -241,7 +253,7 @@ impl<'a> State<'a> {
     }
 
     fn apply(mut self, context: &Context, resolution: Resolution, repeat: bool) -> Outcome<State<'a>> {
-        let Resolution { dropped, truth, active, violated, vague, conflicts, found } = resolution;
+        let Resolution { dropped, truth, active, violated, untested, vague, conflicts, found } = resolution;
         if let Found::Interval(..) = found {
             self.prove_zeno(context, repeat)?;
         }
@@ -272,6 +284,11 @@ impl<'a> State<'a> {
             Found::Interval(courses, scope) => {
                 self.commit(&scope, dropped, &truth);
                 self.assert(violated);
+                for id in untested {
+                    let message =
+                        format!("{} reads a variable that has no value in some interval phases", self.describe(id));
+                    self.news.warnings.push(Warning { message, span: Some(self.rules[id].span) });
+                }
                 match self.flow(context, *courses, &scope, &active, vague).and_then(|()| self.heed_zeno(context)) {
                     Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                     Err(doubt) => self.halt(ending(doubt), self.now.time.clone()),

@@ -4,17 +4,20 @@
 //! states at once, with symbols. If every one of them comes back into the set, sooner each time and with no other guard
 //! changing on the way, the cycle never ends and its durations have a finite sum.
 
+mod cast;
 mod contraction;
 mod history;
+mod mean;
 mod similarity;
 
-pub(crate) use contraction::mean_value_curves;
 pub(crate) use history::{Beat, History};
+pub(crate) use mean::{Reach, mean_value_curves};
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use hydla_solver::enclosure::Enclosure;
 use hydla_solver::flow::Curve;
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::region::{End, Span};
@@ -50,7 +53,7 @@ pub(crate) enum Course<K> {
 }
 
 /// A cycle of a run that may go on for ever.
-pub(crate) trait Cycle {
+pub(crate) trait Cycle: Sized {
     /// Names a quantity.
     type Key: Clone + Ord;
 
@@ -62,7 +65,20 @@ pub(crate) trait Cycle {
     fn stations(&self, key: &Self::Key) -> Vec<Real>;
     /// Runs one cycle from a symbolic state. With a `reach`, every interval starts all of the cycle's variables anew
     /// and follows their [`mean_value_curves`].
-    fn rehearse(&self, context: &Context, start: Snapshot<Self::Key>, reach: Option<f64>) -> Vec<Rehearsal<Self::Key>>;
+    fn rehearse(
+        &self,
+        context: &Context,
+        start: Snapshot<Self::Key>,
+        reach: Option<Reach>,
+    ) -> Vec<Rehearsal<Self::Key>>;
+    /// The same cycle with the moving quantities that it only reads among its own, if there are any.
+    fn with_walls(&self) -> Option<Self> {
+        None
+    }
+    /// The true value of such a quantity at a time.
+    fn wall_at(&self, _context: &Context, _key: &Self::Key, _time: &Real) -> Option<Real> {
+        None
+    }
 }
 
 /// A proved accumulation.
@@ -115,7 +131,13 @@ pub(crate) fn prove<C: Cycle>(context: &Context, cycle: &C, digits: u32) -> Outc
     quiet(cycle.snapshots(&limited).and_then(|snapshots| {
         match quiet(similarity::prove(&limited, cycle, &snapshots))? {
             // Enclosures give no exact boundary between parameter values, so they do not split the region.
-            Finding::Nothing => Ok(contraction::prove(&limited, cycle, &snapshots, digits).unwrap_or(Finding::Nothing)),
+            Finding::Nothing => {
+                let walled = || {
+                    let cycle = cycle.with_walls()?;
+                    contraction::prove(&limited, &cycle, &cycle.snapshots(&limited).ok()?, digits)
+                };
+                Ok(contraction::prove(&limited, cycle, &snapshots, digits).or_else(walled).unwrap_or(Finding::Nothing))
+            }
             finding => Ok(finding),
         }
     }))
@@ -155,9 +177,11 @@ fn limit(context: &Context, value: &Real, shrinking: &[Generator]) -> Option<Rea
     let zeros: Vec<(Generator, Real)> = shrinking.iter().map(|symbol| (symbol.clone(), Real::ZERO)).collect();
     let below = value.denominator().map_or(Some(Real::ONE), |below| Real::from(below.clone()).substitute(&zeros))?;
     let is_fixed = |x: &Real| x.symbols().iter().all(|symbol| symbol.role() == Some(Role::Parameter));
-    // With a count of cycles in it, a product that is zero at the limit may still not tend to zero.
+    // With a count of cycles in it, a product that is zero at the limit tends to zero only if its other factor is bounded.
     if value.depends_on(&counter()) {
-        return None;
+        let rest = value.substitute(&zeros).filter(is_fixed)?;
+        let factor = (value - &rest).over(&shrinking.first()?.clone().into())?;
+        return context.interval(&factor).is_bounded().then_some(rest);
     }
     value
         .substitute(&zeros)

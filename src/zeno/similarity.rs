@@ -2,6 +2,8 @@
 //!
 //! The form is fitted to the last cycles, and proved by induction on k with a symbol for each independent `rateᵏ`.
 
+use std::collections::BTreeSet;
+
 use hydla_solver::number::Generator;
 use hydla_solver::{Context, Outcome, Real, Sign};
 
@@ -13,6 +15,10 @@ const RATES: usize = 4;
 const SIZE: usize = 80;
 /// Nor, with several rates, one with longer coefficients.
 const BITS: usize = 800;
+/// Nor one with more irrational numbers in its steps.
+const ROOTS: usize = 3;
+/// The largest form of a transcendental rate.
+const RATE_SIZE: usize = 12;
 
 /// `constant + Σ amplitude·rateᵏ`, where a rate of 1 stands for `amplitude·k`.
 struct Sequence {
@@ -53,8 +59,19 @@ fn fit(context: &Context, samples: &[Real]) -> Outcome<Option<Sequence>> {
     if steps.iter().any(|step| !step.is_exact() || step.size() > SIZE) {
         return Ok(None);
     }
+    // Steps that are unrelated logarithms or arcs fit some recurrence too, but with rates that nothing can be proved of.
+    let unit = steps.iter().rfind(|step| !step.is_zero()).cloned().unwrap_or(Real::ONE);
+    let shares = || steps.iter().rev().filter_map(|step| step.over(&unit));
+    let is_algebraic = steps.iter().all(Real::is_algebraic) || shares().all(|share| share.is_algebraic());
+    let is_plain =
+        |x: Real| x.size() <= RATE_SIZE && x.denominator().is_none_or(|p| Real::from(p.clone()).is_algebraic());
+    if !is_algebraic && !shares().take(2).all(is_plain) {
+        return Ok(None);
+    }
+    // The same goes for a new root in each step.
+    let roots = BTreeSet::from_iter(steps.iter().flat_map(Real::generators).filter(|g| g.role().is_none()));
     for order in 1..=RATES.min((steps.len() - 1) / 2).max(1) {
-        if order > 1 && steps.iter().any(|step| step.bits() > BITS) {
+        if order > 1 && (!is_algebraic || roots.len() > ROOTS || steps.iter().any(|step| step.bits() > BITS)) {
             break;
         }
         let window = &steps[steps.len().saturating_sub(2 * order + 1)..];

@@ -49,3 +49,9 @@ fn a_simulation_names_the_assertion_that_fails() {
 fn nothing_to_verify_is_bad_input() {
     assert_eq!(hydla("verify", SAW).status, 2);
 }
+
+#[test]
+fn a_variable_without_a_value_proves_nothing() {
+    let model = "x = 0 & y = 0 & [](x' = u & y' = w & u^2 + w^2 <= 1). ASSERT(x < 1/2).";
+    assert_eq!(verdicts("-t 2", model).0, 3);
+}

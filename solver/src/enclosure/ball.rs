@@ -11,7 +11,7 @@ use crate::{Function, Rational, Sign};
 const EXPONENT_LIMIT: i64 = 1 << 40;
 
 /// Ends beyond 2^±this are too long to write as fractions.
-const FRACTION_LIMIT: i64 = 1 << 26;
+const FRACTION_LIMIT: i64 = 1 << 20;
 
 /// An interval with binary ends of any size, and the precision at which to go on computing.
 ///

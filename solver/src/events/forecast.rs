@@ -198,9 +198,14 @@ impl Forecaster<'_, '_> {
                 (other, Sighting::Clear(clear)) => {
                     other.time().is_some_and(|time| place(context, time).hi() < place(context, clear).lo())
                 }
-                (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose()? {
-                    Some(Sign::Zero) => matches!(a, Sighting::At(_)),
-                    order => order == Some(Sign::Negative),
+                (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose() {
+                    Ok(Some(Sign::Zero)) => matches!(a, Sighting::At(_)),
+                    Err(Doubt::Undecided(question)) => {
+                        let time = self.now.surely_before(context, lower(a).min(lower(b)));
+                        first = Sighting::Blocked(time, Obstacle::Undecided(question));
+                        continue;
+                    }
+                    order => order? == Some(Sign::Negative),
                 },
             };
             let (kept, other) = if earlier { (sighting, first) } else { (first, sighting) };

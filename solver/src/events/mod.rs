@@ -15,9 +15,10 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
+use crate::algebra::integer;
 use crate::flow::Curve;
 use crate::roots::Obstacle;
-use crate::{Context, Outcome, Real, Sign};
+use crate::{Context, Doubt, Outcome, Real, Sign};
 use forecast::{Forecast, Forecaster};
 use track::place;
 
@@ -41,6 +42,12 @@ impl Instant {
     /// The instant at a time.
     pub fn new(time: Real) -> Instant {
         Instant { origin: time.clone().moment(), time }
+    }
+
+    /// A lower bound of later times as a time of its own, or this instant if the bound may lie before it.
+    fn surely_before(&self, context: &Context, bound: f64) -> Real {
+        let later = integer::from_f64(bound).filter(|_| bound > place(context, &self.time).hi());
+        later.map_or_else(|| self.time.clone(), Real::from)
     }
 
     /// The time since an origin.
@@ -167,7 +174,7 @@ impl Agenda {
         Ok(())
     }
 
-    /// The earliest change after now and strictly before the limit.
+    /// The earliest change after now and strictly before the limit, for some disturbance if there is any.
     pub fn next(
         &mut self,
         context: &Context,
@@ -220,7 +227,27 @@ impl Agenda {
         }
         candidates.iter().for_each(|candidate| self.enqueue(context, candidate.1));
         candidates.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        self.earliest(context, candidates.iter().map(|candidate| candidate.1), limit)
+        let conditions = || candidates.iter().map(|candidate| candidate.1);
+        match self.earliest(context, conditions(), limit) {
+            Err(Doubt::Undecided(question)) => {
+                self.unordered(context, now, conditions()).ok_or(Doubt::Undecided(question))
+            }
+            next => next,
+        }
+    }
+
+    /// What is still known when the candidates cannot be ordered: nothing happens before the first of them can.
+    fn unordered(&self, context: &Context, now: &Instant, candidates: impl Iterator<Item = u32>) -> Option<Next> {
+        let forecast = |condition: u32| &self.entries[condition as usize].forecast;
+        let places = candidates.filter_map(|condition| Some((place(context, forecast(condition).time()?), condition)));
+        let (first, condition) = places.min_by(|a, b| a.0.lo().total_cmp(&b.0.lo()))?;
+        let question = match forecast(condition) {
+            Forecast::Blocked(_, Obstacle::Undecided(question)) => question,
+            Forecast::Blocked(..) => "whether the solution ends before the next event or the time limit",
+            _ => "whether a guard changes before, at or after another event or the time limit",
+        };
+        let obstacle = Obstacle::Undecided(question.into());
+        Some(Next::Blocked { time: now.surely_before(context, first.lo()), obstacle, condition })
     }
 
     /// Orders the candidates exactly.
@@ -245,8 +272,12 @@ impl Agenda {
             }
         }
         let Some(time) = best else { return Ok(Next::Limit) };
-        if limit.map_or(Ok(Sign::Negative), |limit| context.compare(time, limit))? != Sign::Negative {
-            return Ok(Next::Limit);
+        let is_change = |condition: &u32| matches!(self.entries[*condition as usize].forecast, Forecast::Change(..));
+        match limit.map_or(Ok(Sign::Negative), |limit| context.compare(time, limit)) {
+            Ok(Sign::Negative) => {}
+            // Under a disturbance some trajectories meet the event in time, and following all of them encloses those.
+            Err(Doubt::Undecided(_)) if time.is_rough() && winners.iter().all(is_change) => {}
+            order => return order.map(|_| Next::Limit),
         }
         winners.sort_unstable();
         let (mut changes, mut zeros, mut blocked) = (Vec::new(), Vec::new(), None);

@@ -2,14 +2,22 @@
 
 use std::collections::VecDeque;
 
-use crate::enclosure::Interval;
+use crate::enclosure::{Enclosure, Interval};
 use crate::flow::Curve;
 use crate::roots::{Ahead, Obstacle, Zero, Zeros};
 use crate::{Context, Outcome, Real, Sign};
 
+/// The zeros of up to this many periods are walked; more are skipped.
+const FOLDED: i64 = 16;
+
 /// Where a time lies, well enough to order most events without exact arithmetic.
 pub(super) fn place(context: &Context, time: &Real) -> Interval {
-    if time.is_symbolic() { context.interval(time) } else { time.near(20.0) }
+    match time.is_symbolic().then(|| context.interval(time)) {
+        None => time.near(20.0),
+        // One box may be too wide for an event that smaller ones have found.
+        Some(quick) if !quick.is_bounded() && !time.is_exact() => context.spread(time),
+        Some(quick) => quick,
+    }
 }
 
 /// The first thing after some time.
@@ -110,6 +118,15 @@ impl Track {
         Ok(true)
     }
 
+    /// The whole periods, and their length, by which a far time can be brought near the marks with no change of sign.
+    fn fold(&self, context: &Context, time: &Real) -> Option<(i64, Real)> {
+        let period =
+            self.zeros.as_ref()?.endless_period().filter(|period| !period.is_symbolic() && !time.is_symbolic())?;
+        let ahead = place(context, time) - place(context, self.passed.as_ref().unwrap_or(&self.origin));
+        let periods = (ahead / context.interval(period)).lo().min(1e15) as i64 - 2;
+        (periods > FOLDED).then(|| (periods, period * Real::from(periods)))
+    }
+
     /// How many marks are not after a time, and whether the last of them is at it.
     fn count(&self, context: &Context, time: &Real) -> Outcome<(usize, bool)> {
         if let Some(index) = self.marks.iter().rposition(|mark| mark.time == *time) {
@@ -134,6 +151,9 @@ impl Track {
         }
         let (mut until, limit) = (None, self.work() + super::BOUNDED_WORK);
         let (count, exactly) = loop {
+            if let Some((_, length)) = self.fold(context, time) {
+                return self.signs(context, &(time - length));
+            }
             let (count, exactly) = self.count(context, time)?;
             if exactly || count < self.marks.len() {
                 break (count, exactly);
@@ -166,6 +186,12 @@ impl Track {
     /// The first mark after a time, looking no further than about `until`.
     pub(super) fn after(&mut self, context: &Context, time: Option<&Real>, until: f64) -> Outcome<Sighting> {
         loop {
+            if let Some(time) = time
+                && let Some((_, length)) = self.fold(context, time)
+                && let Sighting::At(near) = self.after(context, Some(&(time - &length)), until)?
+            {
+                return Ok(Sighting::At(near + length));
+            }
             let count = time.map_or(Ok(0), |time| self.count(context, time).map(|count| count.0))?;
             if let Some(mark) = self.marks.get(count) {
                 return Ok(Sighting::At(mark.time.clone()));
@@ -181,6 +207,10 @@ impl Track {
     pub(super) fn pass(&mut self, context: &Context, now: &Real) -> Outcome<()> {
         let signs = self.signs(context, now)?;
         self.sign = signs.map_or(None, |signs| signs[1]);
+        if let Some((periods, length)) = self.fold(context, now) {
+            self.marks.iter_mut().for_each(|mark| mark.time = &mark.time + &length);
+            self.zeros.iter_mut().for_each(|zeros| zeros.skip(periods));
+        }
         let count = self.count(context, now)?.0;
         self.marks.drain(..count);
         self.passed = Some(now.clone());
@@ -189,6 +219,7 @@ impl Track {
 
     /// Whether a mark already found says that the surface is zero at a time of this very form.
     pub(super) fn is_zero_at(&self, context: &Context, time: &Real) -> bool {
-        matches!(self.count(context, time), Ok((count, true)) if self.marks[count - 1].at == Sign::Zero)
+        let near = self.fold(context, time).map(|(_, length)| time - length);
+        matches!(self.count(context, near.as_ref().unwrap_or(time)), Ok((count, true)) if self.marks[count - 1].at == Sign::Zero)
     }
 }

@@ -136,7 +136,9 @@ impl<S: Level> Probe<S> {
     pub fn stride(&self, time: f64) -> f64 {
         let mut stride = f64::INFINITY;
         self.term.for_each_leaf(&mut |leaf| {
-            if let Leaf::State(solution, _, shift) = leaf {
+            if let Leaf::State(solution, _, shift) = leaf
+                && shift.as_ref().is_none_or(|shift| shift.outer().is_bounded())
+            {
                 let local = time + shift.as_ref().map_or(0.0, |shift| shift.outer().midpoint());
                 if let Ok(end) = solution.step_end(local) {
                     stride = stride.min(solution.step_end(end).unwrap_or(end) - local);

@@ -182,6 +182,11 @@ impl Real {
         !self.traits().has(Traits::OPAQUE)
     }
 
+    /// Whether the value is made of symbols, arithmetic and roots of polynomials alone.
+    pub fn is_algebraic(&self) -> bool {
+        !self.traits().has(Traits::TRANSCENDENTAL)
+    }
+
     /// Whether the value depends on this symbol.
     pub fn depends_on(&self, symbol: &Generator) -> bool {
         self.generators().any(|generator| generator.depends_on(symbol))

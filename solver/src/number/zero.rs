@@ -5,7 +5,7 @@ use dashu::integer::UBig;
 
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
-use crate::enclosure::{Bounds, Enclosure};
+use crate::enclosure::{Ball, Bounds, Enclosure};
 use crate::roots::univariate;
 use crate::{Context, Function, Rational, Sign};
 
@@ -13,6 +13,8 @@ use crate::{Context, Function, Rational, Sign};
 const NESTING: u32 = 40;
 /// A proof gives up on a form with more terms.
 const TERMS: usize = 4_000;
+/// Opaque values are written out only when their sum still looks zero with this many bits right.
+const TINY_BITS: f64 = 300.0;
 
 impl Context {
     /// Whether the value is proved to be zero throughout the region.
@@ -49,11 +51,17 @@ impl Context {
             return Some(common.factors().iter().any(factor) || self.vanishes(&rest));
         }
         let generators = p.variables();
-        if !x.is_exact() && self.by_definition(x) {
+        if !x.is_exact() && (cancels(x) || self.by_definition(x)) {
             return Some(true);
         }
         if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))) {
             let (Kind::Opaque(inner) | Kind::Moment(inner)) = opaque.kind() else { return None };
+            // Near a Zeno point values are merely tiny, which more precision shows for far less than a proof costs.
+            let is_cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED).with(Traits::ROUGH));
+            let settled = |ball: &Ball| ball.sign().is_some() || x.accuracy(ball.bits()) > TINY_BITS;
+            if is_cheap && self.nesting.get() == 1 && x.refine(settled).sign().is_some_and(|sign| sign != Sign::Zero) {
+                return Some(false);
+            }
             let growth = (inner.term_count() + inner.bits() / 1_024).saturating_pow(p.degree(opaque));
             // Each expansion goes one event back, and ties come from a shared recent past.
             let affordable = growth.saturating_mul(x.term_count()) <= TERMS && self.spend(growth + TERMS);
@@ -116,7 +124,9 @@ impl Context {
             };
             (-a).over(b).is_some_and(|y| {
                 let below = |a: &Real, b: &Real| matches!(self.compare(a, b), Ok(Sign::Negative));
-                below(lo, &y)
+                // The comparisons may start proofs of their own.
+                self.spend(4 * TERMS)
+                    && below(lo, &y)
                     && hi.as_ref().is_none_or(|hi| below(&y, hi))
                     && curve.at(self, &y).is_ok_and(|v| self.vanishes(&v))
             })
@@ -188,6 +198,17 @@ impl Real {
         nearby.dedup();
         nearby
     }
+}
+
+/// Whether a sum is the form 0 once some of its opaque terms are written out, as when two hide the same time.
+fn cancels(x: &Real) -> bool {
+    let opened = |x: &Real| {
+        let is_linear = x.denominator().is_none() && x.numerator().total_degree() == 1 && x.term_count() <= 32;
+        let latest = x.generators().filter(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))).max()?;
+        let (Kind::Opaque(inner) | Kind::Moment(inner)) = latest.kind() else { return None };
+        is_linear.then(|| x.replace(&[(latest.clone(), inner.clone())]))?
+    };
+    std::iter::successors(opened(x), opened).take(6).any(|x| x.is_zero())
 }
 
 /// A multiple of `x` in which the chosen generators stand with whole coefficients.

@@ -46,10 +46,11 @@ impl Context {
         }
         let effort = if x.traits().has(Traits::INTEGRATED) { Effort::Sparing } else { Effort::Full };
         let algebraic = x.generators().all(|g| g.symbols().is_empty() || !g.traits().has(Traits::OPAQUE));
-        if !algebraic || matches!(span, Span::Point(_)) {
-            if self.on(Region::of_cell(cell.to_vec())).vanishes(x) {
-                return whole(Answer::Sign(Sign::Zero));
-            }
+        let boxed = !algebraic || matches!(span, Span::Point(_));
+        if (boxed || x.traits().has(Traits::IMPLICIT)) && self.on(Region::of_cell(cell.to_vec())).vanishes(x) {
+            return whole(Answer::Sign(Sign::Zero));
+        }
+        if boxed {
             return self.cover(cell, &symbols, effort, &mut test);
         }
         let mut pieces = Vec::new();

@@ -149,7 +149,9 @@ impl Context {
             }
             [(1, ..)] if order > 1 => (Vec::new(), false),
             [(1, cos, _)] if self.is_zero(cos)? => (vec![Real::pi()], true),
-            [(1, cos, sin)] => (vec![self.normal_angle(self.divide(sin, cos)?.atan() * Real::from(2))?], true),
+            [(1, cos, sin)] => {
+                (vec![self.normal_angle(self.arc_tangent(&self.divide(sin, cos)?)? * Real::from(2))?], true)
+            }
             _ => {
                 let p = poly::stripped(self, half_angle(constant, &harmonics))?;
                 if !is_affordable(&p) || p.iter().any(Real::is_symbolic) || !p.iter().all(Real::is_exact) {
@@ -166,6 +168,22 @@ impl Context {
         let speed = self.abs(unit)?;
         let times = angles.iter().chain((order > 0).then_some(&turn)).map(|angle| self.divide(angle, &speed));
         Ok(Some(Closed { times: times.collect::<Outcome<_>>()?, period: Some(self.divide(&turn, &speed)?), simple }))
+    }
+
+    /// The arc tangent, which for the tangent or cotangent of an angle is that angle up to half turns.
+    fn arc_tangent(&self, x: &Real) -> Outcome<Real> {
+        let (pi, right) = (Real::pi(), Real::pi().half());
+        let is_tangent = |angle: &Real| angle.sin().over(&angle.cos()).is_some_and(|tangent| tangent == *x);
+        let inner = x.generators().find_map(|generator| generator.argument_of(Function::Sin));
+        let angle = inner.and_then(|a| [a.clone(), -a, &right - a, a - &right].into_iter().find(is_tangent));
+        let Some(mut angle) = angle.filter(|angle| self.interval(angle).mag() < 64.0) else { return Ok(x.atan()) };
+        while self.compare(&angle, &right)? == Sign::Positive {
+            angle = angle - &pi;
+        }
+        while self.compare(&angle, &-&right)? == Sign::Negative {
+            angle = angle + &pi;
+        }
+        Ok(angle)
     }
 
     /// The same angle in [0, 2π), for one in (-2π, 4π).
@@ -194,7 +212,7 @@ impl Context {
             (_, true) => (cos.clone(), Real::ZERO),
             (sign, false) => {
                 let length = if constant.is_zero() { Real::ONE } else { self.root(&square, 2)? };
-                (if sign == Sign::Negative { -length } else { length }, self.divide(sin, cos)?.atan())
+                (if sign == Sign::Negative { -length } else { length }, self.arc_tangent(&self.divide(sin, cos)?)?)
             }
         };
         let height = self.divide(&-constant, &radius)?;

@@ -113,6 +113,19 @@ impl Zeros {
         if let Method::Listed { period, .. } = &self.method { period.as_ref() } else { None }
     }
 
+    /// The period, if there are zeros in it and the curve never ends.
+    pub fn endless_period(&self) -> Option<&Real> {
+        let has_zeros = matches!(&self.method, Method::Listed { times, .. } if !times.is_empty());
+        self.period().filter(|_| has_zeros && self.end.is_none())
+    }
+
+    /// Leaves out the zeros of some whole periods.
+    pub fn skip(&mut self, periods: i64) {
+        if let Method::Listed { times, given, .. } = &mut self.method {
+            *given += times.len() * periods as usize;
+        }
+    }
+
     /// Whether the zeros are known to be a short list.
     pub fn is_finite(&self) -> bool {
         matches!(self.method, Method::Listed { period: None, .. })
@@ -151,6 +164,12 @@ impl Zeros {
 
     fn plan(&mut self, context: &Context) -> Outcome<Method> {
         let none = Method::Listed { times: Vec::new(), period: None, given: 0, simple: true };
+        // Where a parameter has one value left, rates that looked different may be the same.
+        if self.curve.wave().is_some_and(|wave| !wave.modes.is_empty()) && !context.region().is_plain() {
+            let mut pins = context.region().pins();
+            pins.retain(|pin| !pin.1.is_symbolic());
+            self.curve = self.curve.substitute(&pins).unwrap_or_else(|| self.curve.clone());
+        }
         if self.curve.is_piecewise()
             && !self.curve.traits().has(Traits::INTEGRATED)
             && let Some(method) = self.piece(context, Real::ZERO)?

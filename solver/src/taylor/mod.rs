@@ -33,6 +33,9 @@ pub const BITS_LIMIT: u32 = 4096;
 /// One position in this many is kept; the steps between are taken again when they are needed.
 const STRIDE: usize = 16;
 
+/// How many steps in a row may hardly advance the time.
+const CRAWL: usize = 2_000;
+
 /// How many whole steps are kept at hand.
 const RECENT: usize = 3 * STRIDE;
 
@@ -85,7 +88,9 @@ pub struct Integrator<S> {
     front: Position<S>,
     /// The largest size that the set has had, apart from its errors.
     peak: f64,
-    /// How many steps in a row have hardly advanced the time.
+    /// The length of the longest step.
+    longest: f64,
+    /// How many steps in a row have hardly advanced the time; those of a frayed range count for more.
     crawl: usize,
     halt: Option<Halt>,
 }
@@ -128,6 +133,7 @@ impl<S: Bounds> Integrator<S> {
             recent: VecDeque::new(),
             front: Position { time: 0.0, set, reach: 0.49, caution: -0.5 },
             peak: 0.0,
+            longest: 0.0,
             crawl: 0,
             halt: None,
         }
@@ -271,9 +277,14 @@ impl<S: Bounds> Integrator<S> {
         if number >= self.step_limit() {
             return Err(Halt::Stalls { at });
         }
-        let taken = if self.has_burst() || self.crawl > 2_000 { None } else { self.stepper.step(&self.front) };
+        let taken = if self.has_burst() || self.crawl > CRAWL { None } else { self.stepper.step(&self.front) };
         let Some((step, sides, next)) = taken else { return Err(self.diagnose()) };
-        self.crawl = if next.time - at < 1e-9 * at { self.crawl + 1 } else { 0 };
+        self.longest = self.longest.max(next.time - at);
+        self.crawl = match next.time - at {
+            length if length < self.longest / 32.0 && self.has_frayed() => self.crawl + CRAWL / 64,
+            length if length < 1e-9 * at => self.crawl + 1,
+            _ => 0,
+        };
         self.ends.push(next.time);
         self.boxes.extend(sides);
         self.remember(number, step);
@@ -296,6 +307,12 @@ impl<S: Bounds> Integrator<S> {
             () => 4.0 * self.peak + 1e-100,
         };
         !set.edges.is_bounded() || (!field.linear && size(&set.edges) > allowed)
+    }
+
+    /// Whether a range of parameters has gathered errors large enough to shorten its steps.
+    fn has_frayed(&self) -> bool {
+        let errors = Interval::point(self.front.set.edges.mag()).shift(self.front.set.scale).hi();
+        self.noises.iter().any(Noise::is_parameter) && errors > self.peak / 1024.0
     }
 
     /// Finds out why no further step is possible.

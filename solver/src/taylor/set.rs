@@ -39,6 +39,9 @@ const AGE_LIMIT: usize = 12;
 /// The most edges that are kept aside.
 const EDGE_LIMIT: usize = 120;
 
+/// The size below which an f64 solution is no longer followed in detail.
+const FADED: f64 = 1e-60;
+
 /// A scale for numbers up to 2^`size`.
 fn scale_for(size: f64, bits: u32) -> i64 {
     if bits > F64_BITS && size.is_finite() { size as i64 } else { 0 }
@@ -114,6 +117,10 @@ impl<S: Bounds> Set<S> {
             scale = scale_for(rest.clone().map(|x| x.log_size()).fold(size, f64::max), bits);
         }
         let mut rest: Vec<_> = rest.map(|x| x.shift(-scale).outer()).collect();
+        // A solution that has died away is kept blurred, since arithmetic near underflow is ten times as slow.
+        if bits <= F64_BITS && centre.iter().all(|x| x.outer().mag() < FADED) {
+            rest.iter_mut().filter(|x| !x.is_zero()).for_each(|x| *x = *x + Interval::new(-FADED, FADED));
+        }
         linear.shift(self.scale - scale);
         edges.shift(self.scale - scale);
         linear.sharpen(&mut rest);

@@ -15,7 +15,7 @@ use crate::measure::Gauge;
 use crate::shift::value::{Cell, Value};
 use crate::stop::{accumulation, suspicion};
 use crate::trace::{Stop, Zeno};
-use crate::zeno::{self, Beat, Course, Cycle, Fate, Finding, History, PARTS, Proof, Rehearsal, Snapshot};
+use crate::zeno::{self, Beat, Course, Cycle, Fate, Finding, History, PARTS, Proof, Reach, Rehearsal, Snapshot};
 
 /// The most numbers that a cycle may change.
 const QUANTITIES: usize = 200;
@@ -50,7 +50,7 @@ pub(super) struct Watch {
 /// What a world in a rehearsal needs to know.
 pub(super) struct Rehearsing {
     /// How far mean-value curves must reach.
-    pub reach: Option<f64>,
+    pub reach: Option<Reach>,
     cells: BTreeSet<Cell>,
 }
 
@@ -263,7 +263,7 @@ impl Cycle for Loop<'_, '_> {
         self.beats().flat_map(|beat| &beat.detail.values).filter(|v| v.0 == *key).map(|v| v.1.clone()).collect()
     }
 
-    fn rehearse(&self, context: &Context, start: Snapshot<Cell>, reach: Option<f64>) -> Vec<Rehearsal<Cell>> {
+    fn rehearse(&self, context: &Context, start: Snapshot<Cell>, reach: Option<Reach>) -> Vec<Rehearsal<Cell>> {
         let mut first = self.world.clone();
         first.rehearsal = Some(Arc::new(Rehearsing { reach, cells: self.cells.clone() }));
         first.advance(start.time);

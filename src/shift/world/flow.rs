@@ -160,7 +160,7 @@ impl World<'_> {
         if let Some(reach) = self.rehearsal.as_ref().and_then(|rehearsal| rehearsal.reach)
             && curve.polynomial().is_none()
         {
-            curve = crate::zeno::mean_value_curves(context, &curve, 0, reach, (serial, 0))?.remove(0);
+            curve = crate::zeno::mean_value_curves(context, &curve, 0, &[], reach, (serial, 0))?.remove(0);
         }
         let slot = self.slot_mut(cell);
         (slot.motion, slot.serial, slot.tick) = (Some(Arc::new(Motion { curve, origin })), serial, tick);

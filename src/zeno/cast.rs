@@ -1,0 +1,194 @@
+//! Guesses the part that each quantity plays in a contracting cycle. Nothing here proves anything.
+
+use std::collections::BTreeMap;
+
+use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
+use hydla_solver::number::{Generator, Lens, Tile};
+use hydla_solver::{Context, Real};
+
+use super::{Cycle, Snapshot};
+
+/// What a quantity is measured from: a number, plus a multiple of another quantity whose base is a number.
+pub(super) struct Base<K> {
+    constant: Real,
+    other: Option<(K, Real)>,
+}
+
+impl<K: Ord> Base<K> {
+    /// Its value in a state.
+    pub fn at(&self, values: &BTreeMap<K, Real>) -> Option<Real> {
+        let Some((key, multiple)) = &self.other else { return Some(self.constant.clone()) };
+        Some(&self.constant + multiple * values.get(key)?)
+    }
+}
+
+/// The part that a quantity plays in the cycle.
+pub(super) enum Part<K> {
+    Constant,
+    /// Grows by this in each cycle.
+    Counter(Real),
+    /// `base + factor·z`, with the factor in this range.
+    Shrinking(Base<K>, Interval),
+    /// Equals its base, as a body does the wall that it has just met.
+    Tied(Base<K>),
+    /// This multiple of a scale of its own.
+    Decaying(Real, usize),
+    /// Stays within this distance of its present value.
+    Slow(f64),
+}
+
+impl<K> Part<K> {
+    /// The other quantity that it is measured from.
+    fn anchor(&self) -> Option<&K> {
+        let (Part::Shrinking(base, _) | Part::Tied(base)) = self else { return None };
+        base.other.as_ref().map(|other| &other.0)
+    }
+}
+
+/// Each quantity's part. The first that shrinks defines z, and has a single factor.
+pub(super) struct Cast<K> {
+    pub parts: Vec<(K, Part<K>)>,
+    /// The present value of z.
+    pub lead: Option<Interval>,
+    /// The number of scales, z included.
+    pub scales: usize,
+}
+
+/// A float as a number.
+pub(super) fn exactly(x: f64) -> Real {
+    Interval::point(x).ends().0.map_or(Real::ZERO, Real::from)
+}
+
+/// Encloses a value's offset from a base.
+pub(super) fn offset(context: &Context, x: &Real, base: &Real) -> Interval {
+    let offset = x - base;
+    if offset.is_symbolic() { context.spread(&offset) } else { offset.near(24.0) }
+}
+
+/// How a quantity seems to shrink in the middle of the region.
+pub(super) struct Rate {
+    /// The last factor.
+    pub factor: f64,
+    /// Whether the factors themselves shrink.
+    hastens: bool,
+}
+
+impl Rate {
+    /// The rate of some samples, if it is steady or hastens.
+    pub fn of(context: &Context, samples: &[Real]) -> Option<Rate> {
+        let middle = |(symbol, range): &(Generator, Interval)| (symbol.clone(), Interval::point(range.midpoint()));
+        let tile: Tile = context.region().hull().iter().map(middle).collect();
+        let size = |x: &Real| if x.is_symbolic() { Lens::over(&tile).interval(x) } else { x.near(24.0) }.midpoint();
+        let sizes: Vec<f64> = samples.iter().map(size).collect();
+        let factors: Vec<f64> = sizes.windows(2).map(|pair| pair[1] / pair[0]).collect();
+        let factor = *factors.last().filter(|_| factors.iter().all(|factor| *factor > 0.0 && *factor < 1.0))?;
+        let is_steady = factors.iter().all(|other| (other - factor).abs() < factor.min(1.0 - factor) / 4.0);
+        let hastens = factors.windows(2).all(|pair| pair[1] < pair[0] * 0.95);
+        (is_steady || hastens).then_some(Rate { factor, hastens })
+    }
+
+    /// Whether a quantity with this rate keeps pace with the durations.
+    fn follows(&self, durations: &Rate) -> bool {
+        let (own, other) = (self.factor, durations.factor);
+        (own - other).abs() < other.min(1.0 - other) / 16.0 || self.hastens && durations.hastens && own < other
+    }
+}
+
+/// The limit of samples that approach a fraction geometrically (Aitken).
+fn aim(earlier: &Real, before: &Real, present: &Real) -> Option<Real> {
+    [earlier, before, present].iter().try_for_each(|x| x.rational().map(drop))?;
+    (earlier * present - before * before).over(&(earlier + present - before - before)).filter(|aim| aim.bits() <= 64)
+}
+
+impl<K: Clone + Ord> Cast<K> {
+    /// Guesses from the last states, and the rate at which the cycles shorten.
+    pub fn new(context: &Context, cycle: &impl Cycle<Key = K>, snapshots: &[Snapshot<K>], pace: &Rate) -> Option<Self> {
+        let mut cast = Cast { parts: Vec::new(), lead: None, scales: 1 };
+        let mut known: Vec<Vec<&Real>> = Vec::new();
+        let [.., previous, last] = snapshots else { return None };
+        let constants =
+            || last.values.iter().filter(|(key, x)| previous.values.get(key) == Some(x)).map(|pair| pair.1.clone());
+        for key in last.values.keys() {
+            let samples: Vec<&Real> =
+                snapshots.iter().map(|snapshot| snapshot.values.get(key)).collect::<Option<_>>()?;
+            let [.., earlier, before, present] = samples[..] else { return None };
+            let others = || {
+                let is_free =
+                    |part: &Part<K>| matches!(part, Part::Slow(_) | Part::Shrinking(..)) && part.anchor().is_none();
+                cast.parts.iter().zip(&known).filter(move |((_, part), _)| is_free(part))
+            };
+            let part = if present == before {
+                Part::Constant
+            } else if present - before == before - earlier {
+                Part::Counter(present - before)
+            } else if let Some(base) = others().find_map(|((other, _), theirs)| tie(context, &samples, other, theirs)) {
+                Part::Tied(base)
+            } else {
+                let numbers = std::iter::once(Real::ZERO).chain(cycle.stations(key).into_iter().filter(Real::is_exact));
+                let numbers = numbers
+                    .chain(constants())
+                    .chain(aim(earlier, before, present))
+                    .map(|constant| Base { constant, other: None });
+                let bodies = others().filter(|((_, part), _)| matches!(part, Part::Slow(_)));
+                let bodies = bodies
+                    .map(|((other, _), _)| Base { constant: Real::ZERO, other: Some((other.clone(), Real::ONE)) });
+                let bases = Vec::from_iter(numbers.chain(bodies));
+                let slow = 4.0 * offset(context, present, before).mag() / (1.0 - pace.factor);
+                cast.approach(context, key, snapshots, bases, pace).unwrap_or(Part::Slow(slow))
+            };
+            cast.parts.push((key.clone(), part));
+            known.push(samples);
+        }
+        Some(cast)
+    }
+
+    /// Whether something closes in on a body that goes on moving.
+    pub fn has_escort(&self) -> bool {
+        let is_slow = |key: &K| self.parts.iter().any(|(other, part)| other == key && matches!(part, Part::Slow(_)));
+        self.parts.iter().filter_map(|(_, part)| part.anchor()).any(is_slow)
+    }
+
+    /// The part of a quantity that draws near one of some bases.
+    fn approach(
+        &mut self,
+        context: &Context,
+        key: &K,
+        snapshots: &[Snapshot<K>],
+        bases: Vec<Base<K>>,
+        pace: &Rate,
+    ) -> Option<Part<K>> {
+        let mut decaying = None;
+        for base in bases {
+            let gaps = snapshots.iter().map(|snapshot| Some(snapshot.values.get(key)? - base.at(&snapshot.values)?));
+            let gaps: Vec<Real> = gaps.collect::<Option<_>>()?;
+            let Some(rate) = Rate::of(context, &gaps) else { continue };
+            let gap = offset(context, gaps.last()?, &Real::ZERO);
+            let size = gap.mag().copysign(gap.lo());
+            if gap.sign().is_some() && rate.follows(pace) {
+                let factor = self.lead.map_or(Interval::point(size), |lead| gap / lead * Interval::new(0.75, 1.25));
+                self.lead = self.lead.or(Some(gap / factor));
+                return Some(Part::Shrinking(base, factor));
+            }
+            if gap.sign().is_some() && base.constant.is_zero() && base.other.is_none() && rate.factor < 0.999 {
+                decaying = Some(exactly(size));
+            }
+        }
+        let size = decaying?;
+        self.scales += 1;
+        Some(Part::Decaying(size, self.scales - 1))
+    }
+}
+
+/// A base that a quantity is proved to equal at present: another one, its negative, or a line through two fractions.
+fn tie<K: Clone>(context: &Context, own: &[&Real], other: &K, theirs: &[&Real]) -> Option<Base<K>> {
+    let ([.., a0, a1, a2], [.., b0, b1, b2]) = (own, theirs) else { return None };
+    let are_fractions = [a0, a1, b0, b1].iter().all(|x| x.rational().is_some());
+    let line = are_fractions.then(|| (*a1 - *a0).over(&(*b1 - *b0))).flatten().map(|slope| (*a1 - &slope * *b1, slope));
+    let holds = |(constant, multiple): &(Real, Real)| {
+        let misfit = *a2 - constant - multiple * *b2;
+        misfit.is_zero() || context.is_known_zero(&misfit)
+    };
+    let (constant, multiple) =
+        [(Real::ZERO, Real::ONE), (Real::ZERO, -Real::ONE)].into_iter().chain(line).find(holds)?;
+    Some(Base { constant, other: Some((other.clone(), multiple)) })
+}
