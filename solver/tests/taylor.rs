@@ -203,6 +203,17 @@ fn disturbances_are_enclosed_and_stay_bounded() {
 }
 
 #[test]
+fn a_damped_nonlinear_field_keeps_wide_disturbances_in_a_corridor() {
+    let range = |rhs, initial, t| start::<Interval>(rhs, initial, 53).at(&instant(t, 53)).unwrap()[0].range();
+    // The extreme inputs drive x to the cube roots of ±1.
+    let cubic = range("u x x * x * -", "0", 30.0);
+    assert!(cubic.contains(&Interval::new(-0.999_999, 0.999_999)) && cubic.mag() < 1.5, "{cubic:?}");
+    // Between the equilibria √(2 ∓ 1) of x' = 2 + u - x².
+    let drag = range("2 u + x x * -", "1", 30.0);
+    assert!(drag.contains(&Interval::new(1.0, 1.732)) && Interval::new(0.8, 1.95).contains(&drag), "{drag:?}");
+}
+
+#[test]
 fn results_do_not_depend_on_the_queries() {
     let flow = || start::<Interval>("y, -10 x sin *", "1, 0", 53);
     let mut wandering = flow();

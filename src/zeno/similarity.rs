@@ -2,8 +2,6 @@
 //!
 //! The form is fitted to the last cycles, and proved by induction on k with a symbol for each independent `rateᵏ`.
 
-use std::collections::BTreeSet;
-
 use hydla_solver::number::Generator;
 use hydla_solver::{Context, Outcome, Real, Sign};
 
@@ -69,7 +67,9 @@ fn fit(context: &Context, samples: &[Real]) -> Outcome<Option<Sequence>> {
         return Ok(None);
     }
     // The same goes for a new root in each step.
-    let roots = BTreeSet::from_iter(steps.iter().flat_map(Real::generators).filter(|g| g.role().is_none()));
+    let mut roots = Vec::from_iter(steps.iter().flat_map(Real::generators).filter(|g| g.role().is_none()));
+    roots.sort_unstable();
+    roots.dedup();
     for order in 1..=RATES.min((steps.len() - 1) / 2).max(1) {
         if order > 1 && (!is_algebraic || roots.len() > ROOTS || steps.iter().any(|step| step.bits() > BITS)) {
             break;

@@ -171,11 +171,21 @@ impl<V: Clone> Solver<'_, V> {
 
     fn solve_linear(&mut self, rows: Vec<Linear>, variables: &[usize], equations: &[usize]) -> Step<bool> {
         Ok(match self.context.linear(rows, variables, self.problem.starts)? {
+            Solved::Curves(curves) if self.is_better_integrated(&curves, variables) => Ok(false),
             Solved::Curves(curves) => self.accept(variables, curves, equations, u8::MAX)?.map(|()| true),
             Solved::Conflict => Err(Trouble::Conflict(equations.to_vec())),
             Solved::Missing(variable, order) => Err(Trouble::Missing(variable, order)),
             Solved::Open => Ok(false),
         })
+    }
+
+    /// Whether a closed form has uncertain rates and starts from an enclosed range. Nothing exact can come of it, and
+    /// its large terms cancel far worse than Taylor models do.
+    fn is_better_integrated(&self, curves: &[Curve], variables: &[usize]) -> bool {
+        let ([curve], [variable]) = (curves, variables) else { return false };
+        let is_enclosed = |x: &Real| x.is_symbolic() && !x.is_exact() && !x.is_bound();
+        curve.wave().is_some_and(|wave| wave.poly.len() > 1 && wave.modes.iter().any(|mode| mode.rate.is_symbolic()))
+            && self.problem.starts[*variable].values.iter().flatten().any(is_enclosed)
     }
 
     /// Checks the equations without unknowns, and solves the linear ones with one, the lowest orders first.

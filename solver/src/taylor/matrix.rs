@@ -25,6 +25,10 @@ impl Matrix {
         self.height
     }
 
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
     #[inline]
     pub fn row(&self, i: usize) -> &[Interval] {
         &self.entries[i * self.width..][..self.width]

@@ -1,6 +1,7 @@
 //! Validated Taylor integration of differential equations and inclusions; docs/integrator.md describes the method.
 
 mod bend;
+mod corridor;
 mod defect;
 mod ending;
 mod field;
@@ -131,7 +132,7 @@ impl<S: Bounds> Integrator<S> {
             boxes: Vec::new(),
             checkpoints: Vec::new(),
             recent: VecDeque::new(),
-            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5 },
+            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, corridor: None },
             peak: 0.0,
             longest: 0.0,
             crawl: 0,

@@ -105,6 +105,17 @@ impl<S: Bounds> Set<S> {
         self.centre.iter().enumerate().map(side).collect()
     }
 
+    /// A box in place of the states. The tracked constants keep their noises.
+    pub fn replaced(&self, sides: &[Interval], bits: u32) -> Self {
+        let n = sides.len();
+        let centre = sides.iter().map(|side| S::interval(side.mid(), bits)).collect();
+        let rest: Vec<_> = sides.iter().map(|side| (*side - side.mid()).shift(-self.scale)).collect();
+        let kept = |i, j| if j < n { Interval::ZERO } else { self.linear.at(i, j) };
+        let linear = Matrix::new(self.linear.height(), self.linear.width(), kept);
+        let edges = Matrix::new(0, n, |_, _| Interval::ZERO).wrapped(&rest);
+        Self { centre, linear, edges, age: 0, ..*self }
+    }
+
     /// Wraps an image of this set into a new one.
     pub fn advanced(&self, Image { moves, mut linear, mut edges }: Image<S>, disturbed: bool, bits: u32) -> Self {
         let n = self.centre.len();

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::bend;
 use super::defect::{Defect, Drift};
 use super::field::{Branch, Field};
 use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
+use super::{bend, corridor};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
 /// All that a step depends on, so that it can be taken again with the same result.
@@ -19,6 +19,8 @@ pub(super) struct Position<S> {
     pub reach: f64,
     /// log₂ of the ratio between the step that could be proved and the one that the coefficients suggested.
     pub caution: f64,
+    /// Another box around the set, where disturbances drive a nonlinear field.
+    pub corridor: Option<Vec<Interval>>,
 }
 
 /// A field with room for its series.
@@ -145,7 +147,24 @@ impl<S: Bounds> Stepper<S> {
         if !hull.iter().all(S::is_bounded) {
             return None;
         }
-        self.attempt(from, &hull, false).or_else(|| self.attempt(from, &hull, true))
+        let (step, sides, mut next) = self.attempt(from, &hull, false).or_else(|| self.attempt(from, &hull, true))?;
+        if !self.field.linear && !self.field.disturbances.is_empty() {
+            let start = from.corridor.clone().unwrap_or_else(|| hull.iter().map(S::outer).collect());
+            self.narrow(&start, Interval::new(from.time, next.time), &mut next);
+        }
+        Some((step, sides, next))
+    }
+
+    /// Carries a corridor over a step, and takes it for the set if that has grown wider on every side.
+    fn narrow(&self, start: &[Interval], times: Interval, next: &mut Position<S>) {
+        let Some(ends) = corridor::follow(&self.field, &self.resting, start, times) else { return };
+        let hull: Vec<Interval> = next.set.hull(self.bits).iter().map(S::outer).collect();
+        let sides: Vec<Interval> = ends.iter().zip(&hull).map(|(a, b)| a.intersect(b).unwrap_or(*b)).collect();
+        let pairs = || ends.iter().zip(&hull).map(|(a, b)| (a.width(), b.width()));
+        if pairs().all(|(own, other)| own <= other + 1e-9) && pairs().any(|(own, other)| own < 0.9 * other - 1e-9) {
+            next.set = next.set.replaced(&sides, self.bits);
+        }
+        next.corridor = Some(sides);
     }
 
     /// Encloses x″/2 over a box, if the field is smooth there.
@@ -248,7 +267,7 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
-                return Some((step, ranges, Position { time: times.hi(), set, reach, caution }));
+                return Some((step, ranges, Position { time: times.hi(), set, reach, caution, corridor: None }));
             }
         }
         None
