@@ -93,7 +93,7 @@ def against_peers(program: Program) -> None:
         answer, (ours, width) = job.answer(), program.job(job)
         scipy_time, scipy_cpu = min((peers.scipy(job) for _ in range(1 if job.size > 10 else 3)), key=lambda r: r[1])
         heyoka_time, compilation, loop = min((peers.heyoka(job) for _ in range(3)), key=lambda r: r[1] + r[2])
-        errors = [abs(found - answer) for found in (scipy_time, heyoka_time)]
+        errors = [float(abs(found - answer)) for found in (scipy_time, heyoka_time)]
         row(
             job.title,
             job.events,

@@ -140,7 +140,7 @@ impl Context {
         let (Some(lo), Some(hi)) = ends else { return Err(Doubt::Undecided("the floor of an unbounded value".into())) };
         let (mut lo, mut hi) = (lo.floor(), hi.floor());
         while lo < hi {
-            let middle: dashu::integer::IBig = (&lo + &hi + 1u8) >> 1usize;
+            let middle: dashu_int::IBig = (&lo + &hi + 1u8) >> 1usize;
             match self.compare(x, &Rational::from(middle.clone()).into())? {
                 Sign::Negative => hi = middle - 1,
                 _ => lo = middle,

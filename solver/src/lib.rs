@@ -27,4 +27,4 @@ pub use region::Region;
 pub use term::{Function, Term};
 
 /// An exact fraction.
-pub type Rational = dashu::rational::RBig;
+pub type Rational = dashu_ratio::RBig;

@@ -19,7 +19,7 @@ fn meets<S: Bounds>(x: &S, truth: &Ball) -> bool {
 }
 
 fn two_to(n: i32) -> Rational {
-    let power = Rational::from(dashu::integer::UBig::ONE << n.unsigned_abs() as usize);
+    let power = Rational::from(dashu_int::UBig::ONE << n.unsigned_abs() as usize);
     if n < 0 { Rational::ONE / power } else { power }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use dashu::base::{Abs, BitTest, Signed, UnsignedAbs};
+use dashu_base::{Abs, BitTest, Signed, UnsignedAbs};
 use hydla_solver::{Function, Rational, Term};
 
 use super::expander::{MAX_DEPTH, too_deep};

@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use dashu::base::{BitTest, DivRem, Signed, UnsignedAbs};
-use dashu::integer::{IBig, UBig};
+use dashu_base::{BitTest, DivRem, Signed, UnsignedAbs};
+use dashu_int::{IBig, UBig};
 use hydla_solver::Rational;
 
 /// A decimal with no zeros at its end.

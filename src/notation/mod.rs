@@ -4,7 +4,7 @@ pub(crate) mod decimal;
 
 use std::fmt::Write;
 
-use dashu::base::Signed;
+use dashu_base::Signed;
 use hydla_solver::{Function, Rational, Term};
 
 /// A way of writing expressions.

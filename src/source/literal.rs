@@ -1,6 +1,6 @@
 //! Numbers as every language writes them.
 
-use dashu::integer::UBig;
+use dashu_int::UBig;
 use hydla_solver::Rational;
 
 use super::limits::{MAX_BITS, too_large};

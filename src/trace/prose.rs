@@ -1,6 +1,6 @@
 //! Numbers, parameters and regions as people read them.
 
-use dashu::base::Signed;
+use dashu_base::Signed;
 use hydla_solver::{Rational, Term};
 
 use super::{Bound, Cell, Form, Number, Range, Symbol, mentions};

@@ -1,6 +1,6 @@
 //! Partial factorisation: contents, repeated factors, and factors of low degree.
 
-use dashu::integer::IBig;
+use dashu_int::IBig;
 
 use super::{Monomial, Poly, Variable, isolate};
 use crate::Rational;

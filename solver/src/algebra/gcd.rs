@@ -1,7 +1,7 @@
 //! Greatest common divisors of polynomials.
 
-use dashu::base::{Abs, DivRemEuclid};
-use dashu::integer::IBig;
+use dashu_base::{Abs, DivRemEuclid};
+use dashu_int::IBig;
 
 use super::{Monomial, Poly, Variable, integer};
 use crate::Rational;

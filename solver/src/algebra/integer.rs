@@ -1,7 +1,7 @@
 //! Small facts about integers and fractions.
 
-use dashu::base::{BitTest, Gcd, UnsignedAbs};
-use dashu::integer::{IBig, UBig};
+use dashu_base::{BitTest, Gcd, UnsignedAbs};
+use dashu_int::{IBig, UBig};
 
 use crate::{Rational, Sign};
 

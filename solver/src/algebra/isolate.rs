@@ -1,7 +1,7 @@
 //! The real roots of a square-free polynomial with whole coefficients, by Descartes' rule of signs.
 
-use dashu::base::BitTest;
-use dashu::integer::{IBig, UBig};
+use dashu_base::BitTest;
+use dashu_int::{IBig, UBig};
 
 use super::integer;
 use crate::{Rational, Sign};

@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 use std::hash::Hash;
 
-use dashu::base::Gcd;
-use dashu::integer::{IBig, UBig};
+use dashu_base::Gcd;
+use dashu_int::{IBig, UBig};
 use smallvec::SmallVec;
 
 use super::integer;

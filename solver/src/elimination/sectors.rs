@@ -2,7 +2,7 @@
 //!
 //! This spares the algebraic numbers of the sections, which are what makes cells dear.
 
-use dashu::integer::IBig;
+use dashu_int::IBig;
 
 use super::{Eliminator, Formula, Model, Polynomial, Signs, Variable};
 use crate::algebra::{integer, isolate};

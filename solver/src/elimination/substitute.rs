@@ -3,7 +3,7 @@
 //! If a formula holds for some `x`, it holds at the left end of an interval of such `x`: at minus infinity, at a root
 //! of one of its polynomials, or just after one. Roots of degree one and two are put in without writing a radical.
 
-use dashu::base::Gcd;
+use dashu_base::Gcd;
 
 use super::simplify::Known;
 use super::{Eliminator, Formula, Polynomial, Signs, Variable};

@@ -5,7 +5,7 @@
 
 use std::sync::OnceLock;
 
-use dashu::integer::IBig;
+use dashu_int::IBig;
 
 use super::float::Float;
 use super::float::Round::{Down, Up};

@@ -1,6 +1,6 @@
 //! Enclosing the value of a term.
 
-use dashu::base::BitTest;
+use dashu_base::BitTest;
 
 use super::{Enclosure, Interval};
 use crate::{Function, Rational, Sign, Term};

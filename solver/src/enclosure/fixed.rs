@@ -1,7 +1,7 @@
 //! Sums of products of short floats, in arrays on the stack: at a few words, allocation would cost more than arithmetic.
 
-use dashu::base::Sign;
-use dashu::integer::{DoubleWord, IBig, UBig, Word};
+use dashu_base::Sign;
+use dashu_int::{DoubleWord, IBig, UBig, Word};
 
 use super::float::{Float, Round};
 

@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use dashu::base::{BitTest, DivRem, Sign as Polarity, UnsignedAbs};
-use dashu::integer::{IBig, UBig, Word};
+use dashu_base::{BitTest, DivRem, Sign as Polarity, UnsignedAbs};
+use dashu_int::{IBig, UBig, Word};
 use smallvec::{SmallVec, smallvec};
 
 use super::fixed::{with_sum, words_for};

@@ -1,6 +1,6 @@
 //! Exponentials and logarithms, which undo each other as they are built.
 
-use dashu::base::Abs;
+use dashu_base::Abs;
 
 use super::{Generator, Kind, Real};
 use crate::algebra::{Monomial, Poly, integer};

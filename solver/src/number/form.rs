@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use dashu::base::Abs;
+use dashu_base::Abs;
 
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};

@@ -1,7 +1,7 @@
 //! Roots: square roots of fractions split into primes, and nested roots are undone where they can be.
 
-use dashu::base::Abs;
-use dashu::integer::IBig;
+use dashu_base::Abs;
+use dashu_int::IBig;
 
 use super::reduce::roots_below;
 use super::{Generator, Kind, Polynomial, Real};

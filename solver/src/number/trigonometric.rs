@@ -1,6 +1,6 @@
 //! Sines, cosines and their inverses, exact at the angles that have radical values.
 
-use dashu::integer::IBig;
+use dashu_int::IBig;
 
 use super::{Generator, Kind, Real};
 use crate::algebra::{Monomial, Poly, integer};

@@ -1,7 +1,7 @@
 //! Proofs that a value is exactly zero although its form is not.
 
-use dashu::base::Abs;
-use dashu::integer::UBig;
+use dashu_base::Abs;
+use dashu_int::UBig;
 
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};

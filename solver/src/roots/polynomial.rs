@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use dashu::base::Gcd;
-use dashu::integer::IBig;
+use dashu_base::Gcd;
+use dashu_int::IBig;
 
 use super::univariate as poly;
 use crate::algebra::isolate;

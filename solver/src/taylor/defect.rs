@@ -4,7 +4,7 @@
 //! e′ = A·e + d, with A a mean of the stand-in's Jacobian. So |e| stays below the solution of z′ = M·z + |d|, z(0) = 0,
 //! where M bounds A on the diagonal and |A| off it (Kapela and Zgliczyński); and z only grows.
 
-use dashu::base::BitTest;
+use dashu_base::BitTest;
 
 use super::field::{Branch, Field, operate};
 use super::matrix::{Matrix, dot};

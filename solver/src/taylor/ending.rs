@@ -4,7 +4,7 @@
 //! as u·gʷ, with u in a box. If the box cannot be left, and in it g′ ≤ -c·gᵅ with α < 1, then g reaches zero within
 //! g^(1 - α)/((1 - α)·c). For w = 0 the box holds the integral of dx/dg; otherwise the field points inward on its faces.
 
-use dashu::base::BitTest;
+use dashu_base::BitTest;
 
 use super::Halt;
 use super::field::{Field, operate};
