@@ -45,8 +45,8 @@ def thermostat(events: int) -> Job:
 
 def line_state(count: int) -> tuple[list[Fraction], list[Fraction], int]:
     """Positions, velocities and the right wall; the left wall is at 0. No two events coincide."""
-    positions = [i + 1 + Fraction(i * i * 37 % 101, 211) for i in range(count)]
-    velocities = [(-1) ** i * Fraction(103 + i * i * 61 % 197 + i, 199) for i in range(count)]
+    positions = [i + 1 + Fraction((i + 3) ** 3 * 7919 % 4999, 10_000) for i in range(count)]
+    velocities = [(-1) ** i * Fraction(5003 + (i + 2) ** 3 * 6133 % 9973, 10_000) for i in range(count)]
     return positions, velocities, count + 1
 
 
@@ -67,8 +67,8 @@ def line_answer(count: int, events: int) -> float:
     while len(times) < events:
         time, step = queue[0]
         heapq.heapreplace(queue, (time + step, step))
-        if time not in times[-1:]:
-            times.append(time)
+        assert time not in times[-1:], "the peers would count coinciding events twice"
+        times.append(time)
     return float(times[-1])
 
 

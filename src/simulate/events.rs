@@ -190,12 +190,16 @@ impl State<'_> {
                 self.agenda.track(2 * surface, Some(track));
             }
         }
+        let outlook = courses.outlook.into_inner();
         for id in scope.guards.iter().chain(&*scope.assertions).chain(&*scope.facts) {
             let rule = &self.rules[*id];
             if let Some(formula) = rule.test().map(|test| &test.along).or_else(|| rule.fact()?.watched.as_ref()) {
                 let watched = self.is_in_force(*id) && !courses.met.contains(id);
-                self.agenda
-                    .watch(2 * id, watched.then(|| rule.queued.get_or_init(|| Arc::new(doubled(formula))).clone()));
+                let queued = watched.then(|| rule.queued.get_or_init(|| Arc::new(doubled(formula))).clone());
+                match (queued, outlook.lasts(formula)) {
+                    (Some(queued), Some((_, until))) => self.agenda.watch_from(2 * id, queued, until),
+                    (queued, _) => self.agenda.watch(2 * id, queued),
+                }
             }
         }
     }

@@ -1,11 +1,13 @@
 //! Solving the constraints of an open interval of time, where a guard's truth is its limit from the right.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::hash::BuildHasher;
 
+use hydla_solver::enclosure::Interval;
 use hydla_solver::events::{Formula, Track};
 use hydla_solver::flow::{Curve, Wave};
 use hydla_solver::number::Generator;
+use hydla_solver::roots::Zeros;
 use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -13,6 +15,8 @@ use smallvec::SmallVec;
 
 use super::band::Band;
 use super::closure::{Active, Clash, Moment, Solved};
+use super::memo::Recall;
+use super::outlook::Outlook;
 use super::rules::RuleId;
 use super::scope::Scope;
 use super::state::{Point, Snag, State};
@@ -46,6 +50,7 @@ pub(super) struct Courses {
     defaults: FxHashMap<Var, u8>,
     /// The surfaces looked at so far, ready for the search for events.
     pub tracks: RefCell<FxHashMap<u32, Box<Track>>>,
+    pub outlook: RefCell<Outlook>,
     /// The inequalities that hold by the making of a band.
     pub met: Vec<RuleId>,
     /// The variables whose highest derivative is a band, with the inequalities that make it.
@@ -63,6 +68,8 @@ pub(super) struct IntervalPhase<'a> {
     point: &'a Point,
     /// The curves of variables outside the scope, from now on.
     kept: RefCell<FxHashMap<Quantity, Option<Curve>>>,
+    /// An enclosure of now.
+    pub clock: OnceCell<Interval>,
 }
 
 /// An equation of one connected system: a relation, or a surface assumed to be zero.
@@ -79,7 +86,7 @@ pub(super) fn quantities(term: &Expr) -> SmallVec<[Quantity; 4]> {
 impl<'a> IntervalPhase<'a> {
     pub fn new(state: &'a State<'a>, context: &'a Context, point: &'a Point) -> Self {
         point.zeros.iter().for_each(|zero| context.assume_zero(zero));
-        IntervalPhase { state, context, point, kept: RefCell::default() }
+        IntervalPhase { state, context, point, kept: RefCell::default(), clock: OnceCell::new() }
     }
 
     /// A quantity's value in the point phase before.
@@ -133,6 +140,21 @@ impl<'a> IntervalPhase<'a> {
         Ok(None)
     }
 
+    /// Starts the search for a curve's zeros.
+    fn zeros(&self, curve: Curve) -> Outcome<Zeros> {
+        let is_dear = curve.polynomial().is_none_or(|p| p.len() > 2) && curve.is_exact();
+        match (is_dear && self.state.may_hurry(self.context)).then(|| self.state.run.zeros.recall(&curve)) {
+            Some(Recall::Known(zeros)) => Ok(zeros),
+            Some(Recall::Seen) => {
+                let zeros = Zeros::new(self.context, curve.clone())?;
+                let zeros = zeros.planned(self.context).unwrap_or(zeros);
+                self.state.run.zeros.keep(curve, zeros.clone());
+                Ok(zeros)
+            }
+            _ => Zeros::new(self.context, curve),
+        }
+    }
+
     /// Takes over the old motions of a system, if its equations are the same and nothing in it has jumped.
     fn goes_on(&self, vars: &[Var], system: u64, equations: &[Equation], out: &mut Courses) -> bool {
         let state = self.state;
@@ -151,7 +173,7 @@ impl<'a> IntervalPhase<'a> {
     }
 
     /// Whether a variable keeps its old motion.
-    fn keeps(scope: &Scope, courses: &Courses, var: Var) -> bool {
+    pub fn keeps(scope: &Scope, courses: &Courses, var: Var) -> bool {
         !scope.vars.has(var) || courses.courses.get(&var).is_some_and(|course| course.steady)
     }
 
@@ -318,10 +340,13 @@ impl Moment for IntervalPhase<'_> {
         {
             return Ok(Some(sign));
         }
+        if let Some(sign) = self.plain_sign(scope, courses, surface) {
+            return Ok(Some(sign));
+        }
         let Some(curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
             return if courses.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, courses, term) };
         };
-        let track = Box::new(Track::new(self.context, self.state.now.origin.clone(), Some(curve))?);
+        let track = Box::new(Track::along(self.state.now.origin.clone(), Some(self.zeros(curve)?)));
         Ok(courses.tracks.borrow_mut().entry(surface).or_insert(track).sign())
     }
 

@@ -7,7 +7,9 @@ mod events;
 mod explain;
 mod hierarchy;
 mod interval;
+mod memo;
 mod merge;
+mod outlook;
 mod parameters;
 mod point;
 mod record;
@@ -28,6 +30,7 @@ use crate::options::{Options, value_of};
 use crate::source::Error;
 use crate::trace::Phase;
 use hierarchy::Hierarchy;
+use memo::Memo;
 use state::{Run, State};
 
 /// Streams the phases of a model, depth first.
@@ -46,6 +49,8 @@ pub(crate) fn run(
         hierarchy: Hierarchy::new(model.modules.iter().map(|module| module.name.clone()).collect(), &model.priorities),
         time_limit: options.horizon()?,
         fixed: fixed.collect::<Result<_, Error>>()?,
+        flows: Memo::new(),
+        zeros: Memo::new(),
         module_names: model.modules.iter().map(|_| OnceLock::new()).collect(),
     };
     if options.phase_limit == Some(0) {

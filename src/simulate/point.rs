@@ -6,7 +6,7 @@ use std::rc::Rc;
 use hydla_solver::equations::Condition;
 use hydla_solver::events::{Formula, Instant, pin};
 use hydla_solver::number::{Generator, Role};
-use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::band::Band;
@@ -85,7 +85,7 @@ impl<'a> PointPhase<'a> {
         let surfaces = || event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]);
         let mut open = Vec::new();
         for surface in surfaces() {
-            if phase.before(surface)?.is_some_and(|value| !value.is_zero()) {
+            if !phase.pin_to_fraction(surface) && phase.before(surface)?.is_some_and(|value| !value.is_zero()) {
                 phase.pin(surface)?;
                 open.push(surface);
             }
@@ -100,6 +100,23 @@ impl<'a> PointPhase<'a> {
     /// An expression over the left limits, whether or not it is written with them.
     fn before(&self, term: &Expr) -> Outcome<Option<Real>> {
         self.evaluate(self.context, term, &mut |quantity| self.left_limit(quantity))
+    }
+
+    /// Takes a left limit from a surface such as `x - 3`, with no need to follow its curve there.
+    fn pin_to_fraction(&mut self, surface: &Expr) -> bool {
+        let (quantity, value) = match surface {
+            Term::Leaf(Leaf::Current(q)) => (*q, Real::ZERO),
+            Term::Sub(a, b) if let (Term::Leaf(Leaf::Current(q)), Term::Number(n)) = (&**a, &**b) => {
+                (*q, n.clone().into())
+            }
+            _ => return false,
+        };
+        let is_smooth = self.state.motions[quantity.var as usize].as_ref().is_some_and(|m| !m.curve.is_piecewise());
+        if is_smooth {
+            self.left.get_mut().insert(quantity, Some(value.clone()));
+            self.pinned.insert(quantity, value);
+        }
+        is_smooth
     }
 
     /// Takes one quantity's left limit from a surface that is zero now, where that is plainer.

@@ -263,6 +263,7 @@ impl Motion {
             system: 0,
             chosen: false,
             closed: [true; 2],
+            sketch: OnceLock::new(),
             printed: OnceLock::new(),
         }
     }

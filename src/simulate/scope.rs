@@ -9,20 +9,29 @@ use super::rules::{Body, RuleId};
 use super::state::State;
 use crate::model::{ModuleId, Var};
 
+/// The longest list that is searched rather than hashed.
+const SHORT: usize = 32;
+
 /// A set that remembers the order in which it was filled.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Listed {
+    /// Empty while the list is short enough to search.
     members: FxHashSet<u32>,
     order: Vec<u32>,
 }
 
 impl Listed {
     pub fn insert(&mut self, member: u32) -> bool {
-        self.members.insert(member) && (self.order.push(member), true).1
+        if self.order.len() == SHORT && self.members.is_empty() {
+            self.members.extend(&self.order);
+        }
+        let is_new = if self.members.is_empty() { !self.order.contains(&member) } else { self.members.insert(member) };
+        self.order.extend(is_new.then_some(member));
+        is_new
     }
 
     pub fn has(&self, member: u32) -> bool {
-        self.members.contains(&member)
+        if self.members.is_empty() { self.order.contains(&member) } else { self.members.contains(&member) }
     }
 }
 
@@ -40,7 +49,7 @@ pub(super) struct Scope {
     /// Conditionals and existentials.
     pub guards: Listed,
     pub assertions: Listed,
-    modules: FxHashSet<ModuleId>,
+    modules: Listed,
     /// Whether guards that read only left limits count as readers, as they do along an interval.
     flowing: bool,
 }

@@ -3,14 +3,17 @@
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
+use hydla_solver::enclosure::Interval;
 use hydla_solver::events::{Agenda, Instant};
-use hydla_solver::flow::{Curve, Wave};
+use hydla_solver::flow::{Curve, Flows, Sketch, Start, Wave};
 use hydla_solver::number::Generator;
+use hydla_solver::roots::Zeros;
 use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxHashMap;
 
 use super::cycle::Watch;
 use super::hierarchy::{Hierarchy, Modules, TooMany};
+use super::memo::Memo;
 use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
 use crate::model::{Model, Quantity, Var};
@@ -26,6 +29,10 @@ pub(super) struct Run<'a> {
     pub time_limit: Option<Real>,
     /// The values of `--set`, and whether each has met its parameter.
     pub fixed: Vec<(String, Real, OnceLock<()>)>,
+    /// The solutions of self-contained systems, by their equations and initial values.
+    pub flows: Memo<(Vec<RuleId>, Vec<Start>), Flows>,
+    /// The closed-form zeros of surfaces, by their curves.
+    pub zeros: Memo<Curve, Zeros>,
     pub module_names: Vec<OnceLock<Name>>,
 }
 
@@ -48,6 +55,8 @@ pub(super) struct Motion {
     pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
     pub closed: [bool; 2],
+    /// The curve and its origin in intervals, if it is a polynomial.
+    pub sketch: OnceLock<Option<(Sketch, Interval)>>,
     /// The derivatives as data, where they are the same in every phase and region.
     pub printed: OnceLock<Vec<Value>>,
 }
@@ -228,6 +237,11 @@ impl<'a> State<'a> {
     /// Whether a rule is in force in this phase.
     pub fn is_in_force(&self, id: RuleId) -> bool {
         self.in_force(id, self.depth, |guard| self.truth[guard as usize])
+    }
+
+    /// Whether shortcuts may stand in for solving: there are no symbols, and this is not the oracle of the tests.
+    pub fn may_hurry(&self, context: &Context) -> bool {
+        context.region().is_plain() && !self.run.options.recompute
     }
 
     /// Whether no event can touch a variable any more.

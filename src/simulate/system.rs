@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::band::Band;
 use super::closure::Clash;
 use super::interval::{Course, Courses, Equation, IntervalPhase, along, quantities};
+use super::memo::Recall;
 use super::rules::RuleId;
 use super::state::Snag;
 use crate::model::{Expr, Leaf, Quantity, Var};
@@ -24,7 +25,6 @@ impl IntervalPhase<'_> {
         out: &mut Courses,
     ) -> Result<Option<Clash>, Snag> {
         let rules = &self.state.rules;
-        let index: FxHashMap<Var, usize> = vars.iter().enumerate().map(|(index, var)| (*var, index)).collect();
         let mut starts = Vec::with_capacity(vars.len());
         for var in vars {
             let continuous = out.courses[var].order;
@@ -32,6 +32,19 @@ impl IntervalPhase<'_> {
                 (0..=continuous).map(|order| self.start(Quantity { var: *var, order })).collect::<Outcome<_>>()?;
             starts.push(Start { continuous, values });
         }
+        let mut recurring = None;
+        if inequalities.is_empty()
+            && let Some(ids) = self.self_contained(vars, equations, &starts)
+        {
+            let key = (ids, starts);
+            match self.state.run.flows.recall(&key) {
+                Recall::Known(flows) => return Ok((record(vars, equations, flows, out), None).1),
+                Recall::Seen => recurring = Some(key.clone()),
+                Recall::New => {}
+            }
+            starts = key.1;
+        }
+        let index: FxHashMap<Var, usize> = vars.iter().enumerate().map(|(index, var)| (*var, index)).collect();
         let bounds: Vec<(&Expr, Comparison)> =
             inequalities.iter().filter_map(|id| rules[*id].fact()).map(|f| (&f.term, f.relation.comparison)).collect();
         // A highest derivative that is only bounded gets an equation, to a stand-in that drifts between the bounds.
@@ -90,6 +103,11 @@ impl IntervalPhase<'_> {
                 }
                 Err(doubt) => return Err(doubt.into()),
             };
+            let is_closed =
+                |curve: &Option<Curve>| curve.as_ref().is_some_and(|c| c.is_exact() && c.symbols().is_empty());
+            if let Some(key) = recurring.take().filter(|key| key.1 == starts && flows.curves.iter().all(is_closed)) {
+                self.state.run.flows.keep(key, flows.clone());
+            }
             let open = vars
                 .iter()
                 .zip(&flows.curves)
@@ -141,6 +159,19 @@ impl IntervalPhase<'_> {
                 },
             );
         }
+    }
+
+    /// The equations of a system whose solution depends on nothing but its exact initial values.
+    fn self_contained(&self, vars: &[Var], equations: &[Equation], starts: &[Start]) -> Option<Vec<RuleId>> {
+        let is_foreign = |leaf: &Leaf| match leaf {
+            Leaf::Time => true,
+            Leaf::Current(q) | Leaf::LeftLimit(q) => vars.binary_search(&q.var).is_err(),
+        };
+        let is_exact = starts.iter().flat_map(|start| start.values.iter().flatten()).all(Real::is_exact);
+        // Rules that are made during the run have other numbers in other cases.
+        let own =
+            |(id, term): &Equation| id.filter(|id| self.state.rules[*id].born == 1 && !term.mentions(&is_foreign));
+        (is_exact && self.state.may_hurry(self.context)).then(|| equations.iter().map(own).collect())?
     }
 
     /// A fresh parameter for an initial value that the point phase did not give.

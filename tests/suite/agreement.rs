@@ -92,6 +92,26 @@ fn random_model(random: &mut impl Rng) -> String {
     modules.join(",\n") + "."
 }
 
+/// Falling bodies with a guard for every pair, on a coarse grid so that events coincide and states recur.
+fn random_crowd(random: &mut impl Rng) -> String {
+    let mut modules = vec!["[](n' = 0) << [](x0- >= x1- - 1 & t > 2 | (x2- - 4)^2 < 1/4 => n' = 1), n = 0".to_owned()];
+    for i in 0..5 {
+        modules.push(format!("x{i} = {} & x{i}' = {}/2", 2 * i + 1, random.random_range(-3..=3)));
+        modules.push(format!("[](x{i}'' = -g) << [](x{i}- = 0 => x{i}' = -x{i}'-)"));
+        modules.extend((0..i).map(|j| {
+            format!("([](x{i}'' = -g), [](x{j}'' = -g)) << [](x{i}- = x{j}- => x{i}' = x{j}'- & x{j}' = x{i}'-)")
+        }));
+    }
+    format!("[](g = {}), {}.", random.random_range(0..2), modules.join(",\n"))
+}
+
+#[test]
+fn crowds_agree_with_recomputation() {
+    let mut random = seeded();
+    let model = |text: String| Model { name: text.clone(), flags: "-p 30".into(), text };
+    each((0..12).map(|_| model(random_crowd(&mut random))).collect(), |model| same_run(model, "--recompute"));
+}
+
 #[test]
 fn random_models_agree_with_recomputation() {
     let mut random = seeded();

@@ -14,6 +14,8 @@ const BATCH: usize = 64;
 pub(super) enum Forecast {
     #[default]
     Stale,
+    /// Nothing before its place in the queue, and not looked at yet.
+    Dormant,
     Never,
     /// The infimum of the times at which the truth differs, and the truth at that instant.
     Change(Real, Option<bool>),
@@ -28,7 +30,7 @@ pub(super) enum Forecast {
 impl Forecast {
     pub fn time(&self) -> Option<&Real> {
         match self {
-            Forecast::Stale | Forecast::Never => None,
+            Forecast::Stale | Forecast::Dormant | Forecast::Never => None,
             Forecast::Change(time, _) | Forecast::Clear { time, .. } | Forecast::Blocked(time, _) => Some(time),
         }
     }

@@ -122,6 +122,16 @@ impl Agenda {
         *entry = Entry { formula, version: entry.version.wrapping_add(1), ..Entry::default() };
     }
 
+    /// Watches a condition that is known not to change before a time, and leaves it alone until that draws near.
+    pub fn watch_from(&mut self, condition: u32, formula: Arc<Formula>, time: f64) {
+        let entry = slot(&mut self.entries, condition);
+        let version = entry.version.wrapping_add(1);
+        *entry = Entry { formula: Some(formula), version, forecast: Forecast::Dormant, ..Entry::default() };
+        if time < f64::INFINITY {
+            self.queue.push(Reverse((time.max(0.0).abs().to_bits(), condition, version)));
+        }
+    }
+
     /// Replaces what is known of a surface. The conditions on it must be watched anew.
     pub fn track(&mut self, surface: u32, track: Option<Box<Track>>) {
         *slot(&mut self.tracks, surface) = track;
@@ -201,6 +211,10 @@ impl Agenda {
             let entry = &mut self.entries[condition as usize];
             match &entry.forecast {
                 _ if entry.version != version => {}
+                Forecast::Dormant => {
+                    self.forecast(context, now, condition, beyond(bound.min(latest + 1.0)), curves)?;
+                    self.enqueue(context, condition);
+                }
                 Forecast::Clear { time, .. } => {
                     context.proceed()?;
                     let reached = f64::from_bits(key);

@@ -57,9 +57,13 @@ pub struct Track {
 impl Track {
     /// Starts on a curve whose local time begins at `origin`.
     pub fn new(context: &Context, origin: Real, curve: Option<Curve>) -> Outcome<Track> {
-        let zeros = curve.map(|curve| Zeros::new(context, curve)).transpose()?;
+        Ok(Track::along(origin, curve.map(|curve| Zeros::new(context, curve)).transpose()?))
+    }
+
+    /// Starts on zeros of which none has been given yet.
+    pub fn along(origin: Real, zeros: Option<Zeros>) -> Track {
         let beyond = zeros.is_none().then_some(Sighting::Never);
-        Ok(Track { origin, sign: zeros.as_ref().map(Zeros::sign), zeros, marks: VecDeque::new(), beyond, passed: None })
+        Track { origin, sign: zeros.as_ref().map(Zeros::sign), zeros, marks: VecDeque::new(), beyond, passed: None }
     }
 
     /// The sign just after the start, or after the last time passed.

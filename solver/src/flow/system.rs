@@ -21,7 +21,7 @@ pub enum Slot {
 }
 
 /// What is known of a variable as the phase starts.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Start {
     /// The derivatives below this order must start at their values.
     pub continuous: u8,

@@ -103,6 +103,13 @@ impl Zeros {
         Ok(Zeros { curve, position: Real::ZERO, germ, end: None, method: Method::Unplanned, work: 0, stretches: 0 })
     }
 
+    /// The same with the method chosen and any closed forms found, which otherwise waits for the first question.
+    pub fn planned(&self, context: &Context) -> Option<Zeros> {
+        let mut planned = self.clone();
+        planned.method = planned.plan(context).ok().filter(|_| planned.germ.sign == self.germ.sign)?;
+        Some(planned)
+    }
+
     /// The sign just after the last zero given, or after the start.
     pub fn sign(&self) -> Sign {
         self.germ.sign
