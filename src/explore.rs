@@ -98,6 +98,26 @@ struct Delivery<'a> {
 }
 
 impl Delivery<'_> {
+    /// Delivers items until the sink has had enough, or one of them ends the run with an error.
+    fn deliver_all<N>(&mut self, items: Vec<Item<N>>) -> ControlFlow<Option<Error>> {
+        for item in items {
+            match item {
+                Item::Done(phase, error) => {
+                    if self.deliver(*phase).is_break() || error.is_some() {
+                        return ControlFlow::Break(error);
+                    }
+                }
+                Item::Notes(mut warnings, alternatives) => {
+                    warnings.retain(|warning| !self.notes.0.contains(warning));
+                    self.notes.0.extend(warnings);
+                    self.notes.1 |= alternatives;
+                }
+                Item::Open(_) => {}
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
     fn deliver(&mut self, mut phase: Phase) -> ControlFlow<()> {
         self.count += 1;
         phase.id = self.count;
@@ -130,29 +150,11 @@ pub(crate) fn explore<N: Node>(
     let mut delivery = Delivery { options, sink, count: 0, cases: 0, path, warned, notes };
     let mut pool = None;
     loop {
-        while let Some(item) = queue.pop_front_if(|item| !matches!(item, Item::Open(_))) {
-            match item {
-                Item::Done(phase, error) => {
-                    if delivery.deliver(*phase).is_break() || error.is_some() {
-                        return error.map_or(Ok(()), Err);
-                    }
-                }
-                Item::Notes(warnings, alternatives) => {
-                    let fresh = |warning: &Warning| !delivery.notes.0.contains(warning);
-                    let warnings: Vec<Warning> = warnings.into_iter().filter(fresh).collect();
-                    delivery.notes.0.extend(warnings);
-                    delivery.notes.1 |= alternatives;
-                }
-                Item::Open(_) => {}
-            }
-        }
-        if queue.is_empty() {
-            return Ok(());
-        }
+        let ready = Vec::from_iter(std::iter::from_fn(|| queue.pop_front_if(|item| !matches!(item, Item::Open(_)))));
         let is_case = |item: &&Item<N>| {
             matches!(item, Item::Open(_)) || matches!(item, Item::Done(phase, _) if phase.stop.is_some())
         };
-        let cases = delivery.cases + queue.iter().filter(is_case).count() as u64;
+        let cases = delivery.cases + ready.iter().chain(&queue).filter(is_case).count() as u64;
         let ending = match () {
             () if options.progress.interrupted.load(Ordering::Relaxed) => {
                 Some((Stop::Interrupted, "the run was interrupted".into()))
@@ -187,10 +189,20 @@ pub(crate) fn explore<N: Node>(
         } else {
             None
         };
-        let results: Vec<Vec<Item<N>>> = match threads {
-            Some(threads) => threads.install(|| batch.into_par_iter().with_max_len(1).map(run).collect()),
-            None => batch.into_iter().map(run).collect(),
+        let mut results: Vec<Vec<Item<N>>> = Vec::new();
+        let flow = match threads.filter(|threads| threads.current_num_threads() > 1) {
+            // The reports are written while the next batch is computed.
+            Some(threads) => threads.in_place_scope(|scope| {
+                scope.spawn(|_| results = batch.into_par_iter().with_max_len(1).map(run).collect());
+                delivery.deliver_all(ready)
+            }),
+            None => delivery.deliver_all(ready).map_continue(|()| results = batch.into_iter().map(run).collect()),
         };
+        if let ControlFlow::Break(error) = flow {
+            return error.map_or(Ok(()), Err);
+        } else if open == 0 {
+            return Ok(());
+        }
         results.into_iter().flatten().rev().for_each(|item| queue.push_front(item));
     }
 }

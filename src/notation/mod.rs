@@ -200,7 +200,7 @@ fn starts_with_sign<V>(term: &Term<V>) -> bool {
 
 /// Whether a term is the exponent of a square root.
 fn is_half<V>(term: &Term<V>) -> bool {
-    term.rational().is_some_and(|q| q * Rational::from(2) == Rational::ONE)
+    term.rational().is_some_and(|q| q.numerator().is_one() && *q.denominator() == 2u8.into())
 }
 
 /// Whether `a` is a whole number that can stand before `b` with no sign between them, as in `5t²` and `13√2`.

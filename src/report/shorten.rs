@@ -82,7 +82,8 @@ impl Shortener {
             return plain;
         }
         // The solver's form is regular and easy to compare, so it gives way only to a clearly shorter one.
-        let found = tidy(&search(form));
+        // egg times its work for a log, and calibrating its real clock would take longer than most runs.
+        let found = tidy(&quanta::with_clock(&quanta::Clock::mock().0, || search(form)));
         let short = if 7 * length(&found) <= 6 * length(&plain) { found } else { plain };
         self.known.insert(form.clone(), short.clone());
         short
