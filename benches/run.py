@@ -1,6 +1,6 @@
 """Times hydla beside SciPy and heyoka on the same work, checks every answer, and prints tables.
 
-python3 benches/run.py [--bin target/release/hydla] [peers] [scale]
+python3 benches/run.py [--bin target/release/hydla] [--models FOLDER] [peers] [scale] [cores]
 """
 
 from __future__ import annotations
@@ -8,10 +8,12 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -108,7 +110,7 @@ def against_peers(program: Program) -> None:
 
 
 def scale(program: Program) -> None:
-    """How cost grows with events, guards, phases and cores."""
+    """How cost grows with events, guards and phases."""
     table("Work", "ms", "Ten times the events, ms", "Ratio", "µs for each further event")
     for short, long in zip(jobs(), jobs(10), strict=True):
         a, b = program.job(short)[0].cpu, program.job(long, repeats=3)[0].cpu
@@ -121,27 +123,52 @@ def scale(program: Program) -> None:
     for flags, phases in [(["--summary"], 10**6), *streams, (["--format", "hydat"], 10**5)]:
         timing = program.run(models.ball(1).source, *flags, "-p", str(phases), repeats=1)
         row(f"`{' '.join(flags)}`", f"{phases:,}", f"{timing.cpu:.1f}", f"{timing.megabytes:.0f}")
+
+
+def cores(program: Program) -> None:
+    """One core against two, beside what the machine gives two processes that share nothing."""
+    flags = ["--all", "--summary", "--format", "json", "-p", "18"]
+    twin = Program(program.binary, program.folder / "twin")
+    twin.folder.mkdir()
+
+    def wall(threads: int, runner: Program = program) -> float:
+        return runner.run(models.many_cases(), *flags, repeats=1, threads=threads).wall
+
+    def pair() -> float:
+        with ThreadPoolExecutor() as pool:
+            return max(pool.map(wall, (1, 1), (program, twin))) / 2
+
+    rounds = [(wall(1), wall(2), pair()) for _ in range(3 * REPEATS)]
+    one, two, halved = (statistics.median(column) for column in zip(*rounds, strict=True))
     table("6,561 cases", "Seconds", "Speed-up")
-    one, two = (
-        program.run(models.many_cases(), "--all", "--summary", "--format", "json", "-p", "18", threads=n)
-        for n in (1, 2)
-    )
-    row("One core", f"{one.wall:.2f}", "")
-    row("Two cores", f"{two.wall:.2f}", f"{one.wall / two.wall:.2f}×")
+    row("One core", f"{one:.2f}", "")
+    row("Two cores", f"{two:.2f}", f"{one / two:.2f}×")
+    row("Two one-core runs at once, for each", f"{halved:.2f}", f"{one / halved:.2f}×")
+
+
+def collection(program: Program, folder: Path) -> None:
+    """Every case of each model under a folder, as text and as a .hydat file."""
+    flags = ["--all", "-o", str(program.folder / "run.hydat")]
+    times = [program.run(path.read_text(errors="replace"), *flags).cpu for path in sorted(folder.rglob("*.hydla"))]
+    table("Models", "Median, ms", "Slowest, ms")
+    row(len(times), f"{1e3 * statistics.median(times):.1f}", f"{1e3 * max(times):.0f}")
 
 
 def main() -> None:
     """Runs the parts that are asked for."""
-    parts = {"peers": against_peers, "scale": scale}
+    parts = {"peers": against_peers, "scale": scale, "cores": cores}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--bin", type=Path, default=Path("target/release/hydla"))
-    parser.add_argument("parts", nargs="*", metavar="PART", help="peers or scale; both by default")
+    parser.add_argument("--models", type=Path, metavar="FOLDER", help="also time the models under this folder")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="peers, scale or cores; all by default")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as folder:
         for part in options.parts or parts:
             parts[part](Program(options.bin.resolve(), Path(folder)))
+        if options.models:
+            collection(Program(options.bin.resolve(), Path(folder)), options.models)
 
 
 if __name__ == "__main__":

@@ -39,9 +39,7 @@ impl Expander<'_> {
                 }
             },
             Form::Exists(..) if guarded => {
-                this.in_template = true;
                 this.survey(tree, scope)?;
-                this.in_template = false;
                 Ok(Constraint::Exists(Template { tree: tree.clone(), scope: evaluated(scope) }))
             }
             Form::Exists(name, body) => {
@@ -61,7 +59,7 @@ impl Expander<'_> {
             }
             Form::Priority(_) => {
                 this.met_priority = true;
-                Err(misplaced_priority(span))
+                Err(Error::at(span, "a priority cannot stand here"))
             }
             Form::Or(_) => Err(Error::at(span, "a disjunction can only be part of a guard or an `ASSERT`")
                 .with_hint("for alternatives, put two conflicting modules below a third: `(A, B) << $TRUE`")),
@@ -157,11 +155,6 @@ pub(super) fn program(item: &Item, span: Span) -> Result<(Tree, Scope), Error> {
         _ => Err(Error::at(span, "expected a constraint, found an expression")
             .with_hint("a constraint compares expressions, as in `x = 0`; a module's name starts with a capital")),
     }
-}
-
-/// The error for a priority whose modules would only be made during the run.
-pub(super) fn misplaced_priority(span: Span) -> Error {
-    Error::at(span, "a priority cannot stand here").with_hint("`<<` cannot be inside a `\\x.` that is under a guard")
 }
 
 /// `0 = 0` or `0 = 1`.

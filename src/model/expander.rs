@@ -115,8 +115,8 @@ pub(super) struct Globals {
     pub lists: FxHashMap<usize, Arc<[Item]>>,
 }
 
-/// Makes a variable during a run.
-type Fresh<'a> = &'a mut dyn FnMut(&str) -> Var;
+/// Makes a variable during a run, and gives its full name too.
+pub(super) type Fresh<'a> = &'a mut dyn FnMut(&str) -> (Var, String);
 
 /// Turns syntax trees into expressions, constraints and modules.
 pub(super) struct Expander<'a> {
@@ -126,7 +126,7 @@ pub(super) struct Expander<'a> {
     /// Present during a run, when the model's variables are fixed.
     fresh: Option<Fresh<'a>>,
     /// How many local variables each name has had.
-    locals: FxHashMap<Ident, u32>,
+    pub locals: FxHashMap<Ident, u32>,
     /// The definitions being expanded, since the last guard.
     open: Vec<usize>,
     /// The definitions that were expanded or surveyed.
@@ -134,8 +134,8 @@ pub(super) struct Expander<'a> {
     pub surveyed: FxHashSet<usize>,
     /// Whether the latest error is a priority inside a constraint.
     pub met_priority: bool,
-    /// Whether a guarded `\x.` is being surveyed.
-    pub in_template: bool,
+    /// The names of the variables made during a run.
+    pub made: FxHashMap<Var, String>,
     /// How many `\x.` enclose the part of a label being written.
     pub binders: Var,
     depth: usize,
@@ -155,7 +155,7 @@ impl<'a> Expander<'a> {
             used: FxHashSet::default(),
             surveyed: FxHashSet::default(),
             met_priority: false,
-            in_template: false,
+            made: FxHashMap::default(),
             binders: 0,
             depth: 0,
             steps: 0,
@@ -241,7 +241,9 @@ impl<'a> Expander<'a> {
     /// A new variable for a `\x.`; before the run it is named `x$1`, `x$2` and so on.
     pub fn local(&mut self, name: &Ident, span: Span) -> Result<Var, Error> {
         if let Some(fresh) = &mut self.fresh {
-            return Ok(fresh(name));
+            let (var, name) = fresh(name);
+            self.made.insert(var, name);
+            return Ok(var);
         }
         let count = self.locals.entry(name.clone()).or_default();
         *count += 1;

@@ -45,8 +45,13 @@ impl Expander<'_> {
         match item {
             Item::Operand(operand) => {
                 let start = out.len();
-                write_expr(out, &operand.term, &|out, var| match self.variables.get(var as usize) {
-                    Some(variable) => out.push_str(&variable.name),
+                write_expr(out, &operand.term, &|out, var| match self
+                    .variables
+                    .get(var as usize)
+                    .map(|known| &known.name)
+                    .or(self.made.get(&var))
+                {
+                    Some(name) => out.push_str(name),
                     None => _ = write!(out, "${}", var.min((Var::MAX - var).saturating_add(1))),
                 });
                 let long = if matches!(*operand.term, Term::Leaf(_)) { 0 } else { operand.size };

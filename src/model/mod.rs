@@ -21,7 +21,7 @@ use crate::source::{Error, Source, Span};
 use crate::syntax::tree::Tree;
 use crate::syntax::{self, Directives};
 use crate::trace::Warning;
-use expander::{Expander, Globals, Library, Scope};
+use expander::{Expander, Fresh, Globals, Library, Scope};
 
 /// A variable's index in [`Model::variables`]; those made by `\x.` during a run follow on.
 pub type Var = u32;
@@ -93,6 +93,13 @@ impl Template {
     }
 }
 
+/// What one expansion of a guarded `\x.` makes: a single module, unless there are priorities inside.
+pub struct Instance {
+    pub modules: Vec<Module>,
+    /// As in [`Model::priorities`], over the positions in `modules`.
+    pub priorities: Vec<(Vec<ModuleId>, Vec<ModuleId>)>,
+}
+
 /// A unit that is adopted or dropped as a whole.
 #[derive(Clone, Debug)]
 pub struct Module {
@@ -144,13 +151,8 @@ impl Model {
     }
 
     /// Expands a guarded `\x.` once, calling `fresh` for each variable that it makes now.
-    pub(crate) fn instantiate(
-        &self,
-        template: &Template,
-        fresh: &mut dyn FnMut(&str) -> Var,
-    ) -> Result<Constraint, Error> {
-        let constraint = Expander::resume(self, fresh).constraint(&template.tree, &template.scope, false);
-        constraint.map_err(|error| error.within(&self.source))
+    pub(crate) fn instantiate(&self, template: &Template, fresh: Fresh) -> Result<Instance, Error> {
+        program::instantiate(&mut Expander::resume(self, fresh), template).map_err(|error| error.within(&self.source))
     }
 
     /// The text that the model was read from.

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::constraint::program;
 use super::expander::{Expander, Library, Scope};
-use super::{Assertion, Constraint, Model, Module, ModuleId};
+use super::{Assertion, Constraint, Instance, Model, Module, ModuleId, Template};
 use crate::source::{Error, Source, Span};
 use crate::syntax::Directives;
 use crate::syntax::tree::{Form, Sort, Statement, Tree};
@@ -40,6 +40,18 @@ pub(super) fn expand(source: Arc<Source>, statements: Vec<Statement>, directives
     let Hierarchy { modules, priorities, .. } = hierarchy;
     let library = Arc::new(library);
     Ok(Model { variables, modules, priorities, assertions, source, directives, warnings, library, globals })
+}
+
+/// Expands a guarded `\x.` during a run.
+pub(super) fn instantiate(ex: &mut Expander, template: &Template) -> Result<Instance, Error> {
+    let Form::Exists(name, body) = &template.tree.form else { unreachable!("templates are made of `\\x.` only") };
+    let (scope, span) = (ex.bind_local(name, &template.scope, template.span())?, template.span());
+    let mut hierarchy = Hierarchy::default();
+    match ex.constraint(body, &scope, false) {
+        Err(_) if std::mem::take(&mut ex.met_priority) => hierarchy.program(ex, body, &scope, &mut Vec::new())?,
+        constraint => hierarchy.modules.push(Module { name: String::new(), constraint: constraint?, span }),
+    }
+    Ok(Instance { modules: hierarchy.modules, priorities: hierarchy.priorities })
 }
 
 /// The error for a file that only defines.
@@ -163,8 +175,12 @@ impl Hierarchy {
             found.push(id);
             return Ok(());
         }
+        let locals = ex.locals.clone();
         let mut constraint = match ex.constraint(body, scope, self.is_guarded()) {
-            Err(error) if std::mem::take(&mut ex.met_priority) => return self.split(ex, body, scope, found, error),
+            Err(_) if std::mem::take(&mut ex.met_priority) => {
+                ex.locals = locals;
+                return self.split(ex, body, scope, found);
+            }
             expanded => expanded?,
         };
         for context in self.context.iter().rev() {
@@ -184,27 +200,21 @@ impl Hierarchy {
     }
 
     /// Takes apart a constraint with priorities inside: `G => (A << B)` is `(G => A) << (G => B)`.
-    fn split(
-        &mut self,
-        ex: &mut Expander,
-        tree: &Tree,
-        scope: &Scope,
-        found: &mut Vec<ModuleId>,
-        otherwise: Error,
-    ) -> Result<(), Error> {
+    fn split(&mut self, ex: &mut Expander, tree: &Tree, scope: &Scope, found: &mut Vec<ModuleId>) -> Result<(), Error> {
         let (context, inner) = match &tree.form {
             Form::Always(inner) => (Context::Always, inner),
             Form::Conditional(guard, inner) => (Context::Guard(guard.clone(), scope.clone()), inner),
             Form::And(parts) => return parts.iter().try_for_each(|part| self.program(ex, part, scope, found)),
-            Form::Exists(..) if self.is_guarded() => return Err(otherwise),
             Form::Exists(name, body) => {
                 let scope = ex.bind_local(name, scope, tree.span)?;
                 return self.program(ex, body, &scope, found);
             }
             _ => return self.program(ex, tree, scope, found),
         };
+        let is_guard = matches!(context, Context::Guard(..));
         self.context.push(context);
-        let result = self.program(ex, inner, scope, found);
+        let mut inside = |ex: &mut Expander| self.program(ex, inner, scope, found);
+        let result = if is_guard { ex.under_guard(inside) } else { inside(ex) };
         self.context.pop();
         result
     }

@@ -1,6 +1,5 @@
 //! Looks through what is not expanded before the run, for its global variables and its undefined names.
 
-use super::constraint::misplaced_priority;
 use super::expander::{Expander, Scope};
 use super::expression::is_builtin;
 use super::list::{Item, numbered};
@@ -30,7 +29,6 @@ impl Expander<'_> {
                     this.survey_call(name, arguments.len(), tree)?;
                     scope.clone()
                 }
-                Form::Priority(_) if this.in_template => return Err(misplaced_priority(tree.span)),
                 Form::Exists(name, _) => hiding(scope, [name]),
                 Form::List(_, conditions) => hiding(
                     scope,

@@ -153,7 +153,7 @@ fn a_guarded_local_recurses_on_demand() {
     assert!(model.variables.iter().map(|variable| &*variable.name).eq(["u", "hidden"]));
     let (mut constraint, mut made) = (model.modules[0].constraint.clone(), 0);
     while let Some(next) = template(&constraint) {
-        constraint = model.instantiate(next, &mut |_| 2 + made).unwrap();
+        constraint = model.instantiate(next, &mut |name| (2 + made, name.into())).unwrap().modules.remove(0).constraint;
         made += 1;
     }
     assert_eq!(show(&model, &constraint), "new1998 = new1999 + hidden & $TRUE");

@@ -56,6 +56,8 @@ impl Report for Picture {
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
         let mut notes = Vec::new();
         notes.extend(self.cut.then(|| format!("the picture shows only the first {} phases", self.phases.len())));
+        let is_summary = self.phases.first().is_some_and(|first| first.depth > 1);
+        notes.extend(is_summary.then(|| "with --summary, the picture shows only the last phase of each case".into()));
         (self.draw)(&Scene::new(&self.settings, &self.phases, &mut notes), out)?;
         Ok(notes)
     }

@@ -70,7 +70,7 @@ impl State<'_> {
 
     fn conflict(&self, rules: &[RuleId], dropped: &[ModuleId]) -> Conflict {
         let constraints = rules.iter().map(|id| self.rules.cite(self.run.model, *id)).collect();
-        Conflict { dropped: dropped.iter().map(|module| self.module_name(*module)).collect(), constraints }
+        Conflict { dropped: dropped.iter().map(|module| self.rules.hierarchy.name(*module)).collect(), constraints }
     }
 
     /// For each dropped module, the smallest conflict that it, or a stronger one, had to leave.
@@ -91,7 +91,7 @@ impl State<'_> {
                 rules.extend(clash.support.iter().filter(|id| with_support && !core.contains(id)));
                 let members = rules.iter().map(|id| self.rules[*id].module).filter(|module| dropped.contains(module));
                 let reach: Vec<ModuleId> =
-                    members.flat_map(|module| self.run.hierarchy.below(module)).copied().collect();
+                    members.flat_map(|module| self.rules.hierarchy.below(module)).copied().collect();
                 let own: Vec<ModuleId> = open.extract_if(.., |module| reach.contains(module)).collect();
                 conflicts.extend((!own.is_empty()).then(|| self.conflict(&rules, &own)));
             }
@@ -101,7 +101,7 @@ impl State<'_> {
 
     /// The phase in which even the required modules clash.
     pub fn inconsistent<M: Moment>(&self, moment: &M, scope: &Scope, clashes: &[Clash]) -> Resolution {
-        let required = |id: &RuleId| self.run.hierarchy.is_required(self.rules[*id].module);
+        let required = |id: &RuleId| self.rules.hierarchy.is_required(self.rules[*id].module);
         let fatal = clashes.iter().rfind(|clash| clash.rules.iter().chain(&clash.support).all(required));
         let clash = fatal.or(clashes.last()).cloned().unwrap_or_default();
         if let Some((id, what)) = &clash.undefined {

@@ -11,6 +11,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashSet;
 
 use crate::model::ModuleId;
+use crate::trace::Name;
 
 /// The ways to resolve one connected set of conflicts that are told apart.
 pub(super) const RESOLUTIONS: usize = 4_096;
@@ -19,13 +20,16 @@ pub(super) const RESOLUTIONS: usize = 4_096;
 pub(super) type Modules = Vec<ModuleId>;
 
 /// Which modules are weaker than which.
-#[derive(Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Hierarchy {
     /// Edges run from stronger to weaker, through one extra node for each written priority.
     graph: DiGraph<(), ()>,
     /// Each module with all that is weaker.
     below: Vec<OnceLock<Modules>>,
-    names: Vec<String>,
+    /// For each node; those of priorities have none.
+    names: Vec<Option<Name>>,
+    /// The priorities that were made during the run.
+    grafted: FxHashSet<NodeIndex>,
 }
 
 /// What testing a candidate shows: a result, or sets of its modules that cannot hold together.
@@ -48,14 +52,51 @@ fn is_subset(a: &[ModuleId], b: &[ModuleId]) -> bool {
 impl Hierarchy {
     /// Each priority makes the modules on its left weaker than those on its right.
     pub fn new(names: Vec<String>, priorities: &[(Modules, Modules)]) -> Hierarchy {
-        let mut graph = DiGraph::with_capacity(names.len() + priorities.len(), 3 * priorities.len());
-        names.iter().for_each(|_| _ = graph.add_node(()));
-        for (weak, strong) in priorities.iter().filter(|(weak, strong)| !weak.is_empty() && !strong.is_empty()) {
-            let joint = graph.add_node(());
-            strong.iter().for_each(|module| _ = graph.add_edge((*module).into(), joint, ()));
-            weak.iter().for_each(|module| _ = graph.add_edge(joint, (*module).into(), ()));
+        let mut hierarchy = Hierarchy::default();
+        names.iter().for_each(|name| _ = hierarchy.add(Some(name.as_str().into())));
+        priorities.iter().for_each(|(weak, strong)| hierarchy.order(weak, strong));
+        hierarchy
+    }
+
+    fn add(&mut self, name: Option<Name>) -> ModuleId {
+        self.names.push(name);
+        self.below.push(OnceLock::new());
+        self.graph.add_node(()).index() as ModuleId
+    }
+
+    fn order(&mut self, weak: &[ModuleId], strong: &[ModuleId]) {
+        if !weak.is_empty() && !strong.is_empty() {
+            let joint = self.add(None);
+            strong.iter().for_each(|module| _ = self.graph.add_edge((*module).into(), joint.into(), ()));
+            weak.iter().for_each(|module| _ = self.graph.add_edge(joint.into(), (*module).into(), ()));
         }
-        Hierarchy { graph, below: names.iter().map(|_| OnceLock::new()).collect(), names }
+    }
+
+    /// Places modules that were made inside another, and gives their numbers. The strongest become part of their
+    /// maker; the others stand between it and what is weaker than it.
+    pub fn graft(&mut self, maker: ModuleId, names: &[&str], priorities: &[(Modules, Modules)]) -> Modules {
+        let weak = FxHashSet::from_iter(priorities.iter().flat_map(|priority| &priority.0));
+        let number =
+            |(name, own): (&&str, ModuleId)| if weak.contains(&own) { self.add(Some((*name).into())) } else { maker };
+        let numbers: Modules = names.iter().zip(0..).map(number).collect();
+        let outer: Vec<NodeIndex> =
+            self.graph.neighbors(maker.into()).filter(|joint| !self.grafted.contains(joint)).collect();
+        let first = self.names.len();
+        for (weak, strong) in priorities {
+            let [weak, strong] = [weak, strong].map(|all| Vec::from_iter(all.iter().map(|own| numbers[*own as usize])));
+            self.order(&weak, &strong);
+        }
+        self.grafted.extend((first..self.names.len()).map(NodeIndex::new));
+        for module in numbers.iter().filter(|module| **module != maker) {
+            outer.iter().for_each(|joint| _ = self.graph.add_edge((*module).into(), *joint, ()));
+        }
+        self.below.fill_with(OnceLock::new);
+        numbers
+    }
+
+    /// A module's name.
+    pub fn name(&self, module: ModuleId) -> Name {
+        self.names.get(module as usize).cloned().flatten().unwrap_or_else(|| "ASSERT".into())
     }
 
     /// Whether nothing is stronger than a module.
@@ -74,7 +115,7 @@ impl Hierarchy {
             }
             union(
                 &Vec::from_iter(
-                    seen.iter().map(|node| node.index() as ModuleId).filter(|m| (*m as usize) < self.names.len()),
+                    seen.iter().map(|node| node.index() as ModuleId).filter(|m| self.names[*m as usize].is_some()),
                 ),
                 &[],
             )
@@ -88,7 +129,8 @@ impl Hierarchy {
 
     /// Fewest dropped modules first, then by their names.
     fn rank(&self, dropped: &Modules) -> (usize, Vec<&str>) {
-        let mut names: Vec<&str> = dropped.iter().map(|module| self.names[*module as usize].as_str()).collect();
+        let mut names: Vec<&str> =
+            dropped.iter().filter_map(|module| self.names[*module as usize].as_deref()).collect();
         names.sort_unstable();
         (dropped.len(), names)
     }

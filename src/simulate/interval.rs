@@ -287,7 +287,7 @@ impl Moment for IntervalPhase<'_> {
                 groups.union(index, *first.entry(quantity.var).or_insert(index));
                 let course = out.courses.entry(quantity.var).or_default();
                 let firmer = |id: &RuleId| {
-                    quantity.order == course.order && self.state.run.hierarchy.is_required(rules[*id].module)
+                    quantity.order == course.order && self.state.rules.hierarchy.is_required(rules[*id].module)
                 };
                 if quantity.order > course.order || quantity.order > 0 && id.as_ref().is_some_and(firmer) {
                     (course.order, course.highest) = (quantity.order, *id);

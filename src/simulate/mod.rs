@@ -29,7 +29,6 @@ use crate::model::Model;
 use crate::options::{Options, value_of};
 use crate::source::Error;
 use crate::trace::Phase;
-use hierarchy::Hierarchy;
 use memo::Memo;
 use state::{Run, State};
 
@@ -46,12 +45,10 @@ pub(crate) fn run(
     let run = Run {
         model,
         options,
-        hierarchy: Hierarchy::new(model.modules.iter().map(|module| module.name.clone()).collect(), &model.priorities),
         time_limit: options.horizon()?,
         fixed: fixed.collect::<Result<_, Error>>()?,
         flows: Memo::new(),
         zeros: Memo::new(),
-        module_names: model.modules.iter().map(|_| OnceLock::new()).collect(),
     };
     if options.phase_limit == Some(0) {
         return Ok(());

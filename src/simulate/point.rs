@@ -225,7 +225,7 @@ impl<'a> PointPhase<'a> {
 
     /// Gives their left limits to the derivatives below the highest that an active relation mentions.
     fn keep_continuous(&self, scope: &Scope, facts: &[RuleId], values: &mut Values) -> Outcome<()> {
-        let required = |id: &&RuleId| self.state.run.hierarchy.is_required(self.state.rules[**id].module);
+        let required = |id: &&RuleId| self.state.rules.hierarchy.is_required(self.state.rules[**id].module);
         for id in facts.iter().filter(required).chain(facts.iter().filter(|id| !required(id))) {
             for mentioned in self.state.rules[*id].mentions.current.iter().filter(|q| scope.vars.has(q.var)) {
                 for quantity in (0..mentioned.order).map(|order| Quantity { order, ..*mentioned }) {

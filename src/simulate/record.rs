@@ -90,7 +90,12 @@ impl Node for State<'_> {
             end: end.map(|end| gauge.number(end)),
             values,
             discrete: Vec::new(),
-            dropped: self.dropped.iter().filter(|_| !self.news.empty).map(|module| self.module_name(*module)).collect(),
+            dropped: self
+                .dropped
+                .iter()
+                .filter(|_| !self.news.empty)
+                .map(|module| self.rules.hierarchy.name(*module))
+                .collect(),
             fired: cite(&self.news.fired),
             released: cite(&self.news.released),
             conflicts: self.news.conflicts.clone(),

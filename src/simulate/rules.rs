@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::hierarchy::Hierarchy;
-use crate::model::{Constraint, Expr, Guard, Leaf, Model, ModuleId, Quantity, Relation, Template, Var};
+use crate::model::{Constraint, Expr, Guard, Instance, Leaf, Model, ModuleId, Quantity, Relation, Template, Var};
 use crate::source::{Error, Span};
 use crate::trace::{Citation, Name};
 
@@ -122,6 +122,7 @@ pub(super) struct Rules {
     pub variables: Vec<Entry>,
     pub atoms: Vec<Atom>,
     pub surfaces: Vec<Expr>,
+    pub hierarchy: Arc<Hierarchy>,
     pub by_module: Vec<Vec<RuleId>>,
     /// For each existential, the phase of its last expansion and the rules of that.
     pub instances: FxHashMap<RuleId, (u64, Vec<RuleId>)>,
@@ -167,8 +168,10 @@ struct Place {
 }
 
 impl Rules {
-    pub fn new(model: &Model, hierarchy: &Hierarchy) -> Rules {
-        let mut rules = Rules { by_module: vec![Vec::new(); model.modules.len()], ..Rules::default() };
+    pub fn new(model: &Model) -> Rules {
+        let names = model.modules.iter().map(|module| module.name.clone()).collect();
+        let mut rules = Rules { hierarchy: Arc::new(Hierarchy::new(names, &model.priorities)), ..Rules::default() };
+        rules.by_module.resize(model.modules.len(), Vec::new());
         for variable in &model.variables {
             rules.declare(variable.name.clone(), variable.span, variable.local);
         }
@@ -180,7 +183,7 @@ impl Rules {
             let place = Place { module: NO_MODULE, parent: None, lasting: true, born: 1 };
             rules.push(place, mentions, assertion.span, Body::Assertion(test, index));
         }
-        rules.find_given(hierarchy);
+        rules.find_given();
         rules
     }
 
@@ -197,15 +200,20 @@ impl Rules {
         let suffix = format!("${depth}");
         let mut fresh = |name: &str| {
             let twins = self.variables.iter().rev().take_while(|entry| entry.name.ends_with(&suffix)).count();
-            self.declare(format!("{name}{}{suffix}", twins + 1), rule.span, true)
+            let name = format!("{name}{}{suffix}", twins + 1);
+            (self.declare(name.clone(), rule.span, true), name)
         };
-        let constraint = model.instantiate(template, &mut fresh)?;
+        let Instance { modules, priorities } = model.instantiate(template, &mut fresh)?;
+        let mut numbers = vec![rule.module; modules.len()];
+        if !priorities.is_empty() {
+            let names = Vec::from_iter(modules.iter().map(|module| &*module.name));
+            numbers = Arc::make_mut(&mut self.hierarchy).graft(rule.module, &names, &priorities);
+        }
         let mut children = Vec::new();
-        self.add(
-            &constraint,
-            Place { module: rule.module, parent: Some(id), lasting: false, born: depth },
-            &mut children,
-        );
+        for (made, module) in modules.iter().zip(numbers) {
+            self.by_module.resize(self.by_module.len().max(module as usize + 1), Vec::new());
+            self.add(&made.constraint, Place { module, parent: Some(id), lasting: false, born: depth }, &mut children);
+        }
         self.instances.insert(id, (depth, children));
         Ok(())
     }
@@ -342,13 +350,13 @@ impl Rules {
     }
 
     /// Finds the variables whose highest derivative a required, unconditional equation defines in terms of such variables.
-    fn find_given(&mut self, hierarchy: &Hierarchy) {
+    fn find_given(&mut self) {
         let permanent =
             |rule: &Rule| rule.lasting && rule.parent.is_none() && rule.is_equation() && rule.mentions.left.is_empty();
         let mut pending: Vec<RuleId> = (0..self.all.len() as RuleId).rev().collect();
         while let Some(id) = pending.pop() {
             let rule = self.all[id as usize].clone();
-            if !permanent(&rule) || !hierarchy.is_required(rule.module) {
+            if !permanent(&rule) || !self.hierarchy.is_required(rule.module) {
                 continue;
             }
             let open = || rule.mentions.all().filter(|q| self.variables[q.var as usize].given.is_none());
@@ -387,8 +395,7 @@ impl Rules {
             Body::Conditional(test, ..) | Body::Assertion(test, _) => test.guard.text(&name).into(),
             Body::Exists(_) => model.source.slice(rule.span).into(),
         });
-        let module = model.modules.get(rule.module as usize).map_or("ASSERT", |module| &module.name);
-        Citation { module: module.into(), text: text.clone(), span: rule.span }
+        Citation { module: self.hierarchy.name(rule.module), text: text.clone(), span: rule.span }
     }
 }
 

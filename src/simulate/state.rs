@@ -12,20 +12,19 @@ use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxHashMap;
 
 use super::cycle::Watch;
-use super::hierarchy::{Hierarchy, Modules, TooMany};
+use super::hierarchy::{Modules, TooMany};
 use super::memo::Memo;
 use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
 use crate::model::{Model, Quantity, Var};
 use crate::options::Options;
 use crate::source::Error;
-use crate::trace::{Conflict, Name, Stop, Value, Warning};
+use crate::trace::{Conflict, Stop, Value, Warning};
 
 /// What all cases of a run share.
 pub(super) struct Run<'a> {
     pub model: &'a Model,
     pub options: &'a Options,
-    pub hierarchy: Hierarchy,
     pub time_limit: Option<Real>,
     /// The values of `--set`, and whether each has met its parameter.
     pub fixed: Vec<(String, Real, OnceLock<()>)>,
@@ -33,7 +32,6 @@ pub(super) struct Run<'a> {
     pub flows: Memo<(Vec<RuleId>, Vec<Start>), Flows>,
     /// The closed-form zeros of surfaces, by their curves.
     pub zeros: Memo<Curve, Zeros>,
-    pub module_names: Vec<OnceLock<Name>>,
 }
 
 /// How a variable moves.
@@ -186,7 +184,7 @@ impl<'a> State<'a> {
     pub fn new(run: &'a Run<'a>) -> State<'a> {
         let (region, parameters, now, motions, restless, truth, latched, dropped, agenda, sentinels, zeno, news) =
             Default::default();
-        let (rules, stage) = (Arc::new(Rules::new(run.model, &run.hierarchy)), Stage::Interval(Some(Box::default())));
+        let (rules, stage) = (Arc::new(Rules::new(run.model)), Stage::Interval(Some(Box::default())));
         let mut state = State {
             run,
             rules,
@@ -306,11 +304,5 @@ impl<'a> State<'a> {
     pub fn describe(&self, id: RuleId) -> String {
         let citation = self.rules.cite(self.run.model, id);
         format!("`{}` ({})", citation.text, self.run.model.source.place(citation.span))
-    }
-
-    pub fn module_name(&self, module: u32) -> Name {
-        self.run.module_names[module as usize]
-            .get_or_init(|| self.run.model.modules[module as usize].name.as_str().into())
-            .clone()
     }
 }

@@ -180,7 +180,7 @@ impl<'a> State<'a> {
         };
         let mut sets = loop {
             let (mut settled, mut grown) = (None, false);
-            let sets = self.run.hierarchy.maximal(enough, |dropped| {
+            let sets = self.rules.hierarchy.maximal(enough, |dropped| {
                 let verdict = closure.test(dropped)?;
                 let size = closure.scope.size();
                 grown |= settled.is_some_and(|settled| settled != size);

@@ -68,7 +68,6 @@ fn logic() {
     fails("«u = 1 | u = 2».", "only be part of a guard");
     fails("«!u = 1».", "only be part of a guard");
     fails("D <=> «[]u = 1». D & v = 1 => w = 1.", "cannot be part of a guard");
-    fails("u = 1 => \\a.«(a = 1 << a = 2)».", "a priority cannot stand here");
 }
 
 #[test]
