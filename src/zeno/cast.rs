@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use hydla_solver::number::{Generator, Lens, Tile};
-use hydla_solver::{Context, Real};
+use hydla_solver::{Context, Rational, Real};
 
 use super::{Cycle, Snapshot};
 
@@ -38,6 +38,11 @@ pub(super) enum Part<K> {
 }
 
 impl<K> Part<K> {
+    /// The multiple of another quantity that it is tied to.
+    fn slope(&self) -> Option<Real> {
+        if let Part::Tied(Base { other: Some((_, multiple)), .. }) = self { Some(multiple.clone()) } else { None }
+    }
+
     /// The other quantity that it is measured from.
     fn anchor(&self) -> Option<&K> {
         let (Part::Shrinking(base, _) | Part::Tied(base)) = self else { return None };
@@ -130,8 +135,12 @@ impl<K: Clone + Ord> Cast<K> {
                     .chain(aim(earlier, before, present))
                     .map(|constant| Base { constant, other: None });
                 let bodies = others().filter(|((_, part), _)| matches!(part, Part::Slow(_)));
-                let bodies = bodies
-                    .map(|((other, _), _)| Base { constant: Real::ZERO, other: Some((other.clone(), Real::ONE)) });
+                // Speeds come to agree in the proportion in which positions are tied, as on a slope.
+                let multiples =
+                    || std::iter::once(Real::ONE).chain(cast.parts.iter().filter_map(|(_, part)| part.slope()));
+                let bodies = bodies.flat_map(|((other, _), _)| {
+                    multiples().map(|multiple| Base { constant: Real::ZERO, other: Some((other.clone(), multiple)) })
+                });
                 let bases = Vec::from_iter(numbers.chain(bodies));
                 let slow = 4.0 * offset(context, present, before).mag() / (1.0 - pace.factor);
                 cast.approach(context, key, snapshots, bases, pace).unwrap_or(Part::Slow(slow))
@@ -179,11 +188,15 @@ impl<K: Clone + Ord> Cast<K> {
     }
 }
 
-/// A base that a quantity is proved to equal at present: another one, its negative, or a line through two fractions.
+/// A base that a quantity is proved to equal at present: another one, its negative, or a line with simple coefficients.
 fn tie<K: Clone>(context: &Context, own: &[&Real], other: &K, theirs: &[&Real]) -> Option<Base<K>> {
-    let ([.., a0, a1, a2], [.., b0, b1, b2]) = (own, theirs) else { return None };
-    let are_fractions = [a0, a1, b0, b1].iter().all(|x| x.rational().is_some());
-    let line = are_fractions.then(|| (*a1 - *a0).over(&(*b1 - *b0))).flatten().map(|slope| (*a1 - &slope * *b1, slope));
+    let ([a0, a1, .., a2], [b0, b1, .., b2]) = (own, theirs) else { return None };
+    let fraction = |range: Interval| {
+        let (lo, hi) = (range + Interval::new(-1e-9, 1e-9)).ends();
+        Some(Real::from(Rational::simplest_in(lo?, hi?))).filter(|q| q.bits() <= 24)
+    };
+    let slope = fraction((a1.tight() - a0.tight()) / (b1.tight() - b0.tight())).filter(|slope| !slope.is_zero());
+    let line = slope.and_then(|slope| Some((fraction(a1.tight() - slope.interval() * b1.tight())?, slope)));
     let holds = |(constant, multiple): &(Real, Real)| {
         let misfit = *a2 - constant - multiple * *b2;
         misfit.is_zero() || context.is_known_zero(&misfit)
