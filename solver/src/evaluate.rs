@@ -56,10 +56,11 @@ impl Context {
 
     /// The absolute value.
     pub fn abs(&self, x: &Real) -> Outcome<Real> {
-        Ok(match self.sign(x)? {
-            Sign::Negative => -x,
-            Sign::Zero => Real::ZERO,
-            Sign::Positive => x.clone(),
+        Ok(match self.sign(x) {
+            Ok(Sign::Negative) => -x,
+            Ok(Sign::Zero) => Real::ZERO,
+            Err(Doubt::Undecided(_)) if x.is_rough() => (x * x).opaque().radical(2),
+            sign => sign.map(|_| x.clone())?,
         })
     }
 

@@ -100,9 +100,10 @@ impl State<'_> {
         {
             return Ok(());
         }
+        let mut rehearsals = zeno::REHEARSALS;
         for length in self.zeno.history.lengths(context) {
             let cycle = Loop::new(self, length);
-            match zeno::prove(context, &cycle, self.run.options.digits) {
+            match zeno::prove(context, &cycle, self.run.options.digits, &mut rehearsals) {
                 Ok(Finding::Proved(proof)) => {
                     let fired = cycle.beats().map(|beat| beat.detail.fired.clone()).collect();
                     self.zeno.proved = Some(Arc::new(Accumulation { proof, vars: cycle.vars, fired }));

@@ -218,7 +218,7 @@ impl State<'_> {
                 );
             }
             along(context, &self.now.origin, &self.rules.surfaces[id as usize / 2], &mut |quantity| {
-                Ok(kept.entry(quantity).or_insert_with(|| self.curve_from(point, quantity)).clone())
+                Ok(kept.entry(quantity).or_insert_with(|| self.curve_from(context, point, quantity)).clone())
             })
         };
         let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());

@@ -95,7 +95,11 @@ impl<'a> IntervalPhase<'a> {
     }
 
     pub fn kept(&self, quantity: Quantity) -> Option<Curve> {
-        self.kept.borrow_mut().entry(quantity).or_insert_with(|| self.state.curve_from(self.point, quantity)).clone()
+        self.kept
+            .borrow_mut()
+            .entry(quantity)
+            .or_insert_with(|| self.state.curve_from(self.context, self.point, quantity))
+            .clone()
     }
 
     /// An expression along the curves; `None` if `missing` has no stand-in for a quantity that has none.

@@ -156,6 +156,17 @@ impl<'a> PointPhase<'a> {
             .is_none_or(|known| matches!(self.left_limit(quantity), Ok(Some(left)) if left == known.0))
     }
 
+    /// Whether a formula can be true although some quantities have no left limits.
+    fn can_hold(&self, formula: &Formula, lacks: &impl Fn(&Quantity) -> bool) -> bool {
+        match formula {
+            Formula::Atom(atom, _) => !self.state.rules.atoms[*atom as usize]
+                .term
+                .mentions(&|leaf| matches!(leaf, Leaf::LeftLimit(q) if lacks(q))),
+            Formula::And(parts) => parts.iter().all(|part| self.can_hold(part, lacks)),
+            Formula::Or(parts) => parts.iter().any(|part| self.can_hold(part, lacks)),
+        }
+    }
+
     /// Whether a variable's motion could simply go on.
     pub fn is_steady(&self, values: &Values, var: Var) -> bool {
         let Some(motion) =
@@ -252,7 +263,9 @@ impl Moment for PointPhase<'_> {
             return Ok(Some(false));
         }
         if !rule.mentions.current.is_empty() {
-            return Ok(None);
+            let lacks = |q: &Quantity| self.state.motions[q.var as usize].is_none();
+            let is_void = rule.mentions.left.iter().any(lacks) && !self.can_hold(&test.at_point, &lacks);
+            return Ok(is_void.then_some(false));
         }
         if self.event.limits.is_none() && self.state.agenda.is_watched(2 * guard) {
             let change = self

@@ -158,6 +158,10 @@ impl Cycle for Loop<'_, '_> {
             .collect()
     }
 
+    fn are_kin(a: &Quantity, b: &Quantity) -> bool {
+        a.var == b.var
+    }
+
     fn with_walls(&self) -> Option<Self> {
         let rules = &self.state.rules;
         let guards = self.beats().flat_map(|beat| &beat.detail.fired);
@@ -250,6 +254,17 @@ impl Motion {
         let stand_ins = reach
             .map(|reach| zeno::mean_value_curves(context, &curve, order, &[], reach, (state.depth, var)))
             .transpose()?;
+        // What rides on a wall from an enclosed Zeno point on has the wall's own exact curve.
+        if stand_ins.is_none()
+            && !state.zeno.is_proving()
+            && matches!(curve, Curve::Wave(_))
+            && state.now.origin.is_rough()
+        {
+            let whole = curve.shift(&-state.now.since(&Real::ZERO));
+            if whole.is_exact() && !curve.is_exact() {
+                return Ok(Motion { origin: Real::ZERO, ..Motion::along(state, whole, order) });
+            }
+        }
         Ok(Motion { stand_ins, ..Motion::along(state, curve, order) })
     }
 

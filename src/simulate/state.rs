@@ -283,9 +283,24 @@ impl<'a> State<'a> {
 
     /// The curve from now on of a quantity that keeps its motion. A polynomial starts from its pinned value, whose form
     /// is the one that the event's surface is known to be zero at.
-    pub fn curve_from(&self, point: &Point, quantity: Quantity) -> Option<Curve> {
+    pub fn curve_from(&self, context: &Context, point: &Point, quantity: Quantity) -> Option<Curve> {
         let motion = self.motions[quantity.var as usize].as_ref()?;
-        let curve = motion.derivative(quantity.order)?.shift(&self.now.since(&motion.origin));
+        let elapsed = self.now.since(&motion.origin);
+        let curve = motion.derivative(quantity.order)?.shift(&elapsed);
+        // Another curve cannot be made to start from that form, so the two are recorded as equal.
+        if curve.polynomial().is_none()
+            && !elapsed.is_zero()
+            && !curve.is_rough()
+            && !curve.is_piecewise()
+            && let Ok(Some(value)) = point
+                .pinned
+                .get(&quantity)
+                .map_or_else(|| self.left_limit(context, &self.now.time, quantity), |x| Ok(Some(x.clone())))
+            && let Some(start) =
+                curve.at(context, &Real::ZERO).ok().filter(|start| !value.is_exact() && *start != value)
+        {
+            context.assume_zero(&(start - value));
+        }
         let Some(coefficients) =
             curve.polynomial().filter(|p| p.len() > 1 && !p.iter().all(|c| c.rational().is_some()))
         else {
@@ -296,7 +311,7 @@ impl<'a> State<'a> {
         }
         let pinned = point.pinned.get(&quantity).cloned();
         let start = pinned.unwrap_or_else(|| self.pinned(coefficients[0].clone()).compact());
-        let higher = coefficients[1..].iter().map(|c| c.clone().compact());
+        let higher = coefficients[1..].iter().map(|c| self.pinned(c.clone()).compact());
         Some(Curve::Wave(Wave::polynomial(std::iter::once(start).chain(higher).collect())))
     }
 

@@ -15,6 +15,9 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+/// What ends a line besides a line feed.
+const LINE_ENDS: [char; 4] = ['\r', '\u{85}', '\u{2028}', '\u{2029}'];
+
 /// The largest source file, in bytes.
 pub(crate) const MAX_BYTES: usize = 4 << 20;
 
@@ -59,8 +62,8 @@ impl Source {
             return Err(too_large(name));
         }
         let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-        let text = match text.contains('\r') {
-            true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
+        let text = match text.contains(LINE_ENDS) {
+            true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace(LINE_ENDS, "\n"),
             false => text.to_owned(),
         };
         Ok(Source { name: name.to_owned(), text, lines: OnceLock::new() })

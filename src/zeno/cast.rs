@@ -106,8 +106,15 @@ fn aim(earlier: &Real, before: &Real, present: &Real) -> Option<Real> {
 }
 
 impl<K: Clone + Ord> Cast<K> {
-    /// Guesses from the last states, and the rate at which the cycles shorten.
-    pub fn new(context: &Context, cycle: &impl Cycle<Key = K>, snapshots: &[Snapshot<K>], pace: &Rate) -> Option<Self> {
+    /// Guesses from the last states, and the rate at which the cycles shorten. A `loose` guess ignores what
+    /// symmetry and conservation keep fixed, since stand-ins do not: two bodies only touch, and close in on each other.
+    pub fn new<C: Cycle<Key = K>>(
+        context: &Context,
+        cycle: &C,
+        snapshots: &[Snapshot<K>],
+        pace: &Rate,
+        loose: bool,
+    ) -> Option<Self> {
         let mut cast = Cast { parts: Vec::new(), lead: None, scales: 1 };
         let mut known: Vec<Vec<&Real>> = Vec::new();
         let [.., previous, last] = snapshots else { return None };
@@ -120,13 +127,19 @@ impl<K: Clone + Ord> Cast<K> {
             let others = || {
                 let is_free =
                     |part: &Part<K>| matches!(part, Part::Slow(_) | Part::Shrinking(..)) && part.anchor().is_none();
-                cast.parts.iter().zip(&known).filter(move |((_, part), _)| is_free(part))
+                cast.parts.iter().zip(&known).filter(move |((other, part), _)| is_free(part) && !C::are_kin(key, other))
             };
-            let part = if present == before {
+            let ties =
+                || cast.parts.iter().filter(|(_, part)| matches!(part, Part::Tied(_))).map(|(_, part)| part.anchor());
+            let is_taken = |other: &K| ties().any(|anchor| loose || anchor == Some(other));
+            let untaken = || others().filter(|((other, _), _)| !is_taken(other));
+            let touches = loose && last.values.iter().any(|(other, x)| !C::are_kin(key, other) && x == present);
+            let part = if present == before && !touches {
                 Part::Constant
-            } else if present - before == before - earlier {
+            } else if present != before && present - before == before - earlier {
                 Part::Counter(present - before)
-            } else if let Some(base) = others().find_map(|((other, _), theirs)| tie(context, &samples, other, theirs)) {
+            } else if let Some(base) = untaken().find_map(|((other, _), theirs)| tie(context, &samples, other, theirs))
+            {
                 Part::Tied(base)
             } else {
                 let numbers = std::iter::once(Real::ZERO).chain(cycle.stations(key).into_iter().filter(Real::is_exact));
@@ -141,8 +154,10 @@ impl<K: Clone + Ord> Cast<K> {
                 let bodies = bodies.flat_map(|((other, _), _)| {
                     multiples().map(|multiple| Base { constant: Real::ZERO, other: Some((other.clone(), multiple)) })
                 });
-                let bases = Vec::from_iter(numbers.chain(bodies));
-                let slow = 4.0 * offset(context, present, before).mag() / (1.0 - pace.factor);
+                let bases = Vec::from_iter(numbers.filter(|_| !loose).chain(bodies));
+                let step = if touches { [&last.time, &previous.time] } else { [present, before] };
+                let step = offset(context, step[0], step[1]).mag().max(offset(context, present, before).mag());
+                let slow = 4.0 * step / (1.0 - pace.factor);
                 cast.approach(context, key, snapshots, bases, pace).unwrap_or(Part::Slow(slow))
             };
             cast.parts.push((key.clone(), part));

@@ -15,20 +15,38 @@ use super::{Course, Cycle, Finding, Proof, Rehearsal, Snapshot, counter, limit, 
 /// A guard that ends the cycle is looked for after this many halvings.
 const LATE: u32 = 480;
 
+/// Tries a few guesses, each at the cost of one of the `rehearsals` left.
 pub(super) fn prove<C: Cycle>(
     context: &Context,
     cycle: &C,
     snapshots: &[Snapshot<C::Key>],
     digits: u32,
+    rehearsals: &mut u32,
 ) -> Option<Finding<C::Key>> {
-    let snapshots = &snapshots[snapshots.len().checked_sub(4)?..];
-    let present = &snapshots[3];
+    let snapshots = &snapshots[snapshots.len().checked_sub(4).filter(|_| *rehearsals > 0)?..];
     let durations: Vec<Real> = snapshots.windows(2).map(|pair| pair[1].time.since(&pair[0].time)).collect();
     let pace = Rate::of(context, &durations)?;
-    let (ratio, reach) = (pace.factor, 2.0 * offset(context, &durations[2], &Real::ZERO).hi());
-    let cast = Cast::new(context, cycle, snapshots, &pace)?;
-    let stand_ins = Some(Reach { time: reach, curved: cast.has_escort() });
-    let Cast { parts, lead: Some(lead), scales } = cast else { return None };
+    let time = 2.0 * offset(context, &durations[2], &Real::ZERO).hi();
+    [false, true].into_iter().find_map(|loose| {
+        let cast = Cast::new(context, cycle, snapshots, &pace, loose).filter(|cast| cast.lead.is_some())?;
+        [true, false].into_iter().filter(|curved| if *curved { cast.has_escort() } else { !loose }).find_map(|curved| {
+            *rehearsals = rehearsals.checked_sub(1)?;
+            confirm(context, cycle, &snapshots[3], &cast, pace.factor, Reach { time, curved }, digits)
+        })
+    })
+}
+
+/// Proves that a guess holds in every later cycle, and sums what remains.
+fn confirm<C: Cycle>(
+    context: &Context,
+    cycle: &C,
+    present: &Snapshot<C::Key>,
+    cast: &Cast<C::Key>,
+    ratio: f64,
+    stand_ins: Reach,
+    digits: u32,
+) -> Option<Finding<C::Key>> {
+    let (parts, lead, scales, reach) = (&cast.parts, cast.lead?, cast.scales, stand_ins.time);
     let z = Real::from(scale(0));
     let around = |x: &Real, radius: f64, tag: usize| {
         within(offset(context, x, &Real::ZERO) + Interval::new(-radius, radius), tag)
@@ -56,7 +74,7 @@ pub(super) fn prove<C: Cycle>(
     }
     let (region, _) = stage(context.region(), scales);
     let stage = context.on(region);
-    let mut rehearsals = cycle.rehearse(&stage, start.clone(), stand_ins);
+    let mut rehearsals = cycle.rehearse(&stage, start.clone(), Some(stand_ins));
     let is_interrupted =
         |all: &[Rehearsal<C::Key>]| all.iter().any(|rehearsal| matches!(rehearsal.course, Course::Interrupted));
     if matches!(rehearsals[..], [Rehearsal { course: Course::Unknown, .. }]) {
@@ -64,7 +82,7 @@ pub(super) fn prove<C: Cycle>(
         let late = [(scale(0), Real::ratio(1, 2).pow(LATE))];
         let values = start.values.iter().map(|(key, value)| Some((key.clone(), value.substitute(&late)?)));
         let late = Snapshot { time: start.time.clone(), values: values.collect::<Option<_>>()? };
-        return is_interrupted(&cycle.rehearse(&stage, late, stand_ins)).then_some(Finding::Patience);
+        return is_interrupted(&cycle.rehearse(&stage, late, Some(stand_ins))).then_some(Finding::Patience);
     }
     if is_interrupted(&rehearsals) {
         return Some(Finding::Patience);
@@ -84,7 +102,7 @@ pub(super) fn prove<C: Cycle>(
     let mut remainders: Vec<(Generator, &Real, Interval)> =
         vec![(start.time.generator()?.clone(), &present.time, total(duration))];
     let mut holds = total(duration).hi() <= reach / (1.0 - ratio);
-    for (key, part) in &parts {
+    for (key, part) in parts {
         let (before, after) = (&start.values[key], end.values.get(key)?);
         holds &= match part {
             Part::Constant => matches!(stage.compare(before, after), Ok(Sign::Zero)),

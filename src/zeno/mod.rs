@@ -27,6 +27,8 @@ use crate::options::Options;
 
 /// The steps of the solver that rehearsing one event may take.
 const STEPS: u64 = 4_000;
+/// The rehearsals of contracting cycles in one look at the history, for all lengths of cycle together.
+pub(crate) const REHEARSALS: u32 = 6;
 /// The parts into which a rehearsal may split.
 pub(crate) const PARTS: usize = 64;
 
@@ -71,6 +73,10 @@ pub(crate) trait Cycle: Sized {
         start: Snapshot<Self::Key>,
         reach: Option<Reach>,
     ) -> Vec<Rehearsal<Self::Key>>;
+    /// Whether two quantities are derivatives of one variable.
+    fn are_kin(a: &Self::Key, b: &Self::Key) -> bool {
+        a == b
+    }
     /// The same cycle with the moving quantities that it only reads among its own, if there are any.
     fn with_walls(&self) -> Option<Self> {
         None
@@ -119,7 +125,12 @@ pub(crate) enum Finding<K> {
 }
 
 /// Tries to prove that a cycle goes on for ever. The only doubt is a split of the parameters.
-pub(crate) fn prove<C: Cycle>(context: &Context, cycle: &C, digits: u32) -> Outcome<Finding<C::Key>> {
+pub(crate) fn prove<C: Cycle>(
+    context: &Context,
+    cycle: &C,
+    digits: u32,
+    rehearsals: &mut u32,
+) -> Outcome<Finding<C::Key>> {
     let (steps, allowed) = (AtomicU64::new(0), STEPS * (cycle.length() as u64 + 1));
     let limited = context
         .on(context.region().clone())
@@ -132,11 +143,12 @@ pub(crate) fn prove<C: Cycle>(context: &Context, cycle: &C, digits: u32) -> Outc
         match quiet(similarity::prove(&limited, cycle, &snapshots))? {
             // Enclosures give no exact boundary between parameter values, so they do not split the region.
             Finding::Nothing => {
+                let alone = contraction::prove(&limited, cycle, &snapshots, digits, rehearsals);
                 let walled = || {
                     let cycle = cycle.with_walls()?;
-                    contraction::prove(&limited, &cycle, &cycle.snapshots(&limited).ok()?, digits)
+                    contraction::prove(&limited, &cycle, &cycle.snapshots(&limited).ok()?, digits, rehearsals)
                 };
-                Ok(contraction::prove(&limited, cycle, &snapshots, digits).or_else(walled).unwrap_or(Finding::Nothing))
+                Ok(alone.or_else(walled).unwrap_or(Finding::Nothing))
             }
             finding => Ok(finding),
         }

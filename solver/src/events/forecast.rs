@@ -42,6 +42,8 @@ pub(super) struct Forecaster<'a, 'b> {
     pub until: f64,
     pub tracks: &'a mut Vec<Option<Box<Track>>>,
     pub curves: &'a mut Curves<'b>,
+    /// Tracks that start in the future, for surfaces that lose their value while other parts settle the condition.
+    pub late: Vec<(u32, Track)>,
 }
 
 /// Why a sign is not to be had.
@@ -53,6 +55,9 @@ enum Hidden {
 impl Forecaster<'_, '_> {
     /// A surface's track, with the marks up to now forgotten.
     fn track(&mut self, surface: u32) -> Outcome<&mut Track> {
+        if let Some(index) = self.late.iter().rposition(|late| late.0 == surface) {
+            return Ok(&mut self.late[index].1);
+        }
         match slot(self.tracks, surface) {
             Some(track) => {
                 if *track.origin() != self.now.origin && track.passed.as_ref() != Some(&self.now.time) {
@@ -70,10 +75,34 @@ impl Forecaster<'_, '_> {
     fn truth(&mut self, formula: &Formula, time: Option<&Real>, side: usize) -> Result<Option<bool>, Hidden> {
         let context = self.context;
         formula.truth(&mut |surface| {
-            let track = self.track(surface).map_err(Hidden::Doubt)?;
-            let Some(time) = time else { return Ok(track.sign()) };
-            Ok(track.signs(context, time).map_err(Hidden::Doubt)?.map_err(Hidden::Obstacle)?[side])
+            let Some(time) = time else { return Ok(self.track(surface).map_err(Hidden::Doubt)?.sign()) };
+            let restarted = self.late.iter().any(|late| late.0 == surface && late.1.origin() == time);
+            let hidden = match self.track(surface).and_then(|track| track.signs(context, time)) {
+                Ok(Ok(_)) if restarted && side == 0 => return self.revived(surface, time, 0).map_err(Hidden::Doubt),
+                Ok(Ok(signs)) => return Ok(signs[side]),
+                Ok(Err(obstacle @ Obstacle::Domain(_))) => Hidden::Obstacle(obstacle),
+                Err(doubt @ Doubt::Undefined(_)) => Hidden::Doubt(doubt),
+                Ok(Err(obstacle)) => return Err(Hidden::Obstacle(obstacle)),
+                Err(doubt) => return Err(Hidden::Doubt(doubt)),
+            };
+            match self.revived(surface, time, side) {
+                Err(Doubt::Undefined(_)) => Err(hidden),
+                sign => sign.map_err(Hidden::Doubt),
+            }
         })
+    }
+
+    /// A surface's sign at a time or just after it, whatever became of the surface on the way there.
+    fn revived(&mut self, surface: u32, time: &Real, side: usize) -> Outcome<Option<Sign>> {
+        let Some(curve) = (self.curves)(surface)?.filter(|curve| !curve.is_integrated()) else {
+            return Err(Doubt::Undefined("a flow that has ended".into()));
+        };
+        let curve = curve.shift(&time.since(&self.now.origin));
+        if side == 0 {
+            return self.context.sign(&curve.at(self.context, &Real::ZERO)?).map(Some);
+        }
+        self.late.push((surface, Track::new(self.context, time.clone(), Some(curve))?));
+        Ok(self.track(surface)?.sign())
     }
 
     fn work(&self, formula: &Formula) -> usize {

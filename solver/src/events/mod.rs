@@ -178,7 +178,7 @@ impl Agenda {
     ) -> Outcome<()> {
         let entry = &mut self.entries[condition as usize];
         let Some(formula) = &entry.formula else { return Ok(()) };
-        let mut forecaster = Forecaster { context, now, until, tracks: &mut self.tracks, curves };
+        let mut forecaster = Forecaster { context, now, until, tracks: &mut self.tracks, curves, late: Vec::new() };
         let (forecast, work) = forecaster.forecast(formula, &entry.forecast)?;
         (entry.forecast, entry.work) = (forecast, entry.work + work);
         Ok(())

@@ -133,8 +133,8 @@ impl Track {
 
     /// How many marks are not after a time, and whether the last of them is at it.
     fn count(&self, context: &Context, time: &Real) -> Outcome<(usize, bool)> {
-        if let Some(index) = self.marks.iter().rposition(|mark| mark.time == *time) {
-            return Ok((index + 1, true));
+        if let Some(back) = self.marks.iter().rev().take(64).position(|mark| mark.time == *time) {
+            return Ok((self.marks.len() - back, true));
         }
         let (mut lo, mut hi) = (0, self.marks.len());
         while lo < hi {

@@ -129,6 +129,11 @@ impl Curve {
         integrated
     }
 
+    /// Whether no precision narrows its values to points.
+    pub fn is_rough(&self) -> bool {
+        self.traits().has(Traits::ROUGH)
+    }
+
     /// Whether every number in the form is exact, and no numerical flow is in it.
     pub fn is_exact(&self) -> bool {
         !self.traits().has(Traits::OPAQUE)

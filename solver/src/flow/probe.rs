@@ -3,11 +3,14 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Curve, Piece, Solution, Wave};
+use super::{Curve, Mode, Piece, Solution, Wave};
 use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use crate::number::{Generator, Lens, Level, Traits, more_bits};
 use crate::taylor::Halt;
 use crate::{Function, Real, Term};
+
+/// The Taylor terms of a wave whose own form cancels badly.
+const EXPANDED: u64 = 6;
 
 /// A mode of a wave; absent rates and frequencies are zero.
 struct Part<S> {
@@ -19,6 +22,8 @@ struct Part<S> {
 
 enum Leaf<S: Bounds> {
     Wave(Vec<Part<S>>),
+    /// A wave, the first terms of its Taylor series, and the next derivative over its factorial.
+    Expanded(Vec<Part<S>>, Vec<Affine<S>>, Vec<Part<S>>),
     State(Arc<Solution<S>>, usize, Option<Affine<S>>),
     Band(Affine<S>),
 }
@@ -38,8 +43,8 @@ impl<S: Level> Probe<S> {
             if well && !x.traits().has(Traits::INTEGRATED) { lens.enclose_well::<S>(x) } else { lens.enclose(x) }
         };
         let optional = |x: &Real| (!x.is_zero()).then(|| number(x));
-        let wave = |wave: &Wave| {
-            let all = |p: &[Real]| p.iter().map(number).collect();
+        let all = |p: &[Real]| p.iter().map(number).collect();
+        let parts = |wave: &Wave| {
             let plain = Part { rate: None, freq: None, cos: all(&wave.poly), sin: Vec::new() };
             let modes = wave.modes.iter().map(|m| Part {
                 rate: optional(&m.rate),
@@ -47,7 +52,20 @@ impl<S: Level> Probe<S> {
                 cos: all(&m.cos),
                 sin: all(&m.sin),
             });
-            Leaf::Wave(std::iter::once(plain).chain(modes).collect())
+            std::iter::once(plain).chain(modes).collect()
+        };
+        let wave = |wave: &Wave| {
+            // Dividing by an uncertain rate makes large terms that cancel, but not in their enclosures.
+            let divides = |m: &Mode| m.rate.is_symbolic() && m.cos.iter().any(|c| c.denominator().is_some());
+            if !wave.modes.iter().any(divides) || !wave.reals().all(Real::is_exact) {
+                return Leaf::Wave(parts(wave));
+            }
+            let (mut head, mut rest) = (Vec::new(), wave.clone());
+            for k in 1..=EXPANDED {
+                head.push(number(&rest.at(&Real::ZERO)));
+                rest = rest.derivative().scale(&Real::ratio(1, k));
+            }
+            Leaf::Expanded(parts(wave), head, parts(&rest))
         };
         let term = match curve {
             Curve::Wave(whole) => Term::Leaf(wave(whole)),
@@ -74,7 +92,7 @@ impl<S: Level> Probe<S> {
                 sin: part.sin.iter().map(&mut plain).collect(),
             })))),
             Leaf::Band(band) => Term::Leaf(Leaf::Band(band.clone())),
-            Leaf::State(..) => (integrated = true, Term::Pi).1,
+            Leaf::State(..) | Leaf::Expanded(..) => (integrated = true, Term::Pi).1,
         });
         (correlated && !integrated).then(|| Probe { term, bits: self.bits, halt: RefCell::new(None) })
     }
@@ -101,20 +119,29 @@ impl<S: Level> Probe<S> {
         state: impl Fn(&Solution<S>, &Affine<S>, usize) -> Result<Affine<S>, Halt>,
     ) -> Affine<S> {
         let mut failure = None;
-        let horner = |p: &[Affine<S>]| match p.split_last() {
+        let horner = |p: &[Affine<S>], time: &Affine<S>| match p.split_last() {
             Some((lead, lower)) => lower.iter().rev().fold(lead.clone(), |sum, c| sum.mul(time).add(c)),
             None => Affine::interval(Interval::ZERO, self.bits),
         };
-        let part = |part: &Part<S>| {
+        let part = |part: &Part<S>, time: &Affine<S>| {
+            let horner = |p: &[Affine<S>]| horner(p, time);
             let mut value = horner(&part.cos);
             if let Some(angle) = part.freq.as_ref().map(|freq| freq.mul(time)) {
                 value = value.mul(&angle.apply(Function::Cos)).add(&horner(&part.sin).mul(&angle.apply(Function::Sin)));
             }
             part.rate.iter().fold(value, |value, rate| value.mul(&rate.mul(time).apply(Function::Exp)))
         };
+        let sum = |parts: &[Part<S>], time: &Affine<S>| {
+            parts.iter().map(|own| part(own, time)).reduce(|a, b| a.add(&b)).expect("the polynomial is always a part")
+        };
         let value = evaluate(&self.term, self.bits, &mut |leaf| match leaf {
-            Leaf::Wave(parts) => {
-                parts.iter().map(part).reduce(|a, b| a.add(&b)).expect("the polynomial is always a part")
+            Leaf::Wave(parts) => sum(parts, time),
+            Leaf::Expanded(parts, head, rest) => {
+                let swept = Affine::constant(time.range().hull(&S::interval(Interval::ZERO, self.bits)));
+                let last = Affine::constant(sum(rest, &swept).range());
+                let (whole, series) = (sum(parts, time), head.iter().rev().fold(last, |sum, c| sum.mul(time).add(c)));
+                let error = |x: &Affine<S>| if x.is_bounded() { x.range().log_width() } else { f64::INFINITY };
+                if error(&series) < error(&whole) { series } else { whole }
             }
             Leaf::Band(band) => band.clone(),
             Leaf::State(solution, index, shift) => {

@@ -48,7 +48,10 @@ impl Wave {
         self.parts().filter(|part| part.freq.is_zero() && steps > 0).find_map(|part| {
             let slope = self.mul(&Wave::exponential(-part.rate)).derivative();
             let plain = slope.undamped();
-            (plain.modes.is_empty() || plain.harmonics().is_some() || slope.turning(steps - 1).is_some())
+            // Several frequencies have closed-form zeros only without parameters.
+            let is_mixed =
+                plain.modes.len() > 1 && !plain.modes[0].freq.is_zero() && plain.reals().any(Real::is_symbolic);
+            (plain.modes.is_empty() || plain.harmonics().is_some() && !is_mixed || slope.turning(steps - 1).is_some())
                 .then_some(slope)
         })
     }

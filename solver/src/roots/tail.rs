@@ -55,19 +55,22 @@ fn peak(power: i32, rate: f64, from: f64) -> Option<f64> {
 impl Context {
     /// The sign that a wave ends up with, if its fastest-growing part does not oscillate.
     pub(super) fn final_sign(&self, wave: &Wave) -> Outcome<Option<Sign>> {
-        let mut lead: Option<(Real, Sign)> = None;
+        let mut lead: Option<(Real, usize, Sign)> = None;
         for part in wave.parts().filter(|part| part.freq.is_zero()) {
-            let Some(top) = super::univariate::stripped(self, part.cos)?.pop() else { continue };
+            let p = super::univariate::stripped(self, part.cos)?;
+            let Some(top) = p.last() else { continue };
             match lead.as_ref().map_or(Ok(Sign::Positive), |lead| self.compare(&part.rate, &lead.0))? {
-                Sign::Positive => lead = Some((part.rate, self.sign(&top)?)),
+                Sign::Positive => lead = Some((part.rate, p.len(), self.sign(top)?)),
                 Sign::Zero => return Ok(None),
                 Sign::Negative => {}
             }
         }
-        let Some((rate, sign)) = lead else { return Ok(None) };
+        let Some((rate, length, sign)) = lead else { return Ok(None) };
         for mode in wave.modes.iter().filter(|mode| !mode.freq.is_zero()) {
-            if self.compare(&mode.rate, &rate)? != Sign::Negative {
-                return Ok(None);
+            match self.compare(&mode.rate, &rate)? {
+                Sign::Negative => {}
+                Sign::Zero if mode.cos.len().max(mode.sin.len()) < length => {}
+                _ => return Ok(None),
             }
         }
         Ok(Some(sign))

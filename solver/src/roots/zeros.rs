@@ -249,6 +249,10 @@ impl Zeros {
                             Real::zero_of(&self.curve, self.position.clone(), None, self.germ.sign),
                             self.crossed(),
                         ),
+                        None if !self.curve.symbols().is_empty() => {
+                            self.method = Method::Marching(F64_BITS);
+                            self.marching(context, F64_BITS, until)?
+                        }
                         None => Ahead::Blocked(
                             self.position.clone(),
                             Obstacle::Undecided("whether a guard ever changes".into()),

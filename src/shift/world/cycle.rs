@@ -110,6 +110,7 @@ impl State<'_> {
         if watch.proved.is_some() || !watch.history.is_due(options, depth) {
             return;
         }
+        let mut rehearsals = zeno::REHEARSALS;
         for length in watch.history.lengths(context) {
             let mut cycle = Loop { world: &self.world, history: &watch.history, length, cells: BTreeSet::new() };
             cycle.cells = cycle.beats().flat_map(|beat| &beat.detail.values).map(|value| value.0).collect();
@@ -120,7 +121,7 @@ impl State<'_> {
             {
                 continue;
             }
-            match zeno::prove(context, &cycle, options.digits) {
+            match zeno::prove(context, &cycle, options.digits, &mut rehearsals) {
                 Ok(Finding::Proved(proof)) => {
                     let fired = cycle.beats().map(|beat| beat.detail.fired.clone()).collect();
                     watch.proved = Some(Arc::new(Accumulation { proof, cells: cycle.cells, fired }));
