@@ -122,7 +122,9 @@ impl Report for Csv {
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
         let mut columns: Vec<_> = self.columns.iter().collect();
         columns.sort_by_key(|(_, column)| **column);
-        let named = columns.iter().flat_map(|(name, _)| ["lo", "hi"].map(|end| field(&format!("{name}.{end}"))));
+        // A hybrid program may have a variable with the name of the time.
+        let names = columns.iter().map(|(name, _)| if &***name == "t" { "variable t" } else { name });
+        let named = names.flat_map(|name| ["lo", "hi"].map(|end| field(&format!("{name}.{end}"))));
         let header: Vec<_> = FIXED.map(String::from).into_iter().chain(named).collect();
         writeln!(out, "{}", header.join(","))?;
         let (mut rows, mut row) = (self.rows.replay()?, Vec::new());

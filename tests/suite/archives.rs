@@ -21,6 +21,18 @@ fn assert_all(expected: &str, formulas: &[&str]) {
 }
 
 #[test]
+fn dots_stand_for_unnamed_formals() {
+    let archive = |claim: &str| {
+        format!(
+            "Definitions Real f(Real) = (. + 1); Bool above(Real, Real) <-> (._0 > ._1); End.
+             ProgramVariables Real p; End. Problem {claim} End."
+        )
+    };
+    assert_eq!(verdicts(&archive("above(f(p), p)")), ["holds"]);
+    assert_eq!(verdicts(&archive("above(p, f(p))")), ["violated"]);
+}
+
+#[test]
 fn solutions_quantifiers_and_loops_prove() {
     assert_all(
         "holds",

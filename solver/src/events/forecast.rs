@@ -44,6 +44,8 @@ pub(super) struct Forecaster<'a, 'b> {
     pub curves: &'a mut Curves<'b>,
     /// Tracks that start in the future, for surfaces that lose their value while other parts settle the condition.
     pub late: Vec<(u32, Track)>,
+    /// The times looked at.
+    pub rounds: usize,
 }
 
 /// Why a sign is not to be had.
@@ -58,13 +60,17 @@ impl Forecaster<'_, '_> {
         if let Some(index) = self.late.iter().rposition(|late| late.0 == surface) {
             return Ok(&mut self.late[index].1);
         }
-        match slot(self.tracks, surface) {
-            Some(track) => {
-                if *track.origin() != self.now.origin && track.passed.as_ref() != Some(&self.now.time) {
-                    track.pass(self.context, &self.now.time)?;
-                }
-                Ok(track)
-            }
+        let known = slot(self.tracks, surface);
+        if let Some(track) = known
+            && *track.origin() != self.now.origin
+            && track.passed.as_ref() != Some(&self.now.time)
+            && let Some(Obstacle::Domain(_)) = track.pass(self.context, &self.now.time)?
+        {
+            // The surface lost its value while it did not matter, and may have one again.
+            *known = None;
+        }
+        match known {
+            Some(track) => Ok(track),
             empty => {
                 Ok(empty.insert(Box::new(Track::new(self.context, self.now.origin.clone(), (self.curves)(surface)?)?)))
             }
@@ -119,7 +125,7 @@ impl Forecaster<'_, '_> {
         let resumed = |from: &&Real| place(self.context, from).lo() > place(self.context, &self.now.origin).hi();
         let from =
             if let Forecast::Clear { from, .. } = before { from.as_ref().filter(resumed).cloned() } else { None };
-        Ok((self.look(formula, from)?, self.work(formula) - work))
+        Ok((self.look(formula, from)?, self.work(formula) - work + 2 * self.rounds))
     }
 
     fn look(&mut self, formula: &Formula, mut from: Option<Real>) -> Outcome<Forecast> {
@@ -129,6 +135,7 @@ impl Forecaster<'_, '_> {
             Err(Hidden::Obstacle(obstacle)) => return Ok(Forecast::Blocked(self.now.time.clone(), obstacle)),
         };
         for round in 1.. {
+            self.rounds = round;
             let time = match self.sighting(formula, from.as_ref())? {
                 Sighting::At(time) => time,
                 Sighting::Never => return Ok(Forecast::Never),

@@ -87,6 +87,8 @@ struct Entry {
     /// Tells this entry's place in the queue from those it had before.
     version: u32,
     forecast: Forecast,
+    /// The surfaces that are zero at the forecast's time, although their own tracks end before it.
+    late_zeros: Vec<u32>,
     work: usize,
     /// How far the last look ahead was allowed to go.
     window: f64,
@@ -178,8 +180,11 @@ impl Agenda {
     ) -> Outcome<()> {
         let entry = &mut self.entries[condition as usize];
         let Some(formula) = &entry.formula else { return Ok(()) };
-        let mut forecaster = Forecaster { context, now, until, tracks: &mut self.tracks, curves, late: Vec::new() };
+        let mut forecaster =
+            Forecaster { context, now, until, tracks: &mut self.tracks, curves, late: Vec::new(), rounds: 0 };
         let (forecast, work) = forecaster.forecast(formula, &entry.forecast)?;
+        let is_zero = |late: &&(u32, Track)| forecast.time().is_some_and(|time| late.1.is_zero_at(context, time));
+        entry.late_zeros = forecaster.late.iter().filter(is_zero).map(|late| late.0).collect();
         (entry.forecast, entry.work) = (forecast, entry.work + work);
         Ok(())
     }
@@ -300,8 +305,12 @@ impl Agenda {
             match &entry.forecast {
                 Forecast::Change(own, truth) => {
                     changes.push((condition, *truth));
+                    zeros.extend(&entry.late_zeros);
                     let zero = |surface: u32| {
-                        self.tracks[surface as usize].as_ref().is_some_and(|track| track.is_zero_at(context, own))
+                        self.tracks
+                            .get(surface as usize)
+                            .and_then(Option::as_ref)
+                            .is_some_and(|track| track.is_zero_at(context, own))
                     };
                     entry
                         .formula

@@ -207,10 +207,10 @@ impl Track {
         }
     }
 
-    /// Forgets the marks up to a time.
-    pub(super) fn pass(&mut self, context: &Context, now: &Real) -> Outcome<()> {
+    /// Forgets the marks up to a time, and gives the obstacle that lies before it, if any.
+    pub(super) fn pass(&mut self, context: &Context, now: &Real) -> Outcome<Option<Obstacle>> {
         let signs = self.signs(context, now)?;
-        self.sign = signs.map_or(None, |signs| signs[1]);
+        self.sign = signs.as_ref().map_or(None, |signs| signs[1]);
         if let Some((periods, length)) = self.fold(context, now) {
             self.marks.iter_mut().for_each(|mark| mark.time = &mark.time + &length);
             self.zeros.iter_mut().for_each(|zeros| zeros.skip(periods));
@@ -218,7 +218,7 @@ impl Track {
         let count = self.count(context, now)?.0;
         self.marks.drain(..count);
         self.passed = Some(now.clone());
-        Ok(())
+        Ok(signs.err())
     }
 
     /// Whether a mark already found says that the surface is zero at a time of this very form.

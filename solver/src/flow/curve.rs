@@ -209,7 +209,7 @@ impl Curve {
     /// The value at a time.
     pub fn at(&self, context: &Context, time: &Real) -> Outcome<Real> {
         match self {
-            Curve::Wave(wave) => Ok(wave.at(time)),
+            Curve::Wave(wave) => Ok(wave.sample(time)),
             Curve::Tree(term) => context.evaluate(term, &mut |piece| {
                 Ok(match piece {
                     Piece::Wave(wave) => wave.at(time),

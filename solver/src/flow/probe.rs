@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Curve, Mode, Piece, Solution, Wave};
+use super::{Curve, Piece, Solution, Wave};
 use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use crate::number::{Generator, Lens, Level, Traits, more_bits};
 use crate::taylor::Halt;
@@ -55,9 +55,7 @@ impl<S: Level> Probe<S> {
             std::iter::once(plain).chain(modes).collect()
         };
         let wave = |wave: &Wave| {
-            // Dividing by an uncertain rate makes large terms that cancel, but not in their enclosures.
-            let divides = |m: &Mode| m.rate.is_symbolic() && m.cos.iter().any(|c| c.denominator().is_some());
-            if !wave.modes.iter().any(divides) || !wave.reals().all(Real::is_exact) {
+            if !wave.cancels_badly() {
                 return Leaf::Wave(parts(wave));
             }
             let (mut head, mut rest) = (Vec::new(), wave.clone());

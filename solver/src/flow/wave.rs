@@ -4,8 +4,9 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
+use super::Curve;
 use crate::algebra::integer;
-use crate::number::push_term;
+use crate::number::{Generator, Kind, push_term};
 use crate::roots::univariate::{self as poly};
 use crate::{Function, Rational, Real, Term};
 
@@ -178,6 +179,20 @@ impl Wave {
             sum = sum.plus(value.times((&m.rate * time).exp()));
         }
         sum
+    }
+
+    /// Whether it divides by an uncertain rate, which makes large terms that cancel, but not in their enclosures.
+    pub(crate) fn cancels_badly(&self) -> bool {
+        let divides = |m: &Mode| m.rate.is_symbolic() && m.cos.iter().any(|c| c.denominator().is_some());
+        self.modes.iter().any(divides) && self.reals().all(Real::is_exact)
+    }
+
+    /// The value at a time, kept as such where only its enclosure matters and its form would spoil that.
+    pub(crate) fn sample(&self, time: &Real) -> Real {
+        match self.poly.len() + self.modes.len() > 1 && !time.is_exact() && !time.is_bound() && self.cancels_badly() {
+            true => Generator::new(Kind::Sample { curve: Curve::Wave(self.clone()), time: time.clone() }).into(),
+            false => self.at(time),
+        }
     }
 
     /// The same function, with time counted from `by`.

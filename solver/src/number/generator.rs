@@ -65,6 +65,11 @@ pub(crate) enum Kind {
         index: usize,
         time: Real,
     },
+    /// A curve's value at a time, which the curve encloses better than the value's own form would.
+    Sample {
+        curve: Curve,
+        time: Real,
+    },
     /// A value whose form outgrew the budget.
     Opaque(Real),
     /// An absolute time whose form outgrew the budget; see [`Real::since`].
@@ -139,7 +144,7 @@ impl Kind {
                 curve.for_each_real(visit);
                 std::iter::once(lo).chain(hi).for_each(visit);
             }
-            Kind::Crossing { curve, start, .. } => {
+            Kind::Crossing { curve, start, .. } | Kind::Sample { curve, time: start } => {
                 curve.for_each_real(visit);
                 visit(start);
             }
@@ -158,7 +163,7 @@ impl Kind {
             Kind::Root { curve, .. } if curve.polynomial().is_some() => Traits::IMPLICIT,
             Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => numerical.with(curve.traits()),
             Kind::Flow(trajectory) => numerical.with(trajectory.traits()),
-            Kind::State { .. } | Kind::Opaque(_) | Kind::Moment(_) => numerical,
+            Kind::State { .. } | Kind::Sample { .. } | Kind::Opaque(_) | Kind::Moment(_) => numerical,
             Kind::Drift { .. } => numerical.with(Traits::ROUGH),
         }
     }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval};
-use crate::flow::Solution;
+use crate::flow::{Probe, Solution};
 use crate::roots;
 
 /// The first precision above f64, for closed forms.
@@ -262,6 +262,7 @@ impl<'a> Lens<'a> {
                 .solution::<S>(flow)
                 .at(&self.enclose(time), *index)
                 .unwrap_or_else(|_| self.range(Interval::ENTIRE)),
+            Kind::Sample { curve, time } => Probe::<S>::new(self, curve, false).at(&self.enclose(time)),
             Kind::Drift { lo: Some(lo), hi: Some(hi), .. } => {
                 Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
             }

@@ -95,6 +95,7 @@ impl Substitution {
             Kind::Crossing { curve, start, order, before } => {
                 Kind::Crossing { curve: self.curve(curve)?, start: self.real(start)?, order: *order, before: *before }
             }
+            Kind::Sample { curve, time } => return Some(self.curve(curve)?.wave()?.sample(&self.real(time)?)),
             Kind::Flow(trajectory) => Kind::Flow(trajectory.try_map(&mut |x| self.real(x))?),
             Kind::State { flow, index, time } => {
                 let flow = self.real(&flow.clone().into())?.generator()?.clone();

@@ -190,8 +190,9 @@ impl Real {
     pub(crate) fn nearby(&self) -> Vec<Generator> {
         let mut nearby = self.numerator().variables();
         for _ in 0..2 {
-            let inner =
-                nearby.iter().filter(|g| matches!(g.kind(), Kind::Apply(..) | Kind::State { .. } | Kind::Radical(..)));
+            let inner = nearby.iter().filter(|g| {
+                matches!(g.kind(), Kind::Apply(..) | Kind::State { .. } | Kind::Sample { .. } | Kind::Radical(..))
+            });
             nearby.extend(inner.flat_map(Generator::children).collect::<Vec<_>>());
         }
         nearby.sort_unstable();

@@ -178,7 +178,16 @@ impl Context {
         let (pi, right) = (Real::pi(), Real::pi().half());
         let is_tangent = |angle: &Real| angle.sin().over(&angle.cos()).is_some_and(|tangent| tangent == *x);
         let inner = x.generators().find_map(|generator| generator.argument_of(Function::Sin));
-        let angle = inner.and_then(|a| [a.clone(), -a, &right - a, a - &right].into_iter().find(is_tangent));
+        // A float suggests how many twelfths of a half turn lie between the two angles.
+        let near = |a: Real| {
+            let steps = (x.interval().midpoint().atan() - a.interval().midpoint()) / std::f64::consts::PI * 12.0;
+            let angle = a + &pi * Real::ratio(steps.round() as i64, 12);
+            Some(angle).filter(|angle| !x.is_symbolic() && x.size() < 32 && (angle.sin() - x * angle.cos()).is_zero())
+        };
+        let angle = inner.and_then(|a| {
+            let plain = [a.clone(), -a, &right - a, a - &right].into_iter().find(is_tangent);
+            plain.or_else(|| [a.clone(), -a].into_iter().filter(|a| a.is_exact() && !a.is_symbolic()).find_map(near))
+        });
         let Some(mut angle) = angle.filter(|angle| self.interval(angle).mag() < 64.0) else { return Ok(x.atan()) };
         while self.compare(&angle, &right)? == Sign::Positive {
             angle = angle - &pi;

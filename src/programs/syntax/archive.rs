@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use hydla_solver::Comparison;
 
-use super::token::{Token, scan};
+use super::token::{DOTS, Token, scan};
 use super::{Definition, Fault, MAX_STEPS, Parsed, Parser, Sort, unsupported};
 use crate::programs::tree::Condition;
 use crate::source::Error;
@@ -201,7 +201,8 @@ impl<'s> Parser<'s> {
         if self.eat("(") {
             while !self.sees(")") && (formals.is_empty() || self.eat(",")) {
                 self.name("`Real`")?;
-                formals.push(if matches!(self.peek(0), Token::Name(_)) { self.name("a name")?.0 } else { "" });
+                let dot = DOTS.get(formals.len()).copied().unwrap_or_default();
+                formals.push(if matches!(self.peek(0), Token::Name(_)) { self.name("a name")?.0 } else { dot });
             }
             self.close(")", open)?;
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hydla_solver::algebra::integer;
 use hydla_solver::{Comparison, Function, Term};
 
-use super::token::Token;
+use super::token::{DOTS, Token};
 use super::{Definition, Parsed, Parser, Sort, unsupported};
 use crate::notation::FUNCTIONS;
 use crate::programs::tree::{Condition, Expr, Leaf};
@@ -235,7 +235,10 @@ impl<'s> Parser<'s> {
                 self.close(")", first)?;
                 Ok(Item(inner.0, self.since(first)))
             }
-            Token::Sign(".") if self.archive => Err(unsupported(first, "a dot as an argument")),
+            Token::Sign(".") if self.arguments.iter().any(|bound| bound.0 == DOTS[0]) => {
+                self.bump();
+                self.call(DOTS[0], Vec::new(), first)
+            }
             _ => {
                 let (name, _) = self.name("an operand")?;
                 let arguments = self.arguments()?;

@@ -14,6 +14,8 @@ pub(super) enum Token<'s> {
     #[token("/*", block)]
     Comment,
     #[regex("[A-Za-z][A-Za-z0-9_]*")]
+    #[regex(r"[.•]_[0-9]", |lexer| DOTS[usize::from(lexer.slice().as_bytes()[lexer.slice().len() - 1] - b'0')])]
+    #[token("•", |_| DOTS[0])]
     #[token("⊤", |_| "true")]
     #[token("⊥", |_| "false")]
     Name(&'s str),
@@ -80,3 +82,6 @@ pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
     words.push((Token::End, words.last().map_or_else(Span::default, |word| word.1)));
     Ok(words)
 }
+
+/// The names of the formals that a definition leaves unnamed.
+pub(super) const DOTS: [&str; 10] = ["._0", "._1", "._2", "._3", "._4", "._5", "._6", "._7", "._8", "._9"];

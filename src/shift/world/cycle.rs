@@ -54,14 +54,21 @@ pub(super) struct Rehearsing {
     cells: BTreeSet<Cell>,
 }
 
-impl Rehearsing {
-    /// The variables that start anew whenever any does, since their curves only stand in for the true ones.
-    pub fn restless(&self) -> impl Iterator<Item = &Cell> {
-        self.cells.iter().filter(|_| self.reach.is_some())
-    }
-}
-
 impl World<'_> {
+    /// In a rehearsal, starts all of the cycle's variables anew, since their curves only stand in for the true ones.
+    pub(super) fn renew_stand_ins(&mut self, context: &Context) -> Outcome<()> {
+        let Some(rehearsal) = self.rehearsal.clone().filter(|rehearsal| rehearsal.reach.is_some()) else {
+            return Ok(());
+        };
+        for cell in &rehearsal.cells {
+            if self.components.contains_key(&cell.0) {
+                self.value(context, *cell)?;
+                self.restart(*cell);
+            }
+        }
+        Ok(())
+    }
+
     /// Equal for instants at which the same components take the same transitions.
     fn signature(&self) -> u64 {
         FxBuildHasher
@@ -232,20 +239,20 @@ impl<'s, 'a> Loop<'s, 'a> {
             }
         }
         let context = world.informed(base);
-        for cell in world.rehearsal.clone().iter().flat_map(|rehearsal| rehearsal.restless()) {
-            world.value(&context, *cell)?;
-            world.restart(*cell);
-        }
+        world.renew_stand_ins(&context)?;
         world.react(&context, |_| {})?;
         // A proof is for one order of simultaneous transitions, so it does not end a search for all.
         if world.log.take().is_some_and(|log| world.run.options.all && !log.racers().is_empty()) {
             return Err(Doubt::Undecided("a cycle with a race".into()).into());
         }
+        let is_same = beat.map_or(world.news.fired.is_empty(), |beat| beat.signature == world.signature());
+        if !is_same || self.cells.iter().any(|cell| !world.components.contains_key(&cell.0)) {
+            return Ok(None);
+        }
         for cell in &self.cells {
             seen.push((*cell, world.value(&context, *cell)?.number()));
         }
-        let is_same = beat.map_or(world.news.fired.is_empty(), |beat| beat.signature == world.signature());
-        Ok(is_same.then_some((world, seen)))
+        Ok(Some((world, seen)))
     }
 }
 

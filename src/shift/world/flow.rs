@@ -70,10 +70,7 @@ impl World<'_> {
     /// Evaluates the equations that are marked or that read a new motion, and finds the variables that need one.
     #[allow(clippy::mutable_key_type, reason = "a number's cached enclosure is no part of its hash")]
     fn revise(&mut self, context: &Context, guesses: &mut Guesses) -> Fallible<(BTreeSet<u32>, BTreeSet<Cell>)> {
-        for cell in self.rehearsal.clone().iter().flat_map(|rehearsal| rehearsal.restless()) {
-            self.value(context, *cell)?;
-            self.restart(*cell);
-        }
+        self.renew_stand_ins(context)?;
         let mut pending = Vec::from_iter(std::mem::take(&mut self.watchers.laws));
         let (mut seen, mut moved) = (BTreeSet::new(), BTreeSet::new());
         while let Some(watcher) = pending.pop() {

@@ -12,11 +12,16 @@ use crate::trace::Stop;
 
 /// The most world transitions at one instant.
 const MAX_CHAIN: usize = 250_000;
+/// The most of them that create components, besides one for each that was there: they often copy a growing set.
+const MAX_CREATIONS: usize = 20_000;
 
 /// Watches a chain of transitions for a state that comes again.
 #[derive(Clone, Default)]
 pub(super) struct Chain {
     length: usize,
+    /// The components at its start, and its steps that have created any.
+    founders: usize,
+    creations: usize,
     /// The state when the length was last a power of two, and the comparisons left for it.
     mark: Option<(Print, usize)>,
 }
@@ -42,8 +47,13 @@ impl<'a> World<'a> {
 
     /// Takes a step, unless the chain is found to be endless.
     pub(super) fn extend(&mut self, context: &Context, chain: &mut Chain, step: &Step) -> Fallible<()> {
+        let latest = self.latest;
+        if chain.length == 0 {
+            chain.founders = self.components.len();
+        }
         self.take(context, step)?;
         chain.length += 1;
+        chain.creations += usize::from(self.latest != latest);
         if let Some((mark, left @ 1..)) = &mut chain.mark {
             *left -= 1;
             // A C function may have a state of its own.
@@ -55,10 +65,12 @@ impl<'a> World<'a> {
         if chain.length.is_power_of_two() && chain.length >= 4 * self.components.len() {
             chain.mark = Some((self.print(context)?, (chain.length / self.components.len()).min(1_024)));
         }
-        if chain.length == MAX_CHAIN {
+        if chain.length == MAX_CHAIN || chain.creations == MAX_CREATIONS + chain.founders {
             let time = near(context, &self.now.time);
-            let why =
-                format!("a chain of transitions at one instant, {time}, seems endless: it has reached {MAX_CHAIN}");
+            let why = format!(
+                "a chain of transitions at one instant, {time}, seems endless: it has reached {}",
+                chain.length
+            );
             return Err(Fault::Stop(Stop::Undecided, why));
         }
         Ok(())

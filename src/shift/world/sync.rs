@@ -63,7 +63,7 @@ impl World<'_> {
     ) -> Fallible<Vec<Step>> {
         let (chosen, needs, done, found) = Default::default();
         let mut search = Search { world: self, context, side, chosen, needs, done, found, most, trials: 0 };
-        let (seeds, mut idle) = (self.seeds[side as usize].iter().filter(|_| among.is_none()), Vec::new());
+        let (seeds, mut idle) = (self.seeds[side as usize].iter().take(among.map_or(usize::MAX, |_| 0)), Vec::new());
         for id in seeds.chain(among.unwrap_or_default()) {
             let before = search.found.len();
             search.choose(*id, None, 0)?;
