@@ -1,6 +1,6 @@
 """Times hydla beside SciPy and heyoka on the same work, checks every answer, and prints tables.
 
-python3 benches/run.py [--bin target/release/hydla] [--models FOLDER] [peers] [scale] [cores]
+python3 benches/run.py [--bin target/release/hydla] [--models FOLDER] [peers] [scale] [memory] [cores]
 """
 
 from __future__ import annotations
@@ -38,13 +38,14 @@ class Program:
     def __init__(self, binary: Path, folder: Path) -> None:
         self.binary, self.folder = binary, folder
 
-    def run(self, source: str, *flags: str, repeats: int = REPEATS, threads: int = 0) -> Timing:
-        """Runs a model with its standard output going to a file."""
+    def run(self, source: str, *flags: str, repeats: int = REPEATS, threads: int = 0, weigh: bool = False) -> Timing:
+        """Runs a model with its standard output going to a file. Peak memory is zero unless it is asked to `weigh`."""
         model, output, memory = (self.folder / name for name in ("model.hydla", "output", "memory"))
         model.write_text(source)
         environment = os.environ | {"RAYON_NUM_THREADS": str(threads)}
         # A child's peak memory starts from its parent's, so a small parent measures it.
-        command = ["/usr/bin/time", "-f", "%M", "-o", str(memory), str(self.binary), str(model), *flags]
+        scales = ["/usr/bin/time", "-f", "%M", "-o", str(memory)] if weigh else []
+        command = [*scales, str(self.binary), str(model), *flags]
         timings = []
         for _ in range(repeats):
             with output.open("wb") as sink:
@@ -54,7 +55,8 @@ class Program:
                 wall = time.perf_counter() - started
             if status:
                 sys.exit(f"hydla failed on:\n{source}")
-            timings.append(Timing(usage.ru_utime + usage.ru_stime, wall, int(memory.read_text()) / 1024, output))
+            megabytes = int(memory.read_text()) / 1024 if weigh else 0
+            timings.append(Timing(usage.ru_utime + usage.ru_stime, wall, megabytes, output))
         return min(timings, key=lambda timing: timing.wall if threads else timing.cpu)
 
     def job(self, job: models.Job, repeats: int = REPEATS) -> tuple[Timing, float]:
@@ -110,18 +112,24 @@ def against_peers(program: Program) -> None:
 
 
 def scale(program: Program) -> None:
-    """How cost grows with events, guards and phases."""
+    """How cost grows with events and guards."""
     table("Work", "ms", "Ten times the events, ms", "Ratio", "µs for each further event")
     for short, long in zip(jobs(), jobs(10), strict=True):
-        a, b = program.job(short)[0].cpu, program.job(long, repeats=3)[0].cpu
+        # The machine's speed drifts, so the two lengths take turns.
+        pairs = [[program.job(job, repeats=1)[0].cpu for job in (short, long)] for _ in range(REPEATS)]
+        a, b = (min(column) for column in zip(*pairs, strict=True))
         row(short.title, f"{1e3 * a:.1f}", f"{1e3 * b:.0f}", f"{b / a:.1f}", f"{1e6 * (b - a) / 9 / short.events:.0f}")
     table("Blocks in the floor, ten phases", "ms")
     for blocks in (100, 1000):
         row(blocks, f"{1e3 * program.run(models.floor(blocks), '--summary', '-p', '10').cpu:.1f}")
+
+
+def memory(program: Program) -> None:
+    """Long runs in each streamed format."""
     table("The elastic ball as", "Phases", "Seconds", "Peak MB")
     streams = [(["--format", name], 10**6) for name in ("text", "json")] + [(["--format", "csv", "--step", "1"], 10**6)]
     for flags, phases in [(["--summary"], 10**6), *streams, (["--format", "hydat"], 10**5)]:
-        timing = program.run(models.ball(1).source, *flags, "-p", str(phases), repeats=1)
+        timing = program.run(models.ball(1).source, *flags, "-p", str(phases), repeats=1, weigh=True)
         row(f"`{' '.join(flags)}`", f"{phases:,}", f"{timing.cpu:.1f}", f"{timing.megabytes:.0f}")
 
 
@@ -156,11 +164,11 @@ def collection(program: Program, folder: Path) -> None:
 
 def main() -> None:
     """Runs the parts that are asked for."""
-    parts = {"peers": against_peers, "scale": scale, "cores": cores}
+    parts = {"peers": against_peers, "scale": scale, "memory": memory, "cores": cores}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--bin", type=Path, default=Path("target/release/hydla"))
     parser.add_argument("--models", type=Path, metavar="FOLDER", help="also time the models under this folder")
-    parser.add_argument("parts", nargs="*", metavar="PART", help="peers, scale or cores; all by default")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="peers, scale, memory or cores; all by default")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
