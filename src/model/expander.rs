@@ -73,6 +73,9 @@ impl Library {
             return Error::at(span, format!("`{name}` takes {} argument{plural}, not {arity}", formals.len()))
                 .with_hint(format!("it is defined as `{name}({})`", formals.join(", ")));
         }
+        if name == "ASSERT" {
+            return Error::at(span, "`ASSERT` is no module").with_hint("make it a statement of its own, after a dot");
+        }
         Error::at(span, format!("`{name}` is not defined"))
             .with_hint(format!("define it as `{name} <=> ….`; a variable starts with a small letter"))
             .with_guess(closest(name, self.by_name.keys().map(|name| &**name)))

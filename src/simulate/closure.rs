@@ -54,6 +54,18 @@ pub(super) enum Solved<M: Moment> {
     Clashes(Vec<Clash>),
 }
 
+/// Which free values are to become parameters.
+#[derive(Clone, Copy)]
+pub(super) enum Wanted<'a> {
+    /// Those that other equations wait for.
+    Declared,
+    /// Those that matter among some, or only the bounded ones.
+    Among(&'a [Quantity]),
+    Bounded(&'a [Quantity]),
+    /// All that matter.
+    All,
+}
+
 /// What differs between an instant and an interval.
 pub(super) trait Moment: Sized {
     type Solution;
@@ -82,13 +94,13 @@ pub(super) trait Moment: Sized {
         solution: &mut Self::Solution,
         choices: &Self::Choices,
     ) -> Result<Option<Self::Choices>, Snag>;
-    /// Makes parameters of free values: of those among `wanted`, or with `None` of all that matter.
+    /// Makes parameters of some free values.
     fn parametrize(
         &self,
         active: &Active,
         solution: &Self::Solution,
         choices: &Self::Choices,
-        wanted: Option<&[Quantity]>,
+        wanted: Wanted,
     ) -> Result<Option<Result<Self::Choices, Clash>>, Snag>;
     /// The choices with an atom's sign assumed.
     fn assume(&self, choices: &Self::Choices, atom: u32, sign: Sign) -> Outcome<Self::Choices>;
@@ -374,6 +386,13 @@ impl<'a, M: Moment> Closure<'a, M> {
             if self.decide_by(&mut branch, &solution, &open, false)? {
                 continue;
             }
+            if let Some(made) = self.moment.parametrize(&active, &solution, &branch.choices, Wanted::Declared)? {
+                match made {
+                    Ok(choices) => branch.choices = choices,
+                    Err(clash) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                }
+                continue;
+            }
             let open = self.open_guards(&branch);
             if !open.is_empty() && !branch.finishing {
                 active.pending = self.consequents(&open);
@@ -384,12 +403,16 @@ impl<'a, M: Moment> Closure<'a, M> {
             }
             let open: Vec<RuleId> = open.into_iter().filter(|id| self.is_adopted(*id)).collect();
             if !open.is_empty() {
-                let wanted: Vec<Quantity> = self
-                    .independent(&open)
-                    .iter()
-                    .flat_map(|id| self.state.rules[*id].mentions.current.clone())
-                    .collect();
-                match self.moment.parametrize(&active, &solution, &branch.choices, Some(&wanted))? {
+                let read = |guards: &[RuleId]| -> Vec<Quantity> {
+                    guards.iter().flat_map(|id| self.state.rules[*id].mentions.current.clone()).collect()
+                };
+                let parametrize = |wanted: Wanted| self.moment.parametrize(&active, &solution, &branch.choices, wanted);
+                let made = match parametrize(Wanted::Among(&read(&self.independent(&open))))? {
+                    // A range stays one range even if the consequents of the guards on it mention it too.
+                    None => parametrize(Wanted::Bounded(&read(&open)))?,
+                    made => made,
+                };
+                match made {
                     Some(Ok(choices)) => branch.choices = choices,
                     Some(Err(clash)) => return Ok(Err(self.supported(&branch, vec![clash]))),
                     None => return self.assume(branch, &solution, open[0]),
@@ -401,7 +424,7 @@ impl<'a, M: Moment> Closure<'a, M> {
                 branch.choices = choices;
                 continue;
             }
-            match self.moment.parametrize(&active, &solution, &branch.choices, None)? {
+            match self.moment.parametrize(&active, &solution, &branch.choices, Wanted::All)? {
                 Some(Ok(choices)) => branch.choices = choices,
                 Some(Err(clash)) => return Ok(Err(self.supported(&branch, vec![clash]))),
                 None => return self.finish(branch, active, solution),
@@ -479,7 +502,13 @@ impl<'a, M: Moment> Closure<'a, M> {
             Ok::<_, Doubt>(next)
         };
         let likely = self.moment.likely(atom)?.map(with).transpose()?;
-        let all = [Sign::Positive, Sign::Zero, Sign::Negative].into_iter().map(with).collect::<Outcome<Vec<_>>>()?;
+        let mut all =
+            [Sign::Positive, Sign::Zero, Sign::Negative].into_iter().map(with).collect::<Outcome<Vec<_>>>()?;
+        // With its consequents in force, a surface that is to stay zero is only checked, and not solved as a flow.
+        if !self.state.depth.is_multiple_of(2) {
+            let open = self.open_guards(&all[1]);
+            self.decide_by(&mut all[1], solution, &open, false)?;
+        }
         match likely.map(|branch| self.close(branch)).transpose()? {
             Some(Ok(ends)) if ends.iter().all(|end| end.vague.is_none()) => Ok(Ok(ends)),
             _ => self.any(all),

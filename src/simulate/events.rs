@@ -168,7 +168,10 @@ impl State<'_> {
                 self.sentinels[index] = Some(sentinel);
                 let id = 2 * index as u32 + 1;
                 self.agenda.track(id, None);
-                self.agenda.watch(id, Some(Arc::new(Formula::Atom(id, comparison))));
+                match Arc::new(Formula::Atom(id, comparison)) {
+                    formula if operation.is_empty() => self.agenda.watch_flow(id, formula),
+                    formula => self.agenda.watch(id, Some(formula)),
+                }
             }
         }
         Ok(None)

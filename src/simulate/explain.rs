@@ -2,7 +2,7 @@
 
 use hydla_solver::Doubt;
 
-use super::closure::{Active, Clash, Moment, Solved};
+use super::closure::{Active, Clash, Moment, Solved, Wanted};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::State;
@@ -30,7 +30,7 @@ impl State<'_> {
             let (active, choices) = (Active { facts: facts.to_vec(), ..Active::default() }, M::Choices::default());
             match moment.solve(scope, &active, &choices) {
                 Ok(Solved::One(solution)) => {
-                    matches!(moment.parametrize(&active, &solution, &choices, None), Ok(Some(Err(_))))
+                    matches!(moment.parametrize(&active, &solution, &choices, Wanted::All), Ok(Some(Err(_))))
                 }
                 Ok(Solved::Clashes(_)) => true,
                 Ok(Solved::Several(_)) | Err(_) => false,

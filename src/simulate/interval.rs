@@ -14,7 +14,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::band::Band;
-use super::closure::{Active, Clash, Moment, Solved};
+use super::closure::{Active, Clash, Moment, Solved, Wanted};
 use super::memo::Recall;
 use super::outlook::Outlook;
 use super::rules::RuleId;
@@ -386,7 +386,7 @@ impl Moment for IntervalPhase<'_> {
         _: &Active,
         _: &Courses,
         _: &Vec<u32>,
-        _: Option<&[Quantity]>,
+        _: Wanted,
     ) -> Result<Option<Result<Vec<u32>, Clash>>, Snag> {
         Ok(None)
     }

@@ -3,6 +3,7 @@
 mod band;
 mod closure;
 mod cycle;
+mod defaults;
 mod events;
 mod explain;
 mod hierarchy;
@@ -12,6 +13,7 @@ mod merge;
 mod outlook;
 mod parameters;
 mod point;
+mod primary;
 mod record;
 mod rehearsal;
 mod relations;

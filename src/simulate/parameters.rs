@@ -9,7 +9,7 @@ use hydla_solver::{Comparison, Outcome, Real, Sign};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::band::Band;
-use super::closure::{Active, Clash, Moment};
+use super::closure::{Active, Clash, Moment, Wanted};
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
 use super::state::{Snag, State};
@@ -64,8 +64,11 @@ impl PointPhase<'_> {
         active: &Active,
         values: &Values,
         choices: &Choices,
-        wanted: Option<&[Quantity]>,
+        wanted: Wanted,
     ) -> Result<Option<Result<Choices, Clash>>, Snag> {
+        if matches!(wanted, Wanted::Declared) && values.declared.is_empty() {
+            return Ok(None);
+        }
         let (state, context) = (self.state, self.context(choices));
         let free_in = |q: Quantity| match values.values.get(&q) {
             Some(known) => unknowns_in(&known.0).collect(),
@@ -83,10 +86,14 @@ impl PointPhase<'_> {
         let bounded: FxHashSet<Quantity> =
             values.conditions.iter().filter(|c| c.1 != Comparison::Unequal).flat_map(|c| unknowns_in(&c.0)).collect();
         let mut chosen: FxHashSet<Quantity> = match wanted {
-            Some(wanted) => {
+            _ if !values.declared.is_empty() => values.declared.iter().copied().collect(),
+            Wanted::Bounded(wanted) => {
+                wanted.iter().flat_map(|q| free_in(*q)).filter(|q| bounded.contains(q)).collect()
+            }
+            Wanted::Among(wanted) => {
                 wanted.iter().flat_map(|q| free_in(*q)).filter(|q| needed.contains(q) || bounded.contains(q)).collect()
             }
-            None => needed.union(&bounded).copied().collect(),
+            Wanted::All | Wanted::Declared => needed.union(&bounded).copied().collect(),
         };
         if chosen.is_empty() {
             return Ok(None);

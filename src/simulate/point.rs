@@ -10,7 +10,7 @@ use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::band::Band;
-use super::closure::{Active, Clash, Moment, Solved};
+use super::closure::{Active, Clash, Moment, Solved, Wanted};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, Snag, State};
@@ -39,6 +39,8 @@ pub(super) struct Choices {
     pub met: Vec<RuleId>,
     /// The defaults that the constraints contradict.
     pub refused: Vec<Quantity>,
+    /// The derivatives of equations that have been tried as defaults.
+    pub derived: Vec<(RuleId, u8)>,
     pub parameters: Vec<Generator>,
     pub bands: Vec<(Quantity, Band)>,
     pub warnings: Vec<Warning>,
@@ -54,6 +56,8 @@ pub(super) struct Values {
     pub conditions: Vec<Condition>,
     /// The relations that involve free quantities.
     pub unsettled: Vec<RuleId>,
+    /// The bounded quantities that must become parameters before some equations are solved.
+    pub declared: Vec<Quantity>,
 }
 
 /// An instant being solved.
@@ -324,53 +328,7 @@ impl Moment for PointPhase<'_> {
         values: &mut Values,
         choices: &Choices,
     ) -> Result<Option<Choices>, Snag> {
-        let rules = &self.state.rules;
-        let below = |q: Quantity, top: u8| (0..top).map(move |order| Quantity { order, ..q });
-        let continuous = active
-            .dropped
-            .iter()
-            .chain(&active.pending)
-            .flat_map(|id| &rules[*id].mentions.current)
-            .flat_map(|q| below(*q, q.order));
-        let carried = active.facts.iter().map(|id| &rules[*id].mentions).flat_map(|mentions| {
-            mentions.current.iter().flat_map(|q| below(*q, q.order + 1)).chain(mentions.left.iter().copied())
-        });
-        let open = |q: &Quantity| {
-            scope.vars.has(q.var)
-                && values.values.get(q).is_none_or(|known| known.0.has_unknowns())
-                && !choices.refused.contains(q)
-        };
-        let (mut wanted, mut later): (Vec<Quantity>, Vec<Quantity>) = (
-            continuous.filter(open).collect(),
-            carried.filter(open).filter(|q| !matches!(self.left_limit(*q), Ok(Some(x)) if x.is_rough())).collect(),
-        );
-        [&mut wanted, &mut later].into_iter().for_each(|list| list.sort_by_key(|q| (q.order, q.var)));
-        wanted.extend(later);
-        for quantity in wanted {
-            let drifts =
-                self.state.motions[quantity.var as usize].as_ref().is_some_and(|motion| motion.curve.band().is_some());
-            let Some(value) = self.left_limit(quantity)?.filter(|_| !drifts) else { continue };
-            let involved = |id: &RuleId| rules[*id].mentions.current.contains(&quantity);
-            if !values.unsettled.iter().any(involved)
-                && !choices.conditions.iter().any(|c| unknowns_in(&c.0).any(|q| q == quantity))
-            {
-                values.values.entry(quantity).or_insert((value, Reason::Default));
-                continue;
-            }
-            let mut tried = choices.clone();
-            tried.values.push((quantity, value, Reason::Default));
-            let feasible = match self.solve(scope, active, &tried)? {
-                Solved::One(solution) => self.is_feasible(&solution, &tried)?,
-                Solved::Several(_) => true,
-                Solved::Clashes(_) => false,
-            };
-            if !feasible {
-                tried = choices.clone();
-                tried.refused.push(quantity);
-            }
-            return Ok(Some(tried));
-        }
-        Ok(None)
+        self.fill_in(scope, active, values, choices)
     }
 
     fn parametrize(
@@ -378,7 +336,7 @@ impl Moment for PointPhase<'_> {
         active: &Active,
         values: &Values,
         choices: &Choices,
-        wanted: Option<&[Quantity]>,
+        wanted: Wanted,
     ) -> Result<Option<Result<Choices, Clash>>, Snag> {
         self.make_parameters(active, values, choices, wanted)
     }

@@ -139,6 +139,17 @@ impl PointPhase<'_> {
             let conditions: Vec<Condition> = members.iter().map(|index| relations[*index].1.clone()).collect();
             let bounded: FxHashSet<Quantity> =
                 conditions.iter().filter(|c| c.1 != Comparison::Equal).flat_map(|c| unknowns_in(&c.0)).collect();
+            let is_new = |q: &Quantity| self.state.motions[q.var as usize].is_none();
+            if rules.len() == members.len()
+                && bounded.iter().all(is_new)
+                && let Some(own) = super::primary::declared(&conditions, &bounded)
+                && own.iter().any(|condition| condition.1 != Comparison::Unequal)
+            {
+                values.conditions.extend(own);
+                values.unsettled.extend(rules.iter().filter(|id| !self.state.rules[**id].is_equation()));
+                values.declared.extend(bounded);
+                continue;
+            }
             let mut order: Vec<Quantity> = conditions.iter().flat_map(|condition| unknowns_in(&condition.0)).collect();
             // What is bounded stays free, to become the parameter; so does a lower derivative rather than a higher.
             order.sort_by_key(|q| (bounded.contains(q), std::cmp::Reverse((q.order, q.var))));
@@ -209,7 +220,7 @@ impl PointPhase<'_> {
             }
         }
         Ok(if clashes.is_empty() {
-            several.map_or(Solved::One(values), Solved::Several)
+            several.filter(|_| values.declared.is_empty()).map_or(Solved::One(values), Solved::Several)
         } else {
             Solved::Clashes(clashes)
         })

@@ -189,7 +189,10 @@ impl<K: Clone + Ord> Cast<K> {
             let gap = offset(context, gaps.last()?, &Real::ZERO);
             let size = gap.mag().copysign(gap.lo());
             if gap.sign().is_some() && rate.follows(pace) {
-                let factor = self.lead.map_or(Interval::point(size), |lead| gap / lead * Interval::new(0.75, 1.25));
+                // A narrow margin is more nearly linear, and will do once the proportions have settled.
+                let unsettled = 16.0 * (rate.factor / pace.factor - 1.0).abs() + gap.width() / gap.mag();
+                let margin = Interval::ONE + Interval::UNIT * Interval::point(unsettled.clamp(1.0 / 64.0, 0.25));
+                let factor = self.lead.map_or(Interval::point(size), |lead| gap / lead * margin);
                 self.lead = self.lead.or(Some(gap / factor));
                 return Some(Part::Shrinking(base, factor));
             }

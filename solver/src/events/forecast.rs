@@ -42,7 +42,7 @@ pub(super) struct Forecaster<'a, 'b> {
     pub until: f64,
     pub tracks: &'a mut Vec<Option<Box<Track>>>,
     pub curves: &'a mut Curves<'b>,
-    /// Tracks that start in the future, for surfaces that lose their value while other parts settle the condition.
+    /// Tracks that start in the future, for surfaces that meet an obstacle while other parts settle the condition.
     pub late: Vec<(u32, Track)>,
     /// The times looked at.
     pub rounds: usize,
@@ -64,9 +64,9 @@ impl Forecaster<'_, '_> {
         if let Some(track) = known
             && *track.origin() != self.now.origin
             && track.passed.as_ref() != Some(&self.now.time)
-            && let Some(Obstacle::Domain(_)) = track.pass(self.context, &self.now.time)?
+            && track.pass(self.context, &self.now.time)?.is_some()
         {
-            // The surface lost its value while it did not matter, and may have one again.
+            // The surface met an obstacle while it did not matter.
             *known = None;
         }
         match known {
@@ -86,13 +86,12 @@ impl Forecaster<'_, '_> {
             let hidden = match self.track(surface).and_then(|track| track.signs(context, time)) {
                 Ok(Ok(_)) if restarted && side == 0 => return self.revived(surface, time, 0).map_err(Hidden::Doubt),
                 Ok(Ok(signs)) => return Ok(signs[side]),
-                Ok(Err(obstacle @ Obstacle::Domain(_))) => Hidden::Obstacle(obstacle),
+                Ok(Err(obstacle)) => Hidden::Obstacle(obstacle),
                 Err(doubt @ Doubt::Undefined(_)) => Hidden::Doubt(doubt),
-                Ok(Err(obstacle)) => return Err(Hidden::Obstacle(obstacle)),
                 Err(doubt) => return Err(Hidden::Doubt(doubt)),
             };
             match self.revived(surface, time, side) {
-                Err(Doubt::Undefined(_)) => Err(hidden),
+                Err(Doubt::Undefined(_) | Doubt::Undecided(_)) => Err(hidden),
                 sign => sign.map_err(Hidden::Doubt),
             }
         })
@@ -140,6 +139,15 @@ impl Forecaster<'_, '_> {
                 Sighting::At(time) => time,
                 Sighting::Never => return Ok(Forecast::Never),
                 Sighting::Clear(time) => return Ok(Forecast::Clear { time, from }),
+                // Another part may settle the condition just where this one has no value.
+                Sighting::Blocked(time, Obstacle::Domain(_))
+                    if !matches!(formula, Formula::Atom(..))
+                        && time.is_exact()
+                        && from.as_ref() != Some(&time)
+                        && self.is_settled(formula, &time) =>
+                {
+                    time
+                }
                 Sighting::Blocked(time, obstacle) => return Ok(Forecast::Blocked(time, obstacle)),
             };
             // Following other surfaces to a far time may be a long search, and a nearer event may make it needless.
@@ -167,6 +175,12 @@ impl Forecaster<'_, '_> {
             }
         }
         unreachable!("a batch ends")
+    }
+
+    /// Whether a formula has a truth at a time that lies ahead.
+    fn is_settled(&mut self, formula: &Formula, time: &Real) -> bool {
+        matches!(self.context.compare(time, &self.now.time), Ok(Sign::Positive))
+            && matches!(self.truth(formula, Some(time), 0), Ok(Some(_)))
     }
 
     /// Whether any of the surfaces may have more zeros than a short list.

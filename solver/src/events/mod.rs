@@ -105,6 +105,8 @@ pub struct Agenda {
     /// Lower bounds of times as ordered bits, conditions and their versions.
     queue: BinaryHeap<Reverse<(u64, u32, u32)>>,
     stale: Vec<u32>,
+    /// The conditions of [`Agenda::watch_flow`] that have not been looked at.
+    flows: Vec<u32>,
 }
 
 fn slot<T: Default>(all: &mut Vec<T>, index: u32) -> &mut T {
@@ -117,11 +119,32 @@ fn slot<T: Default>(all: &mut Vec<T>, index: u32) -> &mut T {
 impl Agenda {
     /// Watches a condition from now on, or with `None` no longer.
     pub fn watch(&mut self, condition: u32, formula: Option<Arc<Formula>>) {
+        self.flows.retain(|other| *other != condition);
         let entry = slot(&mut self.entries, condition);
         if formula.is_some() && !(entry.formula.is_some() && matches!(entry.forecast, Forecast::Stale)) {
             self.stale.push(condition);
         }
         *entry = Entry { formula, version: entry.version.wrapping_add(1), ..Entry::default() };
+    }
+
+    /// Watches that a numerical flow goes on existing, unless the next event is found on that very flow.
+    ///
+    /// Over a range, some of its solutions may escape after their own event and before that of others.
+    pub fn watch_flow(&mut self, condition: u32, formula: Arc<Formula>) {
+        self.watch_from(condition, formula, f64::INFINITY);
+        self.flows.push(condition);
+    }
+
+    /// Whether the search for a candidate's change has followed all the flows that a curve reads.
+    fn has_followed(&self, context: &Context, candidate: u32, curve: &Curve) -> bool {
+        let entry = &self.entries[candidate as usize];
+        let (Some(formula), Forecast::Change(time, _)) = (&entry.formula, &entry.forecast) else { return false };
+        let mut found = false;
+        formula.for_each_surface(&mut |surface| {
+            let track = self.tracks.get(surface as usize).and_then(Option::as_ref);
+            found |= track.is_some_and(|track| track.reads_flows_of(curve) && track.is_zero_at(context, time));
+        });
+        found
     }
 
     /// Watches a condition that is known not to change before a time, and leaves it alone until that draws near.
@@ -143,9 +166,11 @@ impl Agenda {
     pub fn reset(&mut self) {
         self.tracks.clear();
         self.queue.clear();
-        for condition in 0..self.entries.len() as u32 {
+        let flows = std::mem::take(&mut self.flows);
+        for condition in (0..self.entries.len() as u32).filter(|condition| !flows.contains(condition)) {
             self.watch(condition, self.entries[condition as usize].formula.clone());
         }
+        self.flows = flows;
     }
 
     /// The sign of a surface just after a time, if the zeros found so far tell it.
@@ -200,17 +225,45 @@ impl Agenda {
         if self.queue.len() > 2 * self.entries.len() + 64 {
             self.queue.retain(|Reverse((_, condition, version))| self.entries[*condition as usize].version == *version);
         }
-        let start = place(context, &now.origin);
         let mut bound = limit.map_or(f64::INFINITY, |limit| place(context, limit).hi());
+        let mut candidates: Vec<(f64, u32)> = Vec::new();
+        self.gather(context, now, &mut bound, &mut candidates, curves)?;
+        for condition in std::mem::take(&mut self.flows) {
+            let is_followed = |curve: Curve| candidates.iter().any(|other| self.has_followed(context, other.1, &curve));
+            if curves(condition)?.is_some_and(is_followed) { &mut self.flows } else { &mut self.stale }.push(condition);
+        }
+        if !self.stale.is_empty() {
+            self.gather(context, now, &mut bound, &mut candidates, curves)?;
+        }
+        candidates.iter().for_each(|candidate| self.enqueue(context, candidate.1));
+        candidates.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        let conditions = || candidates.iter().map(|candidate| candidate.1);
+        match self.earliest(context, conditions(), limit) {
+            Err(Doubt::Undecided(question)) => {
+                self.unordered(context, now, conditions()).ok_or(Doubt::Undecided(question))
+            }
+            next => next,
+        }
+    }
+
+    /// Takes forecasts further until all that may come before `bound` are candidates, each with its latest time.
+    fn gather(
+        &mut self,
+        context: &Context,
+        now: &Instant,
+        bound: &mut f64,
+        candidates: &mut Vec<(f64, u32)>,
+        curves: &mut Curves,
+    ) -> Outcome<()> {
+        let start = place(context, &now.origin);
         let beyond = |time: f64| time + (time.abs() / 65_536.0).max(f64::MIN_POSITIVE);
         let latest = start.hi().min(start.lo() + 1_024.0);
         for condition in std::mem::take(&mut self.stale) {
             self.forecast(context, now, condition, beyond(bound.min(latest + 1.0)), curves)?;
             self.enqueue(context, condition);
         }
-        let mut candidates: Vec<(f64, u32)> = Vec::new();
         while let Some(Reverse((key, condition, version))) =
-            self.queue.peek().copied().filter(|top| f64::from_bits(top.0.0) <= bound)
+            self.queue.peek().copied().filter(|top| f64::from_bits(top.0.0) <= *bound)
         {
             self.queue.pop();
             let entry = &mut self.entries[condition as usize];
@@ -232,27 +285,19 @@ impl Agenda {
                         // Over a range of parameters the lower bound may stand still while another part's zero is passed.
                         let from = if context.region().is_plain() { reached } else { reached.max(entry.window) };
                         entry.window = (from + (from - start.lo()).max(1.0)).min(2.0 * f64::MAX.sqrt());
-                        let until = if from > bound { entry.window } else { entry.window.min(bound) };
+                        let until = if from > *bound { entry.window } else { entry.window.min(*bound) };
                         self.forecast(context, now, condition, beyond(until), curves)?;
                     }
                     self.enqueue(context, condition);
                 }
                 forecast => {
                     let latest = forecast.time().map_or(f64::INFINITY, |time| place(context, time).hi());
-                    bound = bound.min(latest);
+                    *bound = bound.min(latest);
                     candidates.push((latest, condition));
                 }
             }
         }
-        candidates.iter().for_each(|candidate| self.enqueue(context, candidate.1));
-        candidates.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        let conditions = || candidates.iter().map(|candidate| candidate.1);
-        match self.earliest(context, conditions(), limit) {
-            Err(Doubt::Undecided(question)) => {
-                self.unordered(context, now, conditions()).ok_or(Doubt::Undecided(question))
-            }
-            next => next,
-        }
+        Ok(())
     }
 
     /// What is still known when the candidates cannot be ordered: nothing happens before the first of them can.

@@ -80,6 +80,12 @@ impl Track {
         self.zeros.as_ref().is_none_or(Zeros::is_finite)
     }
 
+    /// Whether its curve reads every numerical flow that another does.
+    pub(super) fn reads_flows_of(&self, other: &Curve) -> bool {
+        let own = self.zeros.as_ref().map_or_else(Vec::new, |zeros| zeros.curve().flows());
+        other.flows().iter().all(|flow| own.contains(flow))
+    }
+
     pub(super) fn is_blocked(&self) -> bool {
         self.marks.is_empty() && matches!(self.beyond, Some(Sighting::Blocked(..)))
     }

@@ -144,6 +144,15 @@ impl Real {
 }
 
 impl Curve {
+    /// The numerical flows that it reads.
+    pub(crate) fn flows(&self) -> Vec<Generator> {
+        let mut all = Vec::new();
+        self.for_each_piece(&mut |piece| {
+            all.extend(if let Piece::State { flow, .. } = piece { Some(flow.clone()) } else { None })
+        });
+        all
+    }
+
     /// For each flow in this curve that may cease to exist: a curve that is 1 for as long as it does.
     pub(crate) fn lifetimes(&self) -> Vec<Curve> {
         let mut all = Vec::new();

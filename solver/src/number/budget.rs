@@ -112,7 +112,15 @@ impl Real {
     pub(crate) fn thrifty(self, other: Real) -> (Real, Real) {
         let divides = self.denominator().or(other.denominator()).is_some();
         let pairs = self.term_count() * other.term_count() * if divides { 8 } else { 1 };
-        if pairs <= PAIRS || self.rational().or(other.rational()).is_some() {
+        // In one parameter a gcd stays cheap, and exact boundaries depend on it.
+        let is_univariate = || {
+            let mut all = self.generators().chain(other.generators());
+            all.next().is_some_and(|first| first.role() == Some(Role::Parameter) && all.all(|g| g == first))
+        };
+        if pairs <= PAIRS
+            || self.term_count().max(other.term_count()) <= TERMS && is_univariate()
+            || self.rational().or(other.rational()).is_some()
+        {
             return (self, other);
         }
         let shrunk =

@@ -6,7 +6,7 @@ use super::tail::keeps_sign;
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval};
 use crate::flow::{Curve, Germ};
-use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Traits, more_bits};
+use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Role, Traits, more_bits};
 use crate::region::{Answer, Effort};
 use crate::taylor::Halt;
 use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
@@ -15,6 +15,8 @@ use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
 const BATCH: usize = 2_000;
 /// How many derivatives may lie between a wave and one whose zeros have closed forms.
 const TURNS: u32 = 4;
+/// How often enclosures are tried before those turning points.
+const GLANCES: u32 = 6;
 
 /// A time at which a curve is zero, or jumps.
 #[derive(Clone, Debug)]
@@ -94,13 +96,26 @@ pub struct Zeros {
     method: Method,
     work: usize,
     stretches: usize,
+    /// The turning points passed since the last zero, and the tries left at doing without them.
+    swings: u32,
+    glances: u32,
 }
 
 impl Zeros {
     /// Starts on a curve.
     pub fn new(context: &Context, curve: Curve) -> Outcome<Zeros> {
         let germ = curve.germ(context)?;
-        Ok(Zeros { curve, position: Real::ZERO, germ, end: None, method: Method::Unplanned, work: 0, stretches: 0 })
+        Ok(Zeros {
+            curve,
+            position: Real::ZERO,
+            germ,
+            end: None,
+            method: Method::Unplanned,
+            work: 0,
+            stretches: 0,
+            swings: 0,
+            glances: GLANCES,
+        })
     }
 
     /// The same with the method chosen and any closed forms found, which otherwise waits for the first question.
@@ -108,6 +123,10 @@ impl Zeros {
         let mut planned = self.clone();
         planned.method = planned.plan(context).ok().filter(|_| planned.germ.sign == self.germ.sign)?;
         Some(planned)
+    }
+
+    pub(crate) fn curve(&self) -> &Curve {
+        &self.curve
     }
 
     /// The sign just after the last zero given, or after the start.
@@ -211,7 +230,7 @@ impl Zeros {
 
     /// Moves to a zero.
     fn reach(&mut self, time: Real, germ: Germ) -> Ahead {
-        (self.position, self.germ) = (time.clone(), germ);
+        (self.position, self.germ, self.swings) = (time.clone(), germ, 0);
         Ahead::Zero(Zero { time, at: Sign::Zero, after: germ.sign })
     }
 
@@ -232,6 +251,9 @@ impl Zeros {
     }
 
     fn turning(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+        if let Some(ahead) = self.glance(context, until) {
+            return Ok(ahead);
+        }
         loop {
             context.proceed()?;
             let Method::Turning(turns) = &mut self.method else { return Ok(Ahead::Never) };
@@ -268,12 +290,18 @@ impl Zeros {
             }
             match context.sign(&self.curve.at(context, &turn)?)? {
                 Sign::Zero => return Ok(self.reach(turn.clone(), self.curve.germ_at(context, &turn, 1)?)),
-                sign if sign == self.germ.sign => (self.position, self.germ.order) = (turn, 0),
+                sign if sign == self.germ.sign => {
+                    (self.position, self.germ.order, self.swings) =
+                        (turn, 0, if at_zero { self.swings + 1 } else { self.swings })
+                }
                 _ => {
                     self.method = Method::Turning(before);
                     let time = Real::zero_of(&wrapped(&self.curve), self.position.clone(), Some(turn), self.germ.sign);
                     return Ok(self.reach(time, self.crossed()));
                 }
+            }
+            if self.swings >= 2 && self.dies_down(context)? {
+                return Ok(Ahead::Never);
             }
             let reached = context.interval(&self.position).lo();
             if keeps_sign(&Lens::over(context.region().hull()), &self.curve, reached, self.germ.sign) {
@@ -285,8 +313,34 @@ impl Zeros {
         }
     }
 
+    /// Passes a stretch on which one box of all parameters shows no zero, so that no turning point need be ordered.
+    fn glance(&mut self, context: &Context, until: f64) -> Option<Ahead> {
+        self.glances = self.glances.checked_sub(1).filter(|_| !self.curve.symbols().is_empty())?;
+        let (lens, Germ { order, sign }) = (Lens::over(context.region().hull()), self.germ);
+        let start = Some(lens.interval(&self.position)).filter(Enclosure::is_bounded)?;
+        match Search::<Interval>::new(&lens, &self.curve, true).march(&start, order, sign, until, 100) {
+            Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Some(Ahead::Never),
+            Reached::Clear(at) if at.lo() >= until => Some(Ahead::Clear(integer::from_f64(at.lo())?.into())),
+            _ => None,
+        }
+    }
+
+    /// Whether the curve is a constant plus one damped sinusoid, whose later swings stay within any two earlier ones.
+    fn dies_down(&self, context: &Context) -> Outcome<bool> {
+        let Some(wave) = self.curve.wave().filter(|wave| wave.poly.len() == 1) else { return Ok(false) };
+        let [mode] = &wave.modes[..] else { return Ok(false) };
+        Ok(!mode.freq.is_zero()
+            && mode.cos.len().max(mode.sin.len()) == 1
+            && context.sign(&mode.rate)? != Sign::Positive)
+    }
+
     fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
         let traits = self.curve.traits().with(self.position.traits());
+        let symbols = self.curve.symbols();
+        // Boxes cannot follow the scale of a proof down to zero.
+        if traits.has(Traits::ROUGH) && symbols.iter().any(|symbol| symbol.role() == Some(Role::Bound)) {
+            return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided("a zero on all scales".into())));
+        }
         if traits.has(Traits::SYMBOLIC) {
             // A horizon that falls among the crossings would split the region for nothing.
             return match self.marching_on_tiles(context, until) {
