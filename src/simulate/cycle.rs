@@ -100,7 +100,7 @@ impl State<'_> {
         {
             return Ok(());
         }
-        let mut rehearsals = zeno::REHEARSALS;
+        let (mut rehearsals, mut is_patient) = (zeno::REHEARSALS, false);
         for length in self.zeno.history.lengths(context) {
             let cycle = Loop::new(self, length);
             match zeno::prove(context, &cycle, self.run.options.digits, &mut rehearsals) {
@@ -109,15 +109,13 @@ impl State<'_> {
                     self.zeno.proved = Some(Arc::new(Accumulation { proof, vars: cycle.vars, fired }));
                     return Ok(());
                 }
-                Ok(Finding::Patience) => {
-                    self.zeno.history.be_patient();
-                    return Ok(());
-                }
+                // A longer cycle may still have an exact proof.
+                Ok(Finding::Patience) => (rehearsals, is_patient) = (0, true),
                 Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                 Ok(Finding::Nothing) | Err(_) => {}
             }
         }
-        self.zeno.suspected = self.zeno.history.is_suspect(self.run.options);
+        self.zeno.suspected = self.zeno.history.is_suspect(self.run.options, is_patient);
         Ok(())
     }
 

@@ -75,7 +75,7 @@ pub(super) struct Rate {
     /// The last factor.
     pub factor: f64,
     /// Whether the factors themselves shrink.
-    hastens: bool,
+    pub hastens: bool,
 }
 
 impl Rate {

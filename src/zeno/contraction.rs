@@ -10,6 +10,7 @@ use hydla_solver::{Context, Real, Sign};
 
 use super::cast::{Cast, Part, Rate, exactly, offset};
 use super::mean::{Reach, within};
+use super::similarity::RATES;
 use super::{Course, Cycle, Finding, Proof, Rehearsal, Snapshot, counter, limit, limits, scale, stage};
 
 /// A guard that ends the cycle is looked for after this many halvings.
@@ -23,9 +24,12 @@ pub(super) fn prove<C: Cycle>(
     digits: u32,
     rehearsals: &mut u32,
 ) -> Option<Finding<C::Key>> {
+    let numbers = || snapshots.iter().flat_map(|snapshot| snapshot.values.values().chain([&snapshot.time]));
+    let may_be_exact = snapshots.len() < 2 * RATES + 2 && numbers().all(Real::is_algebraic);
     let snapshots = &snapshots[snapshots.len().checked_sub(4).filter(|_| *rehearsals > 0)?..];
     let durations: Vec<Real> = snapshots.windows(2).map(|pair| pair[1].time.since(&pair[0].time)).collect();
-    let pace = Rate::of(context, &durations)?;
+    // An exact point with several rates needs more cycles to show, and is worth the wait.
+    let pace = Rate::of(context, &durations).filter(|pace| pace.hastens || !may_be_exact)?;
     let time = 2.0 * offset(context, &durations[2], &Real::ZERO).hi();
     [false, true].into_iter().find_map(|loose| {
         let cast = Cast::new(context, cycle, snapshots, &pace, loose).filter(|cast| cast.lead.is_some())?;
@@ -108,7 +112,12 @@ fn confirm<C: Cycle>(
             Part::Constant => matches!(stage.compare(before, after), Ok(Sign::Zero)),
             Part::Counter(step) => matches!(stage.compare(&(before + step), after), Ok(Sign::Zero)),
             Part::Shrinking(base, factor) => {
-                key == lead_key || factor.contains(&quotient(after - base.at(&end.values)?, &next)?)
+                // Differences keep what the two have in common, which the enclosure of a quotient would lose.
+                let gap = after - base.at(&end.values)?;
+                let beyond = |end: f64| &gap - &next * exactly(end);
+                key == lead_key
+                    || quotient(gap.clone(), &next).is_some_and(|share| factor.contains(&share))
+                    || is_positive(&beyond(factor.lo())) && is_positive(&-beyond(factor.hi()))
             }
             Part::Tied(base) => matches!(stage.compare(after, &base.at(&end.values)?), Ok(Sign::Zero)),
             Part::Decaying(..) => {

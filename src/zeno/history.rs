@@ -134,16 +134,12 @@ impl<B> History<B> {
             .collect()
     }
 
-    /// Lets events pile up for now.
-    pub fn be_patient(&mut self) {
-        if self.patient_until == 0 {
+    /// Whether events seem to pile up, with no limit on phases to end them and no reason for patience.
+    pub fn is_suspect(&mut self, options: &Options, is_patient: bool) -> bool {
+        if is_patient && self.patient_until == 0 {
             self.patient_until = self.count + PATIENCE;
         }
-    }
-
-    /// Whether events seem to pile up, with no limit on phases to end them.
-    pub fn is_suspect(&self, options: &Options) -> bool {
-        if options.phase_limit.is_some() {
+        if is_patient || options.phase_limit.is_some() {
             return false;
         }
         let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };

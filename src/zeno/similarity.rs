@@ -8,7 +8,7 @@ use hydla_solver::{Context, Outcome, Real, Sign};
 use super::{Course, Cycle, Finding, Proof, Snapshot, counter, limit, limits, scale, stage};
 
 /// The rates of one quantity.
-const RATES: usize = 4;
+pub(super) const RATES: usize = 4;
 /// A value with a larger form is not fitted.
 const SIZE: usize = 80;
 /// Nor, with several rates, one with longer coefficients.

@@ -16,8 +16,9 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use crate::algebra::integer;
+use crate::enclosure::Interval;
 use crate::flow::Curve;
-use crate::roots::Obstacle;
+use crate::roots::{Obstacle, within};
 use crate::{Context, Doubt, Outcome, Real, Sign};
 use forecast::{Forecast, Forecaster};
 use track::place;
@@ -240,7 +241,7 @@ impl Agenda {
         let conditions = || candidates.iter().map(|candidate| candidate.1);
         match self.earliest(context, conditions(), limit) {
             Err(Doubt::Undecided(question)) => {
-                self.unordered(context, now, conditions()).ok_or(Doubt::Undecided(question))
+                self.unordered(context, now, conditions(), limit).ok_or(Doubt::Undecided(question))
             }
             next => next,
         }
@@ -301,10 +302,30 @@ impl Agenda {
     }
 
     /// What is still known when the candidates cannot be ordered: nothing happens before the first of them can.
-    fn unordered(&self, context: &Context, now: &Instant, candidates: impl Iterator<Item = u32>) -> Option<Next> {
+    fn unordered(
+        &self,
+        context: &Context,
+        now: &Instant,
+        candidates: impl Iterator<Item = u32> + Clone,
+        limit: Option<&Real>,
+    ) -> Option<Next> {
         let forecast = |condition: u32| &self.entries[condition as usize].forecast;
         let places = candidates.filter_map(|condition| Some((place(context, forecast(condition).time()?), condition)));
-        let (first, condition) = places.min_by(|a, b| a.0.lo().total_cmp(&b.0.lo()))?;
+        let (first, condition) = places.clone().min_by(|a, b| a.0.lo().total_cmp(&b.0.lo()))?;
+        let last = places.clone().map(|(place, _)| place.hi()).fold(f64::INFINITY, f64::min);
+        // Several conditions on one flow each meet its end.
+        if let Forecast::Blocked(_, own @ (Obstacle::Escapes | Obstacle::Domain(_))) = forecast(condition)
+            && limit.is_none_or(|limit| last < place(context, limit).lo())
+            && places
+                .filter(|(place, _)| place.lo() <= last)
+                .all(|other| matches!(forecast(other.1), Forecast::Blocked(_, its) if its == own))
+        {
+            return Some(Next::Blocked {
+                time: within(Interval::new(first.lo(), last)),
+                obstacle: own.clone(),
+                condition,
+            });
+        }
         let question = match forecast(condition) {
             Forecast::Blocked(_, Obstacle::Undecided(question)) => question,
             Forecast::Blocked(..) => "whether the solution ends before the next event or the time limit",

@@ -111,6 +111,14 @@ impl<S: Level> Probe<S> {
         if fine { self.at(&time).range() } else { self.evaluate(&time, coarse).range() }
     }
 
+    /// The values over a range of times, for as long as the flows exist.
+    pub fn while_alive(&self, times: Interval) -> Interval {
+        let alive = |solution: &Solution<S>, time: &Affine<S>, index| {
+            Ok(Affine::interval(solution.while_alive(time.outer(), index)?, self.bits))
+        };
+        self.evaluate(&Affine::interval(times, self.bits), alive).outer()
+    }
+
     fn evaluate(
         &self,
         time: &Affine<S>,

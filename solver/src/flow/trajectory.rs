@@ -247,6 +247,12 @@ impl<S: Level> Solution<S> {
         Ok(progress.last_range.insert((times, state)).1[index])
     }
 
+    /// One component over a range of times, for as long as it exists.
+    pub fn while_alive(&self, times: Interval, index: usize) -> Result<Interval, Halt> {
+        let times = Some(times).filter(Interval::is_bounded).ok_or(Halt::TooWide { at: 0.0 })?;
+        Ok(self.lock().integrator.while_alive(times.lo().max(0.0), times.hi().max(0.0))?[index])
+    }
+
     /// The end of the step that holds a time.
     pub fn step_end(&self, time: f64) -> Result<f64, Halt> {
         self.lock().integrator.step_end(time.max(0.0))

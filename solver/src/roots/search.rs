@@ -54,12 +54,13 @@ impl<'a, S: Level> Search<'a, S> {
         Reached::Stuck(at, self.value.halt.borrow().clone())
     }
 
-    /// A flow's end, unless the curve is still heading for zero at the last time `at` that the flow is known.
+    /// A flow's end, unless the curve may still reach zero after `at`, the last time that the search has passed.
     pub fn unless_approaching(&self, halt: Halt, at: &S, sign: Sign) -> Halt {
         let (Halt::Escapes { time } | Halt::LeavesDomain { time }) = &halt else { return halt };
-        let (value, slope) = (self.value.over(at).outer(), self.slope.over(at).outer());
-        let negligible = slope.mag() * time.width() * 1_048_576.0 < value.mig().min(1.0);
-        if slope.sign() == Some(sign) || negligible { halt } else { Halt::Stalls { at: time.lo() } }
+        let rest = at.outer().hull(time);
+        let is_clear = self.curve.lifetimes().contains(self.curve)
+            || [&self.value, &self.slope].iter().any(|probe| probe.while_alive(rest).sign() == Some(sign));
+        if is_clear { halt } else { Halt::Stalls { at: time.lo() } }
     }
 
     /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.

@@ -488,7 +488,11 @@ impl Zeros {
                 Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Answer::Never,
                 Reached::Clear(at) if at.lo() >= until => Answer::Clear,
                 Reached::Clear(at) => Answer::Open(at.lo()),
-                Reached::Stuck(_, Some(Halt::Escapes { time })) => (halts.push(time), Answer::Escapes).1,
+                Reached::Stuck(at, Some(halt))
+                    if let Halt::Escapes { time } = search.unless_approaching(halt.clone(), &at, sign) =>
+                {
+                    (halts.push(time), Answer::Escapes).1
+                }
                 Reached::Stuck(at, _) => Answer::Open(at.lo()),
             }
         };
@@ -565,7 +569,7 @@ fn cost(bits: u32, integrated: bool) -> usize {
 }
 
 /// Some time in an interval.
-fn within(time: Interval) -> Real {
+pub(crate) fn within(time: Interval) -> Real {
     let (lo, hi) = time.ends();
     Real::drift(lo.map(Real::from), hi.map(Real::from), 0)
 }

@@ -40,8 +40,17 @@ struct Evaluation {
     defined: bool,
 }
 
+/// A proved end.
+#[derive(Clone)]
+pub(super) struct Ending {
+    pub halt: Halt,
+    /// A box, perhaps unbounded, around the states from the time `from` to their end.
+    pub sides: Vec<Interval>,
+    pub from: f64,
+}
+
 /// Tries to prove that every solution from `states` at `time` ends.
-pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], time: f64) -> Option<Halt> {
+pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], time: f64) -> Option<Ending> {
     let n = states.len();
     let mut start = resting.to_vec();
     start[..n].copy_from_slice(states);
@@ -75,9 +84,14 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
             };
             let weights: Vec<_> = (0..=n).map(weight).collect();
             let weighted = MARGINS.iter().filter_map(|margin| proof.duration(size, weights.clone(), *margin));
-            let duration = weighted.chain(proof.duration(size, vec![0; n + 1], Interval::ONE)).reduce(f64::min)?;
-            let time = start[n] + Interval::new(0.0, duration);
-            Some(if escapes { Halt::Escapes { time } } else { Halt::LeavesDomain { time } })
+            let proofs = weighted.chain(proof.duration(size, vec![0; n + 1], Interval::ONE));
+            let (duration, sides) = proofs.min_by(|a, b| a.0.total_cmp(&b.0))?;
+            let (from, time) = (time, start[n] + Interval::new(0.0, duration));
+            Some(Ending {
+                halt: if escapes { Halt::Escapes { time } } else { Halt::LeavesDomain { time } },
+                sides,
+                from,
+            })
         })
     })
 }
@@ -179,8 +193,9 @@ impl Proof<'_> {
         })
     }
 
-    /// A proved bound on the time left, when the gauge is now in `size`. A state that is not trapped loses its weight.
-    fn duration(&self, size: Interval, mut weights: Vec<i64>, margin: Interval) -> Option<f64> {
+    /// A proved bound on the time left, when the gauge is now in `size`, and a box around the states until then. A state
+    /// that is not trapped loses its weight.
+    fn duration(&self, size: Interval, mut weights: Vec<i64>, margin: Interval) -> Option<(f64, Vec<Interval>)> {
         let others: Vec<_> = (0..weights.len()).filter(|i| *i != self.node).collect();
         let germ = |(x, &exponent): (&Interval, &i64)| Germ {
             factor: if exponent == 0 { *x } else { *x / power(size, exponent) * margin },
@@ -219,7 +234,9 @@ impl Proof<'_> {
                 |edge: &usize| evaluation.values[*edge].exponent > 0 && evaluation.values[*edge].factor.is_bounded();
             let ends = self.escapes || (tame && self.field.tape.edges.iter().any(vanishes));
             let duration = self.integral(Germ::plain(Interval::ONE).div(fall)).hi();
-            return (closed && ends && duration.is_finite()).then_some(duration);
+            return (closed && ends && duration.is_finite()).then(|| {
+                (duration, Vec::from_iter(evaluation.values[..weights.len() - 1].iter().map(|x| self.gauge.range(*x))))
+            });
         }
         None
     }

@@ -94,6 +94,7 @@ pub struct Integrator<S> {
     /// How many steps in a row have hardly advanced the time; those of a frayed range count for more.
     crawl: usize,
     halt: Option<Halt>,
+    ending: Option<ending::Ending>,
 }
 
 impl<S: Bounds> Integrator<S> {
@@ -137,6 +138,7 @@ impl<S: Bounds> Integrator<S> {
             longest: 0.0,
             crawl: 0,
             halt: None,
+            ending: None,
         }
     }
 
@@ -207,6 +209,15 @@ impl<S: Bounds> Integrator<S> {
             (first + 1..last).for_each(|index| include(&self.boxes[index * n..][..n]));
         }
         Ok(sides)
+    }
+
+    /// Like [`Integrator::over`], but past a proved end it holds the states for as long as they exist.
+    pub fn while_alive(&mut self, lo: f64, hi: f64) -> Result<Vec<Interval>, Halt> {
+        self.over(lo, hi).or_else(|halt| {
+            let ending::Ending { sides, from, .. } = self.ending.clone().ok_or(halt)?;
+            let before = if lo < from { self.over(lo, from)? } else { sides.clone() };
+            Ok(sides.iter().zip(&before).map(|(a, b)| a.hull(b)).collect())
+        })
     }
 
     /// The end of the step that holds `t`, which is above `t`.
@@ -317,18 +328,20 @@ impl<S: Bounds> Integrator<S> {
     }
 
     /// Finds out why no further step is possible.
-    fn diagnose(&self) -> Halt {
+    fn diagnose(&mut self) -> Halt {
         let (stepper, at) = (&self.stepper, self.front.time);
         let hull = |position: &Position<S>| position.set.hull(stepper.bits).iter().map(S::outer).collect::<Vec<_>>();
         // The last sets give the tightest times, but may be too wide for a proof.
         let earlier = (0..7).filter_map(|k| self.checkpoints.iter().rev().nth((1 << k) - 1));
         let proofs = [&self.front].into_iter().chain(earlier);
         let proofs = proofs.filter_map(|from| ending::prove(&stepper.field, &stepper.resting, &hull(from), from.time));
-        let deadline = |halt: &Halt| match halt {
+        let deadline = |ending: &ending::Ending| match ending.halt {
             Halt::Escapes { time } | Halt::LeavesDomain { time } => time.hi(),
             _ => f64::INFINITY,
         };
-        match proofs.take(3).min_by(|a, b| deadline(a).total_cmp(&deadline(b))) {
+        let best = proofs.take(3).min_by(|a, b| deadline(a).total_cmp(&deadline(b)));
+        self.ending = best.clone();
+        match best.map(|ending| ending.halt) {
             Some(Halt::Escapes { time }) => Halt::Escapes { time: Interval::new(at, time.hi()) },
             Some(Halt::LeavesDomain { time }) => Halt::LeavesDomain { time: Interval::new(at, time.hi()) },
             _ => {

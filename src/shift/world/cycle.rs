@@ -117,7 +117,7 @@ impl State<'_> {
         if watch.proved.is_some() || !watch.history.is_due(options, depth) {
             return;
         }
-        let mut rehearsals = zeno::REHEARSALS;
+        let (mut rehearsals, mut is_patient) = (zeno::REHEARSALS, false);
         for length in watch.history.lengths(context) {
             let mut cycle = Loop { world: &self.world, history: &watch.history, length, cells: BTreeSet::new() };
             cycle.cells = cycle.beats().flat_map(|beat| &beat.detail.values).map(|value| value.0).collect();
@@ -134,11 +134,11 @@ impl State<'_> {
                     watch.proved = Some(Arc::new(Accumulation { proof, cells: cycle.cells, fired }));
                     return;
                 }
-                Ok(Finding::Patience) => return watch.history.be_patient(),
+                Ok(Finding::Patience) => (rehearsals, is_patient) = (0, true),
                 Ok(Finding::Nothing) | Err(_) => {}
             }
         }
-        watch.is_suspected = watch.history.is_suspect(options);
+        watch.is_suspected = watch.history.is_suspect(options, is_patient);
     }
 
     /// Ends the case with the interval phase just computed, or plans a leap, if a Zeno point is known.
