@@ -143,6 +143,17 @@ impl State<'_> {
                 self.agenda.watch(2 * index + 1, None);
             }
         }
+        // A curve that an event met at the edge of its domain, and did not change, may have no value past it.
+        for sentinel in self.sentinels.iter().flatten().filter(|sentinel| self.restless.contains(&sentinel.var)) {
+            let Some(motion) = self.motions[sentinel.var as usize].as_ref().filter(|_| !sentinel.operation.is_empty())
+            else {
+                continue;
+            };
+            let germ = sentinel.curve.shift(&self.now.since(&motion.origin)).germ(context)?;
+            if !sentinel.comparison.holds(germ.sign) {
+                return Ok(Some(self.leaves_domain(sentinel)));
+            }
+        }
         let mut posted: Vec<Curve> = Vec::new();
         for var in moved {
             let Some(motion) = self.motions[*var as usize]
@@ -155,7 +166,7 @@ impl State<'_> {
                 if operation.is_empty() && posted.contains(&curve) {
                     continue;
                 }
-                let sentinel = Sentinel { var: *var, curve: curve.clone(), operation };
+                let sentinel = Sentinel { var: *var, curve: curve.clone(), comparison, operation };
                 if !comparison.holds(curve.germ(context)?.sign) {
                     return Ok(Some(self.leaves_domain(&sentinel)));
                 }

@@ -20,7 +20,7 @@ pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
         parts.into_iter().enumerate().flat_map(|(part, states)| states.into_iter().map(move |state| (part, state)))
     {
         let group = Group { regions: vec![state.region.clone()], parts: vec![part], state };
-        match groups.iter_mut().find(|known| known.accepts(&group, &mut |a, b| a == b)) {
+        match groups.iter_mut().find(|known| known.knows_as_much(&group) && known.accepts(&group, &mut |a, b| a == b)) {
             Some(known) => known.absorb(group),
             None => groups.push(group),
         }
@@ -40,8 +40,10 @@ pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
             };
             general == special || contexts.iter().all(agree)
         };
-        if let Some(host) =
-            (0..groups.len()).find(|host| *host != index && groups[*host].accepts(&groups[index], &mut same))
+        // What holds on another boundary by construction need not hold on this one.
+        let can_host = |host: &Group| !host.regions.iter().all(thin) || host.knows_as_much(&groups[index]);
+        if let Some(host) = (0..groups.len())
+            .find(|host| *host != index && can_host(&groups[*host]) && groups[*host].accepts(&groups[index], &mut same))
         {
             let group = groups.remove(index);
             groups[host - usize::from(host > index)].absorb(group);
@@ -56,12 +58,19 @@ pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
 }
 
 impl<'a> Group<'a> {
+    /// Whether what holds by construction is the same, so that either state can stand for both parts.
+    fn knows_as_much(&self, other: &Group) -> bool {
+        let (Stage::Point(p), Stage::Point(q)) = (&self.state.stage, &other.state.stage) else { return true };
+        (&p.pinned, &p.zeros) == (&q.pinned, &q.zeros)
+    }
+
     fn accepts(&self, other: &Group, same: &mut dyn FnMut(&Real, &Real) -> bool) -> bool {
         let (a, b) = (&self.state, &other.state);
         let discrete = !other.parts.iter().any(|part| self.parts.contains(part))
             && (a.stop.as_ref().map(|stop| stop.0), a.news.empty) == (b.stop.as_ref().map(|stop| stop.0), b.news.empty)
             && (&a.dropped, &a.truth, &a.latched, &a.parameters, &a.news.violated)
                 == (&b.dropped, &b.truth, &b.latched, &b.parameters, &b.news.violated)
+            && a.restless == b.restless
             && a.zeno.agrees(&b.zeno);
         discrete
             && match (&a.stage, &b.stage) {
@@ -72,7 +81,10 @@ impl<'a> Group<'a> {
                         (Ok(Some(x)), Ok(Some(y))) => same(&x, &y),
                         (x, y) => matches!((x, y), (Ok(None), Ok(None))),
                     };
-                    p.values.keys().chain(q.values.keys()).all(|quantity| agree(*quantity))
+                    [&p.values, &q.values, &p.pinned, &q.pinned]
+                        .into_iter()
+                        .flat_map(|known| known.keys())
+                        .all(|quantity| agree(*quantity))
                         && same(&a.now.time, &b.now.time)
                 }
                 (Stage::Interval(p), Stage::Interval(q)) => {
@@ -97,7 +109,10 @@ impl<'a> Group<'a> {
                 ours.zeros.retain(|surface| theirs.zeros.contains(surface))
             }
             // The guards and assertions that either part looked at are looked at again in the next phase.
-            (Stage::Point(ours), Stage::Point(theirs)) => ours.scope.include_tests(&theirs.scope),
+            (Stage::Point(ours), Stage::Point(theirs)) => {
+                ours.scope.include_tests(&theirs.scope);
+                ours.steady.retain(|var| theirs.steady.contains(var) || !theirs.scope.vars.has(*var));
+            }
             _ => {}
         }
         self.state.news.alternatives |= other.state.news.alternatives;

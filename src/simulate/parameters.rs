@@ -168,7 +168,9 @@ impl PointPhase<'_> {
                 let outside = || {
                     Snag::Input(Error::at(
                         state.rules.variables[quantity.var as usize].span,
-                        format!("--set {name}: the value is outside the parameter's range"),
+                        format!(
+                            "--set {name}: the value is outside the parameter's range, or the constraints exclude it"
+                        ),
                     ))
                 };
                 region = context.extend(&symbols, &conditions)?.ok_or_else(outside)?;

@@ -8,7 +8,7 @@ use hydla_solver::events::{Agenda, Instant};
 use hydla_solver::flow::{Curve, Flows, Sketch, Start, Wave};
 use hydla_solver::number::Generator;
 use hydla_solver::roots::Zeros;
-use hydla_solver::{Context, Doubt, Outcome, Real, Region};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxHashMap;
 
 use super::cycle::Watch;
@@ -76,6 +76,7 @@ pub(super) struct Sentinel {
     pub var: Var,
     /// In the local time of the variable's motion.
     pub curve: Curve,
+    pub comparison: Comparison,
     pub operation: &'static str,
 }
 

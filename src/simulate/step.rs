@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use hydla_solver::events::Instant;
+use hydla_solver::number::{Generator, Role};
 use hydla_solver::{Context, Doubt, Outcome, Real};
 use rustc_hash::FxHashMap;
 
@@ -260,6 +261,12 @@ impl<'a> State<'a> {
         (self.depth, self.region, self.news.conflicts) = (self.depth + 1, context.region().clone(), conflicts);
         match found {
             Found::Nothing(stop, why, error) => {
+                // The phase may have failed for some values of the parameters that it was making.
+                let is_new =
+                    |symbol: &&Generator| symbol.role() == Some(Role::Parameter) && !self.parameters.contains(symbol);
+                let mut made = Vec::from_iter(self.region.symbols().filter(is_new).cloned());
+                made.sort_unstable();
+                self.parameters.extend(made);
                 (self.stop, self.news.empty, self.news.error) = (Some((stop, why)), true, error);
                 self.stage = match std::mem::replace(&mut self.stage, Stage::Interval(None)) {
                     Stage::Point(_) => {

@@ -55,3 +55,11 @@ fn a_variable_without_a_value_proves_nothing() {
     let model = "x = 0 & y = 0 & [](x' = u & y' = w & u^2 + w^2 <= 1). ASSERT(x < 1/2).";
     assert_eq!(verdicts("-t 2", model).0, 3);
 }
+
+#[test]
+fn one_end_of_a_range_does_not_stand_for_all_of_it() {
+    // The second refill is at 2 + 2√2·(1 - a), which is in (5/2, 3) for a = 3/4.
+    let model =
+        "0 <= a <= 1 & [](a' = 0), y = 1, [](y' = -sqrt(y)) << [](y- = a^2/2 => y = 2). ASSERT(t < 2.5 | y < 2).";
+    assert_eq!(verdicts("-t 3", model).0, 1);
+}

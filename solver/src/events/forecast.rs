@@ -124,7 +124,7 @@ impl Forecaster<'_, '_> {
         let resumed = |from: &&Real| place(self.context, from).lo() > place(self.context, &self.now.origin).hi();
         let from =
             if let Forecast::Clear { from, .. } = before { from.as_ref().filter(resumed).cloned() } else { None };
-        Ok((self.look(formula, from)?, self.work(formula) - work + 2 * self.rounds))
+        Ok((self.look(formula, from)?, self.work(formula).saturating_sub(work) + 2 * self.rounds))
     }
 
     fn look(&mut self, formula: &Formula, mut from: Option<Real>) -> Outcome<Forecast> {

@@ -20,7 +20,7 @@ pub(crate) fn read(text: &str) -> Result<(String, Vec<Phase>), Error> {
     if depth > MAX_NESTING {
         return Err(Error::new(format!("it is nested deeper than the limit of {MAX_NESTING} levels")));
     }
-    stacker::grow((16 << 20) + 1024 * depth, || {
+    stacker::grow((16 << 20) + 4096 * depth, || {
         let mut reader = serde_json::Deserializer::from_str(text);
         reader.disable_recursion_limit();
         let top = reader.into_iter::<Json>().next().ok_or_else(|| Error::new("it is empty"))?;
