@@ -593,6 +593,9 @@ fn first_closed(context: &Context, curve: Curve, wanted: impl Fn(&Zero) -> bool)
 fn domain_end(context: &Context, curve: &Curve) -> Outcome<Option<Option<Edge>>> {
     let mut first: Option<Edge> = None;
     for (condition, comparison, operation) in curve.domain(context)? {
+        if !comparison.holds(condition.germ(context)?.sign) {
+            return Ok(Some(Some(Edge { time: Real::ZERO, operation, closed: false })));
+        }
         let fails = |zero: &Zero| !comparison.holds(zero.at) || !comparison.holds(zero.after);
         let Some(end) = first_closed(context, condition, fails)? else { return Ok(None) };
         let Some(time) = end else { continue };
