@@ -268,9 +268,7 @@ impl<'a> State<'a> {
         if self.region.is_plain() || !x.is_symbolic() {
             return x;
         }
-        let mut pins = self.region.pins();
-        pins.retain(|pin| !pin.1.is_symbolic());
-        x.substitute(&pins).unwrap_or(x)
+        x.substitute(&self.region.constant_pins()).unwrap_or(x)
     }
 
     /// A quantity's value in the point phase that this state stands at.

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
+use hydla_solver::enclosure::{Enclosure, Interval};
 use hydla_solver::flow::{Curve, Wave};
 use hydla_solver::{Context, Outcome, Real};
 use rustc_hash::FxBuildHasher;
@@ -18,8 +18,7 @@ pub(crate) struct Reach {
 
 /// Some value in an interval, unrelated to any with another tag.
 pub(super) fn within(range: Interval, tag: impl std::hash::Hash) -> Real {
-    let (lo, hi) = range.ends();
-    Real::drift(lo.map(Real::from), hi.map(Real::from), FxBuildHasher.hash_one(tag) >> 1)
+    Real::within(range, FxBuildHasher.hash_one(tag) >> 1)
 }
 
 /// A variable's derivatives up to `order` as polynomials that agree with them within reach, for some choice at each

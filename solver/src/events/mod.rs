@@ -18,7 +18,7 @@ use std::sync::Arc;
 use crate::algebra::integer;
 use crate::enclosure::Interval;
 use crate::flow::Curve;
-use crate::roots::{Obstacle, within};
+use crate::roots::Obstacle;
 use crate::{Context, Doubt, Outcome, Real, Sign};
 use forecast::{Forecast, Forecaster};
 use track::place;
@@ -142,7 +142,7 @@ impl Agenda {
         let (Some(formula), Forecast::Change(time, _)) = (&entry.formula, &entry.forecast) else { return false };
         let mut found = false;
         formula.for_each_surface(&mut |surface| {
-            let track = self.tracks.get(surface as usize).and_then(Option::as_ref);
+            let track = self.tracked(surface);
             found |= track.is_some_and(|track| track.reads_flows_of(curve) && track.is_zero_at(context, time));
         });
         found
@@ -174,14 +174,18 @@ impl Agenda {
         self.flows = flows;
     }
 
+    fn tracked(&self, surface: u32) -> Option<&Track> {
+        self.tracks.get(surface as usize)?.as_deref()
+    }
+
     /// The sign of a surface just after a time, if the zeros found so far tell it.
     pub fn sign_after(&self, context: &Context, time: &Real, surface: u32) -> Option<Sign> {
-        self.tracks.get(surface as usize)?.as_ref()?.known_after(context, time)
+        self.tracked(surface)?.known_after(context, time)
     }
 
     /// Whether a surface is tracked, with no obstacle met.
     pub fn is_tracked(&self, surface: u32) -> bool {
-        self.tracks.get(surface as usize).and_then(Option::as_ref).is_some_and(|track| !track.is_blocked())
+        self.tracked(surface).is_some_and(|track| !track.is_blocked())
     }
 
     /// Whether a condition is watched.
@@ -321,7 +325,7 @@ impl Agenda {
                 .all(|other| matches!(forecast(other.1), Forecast::Blocked(_, its) if its == own))
         {
             return Some(Next::Blocked {
-                time: within(Interval::new(first.lo(), last)),
+                time: Real::within(Interval::new(first.lo(), last), 0),
                 obstacle: own.clone(),
                 condition,
             });
@@ -372,12 +376,7 @@ impl Agenda {
                 Forecast::Change(own, truth) => {
                     changes.push((condition, *truth));
                     zeros.extend(&entry.late_zeros);
-                    let zero = |surface: u32| {
-                        self.tracks
-                            .get(surface as usize)
-                            .and_then(Option::as_ref)
-                            .is_some_and(|track| track.is_zero_at(context, own))
-                    };
+                    let zero = |surface: u32| self.tracked(surface).is_some_and(|track| track.is_zero_at(context, own));
                     entry
                         .formula
                         .iter()

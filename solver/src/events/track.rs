@@ -112,14 +112,9 @@ impl Track {
             (Interval::point(until) - place(context, origin)).hi().max(f64::MIN_POSITIVE) * (1.0 + 1.0 / 4096.0);
         self.beyond = match zeros.next(context, local)? {
             Ahead::Zero(zero) => {
-                (
-                    self.marks.push_back(Zero {
-                        time: origin + if zero.time.is_exact() { zero.time } else { zero.time.compact() },
-                        ..zero
-                    }),
-                    None,
-                )
-                    .1
+                let time = origin + if zero.time.is_exact() { zero.time } else { zero.time.compact() };
+                self.marks.push_back(Zero { time, ..zero });
+                None
             }
             Ahead::Never => Some(Sighting::Never),
             Ahead::Clear(time) => Some(Sighting::Clear(origin + time)),

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::reduce::roots_below;
 use super::{Generator, Kind, Real, Role, Traits};
 use crate::algebra::{Poly, integer};
+use crate::enclosure::{Bounds, Interval};
 
 /// Bits in one coefficient.
 const BITS: usize = 4_096;
@@ -184,6 +185,12 @@ impl Real {
     /// Some value between two bounds, of which nothing else is known. Equal arguments give the same value.
     pub fn drift(lo: Option<Real>, hi: Option<Real>, tag: u64) -> Real {
         Generator::new(Kind::Drift { lo, hi, tag }).into()
+    }
+
+    /// The same for some value in an interval.
+    pub fn within(range: Interval, tag: u64) -> Real {
+        let (lo, hi) = range.ends();
+        Real::drift(lo.map(Real::from), hi.map(Real::from), tag)
     }
 
     /// Whether no precision narrows the enclosure to a point.

@@ -186,6 +186,11 @@ impl Region {
         parts.hull.get_or_init(|| parts.blocks.iter().flat_map(|block| measure::hull_of(&block.0)).collect())
     }
 
+    /// The symbols that have one value throughout the region.
+    pub fn constant_pins(&self) -> Vec<(Generator, Real)> {
+        self.pins().into_iter().filter(|pin| !pin.1.is_symbolic()).collect()
+    }
+
     /// The symbols that have one value, or one expression in the others, throughout the region.
     pub fn pins(&self) -> Vec<(Generator, Real)> {
         let mut pins: Vec<(Generator, Real)> = Vec::new();

@@ -9,5 +9,4 @@ pub(crate) mod univariate;
 mod zeros;
 
 pub(crate) use newton::{enclose_crossing, enclose_root};
-pub(crate) use zeros::within;
 pub use zeros::{Ahead, Obstacle, Zero, Zeros};

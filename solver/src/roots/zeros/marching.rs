@@ -1,0 +1,207 @@
+//! Zeros by enclosures alone: at rising precision, or on boxes of the parameters.
+
+use super::{Ahead, Method, Obstacle, Zero, Zeros};
+use crate::algebra::integer;
+use crate::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval};
+use crate::flow::Germ;
+use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Role, Traits, more_bits};
+use crate::region::{Answer, Effort};
+use crate::roots::polynomial::wrapped;
+use crate::roots::search::{Reached, Search};
+use crate::roots::tail::keeps_sign;
+use crate::taylor::Halt;
+use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
+
+/// The stretches of one search between two looks at the clock.
+const BATCH: usize = 2_000;
+
+impl Zeros {
+    pub(super) fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
+        let traits = self.curve.traits().with(self.position.traits());
+        // Boxes cannot follow the scale of a proof down to zero.
+        if traits.has(Traits::ROUGH) && self.curve.symbols().iter().any(|symbol| symbol.role() == Some(Role::Bound)) {
+            return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided("a zero on all scales".into())));
+        }
+        if traits.has(Traits::SYMBOLIC) {
+            // A horizon that falls among the crossings would split the region for nothing.
+            return match self.marching_on_tiles(context, until) {
+                Err(Doubt::Split(_)) if until < f64::MAX / 2.0 => self.marching_on_tiles(context, until * 1.5),
+                result => result,
+            };
+        }
+        let highest = match () {
+            () if traits.has(Traits::ROUGH) => F64_BITS,
+            () if traits.has(Traits::INTEGRATED) => 2_048,
+            () => 4_096,
+        };
+        loop {
+            context.proceed()?;
+            let (from, work) = (self.position.clone(), self.work);
+            let marched =
+                if bits == F64_BITS { self.march::<Interval>(bits, until) } else { self.march::<Ball>(bits, until) };
+            context.report(self.work - work);
+            let halt = match marched {
+                Ok(ahead) => return Ok(self.prettified(context, ahead)),
+                Err(halt) => halt,
+            };
+            let stalled = match halt {
+                Some(Halt::Escapes { time }) => return Ok(Ahead::Blocked(Real::within(time, 0), Obstacle::Escapes)),
+                Some(Halt::LeavesDomain { time }) => {
+                    return Ok(Ahead::Blocked(Real::within(time, 0), Obstacle::Domain("a function in its equation")));
+                }
+                Some(Halt::Stalls { .. }) => true,
+                _ => false,
+            };
+            if let Some(method) = self.by_turning(context)? {
+                self.method = method;
+                return self.turning(context, until);
+            }
+            // Where integration is needed, precision is raised only while the search gets on or the flow is too wide.
+            let moved =
+                (self.position.interval() - from.interval()).lo() > self.position.interval().mag() / 1_048_576.0;
+            let fruitless = || !moved && halt.is_none() && !self.is_blurred(bits);
+            if stalled || bits >= highest || traits.has(Traits::INTEGRATED) && fruitless() {
+                let question = if halt.is_some() {
+                    "how the solution goes on"
+                } else {
+                    "whether a guard is touched, crossed or missed"
+                };
+                return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided(question.into())));
+            }
+            bits = more_bits(bits, traits.has(Traits::INTEGRATED));
+            // Only a flow carries its loss of accuracy on to the next zero.
+            if traits.has(Traits::INTEGRATED) {
+                self.method = Method::Marching(bits);
+                // The flow is integrated again from its start; the caller decides whether that is worth it.
+                self.work += self.stretches * cost(bits, true);
+                return Ok(Ahead::Clear(self.position.clone()));
+            }
+        }
+    }
+
+    /// Whether the curve's value at the position has lost most of its bits.
+    fn is_blurred(&self, bits: u32) -> bool {
+        let lens = Lens::at(bits);
+        bits < FIRST_BITS
+            || Search::<Ball>::new(&lens, &self.curve, true).value.over(&self.position.ball(lens.bits)).log_width()
+                > -64.0
+    }
+
+    /// One search at one precision. When it is stuck, the position moves as far as it got.
+    fn march<S: Level>(&mut self, bits: u32, until: f64) -> Result<Ahead, Option<Halt>> {
+        let (lens, curve, sign) = (Lens::at(bits), self.curve.clone(), self.germ.sign);
+        let mut search = Search::<S>::new(&lens, &curve, true);
+        let reached =
+            search.march(&lens.enclose_well::<S>(&self.position).range(), self.germ.order, sign, until, BATCH);
+        self.stretches += search.work;
+        self.work += search.work * cost(bits, curve.is_integrated());
+        let exact = |end: Option<Rational>| Real::from(end.unwrap_or_default());
+        let mut advance = |at: &S| {
+            if at.is_bounded() && at.sub(&lens.enclose::<S>(&self.position).range()).sign() == Some(Sign::Positive) {
+                (self.position, self.germ.order) = (exact(at.ends().0), 0);
+            }
+        };
+        match reached {
+            Reached::Zero(lo, hi) => {
+                let end = exact(hi.ends().1);
+                let root =
+                    Kind::Root { curve: wrapped(&curve), lo: exact(lo.ends().0), hi: Some(end.clone()), before: sign };
+                (self.position, self.germ) = (end, Germ { order: 0, sign: -sign });
+                Ok(Ahead::Zero(Zero { time: Generator::new(root).into(), at: Sign::Zero, after: -sign }))
+            }
+            Reached::Clear(at) => {
+                advance(&at);
+                let never = keeps_sign(&Lens::over(&[]), &curve, at.outer().lo(), sign);
+                Ok(if never { Ahead::Never } else { Ahead::Clear(self.position.clone()) })
+            }
+            Reached::Stuck(at, halt) => {
+                advance(&at);
+                Err(halt.map(|halt| search.unless_approaching(halt, &at, sign)))
+            }
+        }
+    }
+
+    /// A zero that is a small fraction in disguise, as that fraction.
+    fn prettified(&self, context: &Context, ahead: Ahead) -> Ahead {
+        let Ahead::Zero(zero) = &ahead else { return ahead };
+        let guess = || {
+            let (lo, hi) = self.curve.is_exact().then(|| zero.time.tight().ends())?;
+            let (lo, hi) = (lo?, hi?);
+            let margin = integer::ratio(1, 1 << 40);
+            let time =
+                Real::from(Some(Rational::simplest_in(lo - &margin, hi + margin)).filter(|q| integer::bits(q) <= 28)?);
+            matches!(context.compare(&time, &zero.time), Ok(Sign::Zero)).then_some(time)
+        };
+        guess().map_or_else(|| ahead.clone(), |time| Ahead::Zero(Zero { time, ..zero.clone() }))
+    }
+
+    /// Searches on boxes of the parameters, which splits the region where they disagree.
+    fn marching_on_tiles(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+        // A round horizon makes the same question of it in every part of a split.
+        let grain = (until.max(f64::MIN_POSITIVE).log2().floor() - 2.0).exp2();
+        let until = ((until / grain).ceil() * grain).min(f64::MAX);
+        let Germ { order, sign } = self.germ;
+        let crossing = Real::from(Generator::new(Kind::Crossing {
+            curve: self.curve.clone(),
+            start: self.position.clone(),
+            order,
+            before: sign,
+        }));
+        let effort = if crossing.traits().has(Traits::INTEGRATED) { Effort::Sparing } else { Effort::Full };
+        let (mut work, mut halts) = (0, Vec::new());
+        let mut test = |tile: &crate::number::Tile| {
+            let lens = Lens::over(tile);
+            let start = lens.interval(&self.position);
+            if !start.is_bounded() {
+                return Answer::Open(0.0);
+            }
+            let mut search = Search::<Interval>::new(&lens, &self.curve, true);
+            let reached = search.march(
+                &start,
+                order,
+                sign,
+                until,
+                if self.curve.is_integrated() { 2 * BATCH } else { 10 * BATCH },
+            );
+            work += search.work;
+            match reached {
+                Reached::Zero(..) => Answer::Found,
+                Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Answer::Never,
+                Reached::Clear(at) if at.lo() >= until => Answer::Clear,
+                Reached::Clear(at) => Answer::Open(at.lo()),
+                Reached::Stuck(at, Some(halt))
+                    if let Halt::Escapes { time } = search.unless_approaching(halt.clone(), &at, sign) =>
+                {
+                    (halts.push(time), Answer::Escapes).1
+                }
+                Reached::Stuck(at, _) => Answer::Open(at.lo()),
+            }
+        };
+        let answer = context.ask_tiles(&(crossing.clone(), until.to_bits()), &crossing.symbols(), effort, &mut test)?;
+        self.work += work.max(200);
+        let time = |x: f64| Real::from(integer::from_f64(x).unwrap_or_default());
+        Ok(match answer {
+            Answer::Found => self.reach(crossing, self.crossed()),
+            Answer::Never => Ahead::Never,
+            Answer::Clear => Ahead::Clear(time(until)),
+            Answer::Escapes if let Some(all) = halts.into_iter().reduce(|a, b| a.hull(&b)) => {
+                Ahead::Blocked(Real::within(all, 0), Obstacle::Escapes)
+            }
+            Answer::Open(at) => {
+                let question = "whether a guard is touched, crossed or missed for these parameter values";
+                Ahead::Blocked(time(at.max(0.0)), Obstacle::Undecided(question.into()))
+            }
+            Answer::Sign(_) | Answer::Escapes => return Err(Doubt::Undecided("when the solution escapes".into())),
+        })
+    }
+}
+
+/// About how many f64 stretches one stretch at a precision is worth.
+fn cost(bits: u32, integrated: bool) -> usize {
+    let words = bits.div_ceil(64) as usize;
+    match (integrated, words) {
+        (true, 1) => 4,
+        (true, _) => 16 * (bits as usize).pow(3) / 64usize.pow(3),
+        (false, _) => words,
+    }
+}

@@ -1,0 +1,109 @@
+//! Zeros between a wave's turning points, where exact signs tell whether there is one.
+
+use super::{Ahead, Method, Obstacle, Zeros};
+use crate::algebra::integer;
+use crate::enclosure::{Enclosure, F64_BITS, Interval};
+use crate::flow::{Curve, Germ};
+use crate::number::Lens;
+use crate::roots::polynomial::wrapped;
+use crate::roots::search::{Reached, Search};
+use crate::roots::tail::keeps_sign;
+use crate::{Context, Outcome, Real, Sign};
+
+/// How many derivatives may lie between a wave and one whose zeros have closed forms.
+const TURNS: u32 = 4;
+
+impl Zeros {
+    pub(super) fn by_turning(&self, context: &Context) -> Outcome<Option<Method>> {
+        let wave = self
+            .curve
+            .wave()
+            .filter(|wave| self.curve.is_exact() && wave.reals().map(Real::size).sum::<usize>() <= 200);
+        let Some(slope) = wave.and_then(|wave| wave.turning(TURNS)) else { return Ok(None) };
+        Ok(Some(Method::Turning(Box::new(Zeros::new(context, Curve::Wave(slope))?))))
+    }
+
+    pub(super) fn turning(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+        if let Some(ahead) = self.glance(context, until) {
+            return Ok(ahead);
+        }
+        loop {
+            context.proceed()?;
+            let Method::Turning(turns) = &mut self.method else { return Ok(Ahead::Never) };
+            let before = turns.clone();
+            self.work += 200;
+            let (turn, at_zero) = match turns.next(context, until)? {
+                Ahead::Zero(zero) => (zero.time, true),
+                Ahead::Clear(time) => (time, false),
+                blocked @ Ahead::Blocked(..) => return Ok(blocked),
+                Ahead::Never => {
+                    let last = self.curve.wave().map(|wave| context.final_sign(wave)).transpose()?.flatten();
+                    return Ok(match last {
+                        Some(sign) if sign == self.germ.sign => Ahead::Never,
+                        Some(_) => self.reach(
+                            Real::zero_of(&self.curve, self.position.clone(), None, self.germ.sign),
+                            self.crossed(),
+                        ),
+                        None if !self.curve.symbols().is_empty() => {
+                            self.method = Method::Marching(F64_BITS);
+                            self.marching(context, F64_BITS, until)?
+                        }
+                        None => Ahead::Blocked(
+                            self.position.clone(),
+                            Obstacle::Undecided("whether a guard ever changes".into()),
+                        ),
+                    });
+                }
+            };
+            if context.compare(&turn, &self.position)? != Sign::Positive {
+                if at_zero {
+                    continue;
+                }
+                return Ok(Ahead::Clear(self.position.clone()));
+            }
+            match context.sign(&self.curve.at(context, &turn)?)? {
+                Sign::Zero => return Ok(self.reach(turn.clone(), self.curve.germ_at(context, &turn, 1)?)),
+                sign if sign == self.germ.sign => {
+                    (self.position, self.germ.order, self.swings) =
+                        (turn, 0, if at_zero { self.swings + 1 } else { self.swings })
+                }
+                _ => {
+                    self.method = Method::Turning(before);
+                    let time = Real::zero_of(&wrapped(&self.curve), self.position.clone(), Some(turn), self.germ.sign);
+                    return Ok(self.reach(time, self.crossed()));
+                }
+            }
+            if self.swings >= 2 && self.dies_down(context)? {
+                return Ok(Ahead::Never);
+            }
+            let reached = context.interval(&self.position).lo();
+            if keeps_sign(&Lens::over(context.region().hull()), &self.curve, reached, self.germ.sign) {
+                return Ok(Ahead::Never);
+            }
+            if reached >= until || !at_zero || self.work % 20_000 < 200 {
+                return Ok(Ahead::Clear(self.position.clone()));
+            }
+        }
+    }
+
+    /// Passes a stretch on which one box of all parameters shows no zero, so that no turning point need be ordered.
+    fn glance(&mut self, context: &Context, until: f64) -> Option<Ahead> {
+        self.glances = self.glances.checked_sub(1).filter(|_| !self.curve.symbols().is_empty())?;
+        let (lens, Germ { order, sign }) = (Lens::over(context.region().hull()), self.germ);
+        let start = Some(lens.interval(&self.position)).filter(Enclosure::is_bounded)?;
+        match Search::<Interval>::new(&lens, &self.curve, true).march(&start, order, sign, until, 100) {
+            Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Some(Ahead::Never),
+            Reached::Clear(at) if at.lo() >= until => Some(Ahead::Clear(integer::from_f64(at.lo())?.into())),
+            _ => None,
+        }
+    }
+
+    /// Whether the curve is a constant plus one damped sinusoid, whose later swings stay within any two earlier ones.
+    fn dies_down(&self, context: &Context) -> Outcome<bool> {
+        let Some(wave) = self.curve.wave().filter(|wave| wave.poly.len() == 1) else { return Ok(false) };
+        let [mode] = &wave.modes[..] else { return Ok(false) };
+        Ok(!mode.freq.is_zero()
+            && mode.cos.len().max(mode.sin.len()) == 1
+            && context.sign(&mode.rate)? != Sign::Positive)
+    }
+}
