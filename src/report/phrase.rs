@@ -62,6 +62,10 @@ impl Phraser {
             out.push('t');
             return self.equals(out, &phase.time);
         }
+        if phase.time.exact.is_some() && phase.end.as_ref().is_some_and(|end| end.exact == phase.time.exact) {
+            out.push_str("right after t = ");
+            return self.brief(out, &phase.time);
+        }
         self.brief(out, &phase.time);
         out.push_str(" < t");
         if let Some(end) = &phase.end {

@@ -47,6 +47,15 @@ fn help_opens_with_examples_and_completions_know_the_flags() {
 }
 
 #[test]
+fn a_phase_that_ends_at_once_is_not_listed_as_an_empty_range() {
+    // 5t - t² passes 4 at t = 1; the other model reaches 0 at t = 1 and chatters.
+    for model in ["x=0 & x'=5, [](x''=-2). ASSERT(x<=4).", "x=1, [](x>0 => x'=-1), [](x<=0 => x'=1)."] {
+        let out = hydla("-t 3", model).out;
+        assert!(out.contains("IP 2    0 < t < 1\n") && out.contains("IP 4    right after t = 1\n"), "{out}");
+    }
+}
+
+#[test]
 fn check_does_not_run() {
     assert_eq!(hydla("check -", SAW).out, "<stdin>: 3 modules, 1 variable, 0 assertions\n");
 }
