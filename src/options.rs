@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use hydla_solver::enclosure::{Ball, Enclosure, evaluate};
-use hydla_solver::{Context, Doubt, Real, Sign, Term};
+use hydla_solver::{Context, Doubt, Rational, Real, Sign, Term};
 
 use crate::model::constant;
 use crate::source::Error;
@@ -49,6 +49,8 @@ pub struct Options {
     pub(crate) fail_on_stop: bool,
     /// Recomputes everything in every phase: the oracle that the fast paths are tested against.
     pub(crate) recompute: bool,
+    /// For a replay: holds each disturbance at this share of the way through its band.
+    pub(crate) disturbance: Option<Rational>,
     /// For hybrid programs: the most repetitions of a loop, the random runs with their seed, and the steps of work.
     pub(crate) unroll: Option<u64>,
     pub(crate) runs: Option<u64>,
@@ -74,6 +76,7 @@ impl Default for Options {
             explain: false,
             fail_on_stop: false,
             recompute: false,
+            disturbance: None,
             unroll: None,
             runs: None,
             seed: None,

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
+use hydla_solver::algebra::integer;
+
 use crate::model::Model;
 use crate::options::Options;
 use crate::report::verdict::{Entry, Verdict, Witness};
@@ -11,6 +13,8 @@ use crate::trace::{Phase, Stop, parameter_parts};
 
 /// How many violating cases are tried for a witness.
 const MAX_REPLAYS: usize = 8;
+/// The constant inputs that are tried for each, in 64ths of their bands: an enclosure of many runs is no witness.
+const DISTURBANCES: [i64; 3] = [32, 63, 1];
 
 /// Gives a verdict on each `ASSERT`.
 pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>, Error> {
@@ -44,7 +48,10 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
         }
         ControlFlow::Continue(())
     })?;
-    let witness = violations.iter().take(MAX_REPLAYS).find_map(|violation| replay(model, options, violation));
+    let witness = violations.iter().take(MAX_REPLAYS).find_map(|violation| {
+        let held = |share: i64| Options { disturbance: Some(integer::ratio(share, 64)), ..options.clone() };
+        DISTURBANCES.into_iter().find_map(|share| replay(model, &held(share), violation))
+    });
     let (verdict, why) = match (&witness, gap) {
         (Some(_), None) => (Verdict::Violated, "in exactly these cases".into()),
         (Some(_), Some(gap)) => (Verdict::Violated, format!("in these cases, and perhaps in others: {gap}")),

@@ -1,6 +1,6 @@
 //! Differentiating terms, and solving them for one leaf.
 
-use crate::{Function, Rational, Term};
+use crate::{Extremum, Function, Rational, Term};
 
 impl<V: Clone> Term<V> {
     fn is_number(&self, n: i64) -> bool {
@@ -83,6 +83,13 @@ impl<V: Clone> Term<V> {
                 by_base.plus(own(self).times(own(a).apply(Function::Log)).times(b.derivative(leaf)))
             }
             Term::Apply(function, a) => slope(*function, own(a)).times(a.derivative(leaf)),
+            Term::Extremum(which, a, b) => {
+                // (a + b ± |a - b|)/2, with each operand differentiated once.
+                let slopes = [a, b].map(|operand| operand.derivative(leaf));
+                let turn = slope(Function::Abs, own(a) - own(b)).times(slopes[0].clone().minus(slopes[1].clone()));
+                let sum = slopes[0].clone().plus(slopes[1].clone());
+                (if *which == Extremum::Max { sum.plus(turn) } else { sum.minus(turn) }).over(Term::integer(2))
+            }
         }
     }
 

@@ -16,6 +16,8 @@ const FUEL: usize = 400_000;
 
 /// A region splits into at most this many parts in one exploration.
 const PARTS: usize = 20_000;
+/// The steps of [`Context::nested`] inside each other. Each may branch, so there are few.
+const NESTING: u32 = 4;
 
 /// Why a question has no single answer.
 #[derive(Clone, Debug)]
@@ -108,6 +110,11 @@ impl Context {
         }
     }
 
+    /// Takes over what a context made by [`Context::on`] has recorded as zero.
+    pub(crate) fn adopt_zeros(&self, other: &Context) {
+        self.zeros.borrow_mut().clone_from(&other.zeros.borrow());
+    }
+
     /// Whether a value has been recorded as zero, up to a factor.
     pub fn is_known_zero(&self, x: &Real) -> bool {
         self.zeros.borrow().iter().any(|zero| self.shares_zero(x, zero))
@@ -133,6 +140,17 @@ impl Context {
         self.fuel.set(Some(FUEL));
         let result = run();
         self.fuel.set(None);
+        result
+    }
+
+    /// Runs a step that may lead back to itself, unless too many such steps are under way.
+    pub(crate) fn nested<T>(&self, run: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+        if self.nesting.get() >= NESTING {
+            return Err(Doubt::Undecided("a question that leads back to itself".into()));
+        }
+        self.nesting.set(self.nesting.get() + 1);
+        let result = run();
+        self.nesting.set(self.nesting.get() - 1);
         result
     }
 

@@ -3,7 +3,7 @@
 use crate::algebra::integer;
 use crate::enclosure::Bounds;
 use crate::number::Role;
-use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
+use crate::{Context, Doubt, Extremum, Function, Outcome, Rational, Real, Sign, Term};
 
 /// A higher power is computed by squaring, with each step kept within the budget.
 const EXPANDED_POWER: u64 = 24;
@@ -45,7 +45,23 @@ impl Context {
             }
             Term::Pow(a, b) => self.power(&factor(a)?, &factor(b)?)?,
             Term::Apply(function, a) => self.apply(*function, &factor(a)?)?,
+            Term::Extremum(which, a, b) => self.extremum(*which, factor(a)?, factor(b)?)?,
         })
+    }
+
+    /// The smaller or the larger of two values.
+    pub fn extremum(&self, which: Extremum, a: Real, b: Real) -> Outcome<Real> {
+        let gap = &a - &b;
+        let size = match (!gap.has_unknowns()).then(|| self.sign(&gap)) {
+            // Of two equal values, the plainer one is kept.
+            Some(Ok(Sign::Zero)) => {
+                return Ok(if (!a.is_exact(), a.size()) <= (!b.is_exact(), b.size()) { a } else { b });
+            }
+            Some(Ok(sign)) => return Ok(which.pick(sign, a, b)),
+            None | Some(Err(Doubt::Undecided(_))) => gap.apply(Function::Abs),
+            Some(Err(doubt)) => return Err(doubt),
+        };
+        Ok((a + b + if which == Extremum::Max { size } else { -size }).half())
     }
 
     /// The quotient.
@@ -59,7 +75,7 @@ impl Context {
         Ok(match self.sign(x) {
             Ok(Sign::Negative) => -x,
             Ok(Sign::Zero) => Real::ZERO,
-            Err(Doubt::Undecided(_)) if x.is_rough() => (x * x).opaque().radical(2),
+            Err(Doubt::Undecided(_)) => x.apply(Function::Abs),
             sign => sign.map(|_| x.clone())?,
         })
     }
@@ -111,7 +127,7 @@ impl Context {
     /// A function of a value.
     pub fn apply(&self, function: Function, x: &Real) -> Outcome<Real> {
         if x.has_unknowns() {
-            return Ok(if function == Function::Abs { (x * x).radical(2) } else { x.apply(function) });
+            return Ok(x.apply(function));
         }
         let require = |value: Real, zero_too: bool| match self.sign(&value)? {
             Sign::Positive => Ok(()),

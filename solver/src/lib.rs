@@ -17,6 +17,7 @@ pub mod logic;
 pub mod number;
 pub mod region;
 pub mod roots;
+pub mod switching;
 pub mod taylor;
 pub mod term;
 
@@ -24,7 +25,7 @@ pub use context::{Context, Doubt, Interrupt, Outcome};
 pub use logic::{Comparison, Sign};
 pub use number::Real;
 pub use region::Region;
-pub use term::{Function, Term};
+pub use term::{Extremum, Function, Term};
 
 /// An exact fraction.
 pub type Rational = dashu_ratio::RBig;

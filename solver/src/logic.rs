@@ -60,6 +60,11 @@ pub enum Comparison {
 }
 
 impl Comparison {
+    /// The comparison that holds for this sign alone.
+    pub fn of(sign: Sign) -> Comparison {
+        [Comparison::Less, Comparison::Equal, Comparison::Greater][sign as usize]
+    }
+
     /// Whether the relation holds when left minus right has this sign.
     pub fn holds(self, sign: Sign) -> bool {
         match self {

@@ -3,7 +3,7 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::Arc;
 
-use crate::Rational;
+use crate::{Rational, Sign};
 
 /// A function of one real argument. Roots are powers, and other logarithms are quotients.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -27,6 +27,28 @@ pub enum Function {
     Floor,
 }
 
+/// Which of two values is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs)]
+pub enum Extremum {
+    Min,
+    Max,
+}
+
+impl Extremum {
+    /// Picks one of two things, given the sign of the first minus the second.
+    pub fn pick<T>(self, gap: Sign, first: T, second: T) -> T {
+        if (gap == Sign::Negative) == (self == Extremum::Min) { first } else { second }
+    }
+
+    /// The same value written with `abs`.
+    pub fn by_abs<V: Clone>(self, a: Term<V>, b: Term<V>) -> Term<V> {
+        let sum = a.clone() + b.clone();
+        let gap = (a - b).apply(Function::Abs);
+        (if self == Extremum::Max { sum + gap } else { sum - gap }) / Term::integer(2)
+    }
+}
+
 /// An arithmetic expression over leaves of type `V`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[allow(missing_docs)]
@@ -41,6 +63,7 @@ pub enum Term<V> {
     Div(Arc<Term<V>>, Arc<Term<V>>),
     Pow(Arc<Term<V>>, Arc<Term<V>>),
     Apply(Function, Arc<Term<V>>),
+    Extremum(Extremum, Arc<Term<V>>, Arc<Term<V>>),
 }
 
 impl<V> Term<V> {
@@ -59,14 +82,27 @@ impl<V> Term<V> {
         Term::Apply(function, Arc::new(self))
     }
 
+    /// The smaller or the larger of this term and another.
+    pub fn extremum(self, which: Extremum, other: Self) -> Self {
+        Term::Extremum(which, Arc::new(self), Arc::new(other))
+    }
+
+    /// Whether this term or any inside it passes a test.
+    pub fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.children().any(|child| child.contains(test))
+    }
+
     /// The direct subterms, left to right.
     pub fn children(&self) -> impl Iterator<Item = &Term<V>> {
         let pair = match self {
             Term::Number(_) | Term::Pi | Term::Leaf(_) => [None, None],
             Term::Neg(a) | Term::Apply(_, a) => [Some(&**a), None],
-            Term::Add(a, b) | Term::Sub(a, b) | Term::Mul(a, b) | Term::Div(a, b) | Term::Pow(a, b) => {
-                [Some(&**a), Some(&**b)]
-            }
+            Term::Add(a, b)
+            | Term::Sub(a, b)
+            | Term::Mul(a, b)
+            | Term::Div(a, b)
+            | Term::Pow(a, b)
+            | Term::Extremum(_, a, b) => [Some(&**a), Some(&**b)],
         };
         pair.into_iter().flatten()
     }
@@ -82,16 +118,25 @@ impl<V> Term<V> {
     /// Replaces every leaf by a term.
     pub fn map<W>(&self, leaf: &mut impl FnMut(&V) -> Term<W>) -> Term<W> {
         match self {
+            Term::Leaf(v) => leaf(v),
+            _ => self.map_children(&mut |child| child.map(leaf)),
+        }
+    }
+
+    /// The same operation on other operands. The term is no leaf.
+    pub(crate) fn map_children<W>(&self, of: &mut impl FnMut(&Self) -> Term<W>) -> Term<W> {
+        match self {
             Term::Number(q) => Term::Number(q.clone()),
             Term::Pi => Term::Pi,
-            Term::Leaf(v) => leaf(v),
-            Term::Neg(a) => -a.map(leaf),
-            Term::Add(a, b) => a.map(leaf) + b.map(leaf),
-            Term::Sub(a, b) => a.map(leaf) - b.map(leaf),
-            Term::Mul(a, b) => a.map(leaf) * b.map(leaf),
-            Term::Div(a, b) => a.map(leaf) / b.map(leaf),
-            Term::Pow(a, b) => a.map(leaf).pow(b.map(leaf)),
-            Term::Apply(f, a) => a.map(leaf).apply(*f),
+            Term::Leaf(_) => unreachable!("a leaf is no operation"),
+            Term::Neg(a) => -of(a),
+            Term::Add(a, b) => of(a) + of(b),
+            Term::Sub(a, b) => of(a) - of(b),
+            Term::Mul(a, b) => of(a) * of(b),
+            Term::Div(a, b) => of(a) / of(b),
+            Term::Pow(a, b) => of(a).pow(of(b)),
+            Term::Apply(f, a) => of(a).apply(*f),
+            Term::Extremum(which, a, b) => of(a).extremum(*which, of(b)),
         }
     }
 

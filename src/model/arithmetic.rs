@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dashu_base::{Abs, BitTest, Signed, UnsignedAbs};
-use hydla_solver::{Function, Rational, Term};
+use hydla_solver::{Extremum, Function, Rational, Term};
 
 use super::expander::{MAX_DEPTH, too_deep};
 use super::{Expr, Leaf, Quantity};
@@ -38,6 +38,7 @@ pub(super) enum Operator {
     Mul,
     Div,
     Pow,
+    Extremum(Extremum),
 }
 
 impl Operand {
@@ -87,16 +88,19 @@ impl Operand {
             (Operator::Sub, Some(a), Some(b)) => Some(a - b),
             (Operator::Mul, Some(a), Some(b)) => Some(a * b),
             (Operator::Div, Some(a), Some(b)) => Some(a / b),
+            (Operator::Extremum(which), Some(a), Some(b)) => Some(which.pick(a.cmp(b).into(), a, b).clone()),
             _ => None,
         };
-        let node = match operator {
-            Operator::Add => Term::Add,
-            Operator::Sub => Term::Sub,
-            Operator::Mul => Term::Mul,
-            Operator::Div => Term::Div,
-            Operator::Pow => Term::Pow,
+        let (a, b) = (self.term, other.term);
+        let term = match operator {
+            Operator::Add => Term::Add(a, b),
+            Operator::Sub => Term::Sub(a, b),
+            Operator::Mul => Term::Mul(a, b),
+            Operator::Div => Term::Div(a, b),
+            Operator::Pow => Term::Pow(a, b),
+            Operator::Extremum(which) => Term::Extremum(which, a, b),
         };
-        Operand::new(node(self.term, other.term), value, self.size + other.size, self.depth.max(other.depth), span)
+        Operand::new(term, value, self.size + other.size, self.depth.max(other.depth), span)
     }
 
     /// The left limit, taken of each variable.

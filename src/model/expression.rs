@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 
-use hydla_solver::{Function, Rational, Term};
+use hydla_solver::{Extremum, Function, Rational, Term};
 
 use super::Leaf;
 use super::arithmetic::{Operand, Operator};
@@ -141,12 +141,8 @@ impl Expander<'_> {
             ("log2", _, [x]) => log(x)?.combine(Operator::Div, log(&Operand::integer(2))?, span),
             ("log10", _, [x]) => log(x)?.combine(Operator::Div, log(&Operand::integer(10))?, span),
             ("ceil", _, [x]) => x.clone().negative(span)?.apply(Function::Floor, span)?.negative(span),
-            (extreme @ ("min" | "max"), _, [a, b]) => {
-                let gap = a.clone().combine(Operator::Sub, b.clone(), span)?.apply(Function::Abs, span)?;
-                let toward = if extreme == "max" { Operator::Add } else { Operator::Sub };
-                let twice = a.clone().combine(Operator::Add, b.clone(), span)?.combine(toward, gap, span)?;
-                twice.combine(Operator::Div, Operand::integer(2), span)
-            }
+            ("min", _, [a, b]) => a.clone().combine(Operator::Extremum(Extremum::Min), b.clone(), span),
+            ("max", _, [a, b]) => a.clone().combine(Operator::Extremum(Extremum::Max), b.clone(), span),
             (lower, ..) => {
                 let wanted = if matches!(lower, "min" | "max") { "2 arguments" } else { "1 argument" };
                 Err(Error::at(span, format!("`{name}` takes {wanted}, not {}", operands.len())))

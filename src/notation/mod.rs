@@ -5,7 +5,7 @@ pub(crate) mod decimal;
 use std::fmt::Write;
 
 use dashu_base::Signed;
-use hydla_solver::{Function, Rational, Term};
+use hydla_solver::{Extremum, Function, Rational, Term};
 
 /// A way of writing expressions.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -101,6 +101,13 @@ impl<V> Writer<'_, V> {
             }
             Term::Pow(a, b) => self.power(a, b),
             Term::Apply(function, a) => self.apply(*function, a),
+            Term::Extremum(which, a, b) => {
+                self.out.push_str(if *which == Extremum::Min { "min(" } else { "max(" });
+                self.term(a);
+                self.out.push_str(", ");
+                self.term(b);
+                self.out.push(')');
+            }
         }
     }
 

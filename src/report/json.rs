@@ -37,6 +37,18 @@ impl Json {
                 array(out, guards, |out, guard| citation(out, guard, settings));
             }
         }
+        if !phase.pieces.is_empty() {
+            out.push_str(",\"pieces\":");
+            array(out, &phase.pieces, |out, piece| {
+                out.push_str("{\"time\":");
+                number(out, &piece.time, settings.digits);
+                out.push_str(",\"end\":");
+                nullable(out, piece.end.as_ref(), |out, end| number(out, end, settings.digits));
+                out.push_str(",\"values\":");
+                values(out, &piece.values, settings.digits);
+                out.push('}');
+            });
+        }
         if !phase.discrete.is_empty() {
             let object = phase.discrete.iter().map(|(name, text)| (name.to_string(), text.as_str().into()));
             out.extend([",\"discrete\":", &serde_json::Value::Object(object.collect()).to_string()]);

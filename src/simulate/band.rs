@@ -47,6 +47,16 @@ impl Band {
         })
     }
 
+    /// The value that lies a share of the way through the band, or near its only end.
+    pub fn member(&self, share: &Rational) -> Real {
+        match &self.ends {
+            [Some(lo), Some(hi)] => lo + (hi - lo).scale(share),
+            [Some(lo), None] => lo + Real::from(share.clone()),
+            [None, Some(hi)] => hi - Real::from(share.clone()),
+            [None, None] => Real::ZERO,
+        }
+    }
+
     /// Tells one variable's drifting in one phase from all others.
     pub fn tag(var: Var, depth: u64) -> u64 {
         FxBuildHasher.hash_one((var, depth)) >> 1

@@ -62,6 +62,10 @@ impl Watch {
         self.rehearsal.is_some()
     }
 
+    pub fn is_suspected(&self) -> bool {
+        self.suspected
+    }
+
     pub fn reach(&self) -> Option<Reach> {
         self.rehearsal?.1
     }
@@ -79,6 +83,9 @@ impl State<'_> {
     /// Remembers the point phase just reached, after the interval phase `before`.
     pub fn note_point(&mut self, before: &Stage) {
         let (Stage::Interval(Some(event)), Stage::Point(point)) = (before, &self.stage) else { return };
+        if self.is_inner {
+            return;
+        }
         let signature = FxBuildHasher.hash_one((&event.changes, &self.news.fired, &self.news.released, &self.dropped));
         if let Some(rehearsal) = &mut self.zeno.rehearsal {
             rehearsal.0 = signature;
@@ -95,8 +102,9 @@ impl State<'_> {
     /// Looks for a cycle that ends at this point phase and never stops. A split is passed on if the phase can `repeat`.
     pub fn prove_zeno(&mut self, context: &Context, repeat: bool) -> Outcome<()> {
         if self.zeno.is_proving()
+            || self.is_inner
             || self.zeno.proved.is_some()
-            || !self.zeno.history.is_due(self.run.options, self.depth)
+            || !self.zeno.history.is_due(self.run.options, self.number())
         {
             return Ok(());
         }
@@ -121,7 +129,8 @@ impl State<'_> {
 
     /// Remembers the motions that have just begun.
     pub fn note_motions(&mut self, moved: &[Var]) {
-        self.zeno.motions = moved.iter().map(|var| (*var, self.motions[*var as usize].clone())).collect();
+        self.zeno.motions.retain(|(var, _)| self.is_inner && !moved.contains(var));
+        self.zeno.motions.extend(moved.iter().map(|var| (*var, self.motions[*var as usize].clone())));
     }
 
     /// Ends the case with the interval phase just computed, or leaps ahead, if a Zeno point is known.
@@ -134,6 +143,10 @@ impl State<'_> {
             }
         }
         let (Stage::Interval(Some(event)), None) = (&mut self.stage, &self.stop) else { return Ok(()) };
+        // The phase may go on with another piece.
+        if event.changes.is_empty() && self.zeno.proved.is_some() {
+            return Ok(());
+        }
         let Some(found) = self.zeno.proved.clone() else {
             self.stop = self.zeno.suspected.then(|| suspicion(context, &event.time));
             return Ok(());

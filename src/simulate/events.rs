@@ -11,7 +11,8 @@ use rustc_hash::FxHashMap;
 use super::interval::{Courses, along};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
-use super::state::{Event, Motion, Point, Sentinel, Stage, State};
+use super::state::{Event, Motion, Point, Stage, State};
+use super::switches::Subject;
 use crate::model::{Quantity, Var};
 use crate::source::Error;
 use crate::stop::{near, obstruction};
@@ -56,10 +57,7 @@ impl State<'_> {
             self.halt(stop, start);
             return Ok(());
         }
-        if let Some(stop) = self.post_sentinels(context, &moved)? {
-            self.halt(stop, start);
-            return Ok(());
-        }
+        self.post_sentinels(context, scope, &mut courses, &moved)?;
         self.watch(scope, &moved, courses);
         let next = self.next_event(context, &point)?;
         self.conclude(context, next);
@@ -91,8 +89,15 @@ impl State<'_> {
             }
             let closed = course.band.map_or([true; 2], |band| band.closed);
             let motion = course.curve.map(|curve| Motion::new(context, self, *var, curve, course.order)).transpose()?;
-            self.motions[*var as usize] = motion
-                .map(|motion| Arc::new(Motion { closed, system: course.system, chosen: course.chosen, ..motion }));
+            self.motions[*var as usize] = motion.map(|motion| {
+                Arc::new(Motion {
+                    closed,
+                    system: course.system,
+                    chosen: course.chosen,
+                    switched: course.switched,
+                    ..motion
+                })
+            });
         }
         Ok(())
     }
@@ -136,63 +141,6 @@ impl State<'_> {
         Some((Stop::Undecided, why + ": there is no unique trajectory"))
     }
 
-    /// Watches that the new curves keep their values: that no flow escapes, and no function leaves its domain.
-    fn post_sentinels(&mut self, context: &Context, moved: &[Var]) -> Outcome<Option<(Stop, String)>> {
-        for (index, slot) in (0..).zip(&mut self.sentinels) {
-            if slot.take_if(|sentinel| moved.contains(&sentinel.var)).is_some() {
-                self.agenda.watch(2 * index + 1, None);
-            }
-        }
-        // A curve that an event met at the edge of its domain, and did not change, may have no value past it.
-        for sentinel in self.sentinels.iter().flatten().filter(|sentinel| self.restless.contains(&sentinel.var)) {
-            let Some(motion) = self.motions[sentinel.var as usize].as_ref().filter(|_| !sentinel.operation.is_empty())
-            else {
-                continue;
-            };
-            let germ = sentinel.curve.shift(&self.now.since(&motion.origin)).germ(context)?;
-            if !sentinel.comparison.holds(germ.sign) {
-                return Ok(Some(self.leaves_domain(sentinel)));
-            }
-        }
-        let mut posted: Vec<Curve> = Vec::new();
-        for var in moved {
-            let Some(motion) = self.motions[*var as usize]
-                .clone()
-                .filter(|motion| matches!(motion.curve, Curve::Tree(_)) && motion.stand_ins.is_none())
-            else {
-                continue;
-            };
-            for (curve, comparison, operation) in motion.curve.sentinels(context)? {
-                if operation.is_empty() && posted.contains(&curve) {
-                    continue;
-                }
-                let sentinel = Sentinel { var: *var, curve: curve.clone(), comparison, operation };
-                if !comparison.holds(curve.germ(context)?.sign) {
-                    return Ok(Some(self.leaves_domain(&sentinel)));
-                }
-                posted.push(curve);
-                let index = self
-                    .sentinels
-                    .iter()
-                    .position(Option::is_none)
-                    .unwrap_or_else(|| (self.sentinels.push(None), self.sentinels.len() - 1).1);
-                self.sentinels[index] = Some(sentinel);
-                let id = 2 * index as u32 + 1;
-                self.agenda.track(id, None);
-                match Arc::new(Formula::Atom(id, comparison)) {
-                    formula if operation.is_empty() => self.agenda.watch_flow(id, formula),
-                    formula => self.agenda.watch(id, Some(formula)),
-                }
-            }
-        }
-        Ok(None)
-    }
-
-    fn leaves_domain(&self, sentinel: &Sentinel) -> (Stop, String) {
-        let name = &self.rules.variables[sentinel.var as usize].name;
-        (Stop::BlowUp, format!("`{name}` leaves the domain of {}", sentinel.operation))
-    }
-
     /// Puts the scope's guards, inequalities and assertions on the agenda anew.
     fn watch(&mut self, scope: &Scope, moved: &[Var], courses: Courses) {
         for surface in moved.iter().flat_map(|var| &self.rules.variables[*var as usize].surfaces) {
@@ -223,13 +171,7 @@ impl State<'_> {
         let mut kept: FxHashMap<Quantity, Option<Curve>> = FxHashMap::default();
         let mut curves = |id: u32| {
             if id % 2 == 1 {
-                let sentinel = self.sentinels[id as usize / 2].as_ref();
-                let origin = |sentinel: &Sentinel| {
-                    self.motions[sentinel.var as usize].as_ref().map(|motion| motion.origin.clone())
-                };
-                return Ok(
-                    sentinel.and_then(|sentinel| Some(sentinel.curve.shift(&self.now.since(&origin(sentinel)?))))
-                );
+                return Ok(self.sentinel(id).map(|sentinel| sentinel.curve.shift(&self.now.since(&sentinel.origin))));
             }
             along(context, &self.now.origin, &self.rules.surfaces[id as usize / 2], &mut |quantity| {
                 Ok(kept.entry(quantity).or_insert_with(|| self.curve_from(context, point, quantity)).clone())
@@ -242,7 +184,6 @@ impl State<'_> {
     }
 
     fn conclude(&mut self, context: &Context, next: Next) {
-        let sentinel = |id: u32| self.sentinels.get(id as usize / 2).and_then(Option::as_ref).filter(|_| id % 2 == 1);
         match next {
             Next::Limit => match self.run.time_limit.clone() {
                 Some(limit) => self.halt((Stop::TimeLimit, "the time limit is reached".into()), limit),
@@ -251,26 +192,19 @@ impl State<'_> {
             Next::Event { time, changes, zeros } => {
                 let own: Vec<_> =
                     changes.iter().filter(|change| change.0 % 2 == 0).map(|change| (change.0 / 2, change.1)).collect();
-                if let Some(sentinel) = changes.first().and_then(|change| sentinel(change.0)).filter(|_| own.is_empty())
-                {
-                    return self.halt(self.leaves_domain(sentinel), time);
-                }
-                let is_assertion = |change: &(RuleId, _)| matches!(self.rules[change.0].body, Body::Assertion(..));
-                let limit = self.run.time_limit.as_ref().filter(|_| time.is_rough() && own.iter().any(is_assertion));
-                if limit.is_some_and(|limit| context.compare(&time, limit).is_err()) {
-                    let why = "cannot decide whether an assertion fails before the time limit".into();
-                    return self.halt((Stop::Undecided, why), time);
-                }
-                // At the edge of a domain the variable is solved again, and the event may have turned it back.
-                let edges: Vec<Var> =
-                    changes.iter().filter_map(|change| sentinel(change.0)).map(|sentinel| sentinel.var).collect();
-                self.restless.extend(edges);
+                let crossings = changes.iter().filter_map(|change| match &self.sentinel(change.0)?.subject {
+                    Subject::Switch(crossing) => Some(crossing.clone()),
+                    Subject::Flow(_) => None,
+                });
+                let crossings = crossings.collect();
                 let zeros = zeros.into_iter().filter(|surface| surface % 2 == 0).map(|surface| surface / 2).collect();
-                self.stage = Stage::Interval(Some(Box::new(Event { time, changes: own, zeros, limits: None })));
+                self.stage =
+                    Stage::Interval(Some(Box::new(Event { time, changes: own, zeros, crossings, limits: None })));
             }
             Next::Blocked { time, obstacle, condition } => {
-                let subject = match sentinel(condition) {
-                    Some(sentinel) => format!("`{}`", self.rules.variables[sentinel.var as usize].name),
+                let subject = match self.sentinel(condition).map(|sentinel| &sentinel.subject) {
+                    Some(Subject::Flow(var)) => format!("`{}`", self.rules.variables[*var as usize].name),
+                    Some(Subject::Switch(crossing)) => self.describe(crossing.equation),
                     None => self.describe(condition / 2),
                 };
                 let place = near(context, &time);

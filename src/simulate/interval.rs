@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use hydla_solver::enclosure::Interval;
 use hydla_solver::events::{Formula, Track};
-use hydla_solver::flow::{Curve, Wave};
+use hydla_solver::flow::{Along, Curve, Kinks, Switch, Wave};
 use hydla_solver::number::Generator;
 use hydla_solver::roots::Zeros;
 use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
@@ -39,6 +39,8 @@ pub(super) struct Course {
     pub system: u64,
     /// Whether the old motion goes on.
     pub steady: bool,
+    /// Whether its system has switching surfaces.
+    pub switched: bool,
     pub band: Option<Band>,
 }
 
@@ -46,6 +48,11 @@ pub(super) struct Course {
 #[derive(Default)]
 pub(super) struct Courses {
     pub courses: FxHashMap<Var, Course>,
+    /// The active relations, in order.
+    pub facts: Vec<RuleId>,
+    /// The switching surfaces of the equations that are solved anew, and the equations that go on with their old ones.
+    pub switches: Vec<(RuleId, Switch<Leaf>)>,
+    pub steady: Vec<RuleId>,
     /// For variables without a curve: how many derivatives start at their last values by default.
     defaults: FxHashMap<Var, u8>,
     /// The surfaces looked at so far, ready for the search for events.
@@ -65,7 +72,7 @@ pub(super) struct Courses {
 pub(super) struct IntervalPhase<'a> {
     pub state: &'a State<'a>,
     pub context: &'a Context,
-    point: &'a Point,
+    pub point: &'a Point,
     /// The curves of variables outside the scope, from now on.
     kept: RefCell<FxHashMap<Quantity, Option<Curve>>>,
     /// An enclosure of now.
@@ -159,8 +166,8 @@ impl<'a> IntervalPhase<'a> {
         }
     }
 
-    /// Takes over the old motions of a system, if its equations are the same and nothing in it has jumped.
-    fn goes_on(&self, vars: &[Var], system: u64, equations: &[Equation], out: &mut Courses) -> bool {
+    /// Whether a system's equations are the same as before, and nothing in it has jumped.
+    fn goes_on(&self, vars: &[Var], system: u64, equations: &[Equation]) -> bool {
         let state = self.state;
         let same = |var: &Var| {
             let unmoved = !self.point.scope.vars.has(*var) || self.point.steady.contains(var);
@@ -168,12 +175,44 @@ impl<'a> IntervalPhase<'a> {
                 && !state.restless.contains(var)
                 && state.motions[*var as usize].as_ref().is_some_and(|motion| motion.system == system)
         };
-        let holds = !state.run.options.recompute && !equations.is_empty() && vars.iter().all(same);
-        for var in vars.iter().filter(|_| holds) {
-            let course = out.courses.entry(*var).or_default();
-            (course.steady, course.sources) = (true, equations.iter().filter_map(|equation| equation.0).collect());
+        !state.run.options.recompute && !equations.is_empty() && !vars.is_empty() && vars.iter().all(same)
+    }
+
+    /// Whether a system must get its branches anew.
+    fn switches(&self, vars: &[Var], equations: &[Equation]) -> bool {
+        let is_switched = |var: &Var| self.state.motions[*var as usize].as_ref().is_some_and(|motion| motion.switched);
+        equations.iter().filter_map(|equation| equation.0).any(|id| self.point.crossed.contains(&id))
+            || self.state.kinks == Kinks::Enclosed && vars.iter().any(is_switched)
+    }
+
+    /// Where only branches have changed, keeps the closed forms that rest on none: a body falls on as it did while
+    /// `max(0, -y)` passes its kink.
+    fn keep_unswitched(&self, vars: &[Var], out: &mut Courses) {
+        for var in vars {
+            let behind = self.explain(out, &[], &mut [Quantity { var: *var, order: 0 }].into_iter());
+            let is_entire = |id: &RuleId| self.state.rules[*id].fact().is_some_and(|fact| fact.term.is_entire());
+            let is_wave =
+                self.state.motions[*var as usize].as_ref().is_some_and(|motion| matches!(motion.curve, Curve::Wave(_)));
+            out.courses.entry(*var).or_default().steady = is_wave && !behind.is_empty() && behind.iter().all(is_entire);
         }
-        holds
+    }
+
+    /// Adds the switches of the dropped equations, which may fit again on another branch.
+    pub fn watch_dropped(&self, scope: &Scope, dropped: &[RuleId], courses: &mut Courses) -> Outcome<()> {
+        let rules = &self.state.rules;
+        for id in dropped.iter().filter(|id| rules[**id].is_equation() && self.state.kinks == Kinks::Resolved) {
+            let Some(fact) = rules[*id].fact().filter(|fact| !fact.term.is_entire()) else { continue };
+            let curve = |leaf: &Leaf| {
+                let curve = self.along(scope, courses, &Expr::Leaf(*leaf), &mut |_| Ok(None));
+                curve.ok().flatten().filter(|curve| !curve.is_blurred())
+            };
+            let along = Along { curve: &curve, starts_at_zero: &|term| self.starts_at_zero(courses, term) };
+            match self.context.branch([&fact.term], &along, Kinks::Resolved) {
+                Err(Doubt::Undefined(_)) => {}
+                branch => courses.switches.extend(branch?.switches.into_iter().map(|switch| (*id, switch))),
+            }
+        }
+        Ok(())
     }
 
     /// Whether a variable keeps its old motion.
@@ -278,7 +317,7 @@ impl Moment for IntervalPhase<'_> {
 
     fn solve(&self, scope: &Scope, active: &Active, zeros: &Vec<u32>) -> Result<Solved<Self>, Snag> {
         let rules = &self.state.rules;
-        let mut out = Courses::default();
+        let mut out = Courses { facts: active.facts.clone(), ..Courses::default() };
         let mut terms: Vec<Equation> =
             active.facts.iter().filter_map(|id| Some((Some(*id), &rules[*id].fact()?.term))).collect();
         terms.extend(zeros.iter().map(|surface| (None, &rules.surfaces[*surface as usize])));
@@ -313,7 +352,14 @@ impl Moment for IntervalPhase<'_> {
             vars.sort_unstable();
             let system = FxBuildHasher.hash_one(Vec::from_iter(equations.iter().map(|equation| equation.0)));
             vars.iter().for_each(|var| out.courses.entry(*var).or_default().system = system);
-            if self.goes_on(&vars, system, &equations, &mut out) {
+            let goes_on = self.goes_on(&vars, system, &equations);
+            if goes_on && !self.switches(&vars, &equations) {
+                let sources = || equations.iter().filter_map(|equation| equation.0);
+                for var in &vars {
+                    let course = out.courses.entry(*var).or_default();
+                    (course.steady, course.sources) = (true, sources().collect());
+                }
+                out.steady.extend(sources());
                 self.check(scope, &out, &inequalities, &mut clashes)?;
                 continue;
             }
@@ -322,6 +368,9 @@ impl Moment for IntervalPhase<'_> {
                 let course = out.courses.entry(var).or_default();
                 course.restless = true;
                 course.sources.extend(sources);
+            }
+            if goes_on && clash.is_none() && !self.state.zeno.is_proving() {
+                self.keep_unswitched(&vars, &mut out);
             }
             match clash {
                 Some(clash) => clashes.push(clash),
@@ -347,9 +396,12 @@ impl Moment for IntervalPhase<'_> {
         if let Some(sign) = self.plain_sign(scope, courses, surface) {
             return Ok(Some(sign));
         }
-        let Some(curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
+        let Some(mut curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
             return if courses.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, courses, term) };
         };
+        if !curve.is_exact() && self.context.may_start_at_zero(&curve) && self.starts_at_zero(courses, term) {
+            curve = curve.starting_at_zero(self.context)?;
+        }
         let track = Box::new(Track::along(self.state.now.origin.clone(), Some(self.zeros(curve)?)));
         Ok(courses.tracks.borrow_mut().entry(surface).or_insert(track).sign())
     }

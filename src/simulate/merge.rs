@@ -71,6 +71,7 @@ impl<'a> Group<'a> {
             && (&a.dropped, &a.truth, &a.latched, &a.parameters, &a.news.violated)
                 == (&b.dropped, &b.truth, &b.latched, &b.parameters, &b.news.violated)
             && a.restless == b.restless
+            && a.has_sentinels_of(b)
             && a.zeno.agrees(&b.zeno);
         discrete
             && match (&a.stage, &b.stage) {
@@ -89,7 +90,12 @@ impl<'a> Group<'a> {
                 }
                 (Stage::Interval(p), Stage::Interval(q)) => {
                     let ends = match (p, q) {
-                        (Some(p), Some(q)) => p.changes == q.changes && p.limits == q.limits && same(&p.time, &q.time),
+                        (Some(p), Some(q)) => {
+                            p.changes == q.changes
+                                && p.crossings == q.crossings
+                                && p.limits == q.limits
+                                && same(&p.time, &q.time)
+                        }
                         _ => p.is_none() && q.is_none(),
                     };
                     ends && a.motions.iter().zip(&b.motions).all(|pair| match pair {
@@ -116,6 +122,7 @@ impl<'a> Group<'a> {
             _ => {}
         }
         self.state.news.alternatives |= other.state.news.alternatives;
+        self.state.news.is_choice |= other.state.news.is_choice;
         self.regions.extend(other.regions);
         self.parts.extend(other.parts);
     }

@@ -2,8 +2,10 @@
 
 mod band;
 mod closure;
+mod continuity;
 mod cycle;
 mod defaults;
+mod domains;
 mod events;
 mod explain;
 mod hierarchy;
@@ -12,6 +14,7 @@ mod memo;
 mod merge;
 mod outlook;
 mod parameters;
+mod pieces;
 mod point;
 mod primary;
 mod record;
@@ -21,6 +24,7 @@ mod rules;
 mod scope;
 mod state;
 mod step;
+mod switches;
 mod system;
 
 use std::ops::ControlFlow;

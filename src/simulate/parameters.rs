@@ -20,7 +20,8 @@ use crate::trace::Warning;
 impl State<'_> {
     /// The parameter for a quantity's value in the point phase at `depth`, with `count` parameters before it.
     pub fn parameter(&self, quantity: Quantity, depth: u64, count: usize, tag: u64) -> Generator {
-        let name = format!("p[{}, {}, {depth}]", self.rules.variables[quantity.var as usize].name, quantity.order);
+        let number = depth - self.inner_steps;
+        let name = format!("p[{}, {}, {number}]", self.rules.variables[quantity.var as usize].name, quantity.order);
         Generator::symbol(Role::Parameter, count as u64, tag, &name)
     }
 
@@ -85,13 +86,18 @@ impl PointPhase<'_> {
             .collect();
         let bounded: FxHashSet<Quantity> =
             values.conditions.iter().filter(|c| c.1 != Comparison::Unequal).flat_map(|c| unknowns_in(&c.0)).collect();
+        // What is assumed of a guard declares no range, while other guards may still determine the value.
+        let is_declared = |q: &Quantity| {
+            let bounds = |id: &RuleId| {
+                state.rules[*id].mentions.current.iter().flat_map(|own| free_in(*own)).any(|own| own == *q)
+            };
+            bounded.contains(q) && values.unsettled.iter().filter(|id| !state.rules[**id].is_equation()).any(bounds)
+        };
         let mut chosen: FxHashSet<Quantity> = match wanted {
             _ if !values.declared.is_empty() => values.declared.iter().copied().collect(),
-            Wanted::Bounded(wanted) => {
-                wanted.iter().flat_map(|q| free_in(*q)).filter(|q| bounded.contains(q)).collect()
-            }
+            Wanted::Bounded(wanted) => wanted.iter().flat_map(|q| free_in(*q)).filter(is_declared).collect(),
             Wanted::Among(wanted) => {
-                wanted.iter().flat_map(|q| free_in(*q)).filter(|q| needed.contains(q) || bounded.contains(q)).collect()
+                wanted.iter().flat_map(|q| free_in(*q)).filter(|q| needed.contains(q) || is_declared(q)).collect()
             }
             Wanted::All | Wanted::Declared => needed.union(&bounded).copied().collect(),
         };
@@ -141,6 +147,7 @@ impl PointPhase<'_> {
             let value = match band.room(context)? {
                 Sign::Negative => return clash(&rules),
                 Sign::Zero => band.ends[0].clone().unwrap_or_default(),
+                Sign::Positive if let Some(share) = &state.run.options.disturbance => band.member(share),
                 Sign::Positive => {
                     let [lo, hi] = band.ends.clone();
                     next.bands.push((quantity, band));

@@ -1,8 +1,10 @@
 //! Solving the constraints of one instant.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use hydla_solver::enclosure::Enclosure;
 use hydla_solver::equations::Condition;
 use hydla_solver::events::{Formula, Instant, pin};
 use hydla_solver::number::{Generator, Role};
@@ -68,7 +70,8 @@ pub(super) struct PointPhase<'a> {
     pub event: &'a Event,
     left: RefCell<FxHashMap<Quantity, Option<Real>>>,
     pub pinned: FxHashMap<Quantity, Real>,
-    pub zeros: Vec<Real>,
+    /// Forms that are zero by construction.
+    pub zeros: RefCell<Vec<Real>>,
 }
 
 /// The symbol that stands for a quantity until it is solved for.
@@ -86,19 +89,55 @@ impl<'a> PointPhase<'a> {
     pub fn new(state: &'a State<'a>, context: &'a Context, now: &'a Instant, event: &'a Event) -> Outcome<Self> {
         let (left, pinned, zeros) = Default::default();
         let mut phase = PointPhase { state, context, now, event, left, pinned, zeros };
-        let surfaces = || event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]);
-        let mut open = Vec::new();
-        for surface in surfaces() {
+        let reached = event.crossings.iter().filter_map(|crossing| crossing.surface.as_ref());
+        let surfaces = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
+        let surfaces = Vec::from_iter(surfaces.map(|surface| phase.on_branch(surface)));
+        let mut is_open = false;
+        for surface in &surfaces {
             if !phase.pin_to_fraction(surface) && phase.before(surface)?.is_some_and(|value| !value.is_zero()) {
-                phase.pin(surface)?;
-                open.push(surface);
+                phase.pin(surface, false)?;
+                is_open = true;
             }
         }
-        for surface in surfaces().filter(|_| !open.is_empty()) {
-            phase.zeros.extend(phase.before(surface)?.filter(|value| !value.is_zero()));
+        phase.pin_definitions()?;
+        for surface in surfaces.iter().filter(|_| is_open) {
+            phase.before(surface)?.into_iter().for_each(|zero| phase.know_zero(zero));
         }
-        phase.zeros.iter().for_each(|zero| context.assume_zero(zero));
         Ok(phase)
+    }
+
+    /// Records that a value is zero by construction.
+    pub fn know_zero(&self, value: Real) {
+        if !value.is_zero() && !self.zeros.borrow().contains(&value) {
+            self.context.assume_zero(&value);
+            self.zeros.borrow_mut().push(value);
+        }
+    }
+
+    /// A surface with those kinks resolved that the left limits are clearly off.
+    fn on_branch<'s>(&self, surface: &'s Expr) -> Cow<'s, Expr> {
+        let mut side = |term: &Expr| self.context.interval(&self.before(term).ok()??).sign();
+        if surface.is_piecewise() { Cow::Owned(surface.on_sides(&mut side)) } else { Cow::Borrowed(surface) }
+    }
+
+    /// Passes exact pinned values on through the definitions that held before: with `e = 1 - x`, from `e` to `x`.
+    fn pin_definitions(&mut self) -> Outcome<()> {
+        let state = self.state;
+        let is_defined = |q: &Quantity| state.motions[q.var as usize].as_ref().is_some_and(|motion| motion.order == 0);
+        let mut pending = Vec::from_iter(self.pinned.keys().copied().filter(is_defined));
+        pending.sort_unstable();
+        while let Some(quantity) = pending.pop() {
+            for id in state.rules.variables[quantity.var as usize].facts.iter().filter(|id| state.is_active(**id)) {
+                let rule = &state.rules[*id];
+                if let Some(fact) = rule.fact().filter(|fact| rule.is_equation() && !fact.term.has_jumps())
+                    && rule.mentions.left.is_empty()
+                    && rule.mentions.all().all(|q| self.has_limits(q))
+                {
+                    pending.extend(self.pin(&self.on_branch(&fact.term), true)?.filter(is_defined));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// An expression over the left limits, whether or not it is written with them.
@@ -115,7 +154,7 @@ impl<'a> PointPhase<'a> {
             }
             _ => return false,
         };
-        let is_smooth = self.state.motions[quantity.var as usize].as_ref().is_some_and(|m| !m.curve.is_piecewise());
+        let is_smooth = self.state.motions[quantity.var as usize].as_ref().is_some_and(|m| !m.curve.has_jumps());
         if is_smooth {
             self.left.get_mut().insert(quantity, Some(value.clone()));
             self.pinned.insert(quantity, value);
@@ -123,21 +162,21 @@ impl<'a> PointPhase<'a> {
         is_smooth
     }
 
-    /// Takes one quantity's left limit from a surface that is zero now, where that is plainer.
-    fn pin(&mut self, surface: &Expr) -> Outcome<()> {
+    /// Takes one quantity's left limit from a surface that is zero now, where that is plainer, and names it.
+    fn pin(&mut self, surface: &Expr, only_exact: bool) -> Outcome<Option<Quantity>> {
         let mut quantities = Vec::new();
         surface.for_each_leaf(&mut |leaf| quantities.extend(if let Leaf::Current(q) = leaf { Some(*q) } else { None }));
         let mut candidates = Vec::new();
         for quantity in quantities.into_iter().filter(|q| !self.pinned.contains_key(q)) {
             let Some(solved) = surface.solved_for(&|leaf| *leaf == Leaf::Current(quantity)) else { continue };
             let (Some(old), Some(new)) = (self.left_limit(quantity)?, self.before(&solved)?) else { continue };
-            candidates.push((quantity, old, new));
+            candidates.extend((new.is_exact() || !only_exact).then_some((quantity, old, new)));
         }
-        if let Some((quantity, value)) = pin(candidates) {
-            self.left.borrow_mut().insert(quantity, Some(value.clone()));
+        Ok(pin(candidates).map(|(quantity, value)| {
+            self.left.get_mut().insert(quantity, Some(value.clone()));
             self.pinned.insert(quantity, value);
-        }
-        Ok(())
+            quantity
+        }))
     }
 
     pub fn left_limit(&self, quantity: Quantity) -> Outcome<Option<Real>> {
@@ -203,10 +242,15 @@ impl<'a> PointPhase<'a> {
 
     /// An expression over the values so far, with unknowns for the rest.
     pub fn partly(&self, context: &Context, scope: &Scope, values: &Values, term: &Expr) -> Outcome<Option<Real>> {
-        self.evaluate(context, term, &mut |quantity| match values.values.get(&quantity) {
-            Some(known) => Ok(Some(known.0.clone())),
-            None if scope.vars.has(quantity.var) => Ok(Some(unknown(quantity).into())),
-            None => Ok(Some(self.left_limit(quantity)?.unwrap_or_else(|| unknown(quantity).into()))),
+        self.evaluate(context, term, &mut |quantity| self.current(scope, values, quantity).map(Some))
+    }
+
+    /// A quantity's value so far, or its unknown.
+    pub fn current(&self, scope: &Scope, values: &Values, quantity: Quantity) -> Outcome<Real> {
+        Ok(match values.values.get(&quantity) {
+            Some(known) => known.0.clone(),
+            None if scope.vars.has(quantity.var) => unknown(quantity).into(),
+            None => self.left_limit(quantity)?.unwrap_or_else(|| unknown(quantity).into()),
         })
     }
 
@@ -303,7 +347,7 @@ impl Moment for PointPhase<'_> {
             }
         }
         let pending = active.facts.iter().copied().filter(|id| !choices.met.contains(id)).collect();
-        let rest = self.propagate(self.context(choices), scope, pending, &mut values, &mut clashes)?;
+        let rest = self.propagate(self.context(choices), scope, &active.facts, pending, &mut values, &mut clashes)?;
         Ok(match (clashes.is_empty(), rest.is_empty() && choices.conditions.is_empty()) {
             (false, _) => Solved::Clashes(clashes),
             (true, true) => Solved::One(values),
@@ -348,7 +392,7 @@ impl Moment for PointPhase<'_> {
             let kept = if self.state.is_given(quantity.var) { self.left_limit(quantity)? } else { None };
             Ok(Some(kept.unwrap_or_else(|| unknown(quantity).into())))
         })?;
-        let comparison = [Comparison::Less, Comparison::Equal, Comparison::Greater][sign as usize];
+        let comparison = Comparison::of(sign);
         choices.conditions.extend(value.map(|value| (value, comparison)));
         Ok(choices)
     }

@@ -277,6 +277,7 @@ impl Motion {
             stand_ins: None,
             system: 0,
             chosen: false,
+            switched: false,
             closed: [true; 2],
             sketch: OnceLock::new(),
             printed: OnceLock::new(),

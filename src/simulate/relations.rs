@@ -9,6 +9,7 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::closure::{Clash, Moment, Solved};
+use super::domains::System;
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
 use super::scope::Scope;
@@ -17,17 +18,11 @@ use crate::model::Quantity;
 impl PointPhase<'_> {
     /// Whether an equation held along the interval before and has no quantity that jumps, so that it holds by continuity.
     fn still_holds(&self, values: &Values, id: RuleId) -> bool {
-        let (state, rule) = (self.state, &self.state.rules[id]);
-        let was_active = state.depth > 0 && state.is_in_force(id) && state.dropped.binary_search(&rule.module).is_err();
-        let smooth = |q: Quantity| {
-            state.motions[q.var as usize]
-                .as_ref()
-                .is_some_and(|motion| !motion.curve.is_piecewise() && motion.curve.band().is_none())
-        };
-        was_active
+        let rule = &self.state.rules[id];
+        self.state.is_active(id)
             && self.event.limits.is_none()
-            && rule.is_equation()
-            && rule.mentions.all().all(|q| smooth(q) && self.is_unmoved(values, q))
+            && rule.fact().is_some_and(|fact| rule.is_equation() && !fact.term.has_jumps())
+            && rule.mentions.all().all(|q| self.has_limits(q) && self.is_unmoved(values, q))
     }
 
     /// Whether an equation would set a quantity that only a weaker module keeps continuous. If it sets it to an
@@ -44,6 +39,7 @@ impl PointPhase<'_> {
         &self,
         context: &Context,
         scope: &Scope,
+        active: &[RuleId],
         mut pending: Vec<RuleId>,
         values: &mut Values,
         clashes: &mut Vec<Clash>,
@@ -71,7 +67,14 @@ impl PointPhase<'_> {
                 let holds = self.partly(context, scope, values, term).and_then(|value| match (value, target) {
                     (Some(value), _) if value.has_unknowns() => Ok((pending.push(id), true).1),
                     (Some(value), Some(quantity)) => {
-                        values.values.insert(quantity, (value.compact(), Reason::Rule(id)));
+                        let value = match self.pinned.get(&quantity) {
+                            Some(pinned) if *pinned != value && self.keeps_limit(active, values, id, quantity) => {
+                                self.know_zero(value - pinned);
+                                pinned.clone()
+                            }
+                            _ => value.compact(),
+                        };
+                        values.values.insert(quantity, (value, Reason::Rule(id)));
                         Ok((progress = true, true).1)
                     }
                     (Some(value), None) if !value.is_exact() && self.still_holds(values, id) => Ok(true),
@@ -154,8 +157,11 @@ impl PointPhase<'_> {
             // What is bounded stays free, to become the parameter; so does a lower derivative rather than a higher.
             order.sort_by_key(|q| (bounded.contains(q), std::cmp::Reverse((q.order, q.var))));
             order.dedup();
-            // Of several solutions, the one that the last interval followed goes on.
-            let chosen = |q: &Quantity| self.state.motions[q.var as usize].as_ref().is_some_and(|motion| motion.chosen);
+            // Of several solutions, the one that the last interval followed goes on. So does one that the event has pinned.
+            let chosen = |q: &Quantity| {
+                self.pinned.contains_key(q)
+                    || self.state.motions[q.var as usize].as_ref().is_some_and(|motion| motion.chosen)
+            };
             let goes_on = |id: &RuleId| {
                 self.still_holds(&values, *id)
                     || !self.state.rules[*id].is_equation()
@@ -170,14 +176,20 @@ impl PointPhase<'_> {
                 }
                 continue;
             }
-            let families = context.solve(&Vec::from_iter(order.iter().map(|q| unknown(*q))), conditions).map_err(
-                |doubt| match (doubt, rules.first()) {
-                    (Doubt::Undecided(question), Some(id)) => {
-                        Doubt::Undecided(format!("{question}, in {}", self.state.describe(*id)))
-                    }
-                    (doubt, _) => doubt,
-                },
-            )?;
+            let system = System {
+                phase: self,
+                scope,
+                values: &values,
+                choices,
+                unknowns: order.iter().map(|q| unknown(*q)).collect(),
+                relations: members.iter().map(|index| &relations[*index]).collect(),
+            };
+            let families = system.solutions().map_err(|doubt| match (doubt, rules.first()) {
+                (Doubt::Undecided(question), Some(id)) => {
+                    Doubt::Undecided(format!("{question}, in {}", self.state.describe(*id)))
+                }
+                (doubt, _) => doubt,
+            })?;
             let pairs = |family: &hydla_solver::equations::Solution| {
                 let pair = |(symbol, value): &(Generator, Real)| {
                     Some((unknowns_in(&symbol.clone().into()).next()?, value.clone()))

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use hydla_solver::events::Formula;
-use hydla_solver::{Comparison, Function, Term};
+use hydla_solver::{Comparison, Term};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -17,9 +17,6 @@ pub(super) type RuleId = u32;
 
 /// The module of an `ASSERT`, which is in none.
 pub(super) const NO_MODULE: ModuleId = ModuleId::MAX;
-
-/// The absolute values in one relation of a guard that are written out as cases.
-const UNFOLDED: u32 = 4;
 
 /// The quantities that an expression mentions.
 #[derive(Clone, Debug, Default)]
@@ -126,6 +123,8 @@ pub(super) struct Rules {
     pub by_module: Vec<Vec<RuleId>>,
     /// For each existential, the phase of its last expansion and the rules of that.
     pub instances: FxHashMap<RuleId, (u64, Vec<RuleId>)>,
+    /// Whether an equation has a kink or a jump.
+    pub has_kinks: bool,
     surface_ids: FxHashMap<Expr, u32>,
 }
 
@@ -193,11 +192,11 @@ impl Rules {
         self.variables.len() as Var - 1
     }
 
-    /// Expands an existential for the phase at `depth`.
-    pub fn instantiate(&mut self, model: &Model, id: RuleId, depth: u64) -> Result<(), Error> {
+    /// Expands an existential for the step at `depth`, which is the phase `number` of its case.
+    pub fn instantiate(&mut self, model: &Model, id: RuleId, depth: u64, number: u64) -> Result<(), Error> {
         let rule = self.all[id as usize].clone();
         let Body::Exists(template) = &rule.body else { return Ok(()) };
-        let suffix = format!("${depth}");
+        let suffix = format!("${number}");
         let mut fresh = |name: &str| {
             let twins = self.variables.iter().rev().take_while(|entry| entry.name.ends_with(&suffix)).count();
             let name = format!("{name}{}{suffix}", twins + 1);
@@ -231,6 +230,7 @@ impl Rules {
                     let watched = (relation.comparison != Comparison::Equal)
                         .then(|| Arc::new(Formula::Atom(self.surface(&term), relation.comparison)));
                     left = !mentions.left.is_empty();
+                    self.has_kinks |= watched.is_none() && term.is_piecewise();
                     let fact = Fact { relation: relation.clone(), term, watched, solved: OnceLock::new() };
                     siblings.push(self.push(place, mentions, relation.span, Body::Fact(fact)));
                 }
@@ -324,29 +324,14 @@ impl Rules {
             Guard::Relation(relation) => {
                 let term = relation.lhs.clone().minus(relation.rhs.clone());
                 mentions.add(&term);
-                self.atom(term, relation.comparison, UNFOLDED)
+                let surface = self.surface(&term);
+                self.atoms.push(Atom { term, surface });
+                Formula::Atom(self.atoms.len() as u32 - 1, relation.comparison)
             }
             Guard::Not(inner) => self.formula(inner, mentions).negated(),
             Guard::And(parts) => Formula::And(parts.iter().map(|part| self.formula(part, mentions)).collect()),
             Guard::Or(parts) => Formula::Or(parts.iter().map(|part| self.formula(part, mentions)).collect()),
         }
-    }
-
-    /// `term ~ 0`, with absolute values written out as cases, whose surfaces are smooth.
-    fn atom(&mut self, term: Expr, comparison: Comparison, unfold: u32) -> Formula {
-        if let Some(inside) = absolute(&term).filter(|_| unfold > 0) {
-            let cases =
-                [(Comparison::AtLeast, inside.clone()), (Comparison::Less, -inside.clone())].map(|(side, value)| {
-                    Formula::And(vec![
-                        self.atom(inside.clone(), side, 0),
-                        self.atom(unfolded(&term, inside, &value), comparison, unfold - 1),
-                    ])
-                });
-            return Formula::Or(cases.into());
-        }
-        let surface = self.surface(&term);
-        self.atoms.push(Atom { term, surface });
-        Formula::Atom(self.atoms.len() as u32 - 1, comparison)
     }
 
     /// Finds the variables whose highest derivative a required, unconditional equation defines in terms of such variables.
@@ -396,30 +381,5 @@ impl Rules {
             Body::Exists(_) => model.source.slice(rule.span).into(),
         });
         Citation { module: self.hierarchy.name(rule.module), text: text.clone(), span: rule.span }
-    }
-}
-
-/// The argument of an innermost absolute value.
-fn absolute(term: &Expr) -> Option<&Expr> {
-    term.children().find_map(absolute).or(if let Term::Apply(Function::Abs, inside) = term {
-        Some(inside)
-    } else {
-        None
-    })
-}
-
-/// A term with `value` in place of the absolute value of `inside`.
-fn unfolded(term: &Expr, inside: &Expr, value: &Expr) -> Expr {
-    let of = |part: &Expr| unfolded(part, inside, value);
-    match term {
-        Term::Apply(Function::Abs, argument) if **argument == *inside => value.clone(),
-        Term::Number(_) | Term::Pi | Term::Leaf(_) => term.clone(),
-        Term::Neg(a) => -of(a),
-        Term::Add(a, b) => of(a) + of(b),
-        Term::Sub(a, b) => of(a) - of(b),
-        Term::Mul(a, b) => of(a) * of(b),
-        Term::Div(a, b) => of(a) / of(b),
-        Term::Pow(a, b) => of(a).pow(of(b)),
-        Term::Apply(function, a) => of(a).apply(*function),
     }
 }

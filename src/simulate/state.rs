@@ -5,17 +5,19 @@ use std::sync::{Arc, OnceLock};
 
 use hydla_solver::enclosure::Interval;
 use hydla_solver::events::{Agenda, Instant};
-use hydla_solver::flow::{Curve, Flows, Sketch, Start, Wave};
+use hydla_solver::flow::{Curve, Flows, Kinks, Sketch, Start, Wave};
 use hydla_solver::number::Generator;
 use hydla_solver::roots::Zeros;
-use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Region};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxHashMap;
 
 use super::cycle::Watch;
 use super::hierarchy::{Modules, TooMany};
 use super::memo::Memo;
+use super::pieces::Piece;
 use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
+use super::switches::{Crossing, Sentinel};
 use crate::model::{Model, Quantity, Var};
 use crate::options::Options;
 use crate::source::Error;
@@ -49,6 +51,8 @@ pub(super) struct Motion {
     /// Whether it is integrated over a range of parameters. Such a motion starts anew at its events: there the
     /// spread along the orbit goes into the time, and leaves a far smaller set of states.
     pub ranged: bool,
+    /// Whether its system has switching surfaces, at which it is solved again.
+    pub switched: bool,
     /// Curves that stand in for the derivatives, in the rehearsal of a contracting cycle.
     pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
@@ -70,16 +74,6 @@ impl Motion {
     }
 }
 
-/// A condition that must go on holding for a variable's curve to have a value.
-#[derive(Clone, Debug)]
-pub(super) struct Sentinel {
-    pub var: Var,
-    /// In the local time of the variable's motion.
-    pub curve: Curve,
-    pub comparison: Comparison,
-    pub operation: &'static str,
-}
-
 /// What ends an interval phase.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Event {
@@ -88,6 +82,8 @@ pub(super) struct Event {
     pub changes: Vec<(RuleId, Option<bool>)>,
     /// The surfaces known to be zero then.
     pub zeros: Vec<u32>,
+    /// The switching surfaces of equations that are reached.
+    pub crossings: Vec<Crossing>,
     /// At a Zeno point: the limits of the variables that took part in the cycle.
     pub limits: Option<(Vec<Var>, FxHashMap<Quantity, Real>)>,
 }
@@ -105,6 +101,8 @@ pub(super) struct Point {
     pub bands: Vec<(Quantity, super::band::Band)>,
     /// Forms that are zero by construction.
     pub zeros: Vec<Real>,
+    /// The equations that have reached a switching surface.
+    pub crossed: Vec<RuleId>,
     pub scope: Scope,
 }
 
@@ -127,6 +125,10 @@ pub(super) struct News {
     /// How many of the parameters are older than the phase.
     pub old_parameters: usize,
     pub alternatives: bool,
+    /// Whether it is one of several phases for the same parameter values.
+    pub is_choice: bool,
+    /// The pieces of an interval phase before its last one.
+    pub pieces: Vec<Piece>,
     /// Whether the phase has no values.
     pub empty: bool,
     pub error: Option<Error>,
@@ -137,7 +139,13 @@ pub(super) struct News {
 pub(super) struct State<'a> {
     pub run: &'a Run<'a>,
     pub rules: Arc<Rules>,
+    /// The steps so far: the phases, and those inside them that lead from one piece to the next.
     pub depth: u64,
+    pub inner_steps: u64,
+    /// Whether the steps being taken are such inner ones.
+    pub is_inner: bool,
+    /// What the next interval does about kinks.
+    pub kinks: Kinks,
     pub region: Region,
     pub parameters: Vec<Generator>,
     pub now: Instant,
@@ -190,6 +198,9 @@ impl<'a> State<'a> {
             run,
             rules,
             depth: 0,
+            inner_steps: 0,
+            is_inner: false,
+            kinks: Kinks::Resolved,
             region,
             parameters,
             now,
@@ -207,6 +218,11 @@ impl<'a> State<'a> {
         };
         state.fit();
         state
+    }
+
+    /// The place of this phase in its case, from 1.
+    pub fn number(&self) -> u64 {
+        self.depth - self.inner_steps
     }
 
     /// Makes room for rules and variables that are new.
@@ -246,7 +262,7 @@ impl<'a> State<'a> {
     /// Whether no event can touch a variable any more.
     pub fn is_given(&self, var: Var) -> bool {
         self.rules.variables[var as usize].given.is_some()
-            && self.motions[var as usize].as_ref().is_some_and(|motion| !motion.ranged)
+            && self.motions[var as usize].as_ref().is_some_and(|motion| !motion.ranged && !motion.switched)
             && !self.run.options.recompute
     }
 
@@ -290,7 +306,7 @@ impl<'a> State<'a> {
         if curve.polynomial().is_none()
             && !elapsed.is_zero()
             && !curve.is_rough()
-            && !curve.is_piecewise()
+            && !curve.has_jumps()
             && let Ok(Some(value)) = point
                 .pinned
                 .get(&quantity)
@@ -312,6 +328,11 @@ impl<'a> State<'a> {
         let start = pinned.unwrap_or_else(|| self.pinned(coefficients[0].clone()).compact());
         let higher = coefficients[1..].iter().map(|c| self.pinned(c.clone()).compact());
         Some(Curve::Wave(Wave::polynomial(std::iter::once(start).chain(higher).collect())))
+    }
+
+    /// Whether a rule is in force in this phase, in an adopted module.
+    pub fn is_active(&self, id: RuleId) -> bool {
+        self.depth > 0 && self.is_in_force(id) && self.dropped.binary_search(&self.rules[id].module).is_err()
     }
 
     /// A rule's text and place, for a sentence.

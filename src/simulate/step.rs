@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use hydla_solver::events::Instant;
+use hydla_solver::flow::Kinks;
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::{Context, Doubt, Outcome, Real};
 use rustc_hash::FxHashMap;
@@ -62,8 +63,8 @@ impl Resolution {
 }
 
 impl<'a> State<'a> {
-    /// The next phases: one for each part of the region, maximal set of modules and solution.
-    pub fn advance(mut self, context: &Context) -> Vec<State<'a>> {
+    /// The next instants or pieces: one for each part of the region, maximal set of modules and solution.
+    pub fn step(mut self, context: &Context) -> Vec<State<'a>> {
         self.news = News { old_parameters: self.parameters.len(), ..News::default() };
         // Without parameters nothing splits once the phase is solved, so the state need not be kept.
         if self.region.is_plain()
@@ -104,9 +105,11 @@ impl<'a> State<'a> {
                 Err(Snag::Wider) => continue,
                 Err(Snag::Input(error)) => error,
                 Err(Snag::Expand(existentials)) => {
+                    let number = self.number() + 1;
                     let rules = Arc::make_mut(&mut self.rules);
-                    let expanded =
-                        existentials.iter().try_for_each(|id| rules.instantiate(self.run.model, *id, self.depth + 1));
+                    let expanded = existentials
+                        .iter()
+                        .try_for_each(|id| rules.instantiate(self.run.model, *id, self.depth + 1, number));
                     self.fit();
                     let Err(error) = expanded else { continue };
                     error
@@ -132,6 +135,8 @@ impl<'a> State<'a> {
             scope.open_all(self);
         }
         scope.open_rules(self, &Vec::from_iter(event.changes.iter().map(|change| change.0)));
+        let crossed = Vec::from_iter(event.crossings.iter().map(|crossing| crossing.equation));
+        scope.open_rules(self, &crossed);
         scope.open_vars(self, &self.restless);
         let is_ranged = |var: &Var| self.motions[*var as usize].as_ref().is_some_and(|motion| motion.ranged);
         let read =
@@ -146,19 +151,22 @@ impl<'a> State<'a> {
                 .map(|(q, known)| (q, known.0))
                 .filter(|pair| !pair.1.has_unknowns())
                 .collect();
-            let (pinned, zeros, bands) = (phase.pinned.clone(), phase.zeros.clone(), choices.bands.clone());
-            Found::Point(
-                Box::new(Point { values, steady, pinned, bands, zeros, scope }),
-                now.clone(),
-                Box::new(choices),
-            )
+            let (pinned, zeros, bands) = (phase.pinned.clone(), phase.zeros.borrow().clone(), choices.bands.clone());
+            let point = Point { values, steady, pinned, bands, zeros, crossed: crossed.clone(), scope };
+            Ok(Found::Point(Box::new(point), now.clone(), Box::new(choices)))
         })
     }
 
     fn resolve_interval(&self, context: &Context, point: &Point) -> Result<Vec<Resolution>, Snag> {
         let phase = IntervalPhase::new(self, context, point);
-        self.search(&phase, point.scope.flowing(self), |scope, closed| {
-            Found::Interval(Box::new(closed.solution), scope)
+        let mut scope = point.scope.flowing(self);
+        if self.kinks == Kinks::Enclosed {
+            let is_switched = |var: &Var| self.motions[*var as usize].as_ref().is_some_and(|motion| motion.switched);
+            scope.open_vars(self, &Vec::from_iter((0..self.motions.len() as Var).filter(is_switched)));
+        }
+        self.search(&phase, scope, |scope, mut closed| {
+            phase.watch_dropped(&scope, &closed.active.dropped, &mut closed.solution)?;
+            Ok(Found::Interval(Box::new(closed.solution), scope))
         })
     }
 
@@ -167,7 +175,7 @@ impl<'a> State<'a> {
         &self,
         moment: &M,
         mut scope: Scope,
-        found: impl Fn(Scope, Closed<M>) -> Found,
+        found: impl Fn(Scope, Closed<M>) -> Outcome<Found>,
     ) -> Result<Vec<Resolution>, Snag> {
         let options = self.run.options;
         let wanted =
@@ -221,7 +229,7 @@ impl<'a> State<'a> {
                 let (truth, active, vague) =
                     (std::mem::take(&mut closed.truth), std::mem::take(&mut closed.active.facts), closed.vague);
                 left -= 1;
-                let found = found(if left == 0 { std::mem::take(&mut scope) } else { scope.clone() }, closed);
+                let found = found(if left == 0 { std::mem::take(&mut scope) } else { scope.clone() }, closed)?;
                 resolutions.push(Resolution {
                     dropped: dropped.clone(),
                     truth,
@@ -241,6 +249,7 @@ impl<'a> State<'a> {
     fn apply_all(self, context: &Context, mut resolutions: Vec<Resolution>, repeat: bool) -> Outcome<Vec<State<'a>>> {
         let mut states = Vec::with_capacity(resolutions.len());
         let mut state = self;
+        state.news.is_choice = resolutions.len() > 1;
         if !state.run.options.all && resolutions.len() > 1 {
             resolutions.truncate(1);
             state.news.alternatives = true;
@@ -302,12 +311,6 @@ impl<'a> State<'a> {
                     Ok(()) => {}
                 }
             }
-        }
-        if self.stop.is_none()
-            && !self.zeno.is_proving()
-            && self.run.options.last_phase().is_some_and(|last| self.depth >= last)
-        {
-            self.stop = Some((Stop::PhaseLimit, self.run.options.why_last_phase()));
         }
         Ok(self)
     }

@@ -1,6 +1,6 @@
 //! The curves of one connected system of an interval, with bands for what inequalities only bound.
 
-use hydla_solver::flow::{Curve, Failure, Flows, Problem, Slot, Start};
+use hydla_solver::flow::{Curve, Failure, Flows, Kinks, Piecewise, Problem, Slot, Start};
 use hydla_solver::{Comparison, Doubt, Outcome, Real, Sign};
 use rustc_hash::FxHashMap;
 
@@ -70,11 +70,22 @@ impl IntervalPhase<'_> {
                 }
             };
             let terms: Vec<&Expr> = equations.iter().map(|equation| equation.1).collect();
-            let result =
-                self.context.flows(&Problem { equations: &terms, inequalities: &bounds, slot: &slot, starts: &starts });
+            let result = self.context.flows(&Problem {
+                equations: &terms,
+                inequalities: &bounds,
+                slot: &slot,
+                starts: &starts,
+                // A rehearsal follows one curve for each variable through an interval.
+                kinks: if self.state.zeno.is_proving() { Kinks::Enclosed } else { self.state.kinks },
+                starts_at_zero: &|term| self.starts_at_zero(out, term),
+            });
             let ids = || equations.iter().filter_map(|equation| equation.0);
-            let flows = match result {
-                Ok(Ok(flows)) => flows,
+            let Piecewise { flows, switches } = match result {
+                Ok(Ok(solution)) => solution,
+                Ok(Err(Failure::Undefined(index, edge))) => {
+                    let undefined = equations[index].0.or(ids().next()).map(|id| (id, edge.to_string()));
+                    return Ok(Some(Clash { undefined, ..Clash::of(ids().collect()) }));
+                }
                 Ok(Err(Failure::Missing(variable, order))) => {
                     let quantity = Quantity { var: vars[variable], order };
                     let values = &mut starts[variable].values;
@@ -93,7 +104,7 @@ impl IntervalPhase<'_> {
                 }
                 Err(Doubt::Undefined(what)) => {
                     let blamed =
-                        ids().find(|id| rules[*id].fact().is_some_and(|fact| is_partial(&fact.term))).or(ids().next());
+                        ids().find(|id| rules[*id].fact().is_some_and(|fact| fact.term.has_edges())).or(ids().next());
                     return Ok(Some(Clash { undefined: blamed.map(|id| (id, what)), ..Clash::of(ids().collect()) }));
                 }
                 Err(Doubt::Undecided(question)) if let Some(id) = ids().next() => {
@@ -105,7 +116,10 @@ impl IntervalPhase<'_> {
             };
             let is_closed =
                 |curve: &Option<Curve>| curve.as_ref().is_some_and(|c| c.is_exact() && c.symbols().is_empty());
-            if let Some(key) = recurring.take().filter(|key| key.1 == starts && flows.curves.iter().all(is_closed)) {
+            if let Some(key) = recurring
+                .take()
+                .filter(|key| key.1 == starts && switches.is_empty() && flows.curves.iter().all(is_closed))
+            {
                 self.state.run.flows.keep(key, flows.clone());
             }
             let open = vars
@@ -124,12 +138,16 @@ impl IntervalPhase<'_> {
                 }
             }
             let Some((var, equation, band, sources)) = banded else {
+                vars.iter().for_each(|var| out.courses.entry(*var).or_default().switched = !switches.is_empty());
+                let owned = |(index, switch): (usize, _)| Some((equations[index].0.or(ids().next())?, switch));
+                out.switches.extend(switches.into_iter().filter_map(owned));
                 return Ok((record(vars, &equations, flows, out), None).1);
             };
             let [lo, hi] = band.ends.clone();
             let curve = match band.room(self.context)? {
                 Sign::Negative => return Ok(Some(Clash::of(sources))),
                 Sign::Zero => lo.unwrap_or_default().into(),
+                Sign::Positive if let Some(share) = &self.state.run.options.disturbance => band.member(share).into(),
                 Sign::Positive => Curve::drift(lo, hi, Band::tag(var, self.state.depth + 1)),
             };
             out.met.extend(&sources);
@@ -220,13 +238,6 @@ impl IntervalPhase<'_> {
         }
         Ok((!sources.is_empty()).then_some((band, sources)))
     }
-}
-
-/// Whether an expression can lack a value.
-fn is_partial(term: &Expr) -> bool {
-    use hydla_solver::Term;
-    matches!(term, Term::Div(_, b) | Term::Pow(b, _) | Term::Apply(_, b) if b.rational().is_none())
-        || term.children().any(is_partial)
 }
 
 fn record(vars: &[Var], equations: &[Equation], flows: Flows, out: &mut Courses) {

@@ -43,6 +43,7 @@ impl Phase {
             time,
             end: None,
             values: Vec::new(),
+            pieces: Vec::new(),
             discrete: Vec::new(),
             dropped: Vec::new(),
             fired: Vec::new(),

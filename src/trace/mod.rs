@@ -152,6 +152,14 @@ pub struct Warning {
     pub(crate) span: Option<Span>,
 }
 
+/// A part of an interval phase on which every function keeps its branch.
+#[derive(Clone, Debug)]
+pub(crate) struct Piece {
+    pub time: Number,
+    pub end: Option<Number>,
+    pub values: Vec<Value>,
+}
+
 /// One phase of one or more cases.
 #[derive(Clone, Debug)]
 pub struct Phase {
@@ -166,6 +174,8 @@ pub struct Phase {
     pub(crate) end: Option<Number>,
     /// Sorted by variable, then order.
     pub(crate) values: Vec<Value>,
+    /// The parts of an interval phase in which a function changes its branch; otherwise empty.
+    pub(crate) pieces: Vec<Piece>,
     /// In a point phase of SHIFT: the discrete states, and the variables that are not numbers, as text.
     pub(crate) discrete: Vec<(Name, String)>,
     pub(crate) dropped: Vec<Name>,

@@ -2,8 +2,8 @@
 
 use dashu_base::BitTest;
 
-use super::{Enclosure, Interval};
-use crate::{Function, Rational, Sign, Term};
+use super::{Enclosure, F64_BITS, Interval};
+use crate::{Extremum, Function, Rational, Sign, Term};
 
 /// Encloses a term, given enclosures of its leaves. Odd roots of negative numbers are real.
 pub fn evaluate<V, E: Enclosure>(term: &Term<V>, bits: u32, leaf: &mut dyn FnMut(&V) -> E) -> E {
@@ -18,11 +18,27 @@ pub fn evaluate<V, E: Enclosure>(term: &Term<V>, bits: u32, leaf: &mut dyn FnMut
         Term::Mul(a, b) => value(a).mul(&value(b)),
         Term::Div(a, b) => value(a).div(&value(b)),
         Term::Apply(function, a) => value(a).apply(*function),
+        Term::Extremum(which, a, b) => extremum(*which, value(a), value(b), bits),
         Term::Pow(a, b) => match b.rational() {
             Some(exponent) => rational_power(&value(a), &exponent, bits),
             None => real_power(&value(a), &value(b), bits),
         },
     }
+}
+
+/// Encloses the smaller or the larger of two values.
+fn extremum<E: Enclosure>(which: Extremum, a: E, b: E, bits: u32) -> E {
+    let gap = a.sub(&b);
+    if let Some(sign) = gap.sign() {
+        return which.pick(sign, a, b);
+    }
+    let pick = if which == Extremum::Max { f64::max } else { f64::min };
+    let by_ends = Interval::new(pick(a.outer().lo(), b.outer().lo()), pick(a.outer().hi(), b.outer().hi()));
+    // The form with `abs` is wider, but keeps the digits past those of f64.
+    let size = gap.apply(Function::Abs);
+    let twice = if which == Extremum::Max { a.add(&b).add(&size) } else { a.add(&b).sub(&size) };
+    let by_abs = twice.mul(&E::interval(Interval::point(0.5), bits));
+    if by_abs.outer().width() <= by_ends.width() && bits > F64_BITS { by_abs } else { E::interval(by_ends, bits) }
 }
 
 /// Encloses `base` to a fractional power.

@@ -6,7 +6,7 @@
 use crate::algebra::Poly;
 use crate::number::{Generator, Kind};
 use crate::region::{End, Span};
-use crate::{Comparison, Context, Doubt, Outcome, Real};
+use crate::{Comparison, Context, Doubt, Function, Outcome, Real};
 
 /// The branches of one system.
 const BRANCHES: usize = 4_000;
@@ -40,6 +40,17 @@ impl Solution {
         }
         next.values.extend(pair);
         Ok(Some(next))
+    }
+
+    /// With a value in place of a generator, under one more condition; `None` if something then has no value.
+    fn resolved(&self, generator: &Generator, value: Real, condition: Condition) -> Option<Solution> {
+        let pair = [(generator.clone(), value)];
+        let values = self.values.iter().map(|(unknown, old)| Some((unknown.clone(), old.substitute(&pair)?)));
+        let conditions = self.conditions.iter().map(|(old, comparison)| Some((old.substitute(&pair)?, *comparison)));
+        Some(Solution {
+            values: values.collect::<Option<_>>()?,
+            conditions: conditions.chain([Some(condition)]).collect::<Option<_>>()?,
+        })
     }
 
     /// With one equation replaced by other conditions.
@@ -133,6 +144,12 @@ impl Context {
                 return Ok(Some(system.replacing(index, []).with(self, unknown, value)?.into_iter().collect()));
             }
         }
+        // An absolute value that stands in the way is its argument or the negative of that.
+        if let Some((size, argument)) = equations().find_map(|(_, x)| open_kink(x)) {
+            let branch = |(value, side): (Real, Comparison)| system.resolved(&size, value, (argument.clone(), side));
+            let branches = [(argument.clone(), Comparison::AtLeast), (-&argument, Comparison::Less)];
+            return Ok(Some(branches.into_iter().filter_map(branch).collect()));
+        }
         for (index, x) in equations() {
             if let [unknown] = unknowns.iter().filter(|u| x.depends_on(u)).collect::<Vec<_>>()[..] {
                 return self.in_one_unknown(system, index, unknown, polynomial(x, unknown)).map(Some);
@@ -219,4 +236,13 @@ impl Context {
         }
         Span::Between(lo, hi)
     }
+}
+
+/// An innermost absolute value of something unknown, with its argument.
+fn open_kink(x: &Real) -> Option<(Generator, Real)> {
+    x.generators().find_map(|generator| {
+        let (Kind::Radical(argument, _) | Kind::Apply(_, argument)) = generator.kind() else { return None };
+        let own = || generator.argument_of(Function::Abs).map(|argument| (generator.clone(), argument.clone()));
+        argument.has_unknowns().then(|| open_kink(argument).or_else(own))?
+    })
 }

@@ -1,6 +1,6 @@
 //! When one condition next changes.
 
-use super::track::{Sighting, Track, place};
+use super::track::{Sighting, Track};
 use super::{Curves, Formula, Instant, slot};
 use crate::region::commensurate;
 use crate::roots::Obstacle;
@@ -121,7 +121,7 @@ impl Forecaster<'_, '_> {
     /// Takes a forecast further, and says how much work that was.
     pub fn forecast(&mut self, formula: &Formula, before: &Forecast) -> Outcome<(Forecast, usize)> {
         let work = self.work(formula);
-        let resumed = |from: &&Real| place(self.context, from).lo() > place(self.context, &self.now.origin).hi();
+        let resumed = |from: &&Real| self.context.place(from).lo() > self.context.place(&self.now.origin).hi();
         let from =
             if let Forecast::Clear { from, .. } = before { from.as_ref().filter(resumed).cloned() } else { None };
         Ok((self.look(formula, from)?, self.work(formula).saturating_sub(work) + 2 * self.rounds))
@@ -153,7 +153,7 @@ impl Forecaster<'_, '_> {
             // Following other surfaces to a far time may be a long search, and a nearer event may make it needless.
             if !matches!(formula, Formula::Atom(..))
                 && self.searches(formula)
-                && place(self.context, &time).lo() > self.until
+                && self.context.place(&time).lo() > self.until
             {
                 return Ok(Forecast::Clear { time, from });
             }
@@ -163,7 +163,7 @@ impl Forecaster<'_, '_> {
             match changed {
                 Ok((at, true)) => return Ok(Forecast::Change(time, at)),
                 Ok(_) if self.has_repeated(formula, &time)? => return Ok(Forecast::Never),
-                Ok(_) if round == BATCH || round > 1 && place(self.context, &time).lo() > self.until => {
+                Ok(_) if round == BATCH || round > 1 && self.context.place(&time).lo() > self.until => {
                     return Ok(Forecast::Clear { time: time.clone(), from: Some(time) });
                 }
                 Ok(_) => from = Some(time),
@@ -225,7 +225,7 @@ impl Forecaster<'_, '_> {
         }
         // Cheap parts first: one that never changes spares the search on the others.
         settling.sort_by_key(|part| self.searches(part));
-        let lower = |sighting: &Sighting| sighting.time().map_or(f64::INFINITY, |time| place(context, time).lo());
+        let lower = |sighting: &Sighting| sighting.time().map_or(f64::INFINITY, |time| context.place(time).lo());
         let mut longest: Option<Sighting> = None;
         for part in settling {
             let sighting = self.sighting(part, from)?;
@@ -243,12 +243,12 @@ impl Forecaster<'_, '_> {
             let earlier = match (&sighting, &first) {
                 (Sighting::Never, _) => false,
                 (_, Sighting::Never) => true,
-                (Sighting::Clear(a), Sighting::Clear(b)) => place(context, a).lo() < place(context, b).lo(),
+                (Sighting::Clear(a), Sighting::Clear(b)) => context.place(a).lo() < context.place(b).lo(),
                 (Sighting::Clear(clear), other) => {
-                    other.time().is_some_and(|time| place(context, time).hi() >= place(context, clear).lo())
+                    other.time().is_some_and(|time| context.place(time).hi() >= context.place(clear).lo())
                 }
                 (other, Sighting::Clear(clear)) => {
-                    other.time().is_some_and(|time| place(context, time).hi() < place(context, clear).lo())
+                    other.time().is_some_and(|time| context.place(time).hi() < context.place(clear).lo())
                 }
                 (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose() {
                     Ok(Some(Sign::Zero)) => matches!(a, Sighting::At(_)),
@@ -263,7 +263,7 @@ impl Forecaster<'_, '_> {
             let (kept, other) = if earlier { (sighting, first) } else { (first, sighting) };
             // A search that stopped inside the range of another part's zero leaves only the earlier of the two clear.
             first = match (kept, other.time()) {
-                (Sighting::Clear(clear), Some(time)) if place(context, time).lo() < place(context, &clear).lo() => {
+                (Sighting::Clear(clear), Some(time)) if context.place(time).lo() < context.place(&clear).lo() => {
                     Sighting::Clear(time.clone())
                 }
                 (kept, _) => kept,

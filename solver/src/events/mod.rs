@@ -21,7 +21,6 @@ use crate::flow::Curve;
 use crate::roots::Obstacle;
 use crate::{Context, Doubt, Outcome, Real, Sign};
 use forecast::{Forecast, Forecaster};
-use track::place;
 
 /// The stretches of search spent on one condition when nothing bounds the time.
 pub const UNBOUNDED_WORK: usize = 100_000;
@@ -47,7 +46,7 @@ impl Instant {
 
     /// A lower bound of later times as a time of its own, or this instant if the bound may lie before it.
     fn surely_before(&self, context: &Context, bound: f64) -> Real {
-        let later = integer::from_f64(bound).filter(|_| bound > place(context, &self.time).hi());
+        let later = integer::from_f64(bound).filter(|_| bound > context.place(&self.time).hi());
         later.map_or_else(|| self.time.clone(), Real::from)
     }
 
@@ -196,7 +195,7 @@ impl Agenda {
     fn enqueue(&mut self, context: &Context, condition: u32) {
         let entry = &self.entries[condition as usize];
         if let Some(time) = entry.forecast.time() {
-            self.queue.push(Reverse((place(context, time).lo().max(0.0).abs().to_bits(), condition, entry.version)));
+            self.queue.push(Reverse((context.place(time).lo().max(0.0).abs().to_bits(), condition, entry.version)));
         }
     }
 
@@ -219,7 +218,7 @@ impl Agenda {
         Ok(())
     }
 
-    /// The earliest change after now and strictly before the limit, for some disturbance if there is any.
+    /// The earliest change after now and strictly before the limit.
     pub fn next(
         &mut self,
         context: &Context,
@@ -230,7 +229,7 @@ impl Agenda {
         if self.queue.len() > 2 * self.entries.len() + 64 {
             self.queue.retain(|Reverse((_, condition, version))| self.entries[*condition as usize].version == *version);
         }
-        let mut bound = limit.map_or(f64::INFINITY, |limit| place(context, limit).hi());
+        let mut bound = limit.map_or(f64::INFINITY, |limit| context.place(limit).hi());
         let mut candidates: Vec<(f64, u32)> = Vec::new();
         self.gather(context, now, &mut bound, &mut candidates, curves)?;
         for condition in std::mem::take(&mut self.flows) {
@@ -260,7 +259,7 @@ impl Agenda {
         candidates: &mut Vec<(f64, u32)>,
         curves: &mut Curves,
     ) -> Outcome<()> {
-        let start = place(context, &now.origin);
+        let start = context.place(&now.origin);
         let beyond = |time: f64| time + (time.abs() / 65_536.0).max(f64::MIN_POSITIVE);
         let latest = start.hi().min(start.lo() + 1_024.0);
         for condition in std::mem::take(&mut self.stale) {
@@ -296,7 +295,7 @@ impl Agenda {
                     self.enqueue(context, condition);
                 }
                 forecast => {
-                    let latest = forecast.time().map_or(f64::INFINITY, |time| place(context, time).hi());
+                    let latest = forecast.time().map_or(f64::INFINITY, |time| context.place(time).hi());
                     *bound = bound.min(latest);
                     candidates.push((latest, condition));
                 }
@@ -314,12 +313,12 @@ impl Agenda {
         limit: Option<&Real>,
     ) -> Option<Next> {
         let forecast = |condition: u32| &self.entries[condition as usize].forecast;
-        let places = candidates.filter_map(|condition| Some((place(context, forecast(condition).time()?), condition)));
+        let places = candidates.filter_map(|condition| Some((context.place(forecast(condition).time()?), condition)));
         let (first, condition) = places.clone().min_by(|a, b| a.0.lo().total_cmp(&b.0.lo()))?;
         let last = places.clone().map(|(place, _)| place.hi()).fold(f64::INFINITY, f64::min);
         // Several conditions on one flow each meet its end.
         if let Forecast::Blocked(_, own @ (Obstacle::Escapes | Obstacle::Domain(_))) = forecast(condition)
-            && limit.is_none_or(|limit| last < place(context, limit).lo())
+            && limit.is_none_or(|limit| last < context.place(limit).lo())
             && places
                 .filter(|(place, _)| place.lo() <= last)
                 .all(|other| matches!(forecast(other.1), Forecast::Blocked(_, its) if its == own))
@@ -361,11 +360,10 @@ impl Agenda {
             }
         }
         let Some(time) = best else { return Ok(Next::Limit) };
-        let is_change = |condition: &u32| matches!(self.entries[*condition as usize].forecast, Forecast::Change(..));
+
         match limit.map_or(Ok(Sign::Negative), |limit| context.compare(time, limit)) {
             Ok(Sign::Negative) => {}
-            // Under a disturbance some trajectories meet the event in time, and following all of them encloses those.
-            Err(Doubt::Undecided(_)) if time.is_rough() && winners.iter().all(is_change) => {}
+
             order => return order.map(|_| Next::Limit),
         }
         winners.sort_unstable();

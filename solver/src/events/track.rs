@@ -2,23 +2,13 @@
 
 use std::collections::VecDeque;
 
-use crate::enclosure::{Enclosure, Interval};
+use crate::enclosure::{Bounds, Interval};
 use crate::flow::Curve;
 use crate::roots::{Ahead, Obstacle, Zero, Zeros};
-use crate::{Context, Outcome, Real, Sign};
+use crate::{Context, Outcome, Rational, Real, Sign};
 
 /// The zeros of up to this many periods are walked; more are skipped.
-const FOLDED: i64 = 16;
-
-/// Where a time lies, well enough to order most events without exact arithmetic.
-pub(super) fn place(context: &Context, time: &Real) -> Interval {
-    match time.is_symbolic().then(|| context.interval(time)) {
-        None => time.near(20.0),
-        // One box may be too wide for an event that smaller ones have found.
-        Some(quick) if !quick.is_bounded() && !time.is_exact() => context.spread(time),
-        Some(quick) => quick,
-    }
-}
+const FOLDED: i32 = 16;
 
 /// The first thing after some time.
 #[derive(Clone, Debug)]
@@ -104,12 +94,11 @@ impl Track {
     fn extend(&mut self, context: &Context, until: f64) -> Outcome<bool> {
         let zeros = match (&self.beyond, &mut self.zeros) {
             (None, Some(zeros)) => zeros,
-            (Some(Sighting::Clear(time)), Some(zeros)) if place(context, time).lo() < until => zeros,
+            (Some(Sighting::Clear(time)), Some(zeros)) if context.place(time).lo() < until => zeros,
             _ => return Ok(false),
         };
         let origin = &self.origin;
-        let local =
-            (Interval::point(until) - place(context, origin)).hi().max(f64::MIN_POSITIVE) * (1.0 + 1.0 / 4096.0);
+        let local = (Interval::point(until) - context.place(origin)).hi().max(f64::MIN_POSITIVE) * (1.0 + 1.0 / 4096.0);
         self.beyond = match zeros.next(context, local)? {
             Ahead::Zero(zero) => {
                 let time = origin + if zero.time.is_exact() { zero.time } else { zero.time.compact() };
@@ -124,12 +113,21 @@ impl Track {
     }
 
     /// The whole periods, and their length, by which a far time can be brought near the marks with no change of sign.
-    fn fold(&self, context: &Context, time: &Real) -> Option<(i64, Real)> {
+    fn fold(&self, context: &Context, time: &Real) -> Option<(Rational, Real)> {
         let period =
             self.zeros.as_ref()?.endless_period().filter(|period| !period.is_symbolic() && !time.is_symbolic())?;
-        let ahead = place(context, time) - place(context, self.passed.as_ref().unwrap_or(&self.origin));
-        let periods = (ahead / context.interval(period)).lo().min(1e15) as i64 - 2;
-        (periods > FOLDED).then(|| (periods, period * Real::from(periods)))
+        let passed = self.passed.as_ref().unwrap_or(&self.origin);
+        let quick = (context.place(time) - context.place(passed)) / context.interval(period);
+        if quick.hi() < FOLDED.into() {
+            return None;
+        }
+        // A far time needs more digits than f64 has, for one fold to bring it all the way.
+        let count = match quick.width() < 1.0 || passed.is_symbolic() {
+            true => quick.ends().0,
+            false => (time - passed).over(period)?.refine(|ball| ball.log_width() < 0.0).ends().0,
+        };
+        let periods = Rational::from(count?.floor() - 2);
+        (periods > FOLDED.into()).then(|| (periods.clone(), period.scale(&periods)))
     }
 
     /// How many marks are not after a time, and whether the last of them is at it.
@@ -167,7 +165,7 @@ impl Track {
             if self.work() > limit {
                 return Ok(Err(Obstacle::Undecided(super::TOO_FAR.into())));
             }
-            let until = *until.get_or_insert_with(|| place(context, time).hi().next_up().min(f64::MAX));
+            let until = *until.get_or_insert_with(|| context.place(time).hi().next_up().min(f64::MAX));
             if !self.extend(context, until)? {
                 match &self.beyond {
                     Some(Sighting::Blocked(end, obstacle)) if context.compare(time, end)? != Sign::Negative => {
@@ -214,7 +212,7 @@ impl Track {
         self.sign = signs.as_ref().map_or(None, |signs| signs[1]);
         if let Some((periods, length)) = self.fold(context, now) {
             self.marks.iter_mut().for_each(|mark| mark.time = &mark.time + &length);
-            self.zeros.iter_mut().for_each(|zeros| zeros.skip(periods));
+            self.zeros.iter_mut().for_each(|zeros| zeros.skip(&periods));
         }
         let count = self.count(context, now)?.0;
         self.marks.drain(..count);

@@ -8,10 +8,12 @@ use rustc_hash::FxBuildHasher;
 use super::{Mode, Wave};
 use crate::algebra::integer;
 use crate::number::{Generator, Name, Traits};
-use crate::{Comparison, Context, Function, Outcome, Real, Term};
+use crate::{Context, Extremum, Function, Outcome, Real, Term};
 
 /// A product of waves is multiplied out up to this dimension.
 const EXPANDED: usize = 400;
+/// The most nodes in the closed form of a piecewise curve: written with `abs`, each `min` doubles its operands.
+const WRITTEN: usize = 100_000;
 
 /// A leaf of a curve that is not a wave.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -234,7 +236,7 @@ impl Curve {
     pub fn sub(&self, other: &Curve) -> Curve {
         match (self, other) {
             (Curve::Wave(a), Curve::Wave(b)) => Curve::Wave(a.sub(b)),
-            _ if self == other => Real::ZERO.into(),
+            _ if self == other && !self.has_edges() => Real::ZERO.into(),
             _ => self.tree().minus(other.tree()).into(),
         }
     }
@@ -243,7 +245,7 @@ impl Curve {
     pub fn scale(&self, factor: &Real) -> Curve {
         match self {
             Curve::Wave(wave) => Curve::Wave(wave.scale(factor)),
-            Curve::Tree(_) => Curve::from(factor.clone()).tree().times(self.tree()).into(),
+            Curve::Tree(_) => Curve::from(factor.clone()).mul(self),
         }
     }
 
@@ -251,6 +253,12 @@ impl Curve {
     pub fn mul(&self, other: &Curve) -> Curve {
         match (self, other) {
             (Curve::Wave(a), Curve::Wave(b)) if a.dimension() * b.dimension() <= EXPANDED => Curve::Wave(a.mul(b)),
+            // A factor of zero gives no value to what has none.
+            _ if [self, other].iter().any(|c| c.constant().is_some_and(Real::is_zero))
+                && (self.has_edges() || other.has_edges()) =>
+            {
+                (self.tree() * other.tree()).into()
+            }
             _ => self.tree().times(other.tree()).into(),
         }
     }
@@ -275,7 +283,7 @@ impl Curve {
             let wave = if let Piece::Wave(wave) = piece { wave.term(&local, &mut number) } else { None };
             wave.unwrap_or_else(|| (failed = true, Term::Pi).1)
         });
-        (!failed).then_some(term)
+        Some(term.without_extrema()).filter(|term| !failed && (!self.is_piecewise() || term.fits(WRITTEN)))
     }
 
     /// The bounds of a curve that is any function between them.
@@ -289,43 +297,28 @@ impl Curve {
         }
     }
 
-    /// The conditions under which this curve goes on: its flows' lifetimes, which name no operation, and its domain.
-    pub fn sentinels(&self, context: &Context) -> Outcome<Vec<(Curve, Comparison, &'static str)>> {
-        let lifetimes = self.lifetimes().into_iter().map(|curve| (curve, Comparison::Unequal, ""));
-        Ok(lifetimes.chain(self.domain(context)?).collect())
+    /// Whether the curve may have kinks or jumps of its own. Those in the field of a flow do not count.
+    pub fn is_piecewise(&self) -> bool {
+        matches!(self, Curve::Tree(term) if term.is_piecewise())
     }
 
-    /// The conditions `curve ~ 0` under which this curve has a value, each with the operation that needs it.
-    pub fn domain(&self, context: &Context) -> Outcome<Vec<(Curve, Comparison, &'static str)>> {
-        let mut conditions = Vec::new();
-        let mut pending = Vec::from_iter(if let Curve::Tree(term) = self { Some(&**term) } else { None });
-        while let Some(term) = pending.pop() {
-            pending.extend(term.children());
-            let within_one = |u: &Term<Piece>| Term::integer(1) - u.clone() * u.clone();
-            let (condition, comparison, operation) = match term {
-                Term::Div(_, b) => ((**b).clone(), Comparison::Unequal, "a division"),
-                Term::Pow(a, b) => {
-                    match b.rational().map(|q| (q.denominator() % 2u8 == 0, integer::sign(&q) == crate::Sign::Negative))
-                    {
-                        Some((false, false)) => continue,
-                        Some((false, true)) => ((**a).clone(), Comparison::Unequal, "a division"),
-                        Some((true, false)) => ((**a).clone(), Comparison::AtLeast, "a root"),
-                        _ => ((**a).clone(), Comparison::Greater, "a power"),
-                    }
-                }
-                Term::Apply(Function::Log, u) => ((**u).clone(), Comparison::Greater, "a logarithm"),
-                Term::Apply(Function::Tan, u) => ((**u).clone().apply(Function::Cos), Comparison::Unequal, "a tangent"),
-                Term::Apply(Function::Asin | Function::Acos, u) => (within_one(u), Comparison::AtLeast, "an arc"),
-                Term::Apply(Function::Atanh, u) => (within_one(u), Comparison::Greater, "atanh"),
-                Term::Apply(Function::Acosh, u) => ((**u).clone() - Term::integer(1), Comparison::AtLeast, "acosh"),
-                _ => continue,
-            };
-            let condition = (context.fold(&condition)?, comparison, operation);
-            if condition.0.constant().is_none() && !conditions.contains(&condition) {
-                conditions.push(condition);
-            }
-        }
-        Ok(conditions)
+    /// Whether the curve may have jumps.
+    pub fn has_jumps(&self) -> bool {
+        matches!(self, Curve::Tree(term) if term.has_jumps())
+    }
+
+    /// Whether the curve may lack a value, or a slope, at the edge of some operation.
+    pub(crate) fn has_edges(&self) -> bool {
+        matches!(self, Curve::Tree(term) if term.has_edges())
+    }
+
+    /// The same curve, now known to start from zero.
+    pub fn starting_at_zero(self, context: &Context) -> Outcome<Curve> {
+        context.assume_zero(&self.at(context, &Real::ZERO)?);
+        Ok(match self.polynomial() {
+            Some([_, higher @ ..]) => Curve::Wave(Wave::polynomial([&[Real::ZERO], higher].concat())),
+            _ => self,
+        })
     }
 }
 
@@ -356,6 +349,14 @@ impl Context {
             Term::Div(a, b) => self.curve_quotient(&of(a)?, &of(b)?)?,
             Term::Pow(a, b) => self.curve_power(&of(a)?, &of(b)?)?,
             Term::Apply(function, a) => self.curve_function(*function, &of(a)?)?,
+            Term::Extremum(which, a, b) => self.curve_extremum(*which, &of(a)?, &of(b)?)?,
+        })
+    }
+
+    pub(super) fn curve_extremum(&self, which: Extremum, a: &Curve, b: &Curve) -> Outcome<Curve> {
+        Ok(match a.constant().zip(b.constant()) {
+            Some((a, b)) => self.extremum(which, a.clone(), b.clone())?.into(),
+            None => a.tree().extremum(which, b.tree()).into(),
         })
     }
 
@@ -378,6 +379,9 @@ impl Context {
         let whole = exponent.constant().and_then(Real::rational).and_then(integer::small);
         Ok(match (base.constant(), exponent.constant(), base) {
             (Some(base), Some(exponent), _) => self.power(base, exponent)?.into(),
+            (Some(base), None, _) if self.sign(base)? != crate::Sign::Positive => {
+                return Err(crate::Doubt::Undecided("a varying power of a number that is not positive".into()));
+            }
             (Some(base), None, _) => {
                 self.curve_function(Function::Exp, &exponent.scale(&self.apply(Function::Log, base)?))?
             }

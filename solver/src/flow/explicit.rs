@@ -18,7 +18,7 @@ const INDEX: u32 = 3;
 const NODES: usize = 200_000;
 
 /// A variable and an order.
-type Quantity = (usize, u8);
+pub(super) type Quantity = (usize, u8);
 
 /// Equations in the course of being solved for the highest derivatives.
 #[derive(Default)]
@@ -38,7 +38,7 @@ fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
     all
 }
 
-fn is(quantity: Quantity) -> impl Fn(&Slot) -> bool {
+pub(super) fn is(quantity: Quantity) -> impl Fn(&Slot) -> bool {
     move |slot| *slot == Slot::Unknown(quantity.0, quantity.1)
 }
 
@@ -64,7 +64,7 @@ impl Elimination {
 
 impl<V: Clone> Solver<'_, V> {
     /// The value of a term as the phase starts, if all its unknowns have one.
-    fn initially(&self, term: &Term<Slot>) -> Outcome<Option<Real>> {
+    pub(super) fn initially(&self, term: &Term<Slot>) -> Outcome<Option<Real>> {
         let value = |(variable, order): Quantity| self.problem.starts[variable].value(order).cloned();
         if !unknowns(term).into_iter().all(|quantity| value(quantity).is_some()) {
             return Ok(None);
@@ -202,7 +202,10 @@ impl<V: Clone> Solver<'_, V> {
                 _ => {}
             }
         }
-        if holds != Some(true) || round == INDEX {
+        // The slope of a kink is no equation for the quantity under it, and a jump has none.
+        let is_smooth =
+            !term.has_jumps() && !term.contains(&|part| part.branching().is_some() && !state.tops(part).is_empty());
+        if holds != Some(true) || round == INDEX || !is_smooth {
             return Err(Doubt::Undecided(
                 "the solution of an equation that cannot be solved for its highest derivative".into(),
             ));
@@ -219,7 +222,7 @@ impl<V: Clone> Solver<'_, V> {
     }
 
     /// Whether a term's form is zero for all values of its leaves, with the `held` states at their initial values.
-    fn is_identity(&self, term: &Term<Slot>, held: &[Quantity]) -> Outcome<bool> {
+    pub(super) fn is_identity(&self, term: &Term<Slot>, held: &[Quantity]) -> Outcome<bool> {
         let mut seen: Vec<Slot> = Vec::new();
         let mut leaf = |slot: &Slot| match slot {
             Slot::Known(curve) if let Some(value) = curve.constant() => Ok(value.clone()),
@@ -234,7 +237,7 @@ impl<V: Clone> Solver<'_, V> {
                 Ok(Generator::symbol(Role::Unknown, index as u64, 0, "x").into())
             }
         };
-        Ok(term.fits(2_000) && self.context.evaluate(term, &mut leaf)?.is_zero())
+        Ok(term.fits(super::germ::IDENTITY_NODES) && self.context.evaluate(term, &mut leaf)?.is_zero())
     }
 
     /// Makes a flow of each connected set of states, and curves of the variables that are defined over them.
@@ -317,33 +320,9 @@ impl<V: Clone> Solver<'_, V> {
         else {
             return Ok(None);
         };
-        // √x moves at the constant speed x′/2√x. Its own root keeps the curve from going on past zero.
+        // √x moves at the constant speed x′/2√x, until the edge of the root ends the piece.
         let root = self.context.root(start, 2)?;
         let line = Curve::Wave(Wave::polynomial(vec![root.clone(), self.context.divide(&first, &root)?.half()]));
-        let edged = || line.tree().pow(Term::Number(crate::algebra::integer::ratio(1, 2))).pow(Term::integer(4)).into();
-        Ok(Some(if self.context.sign(&first)? == Sign::Negative { edged() } else { line.mul(&line) }))
-    }
-
-    /// The states that keep their initial values, since their slopes are zero for as long as they do.
-    fn resting(&self, states: &[Quantity], slopes: &[Term<Slot>]) -> Outcome<Vec<Quantity>> {
-        let mut held = Vec::new();
-        for (index, slope) in slopes.iter().enumerate() {
-            if matches!(self.initially(slope), Ok(Some(value)) if value.is_zero()) {
-                held.push(index);
-            }
-        }
-        loop {
-            let quantities: Vec<Quantity> = held.iter().map(|index| states[*index]).collect();
-            let mut kept = Vec::new();
-            for index in &held {
-                if self.is_identity(&slopes[*index], &quantities)? {
-                    kept.push(*index);
-                }
-            }
-            if kept.len() == held.len() {
-                return Ok(quantities);
-            }
-            held = kept;
-        }
+        Ok(Some(line.mul(&line)))
     }
 }

@@ -1,209 +1,148 @@
 //! What a curve does just after an instant.
 
-use super::{Curve, Piece};
-use crate::{Context, Doubt, Function, Outcome, Real, Sign, Term};
+use super::{Analytic, Curve, Piece, Pieces};
+use crate::enclosure::Enclosure;
+use crate::number::{Generator, Role};
+use crate::{Context, Doubt, Outcome, Real, Sign, Term};
 
 /// A curve that is not a wave is differentiated this often before its sign is given up.
-const ORDERS: u32 = 8;
+pub(super) const ORDERS: u32 = 8;
 /// ... or until its derivative has this many nodes.
-const NODES: usize = 20_000;
+pub(super) const NODES: usize = 20_000;
+/// The most nodes of a term that is multiplied out to see whether it is zero.
+pub(super) const IDENTITY_NODES: usize = 2_000;
 
 /// The first derivative that is not zero at an instant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Germ {
-    /// Which derivative it is.
+    /// Which derivative it is; 0 where the curve starts on an edge and has no derivatives.
     pub order: u32,
-    /// Its sign, which is the curve's just after the instant; zero if the curve is zero throughout.
+    /// Its sign, which is the curve's just after the instant; zero if the curve is zero for a while.
     pub sign: Sign,
+}
+
+impl Germ {
+    const FLAT: Germ = Germ { order: 0, sign: Sign::Zero };
 }
 
 impl Curve {
     /// The germ at the start.
     pub fn germ(&self, context: &Context) -> Outcome<Germ> {
-        if let Some(coefficients) = self.polynomial() {
-            for (c, order) in coefficients.iter().zip(0..) {
-                let sign = context.sign(c)?;
-                if sign != Sign::Zero {
-                    return Ok(Germ { order, sign });
-                }
+        if !self.is_piecewise() {
+            return Analytic::of(self.clone()).germ_beside(context, Sign::Positive).map(|found| found.0);
+        }
+        // A continuous curve that starts off zero needs no branch, which a rough one may not have.
+        if !self.has_jumps()
+            && let Ok(value) = self.at(context, &Real::ZERO)
+            && let Some(sign @ (Sign::Negative | Sign::Positive)) = context.interval(&value).sign()
+        {
+            return Ok(Germ { order: 0, sign });
+        }
+        self.beside(context, Sign::Positive)?.germ(context)
+    }
+
+    /// The branch that this curve follows on one side of its start.
+    fn beside(&self, context: &Context, side: Sign) -> Outcome<Analytic> {
+        context.nested(|| Ok(Pieces::of(self).branch(context, side, &[])?.0))
+    }
+
+    /// The limit of the values just before a time.
+    pub fn left_limit(&self, context: &Context, time: &Real) -> Outcome<Real> {
+        if !self.has_jumps() {
+            return self.at(context, time);
+        }
+        self.shift(time).beside(context, Sign::Negative)?.at(context, &Real::ZERO)
+    }
+
+    /// Whether the form is zero for all values of its pieces.
+    pub(super) fn is_identity(&self, context: &Context) -> bool {
+        let Curve::Tree(term) = self else { return self.constant().is_some_and(Real::is_zero) };
+        let mut seen: Vec<Piece> = Vec::new();
+        let mut symbol = |piece: Piece| {
+            let index = seen.iter().position(|known| *known == piece).unwrap_or(seen.len());
+            seen.extend((index == seen.len()).then_some(piece));
+            Real::from(Generator::symbol(Role::Unknown, index as u64, 0, "x"))
+        };
+        let mut leaf = |piece: &Piece| {
+            let Piece::Wave(wave) = piece else { return Ok(symbol(piece.clone())) };
+            // Waves that differ by a factor or a summand share their basis functions.
+            Ok(wave.terms().map(|(c, basis)| basis.map_or(c.clone(), |basis| c * symbol(Piece::Wave(basis)))).sum())
+        };
+        matches!(&**term, Term::Sub(a, b) if a == b)
+            || term.fits(IDENTITY_NODES) && context.evaluate(term, &mut leaf).is_ok_and(|value| value.is_zero())
+    }
+}
+
+impl Analytic {
+    /// The germ at the start, with the sign on one `side` of it, and whether derivatives have told it.
+    pub(crate) fn germ_beside(&self, context: &Context, side: Sign) -> Outcome<(Germ, bool)> {
+        let turned = |germ: Germ| Germ { sign: if germ.order % 2 == 1 { germ.sign * side } else { germ.sign }, ..germ };
+        let doubt = match self.germ_at(context, &Real::ZERO, 0) {
+            Ok(germ) => return Ok((turned(germ), true)),
+            Err(doubt @ (Doubt::Undefined(_) | Doubt::Undecided(_))) if self.wave().is_none() => doubt,
+            Err(doubt) => return Err(doubt),
+        };
+        let sign = match self.peeled(context)?.filter(|_| side == Sign::Positive) {
+            Some(plainer) => Some(plainer.germ(context)?.sign),
+            None => self.leading(context, &Real::ZERO, side)?.map(|leading| leading.sign),
+        };
+        match (sign, doubt) {
+            (Some(sign), _) => Ok((Germ { order: 0, sign }, false)),
+            // That a derivative has no value says nothing against the curve.
+            (None, Doubt::Undefined(_)) => {
+                Err(Doubt::Undecided("the sign of a function next to a singular point".into()))
             }
-            return Ok(Germ { order: 0, sign: Sign::Zero });
-        }
-        if self.is_piecewise() {
-            return self.smooth(context, Sign::Positive, &mut Vec::new())?.germ(context);
-        }
-        match self.germ_at(context, &Real::ZERO, 0) {
-            // A root has no slope where it starts from zero, but what is under it has.
-            Err(doubt @ (Doubt::Undefined(_) | Doubt::Undecided(_))) => match self.peeled(context)? {
-                Some(plainer) => plainer.germ(context),
-                None => Err(doubt),
-            },
-            result => result,
+            (None, doubt) => Err(doubt),
         }
     }
 
     /// The germ at a time where the derivatives below order `from` are known to be zero.
     pub(crate) fn germ_at(&self, context: &Context, time: &Real, from: u32) -> Outcome<Germ> {
-        let orders = self.wave().map_or(ORDERS, |wave| wave.dimension() as u32);
+        if let Some(coefficients) = self.polynomial().filter(|_| time.is_zero()) {
+            for (c, order) in coefficients.iter().zip(0..).skip(from as usize) {
+                let sign = context.sign(c)?;
+                if sign != Sign::Zero {
+                    return Ok(Germ { order, sign });
+                }
+            }
+            return Ok(Germ::FLAT);
+        }
         let mut derivative = self.nth_derivative(from as usize);
-        for order in from..orders {
+        let mut orders = self.wave().map_or(ORDERS, |wave| wave.dimension() as u32);
+        // The field of a flow may have kinks. Its derivatives are then those of one branch, and flat for a while only.
+        let mut is_local = false;
+        let mut resolve = |curve: Curve| {
+            is_local = true;
+            match time.is_zero() {
+                true => Ok((*curve.beside(context, Sign::Positive)?).clone()),
+                false => Err(Doubt::Undecided("the slope of a function at a kink".into())),
+            }
+        };
+        let mut order = from;
+        while order < orders {
+            if derivative.has_jumps() {
+                derivative = resolve(derivative)?;
+            }
             let sign = context.sign(&derivative.at(context, time)?)?;
             if sign != Sign::Zero {
                 return Ok(Germ { order, sign });
             }
-            derivative = derivative.derivative();
+            if order == 1 && self.is_identity(context) {
+                return Ok(Germ::FLAT);
+            }
+            let was_wave = derivative.wave().is_some();
+            derivative = if derivative.is_piecewise() { resolve(derivative)? } else { derivative }.derivative();
+            order += 1;
             match &derivative {
                 Curve::Tree(term) if !term.fits(NODES) => break,
-                Curve::Wave(_) if self.wave().is_none() => {
-                    let germ = derivative.germ_at(context, time, 0)?;
-                    return Ok(Germ { order: order + 1 + germ.order, sign: germ.sign });
-                }
+                // A wave is zero if as many of its derivatives are as it has dimensions.
+                Curve::Wave(wave) if !was_wave => orders = order + wave.dimension() as u32,
                 _ => {}
             }
         }
-        match self {
-            Curve::Wave(_) => Ok(Germ { order: 0, sign: Sign::Zero }),
-            Curve::Tree(_) => {
-                Err(Doubt::Undecided("whether a function whose first derivatives are all zero stays zero".into()))
-            }
+        match derivative.wave().is_some() && !is_local {
+            true => Ok(Germ::FLAT),
+            false => Err(Doubt::Undecided("whether a function whose first derivatives are all zero stays zero".into())),
         }
     }
-
-    /// The limit of the values just before a time.
-    pub fn left_limit(&self, context: &Context, time: &Real) -> Outcome<Real> {
-        if !self.has(&[Function::Floor]) {
-            return self.at(context, time);
-        }
-        self.shift(time).smooth(context, Sign::Negative, &mut Vec::new())?.at(context, &Real::ZERO)
-    }
-
-    fn has(&self, functions: &[Function]) -> bool {
-        fn within(term: &Term<Piece>, functions: &[Function]) -> bool {
-            matches!(term, Term::Apply(function, _) if functions.contains(function))
-                || term.children().any(|c| within(c, functions))
-        }
-        matches!(self, Curve::Tree(term) if within(term, functions))
-    }
-
-    /// Whether the curve may have kinks or jumps.
-    pub fn is_piecewise(&self) -> bool {
-        self.has(&[Function::Abs, Function::Floor])
-    }
-
-    /// The smooth curve that this one equals on one `side` of the start, until one of the `breaks` is zero.
-    pub(crate) fn smooth(&self, context: &Context, side: Sign, breaks: &mut Vec<Curve>) -> Outcome<Curve> {
-        let Curve::Tree(term) = self else { return Ok(self.clone()) };
-        let mut of = |term: &Term<Piece>| Curve::from(term.clone()).smooth(context, side, breaks);
-        let beside =
-            |u: &Curve| u.germ(context).map(|germ| if germ.order % 2 == 1 { germ.sign * side } else { germ.sign });
-        Ok(match &**term {
-            Term::Apply(Function::Abs, u) => {
-                let u = of(u)?;
-                breaks.push(u.clone());
-                if beside(&u)? == Sign::Negative { u.scale(&-Real::ONE) } else { u }
-            }
-            Term::Apply(Function::Floor, u) => {
-                let u = of(u)?;
-                let mut level = context.floor(&u.at(context, &Real::ZERO)?)?;
-                if beside(&u.sub(&level.clone().into()))? == Sign::Negative {
-                    level = level - Real::ONE;
-                }
-                breaks.extend([&level, &(&level + Real::ONE)].map(|step| u.sub(&step.clone().into())));
-                level.into()
-            }
-            Term::Apply(function, u) => context.curve_function(*function, &of(u)?)?,
-            Term::Neg(a) => of(a)?.scale(&-Real::ONE),
-            Term::Add(a, b) => of(a)?.add(&of(b)?),
-            Term::Sub(a, b) => of(a)?.sub(&of(b)?),
-            Term::Mul(a, b) => of(a)?.mul(&of(b)?),
-            Term::Div(a, b) => context.curve_quotient(&of(a)?, &of(b)?)?,
-            Term::Pow(a, b) => context.curve_power(&of(a)?, &of(b)?)?,
-            Term::Number(_) | Term::Pi | Term::Leaf(_) => context.fold(term)?,
-        })
-    }
-
-    /// A wave with the same sign wherever this curve has a value, found by undoing increasing functions.
-    pub(crate) fn peeled(&self, context: &Context) -> Outcome<Option<Curve>> {
-        if self.wave().is_some() || self.is_integrated() {
-            Ok(None)
-        } else {
-            peel(context, &self.tree(), Real::ZERO.into())
-        }
-    }
-}
-
-fn is_even_root(term: &Term<Piece>) -> bool {
-    matches!(term, Term::Pow(_, exponent) if exponent.rational().is_some_and(|q| q.denominator() % 2u8 == 0))
-}
-
-/// A wave with the sign of `term - level`.
-fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<Curve>> {
-    let wave = |term: &Term<Piece>| context.fold(term).map(|curve| Some(curve).filter(|curve| curve.wave().is_some()));
-    let signed =
-        |sign: Sign, curve: Option<Curve>| curve.map(|c| if sign == Sign::Negative { c.scale(&-Real::ONE) } else { c });
-    let negated = |curve: &Curve| curve.scale(&-Real::ONE);
-    if let Some(curve) = wave(term)? {
-        return Ok(Some(curve.sub(&level)).filter(|curve| curve.wave().is_some()));
-    }
-    let height = level.constant().map(|c| context.sign(c).map(|sign| (c, sign))).transpose()?;
-    Ok(match (term, height) {
-        (Term::Neg(a), _) => signed(Sign::Negative, peel(context, a, negated(&level))?),
-        (Term::Add(a, b), _) if let Some(b) = wave(b)? => peel(context, a, level.sub(&b))?,
-        (Term::Add(a, b), _) if let Some(a) = wave(a)? => peel(context, b, level.sub(&a))?,
-        (Term::Sub(a, b), _) if let Some(b) = wave(b)? => peel(context, a, level.add(&b))?,
-        (Term::Sub(a, b), _) if let Some(a) = wave(a)? => signed(Sign::Negative, peel(context, b, a.sub(&level))?),
-        (Term::Mul(a, b), _) | (Term::Mul(b, a), _) if let Some(c) = context.fold(a)?.constant() => {
-            match context.sign(c)? {
-                Sign::Zero => Some(negated(&level)),
-                sign => signed(sign, peel(context, b, context.curve_quotient(&level, &c.clone().into())?)?),
-            }
-        }
-        (Term::Div(a, b), _) if let Some(b) = wave(b)? => {
-            signed(b.germ(context)?.sign, peel(context, a, level.mul(&b))?)
-        }
-        (Term::Pow(u, exponent), Some((c, sign)))
-            if let Some(q) = exponent.rational().filter(|q| q.denominator() % 2u8 == 0) =>
-        {
-            let rising = crate::algebra::integer::sign(&q);
-            if sign == Sign::Negative || sign == Sign::Zero && rising == Sign::Negative {
-                return Ok(Some(Real::ONE.into()));
-            }
-            signed(rising, peel(context, u, context.power(c, &(crate::Rational::ONE / q).into())?.into())?)
-        }
-        // A whole power of a root rises with it.
-        (Term::Pow(root, n), Some((c, sign)))
-            if is_even_root(root)
-                && let Some(n) = n.rational().filter(|n| n.is_int() && *n > crate::Rational::ZERO) =>
-        {
-            if sign == Sign::Negative {
-                Some(Real::ONE.into())
-            } else {
-                peel(context, root, context.power(c, &(crate::Rational::ONE / n).into())?.into())?
-            }
-        }
-        (Term::Apply(Function::Exp, u), Some((c, Sign::Positive))) => peel(context, u, c.log().into())?,
-        (Term::Apply(Function::Exp, _), Some(_)) => Some(Real::ONE.into()),
-        (Term::Apply(Function::Log, u), Some((c, _))) => peel(context, u, c.exp().into())?,
-        (Term::Apply(Function::Acos, u), _) => {
-            let complement = Curve::from(Real::pi().half()).sub(&level);
-            signed(Sign::Negative, peel(context, &(**u).clone().apply(Function::Asin), complement)?)
-        }
-        (Term::Apply(function @ (Function::Asin | Function::Atan | Function::Tanh), u), Some((c, sign))) => {
-            let (bound, inverse) = match function {
-                Function::Asin => (Real::pi().half(), Function::Sin),
-                Function::Atan => (Real::pi().half(), Function::Tan),
-                _ => (Real::ONE, Function::Atanh),
-            };
-            match context.compare(&context.abs(c)?, &bound)? {
-                Sign::Negative => peel(context, u, c.apply(inverse).into())?,
-                Sign::Zero if inverse == Function::Sin => peel(context, u, c.sin().into())?,
-                _ => signed(-sign, Some(Real::ONE.into())),
-            }
-        }
-        (Term::Apply(Function::Tan, u), _) => {
-            let [sin, cos] = [Function::Sin, Function::Cos].map(|function| (**u).clone().apply(function));
-            peel(context, &(sin / cos), level)?
-        }
-        _ => None,
-    })
 }

@@ -68,7 +68,12 @@ impl Linear {
                 let Some(a) = of(a)?.filter(|a| a.operators.is_empty()) else { return Ok(None) };
                 return Ok(Some(Linear::known(context.curve_function(*function, &a.rest)?)));
             }
-            Term::Add(a, b) | Term::Sub(a, b) | Term::Mul(a, b) | Term::Div(a, b) | Term::Pow(a, b) => (of(a)?, of(b)?),
+            Term::Add(a, b)
+            | Term::Sub(a, b)
+            | Term::Mul(a, b)
+            | Term::Div(a, b)
+            | Term::Pow(a, b)
+            | Term::Extremum(_, a, b) => (of(a)?, of(b)?),
         };
         let factor =
             |x: &Option<Linear>| x.as_ref().filter(|x| x.operators.is_empty()).and_then(|x| x.rest.constant()).cloned();
@@ -89,6 +94,7 @@ impl Linear {
             _ if !known => None,
             (Term::Mul(..), ..) => Some(Linear::known(a.rest.mul(&b.rest))),
             (Term::Div(..), ..) => Some(Linear::known(context.curve_quotient(&a.rest, &b.rest)?)),
+            (Term::Extremum(which, ..), ..) => Some(Linear::known(context.curve_extremum(*which, &a.rest, &b.rest)?)),
             _ => Some(Linear::known(context.curve_power(&a.rest, &b.rest)?)),
         })
     }

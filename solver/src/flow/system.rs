@@ -7,12 +7,14 @@ use petgraph::graph::{DiGraph, NodeIndex, UnGraph};
 use smallvec::SmallVec;
 
 use super::Curve;
+use super::Kinks;
 use super::linear::{Linear, Solved};
 use crate::number::{Generator, Role};
+use crate::switching::Edge;
 use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
 
 /// What a leaf of an equation is.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Slot {
     /// A derivative of a variable to solve for.
     Unknown(usize, u8),
@@ -45,6 +47,10 @@ pub struct Problem<'a, V> {
     pub slot: &'a dyn Fn(&V) -> Slot,
     /// One for each variable.
     pub starts: &'a [Start],
+    /// What to do about kinks and jumps, where there is a choice.
+    pub kinks: Kinks,
+    /// Whether a continuous term is zero at the start by construction.
+    pub starts_at_zero: &'a dyn Fn(&Term<V>) -> bool,
 }
 
 /// The solution.
@@ -58,6 +64,12 @@ pub struct Flows {
     pub chosen: Vec<bool>,
 }
 
+impl Flows {
+    pub(super) fn empty(count: usize) -> Flows {
+        Flows { curves: vec![None; count], sources: vec![SmallVec::new(); count], chosen: vec![false; count] }
+    }
+}
+
 /// Why there is no solution.
 #[derive(Clone, Debug)]
 pub enum Failure {
@@ -65,6 +77,8 @@ pub enum Failure {
     Conflict(Vec<usize>, Flows),
     /// This variable and order needs an initial value.
     Missing(usize, u8),
+    /// This equation has no value after the start, for lack of one of this operation.
+    Undefined(usize, Edge),
 }
 
 pub(super) type Step<T> = Outcome<Result<T, Trouble>>;
@@ -85,11 +99,9 @@ pub(super) struct Solver<'a, V> {
 }
 
 impl Context {
-    /// Solves for every variable that the equations determine.
-    pub fn flows<V: Clone>(&self, problem: &Problem<V>) -> Outcome<Result<Flows, Failure>> {
-        let count = problem.starts.len();
-        let flows =
-            Flows { curves: vec![None; count], sources: vec![SmallVec::new(); count], chosen: vec![false; count] };
+    /// Solves for every variable that the equations determine, and leaves any kinks in the curves.
+    pub(super) fn solve_flows<V: Clone>(&self, problem: &Problem<V>) -> Outcome<Result<Flows, Failure>> {
+        let flows = Flows::empty(problem.starts.len());
         let variables = |term: &&Term<V>| {
             let mut all = SmallVec::new();
             term.for_each_leaf(&mut |leaf| match (problem.slot)(leaf) {
@@ -207,6 +219,9 @@ impl<V: Clone> Solver<'_, V> {
             match &form.operators[..] {
                 [] if form.rest.germ(self.context)?.sign != Sign::Zero => {
                     return Ok(Err(Trouble::Conflict(vec![equation])));
+                }
+                [] if form.rest.is_piecewise() && !form.rest.is_identity(self.context) => {
+                    return Err(Doubt::Undecided("for how long two equations with kinks agree".into()));
                 }
                 [] => self.pending.retain(|other| *other != equation),
                 [(variable, _)] if self.flows.borrow().curves[*variable].is_some() => {}

@@ -154,7 +154,7 @@ impl Curve {
     }
 
     /// For each flow in this curve that may cease to exist: a curve that is 1 for as long as it does.
-    pub(crate) fn lifetimes(&self) -> Vec<Curve> {
+    pub fn lifetimes(&self) -> Vec<Curve> {
         let mut all = Vec::new();
         self.for_each_piece(&mut |piece| {
             if let Piece::State { flow, shift, .. } = piece
@@ -176,7 +176,7 @@ fn growth(term: &Term<Input>) -> Option<u32> {
         _ if constant(term) => 0,
         Term::Leaf(input) => matches!(input, Input::State(_)).into(),
         Term::Neg(a) | Term::Apply(Function::Abs, a) => growth(a)?,
-        Term::Add(a, b) | Term::Sub(a, b) => growth(a)?.max(growth(b)?),
+        Term::Add(a, b) | Term::Sub(a, b) | Term::Extremum(_, a, b) => growth(a)?.max(growth(b)?),
         Term::Mul(a, b) => growth(a)?.saturating_add(growth(b)?),
         Term::Div(a, b) if constant(b) => growth(a)?,
         Term::Pow(a, b) => {

@@ -73,6 +73,20 @@ impl Wave {
         (!self.poly.is_empty()).then(plain).into_iter().chain(self.modes.iter().cloned())
     }
 
+    /// Each coefficient with its basis function; the constant has none.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = (Real, Option<Wave>)> {
+        self.parts().flat_map(|mode| {
+            let term = |is_sine: bool, k: usize, c: &Real| {
+                let power = [vec![Real::ZERO; k], vec![Real::ONE]].concat();
+                let (cos, sin) = if is_sine { (Vec::new(), power) } else { (power, Vec::new()) };
+                let is_constant = k == 0 && mode.rate.is_zero() && mode.freq.is_zero();
+                (c.clone(), (!is_constant).then(|| Mode { cos, sin, ..mode.clone() }.into()))
+            };
+            let cosines = mode.cos.iter().enumerate().map(|(k, c)| term(false, k, c));
+            Vec::from_iter(cosines.chain(mode.sin.iter().enumerate().map(|(k, c)| term(true, k, c))))
+        })
+    }
+
     fn with_modes(poly: Vec<Real>, modes: impl Iterator<Item = Mode>) -> Wave {
         let mut wave = Wave::polynomial(poly);
         modes.for_each(|mode| wave.push(mode));

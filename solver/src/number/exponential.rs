@@ -95,7 +95,9 @@ impl Real {
             Function::Asinh => (self + (self * self + Real::ONE).sqrt()).log(),
             Function::Acosh => (self + (self * self - Real::ONE).sqrt()).log(),
             Function::Atanh => over(Real::ONE + self, Real::ONE - self).log().half(),
-            Function::Abs => (self * self).sqrt(),
+            // A parameter's size stays algebraic, so that regions can be cut along it.
+            Function::Abs if self.is_exact() && !self.has_unknowns() => (self * self).sqrt(),
+            Function::Abs => Real::applied(Function::Abs, if self.is_negative_form() { -self } else { self.clone() }),
             Function::Floor => match self.rational() {
                 Some(q) => Rational::from(q.floor()).into(),
                 None => Real::applied(Function::Floor, self.clone()),

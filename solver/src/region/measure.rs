@@ -90,6 +90,16 @@ impl Context {
         if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
     }
 
+    /// Where a time lies, well enough to order most events without exact arithmetic.
+    pub(crate) fn place(&self, time: &Real) -> Interval {
+        match time.is_symbolic().then(|| self.interval(time)) {
+            None => time.near(20.0),
+            // One box may be too wide for an event that smaller ones have found.
+            Some(quick) if !quick.is_bounded() && !time.is_exact() => self.spread(time),
+            Some(quick) => quick,
+        }
+    }
+
     /// The exact bounds of a linear function of parameters whose spans have rational ends.
     fn linear_bounds(&self, x: &Real) -> Option<(Option<Rational>, Option<Rational>)> {
         let p = x.numerator();

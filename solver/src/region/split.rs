@@ -70,26 +70,28 @@ impl Context {
 
     /// The sign of a product with a curve's slope at its crossing. Enclosures could not tell it next to a graze.
     fn sign_by_construction(&self, x: &Real) -> Option<Sign> {
-        let p = Some(x.numerator())
-            .filter(|_| x.traits().has(Traits::OPAQUE.with(Traits::IMPLICIT)) && self.nesting.get() < 4)?;
+        if !x.traits().has(Traits::OPAQUE.with(Traits::IMPLICIT)) {
+            return None;
+        }
         let plain = |rest: Real| self.interval(&rest).sign();
-        let opened = p.common_monomial().factors().iter().find_map(|(generator, _)| {
+        let opened = |(generator, _): &(Generator, u32)| {
             let Kind::Opaque(inner) = generator.kind() else { return None };
             let rest = plain(x.over(&generator.clone().into())?)?;
-            self.nesting.set(self.nesting.get() + 1);
-            let sign = self.sign_by_construction(inner);
-            self.nesting.set(self.nesting.get() - 1);
-            Some(sign? * rest)
-        });
-        opened.or_else(|| {
-            x.nearby().into_iter().find_map(|generator| {
-                let (Kind::Root { curve, before, .. } | Kind::Crossing { curve, before, .. }) = generator.kind() else {
-                    return None;
-                };
-                let slope = curve.derivative().at(self, &generator.clone().into()).ok()?;
-                Some(plain(x.over(&slope)?)? * -*before)
-            })
-        })
+            Some(self.sign_by_construction(inner)? * rest)
+        };
+        let at_crossing = |generator: Generator| {
+            let (Kind::Root { curve, before, .. } | Kind::Crossing { curve, before, .. }) = generator.kind() else {
+                return None;
+            };
+            // Evaluating the slope asks for the signs of its divisors, which may lead back here.
+            let slope = curve.derivative().at(self, &generator.clone().into()).ok()?;
+            Some(plain(x.over(&slope)?)? * -*before)
+        };
+        let sign = || {
+            let by_factor = x.numerator().common_monomial().factors().iter().find_map(opened);
+            Ok(by_factor.or_else(|| x.nearby().into_iter().find_map(at_crossing)))
+        };
+        self.nested(sign).ok()?
     }
 
     /// Answers a question cell by cell: one answer, or a split whose parts each know theirs.

@@ -3,10 +3,13 @@
 //! A stretch is passed when the curve's enclosure on it has no zero, or when the curve is monotone on it and has not
 //! changed its sign at the end. The first monotone run across which the sign changes holds the first zero, and only it.
 
+use std::cell::OnceCell;
+
 use crate::Sign;
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::flow::{Curve, Probe};
 use crate::number::{Lens, Level};
+use crate::switching::Edge;
 use crate::taylor::Halt;
 
 /// A search gives up after this many stretches in a row that tell nothing.
@@ -36,6 +39,8 @@ pub(super) struct Search<'a, S: Bounds> {
     pub value: Probe<S>,
     pub slope: Probe<S>,
     well: bool,
+    /// The surfaces that must stay inside the domains of the curve's operations, once a march needs them.
+    edges: OnceCell<Vec<(Probe<S>, Edge)>>,
     /// The stretches looked at.
     pub work: usize,
 }
@@ -43,7 +48,17 @@ pub(super) struct Search<'a, S: Bounds> {
 impl<'a, S: Level> Search<'a, S> {
     pub fn new(lens: &'a Lens<'a>, curve: &'a Curve, well: bool) -> Self {
         let (value, slope) = (Probe::new(lens, curve, well), Probe::new(lens, &curve.derivative(), well));
-        Search { lens, curve, value, slope, well, work: 0 }
+        Search { lens, curve, value, slope, well, edges: OnceCell::new(), work: 0 }
+    }
+
+    /// Whether the curve has a value throughout a stretch. Enclosures ignore where it has none, and so would step over a
+    /// pole.
+    fn is_defined(&self, stretch: &S) -> bool {
+        let probes = || {
+            let edges = self.curve.open_edges(&|x| self.lens.interval(x)).into_iter();
+            edges.map(|(surface, edge)| (Probe::new(self.lens, &surface, self.well), edge)).collect()
+        };
+        self.edges.get_or_init(probes).iter().all(|(surface, edge)| edge.holds_on(&surface.over(stretch)))
     }
 
     fn number(&self, x: f64) -> S {
@@ -75,7 +90,8 @@ impl<'a, S: Level> Search<'a, S> {
             if end.sub(&top).sign() != Some(Sign::Positive) {
                 break;
             }
-            if higher.as_ref().unwrap_or(&self.slope).over(&start.hull(&end)).sign() == Some(sign) {
+            let stretch = start.hull(&end);
+            if higher.as_ref().unwrap_or(&self.slope).over(&stretch).sign() == Some(sign) && self.is_defined(&stretch) {
                 return Some((end, width));
             }
             width = shrunk(&width, miss);
@@ -116,25 +132,30 @@ impl<'a, S: Level> Search<'a, S> {
                 return if approach.is_some() { self.stuck(approach.unwrap_or(at)) } else { Reached::Clear(at) };
             }
             let (stretch, halted) = (at.hull(&end), self.value.halt.take());
-            let passed = approach.is_none() && self.value.over(&stretch).sign() == Some(sign) || {
-                let slope = self.slope.over(&stretch);
-                match slope.sign() {
-                    Some(direction) if direction == -sign => match self.value.over(&end).sign() {
-                        Some(there) if there == -sign => return Reached::Zero(approach.unwrap_or(at), end),
-                        Some(there) if there == sign => (approach = None, true).1,
-                        _ => self.value.over(&end).is_bounded() && (approach.get_or_insert_with(|| at.clone()), true).1,
-                    },
-                    _ if approach.is_some() => false,
-                    Some(direction) if direction == sign => self.value.over(&stretch).is_bounded(),
-                    _ => {
-                        let middle = stretch.mid();
-                        let centre = self.value.over(&middle);
-                        // A centre that is already near zero when the stretch is tiny will not leave it.
-                        blurred += u32::from(centre.sign().is_none());
-                        centre.add(&slope.mul(&stretch.sub(&middle))).sign() == Some(sign)
+            let is_defined = self.is_defined(&stretch);
+            let passed = approach.is_none() && self.value.over(&stretch).sign() == Some(sign) && is_defined
+                || is_defined && {
+                    let slope = self.slope.over(&stretch);
+                    match slope.sign() {
+                        Some(direction) if direction == -sign => match self.value.over(&end).sign() {
+                            Some(there) if there == -sign => return Reached::Zero(approach.unwrap_or(at), end),
+                            Some(there) if there == sign => (approach = None, true).1,
+                            _ => {
+                                self.value.over(&end).is_bounded()
+                                    && (approach.get_or_insert_with(|| at.clone()), true).1
+                            }
+                        },
+                        _ if approach.is_some() => false,
+                        Some(direction) if direction == sign => self.value.over(&stretch).is_bounded(),
+                        _ => {
+                            let middle = stretch.mid();
+                            let centre = self.value.over(&middle);
+                            // A centre that is already near zero when the stretch is tiny will not leave it.
+                            blurred += u32::from(centre.sign().is_none());
+                            centre.add(&slope.mul(&stretch.sub(&middle))).sign() == Some(sign)
+                        }
                     }
-                }
-            };
+                };
             if passed && self.value.halt.borrow().is_none() {
                 (at, width, misses, run) = (end, width.shift(1), 0, run + 1);
                 blurred = if run > 2 { 0 } else { blurred };

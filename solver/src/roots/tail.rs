@@ -13,7 +13,8 @@ pub(super) fn keeps_sign(lens: &Lens, curve: &Curve, from: f64, sign: Sign) -> b
     };
     // Only a curve that is defined for ever has a sign for ever, and enclosures ignore where it is not.
     let total = || {
-        curve.domain(&Context::plain()).is_ok_and(|all| all.iter().all(|c| tail(&c.0).is_some_and(|s| c.1.holds(s))))
+        let edges = curve.open_edges(&|x| lens.interval(x));
+        edges.iter().all(|(surface, edge)| tail(surface).is_some_and(|sign| edge.allows(sign)))
     };
     !curve.is_integrated() && (tail(curve) == Some(sign) || tail(&curve.derivative()) == Some(sign)) && total()
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::{Function, Rational, Term};
+use crate::{Extremum, Function, Rational, Term};
 
 /// A leaf of a right-hand side.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -227,6 +227,14 @@ impl Compiler {
                     self.node(Op::Apply(Function::Exp, product))
                 }
             },
+            Term::Extremum(which, ..) => {
+                let sum = self.node(Op::Add(a.min(b), a.max(b)));
+                let gap = self.node(Op::Sub(a, b));
+                let size = self.node(Op::Apply(Function::Abs, gap));
+                let twice = self.node(if *which == Extremum::Max { Op::Add(sum, size) } else { Op::Sub(sum, size) });
+                let half = self.number(Rational::ONE / Rational::from(2));
+                self.product(half, twice)
+            }
             Term::Apply(Function::Tan, _) => {
                 let (sin, cos) = (self.node(Op::Apply(Function::Sin, a)), self.node(Op::Apply(Function::Cos, a)));
                 self.edge(cos);

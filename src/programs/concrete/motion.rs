@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hydla_solver::events::{Agenda, Formula, Instant, Next};
-use hydla_solver::flow::{Curve, Problem, Slot, Start};
+use hydla_solver::flow::{Curve, Slot, Start};
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Rational, Real, Sign, Term};
 
 use super::{Guide, Leg, Position, Runner, evident};
@@ -27,8 +27,7 @@ pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option
     };
     let start = |(var, _): &(Var, Expr)| Start { continuous: 1, values: [state[*var].clone()].into_iter().collect() };
     let starts: Vec<Start> = flow.rates.iter().map(start).collect();
-    let problem = Problem { equations: &Vec::from_iter(&equations), inequalities: &[], slot: &slot, starts: &starts };
-    let curves = context.flows(&problem)?.ok().and_then(|flows| flows.curves.into_iter().collect::<Option<Vec<_>>>());
+    let curves = context.explicit_flows(&equations, &slot, &starts)?;
     let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of an evolution".into()))?;
     Ok(flow.rates.iter().map(|rate| rate.0).zip(curves).collect())
 }
@@ -76,8 +75,13 @@ impl Watch<'_> {
 
     /// The conditions under which a curve goes on having values.
     fn lasts(&mut self, curve: &Curve) -> Outcome<Vec<Formula>> {
-        let sentinels = curve.sentinels(self.context)?;
-        Ok(sentinels.into_iter().map(|(curve, comparison, _)| self.atom(curve, comparison)).collect())
+        let Ok(edges) = curve.edges::<()>(self.context)? else { return Ok(vec![Formula::Or(Vec::new())]) };
+        let lifetimes = curve.lifetimes().into_iter().map(|lifetime| (lifetime, Comparison::Unequal));
+        let edges = edges
+            .into_iter()
+            .map(|switch| (switch.comparison(), switch.curve))
+            .map(|(comparison, curve)| (curve, comparison));
+        Ok(lifetimes.chain(edges).map(|(curve, comparison)| self.atom(curve, comparison)).collect())
     }
 
     /// The curve of an expression, and the conditions under which the expression has values.

@@ -122,6 +122,7 @@ impl Evaluator<'_> {
                 let (a, b) = (self.value(a)?, self.value(b)?);
                 self.power(a, b)?
             }
+            Term::Extremum(..) => self.value(&term.without_extrema())?,
             Term::Apply(Function::Tan, a) => {
                 let x = self.value(a)?;
                 let [sin, cos] =

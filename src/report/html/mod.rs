@@ -202,6 +202,7 @@ impl Page<'_> {
                 if exponent.rational().is_some_and(|q| q.numerator() % 2i8 == 0) { "even" } else { "odd" }
             }
             Term::Pow(..) => "^",
+            Term::Extremum(..) => return self.form(&form.without_extrema()),
             Term::Apply(function, _) => FUNCTIONS.iter().find(|entry| entry.0 == *function).map_or("", |entry| entry.1),
         };
         [operator.into()].into_iter().chain(form.children().map(|child| self.form(child))).collect::<Vec<Json>>().into()

@@ -40,7 +40,7 @@ impl World<'_> {
         Err(Fault::Stop(Stop::Undecided, why + "; give a time limit with -t"))
     }
 
-    /// Whether the instant passes with no transition. At the edge of a domain only a transition lets the run go on.
+    /// Whether the instant passes with no transition. An edge is no such instant, and may end the run.
     fn is_silent(&mut self, context: &Context, edges: &[u32], zeros: &[u32]) -> Fallible<bool> {
         let Some(watcher) = edges.first() else { return Ok(self.enabled(context, 1)?.1.is_empty()) };
         if !self
@@ -48,6 +48,16 @@ impl World<'_> {
             .or_else(|fault| if fault.is_local() { Ok((Side::At, Vec::new())) } else { Err(fault) })?
             .1
             .is_empty()
+        {
+            return Ok(false);
+        }
+        // The equations are solved again there, and some solution may go on.
+        let mut trial = self.clone();
+        trial.watchers.edges = edges.to_vec();
+        let has_values =
+            edges.iter().try_for_each(|edge| trial.present(context, &self.watchers[*edge].value.term()).map(drop));
+        if !matches!(has_values, Err(Doubt::Undefined(_)))
+            && !matches!(trial.react(context, |_| ()), Err(Fault::Stop(Stop::BlowUp, _)))
         {
             return Ok(false);
         }

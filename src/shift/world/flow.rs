@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use hydla_solver::events::Formula;
-use hydla_solver::flow::{Curve, Problem, Slot, Start, Wave};
-use hydla_solver::{Context, Doubt, Real, Term};
+use hydla_solver::flow::{Curve, Slot, Start, Wave};
+use hydla_solver::switching::Switching;
+use hydla_solver::{Comparison, Context, Doubt, Real, Term};
 use petgraph::unionfind::UnionFind;
 
 use super::evaluate::Guesses;
@@ -17,11 +18,6 @@ use crate::trace::Stop;
 
 /// How often the branches of the equations are chosen anew before they are given up.
 const ROUNDS: usize = 12;
-
-/// Whether a term can lack a value.
-fn is_partial(term: &Term<Leaf>) -> bool {
-    matches!(term, Term::Div(..) | Term::Pow(..) | Term::Apply(..)) || term.children().any(is_partial)
-}
 
 impl World<'_> {
     /// The variable whose equation a watcher follows.
@@ -142,10 +138,7 @@ impl World<'_> {
         let equations: Vec<Term<Slot>> = system.iter().enumerate().map(equation).collect();
         let start = |value: &Real| Start { continuous: 1, values: [Some(value.clone())].into_iter().collect() };
         let starts: Vec<Start> = system.iter().map(|unknown| start(&unknown.1)).collect();
-        let problem =
-            Problem { equations: &Vec::from_iter(&equations), inequalities: &[], slot: &Slot::clone, starts: &starts };
-        let curves =
-            context.flows(&problem)?.ok().and_then(|flows| flows.curves.into_iter().collect::<Option<Vec<_>>>());
+        let curves = context.explicit_flows(&equations, &Slot::clone, &starts)?;
         let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of the differential equations".into()))?;
         system.iter().zip(curves).try_for_each(|(unknown, curve)| self.launch(context, unknown.0, curve))
     }
@@ -168,21 +161,26 @@ impl World<'_> {
     /// Watches that a new curve keeps its value: that no flow escapes, and no function leaves its domain.
     fn post_sentinels(&mut self, context: &Context, watcher: u32, cell: Cell, has_moved: bool) -> Fallible<()> {
         let span = self.place(watcher);
-        let conditions = match (self.slot(cell).motion.clone(), self.watchers[watcher].value.clone()) {
-            (Some(_), _) if !has_moved => return Ok(()),
-            (Some(motion), _) => motion.curve.sentinels(context),
-            (None, Value::Moving(term)) if is_partial(&term) => {
-                self.ahead(context, &term).and_then(|curve| curve.domain(context))
+        let motion = self.slot(cell).motion.clone();
+        if motion.is_some() && !has_moved {
+            return Ok(());
+        }
+        let lifetimes = motion.iter().flat_map(|motion| motion.curve.lifetimes());
+        let mut conditions = Vec::from_iter(lifetimes.map(|lifetime| (lifetime, Comparison::Unequal, "a function")));
+        // The integrator watches the edges of its own field.
+        if let Value::Moving(term) = self.watchers[watcher].value.clone()
+            && term.has_edges()
+            && motion.is_none_or(|motion| !motion.curve.is_integrated())
+        {
+            let edges = self.ahead(context, &term).and_then(|curve| curve.edges::<()>(context));
+            let edges = edges.map_err(|doubt| self.located(context, cell.0, span, doubt.into()))?;
+            for switch in edges.map_err(|edge| self.leaves_domain(context, watcher, edge.operation))? {
+                let operation = if let Switching::Edge(edge) = switch.kind { edge.operation } else { "a function" };
+                conditions.push((switch.curve.clone(), switch.comparison(), operation));
             }
-            (None, _) => Ok(Vec::new()),
-        };
-        let located = |world: &Self, doubt: Doubt| world.located(context, cell.0, span, doubt.into());
-        let conditions = conditions.map_err(|doubt| located(self, doubt))?;
+        }
         let (mut sentinels, mut atoms) = (Vec::new(), Vec::new());
         for (curve, comparison, operation) in conditions {
-            if !comparison.holds(curve.germ(context).map_err(|doubt| located(self, doubt))?.sign) {
-                return Err(self.leaves_domain(context, watcher, operation));
-            }
             let surface = self.surfaces.acquire(Term::Leaf(Leaf::Path(Arc::new((curve, self.now.origin.clone())))));
             sentinels.push((surface, operation));
             atoms.push(Formula::Atom(surface, comparison));

@@ -1,6 +1,6 @@
-//! Zeros by enclosures alone: at rising precision, or on boxes of the parameters.
+//! BranchZeros by enclosures alone: at rising precision, or on boxes of the parameters.
 
-use super::{Ahead, Method, Obstacle, Zero, Zeros};
+use super::{Ahead, BranchZeros, Method, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval};
 use crate::flow::Germ;
@@ -15,7 +15,7 @@ use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
 /// The stretches of one search between two looks at the clock.
 const BATCH: usize = 2_000;
 
-impl Zeros {
+impl BranchZeros {
     pub(super) fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
         let traits = self.curve.traits().with(self.position.traits());
         // Boxes cannot follow the scale of a proof down to zero.
@@ -30,7 +30,8 @@ impl Zeros {
             };
         }
         let highest = match () {
-            () if traits.has(Traits::ROUGH) => F64_BITS,
+            // Where kinks stop the search, their pieces are followed instead.
+            () if traits.has(Traits::ROUGH) || self.analytic().is_none() => F64_BITS,
             () if traits.has(Traits::INTEGRATED) => 2_048,
             () => 4_096,
         };

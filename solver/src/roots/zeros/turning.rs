@@ -1,9 +1,9 @@
-//! Zeros between a wave's turning points, where exact signs tell whether there is one.
+//! BranchZeros between a wave's turning points, where exact signs tell whether there is one.
 
-use super::{Ahead, Method, Obstacle, Zeros};
+use super::{Ahead, BranchZeros, Method, Obstacle};
 use crate::algebra::integer;
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
-use crate::flow::{Curve, Germ};
+use crate::flow::Germ;
 use crate::number::Lens;
 use crate::roots::polynomial::wrapped;
 use crate::roots::search::{Reached, Search};
@@ -13,14 +13,14 @@ use crate::{Context, Outcome, Real, Sign};
 /// How many derivatives may lie between a wave and one whose zeros have closed forms.
 const TURNS: u32 = 4;
 
-impl Zeros {
+impl BranchZeros {
     pub(super) fn by_turning(&self, context: &Context) -> Outcome<Option<Method>> {
         let wave = self
             .curve
             .wave()
             .filter(|wave| self.curve.is_exact() && wave.reals().map(Real::size).sum::<usize>() <= 200);
         let Some(slope) = wave.and_then(|wave| wave.turning(TURNS)) else { return Ok(None) };
-        Ok(Some(Method::Turning(Box::new(Zeros::new(context, Curve::Wave(slope))?))))
+        Ok(Some(Method::Turning(Box::new(BranchZeros::new(context, slope.into())?))))
     }
 
     pub(super) fn turning(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
@@ -62,7 +62,7 @@ impl Zeros {
                 return Ok(Ahead::Clear(self.position.clone()));
             }
             match context.sign(&self.curve.at(context, &turn)?)? {
-                Sign::Zero => return Ok(self.reach(turn.clone(), self.curve.germ_at(context, &turn, 1)?)),
+                Sign::Zero => return Ok(self.reach(turn.clone(), self.germ_at_zero(context, &turn)?)),
                 sign if sign == self.germ.sign => {
                     (self.position, self.germ.order, self.swings) =
                         (turn, 0, if at_zero { self.swings + 1 } else { self.swings })

@@ -1,12 +1,16 @@
 //! The solver's numbers, curves and regions as the plain data of a trace.
 
+mod sampler;
+
 use std::sync::Arc;
 
-use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
+use hydla_solver::enclosure::{Bounds, Interval};
 use hydla_solver::flow::Curve;
-use hydla_solver::number::{Generator, Tile};
+use hydla_solver::number::Generator;
 use hydla_solver::region::{End, Span};
-use hydla_solver::{Context, Rational, Real, Region, Term};
+use hydla_solver::{Context, Real, Term};
+pub(crate) use sampler::Segment;
+use sampler::{Enclosed, Piecewise};
 
 use crate::options::Constant;
 use crate::trace::{Bound, Cell, Form, Name, Number, Range, Sampler, Symbol, Value};
@@ -65,6 +69,27 @@ impl Gauge<'_> {
         if exact.is_some() {
             return Value { name, number: Number { exact, lo: None, hi: None }, sampler: None, range: None };
         }
+        let (lo, hi) = self.range(curve, origin, start, end).ends();
+        let sampler = Some(self.sampler(curve.clone(), origin.clone()));
+        Value { name, number: Number { exact: None, lo, hi }, sampler, range: None }
+    }
+
+    /// A quantity that follows one curve after another.
+    pub fn piecewise(&self, name: Name, segments: Vec<Segment>) -> Value {
+        let constant = |segment: &Segment| segment.curve.constant().cloned();
+        if let Some(value) = segments.first().and_then(constant)
+            && segments.iter().all(|segment| segment.curve.constant() == Some(&value))
+        {
+            return self.value(name, &value);
+        }
+        let ranges = segments.iter().map(|own| self.range(&own.curve, &own.origin, &own.start, own.end.as_ref()));
+        let (lo, hi) = ranges.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE).ends();
+        let sampler = Arc::new(Piecewise::new(self.context.region(), segments));
+        Value { name, number: Number { exact: None, lo, hi }, sampler: Some(sampler), range: None }
+    }
+
+    /// Bounds on a curve that counts its time from `origin`, between `start` and `end`.
+    fn range(&self, curve: &Curve, origin: &Real, start: &Real, end: Option<&Real>) -> Interval {
         let local = |time: &Real| match time.since(origin) {
             elapsed if elapsed.is_symbolic() => self.context.spread(&elapsed),
             elapsed => elapsed.near(24.0),
@@ -81,13 +106,7 @@ impl Gauge<'_> {
             }
         };
         let ranges = (0..stretches).map(|k| Interval::new(cut(k), cut(k + 1).max(cut(k))));
-        let (lo, hi) = curve.range(ranges, self.context.region().hull()).ends();
-        Value {
-            name,
-            number: Number { exact: None, lo, hi },
-            sampler: Some(self.sampler(curve.clone(), origin.clone())),
-            range: None,
-        }
+        curve.range(ranges, self.context.region().hull())
     }
 
     fn sampler(&self, curve: Curve, origin: Real) -> Arc<dyn Sampler> {
@@ -140,40 +159,5 @@ impl Gauge<'_> {
             .iter()
             .map(|symbol| (name(symbol), point.iter().find(|p| p.0 == *symbol).and_then(|p| constant(&p.1))))
             .collect()
-    }
-}
-
-/// A curve without a closed form, on a region.
-#[derive(Debug)]
-struct Enclosed {
-    curve: Curve,
-    origin: Real,
-    region: Region,
-}
-
-impl Sampler for Enclosed {
-    fn enclose(&self, time: Interval, at: &[(Name, Interval)]) -> Interval {
-        let chosen = |symbol: &Generator| at.iter().find(|entry| Some(&entry.0) == symbol.name()).map(|entry| entry.1);
-        let tile: Tile = self
-            .region
-            .hull()
-            .iter()
-            .map(|(symbol, range)| (symbol.clone(), chosen(symbol).unwrap_or(*range)))
-            .collect();
-        let local = time - hydla_solver::number::Lens::over(&tile).interval(&self.origin);
-        self.curve.range([Interval::new(local.lo().max(0.0), local.hi().max(0.0))].into_iter(), &tile)
-    }
-
-    fn at(&self, time: &Rational, digits: u32) -> Number {
-        let context = Context::new(self.region.clone());
-        let local = Real::from(time.clone()) - &self.origin;
-        // Over a range, the time may lie before the phase for some parameter values, where the curve means nothing.
-        let (lo, hi) = match (context.interval(&local).lo() >= 0.0 || !local.is_symbolic())
-            .then(|| self.curve.at(&context, &local))
-        {
-            Some(Ok(value)) => context.bounds(&value, digits),
-            _ => self.enclose(Interval::rational(time, F64_BITS), &[]).ends(),
-        };
-        Number { exact: None, lo, hi }
     }
 }

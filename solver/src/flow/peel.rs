@@ -1,0 +1,100 @@
+//! Undoing increasing functions, to find a wave with the sign of a curve.
+
+use super::{Analytic, Curve, Piece};
+use crate::{Context, Function, Outcome, Rational, Real, Sign, Term};
+
+impl Analytic {
+    /// A wave with the same sign for as long as this branch lasts.
+    pub(crate) fn peeled(&self, context: &Context) -> Outcome<Option<Curve>> {
+        if self.wave().is_some() || self.is_integrated() {
+            Ok(None)
+        } else {
+            peel(context, &self.tree(), Real::ZERO.into())
+        }
+    }
+}
+
+fn is_even_root(term: &Term<Piece>) -> bool {
+    matches!(term, Term::Pow(_, exponent) if exponent.rational().is_some_and(|q| q.denominator() % 2u8 == 0))
+}
+
+/// A wave with the sign of `term - level`.
+fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<Curve>> {
+    let wave = |term: &Term<Piece>| context.fold(term).map(|curve| Some(curve).filter(|curve| curve.wave().is_some()));
+    let signed =
+        |sign: Sign, curve: Option<Curve>| curve.map(|c| if sign == Sign::Negative { c.scale(&-Real::ONE) } else { c });
+    let negated = |curve: &Curve| curve.scale(&-Real::ONE);
+    if let Some(curve) = wave(term)? {
+        return Ok(Some(curve.sub(&level)).filter(|curve| curve.wave().is_some()));
+    }
+    let height = level.constant().map(|c| context.sign(c).map(|sign| (c, sign))).transpose()?;
+    Ok(match (term, height) {
+        (Term::Neg(a), _) => signed(Sign::Negative, peel(context, a, negated(&level))?),
+        (Term::Add(a, b), _) if let Some(b) = wave(b)? => peel(context, a, level.sub(&b))?,
+        (Term::Add(a, b), _) if let Some(a) = wave(a)? => peel(context, b, level.sub(&a))?,
+        (Term::Sub(a, b), _) if let Some(b) = wave(b)? => peel(context, a, level.add(&b))?,
+        (Term::Sub(a, b), _) if let Some(a) = wave(a)? => signed(Sign::Negative, peel(context, b, a.sub(&level))?),
+        (Term::Mul(a, b), _) | (Term::Mul(b, a), _) if let Some(c) = context.fold(a)?.constant() => {
+            match context.sign(c)? {
+                Sign::Zero => Some(negated(&level)),
+                sign => signed(sign, peel(context, b, context.curve_quotient(&level, &c.clone().into())?)?),
+            }
+        }
+        (Term::Div(a, b), _) if let Some(b) = wave(b)? => {
+            signed(b.germ(context)?.sign, peel(context, a, level.mul(&b))?)
+        }
+        (Term::Pow(u, exponent), Some((c, sign)))
+            if let Some(q) = exponent.rational().filter(|q| q.denominator() % 2u8 == 0) =>
+        {
+            let rising = crate::algebra::integer::sign(&q);
+            if sign == Sign::Negative || sign == Sign::Zero && rising == Sign::Negative {
+                return Ok(Some(Real::ONE.into()));
+            }
+            signed(rising, peel(context, u, context.power(c, &(Rational::ONE / q).into())?.into())?)
+        }
+        (Term::Pow(u, exponent), _) if let Some(q) = exponent.rational().filter(|q| *q < Rational::ZERO) => {
+            peel(context, &(Term::integer(1) / (**u).clone().pow(Term::Number(-q))), level)?
+        }
+        // An odd root rises everywhere.
+        (Term::Pow(u, exponent), Some((c, _)))
+            if let Some(q) = exponent.rational().filter(|q| q.numerator() % 2i8 != 0) =>
+        {
+            peel(context, u, context.power(c, &(Rational::ONE / q).into())?.into())?
+        }
+        // A whole power of a root rises with it.
+        (Term::Pow(root, n), Some((c, sign)))
+            if is_even_root(root)
+                && let Some(n) = n.rational().filter(|n| n.is_int() && *n > Rational::ZERO) =>
+        {
+            if sign == Sign::Negative {
+                Some(Real::ONE.into())
+            } else {
+                peel(context, root, context.power(c, &(Rational::ONE / n).into())?.into())?
+            }
+        }
+        (Term::Apply(Function::Exp, u), Some((c, Sign::Positive))) => peel(context, u, c.log().into())?,
+        (Term::Apply(Function::Exp, _), Some(_)) => Some(Real::ONE.into()),
+        (Term::Apply(Function::Log, u), Some((c, _))) => peel(context, u, c.exp().into())?,
+        (Term::Apply(Function::Acos, u), _) => {
+            let complement = Curve::from(Real::pi().half()).sub(&level);
+            signed(Sign::Negative, peel(context, &(**u).clone().apply(Function::Asin), complement)?)
+        }
+        (Term::Apply(function @ (Function::Asin | Function::Atan | Function::Tanh), u), Some((c, sign))) => {
+            let (bound, inverse) = match function {
+                Function::Asin => (Real::pi().half(), Function::Sin),
+                Function::Atan => (Real::pi().half(), Function::Tan),
+                _ => (Real::ONE, Function::Atanh),
+            };
+            match context.compare(&context.abs(c)?, &bound)? {
+                Sign::Negative => peel(context, u, c.apply(inverse).into())?,
+                Sign::Zero if inverse == Function::Sin => peel(context, u, c.sin().into())?,
+                _ => signed(-sign, Some(Real::ONE.into())),
+            }
+        }
+        (Term::Apply(Function::Tan, u), _) => {
+            let [sin, cos] = [Function::Sin, Function::Cos].map(|function| (**u).clone().apply(function));
+            peel(context, &(sin / cos), level)?
+        }
+        _ => None,
+    })
+}

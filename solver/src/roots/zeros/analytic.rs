@@ -1,0 +1,180 @@
+//! The zeros of one analytic branch, each by the best method that applies.
+
+use super::{Ahead, Obstacle, Zero};
+use crate::algebra::integer;
+use crate::enclosure::F64_BITS;
+use crate::flow::{Analytic, Curve, Germ};
+use crate::{Context, Outcome, Rational, Real, Sign};
+
+/// How often enclosures are tried before the turning points.
+const GLANCES: u32 = 6;
+
+#[derive(Clone, Debug)]
+pub(super) enum Method {
+    Unplanned,
+    /// Closed forms, the whole periods and the further zeros given so far, and whether each changes the sign.
+    Listed {
+        times: Vec<Real>,
+        period: Option<Real>,
+        rounds: Rational,
+        given: usize,
+        simple: bool,
+    },
+    /// Between the zeros of another curve this one has at most one.
+    Turning(Box<BranchZeros>),
+    /// With enclosures; the precision that the last search needed.
+    Marching(u32),
+}
+
+/// The zeros of an analytic curve. What it says of times past the curve's first edge means nothing.
+#[derive(Clone, Debug)]
+pub(super) struct BranchZeros {
+    pub curve: Curve,
+    /// The same curve; `None` if it has kinks, and only enclosures may be asked.
+    analytic: Option<Analytic>,
+    /// The last time looked at, and the germ there.
+    pub position: Real,
+    pub germ: Germ,
+    /// Whether the curve has derivatives at its start.
+    is_regular: bool,
+    pub method: Method,
+    pub work: usize,
+    pub stretches: usize,
+    /// The turning points passed since the last zero, and the tries left at doing without them.
+    pub swings: u32,
+    pub glances: u32,
+}
+
+impl BranchZeros {
+    /// Starts on a curve.
+    pub fn new(context: &Context, curve: Analytic) -> Outcome<BranchZeros> {
+        let curve = curve.peeled(context)?.as_ref().and_then(Analytic::entire).unwrap_or(curve);
+        let (germ, is_regular) = curve.germ_beside(context, Sign::Positive)?;
+        let zeros = BranchZeros::enclosing((*curve).clone(), germ);
+        Ok(BranchZeros { analytic: Some(curve), is_regular, method: Method::Unplanned, ..zeros })
+    }
+
+    /// Starts on a curve with kinks or jumps. Enclosures of its values and slopes prove as much as on any other.
+    pub fn enclosing(curve: Curve, germ: Germ) -> BranchZeros {
+        BranchZeros {
+            curve,
+            analytic: None,
+            position: Real::ZERO,
+            germ,
+            is_regular: true,
+            method: Method::Marching(F64_BITS),
+            work: 0,
+            stretches: 0,
+            swings: 0,
+            glances: GLANCES,
+        }
+    }
+
+    pub fn analytic(&self) -> Option<&Analytic> {
+        self.analytic.as_ref()
+    }
+
+    /// Whether the zeros have closed forms.
+    pub fn is_listed(&self) -> bool {
+        matches!(self.method, Method::Listed { .. })
+    }
+
+    /// The time after which the signs repeat, once that is known.
+    pub fn period(&self) -> Option<&Real> {
+        if let Method::Listed { period, .. } = &self.method { period.as_ref() } else { None }
+    }
+
+    /// Whether the zeros are known to be a short list.
+    pub fn is_finite(&self) -> bool {
+        matches!(self.method, Method::Listed { period: None, .. })
+            || self.curve.polynomial().is_some_and(|p| p.len() <= 3)
+    }
+
+    /// The next zero. A search stops at about `until`.
+    pub fn next(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+        self.plan(context)?;
+        match self.method {
+            Method::Unplanned | Method::Listed { .. } => self.listed(context),
+            Method::Turning(_) => self.turning(context, until),
+            Method::Marching(_) if !self.is_regular => Ok(Ahead::Blocked(
+                self.position.clone(),
+                Obstacle::Undecided("how a function leaves a singular point".into()),
+            )),
+            Method::Marching(bits) => self.marching(context, bits, until),
+        }
+    }
+
+    /// Chooses the method and finds any closed forms, unless that is done.
+    pub fn plan(&mut self, context: &Context) -> Outcome<()> {
+        if matches!(self.method, Method::Unplanned) {
+            self.method = self.best_method(context)?;
+        }
+        Ok(())
+    }
+
+    fn best_method(&mut self, context: &Context) -> Outcome<Method> {
+        let listed = |times, period, simple| Method::Listed { times, period, rounds: Rational::ZERO, given: 0, simple };
+        // Where a parameter has one value left, rates that looked different may be the same.
+        if self.curve.wave().is_some_and(|wave| !wave.modes.is_empty())
+            && !context.region().is_plain()
+            && let Some(pinned) = self.curve.substitute(&context.region().constant_pins())
+        {
+            (self.analytic, self.curve) = (Analytic::entire(&pinned), pinned);
+        }
+        if self.germ.sign == Sign::Zero {
+            return Ok(listed(Vec::new(), None, true));
+        }
+        let Some(wave) = self.curve.wave() else {
+            self.leave_edge(context)?;
+            return Ok(Method::Marching(F64_BITS));
+        };
+        if let Some(closed) = context.closed_zeros(wave, self.germ.order as usize)? {
+            return Ok(listed(closed.times, closed.period, closed.simple));
+        }
+        // Exact signs at the turning points give exact boundaries between cases.
+        let turning = if self.curve.symbols().is_empty() { None } else { self.by_turning(context)? };
+        Ok(turning.unwrap_or(Method::Marching(F64_BITS)))
+    }
+
+    /// Moves off an edge that the curve starts on, where no enclosure of a slope is bounded.
+    fn leave_edge(&mut self, context: &Context) -> Outcome<()> {
+        let is_near =
+            |surface: &Curve| !surface.at(context, &Real::ZERO).is_ok_and(|x| context.interval(&x).mig() > 0.0);
+        let edges = self.curve.tree().edges();
+        if (!self.is_regular || edges.into_iter().any(|edge| is_near(&edge.0.into())))
+            && let Some(analytic) = &self.analytic
+            && let Some(leading) = analytic.leading(context, &Real::ZERO, Sign::Positive)?
+            && let Some(reach) = leading.reach(context).and_then(integer::from_f64)
+        {
+            (self.position, self.germ.order, self.is_regular) = (reach.into(), 0, true);
+        }
+        Ok(())
+    }
+
+    /// Moves to a zero.
+    pub fn reach(&mut self, time: Real, germ: Germ) -> Ahead {
+        (self.position, self.germ, self.swings) = (time.clone(), germ, 0);
+        Ahead::Zero(Zero { time, at: Sign::Zero, after: germ.sign })
+    }
+
+    pub fn crossed(&self) -> Germ {
+        Germ { order: 1, sign: -self.germ.sign }
+    }
+
+    /// The germ at a zero of a wave.
+    pub fn germ_at_zero(&self, context: &Context, time: &Real) -> Outcome<Germ> {
+        self.analytic.as_ref().expect("exact methods are used on waves only").germ_at(context, time, 1)
+    }
+
+    fn listed(&mut self, context: &Context) -> Outcome<Ahead> {
+        let Method::Listed { times, period, rounds, given, simple } = &mut self.method else { return Ok(Ahead::Never) };
+        let Some(base) = times.get(*given).cloned() else { return Ok(Ahead::Never) };
+        let time = period.as_ref().map_or_else(|| base.clone(), |period| &base + period.scale(rounds));
+        (*given, self.work) = (*given + 1, self.work + 4);
+        if *given == times.len() && period.is_some() {
+            (*given, *rounds) = (0, &*rounds + Rational::ONE);
+        }
+        let germ = if *simple { self.crossed() } else { self.germ_at_zero(context, &base)? };
+        Ok(self.reach(time, germ))
+    }
+}
