@@ -1,7 +1,7 @@
 //! The one question: the sign of a value, on a region of the parameters.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -9,10 +9,12 @@ use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
 use crate::number::{Lens, Polynomial};
 use crate::region::{Answer, Known, Question};
-use crate::{Real, Region, Sign};
+use crate::{Real, Region, Sign, meter};
 
-/// The work, in terms handled, that one question may spend on exact methods.
-const FUEL: usize = 400_000;
+/// The work that one question may spend on exact methods: some tenths of a second.
+const QUESTION_WORK: u64 = 2_000_000;
+/// What one step of such a method counts for, besides its arithmetic.
+const STEP_WORK: usize = 5;
 
 /// A region splits into at most this many parts in one exploration.
 const PARTS: usize = 20_000;
@@ -47,8 +49,7 @@ pub struct Context {
     interrupt: Option<Interrupt>,
     /// Counts the stretches of numerical searches, for an interrupt that limits work.
     stretches: Option<Arc<AtomicU64>>,
-    /// Shared with the contexts that a question opens; `None` between questions.
-    fuel: Rc<Cell<Option<usize>>>,
+
     pub(crate) nesting: Cell<u32>,
     /// The cells that share the boxes of the current question.
     pub(crate) cells: Cell<usize>,
@@ -57,8 +58,8 @@ pub struct Context {
 impl Context {
     /// The context of a region.
     pub fn new(region: Region) -> Context {
-        let (zeros, learnt, fuel, nesting) = Default::default();
-        Context { region, zeros, learnt, interrupt: None, stretches: None, fuel, nesting, cells: Cell::new(1) }
+        let (zeros, learnt, nesting) = Default::default();
+        Context { region, zeros, learnt, interrupt: None, stretches: None, nesting, cells: Cell::new(1) }
     }
 
     /// The context in which no symbol is constrained.
@@ -70,6 +71,14 @@ impl Context {
     pub fn with_interrupt(mut self, interrupt: Interrupt) -> Context {
         self.interrupt = Some(interrupt);
         self
+    }
+
+    /// For an optional attempt: also ends computations when `is_over` says so, or the present allowance of work does.
+    pub fn until_exhausted(self, is_over: impl Fn() -> bool + Send + Sync + 'static) -> Context {
+        let (outer, deadline) = (self.interrupt.clone(), meter::deadline());
+        self.with_interrupt(Arc::new(move || {
+            is_over() || deadline.has_passed() || outer.as_ref().is_some_and(|asked| asked())
+        }))
     }
 
     /// Adds the stretches of numerical searches to a counter.
@@ -85,14 +94,13 @@ impl Context {
 
     /// The same knowledge on another region, inside this one or with more symbols.
     pub fn on(&self, region: Region) -> Context {
-        let (zeros, interrupt, fuel) = (self.zeros.clone(), self.interrupt.clone(), self.fuel.clone());
+        let (zeros, interrupt) = (self.zeros.clone(), self.interrupt.clone());
         Context {
             region,
             zeros,
             learnt: RefCell::default(),
             interrupt,
             stretches: self.stretches.clone(),
-            fuel,
             nesting: self.nesting.clone(),
             cells: self.cells.clone(),
         }
@@ -125,22 +133,15 @@ impl Context {
         if self.interrupt.as_ref().is_some_and(|asked| asked()) { Err(Doubt::Interrupted) } else { Ok(()) }
     }
 
-    /// Takes work from the current question's allowance; false when that is used up.
-    pub(crate) fn spend(&self, work: usize) -> bool {
-        let Some(left) = self.fuel.get() else { return true };
-        self.fuel.set(Some(left.saturating_sub(work)));
-        left > work
+    /// Counts steps of an exact method; false if it is to be given up.
+    pub(crate) fn spend(&self, steps: usize) -> bool {
+        meter::charge(steps.saturating_mul(STEP_WORK));
+        !meter::is_exhausted()
     }
 
-    /// Runs with a fresh allowance of work, unless this is part of a larger question.
+    /// Runs within the allowance of one question.
     pub(crate) fn metered<T>(&self, run: impl FnOnce() -> T) -> T {
-        if self.fuel.get().is_some() {
-            return run();
-        }
-        self.fuel.set(Some(FUEL));
-        let result = run();
-        self.fuel.set(None);
-        result
+        meter::within(QUESTION_WORK, run)
     }
 
     /// Runs a step that may lead back to itself, unless too many such steps are under way.

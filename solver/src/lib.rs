@@ -14,6 +14,7 @@ mod evaluate;
 pub mod events;
 pub mod flow;
 pub mod logic;
+pub mod meter;
 pub mod number;
 pub mod region;
 pub mod roots;

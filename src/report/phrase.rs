@@ -62,13 +62,20 @@ impl Phraser {
             out.push('t');
             return self.equals(out, &phase.time);
         }
-        if phase.time.exact.is_some() && phase.end.as_ref().is_some_and(|end| end.exact == phase.time.exact) {
+        self.span(out, &phase.time, phase.end.as_ref());
+    }
+
+    /// Appends an open interval of time.
+    pub fn span(&mut self, out: &mut String, start: &Number, end: Option<&Number>) {
+        if end.is_some_and(|end| {
+            end.exact == start.exact && (start.exact.is_some() || (&end.lo, &end.hi) == (&start.lo, &start.hi))
+        }) {
             out.push_str("right after t = ");
-            return self.brief(out, &phase.time);
+            return self.brief(out, start);
         }
-        self.brief(out, &phase.time);
+        self.brief(out, start);
         out.push_str(" < t");
-        if let Some(end) = &phase.end {
+        if let Some(end) = end {
             out.push_str(" < ");
             self.brief(out, end);
         }

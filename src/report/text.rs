@@ -8,10 +8,14 @@ use super::json::RegionCache;
 use super::phrase::{Phraser, abbreviation, outcome};
 use super::table::Table;
 use super::{Report, Settings};
+use crate::notation::count;
 use crate::trace::{Conflict, Kind, Phase, Value, Zeno, condition, inequality};
 
 /// What stands before the lines of a phase.
 const INDENT: &str = "        ";
+const PIECE_INDENT: &str = "          ";
+/// The pieces of one phase that are listed.
+const PIECES: usize = 12;
 
 /// Lists phases as they arrive.
 pub(super) struct Text {
@@ -103,14 +107,35 @@ impl Text {
     }
 
     /// Appends one line for each quantity that is shown.
-    fn values(&mut self, values: &[Value], kind: Kind) {
+    fn values(&mut self, values: &[Value], kind: Kind, indent: &str) {
         let shown = || values.iter().filter(|value| self.settings.filter.shows(&value.name));
         let width = shown().map(|value| value.name.len()).max().unwrap_or(0);
         for value in shown() {
-            self.out.extend([INDENT, &value.name]);
+            self.out.extend([indent, &value.name]);
             self.out.extend(std::iter::repeat_n(' ', width - value.name.len()));
             self.phraser.value(&mut self.out, value, kind);
             self.out.push('\n');
+        }
+    }
+
+    /// Appends the first pieces of a phase, each with the closed forms that hold on it alone.
+    fn pieces(&mut self, phase: &Phase) {
+        for piece in phase.pieces.iter().take(PIECES) {
+            self.out.extend([INDENT, "piece "]);
+            self.phraser.span(&mut self.out, &piece.time, piece.end.as_ref());
+            self.out.push('\n');
+            let is_own = |value: &&Value| {
+                value.number.exact.is_some()
+                    && phase
+                        .values
+                        .iter()
+                        .all(|whole| whole.name != value.name || whole.number.exact != value.number.exact)
+            };
+            self.values(&Vec::from_iter(piece.values.iter().filter(is_own).cloned()), Kind::Interval, PIECE_INDENT);
+        }
+        if phase.pieces.len() > PIECES {
+            let more = count(phase.pieces.len() - PIECES, "more piece", "more pieces");
+            _ = writeln!(self.out, "{INDENT}and {more}, which --format json lists");
         }
     }
 
@@ -123,7 +148,7 @@ impl Text {
         _ = write!(self.out, "\n{INDENT}the cycle {} repeats for ever, with durations in the ratio ", cycle.join(", "));
         self.phraser.brief(&mut self.out, &zeno.ratio);
         self.out.push('\n');
-        self.values(&zeno.values, Kind::Point);
+        self.values(&zeno.values, Kind::Point, INDENT);
     }
 }
 
@@ -133,7 +158,8 @@ impl Report for Text {
         self.heading(phase);
         self.parameters(phase);
         self.changes(phase);
-        self.values(&phase.values, phase.kind);
+        self.values(&phase.values, phase.kind, INDENT);
+        self.pieces(phase);
         for (name, text) in phase.discrete.iter().filter(|pair| self.settings.filter.shows(&pair.0)) {
             self.out.extend([INDENT, name, " is ", text, "\n"]);
         }

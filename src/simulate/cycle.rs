@@ -36,6 +36,8 @@ pub(super) struct Accumulation {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Watch {
     pub history: History<Detail>,
+    /// The arithmetic spent on solving the phases of a case with ranges. Without ranges it depends on what is cached.
+    pub work: u64,
     motions: Vec<(Var, Option<Arc<Motion>>)>,
     proved: Option<Arc<Accumulation>>,
     suspected: bool,
@@ -111,7 +113,7 @@ impl State<'_> {
         let (mut rehearsals, mut is_patient) = (zeno::REHEARSALS, false);
         for length in self.zeno.history.lengths(context) {
             let cycle = Loop::new(self, length);
-            match zeno::prove(context, &cycle, self.run.options.digits, &mut rehearsals) {
+            match zeno::prove(context, &cycle, self.run.options.digits, &mut rehearsals, self.zeno.work) {
                 Ok(Finding::Proved(proof)) => {
                     let fired = cycle.beats().map(|beat| beat.detail.fired.clone()).collect();
                     self.zeno.proved = Some(Arc::new(Accumulation { proof, vars: cycle.vars, fired }));

@@ -4,6 +4,7 @@ use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use hydla_solver::equations::Condition;
+use hydla_solver::events::Formula;
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::{Comparison, Outcome, Real, Sign};
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -13,7 +14,7 @@ use super::closure::{Active, Clash, Moment, Wanted};
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
 use super::state::{Snag, State};
-use crate::model::Quantity;
+use crate::model::{Leaf, Quantity};
 use crate::source::Error;
 use crate::trace::Warning;
 
@@ -132,13 +133,7 @@ impl PointPhase<'_> {
         let mut free = Vec::new();
         for quantity in chosen {
             let rules = behind(&[quantity]);
-            let lasting = rules.iter().all(|id| {
-                state.rules[*id].is_equation()
-                    || state.rules[*id].lasting
-                    || state.rules[*id]
-                        .parent
-                        .is_some_and(|guard| state.rules[guard].mentions.left.is_empty() && state.rules[guard].lasting)
-            });
+            let lasting = rules.iter().all(|id| state.rules[*id].is_equation() || self.may_last(*id, quantity));
             let Some(band) = self.band(values, choices, quantity)?.filter(|_| lasting && !needed.contains(&quantity))
             else {
                 free.push(quantity);
@@ -190,6 +185,39 @@ impl PointPhase<'_> {
         next.parameters.extend(symbols);
         next.context = Some(Rc::new(context.on(region)));
         Ok(Some(Ok(next)))
+    }
+
+    /// Whether a bound on a quantity may hold on after this instant, rather than draw one value.
+    fn may_last(&self, id: RuleId, quantity: Quantity) -> bool {
+        let rules = &self.state.rules;
+        let guard =
+            rules[id].parent.map(|guard| &rules[guard]).filter(|guard| guard.lasting && guard.mentions.left.is_empty());
+        // A value that some rule differentiates is a state, from which that rule may start.
+        let is_state = quantity.order < rules.variables[quantity.var as usize].highest;
+        rules[id].lasting
+            || !is_state && guard.is_some_and(|guard| guard.test().is_none_or(|test| !self.is_instant(&test.at_point)))
+    }
+
+    /// Whether a guard holds at single instants only, since it equates a function of time that no event can hold.
+    fn is_instant(&self, formula: &Formula) -> bool {
+        match formula {
+            Formula::Atom(atom, comparison) => {
+                let term = &self.state.rules.atoms[*atom as usize].term;
+                let is_held = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) if !self.state.is_given(q.var));
+                let moves = |leaf: &Leaf| match leaf {
+                    Leaf::Current(q) => self.state.motions[q.var as usize]
+                        .as_ref()
+                        .is_some_and(|motion| motion.curve.constant().is_none()),
+                    _ => true,
+                };
+                *comparison == Comparison::Equal
+                    && !term.mentions(&is_held)
+                    && term.mentions(&moves)
+                    && !term.is_piecewise()
+            }
+            Formula::And(parts) => parts.iter().any(|part| self.is_instant(part)),
+            Formula::Or(parts) => parts.iter().all(|part| self.is_instant(part)),
+        }
     }
 
     /// A quantity's bounds, if all conditions on it are bounds on it alone.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hydla_solver::events::Instant;
 use hydla_solver::flow::Kinks;
 use hydla_solver::number::{Generator, Role};
-use hydla_solver::{Context, Doubt, Outcome, Real};
+use hydla_solver::{Context, Doubt, Outcome, Real, meter};
 use rustc_hash::FxHashMap;
 
 use super::closure::{Closed, Closure, Moment};
@@ -74,7 +74,9 @@ impl<'a> State<'a> {
         }
         let attempt = |part: &Context| {
             let mut state = self.clone();
-            let resolutions = state.resolve(part)?;
+            let (resolutions, work) = meter::measured(|| state.resolve(part));
+            state.zeno.work += work;
+            let resolutions = resolutions?;
             state.apply_all(part, resolutions, true)
         };
         let mut parts = Vec::new();

@@ -14,19 +14,21 @@ pub(crate) use history::{Beat, History};
 pub(crate) use mean::{Reach, mean_value_curves};
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use hydla_solver::enclosure::Enclosure;
 use hydla_solver::flow::Curve;
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::region::{End, Span};
-use hydla_solver::{Context, Doubt, Outcome, Real, Region, Sign};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region, Sign, meter};
 
 use crate::options::Options;
 
 /// The steps of the solver that rehearsing one event may take.
 const STEPS: u64 = 4_000;
+/// The arithmetic that it may take, besides as much as the run has needed so far.
+const WORK: u64 = 100_000;
 /// The rehearsals of contracting cycles in one look at the history, for all lengths of cycle together.
 pub(crate) const REHEARSALS: u32 = 6;
 /// The parts into which a rehearsal may split.
@@ -125,28 +127,50 @@ pub(crate) enum Finding<K> {
 }
 
 /// Tries to prove that a cycle goes on for ever. The only doubt is a split of the parameters.
+///
+/// `work` is what the run has cost so far, on the [`meter`].
 pub(crate) fn prove<C: Cycle>(
     context: &Context,
     cycle: &C,
     digits: u32,
     rehearsals: &mut u32,
+    work: u64,
 ) -> Outcome<Finding<C::Key>> {
-    let (steps, allowed) = (AtomicU64::new(0), STEPS * (cycle.length() as u64 + 1));
-    let limited = context
-        .on(context.region().clone())
-        .with_interrupt(Arc::new(move || steps.fetch_add(1, Ordering::Relaxed) > allowed));
+    let events = cycle.length() as u64 + 1;
+    let steps = AtomicU64::new(0);
+    let is_over = move || steps.fetch_add(1, Ordering::Relaxed) > STEPS * events;
+    meter::within(WORK * events + work, || {
+        let limited = context.on(context.region().clone()).until_exhausted(is_over);
+        let (finding, used) = meter::measured(|| attempt(&limited, cycle, digits, rehearsals));
+        if std::env::var("ZW").is_ok() {
+            eprintln!(
+                "zeno {} used {used} events {events} work {work}",
+                match &finding {
+                    Ok(Finding::Proved(_)) => "proved",
+                    Ok(Finding::Patience) => "patience",
+                    Ok(_) => "nothing",
+                    _ => "split",
+                }
+            );
+        }
+        // A split that was cut short has parts that are open for no reason.
+        if meter::is_exhausted() { Ok(Finding::Nothing) } else { finding }
+    })
+}
+
+fn attempt<C: Cycle>(limited: &Context, cycle: &C, digits: u32, rehearsals: &mut u32) -> Outcome<Finding<C::Key>> {
     let quiet = |result: Outcome<Finding<C::Key>>| match result {
         Err(Doubt::Split(parts)) => Err(Doubt::Split(parts)),
         result => Ok(result.unwrap_or(Finding::Nothing)),
     };
-    quiet(cycle.snapshots(&limited).and_then(|snapshots| {
-        match quiet(similarity::prove(&limited, cycle, &snapshots))? {
+    quiet(cycle.snapshots(limited).and_then(|snapshots| {
+        match quiet(similarity::prove(limited, cycle, &snapshots))? {
             // Enclosures give no exact boundary between parameter values, so they do not split the region.
             Finding::Nothing => {
-                let alone = contraction::prove(&limited, cycle, &snapshots, digits, rehearsals);
+                let alone = contraction::prove(limited, cycle, &snapshots, digits, rehearsals);
                 let walled = || {
                     let cycle = cycle.with_walls()?;
-                    contraction::prove(&limited, &cycle, &cycle.snapshots(&limited).ok()?, digits, rehearsals)
+                    contraction::prove(limited, &cycle, &cycle.snapshots(limited).ok()?, digits, rehearsals)
                 };
                 Ok(alone.or_else(walled).unwrap_or(Finding::Nothing))
             }

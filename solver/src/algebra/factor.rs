@@ -1,12 +1,15 @@
 //! Partial factorisation: contents, repeated factors, and factors of low degree.
 
+use dashu_base::RemEuclid;
 use dashu_int::IBig;
 
-use super::{Monomial, Poly, Variable, isolate};
-use crate::Rational;
+use super::{Isolated, Monomial, Poly, Variable, isolate};
+use crate::{Rational, meter};
 
 /// Low factors are sought only while evaluated coefficients stay this short.
 const SEARCH_BITS: usize = 6_000;
+/// Each of these shows about one in four polynomials without a low factor to have none.
+const PRIMES: [u32; 12] = [3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41];
 
 impl<V: Variable> Poly<V> {
     /// Primitive factors with their exponents, whose product is this polynomial up to a constant.
@@ -66,15 +69,21 @@ impl<V: Variable> Poly<V> {
             points.push((variable, at));
         }
         let whole: Vec<IBig> = image.coefficients(main).iter().map(|c| c.constant_term().trunc()).collect();
-        if image.bits() > SEARCH_BITS || !image.gcd(&image.derivative(main)).is_constant() {
+        let degree = if whole.len() > 4 { 2 } else { 1 };
+        if image.bits() > SEARCH_BITS
+            || !PRIMES.iter().all(|prime| has_factor_modulo(&whole, degree, *prime))
+            || !image.gcd(&image.derivative(main)).is_constant()
+        {
             return None;
         }
         // Any factor, scaled to this leading coefficient, has whole coefficients.
         let lead = Rational::from(whole.last()?.clone());
-        let roots: Vec<Rational> = isolate(&whole).iter().map(|r| r.approximate(&whole, image.bits() + 8)).collect();
+        let approximate =
+            |root: &Isolated| (!meter::is_exhausted()).then(|| root.approximate(&whole, image.bits() + 8));
+        let roots: Vec<Rational> = isolate(&whole).iter().map(approximate).collect::<Option<_>>()?;
         let linear = roots.iter().map(|r| vec![-r, Rational::ONE]);
         let pairs = roots.iter().enumerate().flat_map(|(i, r)| roots[..i].iter().map(move |s| (r, s)));
-        let quadratic = pairs.filter(|_| whole.len() > 4).map(|(r, s)| vec![r * s, -(r + s), Rational::ONE]);
+        let quadratic = pairs.filter(|_| degree == 2).map(|(r, s)| vec![r * s, -(r + s), Rational::ONE]);
         linear.chain(quadratic).find_map(|monic| {
             let terms =
                 monic.iter().zip(0..).map(|(c, k)| (Monomial::power(main.clone(), k), (c * &lead).round().into()));
@@ -85,4 +94,16 @@ impl<V: Variable> Poly<V> {
             Some((factor.clone(), self.div_exact(&factor)?))
         })
     }
+}
+
+/// Whether a polynomial may have a factor of at most `degree` 1 or 2. If it does, it has one modulo every prime that
+/// does not divide its leading coefficient.
+fn has_factor_modulo(whole: &[IBig], degree: usize, prime: u32) -> bool {
+    let residue = |c: &IBig| u32::try_from(c.rem_euclid(IBig::from(prime))).unwrap_or_default();
+    let p: Vec<u32> = whole.iter().rev().map(residue).collect();
+    let has_root = |x: u32| p.iter().fold(0, |sum, c| (sum * x + c) % prime) == 0;
+    // Horner's rule on u·x + v, with x² = a·x + b.
+    let divides =
+        |a: u32, b: u32| p.iter().fold((0, 0), |(u, v), c| ((u * a + v) % prime, (u * b + c) % prime)) == (0, 0);
+    p[0] == 0 || (0..prime).any(has_root) || degree == 2 && (0..prime).any(|a| (0..prime).any(|b| divides(a, b)))
 }

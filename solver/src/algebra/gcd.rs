@@ -4,10 +4,14 @@ use dashu_base::{Abs, DivRemEuclid};
 use dashu_int::IBig;
 
 use super::{Monomial, Poly, Variable, integer};
-use crate::Rational;
+use crate::{Rational, meter};
 
 /// Evaluation gives up on numbers longer than this.
 const IMAGE_BITS: usize = 200_000;
+/// The work that one gcd may take.
+const GCD_WORK: u64 = 1_000_000;
+/// Polynomials with this many terms together get their gcd whatever the allowance.
+const SMALL_TERMS: usize = 12;
 
 impl<V: Variable> Poly<V> {
     /// A primitive common divisor: the greatest, unless finding it would take too long.
@@ -29,7 +33,7 @@ impl<V: Variable> Poly<V> {
         if a == b {
             return a;
         }
-        heuristic(&a, &b).map_or_else(Self::one, |g| g.primitive().1)
+        meter::within(GCD_WORK, || heuristic(&a, &b)).map_or_else(Self::one, |g| g.primitive().1)
     }
 
     /// The common divisor of this polynomial and all of `others`.
@@ -79,11 +83,13 @@ fn heuristic<V: Variable>(a: &Poly<V>, b: &Poly<V>) -> Option<Poly<V>> {
     let mut at: IBig = a.height().min(b.height()) * 2 + 29;
     for _ in 0..6 {
         let degree = a.degree(variable).max(b.degree(variable)) as usize;
-        if integer::bits(&at.clone().into()) * degree > IMAGE_BITS {
+        if integer::bits(&at.clone().into()) * degree > IMAGE_BITS
+            || meter::is_exhausted() && a.terms().len() + b.terms().len() > SMALL_TERMS
+        {
             break;
         }
         let candidate = heuristic(&a.image(variable, &at), &b.image(variable, &at))?.lift(variable, &at).primitive().1;
-        if a.div_exact(&candidate).is_some() && b.div_exact(&candidate).is_some() {
+        if a.try_div_exact(&candidate).is_some() && b.try_div_exact(&candidate).is_some() {
             return Some(candidate.scale(&content));
         }
         at = at * 73_794 / 2_701 + 1;

@@ -4,7 +4,7 @@ use dashu_base::BitTest;
 use dashu_int::{IBig, UBig};
 
 use super::integer;
-use crate::{Rational, Sign};
+use crate::{Rational, Sign, meter};
 
 /// An open interval with exactly one root, or the root itself when the ends are equal.
 #[derive(Clone, Debug)]
@@ -62,6 +62,7 @@ fn bound_bits(p: &[IBig]) -> usize {
 
 /// p(x + 1).
 fn shifted(mut p: Vec<IBig>) -> Vec<IBig> {
+    meter::charge(p.len() * p.len() * (1 + p.iter().map(IBig::bit_len).max().unwrap_or(0) / 2_048) / 2);
     for start in 0..p.len() {
         for k in (start..p.len() - 1).rev() {
             p[k] = &p[k] + &p[k + 1];
@@ -77,6 +78,7 @@ fn variations(p: &[IBig]) -> usize {
 
 /// p(n/d) · d^degree.
 fn scaled_value(p: &[IBig], n: &IBig, d: &UBig) -> IBig {
+    meter::charge_long(p.len(), p.len() * n.bit_len().max(d.bit_len()) / 2);
     let (mut sum, mut power) = (IBig::ZERO, UBig::ONE);
     for c in p.iter().rev() {
         sum = sum * n + c * &power;

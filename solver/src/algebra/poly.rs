@@ -8,7 +8,10 @@ use dashu_int::{IBig, UBig};
 use smallvec::SmallVec;
 
 use super::integer;
-use crate::{Rational, Sign};
+use crate::{Rational, Sign, meter};
+
+/// The steps of a division that are taken whatever the allowance.
+const SHORT_DIVISION: usize = 8;
 
 /// What a polynomial's variables must be.
 pub trait Variable: Clone + Ord + Hash {}
@@ -174,8 +177,14 @@ impl<V: Variable> Poly<V> {
         self.0.iter().map(|term| integer::bits(&term.1)).max().unwrap_or(0)
     }
 
+    /// The length of one coefficient, as a measure of the cost of them all.
+    fn typical_bits(&self) -> usize {
+        self.0.get(self.0.len() / 2).map_or(0, |term| integer::bits(&term.1))
+    }
+
     /// The coefficients as a polynomial in one variable, lowest power first.
     pub fn coefficients(&self, variable: &V) -> Vec<Self> {
+        meter::charge(self.0.len());
         let mut out = vec![Self::zero(); self.degree(variable) as usize + 1];
         for (monomial, c) in &self.0 {
             // Terms with one power of the variable keep their order without it.
@@ -207,6 +216,7 @@ impl<V: Variable> Poly<V> {
         let signed =
             |term: &(Monomial<V>, Rational)| (term.0.clone(), if subtract { -&term.1 } else { term.1.clone() });
         let (mut a, mut b) = (&self.0[..], &other.0[..]);
+        meter::charge_long(a.len() + b.len(), self.typical_bits().max(other.typical_bits()));
         let mut out = Vec::with_capacity(a.len() + b.len());
         while let ([x, a_rest @ ..], [y, b_rest @ ..]) = (a, b) {
             match x.0.cmp(&y.0) {
@@ -240,6 +250,7 @@ impl<V: Variable> Poly<V> {
         if factor.is_zero() {
             return Self::zero();
         }
+        meter::charge_long(self.0.len(), self.typical_bits() + integer::bits(factor));
         Poly(self.0.iter().map(|(m, c)| (m.mul(monomial), c * factor)).collect())
     }
 
@@ -251,6 +262,7 @@ impl<V: Variable> Poly<V> {
             _ => {
                 // Whole coefficients spare a gcd for every pair of terms.
                 let ((a_content, a), (b_content, b)) = (self.primitive(), other.primitive());
+                meter::charge_long(2 * a.0.len() * b.0.len(), a.typical_bits() + b.typical_bits());
                 let mut pairs: Vec<(Monomial<V>, IBig)> = Vec::with_capacity(a.0.len() * b.0.len());
                 for (m, c) in &a.0 {
                     pairs.extend(b.0.iter().map(|(n, d)| (m.mul(n), c.numerator() * d.numerator())));
@@ -283,6 +295,7 @@ impl<V: Variable> Poly<V> {
     /// Splits off the constant that leaves coprime whole coefficients, the first of them positive.
     pub fn primitive(&self) -> (Rational, Self) {
         let Some(first) = self.0.first() else { return (Rational::ZERO, Self::zero()) };
+        meter::charge_long(self.0.len(), self.typical_bits());
         let (mut above, mut below) = (UBig::ZERO, UBig::ONE);
         for (_, c) in &self.0 {
             if !above.is_one() {
@@ -310,13 +323,22 @@ impl<V: Variable> Poly<V> {
 
     /// The quotient, if it is a polynomial.
     pub fn div_exact(&self, divisor: &Self) -> Option<Self> {
+        self.divided(divisor, || false)
+    }
+
+    /// The same, unless the allowance of work ends first.
+    pub fn try_div_exact(&self, divisor: &Self) -> Option<Self> {
+        self.divided(divisor, meter::is_exhausted)
+    }
+
+    fn divided(&self, divisor: &Self, gives_up: impl Fn() -> bool) -> Option<Self> {
         let ((lead, lead_c), (tail, _)) = (divisor.0.first()?, divisor.0.last()?);
         if divisor.0.len() == 1 {
             return self.0.iter().map(|(m, c)| Some((m.div(lead)?, c / lead_c))).collect::<Option<_>>().map(Poly);
         }
         let (mut rest, mut quotient) = (self.clone(), Vec::new());
         while let (Some((m, c)), Some((last, _))) = (rest.0.first(), rest.0.last()) {
-            last.div(tail)?;
+            last.div(tail).filter(|_| quotient.len() < SHORT_DIVISION || !gives_up())?;
             let (monomial, factor) = (m.div(lead)?, c / lead_c);
             rest = rest.sub(&divisor.mul_term(&monomial, &factor));
             quotient.push((monomial, factor));
@@ -324,23 +346,24 @@ impl<V: Variable> Poly<V> {
         Some(Poly(quotient))
     }
 
-    /// The resultant in one variable, by the subresultant sequence, up to sign.
-    pub fn resultant(&self, other: &Self, variable: &V) -> Self {
+    /// The resultant in one variable, by the subresultant sequence, up to sign; `None` if the allowance of work ends first.
+    pub fn resultant(&self, other: &Self, variable: &V) -> Option<Self> {
         let (mut a, mut b) = (self.clone(), other.clone());
         if a.degree(variable) < b.degree(variable) {
             std::mem::swap(&mut a, &mut b);
         }
-        let exact = |x: Self, y: &Self| x.div_exact(y).expect("subresultant divisions are exact");
+        // These divisions are exact.
+        let exact = |x: Self, y: &Self| x.try_div_exact(y).filter(|_| !meter::is_exhausted());
         let (mut g, mut h) = (Self::one(), Self::one());
         while b.degree(variable) > 0 {
             let gap = a.degree(variable) - b.degree(variable);
-            let remainder = exact(a.pseudo_remainder(&b, variable), &g.mul(&h.pow(gap)));
+            let remainder = exact(a.pseudo_remainder(&b, variable), &g.mul(&h.pow(gap)))?;
             (a, b) = (b, remainder);
             g = a.leading(variable);
-            h = exact(g.pow(gap).mul(&h), &h.pow(gap));
+            h = exact(g.pow(gap).mul(&h), &h.pow(gap))?;
         }
         let n = a.degree(variable);
-        if b.is_zero() { b } else { exact(b.pow(n).mul(&h), &h.pow(n)) }
+        if b.is_zero() { Some(b) } else { exact(b.pow(n).mul(&h), &h.pow(n)) }
     }
 
     /// The coefficient of the highest power of a variable.

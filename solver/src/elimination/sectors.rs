@@ -48,7 +48,7 @@ impl Eliminator {
         let terms = (1..=others).fold(1.0, |terms, k| terms * (degree + k as f64) / k as f64);
         let steps = f64::from(p.degree(&x) * q.degree(&x)) * (1.0 + (p.bits() + q.bits()) as f64 / 64.0);
         self.spend((terms * terms * steps / 4.0) as usize)?;
-        Ok(p.resultant(q, &x))
+        p.resultant(q, &x).ok_or_else(|| Doubt::Undecided("a resultant of large polynomials".into()))
     }
 
     /// Polynomials without common or repeated factors that have the same zeros as the given ones.

@@ -27,6 +27,8 @@ struct Elimination {
     top: FxHashMap<usize, u8>,
     /// A variable, its highest derivative in terms of states and unsolved ones, and the equations behind that.
     solved: Vec<(usize, Term<Slot>, Vec<usize>)>,
+    /// Whether one of them was found by dividing by a coefficient that varies.
+    divides: bool,
 }
 
 fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
@@ -95,7 +97,10 @@ impl<V: Clone> Solver<'_, V> {
             self.context.proceed()?;
             rows.sort_by_cached_key(|row| state.tops(&row.0).len());
             if let Some((index, quantity, value)) = self.pivot(&state, &rows)? {
-                let (_, sources, _) = rows.remove(index);
+                let (term, sources, _) = rows.remove(index);
+                let varies = |slot: &Slot| !matches!(slot, Slot::Known(curve) if curve.constant().is_some());
+                state.divides |=
+                    term.linear_in(&is(quantity)).is_some_and(|(coefficient, _)| coefficient.mentions(&varies));
                 let others = rows.iter_mut().map(|row| (&mut row.0, &mut row.1));
                 for (term, behind) in others.chain(state.solved.iter_mut().map(|solved| (&mut solved.1, &mut solved.2)))
                 {
@@ -281,6 +286,7 @@ impl<V: Clone> Solver<'_, V> {
             let mut flow = Trajectory::default();
             flow.initial = members.iter().map(|member| initial[*member].clone()).collect();
             flow.rhs = vec![Term::integer(0); members.len()];
+            flow.is_implicit = state.divides;
             for (place, member) in members.iter().enumerate() {
                 flow.rhs[place] = slopes[*member].map(&mut |slot| match slot {
                     Slot::Known(curve) => flow.input(curve),

@@ -19,6 +19,8 @@ pub(crate) struct Trajectory {
     pub(super) initial: Vec<Real>,
     constants: Vec<Real>,
     disturbances: Vec<Disturbance>,
+    /// Whether solving for the derivatives has divided by a coefficient, where the equations themselves may go on.
+    pub(super) is_implicit: bool,
     tape: OnceLock<Arc<Tape>>,
     /// While building: the flows whose states were taken in, and where they start.
     imported: Vec<(Generator, Real, usize)>,
@@ -26,7 +28,7 @@ pub(crate) struct Trajectory {
 
 impl Trajectory {
     fn identity(&self) -> impl Hash + Eq {
-        (&self.rhs, &self.initial, &self.constants, &self.disturbances)
+        (&self.rhs, &self.initial, &self.constants, &self.disturbances, self.is_implicit)
     }
 
     pub fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
@@ -47,7 +49,15 @@ impl Trajectory {
         });
         let disturbances = disturbances.collect::<Option<_>>()?;
         let (rhs, tape) = (self.rhs.clone(), self.tape.clone());
-        Some(Trajectory { rhs, initial: initial?, constants: constants?, disturbances, tape, imported: Vec::new() })
+        Some(Trajectory {
+            rhs,
+            initial: initial?,
+            constants: constants?,
+            disturbances,
+            is_implicit: self.is_implicit,
+            tape,
+            imported: Vec::new(),
+        })
     }
 
     fn constant(&mut self, x: &Real) -> Term<Input> {
@@ -77,6 +87,7 @@ impl Trajectory {
         }
         let (first, count) = (self.rhs.len(), of(flow).rhs.len());
         self.imported.push((flow.clone(), shift.clone(), first));
+        self.is_implicit |= of(flow).is_implicit;
         self.initial.extend((0..count).map(|index| Real::state(flow, index, shift.clone())));
         self.rhs.resize(first + count, Term::integer(0));
         for index in 0..count {
@@ -151,6 +162,11 @@ impl Curve {
             all.extend(if let Piece::State { flow, .. } = piece { Some(flow.clone()) } else { None })
         });
         all
+    }
+
+    /// Whether a pole in the field of one of its flows may be no pole of the equations.
+    pub(crate) fn has_implicit_flow(&self) -> bool {
+        self.flows().iter().any(|flow| of(flow).is_implicit)
     }
 
     /// For each flow in this curve that may cease to exist: a curve that is 1 for as long as it does.

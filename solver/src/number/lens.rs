@@ -216,7 +216,11 @@ impl<'a> Lens<'a> {
             };
             let hopeless =
                 generator.depth() > CHAIN && generator.symbols().is_empty() && generator.children().iter().any(lost);
-            let value = if hopeless { self.hopeless(&generator) } else { self.compute::<S>(&generator) };
+            let value = if hopeless {
+                self.hopeless(&generator)
+            } else {
+                crate::meter::exempt(|| self.compute::<S>(&generator))
+            };
             // Once a long chain has lost all its digits at this precision, the rest of it need not be computed.
             let chained = generator.depth() > CHAIN && !generator.traits().has(Traits::SYMBOLIC.with(Traits::ROUGH));
             let anchors = chained

@@ -140,7 +140,7 @@ impl Context {
             let common = Some(p.gcd(zero)).filter(|common| !common.is_constant())?;
             self.interval(&zero.div_exact(&common)?.into()).sign().filter(|sign| *sign != Sign::Zero)
         };
-        p.div_exact(zero).is_some()
+        p.try_div_exact(zero).is_some()
             || !x.is_exact() && p.terms().len() + zero.terms().len() <= 24 && by_factor().is_some()
     }
 

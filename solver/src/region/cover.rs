@@ -6,7 +6,7 @@ use super::{Answer, Cell, Span, hull};
 use crate::algebra::integer;
 use crate::enclosure::Interval;
 use crate::number::{Generator, Tile};
-use crate::{Context, Outcome, Real, Sign};
+use crate::{Context, Outcome, Real, Sign, meter};
 
 /// A box is not cut below this power of two of its first width, or of its place.
 const FINEST: i32 = -32;
@@ -159,7 +159,9 @@ impl Context {
                     let offset = Real::from(symbol.clone()) - Real::from(integer::from_f64(*at).unwrap_or_default());
                     // The cut itself goes with a side that has an answer.
                     let on_cut = if matches!(nodes[*low], Node::Leaf(Answer::Open(_))) { high } else { low };
-                    for (piece, side) in cutter.decompose(&cell, &offset)?.into_iter().rev() {
+                    for (piece, side) in
+                        meter::exempt(|| cutter.metered(|| cutter.decompose(&cell, &offset)))?.into_iter().rev()
+                    {
                         match side {
                             Answer::Sign(Sign::Negative) => pending.push((*low, piece)),
                             Answer::Sign(Sign::Zero) => pending.push((*on_cut, piece)),

@@ -120,7 +120,7 @@ impl Search<'_> {
             if ours.term_count() * theirs.term_count() > 400 {
                 return unsolved();
             }
-            let norm = ours.numerator().resultant(&theirs.numerator(), &dummy);
+            let Some(norm) = ours.numerator().resultant(&theirs.numerator(), &dummy) else { return unsolved() };
             return if self.visit(&norm.into())? { unsolved() } else { Ok(false) };
         }
         self.transcendental(x, moving)

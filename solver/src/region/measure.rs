@@ -2,13 +2,15 @@
 
 use super::cover::halve;
 use super::{Cell, Region, Span, hull};
-use crate::enclosure::{Bounds, Enclosure, Interval};
+use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
 use crate::number::{FIRST_BITS, Generator, Lens, Tile, Traits};
-use crate::{Context, Rational, Real};
+use crate::{Context, Rational, Real, meter};
 
 /// Boxes spent on bounding one value, with and without a closed form.
 const EXACT_BOXES: usize = 8;
 const ENCLOSED_BOXES: usize = 48;
+/// The work spent on printing a value as 0 rather than as a tiny interval.
+const PRINTED_ZERO_WORK: u64 = 100_000;
 
 /// A simple fraction strictly between two numbers, the first of which is known to be the smaller.
 pub(crate) fn between(lo: Option<&Real>, hi: Option<&Real>) -> Option<Rational> {
@@ -82,9 +84,8 @@ impl Context {
         if enough(quick.log_size() - spare, quick.log_width(), quick.sign().is_some()) {
             return quick.ends();
         }
-        let Some(ball) =
-            self.refine(x, |ball| enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some()))
-        else {
+        let is_enough = |ball: &Ball| enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some());
+        let Some(ball) = meter::within(PRINTED_ZERO_WORK, || self.refine(x, is_enough)) else {
             return (Some(Rational::ZERO), Some(Rational::ZERO));
         };
         if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }

@@ -75,7 +75,8 @@ impl<'a, S: Level> Search<'a, S> {
         let rest = at.outer().hull(time);
         let is_clear = self.curve.lifetimes().contains(self.curve)
             || [&self.value, &self.slope].iter().any(|probe| probe.while_alive(rest).sign() == Some(sign));
-        if is_clear { halt } else { Halt::Stalls { at: time.lo() } }
+        let is_end = matches!(halt, Halt::Escapes { .. }) || !self.curve.has_implicit_flow();
+        if is_clear && is_end { halt } else { Halt::Stalls { at: time.lo() } }
     }
 
     /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.

@@ -230,8 +230,13 @@ impl Proof<'_> {
                 return self.duration(size, weights, margin);
             }
             // At an edge, nothing may escape first, and a node that marks an edge must vanish with the gauge.
-            let vanishes =
-                |edge: &usize| evaluation.values[*edge].exponent > 0 && evaluation.values[*edge].factor.is_bounded();
+            // Where the edge belongs to the domain, a solution may rest on it or turn back, unless it is carried across.
+            let vanishes = |&(edge, is_closed): &(usize, bool)| {
+                let (value, rate) = (evaluation.values[edge], evaluation.rates[edge]);
+                value.exponent > 0
+                    && value.factor.is_bounded()
+                    && (!is_closed || rate.exponent <= 0 && rate.factor.hi() < 0.0)
+            };
             let ends = self.escapes || (tame && self.field.tape.edges.iter().any(vanishes));
             let duration = self.integral(Germ::plain(Interval::ONE).div(fall)).hi();
             return (closed && ends && duration.is_finite()).then(|| {

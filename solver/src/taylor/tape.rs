@@ -54,8 +54,8 @@ pub struct Tape {
     pub(super) slopes: Vec<usize>,
     /// The node of each right-hand side.
     pub(super) outputs: Vec<usize>,
-    /// Nodes that vanish only at the edge of the domain.
-    pub(super) edges: Vec<usize>,
+    /// Nodes that vanish only at the edge of the domain, each with whether the edge belongs to it.
+    pub(super) edges: Vec<(usize, bool)>,
 }
 
 impl Tape {
@@ -134,9 +134,8 @@ impl Compiler {
         self.node(Op::Number(Box::new(q.into())))
     }
 
-    fn edge(&mut self, node: usize) -> usize {
-        self.tape.edges.push(node);
-        node
+    fn edge(&mut self, node: usize, is_closed: bool) {
+        self.tape.edges.push((node, is_closed));
     }
 
     /// The derivative of `value` = `function(a)` by `a`.
@@ -161,7 +160,7 @@ impl Compiler {
             Acosh => quadratic(a, |one, square| Op::Sub(square, one)),
         };
         if matches!(function, Asin | Acos | Atanh | Acosh) {
-            self.edge(inner);
+            self.edge(inner, function != Atanh);
         }
         let slope = match function {
             Cos => inner,
@@ -189,7 +188,7 @@ impl Compiler {
 
     fn power(&mut self, base: usize, exponent: Rational) -> usize {
         if exponent < Rational::ZERO || exponent.denominator().trailing_zeros() != Some(0) {
-            self.edge(base);
+            self.edge(base, exponent > Rational::ZERO);
         }
         match i32::try_from(exponent.numerator()) {
             Ok(n) if exponent.is_int() => {
@@ -215,7 +214,7 @@ impl Compiler {
             Term::Sub(..) => self.node(Op::Sub(a, b)),
             Term::Mul(..) => self.product(a, b),
             Term::Div(..) => {
-                self.edge(b);
+                self.edge(b, false);
                 self.node(Op::Div(a, b))
             }
             Term::Pow(_, exponent) => match exponent.rational() {
@@ -237,12 +236,12 @@ impl Compiler {
             }
             Term::Apply(Function::Tan, _) => {
                 let (sin, cos) = (self.node(Op::Apply(Function::Sin, a)), self.node(Op::Apply(Function::Cos, a)));
-                self.edge(cos);
+                self.edge(cos, false);
                 self.node(Op::Div(sin, cos))
             }
             Term::Apply(function, _) => {
                 if *function == Function::Log {
-                    self.edge(a);
+                    self.edge(a, false);
                 }
                 self.node(Op::Apply(*function, a))
             }

@@ -128,7 +128,7 @@ impl State<'_> {
             {
                 continue;
             }
-            match zeno::prove(context, &cycle, options.digits, &mut rehearsals) {
+            match zeno::prove(context, &cycle, options.digits, &mut rehearsals, 0) {
                 Ok(Finding::Proved(proof)) => {
                     let fired = cycle.beats().map(|beat| beat.detail.fired.clone()).collect();
                     watch.proved = Some(Arc::new(Accumulation { proof, cells: cycle.cells, fired }));
