@@ -4,7 +4,7 @@ use std::convert::Infallible;
 
 use hydla_solver::algebra::Poly;
 use hydla_solver::enclosure::{Ball, Bounds, Enclosure, evaluate};
-use hydla_solver::flow::{Curve, Problem, Slot, Start};
+use hydla_solver::flow::{Curve, Slot, Start};
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::region::{End, Span};
 use hydla_solver::roots::{Ahead, Zeros};
@@ -80,15 +80,10 @@ fn solve(rows: &[Vec<Vec<i64>>], forcing: &[Curve], starts: &[Start]) -> Option<
         terms.fold(-Term::Leaf(Slot::Known(forcing.clone())), |sum, term| sum + term)
     };
     let equations: Vec<Term<Slot>> = rows.iter().zip(forcing).map(|(row, forcing)| side(row, forcing)).collect();
-    let problem = Problem { equations: &Vec::from_iter(&equations), inequalities: &[], slot: &Slot::clone, starts };
     Context::plain()
-        .flows(&problem)
+        .explicit_flows(&equations, &Slot::clone, starts)
         .unwrap()
-        .unwrap()
-        .curves
-        .into_iter()
-        .map(|curve| curve.filter(|c| !c.is_integrated()))
-        .collect()
+        .filter(|all| !all.iter().any(Curve::is_integrated))
 }
 
 /// c·t + e^(a·t)·sin(b·t + 1).
@@ -260,8 +255,7 @@ proptest! {
         let x = |j: usize, k: u8| Term::Leaf(Slot::Unknown(j, k));
         let one = x(0, 0).apply(Sin).pow(int(2)) + x(1, 0).apply(Cos).pow(int(2)) - x(1, 0).apply(Cos).pow(int(2)) + x(0, 0).apply(Cos).pow(int(2));
         let equations = [0, 1].map(|i| x(i, 1) + int(a[2 * i]) * x(0, 0) + int(a[2 * i + 1]) * x(1, 0) - one.clone() * Term::Leaf(Slot::Known(f.clone())));
-        let problem = Problem { equations: &Vec::from_iter(&equations), inequalities: &[], slot: &Slot::clone, starts: &starts };
-        for (curve, closed) in context.flows(&problem).unwrap().unwrap().curves.into_iter().flatten().zip(closed) {
+        for (curve, closed) in context.explicit_flows(&equations, &Slot::clone, &starts).unwrap().unwrap().into_iter().zip(closed) {
             let [enclosed, truth] = [&curve, &closed].map(|curve| curve.at(&context, &Real::ratio(1, 2)).unwrap());
             prop_assert!(curve.is_integrated() && enclosed.interval().width() < 1e-8);
             prop_assert!(enclosed.interval().intersect(&truth.tight()).is_some() && enclosed.ball(128).intersect(&truth.ball(256)).is_some());

@@ -131,7 +131,6 @@ fn ends_are_proved_with_tight_times() {
         ("x y *, x y *", "1, 2", true, "2 log"),
         ("x 2 ^, z, 0 y -, x w *", "1, 0, 1, 1", true, "1"),
         ("-1 x /", "1", false, "1/2"),
-        ("0 x 1/2 ^ -", "1", false, "2"),
         ("1 t - log", "0", false, "1"),
         ("-1, x 1/2 ^", "1, 0", false, "1"),
         ("1, x asin", "0, 0", false, "1"),
@@ -143,6 +142,15 @@ fn ends_are_proved_with_tight_times() {
             (other, _) => panic!("{rhs}: {other:?}"),
         };
         assert!(time.contains(&value::<Ball>(when, 128).outer()) && time.width() < 1e-11, "{rhs}: {time:?}");
+    }
+}
+
+#[test]
+fn an_edge_that_a_solution_can_stay_on_or_leave_is_no_end() {
+    // The first rests at 0 from t = 2 on. The second passes 0, where its field is -1.
+    for rhs in ["0 x 1/2 ^ -", "-1 x abs 1/2 ^ -"] {
+        let result = start::<Interval>(rhs, "1", 53).over(0.0, 9.0);
+        assert!(matches!(result, Ok(_) | Err(Halt::Stalls { .. })), "{rhs}: {result:?}");
     }
 }
 

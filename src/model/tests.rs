@@ -66,7 +66,7 @@ fn functions_reduce_to_the_solvers() {
     expands("a = E & b = E^u & c = sqrt(u).", "a = exp(1) & b = exp(u) & c = u^(1/2)");
     expands("a = log(3, u) + log2(u) + ln(u).", "a = log(u)/log(3) + log(u)/log(2) + log(u)");
     expands("a = ArcTan(u) + \"Sin\"(u) + Abs(u).", "a = atan(u) + sin(u) + abs(u)");
-    expands("a = max(u, 1).", "a = (u + 1 + abs(u - 1))/2");
+    expands("a = max(u, 1).", "a = max(u, 1)");
     expands("t' = $t- & u < Infinity & u <= -Infinity.", "1 = t & 0 = 0 & 0 = 1");
 }
 

@@ -4,7 +4,7 @@
 //!
 //! - `//> STOP at T, T, …` starts a case: how it stops, and the times of its point phases (`...` if there are more);
 //! - `//> N: x = V, …` gives values in a point phase, counted from 0 or back from -1, or in the `zeno` state;
-//! - `//> end: T` is where the last interval phase ends, `//> cases: N` counts the cases;
+//! - `//> end: T` is where the last interval phase ends, `//> pieces: N` counts its pieces, and `//> cases: N` the cases;
 //! - `//> why: WORDS` and `//> stderr: WORDS` must be said.
 //!
 //! A value needs a closed form, unless it is marked `~`. `x in A..B` bounds an enclosure, `x covers A..B` is the least it
@@ -12,10 +12,12 @@
 
 use std::path::Path;
 
+use dashu_base::Abs;
 use serde_json::Value;
 
+use crate::expression::{Expression, Precise, decimal, rounding};
 use crate::program::{Run, hydla};
-use crate::result::{Point, bounds, cases, close, evaluate};
+use crate::result::{Point, bounds, cases, evaluate};
 
 /// A model with its answers.
 pub struct Model {
@@ -67,13 +69,22 @@ pub fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Result<(), Str
     if holds { Ok(()) } else { Err(complaint().chars().take(600).collect()) }
 }
 
+/// Whether a NUMBER's bounds hold a value that is known to within `error`.
+pub fn encloses(found: &Value, value: &Precise, error: &Precise) -> bool {
+    let end = |side: &str| found[side].as_str().and_then(decimal);
+    end("lo").is_some_and(|lo| lo <= value + error) && end("hi").is_some_and(|hi| value - error <= hi)
+}
+
 fn number(found: &Value, expected: &str) -> Result<(), String> {
-    let value = evaluate(expected.trim_start_matches('~'), &Point::new());
-    let (slack, exact) = (1e-14 * value.abs().max(1.0), found["exact"].as_str());
-    let tight =
-        bounds(found).is_some_and(|(lo, hi)| lo - slack <= value && value <= hi + slack && hi - lo <= 1e5 * slack);
-    let formed = exact.map_or(expected.starts_with('~'), |form| close(evaluate(form, &Point::new()), value));
-    ensure(tight && formed, || format!("{found} is not {expected} = {value}"))
+    let text = expected.trim_start_matches('~');
+    let value = Expression::read(text).precise(None).unwrap();
+    // A rounded decimal is right to its last digit.
+    let places = text.split_once('.').filter(|_| expected.starts_with('~') && decimal(text).is_some());
+    let error = places.map_or(rounding(&value), |(_, places)| decimal(&format!("1e-{}", places.len())).unwrap());
+    let is_tight = bounds(found).is_some_and(|(lo, hi)| hi - lo <= 1e-9 * hi.abs().max(1.0));
+    let is_value = |form: &str| Expression::read(form).precise(None).is_some_and(|own| (own - &value).abs() <= error);
+    let is_formed = found["exact"].as_str().map_or(expected.starts_with('~'), is_value);
+    ensure(encloses(found, &value, &error) && is_tight && is_formed, || format!("{found} is not {expected}"))
 }
 
 fn state(phase: &Value, claims: &str) -> Result<(), String> {
@@ -108,6 +119,7 @@ pub fn answers(model: &Model) -> Result<(), String> {
                     .map(|()| true)?
             }
             "why" => ensure(last["why"].as_str().is_some_and(|why| why.contains(rest)), || last["why"].to_string())?,
+            "pieces" => ensure(last["pieces"].as_array().map_or(0, Vec::len).to_string() == rest, || last.to_string())?,
             "end" => number(&last["end"], rest)?,
             "zeno" if line.contains(": ") => {
                 state(case.iter().rev().map(|p| &p["zeno"]).find(|z| !z.is_null()).unwrap_or(&Value::Null), rest)?
@@ -147,6 +159,11 @@ fn parameters() {
 #[test]
 fn enclosures() {
     each(models("tests/models/enclosed.txt"), answers);
+}
+
+#[test]
+fn kinks_poles_and_edges() {
+    each(models("tests/models/edges.txt"), answers);
 }
 
 #[test]

@@ -2,8 +2,9 @@
 
 use super::track::{Sighting, Track};
 use super::{Curves, Formula, Instant, slot};
+use crate::flow::Curve;
 use crate::region::commensurate;
-use crate::roots::Obstacle;
+use crate::roots::{IN_FIELD, Obstacle};
 use crate::{Context, Doubt, Outcome, Real, Sign};
 
 /// Zeros that change nothing are passed in batches of this many, so that their work is counted.
@@ -90,6 +91,15 @@ impl Forecaster<'_, '_> {
                 Err(doubt @ Doubt::Undefined(_)) => Hidden::Doubt(doubt),
                 Err(doubt) => return Err(Hidden::Doubt(doubt)),
             };
+            // Past the end of a flow there is nothing to take up again.
+            let is_lost = |curve: Curve| {
+                curve.is_integrated() && !matches!(hidden, Hidden::Doubt(_) | Hidden::Obstacle(Obstacle::Domain(_)))
+            };
+            if (self.curves)(surface).map_err(Hidden::Doubt)?.is_none_or(is_lost)
+                || matches!(hidden, Hidden::Obstacle(Obstacle::Domain(IN_FIELD)))
+            {
+                return Err(hidden);
+            }
             match self.revived(surface, time, side) {
                 Err(Doubt::Undefined(_) | Doubt::Undecided(_)) => Err(hidden),
                 sign => sign.map_err(Hidden::Doubt),
@@ -99,9 +109,7 @@ impl Forecaster<'_, '_> {
 
     /// A surface's sign at a time or just after it, whatever became of the surface on the way there.
     fn revived(&mut self, surface: u32, time: &Real, side: usize) -> Outcome<Option<Sign>> {
-        let Some(curve) = (self.curves)(surface)?.filter(|curve| !curve.is_integrated()) else {
-            return Err(Doubt::Undefined("a flow that has ended".into()));
-        };
+        let Some(curve) = (self.curves)(surface)? else { return Ok(None) };
         let curve = curve.shift(&time.since(&self.now.origin));
         if side == 0 {
             return self.context.sign(&curve.at(self.context, &Real::ZERO)?).map(Some);

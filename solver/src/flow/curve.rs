@@ -245,7 +245,12 @@ impl Curve {
     pub fn scale(&self, factor: &Real) -> Curve {
         match self {
             Curve::Wave(wave) => Curve::Wave(wave.scale(factor)),
-            Curve::Tree(_) => Curve::from(factor.clone()).mul(self),
+            Curve::Tree(term) => match (&**term, factor.rational()) {
+                (Term::Mul(a, b), Some(q)) if let Term::Number(own) = &**a => {
+                    Curve::from(Real::from(own * q)).mul(&(**b).clone().into())
+                }
+                _ => Curve::from(factor.clone()).mul(self),
+            },
         }
     }
 

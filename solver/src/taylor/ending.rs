@@ -49,6 +49,15 @@ pub(super) struct Ending {
     pub from: f64,
 }
 
+/// That a gauge reaches zero.
+struct Arrival {
+    /// A bound on the time left, and a box around the states until then.
+    duration: f64,
+    sides: Vec<Interval>,
+    /// Whether no solution goes on from there.
+    is_end: bool,
+}
+
 /// Tries to prove that every solution from `states` at `time` ends.
 pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], time: f64) -> Option<Ending> {
     let n = states.len();
@@ -85,13 +94,14 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
             let weights: Vec<_> = (0..=n).map(weight).collect();
             let weighted = MARGINS.iter().filter_map(|margin| proof.duration(size, weights.clone(), *margin));
             let proofs = weighted.chain(proof.duration(size, vec![0; n + 1], Interval::ONE));
-            let (duration, sides) = proofs.min_by(|a, b| a.0.total_cmp(&b.0))?;
-            let (from, time) = (time, start[n] + Interval::new(0.0, duration));
-            Some(Ending {
-                halt: if escapes { Halt::Escapes { time } } else { Halt::LeavesDomain { time } },
-                sides,
-                from,
-            })
+            let proved = proofs.min_by(|a, b| b.is_end.cmp(&a.is_end).then(a.duration.total_cmp(&b.duration)))?;
+            let (from, time) = (time, start[n] + Interval::new(0.0, proved.duration));
+            let halt = match (proved.is_end, escapes) {
+                (false, _) => Halt::Stalls { at: from },
+                (true, true) => Halt::Escapes { time },
+                (true, false) => Halt::LeavesDomain { time },
+            };
+            Some(Ending { halt, sides: proved.sides, from })
         })
     })
 }
@@ -195,7 +205,7 @@ impl Proof<'_> {
 
     /// A proved bound on the time left, when the gauge is now in `size`, and a box around the states until then. A state
     /// that is not trapped loses its weight.
-    fn duration(&self, size: Interval, mut weights: Vec<i64>, margin: Interval) -> Option<(f64, Vec<Interval>)> {
+    fn duration(&self, size: Interval, mut weights: Vec<i64>, margin: Interval) -> Option<Arrival> {
         let others: Vec<_> = (0..weights.len()).filter(|i| *i != self.node).collect();
         let germ = |(x, &exponent): (&Interval, &i64)| Germ {
             factor: if exponent == 0 { *x } else { *x / power(size, exponent) * margin },
@@ -230,17 +240,20 @@ impl Proof<'_> {
                 return self.duration(size, weights, margin);
             }
             // At an edge, nothing may escape first, and a node that marks an edge must vanish with the gauge.
-            // Where the edge belongs to the domain, a solution may rest on it or turn back, unless it is carried across.
-            let vanishes = |&(edge, is_closed): &(usize, bool)| {
-                let (value, rate) = (evaluation.values[edge], evaluation.rates[edge]);
-                value.exponent > 0
-                    && value.factor.is_bounded()
-                    && (!is_closed || rate.exponent <= 0 && rate.factor.hi() < 0.0)
+            let vanishes = |edge: &&(usize, bool)| {
+                evaluation.values[edge.0].exponent > 0 && evaluation.values[edge.0].factor.is_bounded()
             };
-            let ends = self.escapes || (tame && self.field.tape.edges.iter().any(vanishes));
+            let reached = Vec::from_iter(self.field.tape.edges.iter().filter(vanishes).filter(|_| tame));
+            // Where the edge belongs to the domain, a solution may rest on it or turn back, unless it is carried across.
+            let is_crossed = |edge: usize| {
+                let rate = evaluation.rates[edge];
+                rate.exponent <= 0 && rate.factor.hi() < 0.0 && self.field.tape.has_continuous_slope(edge)
+            };
+            let is_end = self.escapes || reached.iter().any(|(edge, is_closed)| !is_closed || is_crossed(*edge));
             let duration = self.integral(Germ::plain(Interval::ONE).div(fall)).hi();
-            return (closed && ends && duration.is_finite()).then(|| {
-                (duration, Vec::from_iter(evaluation.values[..weights.len() - 1].iter().map(|x| self.gauge.range(*x))))
+            return (closed && (self.escapes || !reached.is_empty()) && duration.is_finite()).then(|| {
+                let sides = evaluation.values[..weights.len() - 1].iter().map(|x| self.gauge.range(*x)).collect();
+                Arrival { duration, sides, is_end }
             });
         }
         None

@@ -93,6 +93,8 @@ pub struct Integrator<S> {
     longest: f64,
     /// How many steps in a row have hardly advanced the time; those of a frayed range count for more.
     crawl: usize,
+    /// Whether one of those steps was on the edge of a root.
+    has_met_edge: bool,
     halt: Option<Halt>,
     ending: Option<ending::Ending>,
 }
@@ -133,10 +135,11 @@ impl<S: Bounds> Integrator<S> {
             boxes: Vec::new(),
             checkpoints: Vec::new(),
             recent: VecDeque::new(),
-            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, corridor: None },
+            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, corridor: None, is_on_edge: false },
             peak: 0.0,
             longest: 0.0,
             crawl: 0,
+            has_met_edge: false,
             halt: None,
             ending: None,
         }
@@ -294,9 +297,11 @@ impl<S: Bounds> Integrator<S> {
         self.longest = self.longest.max(next.time - at);
         self.crawl = match next.time - at {
             length if length < self.longest / 32.0 && self.has_frayed() => self.crawl + CRAWL / 64,
-            length if length < 1e-9 * at => self.crawl + 1,
+            length if length < 1e-9 * at || next.is_on_edge => self.crawl + 1,
+            length if length < self.longest / 1024.0 && self.has_met_edge => self.crawl + 1,
             _ => 0,
         };
+        self.has_met_edge = next.is_on_edge || self.has_met_edge && self.crawl > 0;
         self.ends.push(next.time);
         self.boxes.extend(sides);
         self.remember(number, step);
@@ -340,10 +345,13 @@ impl<S: Bounds> Integrator<S> {
             _ => f64::INFINITY,
         };
         let best = proofs.take(3).min_by(|a, b| deadline(a).total_cmp(&deadline(b)));
-        self.ending = best.clone();
+        // Past an edge that is no end, the solutions are not in the box.
+        self.ending = best.clone().filter(|ending| deadline(ending).is_finite());
         match best.map(|ending| ending.halt) {
             Some(Halt::Escapes { time }) => Halt::Escapes { time: Interval::new(at, time.hi()) },
             Some(Halt::LeavesDomain { time }) => Halt::LeavesDomain { time: Interval::new(at, time.hi()) },
+            Some(Halt::Stalls { .. }) => Halt::Stalls { at },
+            _ if self.has_met_edge => Halt::Stalls { at },
             _ => {
                 let is_wide = |x: &S| !x.is_bounded() || x.log_width() > x.log_size() - 12.0;
                 let wide = self.front.set.hull(stepper.bits).iter().any(is_wide);

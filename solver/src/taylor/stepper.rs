@@ -21,6 +21,8 @@ pub(super) struct Position<S> {
     pub caution: f64,
     /// Another box around the set, where disturbances drive a nonlinear field.
     pub corridor: Option<Vec<Interval>>,
+    /// Whether the step that led here had a root at zero.
+    pub is_on_edge: bool,
 }
 
 /// A field with room for its series.
@@ -267,7 +269,11 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
-                return Some((step, ranges, Position { time: times.hi(), set, reach, caution, corridor: None }));
+                return Some((
+                    step,
+                    ranges,
+                    Position { time: times.hi(), set, reach, caution, corridor: None, is_on_edge: at_edge },
+                ));
             }
         }
         None

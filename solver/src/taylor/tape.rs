@@ -83,6 +83,15 @@ impl Tape {
         marks
     }
 
+    /// Whether a node's rate along the solutions is continuous: it has no kink, and the field no jump.
+    pub(super) fn has_continuous_slope(&self, node: usize) -> bool {
+        let mut kinked: Vec<bool> = Vec::with_capacity(node + 1);
+        for op in &self.ops[..=node] {
+            kinked.push(matches!(op, Op::Apply(Function::Abs, _)) || op.operands().any(|a| kinked[a]));
+        }
+        !kinked[node] && !self.ops.iter().any(|op| matches!(op, Op::Apply(Function::Floor, _)))
+    }
+
     /// Marks the nodes that the right-hand sides are computed from; the others are only slopes.
     pub(super) fn needed(&self) -> Vec<bool> {
         let mut marks = vec![false; self.ops.len()];

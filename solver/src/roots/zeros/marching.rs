@@ -48,7 +48,7 @@ impl BranchZeros {
             let stalled = match halt {
                 Some(Halt::Escapes { time }) => return Ok(Ahead::Blocked(Real::within(time, 0), Obstacle::Escapes)),
                 Some(Halt::LeavesDomain { time }) => {
-                    return Ok(Ahead::Blocked(Real::within(time, 0), Obstacle::Domain("a function in its equation")));
+                    return Ok(Ahead::Blocked(Real::within(time, 0), Obstacle::Domain(super::IN_FIELD)));
                 }
                 Some(Halt::Stalls { .. }) => true,
                 _ => false,

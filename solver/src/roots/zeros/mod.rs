@@ -22,6 +22,9 @@ pub struct Zero {
     pub after: Sign,
 }
 
+/// The operation of an [`Obstacle::Domain`] that ends a numerical flow itself.
+pub(crate) const IN_FIELD: &str = "a function in its equation";
+
 /// Why nothing is known past some time.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Obstacle {
