@@ -115,6 +115,61 @@ fn what_rests_on_an_open_reading_or_a_missing_method_is_unknown() {
 }
 
 #[test]
+fn an_evolution_need_not_end_where_a_rate_has_no_value() {
+    // Whatever value a function has outside its domain, each rate here is 0 or p, and p runs from 1 through 0.
+    for rate in ["0/p", "p^2*(1/p)", "p^3*p^(-2)", "0*p^(1/2)", "0*ln(p)", "0/abs(p)", "0/(p/p)"] {
+        let flow = format!("{{p' = -1, q' = {rate}}}");
+        assert_ne!(verdict(&format!("p = 1 & q = 0 -> [{flow}] p >= 0")), "holds", "{rate}");
+        assert_ne!(verdict(&format!("p = 1 & q = 0 -> <{flow}> p <= -1")), "violated", "{rate}");
+        assert_eq!(verdict(&format!("p = 1 & q = 0 -> [{flow}] p <= 1")), "holds", "{rate}");
+    }
+    // Where 1/0 is 0, or the root of a negative number is negative, these are false.
+    for claim in [
+        "p = 1 -> [{p' = -1 + 0/p}@invariant(p > 0)] p > 0",
+        "p = 0 -> [{p' = 1, q' = 0*tan(p)}] cos(p) != 0",
+        "p = 0 -> [{p' = p^(1/2)}@invariant(p >= 0)] p >= 0",
+        "p = 1 -> [{p' = -1 & p^2/p >= 0}] p > 0",
+        "p = 1 -> [{p' = -1, q' = 0/p & p >= 0}] p > 0",
+        "[?p/p = 0;] false",
+        "[q := p^(1/2)^2;] p >= 0",
+    ] {
+        assert_ne!(verdict(claim), "holds", "{claim}");
+    }
+}
+
+#[test]
+fn a_rate_counts_where_its_pole_is_out_of_reach() {
+    assert_all(
+        "holds",
+        &[
+            "p = 1 & q = 0 -> [{p' = -1, q' = 1/p & p > 0}] q >= 0",
+            "p > 0 -> [{p' = 1/p}] p > 0",
+            "p > 0 & q = 0 -> [{p' = -p, q' = 1/p}] q >= 0",
+            "p = 1 -> [{p' = p^(1/2)}] p >= 1",
+        ],
+    );
+}
+
+#[test]
+fn a_divisor_without_zeros_still_varies() {
+    // q is the arc tangent of p.
+    let flow = "{p' = 1, q' = 1/(1 + p^2)}";
+    assert_ne!(verdict(&format!("p = 0 & q = 0 -> [{flow}] q = p")), "holds");
+    assert_ne!(verdict(&format!("p = 0 & q = 0 -> <{flow}> q >= 2")), "holds");
+}
+
+#[test]
+fn a_minus_that_would_reach_over_a_product_needs_brackets() {
+    for term in ["12/-2/3", "12/-2*3", "2^-1*4", "2^-4/2", "5*2^-1*4", "12/-2^2*3", "2^2^-1*4", "1*-12/-2*3"] {
+        let run = with_file("verify a.kyx", &format!("Problem {term} = 0 End."));
+        assert!(run.status == 3 && run.out.contains("needs brackets") && run.out.contains("a.kyx:1:"), "{}", run.out);
+    }
+    let same = ["12*-2/3 = -8", "12/(-2)/3 = -2", "12/(-(2*3)) = -2", "12/-2 + 3 = -3", "2^-1 = 1/2", "12/-2^2 = -3"];
+    assert_all("holds", &same);
+    assert!(with_file("a.khp", "p := 12/-2/3").out.contains("p = -2\n"));
+}
+
+#[test]
 fn a_witness_has_the_initial_values_and_every_choice() {
     let text = "Problem p = 1 -> [{u := 0; ++ u := *; ?u^2 = 4;} {p' = u & p <= 7}] p < 7 End.";
     let witness = &entries("", text)[0]["witness"];

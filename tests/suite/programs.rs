@@ -229,3 +229,9 @@ proptest! {
         prop_assert!((0..=3).contains(&run.status) && !run.err.contains("panicked"), "{text}\n{}", run.err);
     }
 }
+
+#[test]
+fn a_universal_test_fails_where_a_comparison_has_no_value() {
+    assert_relation("params k; vars p; ?\\forall p ((p^2 + k)/(p^2 + k) == 1)", "k > 0 & ppost = p");
+    assert_relation("params k; vars p; ?!(\\exists p (1/(p^2 + k) == 0))", "k > 0 & ppost = p");
+}

@@ -245,7 +245,7 @@ impl Engine<'_> {
             Condition::Compare(expr, comparison) => {
                 let (value, defined) = self.value(expr, path, mode)?;
                 let holds = sign(&value, if want { *comparison } else { comparison.negated() }.into());
-                Ok(if mode == Mode::Over {
+                Ok(if mode == Mode::Over || mode == Mode::Show && path.refuting {
                     Formula::any([defined.negated(), holds])
                 } else {
                     Formula::all([defined, holds])

@@ -19,15 +19,13 @@ use super::{Effort, Engine, Mode, Path, numbered, sign};
 use crate::programs::tree::{Condition, Flow, Leaf};
 
 /// One question on a derivative may take this share of the work that is left.
-const SHARE: u64 = 8;
+pub(super) const SHARE: u64 = 8;
 /// The most derivatives of an equation that are tried with it.
 const ORDER: usize = 4;
 
 impl Engine<'_> {
-    /// A path that covers an evolution: what evolves is forgotten, and the domain and the invariants are assumed.
-    pub(super) fn enclose(&self, flow: &Flow, field: Field, start: &Path) -> Outcome<Option<Path>> {
-        let Some(path) = self.assume(field.path.clone(), field.defined.clone())? else { return Ok(None) };
-        let Some(mut path) = self.in_domain(flow, path, Mode::Over)? else { return Ok(None) };
+    /// Formulas that are true all the way, if what a path says of the field's state is.
+    pub(super) fn invariants(&self, flow: &Flow, field: &Field, start: &Path, path: &Path) -> Outcome<Vec<Formula>> {
         let (mut true_at_start, mut others) = (Vec::new(), Vec::new());
         for candidate in self.candidates(flow) {
             let (Some(before), Some(after)) =
@@ -43,21 +41,19 @@ impl Engine<'_> {
                 false => others.push((before, after)),
             }
         }
-        let (mut proved, mut open) = self.cuts(true_at_start, &path.condition(0), &field)?;
-        if self.effort > Effort::Ends && self.add_derivatives(&mut open, flow, &field, start)? {
+        let (mut proved, mut open) = self.cuts(true_at_start, &path.condition(0), field)?;
+        if self.effort > Effort::Ends && self.add_derivatives(&mut open, flow, field, start)? {
             let known = Formula::all(proved.iter().cloned().chain([path.condition(0)]));
-            proved.extend(self.cuts(open, &known, &field)?.0);
+            proved.extend(self.cuts(open, &known, field)?.0);
         }
         let known = Formula::all(proved.iter().cloned().chain([path.condition(0)]));
         for (before, after) in others.into_iter().filter(|_| self.effort > Effort::Ends) {
             let from_there = Formula::all([known.clone(), before.clone()]);
-            if !self.refutes(&from_there, SHARE)? && self.is_invariant(&after, &from_there, &field)? {
+            if !self.refutes(&from_there, SHARE)? && self.is_invariant(&after, &from_there, field)? {
                 proved.push(Formula::any([before.negated(), after]));
             }
         }
-        // As they stand, for a product says more to the next derivative than its factors do.
-        path.facts.extend(proved.into_iter().map(|formula| super::Fact { formula, defines: false }));
-        Ok(Some(path))
+        Ok(proved)
     }
 
     /// Adds that the first derivatives of each equation are zero too, as far as they are at the start; true if any is.
@@ -138,7 +134,7 @@ impl Engine<'_> {
 
     /// Whether a formula stays true once it is, along a way on which `known` holds throughout.
     fn is_invariant(&self, formula: &Formula, known: &Formula, field: &Field) -> Outcome<bool> {
-        let is_constant = |part: &Formula| !part.variables().into_iter().any(|x| field.moves(x));
+        let is_constant = |part: &Formula| !field.varies(part);
         match formula {
             _ if is_constant(formula) => Ok(true),
             Formula::And(parts) => Ok(self.cuts(parts.clone(), known, field)?.1.is_empty()),
@@ -183,7 +179,7 @@ impl Engine<'_> {
                 rests.extend((!rests.contains(&rest)).then_some(rest));
             }
         }
-        for rest in rests.iter().filter(|rest| **rest != above && field.continuous) {
+        for rest in rests.iter().filter(|rest| **rest != above && field.is_continuous(slope)) {
             if self.never_is(&self.share(rest, slope), Signs::NEGATIVE, known)? {
                 return Ok(true);
             }

@@ -4,7 +4,7 @@ use hydla_solver::elimination::{Formula, Signs, Variable};
 use hydla_solver::{Doubt, Outcome, Real, Term};
 
 use super::arithmetic::Application;
-use super::{Choice, Effort, Engine, Mode, Path, sign};
+use super::{Choice, Effort, Engine, Mode, Path, numbered, sign};
 use crate::programs::concrete::{divisors, solve};
 use crate::programs::print;
 use crate::programs::tree::{Flow, Leaf, Var};
@@ -14,23 +14,46 @@ const DEGREE: usize = 16;
 const TERMS: usize = 120;
 
 /// The equations of an evolution at an arbitrary state on its way.
+#[derive(Clone)]
 pub(super) struct Field {
     /// The path with a new symbol for each variable that evolves.
     pub path: Path,
     /// Those symbols, each with its derivative.
     pub rates: Vec<(Variable, Real)>,
-    /// Where the derivatives have values.
-    pub defined: Formula,
+    /// Where each derivative has a value.
+    pub needs: Vec<Formula>,
     /// The symbols of functions that vary along the way.
     pub varying: Vec<Variable>,
     /// Whether the derivatives are continuous where they have values.
     pub continuous: bool,
+    /// The varying symbols that stand for arbitrary functions of time.
+    pub arbitrary: Vec<Variable>,
 }
 
 impl Field {
     /// Whether a symbol varies along the way.
-    pub fn moves(&self, x: Variable) -> bool {
+    fn moves(&self, x: Variable) -> bool {
         self.rates.iter().any(|rate| rate.0 == x) || self.varying.contains(&x)
+    }
+
+    /// Whether a formula has a symbol that varies along the way.
+    pub fn varies(&self, formula: &Formula) -> bool {
+        formula.variables().into_iter().any(|x| self.moves(x))
+    }
+
+    /// Whether a derivative along the field is continuous where it has a value.
+    pub fn is_continuous(&self, slope: &Real) -> bool {
+        self.continuous && !numbered(&slope.numerator()).variables().iter().any(|x| self.arbitrary.contains(x))
+    }
+
+    /// Where all derivatives have values.
+    pub fn defined(&self) -> Formula {
+        Formula::all(self.needs.iter().cloned())
+    }
+
+    /// Whether derivatives that have values at the start may lose them.
+    fn is_restricted(&self) -> bool {
+        self.needs.iter().any(|needs| needs.truth() == Some(false) || self.varies(needs))
     }
 }
 
@@ -41,7 +64,8 @@ impl Engine<'_> {
     /// The paths of an evolution that go on from one.
     pub(super) fn evolve(&self, flow: &Flow, path: Path, mode: Mode) -> Outcome<Vec<Path>> {
         let Some(mut path) = self.in_domain(flow, path, mode)? else { return Ok(Vec::new()) };
-        let (slopes, defined) = self.rates(flow, &mut path, mode)?;
+        let (slopes, needs) = self.rates(flow, &mut path, mode)?;
+        let defined = Formula::all(needs);
         let undefined = self.undefined(&path, &defined, flow.rates.iter().map(|rate| rate.0), mode)?;
         let mut paths = self.each(undefined, mode, |path| Ok(Vec::from_iter(self.in_domain(flow, path, mode)?)))?;
         let Some(path) = self.assume(path, defined)? else { return Ok(paths) };
@@ -55,7 +79,7 @@ impl Engine<'_> {
         self.note(|| format!("the evolution at {place} has no polynomial solution"));
         match mode {
             Mode::Over => paths.extend(self.enclose(flow, field, &path)?),
-            Mode::Show => paths.extend(self.describe(flow, path)?),
+            Mode::Show => paths.extend(self.describe(flow, &field, path)?),
             Mode::Under => paths.push(path.choosing(Choice::Value(None))),
             Mode::Guess => {
                 // For a short time the solution is near its tangent.
@@ -75,11 +99,9 @@ impl Engine<'_> {
         self.assume(path, inside)
     }
 
-    /// The derivatives in a path's state, and where they have values.
-    fn rates(&self, flow: &Flow, path: &mut Path, mode: Mode) -> Outcome<(Vec<Real>, Formula)> {
-        let each = flow.rates.iter().map(|rate| self.value(&rate.1, path, mode));
-        let (values, needs): (Vec<_>, Vec<_>) = each.collect::<Outcome<_>>()?;
-        Ok((values, Formula::all(needs)))
+    /// The derivatives in a path's state, and where each has a value.
+    fn rates(&self, flow: &Flow, path: &mut Path, mode: Mode) -> Outcome<(Vec<Real>, Vec<Formula>)> {
+        flow.rates.iter().map(|rate| self.value(&rate.1, path, mode)).collect()
     }
 
     /// The equations at an arbitrary state that differs from a path's in what evolves.
@@ -87,15 +109,16 @@ impl Engine<'_> {
         let (mut path, mark) = (start.clone(), self.mark());
         self.forget(&mut path, flow.rates.iter().map(|rate| rate.0));
         let moving = self.mark();
-        let (rates, defined) = self.rates(flow, &mut path, mode)?;
+        let (rates, needs) = self.rates(flow, &mut path, mode)?;
         // The functions of constants have their symbols from the start, so each new one varies.
         let continuous = !path.applied[start.applied.len()..].iter().any(|new| matches!(new.0, Application::Power(..)));
         Ok(Field {
             path,
             rates: (mark..).zip(rates).collect(),
-            defined,
+            needs,
             varying: (moving..self.mark()).collect(),
             continuous,
+            arbitrary: Vec::new(),
         })
     }
 
@@ -110,9 +133,10 @@ impl Engine<'_> {
 
     /// The Taylor series of the solution, if it ends.
     fn series(&self, flow: &Flow, field: &Field, start: &Path) -> Outcome<Option<Solution>> {
-        let restricted =
-            field.defined.truth() == Some(false) || field.defined.variables().iter().any(|x| field.moves(*x));
-        if restricted || !field.varying.is_empty() {
+        // A divisor such as 1 + x² restricts nothing, and still makes the field no polynomial.
+        let mut divisors = field.rates.iter().filter_map(|rate| rate.1.denominator());
+        let divides = divisors.any(|below| numbered(below).variables().into_iter().any(|x| field.moves(x)));
+        if divides || field.is_restricted() || !field.varying.is_empty() {
             return Ok(None);
         }
         let pairs = || field.rates.iter().zip(&flow.rates).map(|((symbol, _), (var, _))| (*symbol, *var));
@@ -212,7 +236,7 @@ impl Engine<'_> {
     }
 
     /// The path of an evolution without a polynomial solution, by its closed form or else by names for its end.
-    fn describe(&self, flow: &Flow, path: Path) -> Outcome<Option<Path>> {
+    fn describe(&self, flow: &Flow, field: &Field, path: Path) -> Outcome<Option<Path>> {
         let Some((mut path, time)) = self.duration(path, None)? else { return Ok(None) };
         let start: Vec<Option<Real>> = path.state.iter().cloned().map(Some).collect();
         let symbols: Vec<_> = path.state.iter().flat_map(Real::symbols).collect();
@@ -224,7 +248,7 @@ impl Engine<'_> {
         let smooth = closed.as_ref().and_then(|closed| self.moved(closed, path.clone(), &time, Mode::Show).ok());
         let evolves = |leaf: &Leaf| flow.rates.iter().any(|rate| rate.0 == leaf.var());
         let divides = flow.rates.iter().flat_map(|rate| divisors(&rate.1)).any(|divisor| divisor.mentions(&evolves));
-        match smooth.filter(|(_, defined)| defined.truth() == Some(true) && !divides) {
+        match smooth.filter(|(_, defined)| defined.truth() == Some(true) && !divides && !field.is_restricted()) {
             Some((moved, _)) => {
                 path = moved;
                 if !flow.domain.conjuncts(true).is_empty() {

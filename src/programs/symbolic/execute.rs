@@ -49,7 +49,7 @@ impl Engine<'_> {
         let (mark, given) = (self.mark(), path.condition(0));
         let eliminate = || {
             let earlier = self.lost.take();
-            let cases = self.cases(condition, true, path.clone(), mode.opposite());
+            let cases = self.cases(condition, true, Path { refuting: !path.refuting, ..path.clone() }, mode.opposite());
             if let Some(doubt) = self.lost.replace(earlier).filter(|_| mode == Mode::Show) {
                 return Err(doubt);
             }

@@ -9,6 +9,7 @@ mod differential;
 mod evolve;
 mod execute;
 mod induct;
+mod singular;
 mod systems;
 
 use std::cell::{Cell, RefCell};
@@ -93,6 +94,8 @@ pub(super) struct Path {
     pub choices: Vec<Choice>,
     /// The further conditions, in words, that are no formulas.
     pub remarks: Vec<String>,
+    /// Whether it is a way to fail a universal condition, which a comparison without a value does too.
+    refuting: bool,
 }
 
 impl Path {

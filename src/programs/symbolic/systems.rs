@@ -31,7 +31,7 @@ impl Engine<'_> {
                         Signs::POSITIVE => {
                             self.never_is(&slope, Signs::NEGATIVE, &inside)? || self.grows(p, &slope, &inside, field)?
                         }
-                        _ => field.continuous && self.cooperates(p, &slope, &system, kind, known)?,
+                        _ => field.is_continuous(&slope) && self.cooperates(p, &slope, &system, kind, known)?,
                     };
                     kept.extend(stays.then(|| (formula.clone(), p.clone())));
                 }

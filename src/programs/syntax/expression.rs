@@ -6,7 +6,7 @@ use hydla_solver::algebra::integer;
 use hydla_solver::{Comparison, Function, Term};
 
 use super::token::{DOTS, Token};
-use super::{Definition, Parsed, Parser, Sort, unsupported};
+use super::{Definition, Fault, Parsed, Parser, Sort, unsupported};
 use crate::notation::FUNCTIONS;
 use crate::programs::tree::{Condition, Expr, Leaf};
 use crate::source::{Error, Span, closest, literal};
@@ -189,10 +189,25 @@ impl<'s> Parser<'s> {
         }
         let mut term = head.term()?;
         for _ in 0..MAX_NODES {
-            let Some((_, join)) = operators.iter().find(|operator| self.eat(operator.0)) else { break };
-            term = join(term, operand(self)?.term()?);
+            let Some((sign, join)) = operators.iter().find(|operator| self.eat(operator.0)) else { break };
+            term = join(term, self.right_of(sign, operand)?);
         }
         self.numeric(term, first)
+    }
+
+    /// The right operand of an operator.
+    ///
+    /// In KeYmaera X a minus reaches over the whole product that follows it, so `a/-b*c` is `a/-(b*c)`. After `/` and
+    /// `^` that gives another value than reading from the left.
+    fn right_of(&mut self, operator: &str, operand: impl FnOnce(&mut Self) -> Parsed<Item>) -> Parsed<Expr> {
+        let (is_negated, Item(value, span)) = (self.sees("-"), operand(self)?);
+        let next = ["*", "/"].into_iter().find(|next| self.sees(next));
+        if let Some(next) = next.filter(|_| self.archive && is_negated && matches!(operator, "/" | "^")) {
+            let (left, whole) = (format!("a{operator}(-b){next}c"), format!("a{operator}(-(b{next}c))"));
+            let message = format!("`a{operator}-b{next}c` needs brackets: write `{left}` or `{whole}`");
+            return Err(Fault { error: Error::at(span.to(self.span()), message), unsupported: true });
+        }
+        Item(value, span).term()
     }
 
     /// `signed = ("-" | "+") signed | atom [ "^" signed ]`
@@ -210,7 +225,7 @@ impl<'s> Parser<'s> {
         if !self.eat("^") {
             return Ok(base);
         }
-        let power = base.term()?.pow(self.nested(Self::signed)?.term()?);
+        let power = base.term()?.pow(self.right_of("^", |parser| parser.nested(Self::signed))?);
         self.numeric(power, first)
     }
 
