@@ -9,7 +9,7 @@ use hydla_solver::{Context, Region};
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use crate::options::Options;
+use crate::options::{Deadline, Options};
 use crate::source::Error;
 use crate::trace::{Phase, Stop, Warning};
 
@@ -19,6 +19,10 @@ const WIDTH: usize = 64;
 const STRIDE: usize = 12;
 /// Phases that may wait for their turn; past that only the first open case goes on.
 const BACKLOG: usize = 20_000;
+/// A summary's checkpoints cost this many phases of credit for each value, so that they take little of its time.
+const CHECKPOINT_COST: i64 = 16;
+/// The credit at the start, with which a short run has a checkpoint in every phase.
+const CHECKPOINT_CREDIT: i64 = 4_096;
 
 /// A computed phase, with all that is needed to go on from it.
 pub(crate) trait Node: Sized + Send {
@@ -67,22 +71,38 @@ impl Options {
     }
 }
 
-/// Records a node, and goes on from it depth first for some phases.
-fn advance<N: Node>(node: N, options: &Options, phases: usize, out: &mut Vec<Item<N>>) {
-    let mut stack = vec![node];
+/// Records a node, and goes on from it depth first for some phases; returns the nodes that are left open.
+///
+/// With a delivery, each record is handed over before the next phase is begun, which may take for ever. Without one,
+/// the records are returned too.
+fn advance<N: Node>(
+    node: N,
+    options: &Options,
+    phases: usize,
+    mut delivery: Option<&mut Delivery>,
+) -> ControlFlow<Option<Error>, Vec<Item<N>>> {
+    let (mut stack, mut out) = (vec![node], Vec::new());
     for _ in 0..phases {
-        let Some(node) = stack.pop() else { break };
+        let Some(mut node) = stack.pop() else { break };
         options.progress.phases.fetch_add(1, Ordering::Relaxed);
+        if options.progress.is_past(Deadline::Phases) && !node.is_last() {
+            node.end(Stop::Interrupted, "the run was interrupted".into());
+        }
         match node.notes() {
             _ if node.is_last() || !options.summary => out.push(Item::Done(Box::new(node.phase()), node.error())),
             ([], false) => {}
             (warnings, alternatives) => out.push(Item::Notes(warnings.to_vec(), alternatives)),
+        }
+        if let Some(delivery) = &mut delivery {
+            delivery.deliver_all(out.drain(..))?;
+            delivery.checkpoint(&node).map_break(|()| None)?;
         }
         if !node.is_last() {
             stack.extend(node.children().into_iter().rev());
         }
     }
     out.extend(stack.into_iter().rev().map(|node| Item::Open(Box::new(node))));
+    ControlFlow::Continue(out)
 }
 
 /// Numbers phases and hands them over.
@@ -95,11 +115,13 @@ struct Delivery<'a> {
     path: Vec<(u64, u64)>,
     warned: FxHashSet<String>,
     notes: (Vec<Warning>, bool),
+    /// What may be spent on checkpoints; each phase adds one.
+    credit: i64,
 }
 
 impl Delivery<'_> {
     /// Delivers items until the sink has had enough, or one of them ends the run with an error.
-    fn deliver_all<N>(&mut self, items: Vec<Item<N>>) -> ControlFlow<Option<Error>> {
+    fn deliver_all<N>(&mut self, items: impl IntoIterator<Item = Item<N>>) -> ControlFlow<Option<Error>> {
         for item in items {
             match item {
                 Item::Done(phase, error) => {
@@ -116,6 +138,18 @@ impl Delivery<'_> {
             }
         }
         ControlFlow::Continue(())
+    }
+
+    /// Hands over a phase that a summary leaves out, if one is due.
+    fn checkpoint(&mut self, node: &impl Node) -> ControlFlow<()> {
+        self.credit += 1;
+        if !(self.options.summary && self.options.checkpoints) || node.is_last() || self.credit < 0 {
+            return ControlFlow::Continue(());
+        }
+        let (warnings, alternatives) = self.notes.clone();
+        let phase = Phase { id: 0, warnings, alternatives, ..node.phase() };
+        self.credit -= CHECKPOINT_COST * (1 + phase.values.len() + phase.discrete.len()) as i64;
+        (self.sink)(phase)
     }
 
     fn deliver(&mut self, mut phase: Phase) -> ControlFlow<()> {
@@ -147,7 +181,7 @@ pub(crate) fn explore<N: Node>(
 ) -> Result<(), Error> {
     let mut queue: VecDeque<Item<N>> = first.into_iter().map(|node| Item::Open(Box::new(node))).collect();
     let (path, warned, notes) = Default::default();
-    let mut delivery = Delivery { options, sink, count: 0, cases: 0, path, warned, notes };
+    let mut delivery = Delivery { options, sink, count: 0, cases: 0, path, warned, notes, credit: CHECKPOINT_CREDIT };
     let mut pool = None;
     loop {
         let ready = Vec::from_iter(std::iter::from_fn(|| queue.pop_front_if(|item| !matches!(item, Item::Open(_)))));
@@ -155,34 +189,32 @@ pub(crate) fn explore<N: Node>(
             matches!(item, Item::Open(_)) || matches!(item, Item::Done(phase, _) if phase.stop.is_some())
         };
         let cases = delivery.cases + ready.iter().chain(&queue).filter(is_case).count() as u64;
-        let ending = match () {
-            () if options.progress.interrupted.load(Ordering::Relaxed) => {
-                Some((Stop::Interrupted, "the run was interrupted".into()))
-            }
-            () if cases > options.case_limit => Some((
-                Stop::Undecided,
-                format!("the limit of {} cases is reached; raise it with --max-cases", options.case_limit),
-            )),
-            () => None,
-        };
+        let ending = (cases > options.case_limit && !options.progress.is_past(Deadline::Phases))
+            .then(|| format!("the limit of {} cases is reached; raise it with --max-cases", options.case_limit));
         let width = if queue.len() > BACKLOG { 1 } else { WIDTH };
-        let (mut batch, mut open) = (Vec::new(), 0);
+        let (mut batch, mut open) = (VecDeque::new(), 0);
         while let Some(mut item) = queue.pop_front_if(|_| open < width || ending.is_some()) {
             if let Item::Open(node) = &mut item {
                 open += 1;
-                if let Some((stop, why)) = ending.clone().filter(|_| !node.is_last()) {
-                    node.end(stop, why);
+                if let Some(why) = ending.clone().filter(|_| !node.is_last()) {
+                    node.end(Stop::Undecided, why);
                 }
             }
-            batch.push(item);
+            batch.push_back(item);
         }
+        let stride = if open == 1 { 1 } else { STRIDE };
         let run = |item: Item<N>| match item {
-            Item::Open(node) => {
-                let mut out = Vec::new();
-                advance(*node, options, if open == 1 { 1 } else { STRIDE }, &mut out);
-                out
-            }
+            Item::Open(node) => advance(*node, options, stride, None).continue_value().unwrap_or_default(),
             done => vec![done],
+        };
+        // The first open case is next in the order of delivery, so it need not wait for the others.
+        let leader = batch.pop_front();
+        let lead = || {
+            delivery.deliver_all(ready)?;
+            match leader {
+                Some(Item::Open(node)) => advance(*node, options, stride, Some(&mut delivery)),
+                other => ControlFlow::Continue(Vec::from_iter(other)),
+            }
         };
         let threads = if open > 1 {
             pool.get_or_insert_with(|| rayon::ThreadPoolBuilder::new().stack_size(crate::STACK).build().ok()).as_ref()
@@ -194,15 +226,16 @@ pub(crate) fn explore<N: Node>(
             // The reports are written while the next batch is computed.
             Some(threads) => threads.in_place_scope(|scope| {
                 scope.spawn(|_| results = batch.into_par_iter().with_max_len(1).map(run).collect());
-                delivery.deliver_all(ready)
+                lead()
             }),
-            None => delivery.deliver_all(ready).map_continue(|()| results = batch.into_iter().map(run).collect()),
+            None => lead().map_continue(|left| (results = batch.into_iter().map(run).collect(), left).1),
         };
-        if let ControlFlow::Break(error) = flow {
-            return error.map_or(Ok(()), Err);
-        } else if open == 0 {
-            return Ok(());
+        match flow {
+            ControlFlow::Break(error) => return error.map_or(Ok(()), Err),
+            ControlFlow::Continue(_) if open == 0 => return Ok(()),
+            ControlFlow::Continue(left) => {
+                left.into_iter().chain(results.into_iter().flatten()).rev().for_each(|item| queue.push_front(item));
+            }
         }
-        results.into_iter().flatten().rev().for_each(|item| queue.push_front(item));
     }
 }

@@ -1,8 +1,9 @@
 //! What to simulate, and how far.
 
 use std::convert::Infallible;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use hydla_solver::enclosure::{Ball, Enclosure, evaluate};
 use hydla_solver::{Context, Doubt, Real, Sign, Term};
@@ -28,7 +29,42 @@ pub struct Progress {
     pub phases: AtomicU64,
     /// The bits of an f64 near the latest time reached.
     pub time: AtomicU64,
+    /// Whether the solver is to give up in the middle of a phase.
     pub interrupted: AtomicBool,
+    /// When the run was asked to stop.
+    halted: OnceLock<Instant>,
+}
+
+/// The steps by which a run winds down within half a second, in milliseconds after it is asked to stop.
+#[derive(Clone, Copy)]
+pub enum Deadline {
+    /// No new phase is begun.
+    Phases = 0,
+    /// The solver is interrupted. A quick phase is complete by then, with all its values.
+    Solver = 40,
+    /// The reports take no more phases, and nobody waits for the simulation.
+    Simulation = 120,
+    /// A report that can be cut short is, and nobody waits for a verdict.
+    Reports = 280,
+    /// The process ends.
+    Process = 420,
+}
+
+impl Progress {
+    /// Asks the run to stop.
+    pub fn halt(&self) {
+        self.halted.get_or_init(Instant::now);
+    }
+
+    /// The time until a deadline, once the run is asked to stop.
+    pub fn time_to(&self, deadline: Deadline) -> Option<Duration> {
+        Some(Duration::from_millis(deadline as u64).saturating_sub(self.halted.get()?.elapsed()))
+    }
+
+    /// Whether a deadline has passed.
+    pub fn is_past(&self, deadline: Deadline) -> bool {
+        self.time_to(deadline).is_some_and(|left| left.is_zero())
+    }
 }
 
 /// The settings of a simulation.
@@ -44,6 +80,8 @@ pub struct Options {
     pub(crate) fixed: Vec<(String, Constant)>,
     /// Delivers only the last phase of each case, with no parent.
     pub(crate) summary: bool,
+    /// With `summary`, also delivers a recent phase now and then, with the id 0, in case the next one never comes.
+    pub(crate) checkpoints: bool,
     pub(crate) explain: bool,
     /// Ends the whole run at the first failed assertion.
     pub(crate) fail_on_stop: bool,
@@ -71,6 +109,7 @@ impl Default for Options {
             digits: 10,
             fixed: Vec::new(),
             summary: false,
+            checkpoints: false,
             explain: false,
             fail_on_stop: false,
             recompute: false,

@@ -128,7 +128,7 @@ pub(super) struct Flags {
     #[command(flatten)]
     pub bounds: super::programs::Bounds,
     #[command(flatten)]
-    functions: super::shift::Functions,
+    pub functions: super::shift::Functions,
 }
 
 /// A format for standard output.
@@ -242,6 +242,7 @@ impl Flags {
             work: self.bounds.work,
             externs: self.functions.externs.clone(),
             libraries: self.functions.link.clone(),
+            progress: super::signal::PROGRESS.clone(),
             ..defaults
         };
         if let Some(limit) = &self.time {
@@ -267,6 +268,7 @@ impl Flags {
             plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,
             in_progress: self.in_progress == Some(true),
             shorthand: self.shorthand == Some(true),
+            progress: super::signal::PROGRESS.clone(),
             ..Settings::default()
         })
     }

@@ -1,6 +1,7 @@
 //! Picks a language by a file's ending, and says what the commands need of it.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 
 use super::arguments::{Flags, Graph, Input};
 use super::{compatibility, console};
@@ -52,6 +53,12 @@ pub(super) trait Program: Send {
     }
 }
 
+/// Whether a file's ending is that of a model, in any language.
+pub(super) fn names_model(path: &Path) -> bool {
+    let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+    matches!(ending.to_str(), Some("hydla" | "khp" | "hp" | "kyx" | "shift" | "hs"))
+}
+
 /// Reads the input in the language that its ending names; HydLa is the default.
 pub(super) fn load(input: &Input) -> Result<Box<dyn Program>, Error> {
     let name = input.name();
@@ -62,7 +69,7 @@ pub(super) fn load(input: &Input) -> Result<Box<dyn Program>, Error> {
             .with_hint(format!("draw it with `hydla plot {name} -o run.html`"))),
         "khp" | "hp" => Ok(Box::new(super::programs::hybrid(source()?)?)),
         "kyx" => Ok(Box::new(super::programs::archive(source()?)?)),
-        "shift" | "hs" => Ok(Box::new(crate::shift::Network::new(source()?)?)),
+        "shift" | "hs" => Ok(Box::new(super::shift::network(source()?)?)),
         _ => {
             let model = Model::new(source()?)?;
             console::warnings(&model.warnings, &model.source);

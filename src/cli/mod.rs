@@ -3,11 +3,14 @@
 mod arguments;
 mod compatibility;
 mod console;
+mod destination;
 mod language;
 mod output;
 mod programs;
+mod relay;
 mod run;
 mod shift;
+mod signal;
 
 use std::ffi::OsString;
 use std::io::Read;
@@ -37,11 +40,12 @@ enum Status {
 
 /// Runs the program on the arguments of the process.
 pub fn main() -> ExitCode {
+    signal::install();
     let status = dispatch(std::env::args_os().collect()).unwrap_or_else(|error| {
         console::error(&error);
         Status::BadInput
     });
-    ExitCode::from(status as u8)
+    ExitCode::from(if signal::has_come() { Status::Interrupted } else { status } as u8)
 }
 
 /// Carries out the command that some words name; the first is the program's own name.
@@ -108,16 +112,11 @@ fn verify(run: Run) -> Result<Status, Error> {
     };
     let program = language::load(&run.input)?;
     let options = run.flags.or(program.flags()?).options()?;
-    let (digits, progress) = (options.digits, options.progress.clone());
-    let entries = match run::watch(&progress, || {}, move || program.verify(&options))? {
-        run::Ending::Returned(entries) => entries?,
-        run::Ending::Abandoned => return Ok(Status::Interrupted),
-        run::Ending::Failed => return Ok(Status::Undecided),
-    };
+    let digits = options.digits;
+    let Some(entries) = run::wait(move || program.verify(&options))? else { return Ok(Status::Undecided) };
     console::print(&render(&entries, digits))?;
     let any = |verdict| entries.iter().any(|entry| entry.verdict == verdict);
     Ok(match () {
-        _ if run::is_interrupted(&progress) => Status::Interrupted,
         _ if any(Verdict::Violated) => Status::Violated,
         _ if any(Verdict::Unknown) || any(Verdict::Unsupported) => Status::Undecided,
         _ => Status::Done,

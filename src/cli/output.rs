@@ -1,14 +1,14 @@
-//! Where reports go. A file is replaced whole or not at all, and one output that fails does not stop the others.
+//! The reports of a run with their destinations. One output that fails or is slow does not stop the others.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-use tempfile::TempPath;
+use std::thread;
 
 use super::arguments::Run;
 use super::console;
+use super::destination::{self, Destination};
 use crate::report::{Format, Report, Settings};
 use crate::source::Error;
 use crate::trace::Phase;
@@ -17,11 +17,9 @@ use crate::trace::Phase;
 struct Output {
     format: Format,
     report: Box<dyn Report>,
-    writer: BufWriter<Box<dyn Write + Send>>,
+    writer: BufWriter<Destination>,
     /// The file that was asked for; `None` is standard output.
     path: Option<PathBuf>,
-    /// Where it is written until it is complete.
-    draft: Option<TempPath>,
 }
 
 /// The outputs of a run.
@@ -41,17 +39,14 @@ pub(super) fn open(run: &Run, listing: Option<Format>, settings: Settings) -> Re
     }
     let mut outputs = Outputs { settings: Arc::new(settings), open: Vec::new(), failure: None };
     if let Some(format) = listing {
-        outputs.add(format, Box::new(console::Stdout), None, None);
+        outputs.add(format, Destination::stdout().map_err(|cause| unwritable(None, &cause))?, None);
     }
-    let input = run.input.path().and_then(|path| path.canonicalize().ok());
     for path in paths {
-        // Following a link first keeps the link, and replaces what it points to.
-        let target = path.canonicalize().unwrap_or_else(|_| path.clone());
-        if Some(&target) == input.as_ref() || path.extension().is_some_and(|ending| ending == "hydla") {
+        if destination::is_protected(&path, run) {
             return Err(Error::new(format!("`-o {}` would write results over a model or the input", path.display())));
         }
-        let (file, draft) = create(&target).map_err(|cause| unwritable(Some(&path), &cause))?;
-        outputs.add(format(&path), Box::new(file), Some(target), draft);
+        let destination = Destination::open(&path).map_err(|cause| unwritable(Some(&path), &cause))?;
+        outputs.add(format(&path), destination, Some(path));
     }
     Ok(outputs)
 }
@@ -67,33 +62,39 @@ fn format(path: &Path) -> Format {
     }
 }
 
-/// Opens a draft beside a file; a device or a pipe is written directly.
-fn create(path: &Path) -> io::Result<(File, Option<TempPath>)> {
-    let old = fs::metadata(path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return Ok((File::options().write(true).open(path)?, None));
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    fs::metadata(folder)?;
-    let (file, draft) =
-        tempfile::Builder::new().prefix(".hydla-").make_in(folder, |p| File::create_new(p))?.into_parts();
-    if let Some(old) = old {
-        file.set_permissions(old.permissions())?;
-    }
-    Ok((file, Some(draft)))
-}
-
 /// The error for a failed write.
 fn unwritable(path: Option<&Path>, cause: &io::Error) -> Error {
     let name = path.map_or("to standard output".into(), |path| path.display().to_string());
     Error::new(format!("cannot write {name}: {cause}"))
 }
 
+/// The error, if any, in a write that failed. A reader that has left is none.
+fn failure(path: Option<&Path>, cause: &io::Error) -> Option<Error> {
+    (cause.kind() != io::ErrorKind::BrokenPipe).then(|| unwritable(path, cause))
+}
+
+impl Output {
+    /// Completes the report, puts its file in place, and returns what the user should know about it.
+    fn finish(self) -> Result<Vec<String>, Error> {
+        let Output { mut report, mut writer, path, .. } = self;
+        let complete = || {
+            if report.starts_over() {
+                writer.flush()?;
+                writer.get_mut().clear()?;
+            }
+            let notes = report.finish(&mut writer)?;
+            writer.into_inner()?.close().map(|()| notes)
+        };
+        stacker::maybe_grow(crate::STACK / 64, crate::STACK, complete)
+            .or_else(|cause: io::Error| failure(path.as_deref(), &cause).map_or(Ok(Vec::new()), Err))
+    }
+}
+
 impl Outputs {
     /// Adds an output.
-    fn add(&mut self, format: Format, sink: Box<dyn Write + Send>, path: Option<PathBuf>, draft: Option<TempPath>) {
-        let (report, writer) = (format.report(&self.settings), BufWriter::with_capacity(1 << 16, sink));
-        self.open.push(Output { format, report, writer, path, draft });
+    fn add(&mut self, format: Format, destination: Destination, path: Option<PathBuf>) {
+        let report = format.report(&self.settings, destination.is_draft());
+        self.open.push(Output { format, report, writer: BufWriter::with_capacity(1 << 16, destination), path });
     }
 
     /// Whether some output says why modules were dropped, without being asked.
@@ -106,13 +107,11 @@ impl Outputs {
         self.open.is_empty()
     }
 
-    /// Does something with each output, and gives up those where it fails. A reader that has left is no error.
+    /// Does something with each output, and gives up those where it fails.
     fn each(&mut self, mut action: impl FnMut(&mut Output) -> io::Result<()>) {
         self.open.retain_mut(|output| {
             let Err(cause) = action(output) else { return true };
-            if cause.kind() != io::ErrorKind::BrokenPipe {
-                self.failure.get_or_insert(unwritable(output.path.as_deref(), &cause));
-            }
+            self.failure = self.failure.take().or(failure(output.path.as_deref(), &cause));
             false
         });
     }
@@ -127,20 +126,26 @@ impl Outputs {
         self.each(|output| if output.path.is_none() { output.writer.flush() } else { Ok(()) });
     }
 
-    /// Completes every report, and puts the files in place.
-    pub fn finish(mut self) -> Result<(), Error> {
-        let mut notes = Vec::new();
-        self.each(|output| {
-            notes.extend(output.report.finish(&mut output.writer)?);
-            output.writer.flush()?;
-            match (output.draft.take(), &output.path) {
-                (Some(draft), Some(path)) => Ok(draft.persist(path)?),
-                _ => Ok(()),
+    /// Completes every report: the files side by side, and the streams in order, since they may be one and the same.
+    pub fn finish(self) -> Result<(), Error> {
+        let (files, streams): (Vec<_>, Vec<_>) =
+            self.open.into_iter().partition(|output| output.writer.get_ref().is_draft());
+        let results = thread::scope(|scope| {
+            let start =
+                |file: Output| (file.path.clone(), thread::Builder::new().spawn_scoped(scope, || file.finish()));
+            let writers = Vec::from_iter(files.into_iter().map(start));
+            let mut results = Vec::from_iter(streams.into_iter().map(Output::finish));
+            for (path, writer) in writers {
+                let bug = |_| io::Error::other("the report failed, which is a bug in it");
+                let result = writer.and_then(|writer| writer.join().map_err(bug));
+                results.push(result.unwrap_or_else(|cause| Err(unwritable(path.as_deref(), &cause))));
             }
+            results
         });
+        let mut notes = Vec::from_iter(results.iter().flatten().flatten());
         notes.sort();
         notes.dedup();
         notes.iter().for_each(|note| console::note(note));
-        self.failure.map_or(Ok(()), Err)
+        self.failure.or(results.into_iter().find_map(Result::err)).map_or(Ok(()), Err)
     }
 }

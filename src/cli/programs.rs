@@ -78,26 +78,17 @@ pub(super) fn synthesize(Synthesis { input, format, set, unroll, work }: Synthes
     answer(options, move |options| program.synthesize(options, format == Some(Dialect::Smt2)))
 }
 
-/// Computes an answer while heeding Ctrl-C, and prints it.
+/// Computes an answer while heeding signals, and prints it.
 pub(super) fn answer(
     options: Options,
     compute: impl FnOnce(&Options) -> Result<Answer, Error> + Send + 'static,
 ) -> Result<Status, Error> {
-    let progress = options.progress.clone();
-    let answer = match run::watch(&progress, || {}, move || compute(&options))? {
-        run::Ending::Returned(answer) => answer?,
-        run::Ending::Abandoned => return Ok(Status::Interrupted),
-        run::Ending::Failed => return Ok(Status::Undecided),
-    };
+    let Some(answer) = run::wait(move || compute(&options))? else { return Ok(Status::Undecided) };
     console::print(&answer.text)?;
     answer.note.iter().for_each(|note| console::note(note));
     let extent = if answer.text.is_empty() { "the" } else { "part of the" };
     answer.undecided.iter().for_each(|why| console::note(&format!("{extent} result is undecided: {why}")));
-    Ok(match answer.undecided {
-        _ if run::is_interrupted(&progress) => Status::Interrupted,
-        Some(_) => Status::Undecided,
-        None => Status::Done,
-    })
+    Ok(if answer.undecided.is_some() { Status::Undecided } else { Status::Done })
 }
 
 impl Program for Hybrid {

@@ -8,19 +8,24 @@ use std::time::Duration;
 
 use super::language::Sink;
 use super::output::Outputs;
+use super::signal::{self, PROGRESS};
 use super::{Status, console};
-use crate::options::{Options, Progress};
+use crate::options::{Deadline, Options};
 use crate::source::Error;
 use crate::trace::{Kind, Phase, Stop, Warning};
 
-/// How often the waiting thread looks up.
-const TICK: Duration = Duration::from_millis(100);
+/// How often the waiting thread looks for a signal.
+const POLL: Duration = Duration::from_millis(10);
 
-/// The ticks before the progress line appears, and those that a run gets to answer Ctrl-C.
-const PATIENCE: u32 = 10;
+/// The looks from one tick to the next, and the ticks before the progress line appears.
+const TICK: u64 = 10;
+const PATIENCE: u64 = 10;
+
+/// Why a case ends after a signal.
+const INTERRUPTED: &str = "the run was interrupted";
 
 /// How a piece of work ended.
-pub(super) enum Ending<T> {
+enum Ending<T> {
     Returned(T),
     /// It was interrupted in a step that did not end soon.
     Abandoned,
@@ -28,51 +33,53 @@ pub(super) enum Ending<T> {
     Failed,
 }
 
-/// Whether the user has pressed Ctrl-C.
-pub(super) fn is_interrupted(progress: &Progress) -> bool {
-    progress.interrupted.load(Relaxed)
-}
-
-/// Waits for some work, calling `tick` now and then.
-pub(super) fn watch<T: Send + 'static>(
-    progress: &Arc<Progress>,
+/// Waits for some work, after a signal only until a deadline, and calls `tick` now and then.
+fn watch<T: Send + 'static>(
+    deadline: Deadline,
     mut tick: impl FnMut(),
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<Ending<T>, Error> {
-    let shared = progress.clone();
-    // The third Ctrl-C is for a report that is stuck; some callers send the signal twice at once.
-    let mut presses = 0;
-    _ = ctrlc::set_handler(move || {
-        shared.interrupted.store(true, Relaxed);
-        presses += 1;
-        if presses == 3 {
-            std::process::exit(Status::Interrupted as i32);
-        }
-    });
+    signal::begin();
     let (sender, receiver) = mpsc::channel();
     let worker = std::thread::Builder::new().stack_size(crate::STACK).spawn(move || _ = sender.send(work()));
     worker.map_err(|cause| Error::new(format!("cannot start the simulation: {cause}")))?;
-    let (mut ticks, mut ignored) = (0, 0);
+    let mut looks = 0;
     let ending = loop {
-        match receiver.recv_timeout(TICK) {
+        match receiver.recv_timeout(POLL) {
             Ok(result) => break Ending::Returned(result),
             Err(RecvTimeoutError::Disconnected) => break Ending::Failed,
-            Err(RecvTimeoutError::Timeout) if ignored == PATIENCE => break Ending::Abandoned,
-            Err(RecvTimeoutError::Timeout) => tick(),
+            Err(RecvTimeoutError::Timeout) if PROGRESS.is_past(deadline) => break Ending::Abandoned,
+            Err(RecvTimeoutError::Timeout) => looks += 1,
         }
-        (ticks, ignored) = (ticks + 1, ignored + u32::from(is_interrupted(progress)));
-        if ticks >= PATIENCE {
-            console::progress(progress.phases.load(Relaxed), f64::from_bits(progress.time.load(Relaxed)));
+        if looks % TICK == 0 {
+            tick();
+            if looks >= PATIENCE * TICK {
+                console::progress(PROGRESS.phases.load(Relaxed), f64::from_bits(PROGRESS.time.load(Relaxed)));
+            }
         }
     };
     console::end_progress();
     Ok(ending)
 }
 
+/// Waits for a result that comes all at once; `None` if the work fails, or does not end soon after a signal.
+pub(super) fn wait<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> Result<Option<T>, Error> {
+    match watch(Deadline::Reports, || {}, work)? {
+        Ending::Returned(result) => return result.map(Some),
+        Ending::Abandoned => console::note("interrupted before there was a result"),
+        Ending::Failed => {}
+    }
+    Ok(None)
+}
+
 /// The outputs, and what has gone to them.
 struct Delivery {
     outputs: Outputs,
     latest: Option<Phase>,
+    /// In a summary, a recent phase of the case that is still open.
+    checkpoint: Option<Phase>,
     warned: Vec<Warning>,
     alternatives: bool,
     /// Why the first undecided case is so.
@@ -80,6 +87,20 @@ struct Delivery {
 }
 
 impl Delivery {
+    /// Takes what the simulation hands over.
+    fn receive(&mut self, phase: Phase) -> ControlFlow<()> {
+        if phase.id == 0 {
+            self.checkpoint = Some(phase);
+            return ControlFlow::Continue(());
+        }
+        // A phase that was given up says less than the one before it.
+        if phase.stop() == Some(Stop::Interrupted) && phase.values.is_empty() && self.checkpoint.is_some() {
+            return self.close(Stop::Interrupted, INTERRUPTED);
+        }
+        self.checkpoint = None;
+        self.phase(phase)
+    }
+
     /// Delivers a phase.
     fn phase(&mut self, phase: Phase) -> ControlFlow<()> {
         for warning in &phase.warnings {
@@ -97,13 +118,18 @@ impl Delivery {
         if self.outputs.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    /// Ends a case that the simulation left open, with an empty phase.
-    fn close(&mut self, stop: Stop, why: &str) {
-        let Some(latest) = self.latest.take().filter(|latest| latest.stop.is_none()) else { return };
+    /// Ends a case that the simulation left open, at its checkpoint or else with an empty phase.
+    fn close(&mut self, stop: Stop, why: &str) -> ControlFlow<()> {
+        let (id, stop) = (self.latest.as_ref().map_or(1, |latest| latest.id + 1), Some((stop, why.into())));
+        if let Some(checkpoint) = self.checkpoint.take() {
+            return self.phase(Phase { id, stop, ..checkpoint });
+        }
+        let Some(latest) = self.latest.take_if(|latest| latest.stop.is_none()) else {
+            return ControlFlow::Continue(());
+        };
         let kind = if latest.kind == Kind::Point { Kind::Interval } else { Kind::Point };
         let time = latest.zeno_time().or(latest.end()).unwrap_or(&latest.time).clone();
-        _ = self
-            .phase(Phase { stop: Some((stop, why.into())), ..Phase::blank(latest.id + 1, Some(&latest), kind, time) });
+        self.phase(Phase { stop, ..Phase::blank(id, Some(&latest), kind, time) })
     }
 }
 
@@ -113,40 +139,42 @@ pub(super) fn stream(
     options: Options,
     simulate: impl FnOnce(&Options, Sink) -> Result<(), Error> + Send + 'static,
 ) -> Result<Status, Error> {
-    let delivery = Delivery { outputs, latest: None, warned: Vec::new(), alternatives: false, undecided: None };
-    let (shared, progress, all) = (Arc::new(Mutex::new(Some(delivery))), options.progress.clone(), options.all);
+    let (latest, checkpoint, warned, alternatives, undecided) = Default::default();
+    let delivery = Delivery { outputs, latest, checkpoint, warned, alternatives, undecided };
+    let (shared, all) = (Arc::new(Mutex::new(Some(delivery))), options.all);
+    let options = Options { checkpoints: true, ..options };
     let theirs = shared.clone();
     let work = move || {
         simulate(&options, &mut |phase| match &mut *theirs.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some(delivery) => delivery.phase(phase),
-            None => ControlFlow::Break(()),
+            Some(delivery) if !PROGRESS.is_past(Deadline::Simulation) => delivery.receive(phase),
+            _ => ControlFlow::Break(()),
         })
     };
     let tick = || shared.try_lock().iter_mut().flat_map(|held| held.as_mut()).for_each(|held| held.outputs.flush());
-    let ending = watch(&progress, tick, work)?;
+    let ending = watch(Deadline::Simulation, tick, work)?;
     let delivery = shared.lock().unwrap_or_else(PoisonError::into_inner).take();
     let Some(mut delivery) = delivery else { return Ok(Status::Done) };
     let mut failure = None;
     match ending {
-        Ending::Returned(Ok(())) => {}
+        Ending::Returned(Ok(())) if !signal::has_come() => {}
         // With no result at all, the files that were there stay.
         Ending::Returned(Err(error)) if delivery.latest.is_none() => return Err(error),
-        Ending::Returned(Err(error)) => delivery.close(Stop::Undecided, failure.insert(error).message()),
-        Ending::Abandoned => delivery.close(Stop::Interrupted, "the run was interrupted"),
+        Ending::Returned(Err(error)) => _ = delivery.close(Stop::Undecided, failure.insert(error).message()),
+        Ending::Returned(Ok(())) | Ending::Abandoned => _ = delivery.close(Stop::Interrupted, INTERRUPTED),
         Ending::Failed => {
             let why = "the simulator failed, which is a bug in it";
-            delivery.close(Stop::Undecided, why);
+            _ = delivery.close(Stop::Undecided, why);
             delivery.undecided = Some(why.into());
         }
     }
-    stacker::maybe_grow(crate::STACK / 64, crate::STACK, || delivery.outputs.finish())?;
+    delivery.outputs.finish()?;
     if delivery.alternatives {
         let flag = if all { "a higher --max-cases" } else { "--all" };
         console::note(&format!("there are other cases; {flag} follows them"));
     }
     match (failure, delivery.undecided) {
         (Some(error), _) => Err(error),
-        _ if is_interrupted(&progress) => Ok(Status::Interrupted),
+        _ if signal::has_come() => Ok(Status::Interrupted),
         (None, Some(why)) => {
             console::note(&format!("part of the result is undecided: {why}"));
             Ok(Status::Undecided)

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 
+use super::console;
 use super::language::{Program, Sink};
 use crate::options::Options;
 use crate::report::{Format, Settings};
 use crate::shift::Network;
-use crate::source::Error;
+use crate::source::{Error, Source};
 
 /// The flags that only SHIFT programs have.
 #[derive(Args, Default)]
@@ -20,6 +21,11 @@ pub(super) struct Functions {
     /// Take declared functions from a shared library of C functions on doubles
     #[arg(long, value_name = "LIBRARY", value_hint = ValueHint::FilePath)]
     pub link: Vec<PathBuf>,
+}
+
+/// Reads a program.
+pub(super) fn network(source: Source) -> Result<Network, Error> {
+    Network::new(source).inspect(|network| console::warnings(&network.warnings, &network.source))
 }
 
 impl Program for Network {

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::sample::{Ranges, horizon, value_at};
 use super::{Report, Settings, Spool};
 use crate::notation::decimal::{Decimal, power_of_ten, write_down, write_up};
+use crate::options::Deadline;
 use crate::trace::{Kind, Name, Number, Phase, Stop, Value};
 
 /// The most sampled rows of one phase.
@@ -18,22 +19,33 @@ const MAX_ROWS: u32 = 1_000_000;
 /// The columns before those of the quantities.
 const FIXED: [&str; 6] = ["case", "phase", "parent", "row", "t.lo", "t.hi"];
 
+/// After so many rows, a draft is written on the guess that no more columns will come.
+const GUESS_AFTER: u64 = 4_096;
+
 /// Holds the rows back until every column is known, since quantities can appear at any time.
+///
+/// A long table goes to a draft as it grows as well, so that little is left to do after a signal.
 pub(super) struct Csv {
     settings: Arc<Settings>,
     columns: FxHashMap<Name, usize>,
     rows: Spool,
     ranges: Ranges,
     case: u64,
+    count: u64,
+    is_draft: bool,
+    /// The columns with which the draft was begun.
+    guess: Option<usize>,
     coarsened: bool,
+    /// Whether samples were left out after a signal.
+    thinned: bool,
     line: String,
 }
 
 impl Csv {
     /// A report with no phases yet.
-    pub fn new(settings: Arc<Settings>) -> Csv {
-        let (columns, ranges, line) = Default::default();
-        Csv { settings, columns, rows: Spool::new(), ranges, case: 1, coarsened: false, line }
+    pub fn new(settings: Arc<Settings>, is_draft: bool) -> Csv {
+        let (columns, ranges, count, guess, coarsened, thinned, line) = Default::default();
+        Csv { settings, columns, rows: Spool::new(), ranges, case: 1, count, is_draft, guess, coarsened, thinned, line }
     }
 
     /// Values in the order of the columns, which grow to hold them.
@@ -50,6 +62,7 @@ impl Csv {
     /// Sets a row aside.
     fn row(
         &mut self,
+        sink: &mut dyn Write,
         phase: &Phase,
         kind: &str,
         time: &Number,
@@ -76,7 +89,38 @@ impl Csv {
             }
         }
         out.push('\n');
-        self.rows.push(out)
+        self.rows.push(out)?;
+        self.count += 1;
+        if self.guess == Some(self.columns.len()) {
+            sink.write_all(self.line.as_bytes())?;
+        } else if self.is_draft && self.count == GUESS_AFTER {
+            self.table(sink)?;
+            self.guess = Some(self.columns.len());
+        }
+        Ok(())
+    }
+
+    /// Writes the header and the rows so far, or as many as there is time for after a signal, and counts those.
+    fn table(&mut self, out: &mut dyn Write) -> io::Result<u64> {
+        let mut columns: Vec<_> = self.columns.iter().collect();
+        columns.sort_by_key(|(_, column)| **column);
+        // A hybrid program may have a variable with the name of the time.
+        let names = columns.iter().map(|(name, _)| if &***name == "t" { "variable t" } else { name });
+        let named = names.flat_map(|name| ["lo", "hi"].map(|end| field(&format!("{name}.{end}"))));
+        let header: Vec<_> = FIXED.map(String::from).into_iter().chain(named).collect();
+        writeln!(out, "{}", header.join(","))?;
+        let (mut rows, mut row, mut count) = (self.rows.replay()?, Vec::new(), 0);
+        let has_time = |count| count < GUESS_AFTER || !self.settings.progress.is_past(Deadline::Reports);
+        while rows.read_until(b'\n', &mut row)? > 0 && has_time(count) {
+            row.pop();
+            let fields = 1 + row.iter().filter(|&&byte| byte == b',').count();
+            row.resize(row.len() + header.len() - fields, b',');
+            row.push(b'\n');
+            out.write_all(&row)?;
+            row.clear();
+            count += 1;
+        }
+        Ok(count)
     }
 
     /// The multiples of the step that lie inside an interval phase, whatever the parameters.
@@ -100,44 +144,45 @@ impl Csv {
 }
 
 impl Report for Csv {
-    fn phase(&mut self, phase: &Phase, _: &mut dyn Write) -> io::Result<()> {
+    fn phase(&mut self, phase: &Phase, out: &mut dyn Write) -> io::Result<()> {
         let (at, cells, digits) = (self.ranges.around(phase), self.arrange(&phase.values), self.settings.digits);
         if phase.kind == Kind::Point {
-            self.row(phase, "point", &phase.time, &cells, |value| value.number.clone())?;
+            self.row(out, phase, "point", &phase.time, &cells, |value| value.number.clone())?;
         } else {
-            let inner = self.grid(phase).into_iter().flatten().map(|time| ("sample", Number::fraction(time)));
-            let ends = phase.end.clone().map(|end| ("end", end));
-            for (kind, time) in [("start", phase.time.clone())].into_iter().chain(inner).chain(ends) {
-                self.row(phase, kind, &time, &cells, |value| value_at(value, &time, &at, digits))?;
+            let mut row = |csv: &mut Csv, kind: &str, time: &Number| {
+                csv.row(out, phase, kind, time, &cells, |value| value_at(value, time, &at, digits))
+            };
+            row(self, "start", &phase.time)?;
+            for time in self.grid(phase).into_iter().flatten() {
+                self.thinned = self.settings.progress.is_past(Deadline::Solver);
+                if self.thinned {
+                    break;
+                }
+                row(self, "sample", &Number::fraction(time))?;
             }
+            phase.end.iter().try_for_each(|end| row(self, "end", end))?;
         }
         if let Some(zeno) = &phase.zeno {
             let cells = self.arrange(&zeno.values);
-            self.row(phase, "zeno", &zeno.time, &cells, |value| value.number.clone())?;
+            self.row(out, phase, "zeno", &zeno.time, &cells, |value| value.number.clone())?;
         }
         self.case += u64::from(phase.stop.is_some());
         Ok(())
     }
 
+    fn starts_over(&self) -> bool {
+        self.guess.is_some_and(|columns| columns != self.columns.len())
+    }
+
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
-        let mut columns: Vec<_> = self.columns.iter().collect();
-        columns.sort_by_key(|(_, column)| **column);
-        // A hybrid program may have a variable with the name of the time.
-        let names = columns.iter().map(|(name, _)| if &***name == "t" { "variable t" } else { name });
-        let named = names.flat_map(|name| ["lo", "hi"].map(|end| field(&format!("{name}.{end}"))));
-        let header: Vec<_> = FIXED.map(String::from).into_iter().chain(named).collect();
-        writeln!(out, "{}", header.join(","))?;
-        let (mut rows, mut row) = (self.rows.replay()?, Vec::new());
-        while rows.read_until(b'\n', &mut row)? > 0 {
-            row.pop();
-            let fields = 1 + row.iter().filter(|&&byte| byte == b',').count();
-            row.resize(row.len() + header.len() - fields, b',');
-            row.push(b'\n');
-            out.write_all(&row)?;
-            row.clear();
-        }
-        let note = format!("the step was widened by powers of ten where a phase would have over {MAX_ROWS} rows");
-        Ok(self.coarsened.then_some(note).into_iter().collect())
+        let count = if self.guess == Some(self.columns.len()) { self.count } else { self.table(out)? };
+        let widened = format!("the step was widened by powers of ten where a phase would have over {MAX_ROWS} rows");
+        let notes = [
+            (self.coarsened, widened),
+            (self.thinned, "the table lacks its last samples, as the run was interrupted".into()),
+            (count < self.count, format!("the table has only its first {count} rows, as the run was interrupted")),
+        ];
+        Ok(notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect())
     }
 }
 

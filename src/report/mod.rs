@@ -9,6 +9,7 @@ mod hylagi;
 mod json;
 mod path;
 mod phrase;
+mod picture;
 pub(crate) mod recording;
 mod sample;
 mod scene;
@@ -25,6 +26,7 @@ use hydla_solver::Rational;
 use rustc_hash::FxHashMap;
 use tempfile::SpooledTempFile;
 
+use crate::options::Progress;
 use crate::source::{Source, Span};
 use crate::trace::{Name, Phase};
 
@@ -87,6 +89,8 @@ pub(crate) struct Settings {
     pub shorthand: bool,
     /// For HyLaGI's layout: what each guard switches on, by its module, place and text.
     pub consequents: FxHashMap<(Name, Span, Name), String>,
+    /// Says when a report that is slow must be cut short.
+    pub progress: Arc<Progress>,
 }
 
 /// Writes one run, given its phases depth first.
@@ -94,22 +98,27 @@ pub(crate) trait Report: Send {
     /// Takes the next phase.
     fn phase(&mut self, phase: &Phase, out: &mut dyn Write) -> io::Result<()>;
 
+    /// Whether what it has written is to be taken back before it finishes; never, unless its output is a draft.
+    fn starts_over(&self) -> bool {
+        false
+    }
+
     /// Closes the output, and returns what the user should know about it.
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>>;
 }
 
 impl Format {
-    /// A report in this format.
-    pub fn report(self, settings: &Arc<Settings>) -> Box<dyn Report> {
+    /// A report in this format. What it writes to a draft can be taken back.
+    pub fn report(self, settings: &Arc<Settings>, is_draft: bool) -> Box<dyn Report> {
         let settings = settings.clone();
         match self {
             Format::Text => Box::new(text::Text::new(settings)),
             Format::Json => Box::new(json::Json::new(settings)),
-            Format::Csv => Box::new(csv::Csv::new(settings)),
+            Format::Csv => Box::new(csv::Csv::new(settings, is_draft)),
             Format::Hydat => Box::new(hydat::Hydat::new(settings)),
             Format::Hylagi => Box::new(hylagi::Hylagi::new(settings)),
-            Format::Svg => Box::new(scene::Picture::new(settings, svg::draw)),
-            Format::Html => Box::new(scene::Picture::new(settings, html::draw)),
+            Format::Svg => Box::new(picture::Picture::new(settings, svg::draw)),
+            Format::Html => Box::new(picture::Picture::new(settings, html::draw)),
         }
     }
 }

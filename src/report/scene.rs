@@ -1,21 +1,15 @@
 //! Samples a run for pictures: curves, bands and marks, in floating point.
 
 use std::borrow::Cow;
-use std::io::{self, Write};
-use std::sync::Arc;
 
 use hydla_solver::enclosure::{Bounds, Interval};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::grid::{number_at, parameter_points};
 use super::sample::{Assignment, Ranges, drawn, horizon};
-use super::{Plot, Report, Settings};
+use super::{Plot, Settings};
 use crate::source::closest;
 use crate::trace::{Kind, Name, Phase, Stop, Value, mentions};
-
-/// The most phases, and the most values in all, that a picture holds.
-const MAX_PHASES: usize = 50_000;
-const MAX_VALUES: usize = 1_000_000;
 
 /// About how many times are sampled across the whole time axis.
 const RESOLUTION: f64 = 1500.0;
@@ -26,41 +20,11 @@ const MAX_TRAILS: usize = 16;
 /// The most quantities that a `*` or a default puts into one plot.
 const MAX_SERIES: usize = 100;
 
-/// Draws a scene.
-type Draw = fn(&Scene, &mut dyn Write) -> io::Result<()>;
-
-/// Keeps the phases until the time axis is known.
-pub(super) struct Picture {
-    settings: Arc<Settings>,
-    draw: Draw,
-    phases: Vec<Phase>,
-    values: usize,
-    cut: bool,
-}
-
-impl Picture {
-    /// A picture with no phases yet.
-    pub fn new(settings: Arc<Settings>, draw: Draw) -> Picture {
-        Picture { settings, draw, phases: Vec::new(), values: 0, cut: false }
-    }
-}
-
-impl Report for Picture {
-    fn phase(&mut self, phase: &Phase, _: &mut dyn Write) -> io::Result<()> {
-        self.values += phase.values.len();
-        self.cut |= self.phases.len() == MAX_PHASES || self.values > MAX_VALUES;
-        self.phases.extend((!self.cut).then(|| phase.clone()));
-        Ok(())
-    }
-
-    fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
-        let mut notes = Vec::new();
-        notes.extend(self.cut.then(|| format!("the picture shows only the first {} phases", self.phases.len())));
-        let is_summary = self.phases.first().is_some_and(|first| first.depth > 1);
-        notes.extend(is_summary.then(|| "with --summary, the picture shows only the last phase of each case".into()));
-        (self.draw)(&Scene::new(&self.settings, &self.phases, &mut notes), out)?;
-        Ok(notes)
-    }
+/// How finely a scene is sampled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Detail {
+    Coarse,
+    Fine,
 }
 
 /// Enclosures of a phase's values at some times.
@@ -113,9 +77,10 @@ pub(super) struct Scene<'a> {
 
 impl<'a> Scene<'a> {
     /// Samples phases, more finely the fewer there are.
-    fn new(settings: &'a Settings, phases: &'a [Phase], notes: &mut Vec<String>) -> Scene<'a> {
+    pub fn new(settings: &'a Settings, phases: &'a [Phase], detail: Detail, notes: &mut Vec<String>) -> Scene<'a> {
         let mut ranges = Ranges::default();
-        let grains = if phases.len() > 500 { 9 } else { 65 };
+        let thinning = if detail == Detail::Coarse { 8 } else { 1 };
+        let grains = if phases.len() > 500 || detail == Detail::Coarse { 9 } else { 65 };
         let points: Vec<_> =
             phases.iter().map(|phase| parameter_points(phase, &ranges.around(phase), grains)).collect();
         let latest = |(phase, points): (&Phase, &Vec<Assignment>)| {
@@ -129,8 +94,8 @@ impl<'a> Scene<'a> {
         let horizon = if endless && !limited { horizon(last) } else { last };
         let sampling = Sampling {
             horizon,
-            density: RESOLUTION / horizon / (cases as f64 / 4.0).max(1.0),
-            least: (20_000 / phases.len().max(1)).clamp(6, 40),
+            density: RESOLUTION / thinning as f64 / horizon / (cases as f64 / 4.0).max(1.0),
+            least: (20_000 / thinning / phases.len().max(1)).clamp(6, 40 / thinning.min(4)),
         };
         let piece = |(phase, points): (&'a Phase, Vec<Assignment>)| {
             let parent = phase.parent.and_then(|id| phases.binary_search_by_key(&id, |other| other.id).ok());

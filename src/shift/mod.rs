@@ -2,6 +2,7 @@
 
 mod check;
 mod foreign;
+mod library;
 mod model;
 mod syntax;
 mod value;
@@ -13,12 +14,13 @@ use std::sync::Arc;
 use crate::notation::count;
 use crate::options::Options;
 use crate::source::{Error, Source};
-use crate::trace::Phase;
+use crate::trace::{Phase, Warning};
 use model::Model;
 
 /// A checked SHIFT program.
 pub(crate) struct Network {
     pub source: Arc<Source>,
+    pub warnings: Vec<Warning>,
     model: Model,
 }
 
@@ -27,8 +29,9 @@ impl Network {
     pub fn new(source: Source) -> Result<Network, Error> {
         let source = Arc::new(source);
         let read = || check::program(&syntax::file(source.text())?);
-        let model = stacker::maybe_grow(crate::STACK / 2, crate::STACK, read).map_err(|error| error.within(&source))?;
-        Ok(Network { source, model })
+        let (model, warnings) =
+            stacker::maybe_grow(crate::STACK / 2, crate::STACK, read).map_err(|error| error.within(&source))?;
+        Ok(Network { source, warnings, model })
     }
 
     /// What it consists of.

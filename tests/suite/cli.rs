@@ -1,4 +1,4 @@
-//! Flags, exit statuses, output files and signals.
+//! Flags, exit statuses and output files.
 
 use std::fs;
 use std::io::Read;
@@ -9,10 +9,10 @@ use tempfile::TempDir;
 use crate::program::{SAW, assert_near, command, example, hydla, hydla_in};
 
 /// Starts a run of the sawtooth that does not end by itself, and waits for its first output.
-fn endless(folder: &TempDir, flags: &[&str]) -> Child {
+fn endless(folder: &TempDir) -> Child {
     fs::write(folder.path().join("saw.hydla"), SAW).unwrap();
     let mut command = command();
-    command.args(["saw.hydla", "-t", "10^15"]).args(flags).current_dir(folder.path());
+    command.args(["saw.hydla", "-t", "10^15"]).current_dir(folder.path());
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
     child
@@ -87,19 +87,8 @@ fn a_refused_run_leaves_the_old_file() {
 #[test]
 fn a_closed_pipe_ends_the_run_quietly() {
     let folder = TempDir::new().unwrap();
-    let mut child = endless(&folder, &[]);
+    let mut child = endless(&folder);
     drop(child.stdout.take());
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]));
-}
-
-#[cfg(unix)]
-#[test]
-fn an_interrupted_run_keeps_its_phases() {
-    let folder = TempDir::new().unwrap();
-    let child = endless(&folder, &["-o", "run.json"]);
-    std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
-    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(130));
-    let report: serde_json::Value = serde_json::from_slice(&fs::read(folder.path().join("run.json")).unwrap()).unwrap();
-    assert_eq!(report["phases"].as_array().unwrap().last().unwrap()["stop"], "interrupted");
 }

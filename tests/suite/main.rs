@@ -3,6 +3,8 @@
 mod agreement;
 mod archives;
 mod cli;
+#[cfg(unix)]
+mod destinations;
 mod errors;
 mod examples;
 mod files;
@@ -10,11 +12,15 @@ mod formats;
 mod fuzz;
 mod hylagi;
 mod limits;
+#[cfg(unix)]
+mod link;
 mod models;
 mod platzer;
 mod program;
 mod programs;
 mod result;
 mod shift;
+#[cfg(unix)]
+mod signals;
 mod tutorial;
 mod verify;

@@ -35,6 +35,13 @@ pub fn command() -> Command {
     Command::new(env!("CARGO_BIN_EXE_hydla"))
 }
 
+/// A new folder with some files, each by its name and text.
+pub fn folder(files: &[(&str, &str)]) -> TempDir {
+    let folder = TempDir::new().unwrap();
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    folder
+}
+
 /// Runs the program with flags, split at spaces, and with bytes on standard input.
 pub fn hydla(flags: &str, input: impl AsRef<[u8]>) -> Run {
     hydla_in(TempDir::new().unwrap(), flags, input)

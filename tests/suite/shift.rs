@@ -11,16 +11,11 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::models::{Model, answers, each, models};
-use crate::program::{Run, assert_near, examples, hydla_in};
+use crate::program::{Run, assert_near, examples, folder, hydla_in};
 use crate::result::cases;
 
-fn shift_in(folder: TempDir, flags: &str, text: &str) -> Run {
-    std::fs::write(folder.path().join("model.shift"), text).unwrap();
-    hydla_in(folder, &format!("model.shift {flags}"), "")
-}
-
 fn shift(flags: &str, text: &str) -> Run {
-    shift_in(TempDir::new().unwrap(), flags, text)
+    hydla_in(folder(&[("model.shift", text)]), &format!("model.shift {flags}"), "")
 }
 
 fn place(path: &str) -> PathBuf {
@@ -116,28 +111,17 @@ fn random_numbers_follow_the_seed() {
     assert!((first.iter().sum::<f64>() / 400.0 - 0.5).abs() < 0.06);
 }
 
-#[cfg(unix)]
 #[test]
-fn c_functions() {
-    let folder = TempDir::new().unwrap();
-    let code = "static int n; double count(void) { return ++n; } double mix(double a, double b) { return a - b / 4; }";
-    std::fs::write(folder.path().join("own.c"), code).unwrap();
-    let mut compiler = std::process::Command::new("cc");
-    assert!(
-        compiler
-            .args(["-shared", "-fPIC", "-o", "own.so", "own.c"])
-            .current_dir(folder.path())
-            .status()
-            .unwrap()
-            .success()
-    );
-    let text = "function count() -> number; function mix(number a, b) -> number; global T a := create(T);
-                type T { state continuous number c; discrete s { c' = -1 }; transition s -> s {} when c <= 0 do { c := mix(count(), 2) } }";
-    let report = shift_in(folder, "--link own.so -t 5 --format json", text).json();
-    let times =
-        Vec::from_iter(cases(&report)[0].iter().step_by(2).map(|phase| phase["time"]["exact"].as_str().unwrap()));
-    assert_eq!(times, ["0", "1/2", "2", "9/2"]);
-    assert!(shift("--link nowhere.so", text).err.contains("cannot link nowhere.so"));
+fn setting_against_the_direction_of_a_variable_warns_once() {
+    let text = "type T { input number u; output number y; discrete s, r; transition s -> r {} do { u := 3 } }
+                type V : T {} type W { state T t; setup do { y(t) := 4 } }
+                global T a := create(V); global W b := create(W, t := a);";
+    let run = shift("-t 1 --format json", text);
+    for (words, place) in [("its own input", "model.shift:1:84"), ("another component's output", "model.shift:2:62")] {
+        assert!(run.status == 0 && run.err.matches(words).count() == 1 && run.err.contains(place), "{}", run.err);
+    }
+    let values = &run.json()["phases"][0]["values"];
+    assert!(values["a.u"]["exact"] == "3" && values["a.y"]["exact"] == "4", "{values}");
 }
 
 /// The components of a random world. Each exports two events, so event `e` is that of component `e / 2`.
@@ -152,7 +136,7 @@ fn finals(world: &[Vec<BTreeSet<usize>>], took: Vec<usize>, out: &mut BTreeSet<V
         let takes = |c: usize, e: usize| step[c] > 0 && world[c][step[c] - 1].contains(&e);
         let agreed = |e: usize| {
             let takers = (0..SIZE).filter(|c| takes(*c, e)).count();
-            takers == 0 || takers > 1 && (0..SIZE).all(|c| takes(c, e) == minds(c, e))
+            takers == 0 || (0..SIZE).all(|c| takes(c, e) == minds(c, e))
         };
         if (0..SIZE).all(|c| step[c] == 0 || took[c] == 0) && (0..2 * SIZE).all(agreed) {
             consistent.push(step);

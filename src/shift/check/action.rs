@@ -46,11 +46,19 @@ impl Checker {
             Some(tree) => {
                 let (target, sort, access) = self.target(tree)?;
                 let is_own = matches!(target.owner, Some(Expr { op: Op::This, .. }));
-                if is_own && access == Access::Input && !is_setup {
-                    return Err(Error::at(tree.span, "a component cannot set its own input, except in `setup`"));
-                }
-                if !is_own && target.owner.is_some() && access != Access::Input {
-                    return Err(Error::at(tree.span, "only the inputs of another component can be set"));
+                let is_foreign = !is_own && target.owner.is_some();
+                // The manual forbids all three, but the original compiler lets the first two pass.
+                match access {
+                    Access::Input if is_own && !is_setup => {
+                        self.warn(tree.span, "a component should not set its own input, except in `setup`");
+                    }
+                    Access::Output if is_foreign => {
+                        self.warn(tree.span, "a component should not set another component's output");
+                    }
+                    Access::State if is_foreign => {
+                        return Err(Error::at(tree.span, "a state variable of another component cannot be set"));
+                    }
+                    _ => {}
                 }
                 (Some(target), self.expect(&statement.value, &sort)?)
             }

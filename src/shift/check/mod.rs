@@ -11,7 +11,7 @@ use super::model::{Access, Event, Expr, Field, Kind, Model, Signature, Sort};
 use super::syntax::tree::{Annotation, Clause, Declaration, Ident, Item, Tree, Type};
 use crate::source::limits::MAX_NESTING;
 use crate::source::{Error, Span, closest};
-use crate::trace::Name;
+use crate::trace::{Name, Warning};
 
 /// The most expressions in a model, once matrices and inheritance are written out.
 const MAX_EXPRESSIONS: usize = 2_000_000;
@@ -27,6 +27,8 @@ struct Checker {
     events: FxHashMap<Name, Event>,
     scope: Scope,
     spent: usize,
+    /// By place, since an inherited transition is checked once for each subtype.
+    warnings: FxHashMap<Span, &'static str>,
 }
 
 /// Where an expression stands, and what it has been seen to do.
@@ -46,7 +48,7 @@ struct Scope {
 }
 
 /// Checks a program.
-pub fn program(items: &[Item]) -> Result<Model, Error> {
+pub fn program(items: &[Item]) -> Result<(Model, Vec<Warning>), Error> {
     let mut checker = Checker::default();
     let types: Vec<&Type> =
         items.iter().filter_map(|item| if let Item::Type(t) = item { Some(t) } else { None }).collect();
@@ -62,7 +64,10 @@ pub fn program(items: &[Item]) -> Result<Model, Error> {
     }
     checker.declare_globals(&globals)?;
     order.iter().try_for_each(|kind| checker.behaviour(*kind, &types))?;
-    Ok(checker.model)
+    let mut warnings = Vec::from_iter(checker.warnings);
+    warnings.sort_unstable();
+    let warning = |(span, message): (Span, &str)| Warning { message: message.into(), span: Some(span) };
+    Ok((checker.model, warnings.into_iter().map(warning).collect()))
 }
 
 /// Checks the body that `--extern` gives a function. It sees its parameters and the built-in functions.
@@ -90,6 +95,11 @@ fn twice(name: &Ident) -> Error {
 }
 
 impl Checker {
+    /// Notes something that is allowed against the rules.
+    fn warn(&mut self, span: Span, message: &'static str) {
+        self.warnings.insert(span, message);
+    }
+
     /// Counts work against the limit.
     fn spend(&mut self, amount: usize, span: Span) -> Result<(), Error> {
         self.spent += amount;

@@ -75,9 +75,9 @@ impl<'s> Grammar<'s> {
         ));
         let openness = select! { Token::Name("open") => false, Token::Name("closed") => true };
         let event = openness.map(Some).then(self.name()).or(self.name().map(|name| (None, name)));
-        // `closed` reaches to the end of its list.
+        // A list starts `closed`, and each mark reaches to the next.
         let events = event.separated_by(mark(",")).at_least(1).collect::<Vec<_>>().map(|events| {
-            let mut closed = false;
+            let mut closed = true;
             Vec::from_iter(events.into_iter().map(|(marked, name)| {
                 closed = marked.unwrap_or(closed);
                 (name, closed)

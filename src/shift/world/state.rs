@@ -41,7 +41,7 @@ pub(super) struct State<'a> {
 
 /// Streams the phases of a program, depth first.
 pub fn run(network: &Network, options: &Options, sink: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
-    let Network { model, source } = network;
+    let Network { model, source, .. } = network;
     let (limit, functions) = (options.horizon()?, foreign::resolve(model, options)?);
     let run = Run { model, source, options, limit, functions, alternatives: AtomicBool::new(false) };
     let mut fixed = Vec::new();

@@ -1,0 +1,64 @@
+//! Ctrl-C, SIGTERM and SIGHUP. Each starts the [`Deadline`]s, and the last of them ends the process whatever it does.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, LazyLock};
+use std::thread;
+use std::time::Duration;
+
+use super::{Status, console, destination};
+use crate::options::{Deadline, Progress};
+
+/// The progress of the one run that this process makes.
+pub(super) static PROGRESS: LazyLock<Arc<Progress>> = LazyLock::new(Arc::default);
+
+/// Whether work has begun whose results are worth waiting for.
+static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
+
+/// How long standard error gets to take the last words.
+const LAST_WORDS: Duration = Duration::from_millis(10);
+
+/// Takes the signals over.
+pub(super) fn install() {
+    // Under `nohup` a hangup is ignored, and must stay so.
+    // SAFETY: no handler is involved, and there is no other thread yet.
+    #[cfg(unix)]
+    let is_detached = unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) } == libc::SIG_IGN;
+    _ = ctrlc::set_handler(wind_down);
+    #[cfg(unix)]
+    if is_detached {
+        // SAFETY: no handler is involved.
+        unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
+    }
+}
+
+/// Notes that from now on a signal leaves time to write results.
+pub(super) fn begin() {
+    HAS_BEGUN.store(true, Relaxed);
+}
+
+/// Whether a signal has come.
+pub(super) fn has_come() -> bool {
+    PROGRESS.is_past(Deadline::Phases)
+}
+
+/// Stops the work, and ends the process unless the main thread does so first.
+fn wind_down() {
+    PROGRESS.halt();
+    if HAS_BEGUN.load(Relaxed) {
+        thread::sleep(PROGRESS.time_to(Deadline::Solver).unwrap_or_default());
+        PROGRESS.interrupted.store(true, Relaxed);
+        thread::sleep(PROGRESS.time_to(Deadline::Process).unwrap_or_default());
+        _ = thread::Builder::new().spawn(|| console::note("interrupted before all output was written"));
+        thread::sleep(LAST_WORDS);
+    }
+    destination::discard_drafts();
+    // `exit` would run a linked library's destructors, which may wait for a call that is stuck.
+    // SAFETY: nothing runs after this.
+    #[cfg(unix)]
+    unsafe {
+        libc::_exit(Status::Interrupted as i32)
+    };
+    #[cfg(not(unix))]
+    std::process::exit(Status::Interrupted as i32);
+}
