@@ -117,7 +117,7 @@ fn a_reader_that_has_stalled_does_not_cost_the_files() {
 #[test]
 fn a_table_of_many_samples_is_cut_short() {
     let folder = folder(&[("a.hydla", "u = 0 & u' = 1 & [](u'' = -u).")]);
-    let flags = "a.hydla -t 900 --step 0.001 --digits 300 -o a.csv";
+    let flags = "a.hydla -t 900 --step 0.001 --digits 30 -o a.csv";
     let child = piped(&folder, flags).spawn().unwrap();
     let is_long = |entry: std::io::Result<fs::DirEntry>| entry.unwrap().metadata().unwrap().len() > 1 << 16;
     while !fs::read_dir(folder.path()).unwrap().any(is_long) {
