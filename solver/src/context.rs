@@ -13,6 +13,8 @@ use crate::{Real, Region, Sign, meter};
 
 /// The work that one question may spend on exact methods: some tenths of a second.
 const QUESTION_WORK: u64 = 2_000_000;
+/// The least that it gets in a part of a split, where it loses a quarter of all that the earlier parts have spent.
+const LEAST_WORK: u64 = 50_000;
 /// What one step of such a method counts for, besides its arithmetic.
 const STEP_WORK: usize = 5;
 
@@ -50,6 +52,8 @@ pub struct Context {
     /// Counts the stretches of numerical searches, for an interrupt that limits work.
     stretches: Option<Arc<AtomicU64>>,
 
+    /// The allowance of one question.
+    question_work: u64,
     pub(crate) nesting: Cell<u32>,
     /// The cells that share the boxes of the current question.
     pub(crate) cells: Cell<usize>,
@@ -59,7 +63,16 @@ impl Context {
     /// The context of a region.
     pub fn new(region: Region) -> Context {
         let (zeros, learnt, nesting) = Default::default();
-        Context { region, zeros, learnt, interrupt: None, stretches: None, nesting, cells: Cell::new(1) }
+        Context {
+            region,
+            zeros,
+            learnt,
+            interrupt: None,
+            stretches: None,
+            question_work: QUESTION_WORK,
+            nesting,
+            cells: Cell::new(1),
+        }
     }
 
     /// The context in which no symbol is constrained.
@@ -101,6 +114,7 @@ impl Context {
             learnt: RefCell::default(),
             interrupt,
             stretches: self.stretches.clone(),
+            question_work: self.question_work,
             nesting: self.nesting.clone(),
             cells: self.cells.clone(),
         }
@@ -141,7 +155,7 @@ impl Context {
 
     /// Runs within the allowance of one question.
     pub(crate) fn metered<T>(&self, run: impl FnOnce() -> T) -> T {
-        meter::within(QUESTION_WORK, run)
+        meter::within(self.question_work, run)
     }
 
     /// Runs a step that may lead back to itself, unless too many such steps are under way.
@@ -265,9 +279,15 @@ impl Context {
         };
         pending.reverse();
         let mut results = Vec::new();
+        let mut spent = 0;
         while let Some(region) = pending.pop() {
-            let part = self.on(region);
-            match run(&part) {
+            let part = Context {
+                question_work: self.question_work.saturating_sub(spent / 4).max(LEAST_WORK),
+                ..self.on(region)
+            };
+            let (result, work) = meter::measured(|| run(&part));
+            spent += work;
+            match result {
                 Err(Doubt::Split(_)) if results.len() + pending.len() > PARTS => {
                     results.push((part.region, Err(Doubt::Undecided(format!("a split into more than {PARTS} parts")))));
                 }

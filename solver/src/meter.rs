@@ -7,6 +7,8 @@
 
 use std::cell::Cell;
 
+use crate::Rational;
+
 thread_local! {
     static SPENT: Cell<u64> = const { Cell::new(0) };
     static DEADLINE: Cell<u64> = const { Cell::new(u64::MAX) };
@@ -20,6 +22,15 @@ pub(crate) fn charge(work: usize) {
 /// Counts operations on numbers of some length. Long products and gcds take quadratic time.
 pub(crate) fn charge_long(operations: usize, bits: usize) {
     charge(operations.saturating_mul(1 + bits / 256 + (bits / 1_024).pow(2)));
+}
+
+/// Counts the gcd that keeps a long fraction in lowest terms, and passes the fraction on.
+pub(crate) fn reduced(fraction: Rational) -> Rational {
+    let words = fraction.denominator().as_words().len();
+    if words > 2 {
+        charge(words * words / 2);
+    }
+    fraction
 }
 
 /// Whether the innermost allowance, or one around it, is used up.

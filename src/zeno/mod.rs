@@ -28,7 +28,7 @@ use crate::options::Options;
 /// The steps of the solver that rehearsing one event may take.
 const STEPS: u64 = 4_000;
 /// The arithmetic that it may take, besides as much as the run has needed so far.
-const WORK: u64 = 100_000;
+const WORK: u64 = 50_000;
 /// The rehearsals of contracting cycles in one look at the history, for all lengths of cycle together.
 pub(crate) const REHEARSALS: u32 = 6;
 /// The parts into which a rehearsal may split.
@@ -141,18 +141,7 @@ pub(crate) fn prove<C: Cycle>(
     let is_over = move || steps.fetch_add(1, Ordering::Relaxed) > STEPS * events;
     meter::within(WORK * events + work, || {
         let limited = context.on(context.region().clone()).until_exhausted(is_over);
-        let (finding, used) = meter::measured(|| attempt(&limited, cycle, digits, rehearsals));
-        if std::env::var("ZW").is_ok() {
-            eprintln!(
-                "zeno {} used {used} events {events} work {work}",
-                match &finding {
-                    Ok(Finding::Proved(_)) => "proved",
-                    Ok(Finding::Patience) => "patience",
-                    Ok(_) => "nothing",
-                    _ => "split",
-                }
-            );
-        }
+        let finding = attempt(&limited, cycle, digits, rehearsals);
         // A split that was cut short has parts that are open for no reason.
         if meter::is_exhausted() { Ok(Finding::Nothing) } else { finding }
     })

@@ -127,7 +127,7 @@ impl Trial {
     /// The times at which `m` changes, and the stop with its time; `None` if the run is undecided.
     fn outline(&self, text: &str) -> Result<Option<(Vec<(f64, f64)>, Value)>, String> {
         let run = hydla(&format!("{FLAGS} --format json -o run.csv"), text);
-        ensure(run.status == 0 || run.status == 3, || run.err.clone())?;
+        ensure(run.status == 0 || run.status == 3, || format!("status {}: {}", run.status, run.err))?;
         self.check_samples(&run.file("run.csv"))?;
         let report = run.json();
         let case = cases(&report).remove(0);

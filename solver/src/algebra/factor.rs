@@ -71,6 +71,7 @@ impl<V: Variable> Poly<V> {
         let whole: Vec<IBig> = image.coefficients(main).iter().map(|c| c.constant_term().trunc()).collect();
         let degree = if whole.len() > 4 { 2 } else { 1 };
         if image.bits() > SEARCH_BITS
+            || meter::is_exhausted()
             || !PRIMES.iter().all(|prime| has_factor_modulo(&whole, degree, *prime))
             || !image.gcd(&image.derivative(main)).is_constant()
         {

@@ -95,6 +95,17 @@ fn derivative(p: &[IBig]) -> Vec<IBig> {
     p.iter().enumerate().skip(1).map(|(k, c)| c * k).collect()
 }
 
+/// Where to cut a range: at the mean of the ends, or of their lengths if one is far longer.
+fn middle(lo: &IBig, hi: &IBig) -> IBig {
+    let lengths = [lo, hi].map(|end| end.bit_len());
+    let power = IBig::ONE << usize::midpoint(lengths[0], lengths[1]);
+    match lengths[0].abs_diff(lengths[1]) > 4 {
+        true if *lo >= IBig::ZERO => power,
+        true if *hi <= IBig::ONE => -power,
+        _ => (lo + hi) >> 1,
+    }
+}
+
 impl Isolated {
     /// The sign of `p` between the lower end and the root.
     pub fn sign_below(&self, p: &[IBig]) -> Sign {
@@ -116,7 +127,7 @@ impl Isolated {
                 if integer::sign(&scaled_value(p, &x, &unit).into()) == below { *lo = x + 1 } else { *hi = x }
             }
         };
-        let mut guess: IBig = (&lo + &hi) >> 1;
+        let mut guess = middle(&lo, &hi);
         while lo < hi {
             let rate = scaled_value(&slope, &guess, &unit);
             if !rate.is_zero() {
@@ -126,9 +137,9 @@ impl Isolated {
                     narrow(x, &mut lo, &mut hi);
                 }
             }
-            narrow((&lo + &hi) >> 1, &mut lo, &mut hi);
+            narrow(middle(&lo, &hi), &mut lo, &mut hi);
             if guess < lo || guess > hi {
-                guess = (&lo + &hi) >> 1;
+                guess = middle(&lo, &hi);
             }
         }
         Rational::from_parts(hi, unit)

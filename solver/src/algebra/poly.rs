@@ -223,7 +223,7 @@ impl<V: Variable> Poly<V> {
                 Ordering::Greater => (out.push(x.clone()), a = a_rest).0,
                 Ordering::Less => (out.push(signed(y)), b = b_rest).0,
                 Ordering::Equal => {
-                    let sum = if subtract { &x.1 - &y.1 } else { &x.1 + &y.1 };
+                    let sum = meter::reduced(if subtract { &x.1 - &y.1 } else { &x.1 + &y.1 });
                     if !sum.is_zero() {
                         out.push((x.0.clone(), sum));
                     }
@@ -251,7 +251,7 @@ impl<V: Variable> Poly<V> {
             return Self::zero();
         }
         meter::charge_long(self.0.len(), self.typical_bits() + integer::bits(factor));
-        Poly(self.0.iter().map(|(m, c)| (m.mul(monomial), c * factor)).collect())
+        Poly(self.0.iter().map(|(m, c)| (m.mul(monomial), meter::reduced(c * factor))).collect())
     }
 
     /// The product.
@@ -270,7 +270,13 @@ impl<V: Variable> Poly<V> {
                 pairs.sort_by(|x, y| y.0.cmp(&x.0));
                 pairs.dedup_by(|later, kept| later.0 == kept.0 && (kept.1 += &later.1, true).1);
                 let content = a_content * b_content;
-                Poly(pairs.into_iter().filter(|t| !t.1.is_zero()).map(|(m, c)| (m, &content * c)).collect())
+                Poly(
+                    pairs
+                        .into_iter()
+                        .filter(|t| !t.1.is_zero())
+                        .map(|(m, c)| (m, meter::reduced(&content * c)))
+                        .collect(),
+                )
             }
         }
     }

@@ -11,6 +11,8 @@ use crate::{Function, Real, Term};
 
 /// The Taylor terms of a wave whose own form cancels badly.
 const EXPANDED: u64 = 6;
+/// The relative width up to which bounds on a flow are not worth a higher precision.
+const SHARP: f64 = 1.0 / 1_048_576.0;
 
 /// A mode of a wave; absent rates and frequencies are zero.
 struct Part<S> {
@@ -194,30 +196,39 @@ fn moved(halt: Halt, shift: Interval) -> Halt {
 impl Curve {
     /// The values over some stretches of time, in ascending order, and a box of parameters.
     pub fn range(&self, stretches: impl Iterator<Item = Interval> + Clone, tile: &[(Generator, Interval)]) -> Interval {
-        fn hull<S: Level>(probe: &Probe<S>, stretches: impl Iterator<Item = Interval>) -> Interval {
-            let values = stretches.map(|times| probe.over(&S::interval(times, probe.bits)).outer());
-            values.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
-        }
-        /// An integration that has lost its accuracy shows at a single time.
-        fn will_do<S: Level>(probe: &Probe<S>, end: f64) -> bool {
-            let point = hull(probe, [Interval::point(end)].into_iter());
-            let halted = !matches!(*probe.halt.borrow(), None | Some(Halt::TooWide { .. }));
-            halted || point.is_bounded() && point.width() <= (1.0 + point.mag()) / 1_048_576.0
-        }
         let (quick, traits) = (Probe::<Interval>::new(&Lens::over(tile), self, true), self.traits());
         let end = stretches.clone().last().map_or(0.0, |last| last.hi());
         let improvable =
             traits.has(Traits::INTEGRATED) && !traits.has(Traits::SYMBOLIC.with(Traits::ROUGH)) && end.is_finite();
-        if improvable
-            && !will_do(&quick, end)
-            && let Some(finer) = std::iter::successors(Some(F64_BITS), |bits| Some(more_bits(*bits, true)))
-                .skip(1)
-                .take_while(|bits| *bits <= 1_024)
-                .map(|bits| Probe::<Ball>::new(&Lens::at(bits), self, true))
-                .find(|probe| will_do(probe, end))
-        {
-            return hull(&finer, stretches);
+        let precisions = std::iter::successors(Some(F64_BITS), |bits| Some(more_bits(*bits, true))).skip(1);
+        let mut blur = if improvable { blur(&quick, end) } else { 0.0 };
+        for bits in precisions.take_while(|bits| *bits <= 1_024) {
+            if blur <= SHARP {
+                break;
+            }
+            let finer = Probe::<Ball>::new(&Lens::at(bits), self, true);
+            match self::blur(&finer, end) {
+                own if own <= SHARP => return hull(&finer, stretches),
+                // Precision does not help against what a kink or the edge of a root has blurred.
+                own if own < 1.0 / 16.0 && own > blur / 2.0 => break,
+                own => blur = own,
+            }
         }
         hull(&quick, stretches)
+    }
+}
+
+fn hull<S: Level>(probe: &Probe<S>, stretches: impl Iterator<Item = Interval>) -> Interval {
+    let values = stretches.map(|times| probe.over(&S::interval(times, probe.bits)).outer());
+    values.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+}
+
+/// The relative width at one time, which shows an integration that has lost its accuracy; 0 where the flow has ended.
+fn blur<S: Level>(probe: &Probe<S>, time: f64) -> f64 {
+    let point = hull(probe, [Interval::point(time)].into_iter());
+    match *probe.halt.borrow() {
+        None | Some(Halt::TooWide { .. }) if point.is_bounded() => point.width() / (1.0 + point.mag()),
+        None | Some(Halt::TooWide { .. }) => f64::INFINITY,
+        Some(_) => 0.0,
     }
 }

@@ -344,7 +344,10 @@ impl Real {
             if enough(&ball) || bits >= last || ball.log_width() == f64::NEG_INFINITY {
                 return ball;
             }
-            let stalled = traits.has(Traits::ROUGH) && (ball.log_width() > before - 1.0 || !ball.is_bounded());
+            let has_gained = ball.log_width() <= before - 1.0 && ball.is_bounded();
+            // An integration that is accurate and gains nothing is held back by a kink or an edge in its field.
+            let stalled = !has_gained
+                && (traits.has(Traits::ROUGH) || self.is_integrated() && before < -8.0 && bits > FIRST_BITS);
             // A value that is not near zero is refined as far as the caller asks.
             if stalled || ball.sign().is_none() && self.accuracy(bits) > surplus {
                 return ball;

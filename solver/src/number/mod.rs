@@ -23,9 +23,9 @@ use std::hash::{Hash, Hasher};
 use std::ops::{Add, Mul, Neg, Sub};
 use std::sync::{Arc, OnceLock};
 
-use crate::Rational;
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::Interval;
+use crate::{Rational, meter};
 
 /// The pairs of terms in any one product.
 const MOST_PAIRS: usize = 250_000;
@@ -205,7 +205,7 @@ impl Real {
         match &self.0 {
             _ if factor.is_one() => self.clone(),
             _ if *factor == Rational::NEG_ONE => -self,
-            Repr::Rational(q) => (q * factor).into(),
+            Repr::Rational(q) => meter::reduced(q * factor).into(),
             Repr::Quotient(q) => Real::reduced(q.numerator.scale(factor), q.denominator.clone()),
         }
     }
@@ -221,7 +221,7 @@ impl Real {
             Repr::Rational(q) if q.is_zero() => None,
             Repr::Rational(q) if q.is_one() => Some(self.clone()),
             Repr::Rational(q) => Some(match &self.0 {
-                Repr::Rational(p) => (p / q).into(),
+                Repr::Rational(p) => meter::reduced(p / q).into(),
                 Repr::Quotient(_) => self.scale(&(Rational::ONE / q)),
             }),
             Repr::Quotient(_) if self.is_zero() => Some(Real::ZERO),
@@ -289,7 +289,7 @@ impl Add for &Real {
         match (&self.0, &other.0) {
             _ if other.is_zero() => self.clone(),
             _ if self.is_zero() => other.clone(),
-            (Repr::Rational(a), Repr::Rational(b)) => (a + b).into(),
+            (Repr::Rational(a), Repr::Rational(b)) => meter::reduced(a + b).into(),
             _ => self.combine(other, false),
         }
     }
@@ -301,7 +301,7 @@ impl Sub for &Real {
         match (&self.0, &other.0) {
             _ if other.is_zero() => self.clone(),
             _ if self == other => Real::ZERO,
-            (Repr::Rational(a), Repr::Rational(b)) => (a - b).into(),
+            (Repr::Rational(a), Repr::Rational(b)) => meter::reduced(a - b).into(),
             _ => self.combine(other, true),
         }
     }

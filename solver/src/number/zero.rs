@@ -3,7 +3,7 @@
 use dashu_base::Abs;
 use dashu_int::UBig;
 
-use super::{Generator, Kind, Polynomial, Real, Traits};
+use super::{Generator, Kind, Lens, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::{Ball, Bounds, Enclosure};
 use crate::roots::univariate;
@@ -26,6 +26,7 @@ impl Context {
         let signed = |sign: Option<Sign>| sign.is_some_and(|sign| sign != Sign::Zero);
         let cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED));
         let apart = signed(self.interval(&x).sign())
+            || x.is_symbolic() && !x.is_integrated() && signed(Lens::over(&self.region().centre()).interval(&x).sign())
             || cheap && signed(x.refine(|ball| ball.sign().is_some() || x.looks_zero(ball)).sign());
         if apart || x.term_count() > TERMS || self.nesting.get() > NESTING || !self.spend(x.term_count()) {
             return false;

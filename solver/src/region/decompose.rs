@@ -58,9 +58,11 @@ impl Context {
         for (base, cuts) in self.on(Region::of_cell(lower.to_vec())).explore(cuts) {
             for base in base.cells() {
                 match &cuts {
-                    Ok(cuts) => pieces.extend(self.stack(&base, symbol, span, cuts, x)?),
+                    Ok(cuts) if cuts.is_empty() || self.spend(cuts.len()) => {
+                        pieces.extend(self.stack(&base, symbol, span, cuts, x)?)
+                    }
                     Err(Doubt::Interrupted) => return Err(Doubt::Interrupted),
-                    Err(_) => {
+                    _ => {
                         let column = [base, vec![(symbol.clone(), span.clone())]].concat();
                         pieces.extend(self.cover(&column, &symbols, effort, &mut test)?);
                     }

@@ -15,6 +15,7 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
+use crate::enclosure::{Enclosure, Interval};
 use crate::number::{Generator, Lens, Tile};
 use crate::{Real, Sign};
 
@@ -184,6 +185,22 @@ impl Region {
         static PLAIN: Tile = Vec::new();
         let Some(parts) = &self.0 else { return &PLAIN };
         parts.hull.get_or_init(|| parts.blocks.iter().flat_map(|block| measure::hull_of(&block.0)).collect())
+    }
+
+    /// A tiny box at about one point of the region. A value that is not zero there is not worth a proof that it is.
+    pub(crate) fn centre(&self) -> Tile {
+        let mut tile = Tile::new();
+        for (symbol, span) in self.blocks().iter().flat_map(|block| &block.0[0]) {
+            let [lo, hi] = span.ends().map(|end| end.map(|end| end.value));
+            let range = Lens::over(&tile).between(lo.as_ref(), hi.as_ref());
+            // Off the middle, which is often a special value.
+            let inner = || Interval::point(range.lo() + range.width() * 0.4371);
+            tile.push((
+                symbol.clone(),
+                if matches!(span, Span::Between(..)) && range.is_bounded() { inner() } else { range },
+            ));
+        }
+        tile
     }
 
     /// The symbols that have one value throughout the region.

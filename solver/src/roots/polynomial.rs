@@ -22,6 +22,9 @@ impl Context {
         if p.is_empty() {
             return Ok(None);
         }
+        if p.len() > 3 && !self.spend(p.len()) {
+            return Err(Doubt::Undecided(format!("the roots of a polynomial of degree {}", p.len() - 1)));
+        }
         let small = p.iter().all(Real::is_exact) && p.iter().map(Real::term_count).sum::<usize>() <= FACTORED_TERMS;
         if !small || p.len() <= 3 {
             return self.unfactored_roots(p).map(Some);

@@ -106,6 +106,9 @@ pub fn square_free(context: &Context, p: Vec<Real>) -> Outcome<Vec<Real>> {
 pub fn cofactor(p: &[Real], modulus: &[Real]) -> Option<Vec<Real>> {
     let (mut a, mut b) = ((modulus.to_vec(), Vec::new()), (p.to_vec(), vec![Real::ONE]));
     while b.0.len() > 1 {
+        if crate::meter::is_exhausted() {
+            return None;
+        }
         let (quotient, remainder) = divide(&a.0, &b.0);
         let next = (remainder, sub(&a.1, &mul(&quotient, &b.1)));
         (a, b) = (b, next);

@@ -297,7 +297,9 @@ impl<S: Bounds> Integrator<S> {
         self.longest = self.longest.max(next.time - at);
         self.crawl = match next.time - at {
             length if length < self.longest / 32.0 && self.has_frayed() => self.crawl + CRAWL / 64,
-            length if length < 1e-9 * at || next.is_on_edge => self.crawl + 1,
+            // Such a step is dear, as every ordinary length has failed first.
+            _ if next.is_on_edge => self.crawl + 8,
+            length if length < 1e-9 * at => self.crawl + 1,
             length if length < self.longest / 1024.0 && self.has_met_edge => self.crawl + 1,
             _ => 0,
         };
