@@ -11,7 +11,7 @@ use crate::source::Span;
 pub(super) type Var = usize;
 
 /// What an expression can mention.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Leaf {
     Now(Var),
     /// In an `@invariant`, the value before its loop or evolution.

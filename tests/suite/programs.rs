@@ -195,7 +195,6 @@ fn input_past_a_limit_is_refused_and_results_so_far_are_kept() {
         format!("{}x := 1", "{".repeat(100_000)),
         format!("?{}x > 0", "!".repeat(100_000)),
         format!("x := 1{}", "+x".repeat(100_000)),
-        format!("x := {}x{}", "max(x,".repeat(60), ")".repeat(60)),
         format!("?{}x > 0", "x > 0 <-> ".repeat(60)),
         format!("vars {names}; skip"),
         "x := 1e99999999".into(),
@@ -228,6 +227,36 @@ proptest! {
         let run = with_file(if which < 2 { "synthesize a.khp --work 50000" } else { "verify a.kyx --work 50000" }, &text);
         prop_assert!((0..=3).contains(&run.status) && !run.err.contains("panicked"), "{text}\n{}", run.err);
     }
+}
+
+#[test]
+fn nested_extrema_do_not_grow() {
+    assert_relation(&format!("vars p; p := {}p{}", "max(p,".repeat(60), ")".repeat(60)), "ppost = p");
+}
+
+#[test]
+fn an_evolution_ends_at_the_edges_of_what_is_written() {
+    // p = 1 - t is 0 at t = 1 and -pi/2 at t = 2.57…, and the tank p = (1 - t/2)^2 is empty at t = 2.
+    for (equations, edge) in [
+        ("p' = -1, q' = 0*p^(1/2)", 1.0),
+        ("p' = -1, q' = 0*ln(p)", 1.0),
+        ("p' = -1, q' = 0*tan(p)", 1.0 + std::f64::consts::FRAC_PI_2),
+        ("p' = -1, q' = 0 & 0*ln(p) < 1", 1.0),
+        ("p' = -p^(1/2), q' = 0", 2.0),
+    ] {
+        let ends = ends("--runs 20 --seed 1", &format!("p := 1; q := 0; {{{equations}}}"));
+        let times = ends.iter().map(|end| end["time"]["lo"].as_str().unwrap().parse::<f64>().unwrap());
+        let latest = times.fold(0.0, f64::max);
+        assert!(edge / 2.0 < latest && latest <= edge, "{equations}: {latest}");
+    }
+}
+
+#[test]
+fn no_verdict_rests_on_one_of_several_solutions_or_on_a_closed_form_past_its_edge() {
+    // Both 0 and t^2/4 solve the first. The tank of the second is empty from t = 2 on.
+    assert_ne!(verdict("x = 0 -> [{x' = x^(1/2)}] x <= 0"), "holds");
+    assert_ne!(verdict("h = 1 & t = 0 -> [{h' = -h^(1/2), t' = 1}] (t <= 2 | h <= 0)"), "violated");
+    assert_eq!(verdict("x = 1 & y = 0 -> [{x' = -1, y' = max(0, -x)}] y <= 0"), "violated");
 }
 
 #[test]

@@ -4,8 +4,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hydla_solver::events::{Agenda, Formula, Instant, Next};
-use hydla_solver::flow::{Curve, Slot, Start};
-use hydla_solver::{Comparison, Context, Doubt, Outcome, Rational, Real, Sign, Term};
+use hydla_solver::flow::{Along, Curve, Kinks, Slot, Start};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
 
 use super::{Guide, Leg, Position, Runner, evident};
 use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program, Var};
@@ -32,16 +32,6 @@ pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option
     Ok(flow.rates.iter().map(|rate| rate.0).zip(curves).collect())
 }
 
-/// What an expression divides by. Simplifying its curve may cancel these, and their zeros still end a run.
-pub(in crate::programs) fn divisors(expr: &Expr) -> Vec<&Expr> {
-    let own = match expr {
-        Term::Div(_, divisor) => Some(&**divisor),
-        Term::Pow(base, exponent) if exponent.rational().is_none_or(|q| q < Rational::ZERO) => Some(&**base),
-        _ => None,
-    };
-    own.into_iter().chain(expr.children().flat_map(divisors)).collect()
-}
-
 /// Conditions along the curves of an evolution.
 struct Watch<'a> {
     context: &'a Context,
@@ -57,13 +47,16 @@ struct Edge {
 }
 
 impl Watch<'_> {
+    /// The curve of a variable, if it has a value.
+    fn variable(&self, leaf: &Leaf) -> Option<Curve> {
+        let moving = self.leg.curves.iter().find(|curve| curve.0 == leaf.var()).map(|curve| curve.1.clone());
+        moving.or_else(|| self.leg.state[leaf.var()].clone().map(Curve::from))
+    }
+
     /// An expression along the curves.
     fn curve(&self, expr: &Expr) -> Outcome<Curve> {
-        self.context.curve(expr, &mut |leaf: &Leaf| {
-            let moving = self.leg.curves.iter().find(|curve| curve.0 == leaf.var()).map(|curve| curve.1.clone());
-            let still = || self.leg.state[leaf.var()].clone().map(Curve::from);
-            moving.or_else(still).ok_or_else(|| Doubt::Undecided("a variable in a domain has no value".into()))
-        })
+        let lacking = || Doubt::Undecided("a variable in a domain has no value".into());
+        self.context.curve(expr, &mut |leaf| self.variable(leaf).ok_or_else(lacking))
     }
 
     /// The condition that a curve compares with zero.
@@ -85,19 +78,21 @@ impl Watch<'_> {
     }
 
     /// The curve of an expression, and the conditions under which the expression has values.
-    fn defined(&mut self, expr: &Expr) -> Outcome<(Curve, Vec<Formula>)> {
+    fn defined(&mut self, expr: &Expr, kinks: Kinks) -> Outcome<(Curve, Vec<Formula>)> {
         let curve = self.curve(expr)?;
         let mut parts = self.lasts(&curve)?;
-        for divisor in divisors(expr) {
-            parts.push(self.atom(self.curve(divisor)?, Comparison::Unequal));
-        }
+        // The curve has lost the edges of whatever cancels, so they are taken from the expression as it is written.
+        let along = Along { curve: &|leaf| self.variable(leaf), starts_at_zero: &|_| false };
+        let branch = self.context.branch([expr], &along, kinks)?;
+        parts.extend(branch.outside.map(|_| Formula::Or(Vec::new())));
+        parts.extend(branch.switches.iter().map(|switch| self.atom(switch.curve.clone(), switch.comparison())));
         Ok((curve, parts))
     }
 
     /// That a plain condition has a truth.
     fn formula(&mut self, condition: &Condition, want: bool) -> Outcome<Formula> {
         Ok(match condition {
-            Condition::Compare(expr, comparison) => match self.defined(expr) {
+            Condition::Compare(expr, comparison) => match self.defined(expr, Kinks::Enclosed) {
                 Err(Doubt::Undefined(_)) => Formula::Or(Vec::new()),
                 defined => {
                     let (curve, mut parts) = defined?;
@@ -141,7 +136,9 @@ impl Watch<'_> {
         let mut parts = vec![self.formula(&flow.domain, true)?];
         for ((_, rate), (_, curve)) in flow.rates.iter().zip(&self.leg.curves) {
             parts.extend(self.lasts(curve)?);
-            parts.extend(self.defined(rate)?.1);
+            // A closed form solves its equation only up to an edge, even one that it merely touches.
+            let kinks = if curve.is_integrated() { Kinks::Enclosed } else { Kinks::Resolved };
+            parts.extend(self.defined(rate, kinks)?.1);
             // Watching a bound has the search integrate the curve, and count that work, before any value is needed.
             if !curve.is_exact() && curve.polynomial().is_none() {
                 let bound = Curve::from(Real::from(2).pow(LARGEST));

@@ -122,7 +122,10 @@ impl Evaluator<'_> {
                 let (a, b) = (self.value(a)?, self.value(b)?);
                 self.power(a, b)?
             }
-            Term::Extremum(..) => self.value(&term.without_extrema())?,
+            Term::Extremum(which, a, b) => {
+                let (a, b) = (self.value(a)?, self.value(b)?);
+                self.value(&which.by_abs(Term::Leaf(a), Term::Leaf(b)))?
+            }
             Term::Apply(Function::Tan, a) => {
                 let x = self.value(a)?;
                 let [sin, cos] =

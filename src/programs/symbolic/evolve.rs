@@ -5,7 +5,7 @@ use hydla_solver::{Doubt, Outcome, Real, Term};
 
 use super::arithmetic::Application;
 use super::{Choice, Effort, Engine, Mode, Path, numbered, sign};
-use crate::programs::concrete::{divisors, solve};
+use crate::programs::concrete::solve;
 use crate::programs::print;
 use crate::programs::tree::{Flow, Leaf, Var};
 
@@ -247,8 +247,9 @@ impl Engine<'_> {
         let closed: Option<Solution> = curves.ok().and_then(|curves| curves.iter().map(form).collect());
         let smooth = closed.as_ref().and_then(|closed| self.moved(closed, path.clone(), &time, Mode::Show).ok());
         let evolves = |leaf: &Leaf| flow.rates.iter().any(|rate| rate.0 == leaf.var());
-        let divides = flow.rates.iter().flat_map(|rate| divisors(&rate.1)).any(|divisor| divisor.mentions(&evolves));
-        match smooth.filter(|(_, defined)| defined.truth() == Some(true) && !divides && !field.is_restricted()) {
+        // A closed form holds only up to the first edge of the equations.
+        let has_edges = flow.rates.iter().flat_map(|rate| rate.1.edges()).any(|edge| edge.0.mentions(&evolves));
+        match smooth.filter(|(_, defined)| defined.truth() == Some(true) && !has_edges && !field.is_restricted()) {
             Some((moved, _)) => {
                 path = moved;
                 if !flow.domain.conjuncts(true).is_empty() {

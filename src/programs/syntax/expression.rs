@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hydla_solver::algebra::integer;
-use hydla_solver::{Comparison, Function, Term};
+use hydla_solver::{Comparison, Extremum, Function, Term};
 
 use super::token::{DOTS, Token};
 use super::{Definition, Fault, Parsed, Parser, Sort, unsupported};
@@ -326,10 +326,8 @@ impl<'s> Parser<'s> {
             ("old", [x]) if self.rates.is_some() => x.map(&mut |leaf| Term::Leaf(Leaf::Old(leaf.var()))),
             ("sqrt", [x]) => x.clone().pow(Term::Number(integer::ratio(1, 2))),
             ("ln", [x]) => x.clone().apply(Function::Log),
-            ("min" | "max", [a, b]) => {
-                let (sum, gap) = (a.clone() + b.clone(), (a.clone() - b.clone()).apply(Function::Abs));
-                (if name == "max" { sum + gap } else { sum - gap }) / Term::integer(2)
-            }
+            ("min", [a, b]) => a.clone().extremum(Extremum::Min, b.clone()),
+            ("max", [a, b]) => a.clone().extremum(Extremum::Max, b.clone()),
             (_, [x]) if let Some(entry) = function => x.clone().apply(entry.0),
             _ if self.archive => return Err(unsupported(span, &format!("the function `{name}`"))),
             _ => {
