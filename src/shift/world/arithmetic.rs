@@ -43,7 +43,14 @@ impl Reader<'_, '_> {
             }
             (Operator::Add, _) => a.term().plus(b.term()),
             (Operator::Subtract, _) => a.term().minus(b.term()),
-            (Operator::Multiply, _) => a.term().times(b.term()),
+            (Operator::Multiply, _) => {
+                for (zero, factor) in [(a, b), (b, a)] {
+                    if matches!(zero, Value::Number(x) if x.is_zero()) {
+                        self.stay_in_domain(factor)?;
+                    }
+                }
+                a.term().times(b.term())
+            }
             (Operator::Divide, _) if matches!(b, Value::Number(x) if x.is_zero()) => {
                 return Err(Doubt::Undefined("division by zero".into()).into());
             }
@@ -51,6 +58,19 @@ impl Reader<'_, '_> {
             _ => a.term().pow(b.term()),
         };
         self.settled(term, &[a, b])
+    }
+
+    /// Makes the result rest on a factor having a value, where a product with zero drops it.
+    fn stay_in_domain(&mut self, factor: &Value) -> Fallible<()> {
+        let Value::Moving(term) = factor else { return Ok(()) };
+        for (surface, edge) in term.edges() {
+            let Some(domain) = edge.domain else { continue };
+            let inside = self.atom(domain, surface, Term::integer(0));
+            if !self.decide(&inside)? {
+                return Err(Doubt::Undefined(edge.to_string()).into());
+            }
+        }
+        Ok(())
     }
 
     pub fn compare(&mut self, comparison: Comparison, a: &Value, b: &Value) -> Fallible<Value> {
@@ -106,7 +126,13 @@ impl Reader<'_, '_> {
             }
             self.is(Comparison::Less, x, &Value::Number(&whole + Real::ONE))?;
         }
-        Ok(Value::Number(whole))
+        Ok(self.level(whole))
+    }
+
+    /// The value of a step function, which is noted as a choice.
+    fn level(&mut self, level: Real) -> Value {
+        self.grounds.choices.levels.extend(self.side.map(|_| level.clone()));
+        Value::Number(level)
     }
 
     /// Rounds the size of a number down, after adding `bias` to it.
@@ -147,7 +173,7 @@ impl Reader<'_, '_> {
             Builtin::Atan2 => return self.angle(x, y),
             Builtin::Abs if self.is(Comparison::Less, x, &Value::integer(0))? => return self.negative(x),
             Builtin::Abs => return Ok(x.clone()),
-            Builtin::Signum => Term::integer(self.sign(x)? as i64 - Sign::Zero as i64),
+            Builtin::Signum => return self.sign(x).map(|sign| self.level((sign as i64 - Sign::Zero as i64).into())),
             Builtin::Floor => return self.floor(x),
             Builtin::Ceil => {
                 let opposite = self.negative(x)?;

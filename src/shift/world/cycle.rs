@@ -12,6 +12,7 @@ use super::record::Fired;
 use super::state::State;
 use super::{Fallible, Fault, Motion, News, World};
 use crate::measure::Gauge;
+use crate::options::Options;
 use crate::shift::value::{Cell, Value};
 use crate::stop::{accumulation, suspicion};
 use crate::trace::{Stop, Zeno};
@@ -20,7 +21,7 @@ use crate::zeno::{self, Beat, Course, Cycle, Fate, Finding, History, PARTS, Proo
 /// The most numbers that a cycle may change.
 const QUANTITIES: usize = 200;
 
-/// One point phase.
+/// One point phase, or one crossing between two pieces.
 #[derive(Debug)]
 struct Detail {
     fired: Vec<Fired>,
@@ -44,7 +45,7 @@ pub(super) struct Watch {
     proved: Option<Arc<Accumulation>>,
     is_suspected: bool,
     /// Whether the next point phase is at the Zeno point.
-    leaps: bool,
+    pub leaps: bool,
 }
 
 /// What a world in a rehearsal needs to know.
@@ -92,7 +93,7 @@ impl World<'_> {
 }
 
 impl State<'_> {
-    /// Remembers the point phase just reached.
+    /// Remembers the instant just passed.
     pub(super) fn note_point(&mut self, context: &Context) -> Fallible<()> {
         let world = &mut *self.world;
         let (mut cells, mut values) = (std::mem::take(&mut world.news.changed), Vec::new());
@@ -112,8 +113,8 @@ impl State<'_> {
     }
 
     /// Looks for a cycle that ends at this point phase and never stops.
-    pub(super) fn prove_zeno(&mut self, context: &Context, depth: u64) {
-        let (options, watch) = (self.world.run.options, &mut self.zeno);
+    pub(super) fn prove_zeno(&mut self, context: &Context, options: &Options, depth: u64) {
+        let watch = &mut self.zeno;
         if watch.proved.is_some() || !watch.history.is_due(options, depth) {
             return;
         }
@@ -142,18 +143,17 @@ impl State<'_> {
     }
 
     /// Ends the case with the interval phase just computed, or plans a leap, if a Zeno point is known.
-    pub(super) fn heed_zeno(&mut self, context: &Context) -> Fallible<()> {
+    pub(super) fn heed_zeno(&mut self, context: &Context, options: &Options) -> Fallible<()> {
         let run = self.world.run;
         let Some(found) = &self.zeno.proved else {
             self.stop = self.zeno.is_suspected.then(|| suspicion(context, &self.world.now.time));
             return Ok(());
         };
         let has_limit = found.cells.iter().all(|cell| found.proof.limits.contains_key(cell));
-        match found.proof.fate(context, run.options, run.limit.as_ref(), has_limit)? {
+        match found.proof.fate(context, options, run.limit.as_ref(), has_limit)? {
             Fate::Leaps => self.zeno.leaps = true,
             Fate::Ends => {
-                let rest =
-                    if run.options.past_zeno && !has_limit { "; a variable has no limit to go on from" } else { "" };
+                let rest = if options.past_zeno && !has_limit { "; a variable has no limit to go on from" } else { "" };
                 let (stop, why) = accumulation(context, &found.proof.time);
                 self.stop = Some((stop, why + rest));
             }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hydla_solver::events::Formula;
-use hydla_solver::{Context, Sign, Term};
+use hydla_solver::{Context, Real, Sign, Term};
 use rustc_hash::FxHashMap;
 
 use super::{Fallible, Law, Side, World};
@@ -47,6 +47,16 @@ pub(super) struct Grounds {
     pub surfaces: Vec<u32>,
     /// Conditions that chose a branch. All hold now, and the result is good until one does not.
     pub switches: Vec<Formula>,
+    pub choices: Choices,
+}
+
+/// The choices of an evaluation that can make its value jump, in their order.
+#[derive(Clone, Default)]
+pub(super) struct Choices {
+    /// Whether the condition of each `if` and each former held.
+    pub conditions: Vec<bool>,
+    /// The result of each `floor` and `signum`.
+    pub levels: Vec<Real>,
 }
 
 /// One evaluation.
@@ -238,7 +248,9 @@ impl<'w, 'a> Reader<'w, 'a> {
 
     fn holds(&mut self, condition: &'a Expr, frame: &mut Frame) -> Fallible<bool> {
         let value = self.value(condition, frame)?;
-        self.decide(&value)
+        let truth = self.decide(&value)?;
+        self.grounds.choices.conditions.extend(self.side.map(|_| truth));
+        Ok(truth)
     }
 
     /// `or` or `and`, from left to right: a part that has no value matters only if those before it leave the result open.

@@ -13,7 +13,7 @@ use crate::trace::Stop;
 const MAX_SILENT: usize = 20_000;
 
 impl World<'_> {
-    /// Goes on to the next point phase, and leaves all motions as they are. False if there is none before the limit.
+    /// Goes on to the end of the piece, and leaves all motions as they are. False if it lasts to the limit.
     pub(super) fn elapse(&mut self, base: &Context, limit: Option<&Real>) -> Fallible<bool> {
         let mut context = self.informed(base);
         for _ in 0..if limit.is_some() { usize::MAX } else { MAX_SILENT } {

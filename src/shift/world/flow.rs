@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use hydla_solver::events::Formula;
-use hydla_solver::flow::{Curve, Slot, Start, Wave};
-use hydla_solver::switching::Switching;
-use hydla_solver::{Comparison, Context, Doubt, Real, Term};
+use hydla_solver::flow::{Along, Curve, Kinks, Slot, Start, Switch, Wave};
+use hydla_solver::switching::{Edge, Switching};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Term};
 use petgraph::unionfind::UnionFind;
 
 use super::evaluate::Guesses;
@@ -72,6 +72,7 @@ impl World<'_> {
         while let Some(watcher) = pending.pop() {
             let (cell, mut is_new) = (self.subject(watcher).unwrap_or_default(), false);
             if seen.insert(watcher) {
+                self.remember(cell);
                 let value = self.evaluate(context, watcher, Side::After, Some(guesses))?;
                 is_new = std::mem::replace(&mut self.watchers[watcher].value, value.clone()) != value;
             }
@@ -170,9 +171,10 @@ impl World<'_> {
         // The integrator watches the edges of its own field.
         if let Value::Moving(term) = self.watchers[watcher].value.clone()
             && term.has_edges()
-            && motion.is_none_or(|motion| !motion.curve.is_integrated())
+            && motion.as_ref().is_none_or(|motion| !motion.curve.is_integrated())
         {
-            let edges = self.ahead(context, &term).and_then(|curve| curve.edges::<()>(context));
+            // A closed form solves its equation only up to an edge, even one that it merely touches.
+            let edges = self.edges(context, &term, if motion.is_some() { Kinks::Resolved } else { Kinks::Enclosed });
             let edges = edges.map_err(|doubt| self.located(context, cell.0, span, doubt.into()))?;
             for switch in edges.map_err(|edge| self.leaves_domain(context, watcher, edge.operation))? {
                 let operation = if let Switching::Edge(edge) = switch.kind { edge.operation } else { "a function" };
@@ -190,6 +192,36 @@ impl World<'_> {
         let old = std::mem::replace(&mut self.watchers[watcher].sentinels, sentinels);
         self.release(old.into_iter().map(|sentinel| sentinel.0));
         Ok(())
+    }
+
+    /// The switches at the edges of a term and of its curve, or the edge that it is past already.
+    ///
+    /// The curve alone would not do, since it has lost what cancels.
+    fn edges(
+        &mut self,
+        context: &Context,
+        term: &Term<Leaf>,
+        kinks: Kinks,
+    ) -> Outcome<Result<Vec<Switch<Leaf>>, Edge>> {
+        let mut curves = BTreeMap::new();
+        for cell in BTreeSet::from_iter(variables(term)) {
+            curves.insert(cell, self.onward(context, cell)?);
+        }
+        let curve = |leaf: &Leaf| match leaf {
+            Leaf::Variable(cell) => curves[cell].clone(),
+            Leaf::Fixed(x) => x.clone().into(),
+            Leaf::Path(path) => path.0.shift(&self.now.since(&path.1)),
+        };
+        let along = Along { curve: &|leaf| Some(curve(leaf)), starts_at_zero: &|_| false };
+        let written = context.branch([term], &along, kinks)?;
+        if let Some(edge) = written.outside {
+            return Ok(Err(edge));
+        }
+        Ok(context.curve(term, &mut |leaf| Ok(curve(leaf)))?.edges(context)?.map(|mut switches| {
+            switches.retain(|own| written.switches.iter().all(|other| other.curve != own.curve));
+            switches.extend(written.switches);
+            switches
+        }))
     }
 
     pub(super) fn leaves_domain(&self, context: &Context, watcher: u32, operation: &str) -> Fault {

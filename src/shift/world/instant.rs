@@ -76,17 +76,22 @@ impl<'a> World<'a> {
         Ok(())
     }
 
-    /// Takes the first enabled transition again and again. If two were ever enabled together, the log says who may have
-    /// raced, and `fork` gets the world as it was then.
-    pub(super) fn react(&mut self, context: &Context, mut fork: impl FnMut(&mut World<'a>)) -> Fallible<()> {
-        let mut chain = Chain::default();
-        // The instant may turn such a solution back, which its next motion will show.
+    /// Drops the motions that are at an edge. The instant may turn such a solution back, which its next motion will show.
+    pub(super) fn restart_edges(&mut self, context: &Context) -> Fallible<()> {
         for cell in
             Vec::from_iter(std::mem::take(&mut self.watchers.edges).into_iter().filter_map(|edge| self.subject(edge)))
         {
             self.value(context, cell)?;
             self.restart(cell);
         }
+        Ok(())
+    }
+
+    /// Takes the first enabled transition again and again. If two were ever enabled together, the log says who may have
+    /// raced, and `fork` gets the world as it was then.
+    pub(super) fn react(&mut self, context: &Context, mut fork: impl FnMut(&mut World<'a>)) -> Fallible<()> {
+        let mut chain = Chain::default();
+        self.restart_edges(context)?;
         loop {
             let is_curious = self.run.options.all || !self.run.has_alternatives();
             let (side, steps) = self.enabled(context, if is_curious && self.log.is_none() { 2 } else { 1 })?;

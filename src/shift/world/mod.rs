@@ -11,6 +11,7 @@ mod events;
 mod flow;
 mod instant;
 mod life;
+mod pieces;
 mod race;
 mod record;
 mod state;
@@ -197,6 +198,8 @@ struct World<'a> {
     credit: usize,
     log: Option<Box<Log>>,
     rehearsal: Option<Arc<cycle::Rehearsing>>,
+    /// At a crossing: what has been replaced so far.
+    replaced: Option<pieces::Replaced>,
     news: News,
 }
 
@@ -238,6 +241,7 @@ impl<'a> World<'a> {
             credit: race::CREDIT,
             log: None,
             rehearsal: None,
+            replaced: None,
             news: News::default(),
         }
     }
@@ -297,6 +301,7 @@ impl<'a> World<'a> {
 
     /// Drops the motion of a variable whose present value is in its slot.
     fn restart(&mut self, cell: Cell) {
+        self.remember(cell);
         self.serial += 1;
         let serial = self.serial;
         let slot = self.slot_mut(cell);

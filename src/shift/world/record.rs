@@ -1,13 +1,16 @@
 //! A world's variables and transitions as the data of a trace.
 
+use std::borrow::Cow;
+
+use hydla_solver::flow::Curve;
 use hydla_solver::{Context, Doubt, Outcome, Real, Term};
 
-use super::state::Stage;
+use super::pieces::Piece;
 use super::{Law, World};
-use crate::measure::Gauge;
+use crate::measure::{Gauge, Segment};
 use crate::shift::model::{Model, Shape, Sort};
 use crate::shift::value::{Cell, GLOBAL, Id, Leaf, Value};
-use crate::trace::{Citation, Phase};
+use crate::trace::{self, Citation, Name, Phase};
 
 /// What a component is called.
 #[derive(Clone, Copy, Debug)]
@@ -58,6 +61,43 @@ fn numbers(name: String, value: &Value, visit: &mut impl FnMut(String, Term<Leaf
             all.iter().enumerate().for_each(|(k, each)| numbers(format!("{name}[{k}]"), each, visit))
         }
         value => visit(name, value.term()),
+    }
+}
+
+/// The curve of each number on one piece, with the time from which it counts, in the same order on every piece.
+pub(super) struct Courses {
+    end: Option<Real>,
+    curves: Vec<(Name, Option<(Curve, Real)>)>,
+}
+
+/// Fills in the values that hold throughout an interval phase, and its pieces if it has several.
+pub(super) fn describe_interval(gauge: &Gauge, start: &Real, pieces: &[Courses], phase: &mut Phase) {
+    let (first, end) = (&pieces[0], pieces[pieces.len() - 1].end.as_ref());
+    let starts = std::iter::once(start).chain(pieces.iter().filter_map(|piece| piece.end.as_ref()));
+    let spans = Vec::from_iter(starts.zip(pieces));
+    if pieces.len() > 1 {
+        phase.pieces.extend(spans.iter().map(|(start, piece)| {
+            let flow = |(name, course): &(Name, Option<(Curve, Real)>)| {
+                course
+                    .as_ref()
+                    .map(|(curve, origin)| gauge.flow(name.clone(), curve, origin, start, piece.end.as_ref()))
+            };
+            let (time, end) = (gauge.number(start), piece.end.as_ref().map(|end| gauge.number(end)));
+            trace::Piece { time, end, values: piece.curves.iter().filter_map(flow).collect() }
+        }));
+    }
+    for (index, (name, course)) in first.curves.iter().enumerate() {
+        if pieces[1..].iter().all(|piece| piece.curves[index].1 == *course) {
+            let flow = |(curve, origin): &(Curve, Real)| gauge.flow(name.clone(), curve, origin, start, end);
+            phase.values.extend(course.as_ref().map(flow));
+            continue;
+        }
+        let segment = |(start, piece): &(&Real, &Courses)| {
+            let (curve, origin) = piece.curves[index].1.clone()?;
+            Some(Segment { curve, origin, start: (*start).clone(), end: piece.end.clone() })
+        };
+        let segments: Option<Vec<Segment>> = spans.iter().map(segment).collect();
+        phase.values.extend(segments.map(|segments| gauge.piecewise(name.clone(), segments)));
     }
 }
 
@@ -132,32 +172,51 @@ impl World<'_> {
         motion.map_or_else(|| Ok(slot.value.number()), |motion| motion.at(context, &self.now))
     }
 
-    /// Fills in the values of a phase.
-    pub(super) fn describe(&self, gauge: &Gauge, stage: &Stage, phase: &mut Phase) {
-        let sort = |cell: Cell| &self.fields(cell.0)[cell.1].sort;
-        let Stage::Interval(start, end) = stage else {
-            phase.values = self.snapshot(gauge, true, |cell| self.peek(gauge.context, cell));
-            let mut ids = Vec::from_iter(self.components.iter().filter_map(|(id, c)| Some((*id, c.mode?))));
-            ids.sort_unstable();
-            let modes = ids.into_iter().filter(|(id, _)| self.kind(*id).modes.len() > 1);
-            let mode = |(id, mode): (Id, usize)| {
-                (self.title(id).text(self.run.model).into(), self.kind(id).modes[mode].name.to_string())
-            };
-            phase.discrete.extend(modes.map(mode));
-            return self.for_each_variable(true, |name, cell, value| {
-                // That a component is called by a global goes without saying.
-                let text = Some(value).filter(|_| !is_numeric(sort(cell))).map(|value| self.spell(gauge, value));
-                phase.discrete.extend(text.filter(|text| *text != name).map(|text| (name.into(), text)));
-            });
+    /// Fills in the values of a point phase.
+    pub(super) fn describe_point(&self, gauge: &Gauge, phase: &mut Phase) {
+        phase.values = self.snapshot(gauge, true, |cell| self.peek(gauge.context, cell));
+        let mut ids = Vec::from_iter(self.components.iter().filter_map(|(id, c)| Some((*id, c.mode?))));
+        ids.sort_unstable();
+        let modes = ids.into_iter().filter(|(id, _)| self.kind(*id).modes.len() > 1);
+        let mode = |(id, mode): (Id, usize)| {
+            (self.title(id).text(self.run.model).into(), self.kind(id).modes[mode].name.to_string())
         };
+        phase.discrete.extend(modes.map(mode));
+        self.for_each_variable(true, |name, cell, value| {
+            let is_numeric = is_numeric(&self.fields(cell.0)[cell.1].sort);
+            // That a component is called by a global goes without saying.
+            let text = (!is_numeric).then(|| self.spell(gauge, value));
+            phase.discrete.extend(text.filter(|text| *text != name).map(|text| (name.into(), text)));
+        });
+    }
+
+    /// The curves along the present motions, as a piece with an end.
+    fn courses(&self, context: &Context, end: Option<&Real>) -> Courses {
+        let mut curves = Vec::new();
         self.for_each_variable(false, |name, cell, value| {
-            if is_numeric(sort(cell)) {
-                numbers(name, value, &mut |name, term| {
-                    let flow = |(curve, origin)| gauge.flow(name.into(), &curve, &origin, start, end.as_ref());
-                    phase.values.extend(self.along(gauge.context, &term).map(flow));
-                });
+            if is_numeric(&self.fields(cell.0)[cell.1].sort) {
+                numbers(name, value, &mut |name, term| curves.push((name.into(), self.along(context, &term).ok())));
             }
         });
+        Courses { end: end.cloned(), curves }
+    }
+
+    /// The curves on some earlier pieces, and on the present one if it is given with its end.
+    pub(super) fn courses_by_piece(
+        &self,
+        context: &Context,
+        earlier: &[Piece],
+        present: Option<Option<&Real>>,
+    ) -> Vec<Courses> {
+        let (mut world, mut all) = (Cow::Borrowed(self), Vec::from_iter(present.map(|end| self.courses(context, end))));
+        for piece in earlier.iter().rev() {
+            if !piece.replaced.is_empty() {
+                world.to_mut().restore(piece);
+            }
+            all.push(world.courses(context, Some(&piece.end)));
+        }
+        all.reverse();
+        all
     }
 
     /// A value that is not a number, as a program would write it.

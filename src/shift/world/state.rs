@@ -1,5 +1,6 @@
 //! A world as a node of the tree of cases.
 
+use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -7,7 +8,9 @@ use hydla_solver::{Context, Real, Region};
 
 use super::cycle::Watch;
 use super::evaluate::{Frame, Reader};
+use super::pieces::{Piece, Sequel};
 use super::race::Ending;
+use super::record::describe_interval;
 use super::{Fallible, Fault, News, Run, World};
 use crate::explore::{Node, explore};
 use crate::measure::Gauge;
@@ -21,11 +24,16 @@ use crate::trace::{Kind, Phase, Stop, Warning, Zeno};
 
 /// The transitions that are listed of a chain that does not end.
 const LISTED: usize = 20;
+/// The most pieces of one phase. With no time limit there may be no last one.
+const PIECES_WITHOUT_LIMIT: usize = 1_000;
+const PIECES: usize = 200_000;
+/// After so many pieces, a phase limit is no longer relied on to end a run whose crossings accumulate.
+const PIECES_WITHIN_PHASE_LIMIT: usize = 64;
 
 /// The phase that a state stands at.
 pub(super) enum Stage {
     Point,
-    /// The start and the end. The world is at the end already, with its motions as they were.
+    /// The start and the end. The world is at the end already.
     Interval(Real, Option<Real>),
 }
 
@@ -37,6 +45,12 @@ pub(super) struct State<'a> {
     pub stop: Option<(Stop, String)>,
     depth: u64,
     fault: Option<Fault>,
+    /// The pieces of an interval phase whose motions the world no longer has.
+    pieces: Vec<Piece>,
+    /// Whether the last of them ends the phase.
+    has_crossed: bool,
+    /// What the point phase after an interval is already known to fail with.
+    next_fault: Option<Fault>,
 }
 
 /// Streams the phases of a program, depth first.
@@ -79,7 +93,9 @@ impl<'a> State<'a> {
     fn points(context: &Context, endings: Vec<Ending<'a>>, zeno: Watch, depth: u64) -> Vec<State<'a>> {
         let watches = std::iter::repeat_n(zeno, endings.len());
         let point = |((world, result), zeno): (Ending<'a>, Watch)| {
-            let mut state = State { world: Box::new(world), stage: Stage::Point, zeno, stop: None, depth, fault: None };
+            let (stop, fault, pieces, has_crossed, next_fault) = Default::default();
+            let (world, stage) = (Box::new(world), Stage::Point);
+            let mut state = State { world, stage, zeno, stop, depth, fault, pieces, has_crossed, next_fault };
             let result = result.and_then(|()| state.note_point(context));
             state.close(context, result)
         };
@@ -88,10 +104,9 @@ impl<'a> State<'a> {
 
     /// The interval phase after this point phase.
     fn interval(mut self, context: &Context) -> State<'a> {
-        self.prove_zeno(context, self.depth);
-        self.world.news = News::default();
+        self.prove_zeno(context, self.world.run.options, self.depth);
         let (start, limit) = (self.world.now.time.clone(), self.world.run.limit.as_ref());
-        let result = self.world.elapse(context, limit);
+        let result = self.follow(context);
         let end = match result {
             Ok(false) => {
                 let why = if limit.is_some() { "the time limit is reached" } else { "no event ever follows" };
@@ -101,8 +116,51 @@ impl<'a> State<'a> {
             _ => Some(self.world.now.time.clone()),
         };
         (self.stage, self.depth) = (Stage::Interval(start, end), self.depth + 1);
-        let result = result.and_then(|goes_on| if goes_on { self.heed_zeno(context) } else { Ok(()) });
-        self.close(context, result)
+        self.close(context, result.map(drop))
+    }
+
+    /// Follows the pieces of an interval phase. False if it lasts to the time limit.
+    ///
+    /// The search for Zeno points sees each crossing as an event, since a rehearsal stops there too.
+    fn follow(&mut self, context: &Context) -> Fallible<bool> {
+        let (run, mut options) = (self.world.run, Cow::Borrowed(self.world.run.options));
+        loop {
+            self.world.news = News::default();
+            if !self.world.elapse(context, run.limit.as_ref())? {
+                return Ok(false);
+            }
+            self.heed_zeno(context, &options)?;
+            let watchers = &self.world.watchers;
+            if self.stop.is_some() || self.zeno.leaps || watchers.laws.is_empty() && watchers.edges.is_empty() {
+                return Ok(true);
+            }
+            let most = if run.limit.is_some() { PIECES } else { PIECES_WITHOUT_LIMIT };
+            if self.pieces.len() == most {
+                let advice = if run.limit.is_none() { "; give a time limit with -t" } else { "" };
+                let time = near(context, &self.world.now.time);
+                let why = format!("cannot decide what follows {most} kinks with no event, at {time}{advice}");
+                return Err(Fault::Stop(Stop::Undecided, why));
+            }
+            let (piece, sequel) = self.world.cross(&self.world.informed(context));
+            self.pieces.push(piece);
+            self.has_crossed = true;
+            if let Sequel::Phase(result) = sequel? {
+                self.next_fault = result.err();
+                return Ok(true);
+            }
+            self.note_point(context)?;
+            self.has_crossed = false;
+            self.report_progress();
+            if self.pieces.len() == PIECES_WITHIN_PHASE_LIMIT {
+                options.to_mut().phase_limit = None;
+            }
+            self.prove_zeno(context, &options, 0);
+        }
+    }
+
+    fn report_progress(&self) {
+        let time = self.world.now.origin.interval().midpoint();
+        self.world.run.options.progress.time.store(time.to_bits(), Ordering::Relaxed);
     }
 
     /// Ends the case here if there was a fault, or if the phases are used up.
@@ -152,9 +210,15 @@ impl Node for State<'_> {
                 ..Phase::blank(0, None, Kind::Interval, gauge.number(start))
             },
         };
-        // An instant that fails has no state after its last transition.
-        if self.fault.is_none() || phase.kind == Kind::Interval {
-            world.describe(&gauge, &self.stage, &mut phase);
+        match &self.stage {
+            // An instant that fails has no state after its last transition.
+            Stage::Point if self.fault.is_some() => {}
+            Stage::Point => world.describe_point(&gauge, &mut phase),
+            Stage::Interval(start, end) => {
+                let courses =
+                    world.courses_by_piece(&context, &self.pieces, (!self.has_crossed).then_some(end.as_ref()));
+                describe_interval(&gauge, start, &courses, &mut phase);
+            }
         }
         let fired = &world.news.fired;
         let listed = if self.fault.is_some() { LISTED } else { fired.len() };
@@ -184,13 +248,16 @@ impl Node for State<'_> {
     }
 
     fn children(mut self) -> Vec<Self> {
-        let options = self.world.run.options;
-        options.progress.time.store(self.world.now.origin.interval().midpoint().to_bits(), Ordering::Relaxed);
-        let context = options.context(Region::default());
+        self.report_progress();
+        let context = self.world.run.options.context(Region::default());
         if let Stage::Point = self.stage {
             return vec![self.interval(&context)];
         }
         self.leap();
-        State::points(&context, self.world.outcomes(&context), self.zeno, self.depth + 1)
+        let endings = match self.next_fault {
+            Some(fault) => vec![(*self.world, Err(fault))],
+            None => self.world.outcomes(&context),
+        };
+        State::points(&context, endings, self.zeno, self.depth + 1)
     }
 }

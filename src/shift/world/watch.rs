@@ -269,7 +269,7 @@ impl World<'_> {
 
 impl Reader<'_, '_> {
     /// The value of what a watcher follows.
-    fn follow_role(&mut self, owner: Id, role: Role) -> Fallible<Value> {
+    pub fn follow_role(&mut self, owner: Id, role: Role) -> Fallible<Value> {
         let (kind, mut frame) = (self.world.kind(owner), Frame::of(owner));
         match role {
             Role::Guard(transition) => {
