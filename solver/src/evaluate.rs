@@ -129,20 +129,27 @@ impl Context {
         if x.has_unknowns() {
             return Ok(x.apply(function));
         }
-        let require = |value: Real, zero_too: bool| match self.sign(&value)? {
-            Sign::Positive => Ok(()),
-            Sign::Zero if zero_too => Ok(()),
-            _ => undefined(&format!("{} outside its domain", format!("{function:?}").to_lowercase())),
-        };
+        let outside = || undefined(&format!("{} outside its domain", format!("{function:?}").to_lowercase()));
         match function {
             Function::Abs => return self.abs(x),
             Function::Floor => return self.floor(x),
             Function::Tan => return self.divide(&x.sin(), &x.cos()),
-            Function::Log => require(x.clone(), false)?,
-            Function::Asin | Function::Acos => require(Real::ONE - x * x, true)?,
-            Function::Acosh => require(x - Real::ONE, true)?,
-            Function::Atanh => require(Real::ONE - x * x, false)?,
+            Function::Log if self.sign(x)? != Sign::Positive => return outside(),
             _ => {}
+        }
+        let is_closed = function != Function::Atanh;
+        // Each end of the domain has a test of its own, as it has a surface of its own, which may be known to be zero.
+        let ends: &[(i64, Sign)] = match function {
+            Function::Asin | Function::Acos | Function::Atanh => &[(1, Sign::Negative), (-1, Sign::Positive)],
+            Function::Acosh => &[(1, Sign::Positive)],
+            _ => &[],
+        };
+        for (end, inside) in ends.iter().map(|(end, inside)| (Real::from(*end), *inside)) {
+            match self.sign(&(x - &end))? {
+                Sign::Zero if is_closed => return Ok(end.apply(function)),
+                side if side != inside => return outside(),
+                _ => {}
+            }
         }
         Ok(x.apply(function))
     }

@@ -46,6 +46,14 @@ pub fn within<T>(allowance: u64, run: impl FnOnce() -> T) -> T {
     result
 }
 
+/// Runs with an allowance of its own, however little is left of those around it.
+pub(crate) fn afresh<T>(allowance: u64, run: impl FnOnce() -> T) -> T {
+    let outer = DEADLINE.replace(u64::MAX);
+    let result = within(allowance, run);
+    DEADLINE.set(outer);
+    result
+}
+
 /// Runs, and says how much work that was.
 pub fn measured<T>(run: impl FnOnce() -> T) -> (T, u64) {
     let before = SPENT.get();

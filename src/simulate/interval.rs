@@ -399,7 +399,7 @@ impl Moment for IntervalPhase<'_> {
         let Some(mut curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
             return if courses.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, courses, term) };
         };
-        if !curve.is_exact() && self.context.may_start_at_zero(&curve) && self.starts_at_zero(courses, term) {
+        if self.context.may_start_at_zero(&curve) && self.starts_at_zero(courses, term) {
             curve = curve.starting_at_zero(self.context)?;
         }
         let track = Box::new(Track::along(self.state.now.origin.clone(), Some(self.zeros(curve)?)));

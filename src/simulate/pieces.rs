@@ -62,7 +62,8 @@ impl<'a> State<'a> {
 
     /// One step. Where the search for the end of an interval fails, it is tried again with the kinks enclosed.
     fn next_piece(self, context: &Context) -> Vec<State<'a>> {
-        let may_fail = self.rules.has_kinks && self.kinks == Kinks::Resolved && matches!(self.stage, Stage::Point(_));
+        let may_fail =
+            self.rules.has_switches && self.kinks == Kinks::Resolved && matches!(self.stage, Stage::Point(_));
         let Some(start) = (may_fail && !self.zeno.is_proving()).then(|| self.clone()) else {
             return self.step(context);
         };

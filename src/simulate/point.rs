@@ -90,8 +90,8 @@ impl<'a> PointPhase<'a> {
         let (left, pinned, zeros) = Default::default();
         let mut phase = PointPhase { state, context, now, event, left, pinned, zeros };
         let reached = event.crossings.iter().filter_map(|crossing| crossing.surface.as_ref());
-        let surfaces = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
-        let surfaces = Vec::from_iter(surfaces.map(|surface| phase.on_branch(surface)));
+        let written = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
+        let surfaces = Vec::from_iter(written.clone().map(|surface| phase.on_branch(surface)));
         let mut is_open = false;
         for surface in &surfaces {
             if !phase.pin_to_fraction(surface) && phase.before(surface)?.is_some_and(|value| !value.is_zero()) {
@@ -100,7 +100,9 @@ impl<'a> PointPhase<'a> {
             }
         }
         phase.pin_definitions()?;
-        for surface in surfaces.iter().filter(|_| is_open) {
+        // A large value takes another form with its kinks than on their branches.
+        let kinked = written.filter(|surface| surface.is_piecewise());
+        for surface in surfaces.iter().map(|surface| &**surface).chain(kinked).filter(|_| is_open) {
             phase.before(surface)?.into_iter().for_each(|zero| phase.know_zero(zero));
         }
         Ok(phase)

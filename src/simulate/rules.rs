@@ -123,8 +123,8 @@ pub(super) struct Rules {
     pub by_module: Vec<Vec<RuleId>>,
     /// For each existential, the phase of its last expansion and the rules of that.
     pub instances: FxHashMap<RuleId, (u64, Vec<RuleId>)>,
-    /// Whether an equation has a kink or a jump.
-    pub has_kinks: bool,
+    /// Whether an equation has a kink, a jump or an edge.
+    pub has_switches: bool,
     surface_ids: FxHashMap<Expr, u32>,
 }
 
@@ -230,7 +230,7 @@ impl Rules {
                     let watched = (relation.comparison != Comparison::Equal)
                         .then(|| Arc::new(Formula::Atom(self.surface(&term), relation.comparison)));
                     left = !mentions.left.is_empty();
-                    self.has_kinks |= watched.is_none() && term.is_piecewise();
+                    self.has_switches |= watched.is_none() && !term.is_entire();
                     let fact = Fact { relation: relation.clone(), term, watched, solved: OnceLock::new() };
                     siblings.push(self.push(place, mentions, relation.span, Body::Fact(fact)));
                 }
@@ -288,8 +288,7 @@ impl Rules {
     }
 
     fn surface(&mut self, term: &Expr) -> u32 {
-        let flowing =
-            term.map(&mut |leaf| Term::Leaf(if let Leaf::LeftLimit(q) = leaf { Leaf::Current(*q) } else { *leaf }));
+        let flowing = flowing(term);
         let next = self.surfaces.len() as u32;
         let id = *self.surface_ids.entry(flowing.clone()).or_insert(next);
         if id == next {
@@ -324,9 +323,15 @@ impl Rules {
             Guard::Relation(relation) => {
                 let term = relation.lhs.clone().minus(relation.rhs.clone());
                 mentions.add(&term);
+                // `a < b` and `b <= a` share a surface, so that their events are one.
+                let mirrored = relation.rhs.clone().minus(relation.lhs.clone());
+                let (term, comparison) = match self.surface_ids.contains_key(&flowing(&mirrored)) {
+                    true => (mirrored, relation.comparison.mirrored()),
+                    false => (term, relation.comparison),
+                };
                 let surface = self.surface(&term);
                 self.atoms.push(Atom { term, surface });
-                Formula::Atom(self.atoms.len() as u32 - 1, relation.comparison)
+                Formula::Atom(self.atoms.len() as u32 - 1, comparison)
             }
             Guard::Not(inner) => self.formula(inner, mentions).negated(),
             Guard::And(parts) => Formula::And(parts.iter().map(|part| self.formula(part, mentions)).collect()),
@@ -382,4 +387,9 @@ impl Rules {
         });
         Citation { module: self.hierarchy.name(rule.module), text: text.clone(), span: rule.span }
     }
+}
+
+/// A term as it is along an interval, where a left limit is the value itself.
+pub(super) fn flowing(term: &Expr) -> Expr {
+    term.map(&mut |leaf| Term::Leaf(if let Leaf::LeftLimit(q) = leaf { Leaf::Current(*q) } else { *leaf }))
 }

@@ -8,10 +8,10 @@ use hydla_solver::switching::Switching;
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Real};
 
 use super::interval::Courses;
-use super::rules::RuleId;
+use super::rules::{RuleId, flowing};
 use super::scope::Scope;
 use super::state::State;
-use crate::model::{Expr, Leaf, Var};
+use crate::model::{Expr, Var};
 
 /// A switching surface of an equation.
 #[derive(Clone, Debug, PartialEq)]
@@ -74,9 +74,7 @@ impl State<'_> {
                 _ => {}
             }
             let comparison = switch.comparison();
-            let current =
-                |leaf: &Leaf| Expr::Leaf(if let Leaf::LeftLimit(q) = leaf { Leaf::Current(*q) } else { *leaf });
-            let surface = switch.surface.map(|surface| surface.map(&mut { current }));
+            let surface = switch.surface.as_ref().map(flowing);
             let track = Track::new(context, self.now.origin.clone(), Some(switch.curve.clone()))?;
             let id = self.post(Subject::Switch(Crossing { equation, surface, kind: switch.kind }), switch.curve);
             self.agenda.track(id, Some(Box::new(track)));

@@ -30,8 +30,11 @@ const MOTIONS: [(&str, &str); 3] = [
     ("x = -1.1 & [](x' = 2 - x^2/2)", "2*tanh(t + atanh(0 - 0.55))"),
 ];
 
-/// The time limit, and the spacing of the dense evaluation.
-const FLAGS: &str = "-t 2.2 --step 0.0317";
+/// The limits, and the spacing of the dense evaluation.
+const FLAGS: &str = "-t 2.2 -p 150 --step 0.0317";
+
+/// The bounds of the times at which `m` changes and the run ends, and how it does.
+type Outline = (Vec<(f64, f64)>, Value);
 
 fn draw(rng: &mut TestRng, depth: u32) -> Expression {
     if depth == 0 {
@@ -124,8 +127,8 @@ impl Trial {
         Ok(())
     }
 
-    /// The times at which `m` changes, and the stop with its time; `None` if the run is undecided.
-    fn outline(&self, text: &str) -> Result<Option<(Vec<(f64, f64)>, Value)>, String> {
+    /// Runs one spelling; `None` if that is undecided, or has too many events.
+    fn outline(&self, text: &str) -> Result<Option<Outline>, String> {
         let run = hydla(&format!("{FLAGS} --format json -o run.csv"), text);
         ensure(run.status == 0 || run.status == 3, || format!("status {}: {}", run.status, run.err))?;
         self.check_samples(&run.file("run.csv"))?;
@@ -137,7 +140,7 @@ impl Trial {
         let changes = intervals.windows(2).filter(|pair| pair[0]["values"]["m"] != pair[1]["values"]["m"]);
         let end = if last["end"].is_null() { &last["time"] } else { &last["end"] };
         let times = changes.map(|pair| &pair[1]["time"]).chain([end]).filter_map(bounds).collect();
-        Ok((last["stop"] != "undecided").then(|| (times, last["stop"].clone())))
+        Ok((last["stop"] != "undecided" && last["stop"] != "phase_limit").then(|| (times, last["stop"].clone())))
     }
 
     /// Whether all spellings are decided; an error if one is wrong.

@@ -3,7 +3,7 @@
 use dashu_base::RemEuclid;
 use dashu_int::IBig;
 
-use super::{Isolated, Monomial, Poly, Variable, isolate};
+use super::{Monomial, Poly, Variable, isolate};
 use crate::{Rational, meter};
 
 /// Low factors are sought only while evaluated coefficients stay this short.
@@ -79,9 +79,7 @@ impl<V: Variable> Poly<V> {
         }
         // Any factor, scaled to this leading coefficient, has whole coefficients.
         let lead = Rational::from(whole.last()?.clone());
-        let approximate =
-            |root: &Isolated| (!meter::is_exhausted()).then(|| root.approximate(&whole, image.bits() + 8));
-        let roots: Vec<Rational> = isolate(&whole).iter().map(approximate).collect::<Option<_>>()?;
+        let roots: Vec<Rational> = isolate(&whole).iter().map(|r| r.approximate(&whole, image.bits() + 8)).collect();
         let linear = roots.iter().map(|r| vec![-r, Rational::ONE]);
         let pairs = roots.iter().enumerate().flat_map(|(i, r)| roots[..i].iter().map(move |s| (r, s)));
         let quadratic = pairs.filter(|_| degree == 2).map(|(r, s)| vec![r * s, -(r + s), Rational::ONE]);

@@ -115,7 +115,8 @@ impl Isolated {
         }
     }
 
-    /// A fraction within 2^-bits of the root, divided by the bound on all roots, so that products are as close.
+    /// A fraction within 2^-bits of the root, divided by the bound on all roots, so that products are as close. It is
+    /// only some fraction in the interval if the allowance of work ends first.
     pub fn approximate(&self, p: &[IBig], bits: usize) -> Rational {
         let unit = UBig::ONE << (bits + bound_bits(p));
         let (slope, below) = (derivative(p), self.sign_below(p));
@@ -128,7 +129,7 @@ impl Isolated {
             }
         };
         let mut guess = middle(&lo, &hi);
-        while lo < hi {
+        while lo < hi && !meter::is_exhausted() {
             let rate = scaled_value(&slope, &guess, &unit);
             if !rate.is_zero() {
                 let step = scaled_value(p, &guess, &unit) / rate;

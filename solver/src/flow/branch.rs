@@ -336,6 +336,12 @@ pub(crate) struct Pieces {
     leaves: Vec<Curve>,
 }
 
+/// One branch of such a curve, and its switches with their curves.
+pub(crate) struct Resolved {
+    pub branch: Analytic,
+    pub switches: Vec<(Analytic, Switch<usize>)>,
+}
+
 impl Pieces {
     pub fn of(curve: &Curve) -> Pieces {
         let mut leaves: Vec<Curve> = Vec::new();
@@ -362,12 +368,7 @@ impl Pieces {
     }
 
     /// The branch on one side of the start, where some surfaces are known to be zero, and its switches.
-    pub fn branch(
-        &self,
-        context: &Context,
-        side: Sign,
-        zeros: &[Term<usize>],
-    ) -> Outcome<(Analytic, Vec<(Analytic, Switch<usize>)>)> {
+    pub fn branch(&self, context: &Context, side: Sign, zeros: &[Term<usize>]) -> Outcome<Resolved> {
         let along = Along {
             curve: &|leaf: &usize| Some(self.leaves[*leaf].clone()),
             starts_at_zero: &|term| zeros.contains(term),
@@ -378,6 +379,6 @@ impl Pieces {
         }
         let curve = context.curve(&self.term.resolved(&branch.choices), &mut |leaf| Ok(self.leaves[*leaf].clone()))?;
         let switches = branch.switches.into_iter().map(|switch| (Analytic::of(switch.curve.clone()), switch));
-        Ok((Analytic::of(curve), switches.collect()))
+        Ok(Resolved { branch: Analytic::of(curve), switches: switches.collect() })
     }
 }

@@ -43,7 +43,7 @@ impl Curve {
 
     /// The branch that this curve follows on one side of its start.
     fn beside(&self, context: &Context, side: Sign) -> Outcome<Analytic> {
-        context.nested(|| Ok(Pieces::of(self).branch(context, side, &[])?.0))
+        context.nested(|| Ok(Pieces::of(self).branch(context, side, &[])?.branch))
     }
 
     /// The limit of the values just before a time.

@@ -8,7 +8,7 @@ use super::germ::{NODES, ORDERS};
 use super::{Analytic, Curve, Piece, Probe, Wave};
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::number::Lens;
-use crate::{Context, Doubt, Outcome, Rational, Real, Sign, Term};
+use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
 
 /// The subterms looked at for one leading term.
 const SUBTERMS: usize = 400;
@@ -63,6 +63,10 @@ impl Expansion<'_> {
             (Term::Div(a, b), _) => {
                 let Some(b) = self.of(b, orders)? else { return unknown() };
                 self.of(a, orders)?.map(|a| (a.0 - b.0, a.1 / b.1))
+            }
+            (Term::Apply(Function::Tan, u), None) => {
+                let [sin, cos] = [Function::Sin, Function::Cos].map(|function| (**u).clone().apply(function));
+                self.of(&(sin / cos), orders)?
             }
             (Term::Pow(a, b), _) if let Some(q) = b.rational() => match self.of(a, orders)? {
                 None if q <= Rational::ZERO => return unknown(),

@@ -17,7 +17,7 @@ mod trajectory;
 mod wave;
 
 pub use branch::{Along, Branch, Kinks, Switch};
-pub(crate) use branch::{Analytic, Pieces};
+pub(crate) use branch::{Analytic, Pieces, Resolved};
 pub use curve::Curve;
 pub(crate) use curve::Piece;
 pub use germ::Germ;

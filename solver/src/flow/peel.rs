@@ -55,6 +55,11 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
         (Term::Pow(u, exponent), _) if let Some(q) = exponent.rational().filter(|q| *q < Rational::ZERO) => {
             peel(context, &(Term::integer(1) / (**u).clone().pow(Term::Number(-q))), level)?
         }
+        (Term::Pow(u, exponent), Some((_, Sign::Zero)))
+            if exponent.rational().is_some_and(|q| q.numerator() % 2i8 == 0 && !q.is_zero()) =>
+        {
+            peel(context, u, level)?.map(|wave| wave.mul(&wave)).filter(|square| square.wave().is_some())
+        }
         // An odd root rises everywhere.
         (Term::Pow(u, exponent), Some((c, _)))
             if let Some(q) = exponent.rational().filter(|q| q.numerator() % 2i8 != 0) =>

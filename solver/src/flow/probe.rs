@@ -210,7 +210,7 @@ impl Curve {
             match self::blur(&finer, end) {
                 own if own <= SHARP => return hull(&finer, stretches),
                 // Precision does not help against what a kink or the edge of a root has blurred.
-                own if own < 1.0 / 16.0 && own > blur / 2.0 => break,
+                own if own > blur / 2.0 => break,
                 own => blur = own,
             }
         }

@@ -269,6 +269,11 @@ impl<S: Level> Solution<S> {
         Ok(self.lock().integrator.while_alive(times.lo().max(0.0), times.hi().max(0.0))?[index])
     }
 
+    /// Whether the edge of a root has blurred the state at a time.
+    pub fn meets_edge_before(&self, time: f64) -> bool {
+        self.lock().integrator.meets_edge_before(time)
+    }
+
     /// The end of the step that holds a time.
     pub fn step_end(&self, time: f64) -> Result<f64, Halt> {
         self.lock().integrator.step_end(time.max(0.0))

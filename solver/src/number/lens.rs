@@ -262,10 +262,14 @@ impl<'a> Lens<'a> {
             Kind::Crossing { curve, start, order, before } => {
                 roots::enclose_crossing(self, curve, start, *order, *before)
             }
-            Kind::State { flow, index, time } => self
-                .solution::<S>(flow)
-                .at(&self.enclose(time), *index)
-                .unwrap_or_else(|_| self.range(Interval::ENTIRE)),
+            Kind::State { flow, index, time } => {
+                let time = self.enclose::<S>(time);
+                let coarse = Lens { bits: FIRST_BITS, ..*self };
+                let is_blurred =
+                    self.bits > FIRST_BITS && coarse.solution::<S>(flow).meets_edge_before(time.outer().hi());
+                let solution = if is_blurred { coarse } else { *self }.solution::<S>(flow);
+                solution.at(&time, *index).unwrap_or_else(|_| self.range(Interval::ENTIRE))
+            }
             Kind::Sample { curve, time } => Probe::<S>::new(self, curve, false).at(&self.enclose(time)),
             Kind::Drift { lo: Some(lo), hi: Some(hi), .. } => {
                 Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
@@ -344,10 +348,7 @@ impl Real {
             if enough(&ball) || bits >= last || ball.log_width() == f64::NEG_INFINITY {
                 return ball;
             }
-            let has_gained = ball.log_width() <= before - 1.0 && ball.is_bounded();
-            // An integration that is accurate and gains nothing is held back by a kink or an edge in its field.
-            let stalled = !has_gained
-                && (traits.has(Traits::ROUGH) || self.is_integrated() && before < -8.0 && bits > FIRST_BITS);
+            let stalled = traits.has(Traits::ROUGH) && (ball.log_width() > before - 1.0 || !ball.is_bounded());
             // A value that is not near zero is refined as far as the caller asks.
             if stalled || ball.sign().is_none() && self.accuracy(bits) > surplus {
                 return ball;

@@ -10,6 +10,9 @@ use crate::{Context, Outcome, Real, Sign, meter};
 
 /// A box is not cut below this power of two of its first width, or of its place.
 const FINEST: i32 = -32;
+/// The work of cutting one cell at a constant, and what the test of one box counts for.
+const CUT_WORK: u64 = 100_000;
+const BOX_WORK: usize = 100;
 
 /// How many boxes a question is worth.
 #[derive(Clone, Copy)]
@@ -108,6 +111,7 @@ impl Context {
             {
                 nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);
                 for half in halves {
+                    meter::charge(BOX_WORK);
                     nodes.push(Node::Leaf(test(&half)));
                     pending.push_back((nodes.len() - 1, half));
                 }
@@ -148,6 +152,10 @@ impl Context {
         effort: Effort,
         test: &mut dyn FnMut(&Tile) -> Answer,
     ) -> Outcome<Vec<(Cell, Answer)>> {
+        // A cut that is itself too hard is not made by further boxes.
+        if self.nesting.get() > 0 && meter::is_exhausted() {
+            return Ok(vec![(cell.to_vec(), test(&hull(cell)))]);
+        }
         let nodes = self.bisect(hull(cell), symbols, effort, test)?;
         let (mut pieces, mut pending) = (Vec::new(), vec![(0, cell.to_vec())]);
         // A cut at a constant is cheap, whatever the question has already cost.
@@ -159,8 +167,9 @@ impl Context {
                     let offset = Real::from(symbol.clone()) - Real::from(integer::from_f64(*at).unwrap_or_default());
                     // The cut itself goes with a side that has an answer.
                     let on_cut = if matches!(nodes[*low], Node::Leaf(Answer::Open(_))) { high } else { low };
-                    for (piece, side) in
-                        meter::exempt(|| cutter.metered(|| cutter.decompose(&cell, &offset)))?.into_iter().rev()
+                    for (piece, side) in meter::afresh(CUT_WORK, || cutter.nested(|| cutter.decompose(&cell, &offset)))?
+                        .into_iter()
+                        .rev()
                     {
                         match side {
                             Answer::Sign(Sign::Negative) => pending.push((*low, piece)),

@@ -95,6 +95,8 @@ pub struct Integrator<S> {
     crawl: usize,
     /// Whether one of those steps was on the edge of a root.
     has_met_edge: bool,
+    /// The start of the first step that was.
+    first_edge: Option<f64>,
     halt: Option<Halt>,
     ending: Option<ending::Ending>,
 }
@@ -140,6 +142,7 @@ impl<S: Bounds> Integrator<S> {
             longest: 0.0,
             crawl: 0,
             has_met_edge: false,
+            first_edge: None,
             halt: None,
             ending: None,
         }
@@ -228,6 +231,16 @@ impl<S: Bounds> Integrator<S> {
         self.locate(t.next_up()).map(|index| self.ends[index])
     }
 
+    /// Whether a root in the field reaches zero between the start and `t`. That blurs all later states, whatever the
+    /// precision.
+    pub fn meets_edge_before(&mut self, t: f64) -> bool {
+        let has_roots = self.stepper.field.tape.ops.iter().any(|op| matches!(op, Op::Power(..)));
+        has_roots
+            && t.is_finite()
+            && self.locate(t).is_ok()
+            && self.first_edge.is_some_and(|edge| 0.0 < edge && edge < t)
+    }
+
     /// The number of steps taken so far.
     pub fn steps(&self) -> usize {
         self.ends.len()
@@ -304,6 +317,7 @@ impl<S: Bounds> Integrator<S> {
             _ => 0,
         };
         self.has_met_edge = next.is_on_edge || self.has_met_edge && self.crawl > 0;
+        self.first_edge = self.first_edge.or(next.is_on_edge.then_some(at));
         self.ends.push(next.time);
         self.boxes.extend(sides);
         self.remember(number, step);

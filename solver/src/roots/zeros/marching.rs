@@ -10,10 +10,12 @@ use crate::roots::polynomial::wrapped;
 use crate::roots::search::{Reached, Search};
 use crate::roots::tail::keeps_sign;
 use crate::taylor::Halt;
-use crate::{Context, Doubt, Outcome, Rational, Real, Sign};
+use crate::{Context, Doubt, Outcome, Rational, Real, Sign, meter};
 
 /// The stretches of one search between two looks at the clock.
 const BATCH: usize = 2_000;
+/// What a stretch on a box counts for on the meter.
+const STRETCH_WORK: usize = 20;
 
 impl BranchZeros {
     pub(super) fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
@@ -180,6 +182,7 @@ impl BranchZeros {
         };
         let answer = context.ask_tiles(&(crossing.clone(), until.to_bits()), &crossing.symbols(), effort, &mut test)?;
         self.work += work.max(200);
+        meter::charge(STRETCH_WORK * work);
         let time = |x: f64| Real::from(integer::from_f64(x).unwrap_or_default());
         Ok(match answer {
             Answer::Found => self.reach(crossing, self.crossed()),

@@ -4,8 +4,9 @@
 //! each only up to the end found so far, since it is analytic only that far. The branch itself comes last.
 
 use super::{Ahead, BranchZeros, Obstacle, Zero};
-use crate::enclosure::Interval;
-use crate::flow::{Curve, Germ, Pieces};
+use crate::algebra::integer;
+use crate::enclosure::{Enclosure, Interval};
+use crate::flow::{Curve, Germ, Pieces, Probe, Resolved};
 use crate::number::Lens;
 use crate::roots::tail::keeps_sign;
 use crate::switching::{Edge, Switching};
@@ -13,6 +14,8 @@ use crate::{Context, Doubt, Outcome, Real, Sign, Term};
 
 /// The work of setting up one piece, in stretches of a search.
 const PIECE_WORK: usize = 40;
+/// The share of the way to an edge that is not searched where no leading term is found.
+const SHORT_OF_EDGE: f64 = 1.0 / 1_073_741_824.0;
 
 /// A search, with the answer that has not been used yet.
 #[derive(Clone, Debug)]
@@ -45,7 +48,7 @@ pub(super) struct PieceZeros {
     pieces: Pieces,
     /// The present piece, or what keeps it from being known.
     piece: Result<Piece, (Real, Obstacle)>,
-    /// A search by enclosures across the kinks, tried first where they have no closed forms. It need not find them.
+    /// A search by enclosures of the whole curve, tried first where its switches have no closed forms.
     across: Option<BranchZeros>,
     /// The time up to which that search has answered, and a zero lies behind.
     resumed: Option<Real>,
@@ -77,22 +80,27 @@ impl Lookahead {
     fn peek(&mut self, context: &Context, until: f64, end: &End) -> Outcome<Ahead> {
         let mut reach = until.min(place(context, &end.ahead).hi().next_up());
         // No march gets all the way to an edge. The leading term there covers the rest.
-        let mut covered = None;
+        let mut arrival = None;
         if let (Ahead::Zero(edge), Some(_), Some(curve)) = (&end.ahead, end.edge, self.zeros.analytic())
             && curve.has_edges()
-            && let Some(leading) = curve.leading(context, &edge.time, Sign::Negative)?
         {
-            covered = leading.reach(context);
-            reach = reach.min(covered.unwrap_or(reach));
+            let cover = curve.leading(context, &edge.time, Sign::Negative)?.and_then(|leading| leading.reach(context));
+            let last = cover.unwrap_or_else(|| context.place(&edge.time).lo() * (1.0 - SHORT_OF_EDGE));
+            (arrival, reach) = (Some((last, cover.is_some())), reach.min(last));
         }
         let is_short = |ahead: &Ahead| matches!(ahead, Ahead::Clear(time) if context.place(time).lo() < reach);
         let ahead = match self.ahead.take().filter(|ahead| !is_short(ahead)) {
             Some(ahead) => ahead,
             None => self.zeros.next(context, reach.max(f64::MIN_POSITIVE))?,
         };
-        let is_through = covered.is_some_and(|covered| place(context, &ahead).lo() >= covered);
         self.ahead = Some(ahead.clone());
-        Ok(if is_through { Ahead::Never } else { ahead })
+        Ok(match (arrival.filter(|(last, _)| place(context, &ahead).lo() >= *last), ahead) {
+            (Some((_, true)), _) => Ahead::Never,
+            (Some(_), Ahead::Clear(time)) => {
+                Ahead::Blocked(time, Obstacle::Undecided("the sign of a function next to its edge".into()))
+            }
+            (_, ahead) => ahead,
+        })
     }
 }
 
@@ -118,7 +126,7 @@ fn earlier(context: &Context, first: Ahead, second: &Ahead) -> Ahead {
     match (&first, place(context, second).lo()) {
         (Ahead::Clear(_), lowest) if lowest <= place(context, &first).hi() && time_of(second).is_some() => {
             let before = lowest.next_down().min(place(context, &first).lo()).max(0.0);
-            Ahead::Clear(crate::algebra::integer::from_f64(before).unwrap_or_default().into())
+            Ahead::Clear(integer::from_f64(before).unwrap_or_default().into())
         }
         _ => first,
     }
@@ -126,7 +134,7 @@ fn earlier(context: &Context, first: Ahead, second: &Ahead) -> Ahead {
 
 impl Piece {
     fn new(context: &Context, pieces: &Pieces, start: Real, zeros: &[Term<usize>]) -> Outcome<Piece> {
-        let (branch, all) = pieces.branch(context, Sign::Positive, zeros)?;
+        let Resolved { branch, switches: all } = pieces.branch(context, Sign::Positive, zeros)?;
         let lookahead = |curve| BranchZeros::new(context, curve).map(|zeros| Lookahead { zeros, ahead: None });
         let mut switches = Vec::new();
         for (curve, switch) in all {
@@ -184,15 +192,15 @@ impl Piece {
         self.switches.iter().map(|switch| switch.0.zeros.work).sum::<usize>() + self.branch.zeros.work
     }
 
-    /// Whether the piece's end has a closed form.
-    fn ends_exactly(&mut self, context: &Context) -> Outcome<bool> {
-        for (lookahead, ..) in self.switches.iter_mut().filter(|switch| !matches!(switch.2, Switching::Edge(_))) {
+    /// Whether closed forms may tell more of the piece than enclosures of the whole curve would.
+    fn is_closed(&mut self, context: &Context) -> Outcome<bool> {
+        let mut is_closed = true;
+        for (lookahead, ..) in &mut self.switches {
             lookahead.zeros.plan(context)?;
-            if !lookahead.zeros.is_listed() {
-                return Ok(false);
-            }
+            is_closed &= lookahead.zeros.is_listed();
         }
-        Ok(true)
+        let is_smooth = self.switches.iter().all(|switch| matches!(switch.2, Switching::Edge(_)));
+        Ok(is_closed || is_smooth && self.branch.zeros.curve.wave().is_some())
     }
 }
 
@@ -209,7 +217,7 @@ impl PieceZeros {
         }
         let mut piece = Piece::new(context, &zeros.pieces, Real::ZERO, &[])?;
         zeros.sign = piece.branch.zeros.germ.sign;
-        if !piece.ends_exactly(context)? {
+        if !piece.is_closed(context)? {
             zeros.look_across(context);
         }
         Ok(PieceZeros { piece: Ok(piece), ..zeros })
@@ -218,11 +226,12 @@ impl PieceZeros {
     /// Sets up the search across the kinks, if the curve's enclosure starts off zero or a slope leads away from it.
     fn look_across(&mut self, context: &Context) -> bool {
         let lens = Lens::over(context.region().hull());
-        let at_start = |curve: &Curve| crate::flow::Probe::<Interval>::new(&lens, curve, true).over(&Interval::ZERO);
-        let signed =
-            |curve: &Curve| crate::enclosure::Enclosure::sign(&at_start(curve)).filter(|sign| *sign != Sign::Zero);
+        let at_start = |curve: &Curve| Probe::<Interval>::new(&lens, curve, true).over(&Interval::ZERO);
+        let signed = |curve: &Curve| at_start(curve).sign().filter(|sign| *sign != Sign::Zero);
         let is_zero = || self.curve.at(context, &Real::ZERO).is_ok_and(|x| x.is_zero() || context.is_known_zero(&x));
+        let is_inside = |(surface, edge): &(Curve, Edge)| edge.holds_on(&at_start(surface));
         let germ = match signed(&self.curve) {
+            _ if !self.curve.open_edges(&|x| lens.interval(x)).iter().all(is_inside) => return false,
             Some(sign) => Germ { order: 0, sign },
             None if is_zero()
                 && let Some(sign) = signed(&self.curve.derivative()) =>
@@ -327,7 +336,7 @@ impl Piece {
     fn reached(&self, context: &Context) -> Real {
         let searches = self.switches.iter().map(|switch| &switch.0).chain([&self.branch]);
         let known = searches.map(|search| search.ahead.as_ref().map_or(0.0, |ahead| place(context, ahead).lo()));
-        let local = crate::algebra::integer::from_f64(known.fold(f64::MAX, f64::min).max(0.0));
+        let local = integer::from_f64(known.fold(f64::MAX, f64::min).max(0.0));
         &self.start + Real::from(local.unwrap_or_default())
     }
 }
