@@ -20,7 +20,7 @@ const STEP_WORK: usize = 5;
 
 /// A region splits into at most this many parts in one exploration.
 const PARTS: usize = 20_000;
-/// ... and no part is split further once all have taken this much work: some seconds.
+/// ... and those that are left stay undecided once the others have taken this much work: some seconds.
 const SPLIT_WORK: u64 = 30_000_000;
 /// The steps of [`Context::nested`] inside each other. Each may branch, so there are few.
 const NESTING: u32 = 4;
@@ -283,6 +283,12 @@ impl Context {
         let mut results = Vec::new();
         let mut spent = 0;
         while let Some(region) = pending.pop() {
+            if spent > SPLIT_WORK {
+                let question =
+                    "how these parameter values divide into cases, within the work allowed; try narrower ranges";
+                results.push((region, Err(Doubt::Undecided(question.into()))));
+                continue;
+            }
             let part = Context {
                 question_work: self.question_work.saturating_sub(spent / 4).max(LEAST_WORK),
                 ..self.on(region)
@@ -290,11 +296,6 @@ impl Context {
             let (result, work) = meter::measured(|| run(&part));
             spent += work;
             match result {
-                Err(Doubt::Split(_)) if spent > SPLIT_WORK => {
-                    let question =
-                        "how these parameter values divide into cases, within the work allowed; try narrower ranges";
-                    results.push((part.region, Err(Doubt::Undecided(question.into()))));
-                }
                 Err(Doubt::Split(_)) if results.len() + pending.len() > PARTS => {
                     results.push((part.region, Err(Doubt::Undecided(format!("a split into more than {PARTS} parts")))));
                 }

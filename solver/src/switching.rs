@@ -15,6 +15,13 @@ pub enum Switching {
     Edge(Edge),
 }
 
+impl Switching {
+    /// The edge, if this is one.
+    pub fn edge(self) -> Option<Edge> {
+        if let Switching::Edge(edge) = self { Some(edge) } else { None }
+    }
+}
+
 /// An edge of an operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Edge {

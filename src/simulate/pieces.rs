@@ -200,7 +200,7 @@ impl<'a> State<'a> {
     /// The stop where no solution goes on from an edge, if one is reached.
     fn leaves_domain(&self, event: &Event) -> Option<(Stop, String)> {
         event.crossings.iter().find_map(|crossing| {
-            let Switching::Edge(edge) = crossing.kind else { return None };
+            let edge = crossing.kind.edge()?;
             Some((
                 Stop::BlowUp,
                 format!("{} leaves the domain of {}", self.describe(crossing.equation), edge.operation),

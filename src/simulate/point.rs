@@ -13,7 +13,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::band::Band;
 use super::closure::{Active, Clash, Moment, Solved, Wanted};
-use super::rules::{Body, RuleId};
+use super::interval::quantities;
+use super::rules::{Atom, Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, Snag, State};
 use crate::model::{Expr, Leaf, Quantity, Var};
@@ -93,7 +94,8 @@ impl<'a> PointPhase<'a> {
         let written = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
         let surfaces = Vec::from_iter(written.clone().map(|surface| phase.on_branch(surface)));
         let mut is_open = false;
-        for surface in &surfaces {
+        // Evaluating a jump needs its own surface, which only the search knows to be reached.
+        for surface in surfaces.iter().filter(|surface| !surface.has_jumps()) {
             if !phase.pin_to_fraction(surface) && phase.before(surface)?.is_some_and(|value| !value.is_zero()) {
                 phase.pin(surface, false)?;
                 is_open = true;
@@ -102,7 +104,9 @@ impl<'a> PointPhase<'a> {
         phase.pin_definitions()?;
         // A large value takes another form with its kinks than on their branches.
         let kinked = written.filter(|surface| surface.is_piecewise());
-        for surface in surfaces.iter().map(|surface| &**surface).chain(kinked).filter(|_| is_open) {
+        for surface in
+            surfaces.iter().map(|surface| &**surface).chain(kinked).filter(|surface| is_open && !surface.has_jumps())
+        {
             phase.before(surface)?.into_iter().for_each(|zero| phase.know_zero(zero));
         }
         Ok(phase)
@@ -359,7 +363,21 @@ impl Moment for PointPhase<'_> {
 
     fn sign(&self, scope: &Scope, values: &Values, choices: &Choices, atom: u32) -> Outcome<Option<Sign>> {
         let context = self.context(choices);
-        let value = self.partly(context, scope, values, &self.state.rules.atoms[atom as usize].term)?;
+        let Atom { term, surface } = &self.state.rules.atoms[atom as usize];
+        // The search has found the sign where a branch ends, with the surface of that branch known to be zero.
+        let is_unmoved = |q: Quantity| {
+            self.has_limits(q)
+                && self.is_unmoved(values, q)
+                && (values.values.contains_key(&q) || !scope.vars.has(q.var))
+        };
+        if term.is_piecewise()
+            && !self.state.zeno.is_proving()
+            && quantities(term).into_iter().all(is_unmoved)
+            && let Some(sign) = self.state.agenda.sign_at(context, &self.event.time, 2 * surface)
+        {
+            return Ok(Some(sign));
+        }
+        let value = self.partly(context, scope, values, term)?;
         value.filter(|value| !value.has_unknowns()).map(|value| context.sign(&value)).transpose()
     }
 

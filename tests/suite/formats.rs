@@ -115,3 +115,21 @@ fn pictures_keep_text_as_text() {
 fn an_unknown_quantity_is_named() {
     assert_has(&hydla("-p 2 -o run.svg --plot tmep", example("thermostat")).err, &["`tmep`", "did you mean `temp`"]);
 }
+
+#[test]
+fn the_end_of_a_step_is_its_left_limit() {
+    let table = hydla("-t 1.5 --format csv", "[](y = floor(t)).").out;
+    let end = table.lines().find(|row| row.contains(",end,")).unwrap();
+    assert!(end.ends_with(",end,1,1,0,0"), "{table}");
+}
+
+#[test]
+fn pieces_have_their_own_forms() {
+    let model = "x = 0 & [](x' = min(1, 2 - x)).";
+    let report = hydla("-t 3 --format json", model).json();
+    let (phase, at) = (&report["phases"][1], crate::result::Point::from([("t".into(), 2.0)]));
+    let forms = [0, 1].map(|piece| phase["pieces"][piece]["values"]["x"]["exact"].as_str().unwrap());
+    assert_eq!((forms[0], &phase["pieces"][1]["time"]["exact"]), ("t", &"1".into()));
+    assert!(crate::result::close(crate::result::evaluate(forms[1], &at), 2.0 - (-1f64).exp()));
+    assert!(hydla("-t 3", model).out.contains("piece 0 < t < 1\n          x  = t\n"));
+}

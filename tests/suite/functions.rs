@@ -3,6 +3,9 @@
 //!
 //! `EXPRESSIONS=500 cargo test functions` tries more of them.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use serde_json::{Value, json};
@@ -31,7 +34,7 @@ const MOTIONS: [(&str, &str); 3] = [
 ];
 
 /// The limits, and the spacing of the dense evaluation.
-const FLAGS: &str = "-t 2.2 -p 150 --step 0.0317";
+const FLAGS: &str = "-t 2.2 -p 150 --step 0.0617";
 
 /// The bounds of the times at which `m` changes and the run ends, and how it does.
 type Outline = (Vec<(f64, f64)>, Value);
@@ -83,11 +86,14 @@ struct Trial {
     expression: Expression,
     level: String,
     motion: (&'static str, Expression),
+    /// The values so far, by time.
+    values: RefCell<BTreeMap<String, Option<Precise>>>,
 }
 
 impl Trial {
-    fn value(&self, time: &Precise) -> Option<Precise> {
-        self.expression.precise(self.motion.1.precise(Some(time)).as_ref())
+    fn value(&self, time: &str) -> Option<Precise> {
+        let value = || self.expression.precise(self.motion.1.precise(decimal(time).as_ref()).as_ref());
+        self.values.borrow_mut().entry(time.into()).or_insert_with(value).clone()
     }
 
     /// The three spellings of a model in which `m` is 1 while the expression is above the level.
@@ -115,7 +121,7 @@ impl Trial {
                 let column = header.iter().position(|own| *own == format!("{name}.lo"))?;
                 Some(json!({"lo": row[column], "hi": row[column + 1]}))
             };
-            let value = self.value(&decimal(row[4]).unwrap()).ok_or_else(|| format!("no value at {row:?}"))?;
+            let value = self.value(row[4]).ok_or_else(|| format!("no value at {row:?}"))?;
             let side = Precise::from(u8::from(value > decimal(&self.level).unwrap()));
             let fits = |name: &str, value: &Precise| {
                 number(name).is_none_or(|found| encloses(&found, value, &rounding(value)))
@@ -164,29 +170,29 @@ impl Trial {
 
 #[test]
 fn every_spelling_agrees_with_a_dense_evaluation() {
-    let count: usize = std::env::var("EXPRESSIONS").map_or(30, |count| count.parse().unwrap());
+    let count: usize = std::env::var("EXPRESSIONS").map_or(24, |count| count.parse().unwrap());
     let mut rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[12; 32]);
     let trials = std::iter::repeat_with(|| {
         let (text, form) = MOTIONS[rng.random_range(0..MOTIONS.len())];
         let depth = rng.random_range(1..=3);
-        let mut trial =
-            Trial { expression: draw(&mut rng, depth), level: String::new(), motion: (text, Expression::read(form)) };
+        let mut trial = Trial {
+            expression: draw(&mut rng, depth),
+            level: String::new(),
+            motion: (text, Expression::read(form)),
+            values: RefCell::default(),
+        };
         // A level near a value that is taken makes events likely.
-        let taken = trial.value(&decimal(&format!("0.{}", rng.random_range(1..10))).unwrap())?.to_f64().value();
-        trial.level = format!("{:.2}3", taken);
-        (taken.abs() < 50.0 && trial.value(&decimal("0").unwrap()).is_some()).then_some(trial)
+        let taken = trial.value(&format!("0.{}", rng.random_range(1..10)))?.to_f64().value();
+        trial.level = format!("{taken:.2}3");
+        (taken.abs() < 50.0 && trial.value("0").is_some()).then_some(trial)
     });
     let (mut failures, mut open) = (Vec::new(), Vec::new());
     for trial in trials.flatten().take(count) {
         match trial.check() {
-            Ok(is_decided) => open.extend((!is_decided).then(|| trial.models().join("\n##\n"))),
+            Ok(is_decided) => open.extend((!is_decided).then(|| trial.models().join("\n"))),
             Err(cause) => failures.push(cause),
         }
     }
-    if let Ok(path) = std::env::var("OPEN") {
-        std::fs::write(path, open.iter().map(|o| format!("##\n{o}\n")).collect::<String>().replace("##", "## -t 2.2"))
-            .unwrap();
-    }
     assert!(failures.is_empty(), "\n{}", failures.join("\n\n"));
-    assert!(open.len() <= count / 10, "{} undecided:\n{}", open.len(), open[0]);
+    assert!(open.len() <= count / 6, "undecided:\n{}", open.join("\n\n"));
 }

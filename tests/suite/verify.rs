@@ -63,3 +63,31 @@ fn one_end_of_a_range_does_not_stand_for_all_of_it() {
         "0 <= a <= 1 & [](a' = 0), y = 1, [](y' = -sqrt(y)) << [](y- = a^2/2 => y = 2). ASSERT(t < 2.5 | y < 2).";
     assert_eq!(verdicts("-t 3", model).0, 1);
 }
+
+#[test]
+fn a_violation_under_a_disturbance_has_a_constant_input() {
+    let model = "x = 0 & [](x' = 1 + u & -0.1 <= u <= 0.1). ASSERT(x < 2).";
+    let (status, entries) = verdicts("-t 3", model);
+    let run = entries[0]["witness"]["run"].as_array().unwrap();
+    assert_eq!((status, &run[1]["values"]["u"]["exact"]), (1, &Value::from("0")));
+    assert_near(&run[2]["time"], 2.0);
+}
+
+#[test]
+fn an_enclosure_that_overlaps_the_limit_is_no_violation() {
+    // The speed is at most 3, so x stays below 7 up to t = 2.2.
+    let model = "x = 0 & m = 0 & [](x' = 2 + u^2 & -1 <= u <= 1), [](m' = 0) << [](x- = 7 => m = 1). ASSERT(m = 0).";
+    assert_ne!(verdicts("-t 2.2", model).1[0]["verdict"], "violated");
+}
+
+#[test]
+fn kinks_poles_and_forks_hide_no_violation() {
+    for (model, verdict) in [
+        ("x = 2 & [](x' = -1). ASSERT(x^(-2) < 400).", "violated"),
+        ("x = 0 & [](x' = 1 + x^2/9). ASSERT(min(0, 1 - x) >= 0).", "violated"),
+        ("x = 0 & [](x' = 2*sqrt(x)). ASSERT(x <= 0).", "unknown"),
+        ("x = 0 & [](x' = u - x^3/1000 & u = max(0, min(40, 100*sin(t) - x))). ASSERT(0 <= u <= 40).", "holds"),
+    ] {
+        assert_eq!(verdicts("-t 4", model).1[0]["verdict"], verdict, "{model}");
+    }
+}

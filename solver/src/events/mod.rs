@@ -182,6 +182,11 @@ impl Agenda {
         self.tracked(surface)?.known_after(context, time)
     }
 
+    /// The sign of a surface at a time, if it has been found to be zero or to jump then.
+    pub fn sign_at(&self, context: &Context, time: &Real, surface: u32) -> Option<Sign> {
+        self.tracked(surface)?.marked(context, time)
+    }
+
     /// Whether a surface is tracked, with no obstacle met.
     pub fn is_tracked(&self, surface: u32) -> bool {
         self.tracked(surface).is_some_and(|track| !track.is_blocked())

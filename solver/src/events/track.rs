@@ -186,6 +186,12 @@ impl Track {
         count.checked_sub(1).map_or(self.sign, |index| Some(self.marks[index].after)).filter(|_| covered)
     }
 
+    /// The sign at a time, if a mark stands there.
+    pub(super) fn marked(&self, context: &Context, time: &Real) -> Option<Sign> {
+        let (count, exactly) = self.count(context, time).ok()?;
+        exactly.then(|| self.marks[count - 1].at)
+    }
+
     /// The first mark after a time, looking no further than about `until`.
     pub(super) fn after(&mut self, context: &Context, time: Option<&Real>, until: f64) -> Outcome<Sighting> {
         loop {
@@ -223,6 +229,6 @@ impl Track {
     /// Whether a mark already found says that the surface is zero at a time of this very form.
     pub(super) fn is_zero_at(&self, context: &Context, time: &Real) -> bool {
         let near = self.fold(context, time).map(|(_, length)| time - length);
-        matches!(self.count(context, near.as_ref().unwrap_or(time)), Ok((count, true)) if self.marks[count - 1].at == Sign::Zero)
+        self.marked(context, near.as_ref().unwrap_or(time)) == Some(Sign::Zero)
     }
 }

@@ -121,8 +121,7 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
                     && flows.curves[variable].as_ref().is_some_and(Curve::is_integrated)
             };
             let is_field = (0..self.starts.len()).any(integrates);
-            let kept =
-                branch.switches.into_iter().filter(|switch| !is_field || !matches!(switch.kind, Switching::Edge(_)));
+            let kept = branch.switches.into_iter().filter(|switch| !is_field || switch.kind.edge().is_none());
             kept.for_each(|switch| add(index, switch));
         }
         // Solving brings in edges of its own: a coefficient that it divides by, or the place where two roots meet.

@@ -295,7 +295,11 @@ impl<V: Clone> Solver<'_, V> {
             return Ok(Ok(false));
         }
         let unknowns: Vec<Generator> = variables.iter().map(|variable| symbol(*variable)).collect();
-        let mut solutions = self.context.solve(&unknowns, relations)?;
+        let mut solutions = match self.context.solve(&unknowns, relations) {
+            // Too few equations could only have shown a conflict; their variables may well move.
+            Err(Doubt::Undecided(_)) if equations.len() < variables.len() => return Ok(Ok(false)),
+            solutions => solutions?,
+        };
         if solutions.is_empty() {
             return Ok(Err(Trouble::Conflict(equations)));
         }

@@ -48,7 +48,17 @@ pub(super) struct BranchZeros {
 impl BranchZeros {
     /// Starts on a curve.
     pub fn new(context: &Context, curve: Analytic) -> Outcome<BranchZeros> {
-        let curve = curve.peeled(context)?.as_ref().and_then(Analytic::entire).unwrap_or(curve);
+        let curve = match curve.peeled(context)? {
+            // The two have the same sign, so what is known to be zero of one is zero of the other.
+            Some(plainer)
+                if plainer.constant().is_none()
+                    && curve.at(context, &Real::ZERO).is_ok_and(|x| context.is_known_zero(&x)) =>
+            {
+                Analytic::entire(&plainer.starting_at_zero(context)?)
+            }
+            plainer => plainer.as_ref().and_then(Analytic::entire),
+        }
+        .unwrap_or(curve);
         let (germ, is_regular) = curve.germ_beside(context, Sign::Positive)?;
         let zeros = BranchZeros::enclosing((*curve).clone(), germ);
         Ok(BranchZeros { analytic: Some(curve), is_regular, method: Method::Unplanned, ..zeros })

@@ -14,7 +14,10 @@ use crate::{Context, Doubt, Outcome, Rational, Real, Sign, meter};
 
 /// The stretches of one search between two looks at the clock.
 const BATCH: usize = 2_000;
-/// What a stretch on a box counts for on the meter.
+/// The highest precision of a search along a closed form. Closing in on a touch costs about the cube of it.
+const LAST_CLOSED_BITS: u32 = 512;
+/// What the search on one box, and each of its stretches, counts for on the meter.
+const BOX_WORK: usize = 4_000;
 const STRETCH_WORK: usize = 20;
 
 impl BranchZeros {
@@ -35,7 +38,7 @@ impl BranchZeros {
             // Where kinks stop the search, their pieces are followed instead.
             () if traits.has(Traits::ROUGH) || self.analytic().is_none() => F64_BITS,
             () if traits.has(Traits::INTEGRATED) => 2_048,
-            () => 4_096,
+            () => LAST_CLOSED_BITS,
         };
         loop {
             context.proceed()?;
@@ -167,6 +170,7 @@ impl BranchZeros {
                 if self.curve.is_integrated() { 2 * BATCH } else { 10 * BATCH },
             );
             work += search.work;
+            meter::charge(BOX_WORK + STRETCH_WORK * search.work);
             match reached {
                 Reached::Zero(..) => Answer::Found,
                 Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Answer::Never,
@@ -182,7 +186,7 @@ impl BranchZeros {
         };
         let answer = context.ask_tiles(&(crossing.clone(), until.to_bits()), &crossing.symbols(), effort, &mut test)?;
         self.work += work.max(200);
-        meter::charge(STRETCH_WORK * work);
+
         let time = |x: f64| Real::from(integer::from_f64(x).unwrap_or_default());
         Ok(match answer {
             Answer::Found => self.reach(crossing, self.crossed()),
@@ -206,6 +210,7 @@ fn cost(bits: u32, integrated: bool) -> usize {
     match (integrated, words) {
         (true, 1) => 4,
         (true, _) => 16 * (bits as usize).pow(3) / 64usize.pow(3),
-        (false, _) => words,
+        (false, 1) => 1,
+        (false, _) => 16 * words,
     }
 }

@@ -6,10 +6,10 @@
 use super::{Ahead, BranchZeros, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::{Enclosure, Interval};
-use crate::flow::{Curve, Germ, Pieces, Probe, Resolved};
+use crate::flow::{Curve, Germ, Pieces, Probe, Resolved, Switch};
 use crate::number::Lens;
 use crate::roots::tail::keeps_sign;
-use crate::switching::{Edge, Switching};
+use crate::switching::Edge;
 use crate::{Context, Doubt, Outcome, Real, Sign, Term};
 
 /// The work of setting up one piece, in stretches of a search.
@@ -28,7 +28,7 @@ struct Lookahead {
 #[derive(Clone, Debug)]
 struct Piece {
     start: Real,
-    switches: Vec<(Lookahead, Term<usize>, Switching)>,
+    switches: Vec<(Lookahead, Switch<usize>)>,
     branch: Lookahead,
 }
 
@@ -36,8 +36,21 @@ struct Piece {
 struct End {
     ahead: Ahead,
     /// The switches that are zero then.
-    surfaces: Vec<Term<usize>>,
-    edge: Option<Edge>,
+    switches: Vec<Switch<usize>>,
+}
+
+impl End {
+    fn at(ahead: Ahead) -> End {
+        End { ahead, switches: Vec::new() }
+    }
+
+    fn edge(&self) -> Option<Edge> {
+        self.switches.iter().find_map(|switch| switch.kind.edge())
+    }
+
+    fn surfaces(&self) -> Vec<Term<usize>> {
+        self.switches.iter().filter_map(|switch| switch.surface.clone()).collect()
+    }
 }
 
 /// The zeros of a curve that is not one branch for ever.
@@ -81,9 +94,14 @@ impl Lookahead {
         let mut reach = until.min(place(context, &end.ahead).hi().next_up());
         // No march gets all the way to an edge. The leading term there covers the rest.
         let mut arrival = None;
-        if let (Ahead::Zero(edge), Some(_), Some(curve)) = (&end.ahead, end.edge, self.zeros.analytic())
+        if let (Ahead::Zero(edge), Some(_), Some(curve)) = (&end.ahead, end.edge(), self.zeros.analytic())
             && curve.has_edges()
         {
+            let context = &context.on(context.region().clone());
+            end.switches
+                .iter()
+                .flat_map(|switch| switch.curve.at(context, &edge.time))
+                .for_each(|zero| context.assume_zero(&zero));
             let cover = curve.leading(context, &edge.time, Sign::Negative)?.and_then(|leading| leading.reach(context));
             let last = cover.unwrap_or_else(|| context.place(&edge.time).lo() * (1.0 - SHORT_OF_EDGE));
             (arrival, reach) = (Some((last, cover.is_some())), reach.min(last));
@@ -138,20 +156,18 @@ impl Piece {
         let lookahead = |curve| BranchZeros::new(context, curve).map(|zeros| Lookahead { zeros, ahead: None });
         let mut switches = Vec::new();
         for (curve, switch) in all {
-            switches.push((lookahead(curve)?, switch.surface.unwrap_or(Term::Pi), switch.kind));
+            switches.push((lookahead(curve)?, switch));
         }
         Ok(Piece { start, switches, branch: lookahead(branch)? })
     }
 
     /// The first zero of the switches.
     fn end(&mut self, context: &Context, until: f64) -> Outcome<End> {
-        let mut end = End { ahead: Ahead::Never, surfaces: Vec::new(), edge: None };
-        for (lookahead, surface, kind) in &mut self.switches {
+        let mut end = End::at(Ahead::Never);
+        for (lookahead, switch) in &mut self.switches {
             let ahead = lookahead.peek(context, until, &end)?;
             match order(context, &ahead, &end.ahead)? {
-                Sign::Negative => {
-                    end = End { ahead: earlier(context, ahead, &end.ahead), surfaces: Vec::new(), edge: None }
-                }
+                Sign::Negative => end = End::at(earlier(context, ahead, &end.ahead)),
                 Sign::Zero if matches!(ahead, Ahead::Blocked(..)) => end.ahead = ahead,
                 Sign::Zero => {}
                 Sign::Positive => {
@@ -159,8 +175,7 @@ impl Piece {
                     continue;
                 }
             }
-            end.surfaces.push(surface.clone());
-            end.edge = end.edge.or(if let Switching::Edge(edge) = kind { Some(*edge) } else { None });
+            end.switches.push(switch.clone());
         }
         self.switches.retain(|switch| !matches!(switch.0.ahead, Some(Ahead::Never)));
         Ok(end)
@@ -199,7 +214,7 @@ impl Piece {
             lookahead.zeros.plan(context)?;
             is_closed &= lookahead.zeros.is_listed();
         }
-        let is_smooth = self.switches.iter().all(|switch| matches!(switch.2, Switching::Edge(_)));
+        let is_smooth = self.switches.iter().all(|switch| switch.1.kind.edge().is_some());
         Ok(is_closed || is_smooth && self.branch.zeros.curve.wave().is_some())
     }
 }
@@ -311,15 +326,16 @@ impl PieceZeros {
         // What is zero here is of no use to later questions.
         let context = &context.on(context.region().clone());
         let shifted = self.pieces.shift(&time);
-        let at = match shifted.start(context, &end.surfaces).and_then(|value| context.sign(&value)) {
+        let zeros = end.surfaces();
+        let at = match shifted.start(context, &zeros).and_then(|value| context.sign(&value)) {
             Ok(sign) => sign,
             Err(doubt) => {
-                let obstacle = obstacle(doubt, end.edge)?;
+                let obstacle = obstacle(doubt, end.edge())?;
                 self.piece = Err((time.clone(), obstacle.clone()));
                 return Ok(Ahead::Blocked(time, obstacle));
             }
         };
-        self.open(context, &shifted, time.clone(), &end.surfaces, end.edge)?;
+        self.open(context, &shifted, time.clone(), &zeros, end.edge())?;
         let after = self.piece.as_ref().map_or(at, |piece| piece.branch.zeros.germ.sign);
         let lens = Lens::over(context.region().hull());
         Ok(match &self.piece {
