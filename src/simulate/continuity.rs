@@ -4,7 +4,8 @@
 //! terms of others that are continuous on that side, then that quantity is too. This carries a zero through any chain
 //! of definitions: with `e = sin(t) - x`, a guard on `e` that has just been reached is not tested again.
 
-use hydla_solver::{Outcome, Real};
+use hydla_solver::enclosure::Interval;
+use hydla_solver::{Doubt, Real};
 
 use super::interval::{Courses, IntervalPhase, quantities};
 use super::point::{PointPhase, Values};
@@ -21,6 +22,8 @@ struct Side<'a> {
     is_given: &'a dyn Fn(Quantity) -> bool,
     /// Whether a relation is active both there and at the instant.
     holds: &'a dyn Fn(RuleId) -> bool,
+    /// Whether an algebraic loop makes a quantity continuous, given a test for the quantities around it.
+    is_looped: &'a dyn Fn(Quantity, &mut dyn FnMut(Quantity) -> bool) -> bool,
     /// The quantities that the present argument is about, and so cannot rest on.
     open: Vec<Quantity>,
     equations: usize,
@@ -32,7 +35,13 @@ impl Side<'_> {
             return false;
         }
         let facts = &self.rules.variables[quantity.var as usize].facts;
-        (self.is_given)(quantity) || facts.iter().any(|id| self.passes_on(*id, quantity))
+        if (self.is_given)(quantity) || facts.iter().any(|id| self.passes_on(*id, quantity)) {
+            return true;
+        }
+        // Inside a loop, only what is outside it can be shown to be continuous first.
+        let is_looped = self.is_looped;
+        let mut outside = Side { is_looped: &|_, _| false, open: vec![quantity], equations: 0, ..*self };
+        self.equations < EQUATIONS && is_looped(quantity, &mut |other| outside.is_continuous(other))
     }
 
     /// Whether an equation makes a quantity continuous.
@@ -65,8 +74,14 @@ impl PointPhase<'_> {
                 && (values.values.contains_key(&q) || self.state.is_given(q.var))
         };
         let holds = |id: RuleId| self.state.is_active(id) && active.binary_search(&id).is_ok();
-        let mut side =
-            Side { rules: &self.state.rules, is_given: &is_given, holds: &holds, open: Vec::new(), equations: 0 };
+        let mut side = Side {
+            rules: &self.state.rules,
+            is_given: &is_given,
+            holds: &holds,
+            is_looped: &|_, _| false,
+            open: Vec::new(),
+            equations: 0,
+        };
         self.has_limits(quantity) && side.passes_on(id, quantity)
     }
 }
@@ -74,12 +89,6 @@ impl PointPhase<'_> {
 impl IntervalPhase<'_> {
     /// Whether a term is zero in the point phase before, by construction, and continuous from there on.
     pub fn starts_at_zero(&self, courses: &Courses, term: &Expr) -> bool {
-        let mut value = |leaf: &Leaf| -> Outcome<Real> {
-            match leaf {
-                Leaf::Time => Ok(self.state.now.origin.clone()),
-                Leaf::Current(q) | Leaf::LeftLimit(q) => self.start(*q)?.ok_or(hydla_solver::Doubt::Interrupted),
-            }
-        };
         let is_zero = |value: Real| value.is_zero() || self.context.is_known_zero(&value);
         let is_given = |q: Quantity| match courses.courses.get(&q.var) {
             Some(course) => q.order < course.order,
@@ -89,10 +98,67 @@ impl IntervalPhase<'_> {
             }
         };
         let holds = |id: RuleId| self.state.is_active(id) && courses.facts.binary_search(&id).is_ok();
-        let mut side =
-            Side { rules: &self.state.rules, is_given: &is_given, holds: &holds, open: Vec::new(), equations: 0 };
+        let is_looped = |quantity: Quantity, is_continuous: &mut dyn FnMut(Quantity) -> bool| {
+            let sources = courses.courses.get(&quantity.var).map_or(&[][..], |course| &course.sources);
+            sources.iter().all(|id| holds(*id)) && self.determines(sources, quantity, is_continuous).is_some()
+        };
+        let mut side = Side {
+            rules: &self.state.rules,
+            is_given: &is_given,
+            holds: &holds,
+            is_looped: &is_looped,
+            open: Vec::new(),
+            equations: 0,
+        };
         !term.has_jumps()
             && quantities(term).into_iter().all(|quantity| side.is_continuous(quantity))
-            && self.context.evaluate(term, &mut value).is_ok_and(is_zero)
+            && self.at_start(term).is_some_and(is_zero)
+    }
+
+    /// A term's value in the point phase before.
+    fn at_start(&self, term: &Expr) -> Option<Real> {
+        let mut value = |leaf: &Leaf| match leaf {
+            Leaf::Time => Ok(self.state.now.origin.clone()),
+            Leaf::Current(q) | Leaf::LeftLimit(q) => self.start(*q)?.ok_or(Doubt::Interrupted),
+        };
+        self.context.evaluate(term, &mut value).ok()
+    }
+
+    /// Succeeds if some equations are a regular linear system for `quantity` and the others that are not continuous yet.
+    /// Its solution is continuous in its coefficients.
+    fn determines(
+        &self,
+        equations: &[RuleId],
+        quantity: Quantity,
+        is_continuous: &mut dyn FnMut(Quantity) -> bool,
+    ) -> Option<()> {
+        let rules = equations.iter().map(|id| &self.state.rules[*id]);
+        let mut open = Vec::from_iter(rules.clone().flat_map(|rule| rule.mentions.all()));
+        open.sort_unstable();
+        open.dedup();
+        open.retain(|other| *other == quantity || !is_continuous(*other));
+        let is_open = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) if open.contains(q));
+        let mut rows: Vec<Vec<Interval>> = Vec::new();
+        for rule in rules {
+            let term = &rule
+                .fact()
+                .filter(|fact| rule.is_equation() && rule.mentions.left.is_empty() && !fact.term.has_jumps())?
+                .term;
+            let coefficient = |q: &Quantity| {
+                let (coefficient, _) =
+                    term.linear_in(&|leaf| *leaf == Leaf::Current(*q)).filter(|parts| !parts.0.mentions(&is_open))?;
+                Some(self.context.interval(&self.at_start(&coefficient)?))
+            };
+            rows.push(open.iter().map(coefficient).collect::<Option<_>>()?);
+        }
+        // Gaussian elimination in intervals, with a pivot that is not zero in each column.
+        for column in 0..open.len() {
+            let pivot = rows.swap_remove(rows.iter().position(|row| row[column].mig() > 0.0)?);
+            for row in &mut rows {
+                let factor = row[column] / pivot[column];
+                row.iter_mut().zip(&pivot).for_each(|(entry, by)| *entry = *entry - factor * *by);
+            }
+        }
+        open.contains(&quantity).then_some(())
     }
 }

@@ -92,7 +92,7 @@ impl<'a> PointPhase<'a> {
         let mut phase = PointPhase { state, context, now, event, left, pinned, zeros };
         let reached = event.crossings.iter().filter_map(|crossing| crossing.surface.as_ref());
         let written = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
-        let surfaces = Vec::from_iter(written.clone().map(|surface| phase.on_branch(surface)));
+        let surfaces = Vec::from_iter(written.clone().map(|surface| phase.on_branch(phase.vanishing_factor(surface))));
         let mut is_open = false;
         // Evaluating a jump needs its own surface, which only the search knows to be reached.
         for surface in surfaces.iter().filter(|surface| !surface.has_jumps()) {
@@ -102,10 +102,11 @@ impl<'a> PointPhase<'a> {
             }
         }
         phase.pin_definitions()?;
-        // A large value takes another form with its kinks than on their branches.
-        let kinked = written.filter(|surface| surface.is_piecewise());
+        // A large value takes another form as it is written than as it is pinned.
+        let rewritten =
+            written.zip(&surfaces).filter(|(written, plainer)| !std::ptr::eq(*written, &***plainer)).map(|pair| pair.0);
         for surface in
-            surfaces.iter().map(|surface| &**surface).chain(kinked).filter(|surface| is_open && !surface.has_jumps())
+            surfaces.iter().map(|surface| &**surface).chain(rewritten).filter(|surface| is_open && !surface.has_jumps())
         {
             phase.before(surface)?.into_iter().for_each(|zero| phase.know_zero(zero));
         }
@@ -120,10 +121,29 @@ impl<'a> PointPhase<'a> {
         }
     }
 
+    /// The quick enclosure of an expression over the left limits.
+    fn sign_before(&self, term: &Expr) -> Option<Sign> {
+        self.context.interval(&self.before(term).ok()??).sign()
+    }
+
     /// A surface with those kinks resolved that the left limits are clearly off.
     fn on_branch<'s>(&self, surface: &'s Expr) -> Cow<'s, Expr> {
-        let mut side = |term: &Expr| self.context.interval(&self.before(term).ok()??).sign();
-        if surface.is_piecewise() { Cow::Owned(surface.on_sides(&mut side)) } else { Cow::Borrowed(surface) }
+        if surface.is_piecewise() {
+            Cow::Owned(surface.on_sides(&mut |term| self.sign_before(term)))
+        } else {
+            Cow::Borrowed(surface)
+        }
+    }
+
+    /// The factor that makes a surface zero, where the others clearly are not.
+    fn vanishing_factor<'s>(&self, surface: &'s Expr) -> &'s Expr {
+        match surface {
+            Term::Neg(a) | Term::Div(a, _) | Term::Pow(a, _) => self.vanishing_factor(a),
+            Term::Mul(a, b) | Term::Mul(b, a) if self.sign_before(b).is_some_and(|sign| sign != Sign::Zero) => {
+                self.vanishing_factor(a)
+            }
+            _ => surface,
+        }
     }
 
     /// Passes exact pinned values on through the definitions that held before: with `e = 1 - x`, from `e` to `x`.

@@ -27,8 +27,8 @@ struct Elimination {
     top: FxHashMap<usize, u8>,
     /// A variable, its highest derivative in terms of states and unsolved ones, and the equations behind that.
     solved: Vec<(usize, Term<Slot>, Vec<usize>)>,
-    /// Whether one of them was found by dividing by a coefficient that varies.
-    divides: bool,
+    /// The varying coefficients that were divided by on the way, each with its equation.
+    pivots: Vec<(usize, Term<Slot>)>,
 }
 
 fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
@@ -99,8 +99,8 @@ impl<V: Clone> Solver<'_, V> {
             if let Some((index, quantity, value)) = self.pivot(&state, &rows)? {
                 let (term, sources, _) = rows.remove(index);
                 let varies = |slot: &Slot| !matches!(slot, Slot::Known(curve) if curve.constant().is_some());
-                state.divides |=
-                    term.linear_in(&is(quantity)).is_some_and(|(coefficient, _)| coefficient.mentions(&varies));
+                let coefficient = term.linear_in(&is(quantity)).map(|parts| parts.0).filter(|c| c.mentions(&varies));
+                state.pivots.extend(coefficient.map(|coefficient| (sources[0], coefficient)));
                 let others = rows.iter_mut().map(|row| (&mut row.0, &mut row.1));
                 for (term, behind) in others.chain(state.solved.iter_mut().map(|solved| (&mut solved.1, &mut solved.2)))
                 {
@@ -132,7 +132,9 @@ impl<V: Clone> Solver<'_, V> {
             tops.sort_by_key(|top| std::cmp::Reverse(top.1));
             for top in &tops {
                 if let Some((coefficient, rest)) = term.linear_in(&is(*top)).filter(|(c, _)| state.tops(c).is_empty()) {
-                    if self.initially(&coefficient)?.map_or(Ok(false), |c| self.context.is_zero(&c))? {
+                    if self.initially(&coefficient)?.map_or(Ok(false), |c| self.context.is_zero(&c))?
+                        && !self.is_divisor(&coefficient, *top)?
+                    {
                         continue;
                     }
                     let solved = term.solved_for(&is(*top));
@@ -151,6 +153,17 @@ impl<V: Clone> Solver<'_, V> {
             }
         }
         Ok(None)
+    }
+
+    /// Whether a coefficient that starts at zero still gives a variable's value after the start: it is known to leave
+    /// zero, and no initial value is at stake.
+    fn is_divisor(&self, coefficient: &Term<Slot>, (_, order): Quantity) -> Outcome<bool> {
+        if order > 0 || !unknowns(coefficient).is_empty() {
+            return Ok(false);
+        }
+        let mut known = |slot: &Slot| Ok(if let Slot::Known(curve) = slot { curve.clone() } else { Real::ZERO.into() });
+        let curve = self.context.curve(coefficient, &mut known)?;
+        Ok(curve.germ(self.context)?.sign != Sign::Zero)
     }
 
     /// Solves `term = value` for a quantity that stands once in it. The side it was on picks between two even roots.
@@ -286,7 +299,7 @@ impl<V: Clone> Solver<'_, V> {
             let mut flow = Trajectory::default();
             flow.initial = members.iter().map(|member| initial[*member].clone()).collect();
             flow.rhs = vec![Term::integer(0); members.len()];
-            flow.is_implicit = state.divides;
+            flow.is_implicit = !state.pivots.is_empty();
             for (place, member) in members.iter().enumerate() {
                 flow.rhs[place] = slopes[*member].map(&mut |slot| match slot {
                     Slot::Known(curve) => flow.input(curve),
@@ -304,6 +317,12 @@ impl<V: Clone> Solver<'_, V> {
                 Ok(curves[index(&(*variable, *order))].clone().expect("every state has its curve"))
             }
         };
+        for (equation, coefficient) in &state.pivots {
+            if unknowns(coefficient).iter().all(|quantity| states.contains(quantity)) {
+                let pivot = (*equation, self.context.curve(coefficient, &mut along)?);
+                self.flows.borrow_mut().pivots.push(pivot);
+            }
+        }
         for (variable, value, sources) in &state.solved {
             let top = state.top[variable];
             let curve =

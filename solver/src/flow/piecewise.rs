@@ -132,6 +132,17 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
                 Err(edge) => return Ok(Err(Failure::Undefined(*source, edge))),
             }
         }
+        // A state at rest has no field whose poles the integrator would meet.
+        let integrates =
+            |equation: &usize| {
+                flows.curves.iter().zip(&flows.sources).any(|(curve, sources)| {
+                    sources.contains(equation) && curve.as_ref().is_some_and(Curve::is_integrated)
+                })
+            };
+        for (equation, pivot) in flows.pivots.iter().filter(|(equation, _)| !integrates(equation)) {
+            let inverse = Curve::from(Term::integer(1) / pivot.tree());
+            inverse.edges(context)?.into_iter().flatten().for_each(|switch| add(*equation, switch));
+        }
         Ok(Ok(Piecewise { flows, switches }))
     }
 

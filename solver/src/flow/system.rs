@@ -62,11 +62,18 @@ pub struct Flows {
     pub sources: Vec<SmallVec<[usize; 2]>>,
     /// Whether each is one of several solutions, or otherwise not to be taken for granted at a later instant.
     pub chosen: Vec<bool>,
+    /// The coefficients that solving has divided by, each with its equation. Where one is zero, solutions may meet.
+    pub(super) pivots: Vec<(usize, Curve)>,
 }
 
 impl Flows {
     pub(super) fn empty(count: usize) -> Flows {
-        Flows { curves: vec![None; count], sources: vec![SmallVec::new(); count], chosen: vec![false; count] }
+        Flows {
+            curves: vec![None; count],
+            sources: vec![SmallVec::new(); count],
+            chosen: vec![false; count],
+            pivots: Vec::new(),
+        }
     }
 }
 

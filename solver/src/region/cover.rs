@@ -13,6 +13,8 @@ const FINEST: i32 = -32;
 /// The work of cutting one cell at a constant, and what the test of one box counts for.
 const CUT_WORK: u64 = 100_000;
 const BOX_WORK: usize = 100;
+/// The work of the tests on one cell of several ranges.
+const PLANE_WORK: u64 = 3_000_000;
 
 /// How many boxes a question is worth.
 #[derive(Clone, Copy)]
@@ -102,17 +104,21 @@ impl Context {
             effort.boxes().min(160)
         });
         let mut nodes = vec![Node::Leaf(test(&first))];
+        let mut spent = 0;
         let mut pending = VecDeque::from([(0, first.clone())]);
         while let Some((index, tile)) = pending.pop_front() {
             self.proceed()?;
             if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
                 && nodes.len() < boxes
+                && (spent < PLANE_WORK || ranges < 2)
                 && let Some((level, at, halves)) = halve(&tile, &first, symbols)
             {
                 nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);
                 for half in halves {
                     meter::charge(BOX_WORK);
-                    nodes.push(Node::Leaf(test(&half)));
+                    let (answer, work) = meter::measured(|| test(&half));
+                    spent += work;
+                    nodes.push(Node::Leaf(answer));
                     pending.push_back((nodes.len() - 1, half));
                 }
             }

@@ -52,6 +52,7 @@ impl Block {
             for level in (0..levels).rev() {
                 let mut kept: Vec<Cell> = Vec::with_capacity(self.0.len());
                 for mut cell in self.0 {
+                    crate::meter::charge(kept.len());
                     let mut place = kept.len();
                     while let Some((index, joined)) =
                         kept.iter().enumerate().rev().find_map(|(i, k)| Some((i, join(k, &cell, level)?)))

@@ -6,7 +6,10 @@ use crate::algebra::integer;
 use crate::context::open_question;
 use crate::enclosure::Enclosure;
 use crate::number::{Generator, Kind, Lens, Tile, Traits};
-use crate::{Comparison, Context, Doubt, Outcome, Real, Sign};
+use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, meter};
+
+/// The work of one question on all cells of a region, after which the other cells stay open.
+const CELLS_WORK: u64 = 15_000_000;
 
 impl Context {
     /// The sign of a value with symbols, once its quick enclosure has not told.
@@ -104,8 +107,12 @@ impl Context {
         let (block, others) = self.region().joined(symbols);
         self.cells.set(block.0.len());
         let mut groups: Vec<(Answer, Vec<Cell>)> = Vec::new();
+        let mut spent = 0;
         for cell in &block.0 {
-            for (piece, answer) in on_cell(cell)? {
+            let open = || Ok(vec![(cell.clone(), Answer::Open(0.0))]);
+            let (pieces, work) = meter::measured(|| if spent > CELLS_WORK { open() } else { on_cell(cell) });
+            spent += work;
+            for (piece, answer) in pieces? {
                 match groups.iter_mut().find(|group| {
                     std::mem::discriminant(&group.0) == std::mem::discriminant(&answer)
                         && (group.0 == answer || matches!(answer, Answer::Open(_)))

@@ -16,6 +16,8 @@ use crate::taylor::Halt;
 const MISSES: u32 = 200;
 /// ... or after this many whose middle cannot be told from zero.
 const BLURRED: u32 = 64;
+/// ... or after this many that are shorter than a millionth of the time passed, which is no way to get anywhere.
+const CRAWL: u32 = 1_200;
 
 /// A narrower stretch. After many failures it shrinks faster, since scales near a Zeno point have no lower bound.
 fn shrunk<S: Bounds>(width: &S, misses: u32) -> S {
@@ -39,8 +41,8 @@ pub(super) struct Search<'a, S: Bounds> {
     pub value: Probe<S>,
     pub slope: Probe<S>,
     well: bool,
-    /// The surfaces that must stay inside the domains of the curve's operations, once a march needs them.
-    edges: OnceCell<Vec<(Probe<S>, Edge)>>,
+    /// The surfaces that must stay inside the domains of the curve's operations, with their slopes.
+    edges: OnceCell<Vec<([Probe<S>; 2], Edge)>>,
     /// The stretches looked at.
     pub work: usize,
 }
@@ -56,9 +58,15 @@ impl<'a, S: Level> Search<'a, S> {
     fn is_defined(&self, stretch: &S) -> bool {
         let probes = || {
             let edges = self.curve.open_edges(&|x| self.lens.interval(x)).into_iter();
-            edges.map(|(surface, edge)| (Probe::new(self.lens, &surface, self.well), edge)).collect()
+            let probe = |curve: &Curve| Probe::new(self.lens, curve, self.well);
+            edges.map(|(surface, edge)| ([probe(&surface), probe(&surface.derivative())], edge)).collect()
         };
-        self.edges.get_or_init(probes).iter().all(|(surface, edge)| edge.holds_on(&surface.over(stretch)))
+        // Inner edges come first, so each surface is continuous by the time that its mean value form is used.
+        self.edges.get_or_init(probes).iter().all(|([value, slope], edge)| {
+            let middle = stretch.mid();
+            edge.holds_on(&value.over(stretch))
+                || edge.holds_on(&value.over(&middle).add(&slope.over(stretch).mul(&stretch.sub(&middle))))
+        })
     }
 
     fn number(&self, x: f64) -> S {
@@ -113,6 +121,7 @@ impl<'a, S: Level> Search<'a, S> {
         let mut approach: Option<S> = None;
         // Failures in a row, and those near zero since the search last ran freely.
         let (mut misses, mut blurred, mut run) = (0, 0, 0);
+        let mut crawl = 0;
         while approach.is_some() || at.outer().lo() < until {
             self.work += 1;
             let now = at.outer().hi();
@@ -125,7 +134,12 @@ impl<'a, S: Level> Search<'a, S> {
                 width = self.number(longest);
             }
             let end = at.add(&width).mid();
-            if misses > MISSES || blurred > BLURRED || end.sub(&at).sign() != Some(Sign::Positive) || !end.is_bounded()
+            crawl += u32::from(width.log_size() < at.log_size() - 20.0);
+            if misses > MISSES
+                || blurred > BLURRED
+                || crawl > CRAWL
+                || end.sub(&at).sign() != Some(Sign::Positive)
+                || !end.is_bounded()
             {
                 return self.stuck(approach.unwrap_or(at));
             }

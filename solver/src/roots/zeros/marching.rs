@@ -17,8 +17,8 @@ const BATCH: usize = 2_000;
 /// The highest precision of a search along a closed form. Closing in on a touch costs about the cube of it.
 const LAST_CLOSED_BITS: u32 = 512;
 /// What the search on one box, and each of its stretches, counts for on the meter.
-const BOX_WORK: usize = 4_000;
-const STRETCH_WORK: usize = 20;
+const BOX_WORK: usize = 8_000;
+const STRETCH_WORK: usize = 60;
 
 impl BranchZeros {
     pub(super) fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
@@ -170,7 +170,7 @@ impl BranchZeros {
                 if self.curve.is_integrated() { 2 * BATCH } else { 10 * BATCH },
             );
             work += search.work;
-            meter::charge(BOX_WORK + STRETCH_WORK * search.work);
+            meter::charge(if self.curve.is_integrated() { BOX_WORK } else { BOX_WORK + STRETCH_WORK * search.work });
             match reached {
                 Reached::Zero(..) => Answer::Found,
                 Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Answer::Never,
