@@ -203,6 +203,16 @@ impl Curve {
         }
     }
 
+    /// Whether the form is the other's times a fraction other than zero, so that both have the same zeros.
+    pub(crate) fn is_multiple_of(&self, other: &Curve) -> bool {
+        let (Curve::Wave(own), Curve::Wave(wave)) = (self.tree().into(), other.tree().into()) else {
+            return self == other;
+        };
+        let lead = |wave: &Wave| wave.reals().find(|c| !c.is_zero()).cloned();
+        let factor = lead(&own).zip(lead(&wave)).and_then(|(a, b)| a.over(&b));
+        factor.is_some_and(|factor| factor.rational().is_some() && wave.scale(&factor) == own)
+    }
+
     /// The derivative of an order.
     pub fn nth_derivative(&self, order: usize) -> Curve {
         if order == 0 { self.clone() } else { (1..order).fold(self.derivative(), |curve, _| curve.derivative()) }

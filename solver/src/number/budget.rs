@@ -92,7 +92,19 @@ impl Real {
     /// to a hundred digits, and a reader who evaluates such a form gets noise.
     fn is_well_conditioned(&self) -> bool {
         let is_accurate = |ball: Ball| ball.log_width() - ball.log_size().max(0.0) < -f64::from(CANCELLED_BITS);
-        self.bits() < CANCELLED_BITS as usize || self.is_symbolic() || is_accurate(self.ball(2 * CANCELLED_BITS))
+        let radicands =
+            self.generators().filter_map(|g| if let Kind::Radical(inner, _) = g.kind() { Some(inner) } else { None });
+        let mut seen: SmallVec<[&Real; 8]> = SmallVec::new();
+        radicands.for_each(|inner| {
+            if !seen.contains(&inner) {
+                seen.push(inner)
+            }
+        });
+        (self.bits() < CANCELLED_BITS as usize
+            || self.is_symbolic()
+            || self.rational().is_some()
+            || is_accurate(self.ball(2 * CANCELLED_BITS)))
+            && seen.into_iter().all(Real::is_well_conditioned)
     }
 
     /// This value as one opaque generator.

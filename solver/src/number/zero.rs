@@ -116,22 +116,27 @@ impl Context {
         let nearby = x.nearby();
         nearby.iter().any(|generator| {
             let (Kind::Root { curve, .. } | Kind::Crossing { curve, .. }) = generator.kind() else { return false };
-            let at_root = curve.at(self, &generator.clone().into());
-            if at_root.is_ok_and(|zero| self.shares_zero(x, &zero.numerator())) {
-                return true;
-            }
-            let (Kind::Root { lo, hi, .. }, [a, b]) = (generator.kind(), &x.coefficients(generator)[..]) else {
-                return false;
+            let is_twin = |other: &Generator| {
+                other != generator
+                    && matches!(other.kind(), Kind::Root { curve: own, .. } if own.is_multiple_of(curve))
+                    && self.rival(x, generator).is_some_and(|rival| rival == other.clone().into())
             };
-            (-a).over(b).is_some_and(|y| {
-                let below = |a: &Real, b: &Real| matches!(self.compare(a, b), Ok(Sign::Negative));
-                // The comparisons may start proofs of their own.
-                self.spend(4 * TERMS)
-                    && below(lo, &y)
-                    && hi.as_ref().is_none_or(|hi| below(&y, hi))
-                    && curve.at(self, &y).is_ok_and(|v| self.vanishes(&v))
-            })
+            nearby.iter().any(is_twin)
+                || curve.at(self, &generator.clone().into()).is_ok_and(|zero| self.shares_zero(x, &zero.numerator()))
+                || self
+                    .rival(x, generator)
+                    .is_some_and(|rival| curve.at(self, &rival).is_ok_and(|value| self.vanishes(&value)))
         })
+    }
+
+    /// The value that an event time has if `x` is zero, where that lies in the time's bracket.
+    fn rival(&self, x: &Real, time: &Generator) -> Option<Real> {
+        let (Kind::Root { lo, hi, .. }, [a, b]) = (time.kind(), &x.coefficients(time)[..]) else { return None };
+        // A value that depends on the time would only ask the same question again.
+        let value = (-a).over(b).filter(|value| !value.nearby().contains(time))?;
+        let below = |a: &Real, b: &Real| matches!(self.compare(a, b), Ok(Sign::Negative));
+        // The comparisons may start proofs of their own.
+        (self.spend(4 * TERMS) && below(lo, &value) && hi.as_ref().is_none_or(|hi| below(&value, hi))).then_some(value)
     }
 
     /// Whether `x` has the factor of a known `zero` that makes it zero.

@@ -13,7 +13,8 @@ const FINEST: i32 = -32;
 /// The work of cutting one cell at a constant, and what the test of one box counts for.
 const CUT_WORK: u64 = 100_000;
 const BOX_WORK: usize = 100;
-/// The work of the tests on one cell of several ranges.
+/// The work of the tests on one cell: of one range, and of several.
+const LINE_WORK: u64 = 15_000_000;
 const PLANE_WORK: u64 = 3_000_000;
 
 /// How many boxes a question is worth.
@@ -110,7 +111,7 @@ impl Context {
             self.proceed()?;
             if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
                 && nodes.len() < boxes
-                && (spent < PLANE_WORK || ranges < 2)
+                && spent < if ranges > 1 { PLANE_WORK } else { LINE_WORK }
                 && let Some((level, at, halves)) = halve(&tile, &first, symbols)
             {
                 nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);

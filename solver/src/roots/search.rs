@@ -3,11 +3,14 @@
 //! A stretch is passed when the curve's enclosure on it has no zero, or when the curve is monotone on it and has not
 //! changed its sign at the end. The first monotone run across which the sign changes holds the first zero, and only it.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::VecDeque;
 
 use crate::Sign;
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::flow::{Curve, Probe};
+use crate::meter;
+use crate::number::Traits;
 use crate::number::{Lens, Level};
 use crate::switching::Edge;
 use crate::taylor::Halt;
@@ -18,6 +21,30 @@ const MISSES: u32 = 200;
 const BLURRED: u32 = 64;
 /// ... or after this many that are shorter than a millionth of the time passed, which is no way to get anywhere.
 const CRAWL: u32 = 1_200;
+
+/// The derivatives that a thread remembers.
+const REMEMBERED: usize = 16;
+
+/// A curve's derivative of an order. A curve with parameters is searched on hundreds of boxes, and its derivative can
+/// cost more than a search.
+fn derivative(curve: &Curve, order: u32) -> Curve {
+    thread_local! {
+        static RECENT: RefCell<VecDeque<(Curve, u32, Curve)>> = const { RefCell::new(VecDeque::new()) };
+    }
+    if !curve.traits().has(Traits::SYMBOLIC) {
+        return curve.nth_derivative(order as usize);
+    }
+    let known = RECENT.with_borrow_mut(|recent| {
+        recent.remove(recent.iter().position(|entry| entry.1 == order && entry.0 == *curve)?)
+    });
+    let entry = known.unwrap_or_else(|| (curve.clone(), order, meter::exempt(|| curve.nth_derivative(order as usize))));
+    let derivative = entry.2.clone();
+    RECENT.with_borrow_mut(|recent| {
+        recent.truncate(REMEMBERED - 1);
+        recent.push_front(entry);
+    });
+    derivative
+}
 
 /// A narrower stretch. After many failures it shrinks faster, since scales near a Zeno point have no lower bound.
 fn shrunk<S: Bounds>(width: &S, misses: u32) -> S {
@@ -49,7 +76,7 @@ pub(super) struct Search<'a, S: Bounds> {
 
 impl<'a, S: Level> Search<'a, S> {
     pub fn new(lens: &'a Lens<'a>, curve: &'a Curve, well: bool) -> Self {
-        let (value, slope) = (Probe::new(lens, curve, well), Probe::new(lens, &curve.derivative(), well));
+        let (value, slope) = (Probe::new(lens, curve, well), Probe::new(lens, &derivative(curve, 1), well));
         Search { lens, curve, value, slope, well, edges: OnceCell::new(), work: 0 }
     }
 
@@ -89,8 +116,7 @@ impl<'a, S: Level> Search<'a, S> {
 
     /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.
     fn depart(&mut self, start: &S, order: u32, sign: Sign, reach: f64) -> Option<(S, S)> {
-        let higher =
-            (order > 1).then(|| Probe::<S>::new(self.lens, &self.curve.nth_derivative(order as usize), self.well));
+        let higher = (order > 1).then(|| Probe::<S>::new(self.lens, &derivative(self.curve, order), self.well));
         let top = S::rational(&start.ends().1?, self.lens.bits);
         let mut width = self.number(reach.min(self.value.stride(top.outer().hi())));
         for miss in 0..MISSES {

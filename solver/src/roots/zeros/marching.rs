@@ -19,6 +19,9 @@ const LAST_CLOSED_BITS: u32 = 512;
 /// What the search on one box, and each of its stretches, counts for on the meter.
 const BOX_WORK: usize = 8_000;
 const STRETCH_WORK: usize = 60;
+/// What a large curve adds: each term of its numbers to a box, and each number to a stretch.
+const TERM_WORK: usize = 30;
+const NUMBER_WORK: usize = 15;
 
 impl BranchZeros {
     pub(super) fn marching(&mut self, context: &Context, mut bits: u32, until: f64) -> Outcome<Ahead> {
@@ -155,6 +158,9 @@ impl BranchZeros {
         }));
         let effort = if crossing.traits().has(Traits::INTEGRATED) { Effort::Sparing } else { Effort::Full };
         let (mut work, mut halts) = (0, Vec::new());
+        let (mut numbers, mut terms) = (0, 0);
+        self.curve.for_each_real(&mut |x| (numbers, terms) = (numbers + 1, terms + x.term_count()));
+        let (box_work, stretch_work) = (BOX_WORK + TERM_WORK * terms, STRETCH_WORK.max(NUMBER_WORK * numbers));
         let mut test = |tile: &crate::number::Tile| {
             let lens = Lens::over(tile);
             let start = lens.interval(&self.position);
@@ -170,7 +176,7 @@ impl BranchZeros {
                 if self.curve.is_integrated() { 2 * BATCH } else { 10 * BATCH },
             );
             work += search.work;
-            meter::charge(if self.curve.is_integrated() { BOX_WORK } else { BOX_WORK + STRETCH_WORK * search.work });
+            meter::charge(if self.curve.is_integrated() { BOX_WORK } else { box_work + stretch_work * search.work });
             match reached {
                 Reached::Zero(..) => Answer::Found,
                 Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Answer::Never,
