@@ -15,6 +15,9 @@ use crate::model::{Expr, Leaf, Quantity};
 /// The equations looked at for one question.
 const EQUATIONS: usize = 256;
 
+/// Whether a loop of equations makes a quantity continuous, given a test for the quantities outside it.
+type LoopTest<'a> = dyn Fn(Quantity, &mut dyn FnMut(Quantity) -> bool) -> bool + 'a;
+
 /// One side of an instant.
 struct Side<'a> {
     rules: &'a Rules,
@@ -23,7 +26,7 @@ struct Side<'a> {
     /// Whether a relation is active both there and at the instant.
     holds: &'a dyn Fn(RuleId) -> bool,
     /// Whether an algebraic loop makes a quantity continuous, given a test for the quantities around it.
-    is_looped: &'a dyn Fn(Quantity, &mut dyn FnMut(Quantity) -> bool) -> bool,
+    is_looped: &'a LoopTest<'a>,
     /// The quantities that the present argument is about, and so cannot rest on.
     open: Vec<Quantity>,
     equations: usize,

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::reduce::roots_below;
 use super::{Generator, Kind, Real, Role, Traits};
 use crate::algebra::{Poly, integer};
-use crate::enclosure::{Ball, Bounds, Interval};
+use crate::enclosure::{Bounds, Interval};
 
 /// Bits in one coefficient.
 const BITS: usize = 4_096;
@@ -14,8 +14,6 @@ const TERMS: usize = 96;
 /// Terms, and bits in one coefficient, where one irrational value stands inside another.
 const NESTED_TERMS: usize = 40;
 const NESTED_BITS: usize = 1_024;
-/// The bits that evaluating such a form may lose.
-const CANCELLED_BITS: u32 = 128;
 /// Terms where a root of a polynomial stands in it, or in a transcendental quotient.
 const IMPLICIT_TERMS: usize = 16;
 /// Terms with every definition written out once for each generator.
@@ -84,27 +82,7 @@ impl Real {
             && self.bits() <= bits
             && self.generators().all(|g| g.depth() <= DEPTH)
             && self.size() <= SIZE
-            && (nested.is_empty() || self.is_well_conditioned())
             && roots_below(nested) <= roots
-    }
-
-    /// Whether evaluating the form loses a tolerable number of digits. Nested roots with long coefficients can cancel
-    /// to a hundred digits, and a reader who evaluates such a form gets noise.
-    fn is_well_conditioned(&self) -> bool {
-        let is_accurate = |ball: Ball| ball.log_width() - ball.log_size().max(0.0) < -f64::from(CANCELLED_BITS);
-        let radicands =
-            self.generators().filter_map(|g| if let Kind::Radical(inner, _) = g.kind() { Some(inner) } else { None });
-        let mut seen: SmallVec<[&Real; 8]> = SmallVec::new();
-        radicands.for_each(|inner| {
-            if !seen.contains(&inner) {
-                seen.push(inner)
-            }
-        });
-        (self.bits() < CANCELLED_BITS as usize
-            || self.is_symbolic()
-            || self.rational().is_some()
-            || is_accurate(self.ball(2 * CANCELLED_BITS)))
-            && seen.into_iter().all(Real::is_well_conditioned)
     }
 
     /// This value as one opaque generator.

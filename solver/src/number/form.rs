@@ -7,7 +7,7 @@ use dashu_base::Abs;
 
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
-use crate::enclosure::Enclosure;
+use crate::enclosure::{Bounds, Enclosure};
 use crate::{Context, Function, Rational, Sign, Term};
 
 /// A symbol's name.
@@ -15,6 +15,8 @@ pub type Name = Arc<str>;
 
 /// Logarithms of integers are joined into one while its argument is no longer than this.
 const JOINED_BITS: usize = 48;
+/// The bits that evaluating a form with nested roots may lose.
+const CANCELLED_BITS: u32 = 128;
 
 impl Real {
     /// The closed form, if every generator has one.
@@ -22,7 +24,7 @@ impl Real {
         if let Some(q) = self.rational() {
             return Some(Term::Number(q.clone()));
         }
-        if !self.is_exact() {
+        if !self.is_exact() || self.cancels_badly() {
             return None;
         }
         if self.traits().has(Traits::IMPLICIT)
@@ -35,6 +37,16 @@ impl Real {
         let flip = below.constant_term() < Rational::ZERO;
         let signed = |p: &Polynomial| sum(&if flip { p.neg() } else { p.clone() });
         Some(signed(&self.numerator())? / signed(below)?)
+    }
+
+    /// Whether evaluating the form loses too many digits. Nested roots with long coefficients can cancel to a hundred,
+    /// and a reader who evaluates such a form gets noise.
+    fn cancels_badly(&self) -> bool {
+        if self.is_symbolic() || self.bits() < CANCELLED_BITS as usize || self.generators().all(|g| g.depth() <= 1) {
+            return false;
+        }
+        let ball = self.ball(2 * CANCELLED_BITS);
+        !ball.is_bounded() || ball.log_width() - ball.log_size().max(0.0) > -f64::from(CANCELLED_BITS)
     }
 }
 
