@@ -1,4 +1,4 @@
-//! BranchZeros by enclosures alone: at rising precision, or on boxes of the parameters.
+//! Zeros by enclosures alone: at rising precision, or on boxes of the parameters.
 
 use super::{Ahead, BranchZeros, Method, Obstacle, Zero};
 use crate::algebra::integer;

@@ -1,4 +1,4 @@
-//! BranchZeros between a wave's turning points, where exact signs tell whether there is one.
+//! Zeros between a wave's turning points, where exact signs tell whether there is one.
 
 use super::{Ahead, BranchZeros, Method, Obstacle};
 use crate::algebra::integer;
