@@ -262,3 +262,17 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_sum_of_large_quotients_is_enclosed_and_not_multiplied_out() {
+    // With G(x) = 1 + x + … + x^599 = (1 - x^600)/(1 - x), G(x)/G(y) tends to (1 - y)/(1 - x).
+    let series = |k: u64| {
+        let x = Context::plain().apply(Atan, &Real::ratio(1, k)).unwrap();
+        ((0..600).map(|power| x.pow(power)).sum::<Real>(), x)
+    };
+    let [(a, w), (b, x), (c, y), (d, z)] = [2, 4, 6, 10].map(series);
+    let sum = a.over(&b).unwrap() + c.over(&d).unwrap();
+    assert!(!sum.is_exact());
+    let limit = |x: Real, y: Real| (Real::ONE - y).over(&(Real::ONE - x)).unwrap();
+    assert!((sum - limit(w, x) - limit(y, z)).interval().mag() < 1e-9);
+}

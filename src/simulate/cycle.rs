@@ -110,7 +110,7 @@ impl State<'_> {
         {
             return Ok(());
         }
-        let (mut rehearsals, mut is_patient) = (zeno::REHEARSALS, false);
+        let (mut rehearsals, mut awaited) = (zeno::REHEARSALS, None);
         for length in self.zeno.history.lengths(context) {
             let cycle = Loop::new(self, length);
             match zeno::prove(context, &cycle, self.run.options.digits, &mut rehearsals, self.zeno.work) {
@@ -120,12 +120,12 @@ impl State<'_> {
                     return Ok(());
                 }
                 // A longer cycle may still have an exact proof.
-                Ok(Finding::Patience) => (rehearsals, is_patient) = (0, true),
+                Ok(Finding::Patience) => (rehearsals, awaited) = (0, Some(length)),
                 Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                 Ok(Finding::Nothing) | Err(_) => {}
             }
         }
-        self.zeno.suspected = self.zeno.history.is_suspect(self.run.options, is_patient);
+        self.zeno.suspected = self.zeno.history.is_suspect(self.run.options, awaited);
         Ok(())
     }
 

@@ -11,7 +11,7 @@ use hydla_solver::{Context, Real, Sign};
 use super::cast::{Cast, Part, Rate, exactly, offset};
 use super::mean::{Reach, within};
 use super::similarity::RATES;
-use super::{Course, Cycle, Finding, Proof, Rehearsal, Snapshot, counter, limit, limits, scale, stage};
+use super::{Course, Cycle, Finding, Proof, Rehearsal, Snapshot, bounds, counter, limit, limits, scale, stage};
 
 /// A guard that ends the cycle is looked for after this many halvings.
 const LATE: u32 = 480;
@@ -92,7 +92,7 @@ fn confirm<C: Cycle>(
         return Some(Finding::Patience);
     }
     let Course::Returns(end, seen) = rehearsals.pop().filter(|_| rehearsals.is_empty())?.course else { return None };
-    let quotient = |x: Real, by: &Real| Some(stage.spread(&x.over(by)?)).filter(Enclosure::is_bounded);
+    let quotient = |x: Real, by: &Real| bounds(&stage, &x.over(by)?);
     let is_positive = |x: &Real| matches!(stage.sign(x), Ok(Sign::Positive));
     let (lead_key, lead_base, lead_factor) = parts.iter().find_map(|(key, part)| {
         if let Part::Shrinking(base, factor) = part { Some((key, base, factor.lo())) } else { None }

@@ -39,19 +39,32 @@ pub(crate) struct History<B> {
     next_look: u64,
     /// The times at which the count was a power of two.
     milestones: Vec<Real>,
-    /// The count up to which events are let pile up.
-    patient_until: u64,
+    patience: Option<Arc<Patience>>,
+}
+
+/// Leave for one cycle to pile up, since something is due to end it.
+#[derive(Debug)]
+struct Patience {
+    /// The count of events at which it runs out.
+    until: u64,
+    /// The cycle's events. Any other is the end that was waited for.
+    signatures: Vec<u64>,
 }
 
 impl<B> Default for History<B> {
     fn default() -> Self {
-        History { beats: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), patient_until: 0 }
+        History { beats: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), patience: None }
     }
 }
 
 impl<B> Clone for History<B> {
     fn clone(&self) -> Self {
-        History { beats: self.beats.clone(), milestones: self.milestones.clone(), ..*self }
+        History {
+            beats: self.beats.clone(),
+            milestones: self.milestones.clone(),
+            patience: self.patience.clone(),
+            ..*self
+        }
     }
 }
 
@@ -61,6 +74,7 @@ impl<B> History<B> {
             self.beats.pop_front();
         }
         self.count += 1;
+        self.patience.take_if(|patience| !patience.signatures.contains(&beat.signature));
         self.milestones.extend(self.count.is_power_of_two().then(|| beat.now.origin.clone()));
         self.beats.push_back(Arc::new(beat));
     }
@@ -135,11 +149,13 @@ impl<B> History<B> {
     }
 
     /// Whether events seem to pile up, with no limit on phases to end them and no reason for patience.
-    pub fn is_suspect(&mut self, options: &Options, is_patient: bool) -> bool {
-        if is_patient && self.patient_until == 0 {
-            self.patient_until = self.count + PATIENCE;
+    /// `awaited` is the length of a cycle that has just been shown to deserve it.
+    pub fn is_suspect(&mut self, options: &Options, awaited: Option<usize>) -> bool {
+        if let Some(length) = awaited.filter(|_| self.patience.is_none()) {
+            let signatures = self.last(length).map(|beat| beat.signature).collect();
+            self.patience = Some(Arc::new(Patience { until: self.count + PATIENCE, signatures }));
         }
-        if is_patient || options.phase_limit.is_some() {
+        if awaited.is_some() || options.phase_limit.is_some() {
             return false;
         }
         let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };
@@ -154,7 +170,7 @@ impl<B> History<B> {
         let stretches: Vec<f64> =
             self.milestones.windows(2).rev().take(5).map(|pair| size(&pair[1] - &pair[0])).collect();
         let converging = self.count >= SUSPECT_COUNT && stretches.windows(2).all(|pair| pair[0] < pair[1] - 0.25);
-        (crowded || converging) && self.count > self.patient_until
+        (crowded || converging) && self.patience.as_ref().is_none_or(|patience| self.count > patience.until)
     }
 }
 

@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use hydla_solver::enclosure::Enclosure;
+use hydla_solver::enclosure::{Enclosure, Interval};
 use hydla_solver::flow::Curve;
 use hydla_solver::number::{Generator, Role};
 use hydla_solver::region::{End, Span};
@@ -182,12 +182,15 @@ fn scale(index: usize) -> Generator {
     symbol(2 + index)
 }
 
+/// The numbers in (0, 1].
+fn unit_span() -> Span {
+    Span::Between(Some(End { value: Real::ZERO, closed: false }), Some(End { value: Real::ONE, closed: true }))
+}
+
 /// A region with some scales in (0, 1] and a count of cycles from 0 on.
 fn stage(region: &Region, scales: usize) -> (Region, Vec<Generator>) {
-    let end = |value: Real, closed: bool| Some(End { value, closed });
-    let counted = region.with(counter(), Span::Between(end(Real::ZERO, true), None));
-    let region = (0..scales)
-        .fold(counted, |region, k| region.with(scale(k), Span::Between(end(Real::ZERO, false), end(Real::ONE, true))));
+    let counted = region.with(counter(), Span::Between(Some(End { value: Real::ZERO, closed: true }), None));
+    let region = (0..scales).fold(counted, |region, k| region.with(scale(k), unit_span()));
     (region, (0..scales).map(scale).chain([counter()]).collect())
 }
 
@@ -195,6 +198,17 @@ fn stage(region: &Region, scales: usize) -> (Region, Vec<Generator>) {
 pub(crate) fn during(context: &Context, curve: &Curve, elapsed: &Real, duration: &Real) -> Real {
     let anywhere = Real::from(symbol(0));
     curve.at(context, &(elapsed + &anywhere * duration)).unwrap_or(anywhere)
+}
+
+/// Finite bounds on a value, however many cycles are counted.
+fn bounds(context: &Context, x: &Real) -> Option<Interval> {
+    let finite = |context: &Context, x: &Real| Some(context.spread(x)).filter(Enclosure::is_bounded);
+    finite(context, x).or_else(|| {
+        // A count k from 0 on is 1/u - 1 for some u in (0, 1], over which a quotient such as k/(k + 1) has bounds.
+        let u = symbol(u32::MAX as usize);
+        let x = x.substitute(&[(counter(), Real::ONE.over(&u.clone().into())? - Real::ONE)])?;
+        finite(&context.on(context.region().with(symbol(0), unit_span()).with(u, unit_span())), &x)
+    })
 }
 
 /// The limit of a value as the `shrinking` symbols go to zero, if its form is continuous there.
@@ -206,7 +220,7 @@ fn limit(context: &Context, value: &Real, shrinking: &[Generator]) -> Option<Rea
     if value.depends_on(&counter()) {
         let rest = value.substitute(&zeros).filter(is_fixed)?;
         let factor = (value - &rest).over(&shrinking.first()?.clone().into())?;
-        return context.interval(&factor).is_bounded().then_some(rest);
+        return bounds(context, &factor).map(|_| rest);
     }
     value
         .substitute(&zeros)

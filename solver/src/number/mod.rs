@@ -263,10 +263,16 @@ impl Real {
 
     fn combine(&self, other: &Real, subtract: bool) -> Real {
         let join = |a: &Polynomial, b: &Polynomial| if subtract { a.sub(b) } else { a.add(b) };
+        let pairs =
+            |above: &Polynomial, below: Option<&Polynomial>| below.map_or(0, |p| p.terms().len() * above.terms().len());
         let (a, b) = (self.numerator(), other.numerator());
         let (above, below) = match (self.denominator(), other.denominator()) {
             (None, None) => return Real::reduced(join(&a, &b), None),
             (Some(c), Some(d)) if c == d => (join(&a, &b), c.clone()),
+            // Bringing them over one denominator takes products as large as those that `mul` declines.
+            _ if pairs(&a, other.denominator()).max(pairs(&b, self.denominator())) > MOST_PAIRS => {
+                return self.opaque().combine(&other.opaque(), subtract);
+            }
             (Some(c), Some(d)) => {
                 let common = c.gcd(d);
                 let (c_rest, d_rest) = (c.div_exact(&common), d.div_exact(&common));

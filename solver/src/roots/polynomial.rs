@@ -75,7 +75,9 @@ impl Context {
     /// The roots of a monic polynomial that is one in (x - centre)ᵏ.
     fn in_a_power(&self, p: &[Real]) -> Outcome<Option<Vec<Real>>> {
         let degree = p.len() - 1;
-        if !p.iter().all(Real::is_exact) {
+        // The shift raises the centre to the degree. One that is large by then leads to no readable root.
+        let is_short = |centre: &Real| centre.term_count().saturating_pow(degree as u32 / 2) <= FACTORED_TERMS;
+        if !p.iter().all(Real::is_exact) || !is_short(&p[degree - 1]) {
             return Ok(None);
         }
         let centre = p[degree - 1].scale(&crate::algebra::integer::ratio(-1, degree as u64));

@@ -118,7 +118,7 @@ impl State<'_> {
         if watch.proved.is_some() || !watch.history.is_due(options, depth) {
             return;
         }
-        let (mut rehearsals, mut is_patient) = (zeno::REHEARSALS, false);
+        let (mut rehearsals, mut awaited) = (zeno::REHEARSALS, None);
         for length in watch.history.lengths(context) {
             let mut cycle = Loop { world: &self.world, history: &watch.history, length, cells: BTreeSet::new() };
             cycle.cells = cycle.beats().flat_map(|beat| &beat.detail.values).map(|value| value.0).collect();
@@ -135,11 +135,11 @@ impl State<'_> {
                     watch.proved = Some(Arc::new(Accumulation { proof, cells: cycle.cells, fired }));
                     return;
                 }
-                Ok(Finding::Patience) => (rehearsals, is_patient) = (0, true),
+                Ok(Finding::Patience) => (rehearsals, awaited) = (0, Some(length)),
                 Ok(Finding::Nothing) | Err(_) => {}
             }
         }
-        watch.is_suspected = watch.history.is_suspect(options, is_patient);
+        watch.is_suspected = watch.history.is_suspect(options, awaited);
     }
 
     /// Ends the case with the interval phase just computed, or plans a leap, if a Zeno point is known.
