@@ -22,35 +22,31 @@
 //! ```
 
 #![warn(missing_docs)]
+// The library's interface reaches HydLa alone; the command reaches the rest.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod explore;
-mod measure;
-mod model;
-mod notation;
-mod options;
+mod engine;
+mod hydla;
 mod programs;
-mod random;
 mod report;
 mod shift;
-mod simulate;
 mod source;
-mod stop;
-mod syntax;
 mod trace;
-mod verify;
-mod zeno;
 
 use std::ops::ControlFlow;
 
-pub use model::Model;
-pub use options::Options;
-pub use source::{Error, Source, Span};
-pub use trace::{Kind, Number, Phase, Stop, Trace, Warning};
+use hydla_solver::enclosure::Enclosure;
 
-/// The stack of a simulation, whose exact arithmetic recurses; only the pages that it touches cost memory.
-const STACK: usize = 256 << 20;
+use crate::hydla::model::constant;
+use crate::source::enclose;
+
+pub use crate::engine::Options;
+pub use crate::hydla::model::Model;
+pub use crate::source::{Error, Source, Span, Warning};
+pub use crate::trace::{Kind, Number, Phase, Stop, Trace};
 
 /// Parses and expands a HydLa program; `name` stands for it in messages.
 pub fn parse(name: &str, text: &str) -> Result<Model, Error> {
@@ -69,6 +65,29 @@ pub fn simulate(model: &Model, options: &Options) -> Result<Trace, Error> {
 
 /// Simulates a model and hands over each phase as it is found, until `sink` breaks.
 pub fn stream(model: &Model, options: &Options, mut sink: impl FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
-    stacker::maybe_grow(STACK / 2, STACK, || simulate::run(model, options, &mut sink))
-        .map_err(|error| error.within(&model.source))
+    hydla::simulate::run(model, options, None, &mut sink)
+}
+
+// Values are read as HydLa expressions in every language, so these two stand above the languages.
+impl Options {
+    /// Stops each case at a time such as `10` or `2*Pi`.
+    pub fn with_time_limit(self, limit: &str) -> Result<Self, Error> {
+        let time_limit = constant(limit)?;
+        match time_limit.as_ref().map(enclose) {
+            Some(time) if !time.is_bounded() || time.outer().hi() < 0.0 => {
+                Err(Error::new(format!("the time limit `{limit}` is negative or not a real number")))
+            }
+            _ => Ok(Options { time_limit, ..self }),
+        }
+    }
+
+    /// Fixes a parameter, named as `x'` or as `p[x, 1, 1]`, at one value of its range.
+    pub fn with_parameter(mut self, name: &str, value: &str) -> Result<Self, Error> {
+        let real = constant(value)?.filter(|value| enclose(value).is_bounded());
+        let real = real.ok_or_else(|| Error::new(format!("`{value}` is not a real number")))?;
+        let name = name.split_whitespace().collect::<String>().replace(',', ", ").replace(['′', '’'], "'");
+        self.fixed.retain(|(other, _)| *other != name);
+        self.fixed.push((name, real));
+        Ok(self)
+    }
 }

@@ -1,14 +1,13 @@
 //! The one question: the sign of a value, on a region of the parameters.
 
 use std::cell::{Cell, RefCell};
-
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
-use crate::number::{Lens, Polynomial};
-use crate::region::{Answer, Known, Question};
+use crate::number::{Lens, Polynomial, zero};
+use crate::region::{self, Answer, Known, Question};
 use crate::{Real, Region, Sign, meter};
 
 /// The work that one question may spend on exact methods: some tenths of a second.
@@ -141,7 +140,7 @@ impl Context {
 
     /// Whether a value has been recorded as zero, up to a factor.
     pub fn is_known_zero(&self, x: &Real) -> bool {
-        self.zeros.borrow().iter().any(|zero| self.shares_zero(x, zero))
+        self.zeros.borrow().iter().any(|zero| zero::shares_zero(self, x, zero))
     }
 
     /// Fails once the user has asked to stop.
@@ -203,7 +202,7 @@ impl Context {
             return Ok(Sign::Zero);
         }
         self.proceed()?;
-        self.metered(|| if x.is_symbolic() { self.sign_on_region(x) } else { self.sign_of_number(x) })
+        self.metered(|| if x.is_symbolic() { region::sign_on_region(self, x) } else { self.sign_of_number(x) })
     }
 
     fn sign_of_number(&self, x: &Real) -> Outcome<Sign> {
@@ -217,13 +216,13 @@ impl Context {
         // Where precision needs integration, f64 must give the hint.
         let quick = x.interval();
         let mut tried = x.is_integrated() && quick.sign().is_none() && (quick.log_width() < -20.0 || x.is_rough());
-        if tried && self.metered(|| self.vanishes(x)) {
+        if tried && self.metered(|| zero::vanishes(self, x)) {
             return None;
         }
         let mut proved = false;
         let mut test = |ball: &Ball| {
             if !tried && x.looks_zero(ball) {
-                (tried, proved) = (true, self.metered(|| self.vanishes(x)));
+                (tried, proved) = (true, self.metered(|| zero::vanishes(self, x)));
             }
             proved || enough(ball) || self.proceed().is_err()
         };

@@ -10,7 +10,7 @@ mod context;
 pub mod elimination;
 pub mod enclosure;
 pub mod equations;
-mod evaluate;
+
 pub mod events;
 pub mod flow;
 pub mod logic;

@@ -2,13 +2,14 @@
 
 use std::convert::Infallible;
 
+use hydla_solver::Function::*;
 use hydla_solver::algebra::Poly;
 use hydla_solver::enclosure::{Ball, Bounds, Enclosure, evaluate};
-use hydla_solver::flow::{Curve, Slot, Start};
-use hydla_solver::number::{Generator, Role};
-use hydla_solver::region::{End, Span};
+use hydla_solver::flow::{self, Curve, Slot, Start};
+use hydla_solver::number::{Generator, Role, checked, real_roots};
+use hydla_solver::region::{self, End, Span};
 use hydla_solver::roots::{Ahead, Zeros};
-use hydla_solver::{Comparison, Context, Function::*, Rational, Real, Region, Sign, Term};
+use hydla_solver::{Comparison, Context, Rational, Real, Region, Sign, Term, equations};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -51,7 +52,7 @@ fn constant() -> impl Strategy<Value = Constant> {
 }
 
 fn exact(term: &Constant) -> Real {
-    Context::plain().evaluate(term, &mut |never| match *never {}).unwrap()
+    checked::evaluate(&Context::plain(), term, &mut |never| match *never {}).unwrap()
 }
 
 fn enclosed(term: &Constant) -> Ball {
@@ -80,8 +81,7 @@ fn solve(rows: &[Vec<Vec<i64>>], forcing: &[Curve], starts: &[Start]) -> Option<
         terms.fold(-Term::Leaf(Slot::Known(forcing.clone())), |sum, term| sum + term)
     };
     let equations: Vec<Term<Slot>> = rows.iter().zip(forcing).map(|(row, forcing)| side(row, forcing)).collect();
-    Context::plain()
-        .explicit_flows(&equations, &Slot::clone, starts)
+    flow::solve_explicit(&Context::plain(), &equations, &Slot::clone, starts)
         .unwrap()
         .filter(|all| !all.iter().any(Curve::is_integrated))
 }
@@ -91,7 +91,7 @@ fn forcing() -> impl Strategy<Value = Curve> {
     (-2i64..3, 0i64..3, -2i64..3).prop_map(|(a, b, c)| {
         let t = || Term::Leaf(());
         let term = int(c) * t() + (int(a) * t()).apply(Exp) * (int(b) * t() + int(1)).apply(Sin);
-        Context::plain().curve(&term, &mut |()| Ok(Curve::time(Real::ZERO))).unwrap()
+        flow::along(&Context::plain(), &term, &mut |()| Ok(Curve::time(Real::ZERO))).unwrap()
     })
 }
 
@@ -148,14 +148,14 @@ proptest! {
     fn roots_are_found_again_from_their_product(parts in prop::collection::vec((-4i64..5, -2i64..3, 2i64..4), 1..4)) {
         let pair = |(a, b, c): &(i64, i64, i64)| [1, -1].map(|side| Real::ratio(*a, 2) + Real::from(side * b) * Real::from(*c).sqrt());
         let (context, roots) = (Context::plain(), Vec::from_iter(parts.iter().flat_map(pair)));
-        prop_assert_eq!(context.real_roots(product(&roots)).unwrap().unwrap(), context.sorted(roots).unwrap());
+        prop_assert_eq!(real_roots(&context, product(&roots)).unwrap().unwrap(), context.sorted(roots).unwrap());
     }
 
     #[test]
     fn every_sign_change_of_a_polynomial_is_a_root(p in prop::collection::vec(-6i64..7, 2..8)) {
         let p: Vec<Real> = p.into_iter().chain([1]).map(Real::from).collect();
         let (context, value) = (Context::plain(), |x: &Real| p.iter().rev().fold(Real::ZERO, |sum, c| sum * x + c));
-        let roots = context.real_roots(p.clone()).unwrap().unwrap();
+        let roots = real_roots(&context, p.clone()).unwrap().unwrap();
         prop_assert!(roots.iter().all(|root| is_zero(&value(root))));
         for (lo, hi) in (-32..32).map(|k| (Real::ratio(k, 4), Real::ratio(k + 1, 4))) {
             let inside = |root: &&Real| context.compare(&lo, root).unwrap() == Sign::Negative && context.compare(root, &hi).unwrap() == Sign::Negative;
@@ -221,7 +221,7 @@ proptest! {
         let parts = Context::new(square).explore(|part| Ok([part.sign(&quadric(&c, &a, &b))?, part.sign(&quadric(&c[6..], &a, &b))?]));
         for (x, y) in (-2..3).flat_map(|i| (-2..3).map(move |j| (Real::ratio(i, 2), Real::ratio(j, 2)))) {
             let point = Context::new(Region::of_cell(symbols.iter().cloned().zip([x.clone(), y.clone()].map(Span::Point)).collect()));
-            let holding: Vec<_> = parts.iter().filter(|part| part.0.cells().iter().any(|cell| point.within(cell).unwrap())).collect();
+            let holding: Vec<_> = parts.iter().filter(|part| part.0.cells().iter().any(|cell| region::lies_in(&point, cell).unwrap())).collect();
             prop_assert_eq!(holding.len(), 1);
             let expected = [&c[..], &c[6..]].map(|c| Context::plain().sign(&quadric(c, &x, &y)).unwrap());
             prop_assert_eq!(holding[0].1.as_ref().ok(), Some(&expected));
@@ -233,7 +233,7 @@ proptest! {
         let unknowns = [0, 1].map(|index| Generator::symbol(Role::Unknown, index, 0, "x"));
         let ([a, b], known) = (unknowns.clone().map(Real::from), [Real::from(x), Real::from(y)]);
         let equations = [&c[..], &c[6..]].map(|c| quadric(c, &a, &b) - quadric(c, &known[0], &known[1]));
-        let solutions = Context::plain().solve(&unknowns, equations.iter().map(|e| (e.clone(), Comparison::Equal)).collect()).unwrap();
+        let solutions = equations::solve(&Context::plain(), &unknowns, equations.iter().map(|e| (e.clone(), Comparison::Equal)).collect()).unwrap();
         prop_assume!(solutions.iter().all(|solution| solution.values.len() == 2));
         for solution in &solutions {
             prop_assert!(equations.iter().all(|equation| is_zero(&equation.substitute(&solution.values).unwrap())));
@@ -255,7 +255,7 @@ proptest! {
         let x = |j: usize, k: u8| Term::Leaf(Slot::Unknown(j, k));
         let one = x(0, 0).apply(Sin).pow(int(2)) + x(1, 0).apply(Cos).pow(int(2)) - x(1, 0).apply(Cos).pow(int(2)) + x(0, 0).apply(Cos).pow(int(2));
         let equations = [0, 1].map(|i| x(i, 1) + int(a[2 * i]) * x(0, 0) + int(a[2 * i + 1]) * x(1, 0) - one.clone() * Term::Leaf(Slot::Known(f.clone())));
-        for (curve, closed) in context.explicit_flows(&equations, &Slot::clone, &starts).unwrap().unwrap().into_iter().zip(closed) {
+        for (curve, closed) in flow::solve_explicit(&context, &equations, &Slot::clone, &starts).unwrap().unwrap().into_iter().zip(closed) {
             let [enclosed, truth] = [&curve, &closed].map(|curve| curve.at(&context, &Real::ratio(1, 2)).unwrap());
             prop_assert!(curve.is_integrated() && enclosed.interval().width() < 1e-8);
             prop_assert!(enclosed.interval().intersect(&truth.tight()).is_some() && enclosed.ball(128).intersect(&truth.ball(256)).is_some());
@@ -267,7 +267,7 @@ proptest! {
 fn a_sum_of_large_quotients_is_enclosed_and_not_multiplied_out() {
     // With G(x) = 1 + x + … + x^599 = (1 - x^600)/(1 - x), G(x)/G(y) tends to (1 - y)/(1 - x).
     let series = |k: u64| {
-        let x = Context::plain().apply(Atan, &Real::ratio(1, k)).unwrap();
+        let x = checked::apply(&Context::plain(), Atan, &Real::ratio(1, k)).unwrap();
         ((0..600).map(|power| x.pow(power)).sum::<Real>(), x)
     };
     let [(a, w), (b, x), (c, y), (d, z)] = [2, 4, 6, 10].map(series);

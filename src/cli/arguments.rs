@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
 use hydla_solver::Rational;
 
-use crate::model::constant;
-use crate::options::{MAX_DIGITS, Options};
+use super::signal::PROGRESS;
+use crate::engine::Options;
+use crate::engine::options::MAX_DIGITS;
+use crate::hydla::model::constant;
 use crate::report::{Format, Plot, Settings};
 use crate::source::Error;
 
@@ -41,7 +43,7 @@ pub(super) enum Command {
     /// Follow every case, and say whether each ASSERT, or each entry of a .kyx file, holds
     Verify(Run),
     /// Print the constraint between the initial and final states of a hybrid program
-    Synthesize(super::programs::Synthesis),
+    Synthesize(Synthesis),
     /// Draw or convert a .hydat file
     Plot(Run),
     /// Print a completion script for a shell
@@ -126,9 +128,87 @@ pub(super) struct Flags {
     #[arg(long, hide = true)]
     shorthand: Option<bool>,
     #[command(flatten)]
-    pub bounds: super::programs::Bounds,
+    pub bounds: Bounds,
     #[command(flatten)]
-    pub functions: super::shift::Functions,
+    pub functions: Functions,
+}
+
+/// The flags that only hybrid programs have.
+#[derive(Args, Default, Clone, Copy)]
+#[command(next_help_heading = "Hybrid programs")]
+pub(super) struct Bounds {
+    /// Repeat each loop at most N times [default: 3, and 8 in verify]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=100_000))]
+    pub unroll: Option<u64>,
+    /// Draw N concrete runs from the values given with --set
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=100_000))]
+    pub runs: Option<u64>,
+    /// Draw the runs, or SHIFT's random(), from this seed [default: 0]
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+    /// Allow N steps of work [default: 6000000 for an entry, 40000000 for a program]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
+    pub work: Option<u64>,
+}
+
+/// The flags that only SHIFT programs have.
+#[derive(Args, Default)]
+#[command(next_help_heading = "SHIFT")]
+pub(super) struct Functions {
+    /// Define a declared function, as in --extern 'gap(v)=2+v/10'
+    #[arg(long = "extern", value_name = "NAME(X)=EXPR")]
+    pub externs: Vec<String>,
+    /// Take declared functions from a shared library of C functions on doubles
+    #[arg(long, value_name = "LIBRARY", value_hint = ValueHint::FilePath)]
+    pub link: Vec<PathBuf>,
+}
+
+/// The arguments of `synthesize`.
+#[derive(Args)]
+pub(super) struct Synthesis {
+    #[command(flatten)]
+    pub input: Input,
+    /// How to print the constraint [default: text]
+    #[arg(long, value_name = "FORMAT")]
+    pub format: Option<Dialect>,
+    /// Fix an initial value or a parameter, as in --set "ep=1/2"
+    #[arg(long, value_name = "NAME=EXPR")]
+    pub set: Vec<String>,
+    /// Repeat each loop at most N times [default: 3]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=100_000))]
+    pub unroll: Option<u64>,
+    /// Allow N steps of work [default: 40000000]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
+    pub work: Option<u64>,
+}
+
+/// A notation for a constraint.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(super) enum Dialect {
+    Text,
+    Smt2,
+}
+
+/// The language of a model.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Language {
+    Hydla,
+    Program,
+    Archive,
+    Shift,
+}
+
+impl Language {
+    /// The language that a file's ending names.
+    pub fn of(path: &Path) -> Option<Language> {
+        match path.extension()?.to_ascii_lowercase().to_str()? {
+            "hydla" => Some(Language::Hydla),
+            "khp" | "hp" => Some(Language::Program),
+            "kyx" => Some(Language::Archive),
+            "shift" | "hs" => Some(Language::Shift),
+            _ => None,
+        }
+    }
 }
 
 /// A format for standard output.
@@ -236,13 +316,8 @@ impl Flags {
             explain: self.explain,
             fail_on_stop: self.stop_at_failure == Some(true),
             recompute: self.recompute,
-            unroll: self.bounds.unroll,
-            runs: self.bounds.runs,
-            seed: self.bounds.seed,
-            work: self.bounds.work,
-            externs: self.functions.externs.clone(),
-            libraries: self.functions.link.clone(),
-            progress: super::signal::PROGRESS.clone(),
+            seed: self.bounds.seed.unwrap_or(0),
+            progress: PROGRESS.clone(),
             ..defaults
         };
         if let Some(limit) = &self.time {
@@ -268,7 +343,7 @@ impl Flags {
             plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,
             in_progress: self.in_progress == Some(true),
             shorthand: self.shorthand == Some(true),
-            progress: super::signal::PROGRESS.clone(),
+            progress: PROGRESS.clone(),
             ..Settings::default()
         })
     }

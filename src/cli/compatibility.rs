@@ -3,11 +3,11 @@
 use std::ffi::OsString;
 use std::iter::Peekable;
 
+use Meaning::*;
 use clap::Parser;
 
 use super::arguments::Flags;
-use crate::source::{Error, Span};
-use crate::trace::Warning;
+use crate::source::{Error, Span, Warning};
 
 /// What one of HyLaGI's flags takes, and what becomes of it.
 #[derive(Clone, Copy)]
@@ -27,8 +27,6 @@ enum Meaning {
     RefusedToggle(&'static str),
     RefusedUnlessNegative(&'static str),
 }
-
-use Meaning::*;
 
 /// Each flag's long name, short name and meaning.
 const FLAGS: &[(&str, Option<char>, Meaning)] = &[

@@ -1,13 +1,21 @@
-//! Messages on standard error, and the progress line that shares the terminal with them.
+//! Messages on standard error, the progress line that shares the terminal with them, and the exit status.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::{Arc, OnceLock};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::Status;
-use crate::source::{Error, Severity, Source};
-use crate::trace::Warning;
+use crate::source::{Error, Severity, Source, Warning};
+
+/// How the program ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Status {
+    Done = 0,
+    Violated = 1,
+    BadInput = 2,
+    Undecided = 3,
+    Interrupted = 130,
+}
 
 /// The most warnings shown for one model or one run.
 pub(super) const MAX_WARNINGS: usize = 20;

@@ -3,30 +3,19 @@
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::PoisonError;
 
-use same_file::Handle;
 use tempfile::NamedTempFile;
 
-use super::arguments::Run;
+use super::console;
 use super::relay::Relay;
-use super::{console, language};
+use super::signal::DRAFTS;
 
 /// The most symbolic links that are followed from one path.
 const MAX_LINKS: usize = 40;
 
-/// Every draft that was made, for an exit that runs no destructor.
-static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-
-/// Removes the drafts that are left, just before the process ends; no other can be made after it.
-pub(super) fn discard_drafts() {
-    let drafts = DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
-    drafts.iter().for_each(|draft| _ = fs::remove_file(draft));
-    std::mem::forget(drafts);
-}
-
 /// A path, and each one that its symbolic links lead to; the last need not exist.
-fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
+pub(super) fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
     let next = |link: &PathBuf| Some(folder(link).join(fs::read_link(link).ok()?));
     std::iter::successors(Some(path.to_owned()), next).take(MAX_LINKS)
 }
@@ -41,16 +30,6 @@ fn descriptor(path: &Path) -> Option<u32> {
     let own = Path::new("/dev/fd").canonicalize().ok()?;
     let link = links(path).find(|link| folder(link).canonicalize().is_ok_and(|folder| folder == own))?;
     link.file_name()?.to_str()?.parse().ok()
-}
-
-/// Whether a path leads to a model, or under any name to a file that the run reads.
-pub(super) fn is_protected(path: &Path, run: &Run) -> bool {
-    // Opening a named pipe would wait for its other end.
-    let identity = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
-    let input = run.input.path().map_or_else(|| Handle::stdin().ok(), identity);
-    let mut read = run.flags.functions.link.iter().filter_map(|library| identity(library)).chain(input);
-    links(path).any(|link| language::names_model(&link))
-        || identity(path).is_some_and(|target| read.any(|other| other == target))
 }
 
 /// An open output.

@@ -4,6 +4,7 @@ mod arguments;
 mod compatibility;
 mod console;
 mod destination;
+mod hydla;
 mod language;
 mod output;
 mod programs;
@@ -18,25 +19,17 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::process::ExitCode;
 
+use arguments::{Arguments, Command, Flags, Input, Language, Listing, Run};
 use clap::{CommandFactory, Parser};
+use console::Status;
+use language::Program;
 
-use crate::report::verdict::{self, Verdict};
-use crate::report::{Format, recording};
-use crate::source::Error;
-use arguments::{Arguments, Command, Input, Listing, Run};
+use crate::report::{Format, recording, verdict};
+use crate::source::{Error, Source};
+use crate::trace::verdict::Verdict;
 
 /// The largest .hydat file that `plot` reads.
 const MAX_RECORDING: u64 = 256 << 20;
-
-/// How the program ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Status {
-    Done = 0,
-    Violated = 1,
-    BadInput = 2,
-    Undecided = 3,
-    Interrupted = 130,
-}
 
 /// Runs the program on the arguments of the process.
 pub fn main() -> ExitCode {
@@ -72,9 +65,25 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
     }
 }
 
+/// Reads the input in the language that its ending names; HydLa is the default.
+fn load(input: &Input, flags: &Flags) -> Result<Box<dyn Program>, Error> {
+    let name = input.name();
+    if input.path().and_then(Path::extension).is_some_and(|ending| ending.eq_ignore_ascii_case("hydat")) {
+        return Err(Error::new(format!("{name} holds results, not a model"))
+            .with_hint(format!("draw it with `hydla plot {name} -o run.html`")));
+    }
+    let source = Source::read(&name, input.open()?)?;
+    Ok(match input.path().and_then(Language::of).unwrap_or(Language::Hydla) {
+        Language::Hydla => Box::new(hydla::model(source)?),
+        Language::Program => Box::new(programs::hybrid(source, flags.bounds)?),
+        Language::Archive => Box::new(programs::archive(source, flags.bounds)?),
+        Language::Shift => Box::new(shift::network(source, &flags.functions)?),
+    })
+}
+
 /// `hydla FILE`
 fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
-    let program = language::load(&run.input)?;
+    let program = load(&run.input, &run.flags)?;
     run.flags = run.flags.or(program.flags()?);
     if run.flags.parse_only {
         return console::print("successfully parsed\n");
@@ -96,7 +105,7 @@ fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
 
 /// `hydla check FILE`
 fn check(input: &Input) -> Result<Status, Error> {
-    let program = language::load(input)?;
+    let program = load(input, &Flags::default())?;
     program.flags()?.options()?;
     program.check()?;
     console::print(&format!("{}: {}\n", input.name(), program.outline()))
@@ -110,7 +119,7 @@ fn verify(run: Run) -> Result<Status, Error> {
         Some(Listing::Json) => verdict::json,
         Some(_) => return Err(Error::new("the formats of `verify` are `text` and `json`")),
     };
-    let program = language::load(&run.input)?;
+    let program = load(&run.input, &run.flags)?;
     let options = run.flags.or(program.flags()?).options()?;
     let digits = options.digits;
     let Some(entries) = run::wait(move || program.verify(&options))? else { return Ok(Status::Undecided) };

@@ -1,16 +1,18 @@
 //! The reports of a run with their destinations. One output that fails or is slow does not stop the others.
 
-use std::fs;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::thread;
+use std::{fs, thread};
 
-use super::arguments::Run;
+use same_file::Handle;
+
+use super::arguments::{Language, Run};
 use super::console;
 use super::destination::{self, Destination};
 use crate::report::{Format, Report, Settings};
 use crate::source::Error;
+use crate::source::limits::STACK;
 use crate::trace::Phase;
 
 /// A report and its destination.
@@ -42,13 +44,23 @@ pub(super) fn open(run: &Run, listing: Option<Format>, settings: Settings) -> Re
         outputs.add(format, Destination::stdout().map_err(|cause| unwritable(None, &cause))?, None);
     }
     for path in paths {
-        if destination::is_protected(&path, run) {
+        if is_protected(&path, run) {
             return Err(Error::new(format!("`-o {}` would write results over a model or the input", path.display())));
         }
         let destination = Destination::open(&path).map_err(|cause| unwritable(Some(&path), &cause))?;
         outputs.add(format(&path), destination, Some(path));
     }
     Ok(outputs)
+}
+
+/// Whether a path leads to a model, or under any name to a file that the run reads.
+fn is_protected(path: &Path, run: &Run) -> bool {
+    // Opening a named pipe would wait for its other end.
+    let identity = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
+    let input = run.input.path().map_or_else(|| Handle::stdin().ok(), identity);
+    let mut read = run.flags.functions.link.iter().filter_map(|library| identity(library)).chain(input);
+    destination::links(path).any(|link| Language::of(&link).is_some())
+        || identity(path).is_some_and(|target| read.any(|other| other == target))
 }
 
 /// The format that a file's ending asks for.
@@ -85,7 +97,7 @@ impl Output {
             let notes = report.finish(&mut writer)?;
             writer.into_inner()?.close().map(|()| notes)
         };
-        stacker::maybe_grow(crate::STACK / 64, crate::STACK, complete)
+        stacker::maybe_grow(STACK / 64, STACK, complete)
             .or_else(|cause: io::Error| failure(path.as_deref(), &cause).map_or(Ok(Vec::new()), Err))
     }
 }

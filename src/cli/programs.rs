@@ -1,81 +1,40 @@
 //! The commands on hybrid programs and archives.
 
-use clap::{Args, ValueEnum, value_parser};
-
-use super::arguments::{Flags, Input, Listing, Run};
-use super::language::{Program, Sink};
-use super::{Status, console, run};
-use crate::options::Options;
-use crate::programs::{Answer, Archive, Hybrid};
-use crate::report::verdict::Entry;
+use super::arguments::{Bounds, Dialect, Flags, Language, Listing, Run, Synthesis};
+use super::console::{self, Status};
+use super::language::Program;
+use super::run;
+use crate::engine::Options;
+use crate::engine::explore::Sink;
+use crate::programs::{self, Answer, Archive, Hybrid};
 use crate::report::{Format, Settings};
-use crate::source::{Error, Source};
-use crate::trace::Warning;
+use crate::source::{Error, Source, Warning};
+use crate::trace::verdict::Entry;
 
-/// The flags that only hybrid programs have.
-#[derive(Args, Default, Clone, Copy)]
-#[command(next_help_heading = "Hybrid programs")]
-pub(super) struct Bounds {
-    /// Repeat each loop at most N times [default: 3, and 8 in verify]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=100_000))]
-    pub unroll: Option<u64>,
-    /// Draw N concrete runs from the values given with --set
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=100_000))]
-    pub runs: Option<u64>,
-    /// Draw the runs, or SHIFT's random(), from this seed [default: 0]
-    #[arg(long, value_name = "S")]
-    pub seed: Option<u64>,
-    /// Allow N steps of work [default: 6000000 for an entry, 40000000 for a program]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
-    pub work: Option<u64>,
-}
-
-/// The arguments of `synthesize`.
-#[derive(Args)]
-pub(super) struct Synthesis {
-    #[command(flatten)]
-    input: Input,
-    /// How to print the constraint [default: text]
-    #[arg(long, value_name = "FORMAT")]
-    format: Option<Dialect>,
-    /// Fix an initial value or a parameter, as in --set "ep=1/2"
-    #[arg(long, value_name = "NAME=EXPR")]
-    set: Vec<String>,
-    /// Repeat each loop at most N times [default: 3]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(..=100_000))]
-    unroll: Option<u64>,
-    /// Allow N steps of work [default: 40000000]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
-    work: Option<u64>,
-}
-
-/// A notation for a constraint.
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Dialect {
-    Text,
-    Smt2,
+impl From<Bounds> for programs::Bounds {
+    fn from(Bounds { unroll, runs, work, .. }: Bounds) -> Self {
+        Self { unroll, runs, work }
+    }
 }
 
 /// Reads a program in the K notation.
-pub(super) fn hybrid(source: Source) -> Result<Hybrid, Error> {
-    Hybrid::new(source).inspect(|program| console::warnings(&program.warnings, &program.source))
+pub(super) fn hybrid(source: Source, bounds: Bounds) -> Result<Hybrid, Error> {
+    Hybrid::new(source, bounds.into()).inspect(|program| console::warnings(&program.warnings, &program.source))
 }
 
 /// Reads an archive.
-pub(super) fn archive(source: Source) -> Result<Archive, Error> {
-    Archive::new(source).inspect(|archive| console::warnings(&archive.warnings, &archive.source))
+pub(super) fn archive(source: Source, bounds: Bounds) -> Result<Archive, Error> {
+    Archive::new(source, bounds.into()).inspect(|archive| console::warnings(&archive.warnings, &archive.source))
 }
 
 /// `hydla synthesize FILE`
 pub(super) fn synthesize(Synthesis { input, format, set, unroll, work }: Synthesis) -> Result<Status, Error> {
-    let ending = input.path().map(|path| path.extension().unwrap_or_default().to_ascii_lowercase());
-    if ending.is_some_and(|ending| ending != "khp" && ending != "hp") {
+    if input.path().is_some_and(|path| Language::of(path) != Some(Language::Program)) {
         return Err(Error::new(format!("{} is not a hybrid program", input.name()))
             .with_hint("`synthesize` reads the K notation, from a file that ends in .khp or .hp"));
     }
-    let program = hybrid(Source::read(&input.name(), input.open()?)?)?;
-    let options = Options { unroll, work, ..Flags::setting(set).options()? };
-    answer(options, move |options| program.synthesize(options, format == Some(Dialect::Smt2)))
+    let program = hybrid(Source::read(&input.name(), input.open()?)?, Bounds { unroll, work, ..Bounds::default() })?;
+    answer(Flags::setting(set).options()?, move |options| program.synthesize(options, format == Some(Dialect::Smt2)))
 }
 
 /// Computes an answer while heeding signals, and prints it.

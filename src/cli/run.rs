@@ -6,13 +6,14 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use super::language::Sink;
+use super::console::{self, Status};
 use super::output::Outputs;
 use super::signal::{self, PROGRESS};
-use super::{Status, console};
-use crate::options::{Deadline, Options};
-use crate::source::Error;
-use crate::trace::{Kind, Phase, Stop, Warning};
+use crate::engine::Options;
+use crate::engine::explore::Sink;
+use crate::source::limits::STACK;
+use crate::source::{Error, Warning};
+use crate::trace::{Deadline, Kind, Phase, Stop};
 
 /// How often the waiting thread looks for a signal.
 const POLL: Duration = Duration::from_millis(10);
@@ -41,7 +42,7 @@ fn watch<T: Send + 'static>(
 ) -> Result<Ending<T>, Error> {
     signal::begin();
     let (sender, receiver) = mpsc::channel();
-    let worker = std::thread::Builder::new().stack_size(crate::STACK).spawn(move || _ = sender.send(work()));
+    let worker = std::thread::Builder::new().stack_size(STACK).spawn(move || _ = sender.send(work()));
     worker.map_err(|cause| Error::new(format!("cannot start the simulation: {cause}")))?;
     let mut looks = 0;
     let ending = loop {

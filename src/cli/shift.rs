@@ -1,31 +1,18 @@
 //! The commands on SHIFT programs.
 
-use std::path::PathBuf;
-
-use clap::{Args, ValueHint};
-
+use super::arguments::Functions;
 use super::console;
-use super::language::{Program, Sink};
-use crate::options::Options;
+use super::language::Program;
+use crate::engine::Options;
+use crate::engine::explore::Sink;
 use crate::report::{Format, Settings};
-use crate::shift::Network;
+use crate::shift::{Externals, Network};
 use crate::source::{Error, Source};
 
-/// The flags that only SHIFT programs have.
-#[derive(Args, Default)]
-#[command(next_help_heading = "SHIFT")]
-pub(super) struct Functions {
-    /// Define a declared function, as in --extern 'gap(v)=2+v/10'
-    #[arg(long = "extern", value_name = "NAME(X)=EXPR")]
-    pub externs: Vec<String>,
-    /// Take declared functions from a shared library of C functions on doubles
-    #[arg(long, value_name = "LIBRARY", value_hint = ValueHint::FilePath)]
-    pub link: Vec<PathBuf>,
-}
-
 /// Reads a program.
-pub(super) fn network(source: Source) -> Result<Network, Error> {
-    Network::new(source).inspect(|network| console::warnings(&network.warnings, &network.source))
+pub(super) fn network(source: Source, functions: &Functions) -> Result<Network, Error> {
+    let externals = Externals { definitions: functions.externs.clone(), libraries: functions.link.clone() };
+    Network::new(source, externals).inspect(|network| console::warnings(&network.warnings, &network.source))
 }
 
 impl Program for Network {

@@ -1,19 +1,23 @@
 //! Ctrl-C, SIGTERM and SIGHUP. Each starts the [`Deadline`]s, and the last of them ends the process whatever it does.
 
+use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, LazyLock};
-use std::thread;
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Duration;
+use std::{fs, thread};
 
-use super::{Status, console, destination};
-use crate::options::{Deadline, Progress};
+use super::console::{self, Status};
+use crate::trace::{Deadline, Progress};
 
 /// The progress of the one run that this process makes.
 pub(super) static PROGRESS: LazyLock<Arc<Progress>> = LazyLock::new(Arc::default);
 
 /// Whether work has begun whose results are worth waiting for.
 static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
+
+/// Every draft that was made, for an exit that runs no destructor.
+pub(super) static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// How long standard error gets to take the last words.
 const LAST_WORDS: Duration = Duration::from_millis(10);
@@ -52,7 +56,7 @@ fn wind_down() {
         _ = thread::Builder::new().spawn(|| console::note("interrupted before all output was written"));
         thread::sleep(LAST_WORDS);
     }
-    destination::discard_drafts();
+    discard_drafts();
     // `exit` would run a linked library's destructors, which may wait for a call that is stuck.
     // SAFETY: nothing runs after this.
     #[cfg(unix)]
@@ -61,4 +65,11 @@ fn wind_down() {
     };
     #[cfg(not(unix))]
     std::process::exit(Status::Interrupted as i32);
+}
+
+/// Removes the drafts that are left, just before the process ends; no other can be made after it.
+fn discard_drafts() {
+    let drafts = DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
+    drafts.iter().for_each(|draft| _ = fs::remove_file(draft));
+    std::mem::forget(drafts);
 }

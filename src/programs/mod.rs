@@ -13,13 +13,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use hydla_solver::elimination::Eliminator;
+use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Real};
-
-use crate::notation::count;
-use crate::options::Options;
-use crate::source::{Error, Source, closest};
-use crate::trace::Warning;
 use syntax::{Claim, Listing};
+
+use crate::engine::Options;
+use crate::source::limits::STACK;
+use crate::source::{Error, Source, Warning, closest};
+use crate::trace::notation::count;
 
 /// The repetitions of a loop, unless `--unroll` gives another number.
 const UNROLL: u64 = 3;
@@ -28,11 +29,23 @@ const ENTRY_WORK: u64 = 6_000_000;
 /// The same for the paths of a program, its constraint, or one run.
 const PROGRAM_WORK: u64 = 40_000_000;
 
+/// How far programs are followed; `None` leaves it to each command.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Bounds {
+    /// The most repetitions of a loop.
+    pub unroll: Option<u64>,
+    /// The random runs.
+    pub runs: Option<u64>,
+    /// The steps of work.
+    pub work: Option<u64>,
+}
+
 /// A program in the K notation.
 pub(crate) struct Hybrid {
     pub source: Arc<Source>,
     pub warnings: Vec<Warning>,
     listing: Listing,
+    bounds: Bounds,
 }
 
 /// A KeYmaera X archive.
@@ -40,6 +53,7 @@ pub(crate) struct Archive {
     pub source: Arc<Source>,
     pub warnings: Vec<Warning>,
     claims: Vec<Claim>,
+    bounds: Bounds,
 }
 
 /// What a command on a program prints.
@@ -54,13 +68,13 @@ pub(crate) struct Answer {
 
 /// Runs a parser, whose descent and trees are deep, on a stack of its own.
 fn deep<T>(read: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(crate::STACK / 8, crate::STACK / 4, read)
+    stacker::maybe_grow(STACK / 8, STACK / 4, read)
 }
 
-/// An eliminator with the work that the options allow, which heeds their interruption.
+/// An eliminator with so many steps of work, which heeds the run's interruption.
 fn eliminator(options: &Options, steps: u64) -> Eliminator {
     let progress = options.progress.clone();
-    Eliminator::new(options.work.unwrap_or(steps), Arc::new(move || progress.interrupted.load(Ordering::Relaxed)))
+    Eliminator::new(steps, Arc::new(move || progress.interrupted.load(Ordering::Relaxed)))
 }
 
 /// A doubt in words.
@@ -74,10 +88,10 @@ fn reason(doubt: Doubt) -> String {
 
 impl Hybrid {
     /// Reads a program.
-    pub fn new(source: Source) -> Result<Hybrid, Error> {
+    pub fn new(source: Source, bounds: Bounds) -> Result<Hybrid, Error> {
         let source = Arc::new(source);
         let (listing, warnings) = deep(|| syntax::listing(source.text())).map_err(|error| error.within(&source))?;
-        Ok(Hybrid { source, warnings, listing })
+        Ok(Hybrid { source, warnings, listing, bounds })
     }
 
     /// What `check` says of it.
@@ -99,7 +113,7 @@ impl Hybrid {
                 let error = Error::new(format!("`--set` names `{name}`, which the program does not have"));
                 return Err(error.with_guess(closest(name, names.iter().map(|known| &**known))));
             };
-            let value = Context::plain().evaluate(value, &mut |never| match *never {});
+            let value = checked::evaluate(&Context::plain(), value, &mut |never| match *never {});
             state[var] = Some(value.map_err(|doubt| Error::new(format!("`--set {name}`: {}", reason(doubt))))?);
         }
         Ok(state)
@@ -108,12 +122,12 @@ impl Hybrid {
 
 impl Archive {
     /// Reads an archive. A mistake in an entry is a warning, unless every entry has one.
-    pub fn new(source: Source) -> Result<Archive, Error> {
+    pub fn new(source: Source, bounds: Bounds) -> Result<Archive, Error> {
         let source = Arc::new(source);
         let read = deep(|| syntax::archive(source.name(), source.text()));
         let (claims, mut warnings) = read.map_err(|error| error.within(&source))?;
         warnings.dedup();
-        let archive = Archive { source, warnings, claims };
+        let archive = Archive { source, warnings, claims, bounds };
         match archive.mistakes().count() == archive.claims.len() {
             true => archive.check().map(|()| archive),
             false => Ok(archive),

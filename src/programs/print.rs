@@ -6,7 +6,7 @@ use hydla_solver::number::Generator;
 use hydla_solver::{Comparison, Rational, Real, Term};
 
 use super::symbolic::Engine;
-use crate::notation::Notation;
+use crate::trace::notation::Notation;
 
 /// The longest text that names a function's value.
 pub(super) const MAX_NAME: usize = 20_000;

@@ -1,15 +1,14 @@
 //! Random runs of a program from given initial values, as a trace with one case for each.
 
-use std::ops::ControlFlow;
-use std::sync::atomic::Ordering;
-
+use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Region};
 
 use super::concrete::{Chance, Guide, Position, Runner, phases};
 use super::symbolic::Engine;
 use super::{Hybrid, PROGRAM_WORK, UNROLL, eliminator, reason};
-use crate::measure::Gauge;
-use crate::options::Options;
+use crate::engine::Options;
+use crate::engine::explore::{Delivery, Sink};
+use crate::engine::measure::Gauge;
 use crate::source::Error;
 use crate::trace::{FINISHED, Phase, Stop};
 
@@ -18,42 +17,30 @@ const ATTEMPTS: usize = 200;
 
 impl Hybrid {
     /// Draws the runs that the options ask for, and hands over their phases until `sink` breaks.
-    pub fn runs(&self, options: &Options, sink: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
+    pub fn runs(&self, options: &Options, sink: Sink) -> Result<(), Error> {
         let start = Position::new(self.initial(options)?);
-        let mut chance = Chance::new(options.seed.unwrap_or(0), options.unroll.unwrap_or(UNROLL));
-        let horizon =
-            options.time_limit.as_ref().map(|limit| Context::plain().evaluate(limit, &mut |never| match *never {}));
+        let mut chance = Chance::new(options.seed, self.bounds.unroll.unwrap_or(UNROLL));
+        let horizon = options
+            .time_limit
+            .as_ref()
+            .map(|limit| checked::evaluate(&Context::plain(), limit, &mut |never| match *never {}));
         chance.horizon = horizon.transpose().map_err(|doubt| Error::new(reason(doubt)))?;
-        let mut delivered = 0;
-        for _ in 0..options.runs.unwrap_or(1) {
+        let mut delivery = Delivery::new(options, sink);
+        for _ in 0..self.bounds.runs.unwrap_or(1) {
             let context = options.context(Region::default());
-            let (end, stop) = match self.draw(&context, &start, &mut chance, options)? {
-                Ok(end) => (end, (Stop::TimeLimit, FINISHED.into())),
-                Err(stop) => (start.clone(), stop),
-            };
-            let (gauge, failed) = (Gauge { context: &context, digits: options.digits }, stop.0 != Stop::TimeLimit);
-            let mut all =
-                phases(&gauge, &self.listing.names[..self.listing.declared], None, &end, delivered + 1).peekable();
-            while let Some(mut phase) = all.next() {
-                options.progress.phases.fetch_add(1, Ordering::Relaxed);
-                if all.peek().is_none() {
-                    phase.stop = Some(stop.clone());
-                } else if options.phase_limit.is_some_and(|limit| phase.depth >= limit) {
-                    phase.stop = Some((Stop::PhaseLimit, options.why_last_phase()));
-                } else if options.summary {
-                    continue;
-                }
-                delivered += 1;
-                if options.summary {
-                    (phase.id, phase.parent) = (delivered, None);
-                }
-                let last = phase.stop.is_some();
-                if sink(phase).is_break() || failed {
-                    return Ok(());
-                }
-                if last {
-                    break;
-                }
+            let drawn = self.draw(&context, &start, &mut chance, options)?;
+            let is_finished = drawn.is_ok();
+            // As no event follows the end of a program, its stop is the time limit.
+            let stop = Some(drawn.as_ref().err().cloned().unwrap_or((Stop::TimeLimit, FINISHED.into())));
+            let gauge = Gauge { context: &context, digits: options.digits };
+            let end = drawn.as_ref().unwrap_or(&start);
+            let mut all = phases(&gauge, &self.listing.names[..self.listing.declared], None, end).peekable();
+            let ended = std::iter::from_fn(|| {
+                let phase = all.next()?;
+                Some(if all.peek().is_some() { phase } else { Phase { stop: stop.clone(), is_finished, ..phase } })
+            });
+            if delivery.deliver_case(ended).is_break() || !is_finished {
+                break;
             }
         }
         Ok(())
@@ -67,7 +54,7 @@ impl Hybrid {
         chance: &mut Chance,
         options: &Options,
     ) -> Result<Result<Position, (Stop, String)>, Error> {
-        let (solver, names) = (eliminator(options, PROGRAM_WORK / 4), &self.listing.names);
+        let (solver, names) = (eliminator(options, self.bounds.work.unwrap_or(PROGRAM_WORK / 4)), &self.listing.names);
         let engine = Engine::new(&solver, &self.source, names, UNROLL);
         let mut why = format!("all of {ATTEMPTS} attempts at a run were discarded");
         for _ in 0..ATTEMPTS {

@@ -10,11 +10,12 @@ use super::concrete::{Chance, Guide, Position, Runner, State, phases};
 use super::symbolic::{Effort, Engine, Mode, sign};
 use super::syntax::{Claim, Problem};
 use super::tree::{Condition, Node, Program};
-use super::{Archive, ENTRY_WORK, eliminator, reason};
-use crate::measure::Gauge;
-use crate::options::Options;
-use crate::report::verdict::{Entry, Step, Verdict, Witness};
+use super::{Archive, Bounds, ENTRY_WORK, eliminator, reason};
+use crate::engine::Options;
+use crate::engine::measure::Gauge;
 use crate::source::Source;
+use crate::source::limits::STACK;
+use crate::trace::verdict::{Entry, Step, Verdict, Witness};
 
 /// The repetitions of each loop that are searched for a violation, unless `--unroll` gives another number.
 const DEPTH: u64 = 8;
@@ -29,12 +30,12 @@ impl Archive {
         let entry = |claim: &Claim| {
             let (verdict, why, witness) = match &claim.problem {
                 Err(fault) => (Verdict::Unsupported, fault.error.clone().within(&self.source).to_string(), None),
-                Ok(problem) => catch_unwind(AssertUnwindSafe(|| decide(problem, &self.source, options)))
+                Ok(problem) => catch_unwind(AssertUnwindSafe(|| decide(problem, self, options)))
                     .unwrap_or_else(|_| (Verdict::Unknown, "the verifier failed, which is a bug in it".into(), None)),
             };
             Entry { name: claim.name.clone(), verdict, why, violations: Vec::new(), witness }
         };
-        match rayon::ThreadPoolBuilder::new().stack_size(crate::STACK).build() {
+        match rayon::ThreadPoolBuilder::new().stack_size(STACK).build() {
             Ok(threads) => threads.install(|| self.claims.par_iter().with_max_len(1).map(entry).collect()),
             Err(_) => self.claims.iter().map(entry).collect(),
         }
@@ -46,6 +47,7 @@ struct Search<'a> {
     problem: &'a Problem,
     source: &'a Source,
     options: &'a Options,
+    bounds: Bounds,
     solver: &'a Eliminator,
     hints: &'a [Condition],
     /// What stood in the way of the latest proof.
@@ -56,10 +58,14 @@ struct Search<'a> {
 }
 
 /// Decides one entry, with the cheaper attempts first.
-fn decide(problem: &Problem, source: &Source, options: &Options) -> (Verdict, String, Option<Witness>) {
-    let (solver, hints) = (&eliminator(options, ENTRY_WORK), &hints(&problem.formula));
-    let (work, depth) = (solver.left(), options.unroll.unwrap_or(DEPTH));
-    let mut search = Search { problem, source, options, solver, hints, obstacle: None, searched: None, runs: 0 };
+fn decide(problem: &Problem, archive: &Archive, options: &Options) -> (Verdict, String, Option<Witness>) {
+    let &Archive { ref source, bounds, .. } = archive;
+    let solver = &eliminator(options, bounds.work.unwrap_or(ENTRY_WORK));
+    let hints = &hints(&problem.formula);
+    let work = solver.left();
+    let depth = bounds.unroll.unwrap_or(DEPTH);
+    let mut search =
+        Search { problem, source, options, bounds, solver, hints, obstacle: None, searched: None, runs: 0 };
     let holds = || (Verdict::Holds, "proved for every run".into(), None);
     let violated = |(why, witness)| (Verdict::Violated, why, Some(witness));
     if solver.within(work / 2, || search.prove(Effort::Ends)) {
@@ -134,7 +140,7 @@ impl<'a> Search<'a> {
 
     /// Whether it is proved that no path violates the entry.
     fn prove(&mut self, effort: Effort) -> bool {
-        let engine = self.engine(effort, self.options.unroll.unwrap_or(DEPTH));
+        let engine = self.engine(effort, self.bounds.unroll.unwrap_or(DEPTH));
         let open = engine.cases(&self.problem.formula, false, engine.start(), Mode::Over).and_then(|cases| {
             cases.iter().try_fold(false, |open, case| Ok(open || self.solver.satisfy(&case.condition(0))?.is_some()))
         });
@@ -185,8 +191,8 @@ impl<'a> Search<'a> {
         let engine = self.engine(Effort::Throughout, 0);
         let plain = self.problem.formula.conjuncts(false).into_iter().filter(Condition::is_plain).collect();
         let assumed = engine.cases(&Condition::And(plain), true, engine.start(), Mode::Guess).ok()?.pop()?.condition(0);
-        let mut chance = Chance::new(self.options.seed.unwrap_or(0), 0);
-        for run in 0..self.options.runs.unwrap_or(RUNS) {
+        let mut chance = Chance::new(self.options.seed, 0);
+        for run in 0..self.bounds.runs.unwrap_or(RUNS) {
             self.solver.spend(1).ok()?;
             chance.repetitions = [2, 6, 20, 6, 200, 2][run as usize % 6];
             chance.scale = [Real::ONE, 4.into(), Real::ratio(1, 4), 10.into(), 20.into()][run as usize % 5].clone();
@@ -247,7 +253,7 @@ impl<'a> Search<'a> {
         let witness = Witness {
             parameters: initial.collect(),
             choices: decisions.iter().map(step).collect(),
-            run: phases(&gauge, names, Some(&start.state), ending.as_ref().unwrap_or(&start), 1).collect(),
+            run: phases(&gauge, names, Some(&start.state), ending.as_ref().unwrap_or(&start)).collect(),
         };
         let why = match (ending.is_some(), proved) {
             (true, false) => "by this run",

@@ -9,9 +9,8 @@ use rustc_hash::FxHashMap;
 
 use super::sample::{Ranges, horizon, value_at};
 use super::{Report, Settings, Spool};
-use crate::notation::decimal::{Decimal, power_of_ten, write_down, write_up};
-use crate::options::Deadline;
-use crate::trace::{Kind, Name, Number, Phase, Stop, Value};
+use crate::trace::notation::decimal::{Decimal, power_of_ten, write_down, write_up};
+use crate::trace::{Deadline, Kind, Name, Number, Phase, Stop, Value};
 
 /// The most sampled rows of one phase.
 const MAX_ROWS: u32 = 1_000_000;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::json::{self, RegionCache};
 use super::path::Path;
 use super::{Report, Settings, Spool};
-use crate::notation::decimal::Decimal;
+use crate::trace::notation::decimal::Decimal;
 use crate::trace::{Bound, Kind, Name, Number, Phase, Range, Stop, Value};
 
 /// Writes the tree of phases on one line.

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::hydat::{hull, split};
 use super::path::Path;
 use super::{Report, Settings, Spool};
-use crate::notation::Notation;
+use crate::trace::notation::Notation;
 use crate::trace::{
     Bound, Citation, Kind, Name, Number, Phase, Range, Stop, Symbol, parameter_parts, write_bounds, write_symbol,
 };

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use hydla_solver::{Rational, Term};
 
 use super::{Report, Settings};
-use crate::notation::Notation;
-use crate::notation::decimal::{Decimal, write_down, write_up};
+use crate::trace::notation::Notation;
+use crate::trace::notation::decimal::{Decimal, write_down, write_up};
 use crate::trace::{Bound, Cell, Citation, Form, Kind, Name, Number, Phase, Range, Value, write_symbol};
 
 /// The digits of a region's bound that has no closed form.

@@ -1,7 +1,7 @@
-//! Turns a stream of phases into text, data and pictures. Only `dot` knows a language.
+//! Turns a stream of phases into text, data and pictures.
 
 mod csv;
-pub(crate) mod dot;
+
 mod grid;
 mod html;
 mod hydat;
@@ -26,9 +26,8 @@ use hydla_solver::Rational;
 use rustc_hash::FxHashMap;
 use tempfile::SpooledTempFile;
 
-use crate::options::Progress;
 use crate::source::{Source, Span};
-use crate::trace::{Name, Phase};
+use crate::trace::{Name, Phase, Progress};
 
 /// A way of writing a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -103,7 +103,7 @@ pub(super) fn ending(stop: Stop) -> &'static str {
 
 /// How the case that ends in a phase does so.
 pub(super) fn outcome(phase: &Phase) -> Option<&'static str> {
-    if phase.why() == Some(crate::trace::FINISHED) {
+    if phase.is_finished {
         return Some("finished");
     }
     let endless = phase.kind == Kind::Interval && phase.end.is_none();

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use super::scene::{Detail, Scene};
 use super::{Report, Settings};
-use crate::options::Deadline;
-use crate::trace::Phase;
+use crate::source::limits::STACK;
+use crate::trace::{Deadline, Phase};
 
 /// The most phases, and the most values in all, that a picture holds.
 const MAX_PHASES: usize = 50_000;
@@ -53,7 +53,7 @@ impl Picture {
             let drawn = draw(&Scene::new(&settings, &phases[..count], detail, &mut notes), &mut bytes);
             done.send(Drawing { extent, bytes: drawn.map(|()| bytes), notes }).ok()
         };
-        let thread = std::thread::Builder::new().stack_size(crate::STACK);
+        let thread = std::thread::Builder::new().stack_size(STACK);
         thread.spawn(move || extents.into_iter().try_for_each(each)).map(drop)
     }
 

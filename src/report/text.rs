@@ -8,7 +8,7 @@ use super::json::RegionCache;
 use super::phrase::{Phraser, abbreviation, outcome};
 use super::table::Table;
 use super::{Report, Settings};
-use crate::notation::count;
+use crate::trace::notation::count;
 use crate::trace::{Conflict, Kind, Phase, Value, Zeno, condition, inequality};
 
 /// What stands before the lines of a phase.

@@ -4,63 +4,11 @@ use std::fmt::Write;
 
 use super::json;
 use super::phrase::{Phraser, abbreviation};
-use crate::trace::{Form, Kind, Name, Phase, condition, short_name, tidy, write_form};
+use crate::trace::verdict::{Entry, Step, Witness};
+use crate::trace::{Kind, Phase, condition, short_name, tidy, write_form};
 
 /// The phases shown at each end of a long witness in text.
 const SHOWN: usize = 10;
-
-/// What is known of a property.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
-    Holds,
-    Violated,
-    Unknown,
-    Unsupported,
-}
-
-/// A run that violates a property, as it was replayed.
-#[derive(Debug)]
-pub(crate) struct Witness {
-    pub parameters: Vec<(Name, Form)>,
-    /// In a hybrid program, how each nondeterministic step was resolved.
-    pub choices: Vec<Step>,
-    /// From the initial values to the violation.
-    pub run: Vec<Phase>,
-}
-
-/// One choice in a run of a hybrid program.
-#[derive(Debug)]
-pub(crate) struct Step {
-    /// A variable, or `branch`, `duration` or `repetitions`.
-    pub what: Name,
-    /// The line and the column.
-    pub position: (usize, usize),
-    pub value: crate::trace::Number,
-}
-
-/// One property with its verdict.
-#[derive(Debug)]
-pub(crate) struct Entry {
-    pub name: String,
-    pub verdict: Verdict,
-    /// What the verdict covers, or what is in its way.
-    pub why: String,
-    /// For each violating case, the phase in which the property first fails.
-    pub violations: Vec<Phase>,
-    pub witness: Option<Witness>,
-}
-
-impl Verdict {
-    /// The verdict in a word.
-    fn name(self) -> &'static str {
-        match self {
-            Verdict::Holds => "holds",
-            Verdict::Violated => "violated",
-            Verdict::Unknown => "unknown",
-            Verdict::Unsupported => "unsupported",
-        }
-    }
-}
 
 /// Entries for people.
 pub(crate) fn text(entries: &[Entry], digits: u32) -> String {

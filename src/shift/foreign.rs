@@ -1,12 +1,21 @@
 //! What stands behind the functions that a program declares: `--extern`, the built-in ones, or a C library.
 
+use std::path::PathBuf;
+
 use super::library::{Library, MAX_ARGUMENTS};
 use super::model::{Builtin, Expr, Model, Signature, Sort};
 use super::{check, syntax};
-use crate::options::Options;
 use crate::source::Error;
 
 pub use super::library::Native;
+
+/// Where the declared functions are to be found.
+#[derive(Clone, Default)]
+pub(crate) struct Externals {
+    /// Each as `name(x, …) = expr`.
+    pub definitions: Vec<String>,
+    pub libraries: Vec<PathBuf>,
+}
 
 /// The definition of a declared function.
 pub enum Foreign {
@@ -18,9 +27,9 @@ pub enum Foreign {
 }
 
 /// Finds a definition for each function of a model.
-pub fn resolve(model: &Model, options: &Options) -> Result<Vec<Foreign>, Error> {
+pub fn resolve(model: &Model, externals: &Externals) -> Result<Vec<Foreign>, Error> {
     let mut defined: Vec<Option<Expr>> = model.functions.iter().map(|_| None).collect();
-    for text in &options.externs {
+    for text in &externals.definitions {
         let mut define = || {
             let (name, formals, body) = syntax::definition(text)?;
             let index = model.functions.iter().position(|function| function.name == name.text);
@@ -30,7 +39,7 @@ pub fn resolve(model: &Model, options: &Options) -> Result<Vec<Foreign>, Error> 
         };
         define().map_err(|error: Error| Error::new(format!("--extern '{text}': {}", error.message())))?;
     }
-    let libraries: Vec<_> = options.libraries.iter().map(|path| Library::open(path)).collect::<Result<_, _>>()?;
+    let libraries: Vec<_> = externals.libraries.iter().map(|path| Library::open(path)).collect::<Result<_, _>>()?;
     let each = |(function, body): (&Signature, Option<Expr>)| match body {
         Some(body) => Ok(Foreign::Formula(body)),
         None => find(function, &libraries),

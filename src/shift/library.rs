@@ -4,12 +4,12 @@ use std::ffi::{c_int, c_void};
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
+use crate::source::Error;
+
 #[cfg(unix)]
 use libloading::os::unix::Library as Handle;
 #[cfg(windows)]
 use libloading::os::windows::Library as Handle;
-
-use crate::source::Error;
 
 /// The most arguments of a C function.
 pub const MAX_ARGUMENTS: usize = 12;

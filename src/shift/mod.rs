@@ -8,30 +8,33 @@ mod syntax;
 mod value;
 mod world;
 
-use std::ops::ControlFlow;
+pub(crate) use foreign::Externals;
+
 use std::sync::Arc;
 
-use crate::notation::count;
-use crate::options::Options;
-use crate::source::{Error, Source};
-use crate::trace::{Phase, Warning};
 use model::Model;
+
+use crate::engine::Options;
+use crate::engine::explore::Sink;
+use crate::source::limits::STACK;
+use crate::source::{Error, Source, Warning};
+use crate::trace::notation::count;
 
 /// A checked SHIFT program.
 pub(crate) struct Network {
     pub source: Arc<Source>,
     pub warnings: Vec<Warning>,
     model: Model,
+    externals: Externals,
 }
 
 impl Network {
     /// Parses and checks a program.
-    pub fn new(source: Source) -> Result<Network, Error> {
+    pub fn new(source: Source, externals: Externals) -> Result<Network, Error> {
         let source = Arc::new(source);
         let read = || check::program(&syntax::file(source.text())?);
-        let (model, warnings) =
-            stacker::maybe_grow(crate::STACK / 2, crate::STACK, read).map_err(|error| error.within(&source))?;
-        Ok(Network { source, warnings, model })
+        let (model, warnings) = stacker::maybe_grow(STACK / 2, STACK, read).map_err(|error| error.within(&source))?;
+        Ok(Network { source, warnings, model, externals })
     }
 
     /// What it consists of.
@@ -43,7 +46,7 @@ impl Network {
     }
 
     /// Streams its phases, depth first.
-    pub fn run(&self, options: &Options, sink: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
+    pub fn run(&self, options: &Options, sink: Sink) -> Result<(), Error> {
         world::run(self, options, sink).map_err(|error| error.within(&self.source))
     }
 }

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use hydla_solver::{Comparison, Function};
 
-pub use super::syntax::tree::{Access, Operator, Quantifier, Shape};
 use super::value::Value;
 use crate::source::Span;
 use crate::trace::Name;
+
+pub use super::syntax::tree::{Access, Operator, Quantifier, Shape};
 
 /// The type of a value.
 #[derive(Clone, Debug, PartialEq, Eq)]

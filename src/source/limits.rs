@@ -1,4 +1,4 @@
-//! The limits on a text in any language, and the mistakes that every lexer reports alike.
+//! The limits on a text in any language, and the errors for what is past them.
 
 use super::{Error, Span};
 
@@ -13,6 +13,9 @@ pub(crate) const MAX_NESTING: usize = 200;
 
 /// The most bits in the numerator or the denominator of a constant: about 20,000 digits.
 pub(crate) const MAX_BITS: usize = 1 << 16;
+
+/// The stack of a simulation, whose exact arithmetic recurses; only the pages that it touches cost memory.
+pub(crate) const STACK: usize = 256 << 20;
 
 /// The error for a program past [`MAX_TOKENS`].
 pub(crate) fn too_many_tokens(span: Span) -> Error {
@@ -32,9 +35,4 @@ pub(crate) fn too_deep(span: Span) -> Error {
 /// The error for a constant past [`MAX_BITS`].
 pub(crate) fn too_large(span: Span) -> Error {
     Error::at(span, format!("this number is past the limit of {MAX_BITS} bits"))
-}
-
-/// The error for a `/*` that is never closed.
-pub(crate) fn endless_comment(span: Span) -> Error {
-    Error::at(span, "this comment never ends").with_hint("close it with `*/`")
 }

@@ -1,15 +1,20 @@
-//! Source texts, places in them, and errors that point there. Nothing here knows a language.
+//! Source texts, places in them, errors and warnings that point there, and what all parsers share.
 
+mod constant;
 mod decode;
 mod error;
 pub(crate) mod limits;
 mod literal;
 pub(crate) mod macros;
+pub(crate) mod parsing;
+mod warning;
 
+pub(crate) use constant::{Constant, enclose, value_of};
 pub(crate) use decode::decode;
 pub use error::Error;
 pub(crate) use error::{Severity, closest};
 pub(crate) use literal::literal;
+pub use warning::Warning;
 
 use std::io::Read;
 use std::ops::Range;

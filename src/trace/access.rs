@@ -3,9 +3,9 @@
 use hydla_solver::enclosure::{Enclosure, F64_BITS, Interval};
 use hydla_solver::{Rational, Term};
 
-use super::{Form, Kind, Number, Phase, Stop, Symbol, Warning};
-use crate::notation::Notation;
-use crate::source::Span;
+use super::{Form, Kind, Number, Phase, Stop, Symbol};
+use crate::source::Warning;
+use crate::trace::notation::Notation;
 
 /// The phases of a run: a tree, listed depth first with parents before children.
 #[derive(Clone, Debug)]
@@ -52,6 +52,7 @@ impl Phase {
             region: parent.map_or_else(|| [Vec::new()].into(), |parent| parent.region.clone()),
             parameters: Vec::new(),
             stop: None,
+            is_finished: false,
             violated: Vec::new(),
             witness: Vec::new(),
             zeno: None,
@@ -169,18 +170,6 @@ impl Stop {
             Stop::Undecided => "undecided",
             Stop::Interrupted => "interrupted",
         }
-    }
-}
-
-impl Warning {
-    /// The warning in a sentence.
-    pub fn message(&self) -> &str {
-        &self.message
-    }
-
-    /// The place that it is about.
-    pub fn span(&self) -> Option<Span> {
-        self.span
     }
 }
 

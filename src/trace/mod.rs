@@ -1,10 +1,14 @@
 //! What a simulation yields: phases as plain data, the same for every language and report.
 
 mod access;
+pub(crate) mod notation;
+mod progress;
 mod prose;
+pub(crate) mod verdict;
 
 pub use access::Trace;
 pub(crate) use access::{mentions, write_symbol};
+pub(crate) use progress::{Deadline, Progress};
 pub(crate) use prose::*;
 
 use std::fmt::Debug;
@@ -13,10 +17,9 @@ use std::sync::Arc;
 use hydla_solver::enclosure::Interval;
 use hydla_solver::{Rational, Term};
 
-use crate::options::Constant;
-use crate::source::Span;
+use crate::source::{Constant, Span, Warning};
 
-/// Why the run of a hybrid program ends when nothing is left to do; as no event follows, its stop is the time limit.
+/// Why a case stops that [`Phase::is_finished`]; stored results have no other sign of it.
 pub(crate) const FINISHED: &str = "the program ends";
 
 /// A name that many phases share.
@@ -145,13 +148,6 @@ pub struct Zeno {
     pub(crate) ratio: Number,
 }
 
-/// Something that the user should know and that does not end the run.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Warning {
-    pub(crate) message: String,
-    pub(crate) span: Option<Span>,
-}
-
 /// A part of an interval phase on which every function keeps its branch.
 #[derive(Clone, Debug)]
 pub(crate) struct Piece {
@@ -191,6 +187,8 @@ pub struct Phase {
     pub(crate) parameters: Cell,
     /// On a case's last phase, with a sentence on why.
     pub(crate) stop: Option<(Stop, String)>,
+    /// Whether the case stops because its hybrid program has nothing left to do.
+    pub(crate) is_finished: bool,
     /// The indices of the `ASSERT`s that fail here.
     pub(crate) violated: Vec<usize>,
     /// Where `violated` is not empty: a point of the region; `None` for a value without a closed form.

@@ -4,8 +4,8 @@ use dashu_base::Signed;
 use hydla_solver::{Rational, Term};
 
 use super::{Bound, Cell, Form, Number, Range, Symbol, mentions};
-use crate::notation::Notation;
-use crate::notation::decimal::{Decimal, write_down, write_up};
+use crate::trace::notation::Notation;
+use crate::trace::notation::decimal::{Decimal, write_down, write_up};
 
 /// The variable, the order and the phase in a name such as `p[x, 1, 3]`.
 pub(crate) fn parameter_parts(name: &str) -> Option<(&str, usize, &str)> {

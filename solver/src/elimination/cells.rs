@@ -1,12 +1,13 @@
 //! The last resort, for few variables of high degree: the cylindrical cells of [`Region`].
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::satisfy::evaluate;
 use super::{Atom, Eliminator, Formula, Model, Polynomial, Signs, Variable};
 use crate::number::{Generator, Role};
-use crate::{Context, Doubt, Outcome, Real, Region};
+use crate::{Context, Doubt, Outcome, Real, Region, region};
 
 /// Cells are tried with at most so many variables, terms in a formula, and degree after all projections.
 const VARIABLES: usize = 3;
@@ -111,7 +112,9 @@ impl Eliminator {
             let row = |part: &Context| {
                 let signs = atoms.iter().map(|atom| part.sign(&space.real(atom.polynomial())).map(Signs::from));
                 let signs: Vec<Signs> = signs.collect::<Outcome<_>>()?;
-                let truth = inside.iter().try_fold(false, |any, own| Ok(any || part.within_shadow(own, inner)?))?;
+                let truth = inside
+                    .iter()
+                    .try_fold(false, |any, own| Ok(any || region::lies_in_projection(part, own, inner)?))?;
                 Ok((signs, truth))
             };
             let table: Vec<_> = self.metered_at(space.price, |context| {

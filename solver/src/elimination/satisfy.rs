@@ -9,7 +9,7 @@ use super::project::{branches, components};
 use super::sectors::opened;
 use super::{Eliminator, Formula, Polynomial, Signs, Variable};
 use crate::algebra::integer::{bits, ratio};
-use crate::region::between;
+use crate::number::{between, real_roots};
 use crate::{Context, Doubt, Outcome, Rational, Real};
 
 /// The values tried for a variable when no method applies.
@@ -190,7 +190,7 @@ impl Eliminator {
         // Roots of a high degree over algebraic numbers are the dearest thing here.
         let is_tower = |p: &Vec<Real>| p.len() > 3 && p.iter().any(|c| c.rational().is_none());
         let roots = self.metered_at(if polynomials.iter().any(is_tower) { 4_000 } else { 40 }, |context| {
-            let roots: Vec<_> = polynomials.into_iter().map(|p| context.real_roots(p)).collect::<Outcome<_>>()?;
+            let roots: Vec<_> = polynomials.into_iter().map(|p| real_roots(context, p)).collect::<Outcome<_>>()?;
             context.sorted(roots.into_iter().flatten().flatten().collect())
         })?;
         let mut values = vec![Real::ZERO, Real::ONE];

@@ -3,9 +3,9 @@
 use super::track::{Sighting, Track};
 use super::{Curves, Formula, Instant, slot};
 use crate::flow::Curve;
-use crate::region::commensurate;
+use crate::number::commensurate;
 use crate::roots::{IN_FIELD, Obstacle};
-use crate::{Context, Doubt, Outcome, Real, Sign};
+use crate::{Context, Doubt, Outcome, Real, Sign, region};
 
 /// Zeros that change nothing are passed in batches of this many, so that their work is counted.
 const BATCH: usize = 64;
@@ -129,7 +129,8 @@ impl Forecaster<'_, '_> {
     /// Takes a forecast further, and says how much work that was.
     pub fn forecast(&mut self, formula: &Formula, before: &Forecast) -> Outcome<(Forecast, usize)> {
         let work = self.work(formula);
-        let resumed = |from: &&Real| self.context.place(from).lo() > self.context.place(&self.now.origin).hi();
+        let resumed =
+            |from: &&Real| region::place(self.context, from).lo() > region::place(self.context, &self.now.origin).hi();
         let from =
             if let Forecast::Clear { from, .. } = before { from.as_ref().filter(resumed).cloned() } else { None };
         Ok((self.look(formula, from)?, self.work(formula).saturating_sub(work) + 2 * self.rounds))
@@ -161,7 +162,7 @@ impl Forecaster<'_, '_> {
             // Following other surfaces to a far time may be a long search, and a nearer event may make it needless.
             if !matches!(formula, Formula::Atom(..))
                 && self.searches(formula)
-                && self.context.place(&time).lo() > self.until
+                && region::place(self.context, &time).lo() > self.until
             {
                 return Ok(Forecast::Clear { time, from });
             }
@@ -171,7 +172,7 @@ impl Forecaster<'_, '_> {
             match changed {
                 Ok((at, true)) => return Ok(Forecast::Change(time, at)),
                 Ok(_) if self.has_repeated(formula, &time)? => return Ok(Forecast::Never),
-                Ok(_) if round == BATCH || round > 1 && self.context.place(&time).lo() > self.until => {
+                Ok(_) if round == BATCH || round > 1 && region::place(self.context, &time).lo() > self.until => {
                     return Ok(Forecast::Clear { time: time.clone(), from: Some(time) });
                 }
                 Ok(_) => from = Some(time),
@@ -233,7 +234,8 @@ impl Forecaster<'_, '_> {
         }
         // Cheap parts first: one that never changes spares the search on the others.
         settling.sort_by_key(|part| self.searches(part));
-        let lower = |sighting: &Sighting| sighting.time().map_or(f64::INFINITY, |time| context.place(time).lo());
+        let lower =
+            |sighting: &Sighting| sighting.time().map_or(f64::INFINITY, |time| region::place(context, time).lo());
         let mut longest: Option<Sighting> = None;
         for part in settling {
             let sighting = self.sighting(part, from)?;
@@ -251,13 +253,15 @@ impl Forecaster<'_, '_> {
             let earlier = match (&sighting, &first) {
                 (Sighting::Never, _) => false,
                 (_, Sighting::Never) => true,
-                (Sighting::Clear(a), Sighting::Clear(b)) => context.place(a).lo() < context.place(b).lo(),
-                (Sighting::Clear(clear), other) => {
-                    other.time().is_some_and(|time| context.place(time).hi() >= context.place(clear).lo())
+                (Sighting::Clear(a), Sighting::Clear(b)) => {
+                    region::place(context, a).lo() < region::place(context, b).lo()
                 }
-                (other, Sighting::Clear(clear)) => {
-                    other.time().is_some_and(|time| context.place(time).hi() < context.place(clear).lo())
-                }
+                (Sighting::Clear(clear), other) => other
+                    .time()
+                    .is_some_and(|time| region::place(context, time).hi() >= region::place(context, clear).lo()),
+                (other, Sighting::Clear(clear)) => other
+                    .time()
+                    .is_some_and(|time| region::place(context, time).hi() < region::place(context, clear).lo()),
                 (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose() {
                     Ok(Some(Sign::Zero)) => matches!(a, Sighting::At(_)),
                     Err(Doubt::Undecided(question)) => {
@@ -271,7 +275,9 @@ impl Forecaster<'_, '_> {
             let (kept, other) = if earlier { (sighting, first) } else { (first, sighting) };
             // A search that stopped inside the range of another part's zero leaves only the earlier of the two clear.
             first = match (kept, other.time()) {
-                (Sighting::Clear(clear), Some(time)) if context.place(time).lo() < context.place(&clear).lo() => {
+                (Sighting::Clear(clear), Some(time))
+                    if region::place(context, time).lo() < region::place(context, &clear).lo() =>
+                {
                     Sighting::Clear(time.clone())
                 }
                 (kept, _) => kept,

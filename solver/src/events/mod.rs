@@ -15,12 +15,13 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
+use forecast::{Forecast, Forecaster};
+
 use crate::algebra::integer;
 use crate::enclosure::Interval;
 use crate::flow::Curve;
 use crate::roots::Obstacle;
-use crate::{Context, Doubt, Outcome, Real, Sign};
-use forecast::{Forecast, Forecaster};
+use crate::{Context, Doubt, Outcome, Real, Sign, region};
 
 /// The stretches of search spent on one condition when nothing bounds the time.
 pub const UNBOUNDED_WORK: usize = 100_000;
@@ -46,7 +47,7 @@ impl Instant {
 
     /// A lower bound of later times as a time of its own, or this instant if the bound may lie before it.
     fn surely_before(&self, context: &Context, bound: f64) -> Real {
-        let later = integer::from_f64(bound).filter(|_| bound > context.place(&self.time).hi());
+        let later = integer::from_f64(bound).filter(|_| bound > region::place(context, &self.time).hi());
         later.map_or_else(|| self.time.clone(), Real::from)
     }
 
@@ -200,7 +201,11 @@ impl Agenda {
     fn enqueue(&mut self, context: &Context, condition: u32) {
         let entry = &self.entries[condition as usize];
         if let Some(time) = entry.forecast.time() {
-            self.queue.push(Reverse((context.place(time).lo().max(0.0).abs().to_bits(), condition, entry.version)));
+            self.queue.push(Reverse((
+                region::place(context, time).lo().max(0.0).abs().to_bits(),
+                condition,
+                entry.version,
+            )));
         }
     }
 
@@ -234,7 +239,7 @@ impl Agenda {
         if self.queue.len() > 2 * self.entries.len() + 64 {
             self.queue.retain(|Reverse((_, condition, version))| self.entries[*condition as usize].version == *version);
         }
-        let mut bound = limit.map_or(f64::INFINITY, |limit| context.place(limit).hi());
+        let mut bound = limit.map_or(f64::INFINITY, |limit| region::place(context, limit).hi());
         let mut candidates: Vec<(f64, u32)> = Vec::new();
         self.gather(context, now, &mut bound, &mut candidates, curves)?;
         for condition in std::mem::take(&mut self.flows) {
@@ -264,7 +269,7 @@ impl Agenda {
         candidates: &mut Vec<(f64, u32)>,
         curves: &mut Curves,
     ) -> Outcome<()> {
-        let start = context.place(&now.origin);
+        let start = region::place(context, &now.origin);
         let beyond = |time: f64| time + (time.abs() / 65_536.0).max(f64::MIN_POSITIVE);
         let latest = start.hi().min(start.lo() + 1_024.0);
         for condition in std::mem::take(&mut self.stale) {
@@ -300,7 +305,7 @@ impl Agenda {
                     self.enqueue(context, condition);
                 }
                 forecast => {
-                    let latest = forecast.time().map_or(f64::INFINITY, |time| context.place(time).hi());
+                    let latest = forecast.time().map_or(f64::INFINITY, |time| region::place(context, time).hi());
                     *bound = bound.min(latest);
                     candidates.push((latest, condition));
                 }
@@ -318,12 +323,13 @@ impl Agenda {
         limit: Option<&Real>,
     ) -> Option<Next> {
         let forecast = |condition: u32| &self.entries[condition as usize].forecast;
-        let places = candidates.filter_map(|condition| Some((context.place(forecast(condition).time()?), condition)));
+        let places =
+            candidates.filter_map(|condition| Some((region::place(context, forecast(condition).time()?), condition)));
         let (first, condition) = places.clone().min_by(|a, b| a.0.lo().total_cmp(&b.0.lo()))?;
         let last = places.clone().map(|(place, _)| place.hi()).fold(f64::INFINITY, f64::min);
         // Several conditions on one flow each meet its end.
         if let Forecast::Blocked(_, own @ (Obstacle::Escapes | Obstacle::Domain(_))) = forecast(condition)
-            && limit.is_none_or(|limit| last < context.place(limit).lo())
+            && limit.is_none_or(|limit| last < region::place(context, limit).lo())
             && places
                 .filter(|(place, _)| place.lo() <= last)
                 .all(|other| matches!(forecast(other.1), Forecast::Blocked(_, its) if its == own))

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::enclosure::{Bounds, Interval};
 use crate::flow::Curve;
 use crate::roots::{Ahead, Obstacle, Zero, Zeros};
-use crate::{Context, Outcome, Rational, Real, Sign};
+use crate::{Context, Outcome, Rational, Real, Sign, region};
 
 /// The zeros of up to this many periods are walked; more are skipped.
 const FOLDED: i32 = 16;
@@ -94,11 +94,12 @@ impl Track {
     fn extend(&mut self, context: &Context, until: f64) -> Outcome<bool> {
         let zeros = match (&self.beyond, &mut self.zeros) {
             (None, Some(zeros)) => zeros,
-            (Some(Sighting::Clear(time)), Some(zeros)) if context.place(time).lo() < until => zeros,
+            (Some(Sighting::Clear(time)), Some(zeros)) if region::place(context, time).lo() < until => zeros,
             _ => return Ok(false),
         };
         let origin = &self.origin;
-        let local = (Interval::point(until) - context.place(origin)).hi().max(f64::MIN_POSITIVE) * (1.0 + 1.0 / 4096.0);
+        let local = (Interval::point(until) - region::place(context, origin)).hi().max(f64::MIN_POSITIVE)
+            * (1.0 + 1.0 / 4096.0);
         self.beyond = match zeros.next(context, local)? {
             Ahead::Zero(zero) => {
                 let time = origin + if zero.time.is_exact() { zero.time } else { zero.time.compact() };
@@ -117,7 +118,7 @@ impl Track {
         let period =
             self.zeros.as_ref()?.endless_period().filter(|period| !period.is_symbolic() && !time.is_symbolic())?;
         let passed = self.passed.as_ref().unwrap_or(&self.origin);
-        let quick = (context.place(time) - context.place(passed)) / context.interval(period);
+        let quick = (region::place(context, time) - region::place(context, passed)) / context.interval(period);
         if quick.hi() < FOLDED.into() {
             return None;
         }
@@ -165,7 +166,7 @@ impl Track {
             if self.work() > limit {
                 return Ok(Err(Obstacle::Undecided(super::TOO_FAR.into())));
             }
-            let until = *until.get_or_insert_with(|| context.place(time).hi().next_up().min(f64::MAX));
+            let until = *until.get_or_insert_with(|| region::place(context, time).hi().next_up().min(f64::MAX));
             if !self.extend(context, until)? {
                 match &self.beyond {
                     Some(Sighting::Blocked(end, obstacle)) if context.compare(time, end)? != Sign::Negative => {

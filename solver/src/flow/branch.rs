@@ -7,8 +7,9 @@ use std::ops::Deref;
 
 use rustc_hash::FxHashMap;
 
-use super::{Curve, Piece};
+use super::{Curve, Piece, along};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use crate::number::checked;
 use crate::switching::{Edge, Switching};
 use crate::{Comparison, Context, Doubt, Outcome, Rational, Real, Sign, Term};
 
@@ -145,15 +146,15 @@ struct Resolver<'a, V> {
 impl<V: Clone + Eq + Hash> Resolver<'_, V> {
     fn curve(&self, term: &Term<V>) -> Outcome<Option<Curve>> {
         let mut is_missing = false;
-        let curve = self
-            .context
-            .curve(term, &mut |leaf| (self.along.curve)(leaf).ok_or_else(|| (is_missing = true, Doubt::Interrupted).1));
+        let curve = along(self.context, term, &mut |leaf| {
+            (self.along.curve)(leaf).ok_or_else(|| (is_missing = true, Doubt::Interrupted).1)
+        });
         if is_missing { Ok(None) } else { curve.map(Some) }
     }
 
     /// A surface as a switch, with its sign beside the start.
     fn switch(&self, surface: Term<V>, mut curve: Curve, kind: Switching) -> Outcome<Switch<V>> {
-        if self.context.may_start_at_zero(&curve) && (self.along.starts_at_zero)(&surface) {
+        if may_start_at_zero(self.context, &curve) && (self.along.starts_at_zero)(&surface) {
             curve = curve.starting_at_zero(self.context)?;
         }
         let sign = match self.side {
@@ -209,7 +210,7 @@ impl<V: Clone + Eq + Hash> Resolver<'_, V> {
         // Where only one integer is near, it may be the one that an event has just reached.
         let mut level = match self.context.interval(&start).ends() {
             (Some(lo), Some(hi)) if &hi - &lo < Rational::ONE => Rational::from(hi.floor()),
-            _ => self.context.floor(&start)?.rational().cloned().unwrap_or_default(),
+            _ => checked::floor(self.context, &start)?.rational().cloned().unwrap_or_default(),
         };
         let step = |level: &Rational| {
             let surface = argument.clone().minus(Term::Number(level.clone()));
@@ -292,41 +293,39 @@ impl Curve {
         }
         let along =
             Along { curve: &|piece: &Piece| Some(Term::Leaf(piece.clone()).into()), starts_at_zero: &|_| false };
-        let Branch { switches, outside, .. } = context.branch([&self.tree()], &along, Kinks::Enclosed)?;
+        let Branch { switches, outside, .. } = resolve(context, [&self.tree()], &along, Kinks::Enclosed)?;
         let bare = |Switch { curve, sign, kind, .. }| Switch { surface: None, curve, sign, kind };
         Ok(outside.map_or_else(|| Ok(switches.into_iter().map(bare).collect()), Err))
     }
 }
 
-impl Context {
-    /// The branches that some terms follow just after the start.
-    pub fn branch<'t, V: Clone + Eq + Hash + 't>(
-        &self,
-        terms: impl IntoIterator<Item = &'t Term<V>>,
-        along: &Along<V>,
-        kinks: Kinks,
-    ) -> Outcome<Branch<V>> {
-        self.branch_beside(terms, along, kinks, Sign::Positive)
-    }
+/// The branches that some terms follow just after the start.
+pub fn resolve<'t, V: Clone + Eq + Hash + 't>(
+    context: &Context,
+    terms: impl IntoIterator<Item = &'t Term<V>>,
+    along: &Along<V>,
+    kinks: Kinks,
+) -> Outcome<Branch<V>> {
+    resolve_beside(context, terms, along, kinks, Sign::Positive)
+}
 
-    fn branch_beside<'t, V: Clone + Eq + Hash + 't>(
-        &self,
-        terms: impl IntoIterator<Item = &'t Term<V>>,
-        along: &Along<V>,
-        kinks: Kinks,
-        side: Sign,
-    ) -> Outcome<Branch<V>> {
-        let branch = Branch { choices: FxHashMap::default(), switches: Vec::new(), outside: None };
-        let mut resolver = Resolver { context: self, along, kinks, side, branch };
-        terms.into_iter().try_for_each(|term| resolver.visit(term))?;
-        Ok(resolver.branch)
-    }
+fn resolve_beside<'t, V: Clone + Eq + Hash + 't>(
+    context: &Context,
+    terms: impl IntoIterator<Item = &'t Term<V>>,
+    along: &Along<V>,
+    kinks: Kinks,
+    side: Sign,
+) -> Outcome<Branch<V>> {
+    let branch = Branch { choices: FxHashMap::default(), switches: Vec::new(), outside: None };
+    let mut resolver = Resolver { context: context, along, kinks, side, branch };
+    terms.into_iter().try_for_each(|term| resolver.visit(term))?;
+    Ok(resolver.branch)
+}
 
-    /// Whether a curve's first value is too near zero for a quick enclosure, and not plainly zero.
-    pub fn may_start_at_zero(&self, curve: &Curve) -> bool {
-        let is_open = |value: Real| value.rational().is_none() && self.interval(&value).sign().is_none();
-        !curve.has_jumps() && curve.at(self, &Real::ZERO).is_ok_and(is_open)
-    }
+/// Whether a curve's first value is too near zero for a quick enclosure, and not plainly zero.
+pub fn may_start_at_zero(context: &Context, curve: &Curve) -> bool {
+    let is_open = |value: Real| value.rational().is_none() && context.interval(&value).sign().is_none();
+    !curve.has_jumps() && curve.at(context, &Real::ZERO).is_ok_and(is_open)
 }
 
 /// A curve as a term over numbered leaves, so that its surfaces are the same terms wherever it starts.
@@ -361,8 +360,9 @@ impl Pieces {
 
     /// The value at the start, where some surfaces are known to be zero.
     pub fn start(&self, context: &Context, zeros: &[Term<usize>]) -> Outcome<Real> {
-        let value =
-            |term: &Term<usize>| context.evaluate(term, &mut |leaf| self.leaves[*leaf].at(context, &Real::ZERO));
+        let value = |term: &Term<usize>| {
+            checked::evaluate(context, term, &mut |leaf| self.leaves[*leaf].at(context, &Real::ZERO))
+        };
         zeros.iter().flat_map(value).for_each(|zero| context.assume_zero(&zero));
         value(&self.term)
     }
@@ -373,11 +373,12 @@ impl Pieces {
             curve: &|leaf: &usize| Some(self.leaves[*leaf].clone()),
             starts_at_zero: &|term| zeros.contains(term),
         };
-        let branch = context.branch_beside([&self.term], &along, Kinks::Resolved, side)?;
+        let branch = resolve_beside(context, [&self.term], &along, Kinks::Resolved, side)?;
         if let Some(edge) = branch.outside {
             return Err(Doubt::Undefined(edge.to_string()));
         }
-        let curve = context.curve(&self.term.resolved(&branch.choices), &mut |leaf| Ok(self.leaves[*leaf].clone()))?;
+        let curve =
+            super::along(context, &self.term.resolved(&branch.choices), &mut |leaf| Ok(self.leaves[*leaf].clone()))?;
         let switches = branch.switches.into_iter().map(|switch| (Analytic::of(switch.curve.clone()), switch));
         Ok(Resolved { branch: Analytic::of(curve), switches: switches.collect() })
     }

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxBuildHasher;
 
-use super::{Mode, Wave};
-use crate::algebra::integer;
-use crate::number::{Generator, Name, Traits};
-use crate::{Context, Extremum, Function, Outcome, Real, Term};
+use super::Wave;
+use crate::number::{Generator, Name, Substitution, Traits, checked};
+use crate::{Context, Outcome, Real, Term};
 
 /// A product of waves is multiplied out up to this dimension.
 const EXPANDED: usize = 400;
@@ -178,6 +177,12 @@ impl Curve {
         })
     }
 
+    /// This curve with values in place of some generators; `None` if that is plainly undefined.
+    pub fn substitute(&self, pairs: &[(Generator, Real)]) -> Option<Curve> {
+        let mut substitution = Substitution::new(pairs);
+        self.try_map(&mut |x| substitution.real(x))
+    }
+
     /// The same function, with time counted from `by`.
     pub fn shift(&self, by: &Real) -> Curve {
         let moved = |piece: &Piece| {
@@ -203,16 +208,6 @@ impl Curve {
         }
     }
 
-    /// Whether the form is the other's times a fraction other than zero, so that both have the same zeros.
-    pub(crate) fn is_multiple_of(&self, other: &Curve) -> bool {
-        let (Curve::Wave(own), Curve::Wave(wave)) = (self.tree().into(), other.tree().into()) else {
-            return self == other;
-        };
-        let lead = |wave: &Wave| wave.reals().find(|c| !c.is_zero()).cloned();
-        let factor = lead(&own).zip(lead(&wave)).and_then(|(a, b)| a.over(&b));
-        factor.is_some_and(|factor| factor.rational().is_some() && wave.scale(&factor) == own)
-    }
-
     /// The derivative of an order.
     pub fn nth_derivative(&self, order: usize) -> Curve {
         if order == 0 { self.clone() } else { (1..order).fold(self.derivative(), |curve, _| curve.derivative()) }
@@ -222,7 +217,7 @@ impl Curve {
     pub fn at(&self, context: &Context, time: &Real) -> Outcome<Real> {
         match self {
             Curve::Wave(wave) => Ok(wave.sample(time)),
-            Curve::Tree(term) => context.evaluate(term, &mut |piece| {
+            Curve::Tree(term) => checked::evaluate(context, term, &mut |piece| {
                 Ok(match piece {
                     Piece::Wave(wave) => wave.at(time),
                     Piece::State { flow, index, shift } => Real::state(flow, *index, shift + time),
@@ -346,100 +341,5 @@ impl Piece {
                 Term::Leaf(Piece::Drift { lo: None, hi: None, tag: tag.rotate_left(17) ^ 1, shift: shift.clone() })
             }
         }
-    }
-}
-
-impl Context {
-    /// A term along curves.
-    pub fn curve<V>(&self, term: &Term<V>, leaf: &mut dyn FnMut(&V) -> Outcome<Curve>) -> Outcome<Curve> {
-        let mut of = |term: &Term<V>| self.curve(term, leaf);
-        Ok(match term {
-            Term::Number(q) => Real::from(q.clone()).into(),
-            Term::Pi => Real::pi().into(),
-            Term::Leaf(v) => leaf(v)?,
-            Term::Neg(a) => of(a)?.scale(&-Real::ONE),
-            Term::Add(a, b) => of(a)?.add(&of(b)?),
-            Term::Sub(a, b) => of(a)?.sub(&of(b)?),
-            Term::Mul(a, b) => of(a)?.mul(&of(b)?),
-            Term::Div(a, b) => self.curve_quotient(&of(a)?, &of(b)?)?,
-            Term::Pow(a, b) => self.curve_power(&of(a)?, &of(b)?)?,
-            Term::Apply(function, a) => self.curve_function(*function, &of(a)?)?,
-            Term::Extremum(which, a, b) => self.curve_extremum(*which, &of(a)?, &of(b)?)?,
-        })
-    }
-
-    pub(super) fn curve_extremum(&self, which: Extremum, a: &Curve, b: &Curve) -> Outcome<Curve> {
-        Ok(match a.constant().zip(b.constant()) {
-            Some((a, b)) => self.extremum(which, a.clone(), b.clone())?.into(),
-            None => a.tree().extremum(which, b.tree()).into(),
-        })
-    }
-
-    /// A term over pieces, with whatever is a wave worked out.
-    pub(crate) fn fold(&self, term: &Term<Piece>) -> Outcome<Curve> {
-        self.curve(term, &mut |piece| Ok(Term::Leaf(piece.clone()).into()))
-    }
-
-    pub(super) fn curve_quotient(&self, a: &Curve, b: &Curve) -> Outcome<Curve> {
-        if let Some(divisor) = b.constant() {
-            return Ok(a.scale(&self.divide(&Real::ONE, divisor)?));
-        }
-        if let Some((size, rate)) = pure_exponential(b) {
-            return Ok(a.mul(&Curve::Wave(Wave::exponential(-rate).scale(&self.divide(&Real::ONE, size)?))));
-        }
-        Ok((a.tree() / b.tree()).into())
-    }
-
-    pub(super) fn curve_power(&self, base: &Curve, exponent: &Curve) -> Outcome<Curve> {
-        let whole = exponent.constant().and_then(Real::rational).and_then(integer::small);
-        Ok(match (base.constant(), exponent.constant(), base) {
-            (Some(base), Some(exponent), _) => self.power(base, exponent)?.into(),
-            (Some(base), None, _) if self.sign(base)? != crate::Sign::Positive => {
-                return Err(crate::Doubt::Undecided("a varying power of a number that is not positive".into()));
-            }
-            (Some(base), None, _) => {
-                self.curve_function(Function::Exp, &exponent.scale(&self.apply(Function::Log, base)?))?
-            }
-            (None, _, Curve::Wave(wave))
-                if whole.is_some_and(|n| (0..=64).contains(&n) && (wave.modes.is_empty() || n <= 8)) =>
-            {
-                (0..whole.unwrap_or(0)).fold(Real::ONE.into(), |product: Curve, _| product.mul(base))
-            }
-            (None, Some(exponent), _) if let Some((size, rate)) = pure_exponential(base) => {
-                Curve::Wave(Wave::exponential(rate * exponent).scale(&self.power(size, exponent)?))
-            }
-            _ if whole == Some(1) => base.clone(),
-            _ => base.tree().pow(exponent.tree()).into(),
-        })
-    }
-
-    pub(super) fn curve_function(&self, function: Function, argument: &Curve) -> Outcome<Curve> {
-        if let Some(value) = argument.constant() {
-            return Ok(self.apply(function, value)?.into());
-        }
-        if let (Function::Log, Some((size, rate))) = (function, pure_exponential(argument)) {
-            return Ok(Curve::Wave(Wave::polynomial(vec![self.apply(function, size)?, rate.clone()])));
-        }
-        let Some([offset, slope]) = argument.polynomial() else { return Ok(argument.tree().apply(function).into()) };
-        let growth = |sign: i64| Wave::exponential(slope * Real::from(sign)).scale(&(offset * Real::from(sign)).exp());
-        let circular = |cos: Real, sin: Real| {
-            Mode { rate: Real::ZERO, freq: slope.clone(), cos: vec![cos], sin: vec![sin] }.into()
-        };
-        Ok(Curve::Wave(match function {
-            Function::Exp => growth(1),
-            Function::Cosh => growth(1).add(&growth(-1)).scale(&Real::ratio(1, 2)),
-            Function::Sinh => growth(1).sub(&growth(-1)).scale(&Real::ratio(1, 2)),
-            Function::Cos => circular(offset.cos(), -offset.sin()),
-            Function::Sin => circular(offset.sin(), offset.cos()),
-            _ => return Ok(argument.tree().apply(function).into()),
-        }))
-    }
-}
-
-/// The size and rate of `size·e^(rate·s)`.
-fn pure_exponential(curve: &Curve) -> Option<(&Real, &Real)> {
-    match curve.wave().filter(|wave| wave.poly.is_empty())?.modes.as_slice() {
-        [Mode { rate, freq, cos, .. }] if freq.is_zero() && cos.len() == 1 => Some((&cos[0], rate)),
-        _ => None,
     }
 }

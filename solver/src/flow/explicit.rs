@@ -4,8 +4,8 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::system::{Slot, Solver, Step, Trouble, attempt};
-use super::{Curve, Trajectory, Wave};
-use crate::number::{Generator, Role};
+use super::{Curve, Trajectory, Wave, along};
+use crate::number::{Generator, Role, checked};
 use crate::taylor::Input;
 use crate::{Doubt, Outcome, Real, Sign, Term};
 
@@ -75,7 +75,7 @@ impl<V: Clone> Solver<'_, V> {
             Slot::Unknown(variable, order) => Ok(value((*variable, *order)).unwrap_or_default()),
             Slot::Known(curve) => curve.at(self.context, &Real::ZERO),
         };
-        self.context.evaluate(term, &mut leaf).map(Some)
+        checked::evaluate(self.context, term, &mut leaf).map(Some)
     }
 
     /// Solves all remaining equations.
@@ -162,7 +162,7 @@ impl<V: Clone> Solver<'_, V> {
             return Ok(false);
         }
         let mut known = |slot: &Slot| Ok(if let Slot::Known(curve) = slot { curve.clone() } else { Real::ZERO.into() });
-        let curve = self.context.curve(coefficient, &mut known)?;
+        let curve = along(self.context, coefficient, &mut known)?;
         Ok(curve.germ(self.context)?.sign != Sign::Zero)
     }
 
@@ -255,11 +255,12 @@ impl<V: Clone> Solver<'_, V> {
                 Ok(Generator::symbol(Role::Unknown, index as u64, 0, "x").into())
             }
         };
-        Ok(term.fits(super::germ::IDENTITY_NODES) && self.context.evaluate(term, &mut leaf)?.is_zero())
+        Ok(term.fits(super::germ::IDENTITY_NODES) && checked::evaluate(self.context, term, &mut leaf)?.is_zero())
     }
 
     /// Makes a flow of each connected set of states, and curves of the variables that are defined over them.
     fn integrate(&mut self, mut state: Elimination) -> Step<()> {
+        // What rests on a variable that nothing determines is left open too.
         let undetermined =
             |state: &Elimination, term: &Term<Slot>| unknowns(term).iter().any(|q| state.value(q.0).is_none());
         while let Some(index) = state.solved.iter().position(|solved| undetermined(&state, &solved.1)) {
@@ -281,12 +282,14 @@ impl<V: Clone> Solver<'_, V> {
         };
         let mut curves: Vec<Option<Curve>> =
             states.iter().zip(&initial).map(|(q, x)| resting.contains(q).then(|| x.clone().into())).collect();
+        // A state that nothing else reads may have a closed form of its own.
         for (own, state) in states.iter().enumerate() {
             let is_read = slopes.iter().enumerate().any(|(other, slope)| other != own && slope.mentions(&is(*state)));
             if curves[own].is_none() && !is_read {
                 curves[own] = self.torricelli(*state, &slopes[own], &initial[own])?;
             }
         }
+        // Each connected set of the others is one initial value problem.
         let mut groups = UnionFind::new(states.len());
         for own in (0..states.len()).filter(|own| curves[*own].is_none()) {
             unknowns(&slopes[own])
@@ -317,16 +320,20 @@ impl<V: Clone> Solver<'_, V> {
                 Ok(curves[index(&(*variable, *order))].clone().expect("every state has its curve"))
             }
         };
+        // The coefficients that were divided by must not vanish on the way.
         for (equation, coefficient) in &state.pivots {
             if unknowns(coefficient).iter().all(|quantity| states.contains(quantity)) {
-                let pivot = (*equation, self.context.curve(coefficient, &mut along)?);
+                let pivot = (*equation, super::along(self.context, coefficient, &mut along)?);
                 self.flows.borrow_mut().pivots.push(pivot);
             }
         }
         for (variable, value, sources) in &state.solved {
             let top = state.top[variable];
-            let curve =
-                if top == 0 { self.context.curve(value, &mut along)? } else { along(&Slot::Unknown(*variable, 0))? };
+            let curve = if top == 0 {
+                super::along(self.context, value, &mut along)?
+            } else {
+                along(&Slot::Unknown(*variable, 0))?
+            };
             attempt!(self.accept(&[*variable], vec![curve], sources, top));
         }
         Ok(Ok(()))
@@ -339,15 +346,16 @@ impl<V: Clone> Solver<'_, V> {
             return Ok(None);
         }
         let x = Real::from(Generator::symbol(Role::Unknown, 0, 0, "x"));
-        let rate = self.context.evaluate(slope, &mut |slot| Ok(constant(slot).unwrap_or_else(|| x.clone())))?;
+        let rate = checked::evaluate(self.context, slope, &mut |slot| Ok(constant(slot).unwrap_or_else(|| x.clone())))?;
         let is_root = rate.term_count() == 1 && (&rate * &rate).over(&x).is_some_and(|square| !square.has_unknowns());
         let (true, Some(first)) = (is_root && self.context.sign(start)? == Sign::Positive, self.initially(slope)?)
         else {
             return Ok(None);
         };
         // √x moves at the constant speed x′/2√x, until the edge of the root ends the piece.
-        let root = self.context.root(start, 2)?;
-        let line = Curve::Wave(Wave::polynomial(vec![root.clone(), self.context.divide(&first, &root)?.half()]));
+        let root = checked::root(self.context, start, 2)?;
+        let line =
+            Curve::Wave(Wave::polynomial(vec![root.clone(), checked::divide(self.context, &first, &root)?.half()]));
         Ok(Some(line.mul(&line)))
     }
 }

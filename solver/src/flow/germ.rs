@@ -2,7 +2,7 @@
 
 use super::{Analytic, Curve, Piece, Pieces};
 use crate::enclosure::Enclosure;
-use crate::number::{Generator, Role};
+use crate::number::{Generator, Role, checked};
 use crate::{Context, Doubt, Outcome, Real, Sign, Term};
 
 /// A curve that is not a wave is differentiated this often before its sign is given up.
@@ -69,7 +69,8 @@ impl Curve {
             Ok(wave.terms().map(|(c, basis)| basis.map_or(c.clone(), |basis| c * symbol(Piece::Wave(basis)))).sum())
         };
         matches!(&**term, Term::Sub(a, b) if a == b)
-            || term.fits(IDENTITY_NODES) && context.evaluate(term, &mut leaf).is_ok_and(|value| value.is_zero())
+            || term.fits(IDENTITY_NODES)
+                && checked::evaluate(context, term, &mut leaf).is_ok_and(|value| value.is_zero())
     }
 }
 

@@ -8,6 +8,7 @@ use super::germ::{NODES, ORDERS};
 use super::{Analytic, Curve, Piece, Probe, Wave};
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::number::Lens;
+use crate::number::newton::Enclosed;
 use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
 
 /// The subterms looked at for one leading term.

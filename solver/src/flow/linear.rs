@@ -2,11 +2,14 @@
 
 use super::system::{Slot, Start};
 use super::{Curve, Wave};
-use crate::roots::univariate as poly;
+use crate::flow::{compose, spectrum};
+use crate::number::{checked, univariate as poly};
 use crate::{Context, Outcome, Real, Sign, Term};
 
 /// A coupled system with more states than this is integrated numerically.
 const STATES: usize = 8;
+/// The largest form of a coefficient during elimination.
+const COEFFICIENT_SIZE: usize = 400;
 
 /// `Σ operator(D)·variable + rest`.
 #[derive(Clone)]
@@ -66,7 +69,7 @@ impl Linear {
             Term::Neg(a) => return Ok(of(a)?.map(|a| a.scale(&-Real::ONE))),
             Term::Apply(function, a) => {
                 let Some(a) = of(a)?.filter(|a| a.operators.is_empty()) else { return Ok(None) };
-                return Ok(Some(Linear::known(context.curve_function(*function, &a.rest)?)));
+                return Ok(Some(Linear::known(compose::apply(context, *function, &a.rest)?)));
             }
             Term::Add(a, b)
             | Term::Sub(a, b)
@@ -89,13 +92,15 @@ impl Linear {
             (Term::Sub(..), ..) => Some(a.add(b.scale(&-Real::ONE))),
             (Term::Mul(..), Some(c), _) => Some(b.scale(&c)),
             (Term::Mul(..), _, Some(c)) => Some(a.scale(&c)),
-            (Term::Div(..), _, Some(c)) => Some(a.scale(&context.divide(&Real::ONE, &c)?)),
+            (Term::Div(..), _, Some(c)) => Some(a.scale(&checked::divide(context, &Real::ONE, &c)?)),
             (Term::Pow(..), _, Some(c)) if c == Real::ONE => Some(a),
             _ if !known => None,
             (Term::Mul(..), ..) => Some(Linear::known(a.rest.mul(&b.rest))),
-            (Term::Div(..), ..) => Some(Linear::known(context.curve_quotient(&a.rest, &b.rest)?)),
-            (Term::Extremum(which, ..), ..) => Some(Linear::known(context.curve_extremum(*which, &a.rest, &b.rest)?)),
-            _ => Some(Linear::known(context.curve_power(&a.rest, &b.rest)?)),
+            (Term::Div(..), ..) => Some(Linear::known(compose::quotient(context, &a.rest, &b.rest)?)),
+            (Term::Extremum(which, ..), ..) => {
+                Some(Linear::known(compose::extremum(context, *which, &a.rest, &b.rest)?))
+            }
+            _ => Some(Linear::known(compose::power(context, &a.rest, &b.rest)?)),
         })
     }
 
@@ -126,144 +131,153 @@ fn applied(operator: &[Real], wave: &Wave) -> Wave {
     operator.iter().rev().fold(Wave::default(), |sum, c| sum.derivative().add(&wave.scale(c)))
 }
 
-impl Context {
-    /// Solves equations `row = 0`, whose rests are waves, for the variables in them.
-    ///
-    /// Euclid's algorithm on the operators makes the system triangular. Each variable is then a particular solution
-    /// plus multiples of basis functions, and the initial values fix the multiples.
-    pub(super) fn linear(&self, mut rows: Vec<Linear>, variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
-        if let ([row], [variable]) = (&rows[..], variables)
-            && let Some(curve) = integrated(row.operator(*variable), &row.rest, &starts[*variable])
-        {
-            return Ok(Solved::Curves(vec![curve]));
-        }
-        if let ([row], [variable]) = (&rows[..], variables)
-            && let ([c, b], Some(rest), 1, Some(first)) =
-                (row.operator(*variable), row.rest.constant(), starts[*variable].continuous, starts[*variable].value(0))
-            && !self.is_zero(c)?
-        {
-            // A first-order lag relaxes towards its level.
-            let level = self.divide(&-rest, c)?;
-            let gap = Wave::exponential(self.divide(&-c, b)?).scale(&(first - &level));
-            return Ok(Solved::Curves(vec![Curve::Wave(Wave { poly: poly::trimmed(vec![level]), ..gap })]));
-        }
-        let orders = variables
-            .iter()
-            .map(|v| rows.iter().map(|row| row.operator(*v).len().saturating_sub(1)).max().unwrap_or(0));
-        if variables.len() > 1 && orders.sum::<usize>() > STATES {
-            return Ok(Solved::Open);
-        }
-        let mut pivots = Vec::new();
-        for variable in variables {
-            while let Some(best) = (0..rows.len())
-                .filter(|r| !rows[*r].operator(*variable).is_empty())
-                .min_by_key(|r| rows[*r].operator(*variable).len())
-            {
-                self.proceed()?;
-                let pivot = rows.remove(best);
-                for row in rows.iter_mut().filter(|row| !row.operator(*variable).is_empty()) {
-                    let quotient = poly::divide(row.operator(*variable), pivot.operator(*variable)).0;
-                    *row = row.clone().add(pivot.composed(&poly::scale(&quotient, &-Real::ONE)));
-                    row.trim(self)?;
-                    if row.operators.iter().flat_map(|operator| &operator.1).any(|c| c.size() > 400) {
-                        return Ok(Solved::Open);
-                    }
-                }
-                if rows.iter().all(|row| row.operator(*variable).is_empty()) {
-                    pivots.push(pivot);
-                    break;
-                }
-                rows.push(pivot);
-            }
-        }
-        for row in &rows {
-            if row.rest.germ(self)?.sign != Sign::Zero {
-                return Ok(Solved::Conflict);
-            }
-        }
-        if pivots.len() < variables.len() {
-            return Ok(Solved::Open);
-        }
-        // Column 0 is the particular solution; each further column goes with one free constant.
-        let mut columns: Vec<Vec<Wave>> = vec![vec![Wave::default(); variables.len()]];
-        for (index, pivot) in pivots.iter().enumerate().rev() {
-            let own = pivot.operator(variables[index]);
-            let Some(basis) = self.basis(own)? else { return Ok(Solved::Open) };
-            for (number, column) in columns.iter_mut().enumerate() {
-                let rest = pivot.rest.wave().filter(|_| number == 0).cloned().unwrap_or_default();
-                let later = (index + 1..variables.len()).map(|j| applied(pivot.operator(variables[j]), &column[j]));
-                column[index] =
-                    self.particular(own, &later.fold(rest, |sum, wave| sum.add(&wave)).scale(&-Real::ONE))?;
-            }
-            columns.extend(basis.into_iter().map(|wave| {
-                let mut column = vec![Wave::default(); variables.len()];
-                column[index] = wave;
-                column
-            }));
-        }
-        self.fit(&columns, variables, starts)
+/// Solves equations `row = 0`, whose rests are waves, for the variables in them.
+///
+/// Euclid's algorithm on the operators makes the system triangular. Each variable is then a particular solution
+/// plus multiples of basis functions, and the initial values fix the multiples.
+pub(super) fn solve(
+    context: &Context,
+    mut rows: Vec<Linear>,
+    variables: &[usize],
+    starts: &[Start],
+) -> Outcome<Solved> {
+    if let ([row], [variable]) = (&rows[..], variables)
+        && let Some(curve) = integrated(row.operator(*variable), &row.rest, &starts[*variable])
+    {
+        return Ok(Solved::Curves(vec![curve]));
     }
+    if let ([row], [variable]) = (&rows[..], variables)
+        && let ([c, b], Some(rest), 1, Some(first)) =
+            (row.operator(*variable), row.rest.constant(), starts[*variable].continuous, starts[*variable].value(0))
+        && !context.is_zero(c)?
+    {
+        // A first-order lag relaxes towards its level.
+        let level = checked::divide(context, &-rest, c)?;
+        let gap = Wave::exponential(checked::divide(context, &-c, b)?).scale(&(first - &level));
+        return Ok(Solved::Curves(vec![Curve::Wave(Wave { poly: poly::trimmed(vec![level]), ..gap })]));
+    }
+    let orders =
+        variables.iter().map(|v| rows.iter().map(|row| row.operator(*v).len().saturating_sub(1)).max().unwrap_or(0));
+    if variables.len() > 1 && orders.sum::<usize>() > STATES {
+        return Ok(Solved::Open);
+    }
+    let Some(pivots) = triangulate(context, &mut rows, variables)? else { return Ok(Solved::Open) };
 
-    /// Finds the constants from the initial values, by Gauss–Jordan elimination.
-    fn fit(&self, columns: &[Vec<Wave>], variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
-        // Each reduced row says `row[0] + Σ row[k]·constant[k] = 0`.
-        let mut reduced: Vec<(usize, Vec<Real>)> = Vec::new();
-        let mut absent = Vec::new();
-        let eliminate = |row: &mut Vec<Real>, (pivot, by): &(usize, Vec<Real>)| {
-            let factor = row[*pivot].clone();
-            row.iter_mut().zip(by).for_each(|(entry, b)| *entry = &*entry - &factor * b);
-        };
-        for (index, variable) in variables.iter().enumerate() {
-            let mut waves: Vec<Wave> = columns.iter().map(|column| column[index].clone()).collect();
-            for order in 0..starts[*variable].continuous {
-                if order > 0 {
-                    waves = waves.iter().map(Wave::derivative).collect();
+    for row in &rows {
+        if row.rest.germ(context)?.sign != Sign::Zero {
+            return Ok(Solved::Conflict);
+        }
+    }
+    if pivots.len() < variables.len() {
+        return Ok(Solved::Open);
+    }
+    // Column 0 is the particular solution; each further column goes with one free constant.
+    let mut columns: Vec<Vec<Wave>> = vec![vec![Wave::default(); variables.len()]];
+    for (index, pivot) in pivots.iter().enumerate().rev() {
+        let own = pivot.operator(variables[index]);
+        let Some(basis) = spectrum::basis(context, own)? else { return Ok(Solved::Open) };
+        for (number, column) in columns.iter_mut().enumerate() {
+            let rest = pivot.rest.wave().filter(|_| number == 0).cloned().unwrap_or_default();
+            let later = (index + 1..variables.len()).map(|j| applied(pivot.operator(variables[j]), &column[j]));
+            column[index] =
+                spectrum::particular(context, own, &later.fold(rest, |sum, wave| sum.add(&wave)).scale(&-Real::ONE))?;
+        }
+        columns.extend(basis.into_iter().map(|wave| {
+            let mut column = vec![Wave::default(); variables.len()];
+            column[index] = wave;
+            column
+        }));
+    }
+    fit(context, &columns, variables, starts)
+}
+
+/// Takes one row for each variable in turn, and clears that variable from the others; `None` if the rows grow too large.
+fn triangulate(context: &Context, rows: &mut Vec<Linear>, variables: &[usize]) -> Outcome<Option<Vec<Linear>>> {
+    let mut pivots = Vec::new();
+    for variable in variables {
+        while let Some(best) = (0..rows.len())
+            .filter(|r| !rows[*r].operator(*variable).is_empty())
+            .min_by_key(|r| rows[*r].operator(*variable).len())
+        {
+            context.proceed()?;
+            let pivot = rows.remove(best);
+            for row in rows.iter_mut().filter(|row| !row.operator(*variable).is_empty()) {
+                let quotient = poly::divide(row.operator(*variable), pivot.operator(*variable)).0;
+                *row = row.clone().add(pivot.composed(&poly::scale(&quotient, &-Real::ONE)));
+                row.trim(context)?;
+                if row.operators.iter().flat_map(|operator| &operator.1).any(|c| c.size() > COEFFICIENT_SIZE) {
+                    return Ok(None);
                 }
-                let mut row: Vec<Real> = waves.iter().map(|wave| wave.at(&Real::ZERO)).collect();
-                let Some(value) = starts[*variable].value(order) else {
-                    absent.push((*variable, order, row));
+            }
+            if rows.iter().all(|row| row.operator(*variable).is_empty()) {
+                pivots.push(pivot);
+                break;
+            }
+            rows.push(pivot);
+        }
+    }
+    Ok(Some(pivots))
+}
+
+/// Finds the constants from the initial values, by Gauss–Jordan elimination.
+fn fit(context: &Context, columns: &[Vec<Wave>], variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
+    // Each reduced row says `row[0] + Σ row[k]·constant[k] = 0`.
+    let mut reduced: Vec<(usize, Vec<Real>)> = Vec::new();
+    let mut absent = Vec::new();
+    let eliminate = |row: &mut Vec<Real>, (pivot, by): &(usize, Vec<Real>)| {
+        let factor = row[*pivot].clone();
+        row.iter_mut().zip(by).for_each(|(entry, b)| *entry = &*entry - &factor * b);
+    };
+    for (index, variable) in variables.iter().enumerate() {
+        let mut waves: Vec<Wave> = columns.iter().map(|column| column[index].clone()).collect();
+        for order in 0..starts[*variable].continuous {
+            if order > 0 {
+                waves = waves.iter().map(Wave::derivative).collect();
+            }
+            let mut row: Vec<Real> = waves.iter().map(|wave| wave.at(&Real::ZERO)).collect();
+            let Some(value) = starts[*variable].value(order) else {
+                absent.push((*variable, order, row));
+                continue;
+            };
+            row[0] = &row[0] - value;
+            reduced.iter().for_each(|by| eliminate(&mut row, by));
+            let Some(pivot) = pivot(context, &row)? else {
+                if context.is_zero(&row[0])? {
                     continue;
-                };
-                row[0] = &row[0] - value;
-                reduced.iter().for_each(|by| eliminate(&mut row, by));
-                let Some(pivot) = self.pivot(&row)? else {
-                    if self.is_zero(&row[0])? {
-                        continue;
-                    }
-                    return Ok(Solved::Conflict);
-                };
-                let lead = row[pivot].clone();
-                let new = (pivot, row.iter().map(|entry| entry.over(&lead).unwrap_or_else(Real::undefined)).collect());
-                reduced.iter_mut().for_each(|known| eliminate(&mut known.1, &new));
-                reduced.push(new);
-            }
-        }
-        if reduced.len() + 1 < columns.len() {
-            for (variable, order, mut row) in absent {
-                reduced.iter().for_each(|by| eliminate(&mut row, by));
-                if self.pivot(&row)?.is_some() {
-                    return Ok(Solved::Missing(variable, order));
                 }
-            }
-            return Ok(Solved::Open);
+                return Ok(Solved::Conflict);
+            };
+            let lead = row[pivot].clone();
+            let new = (pivot, row.iter().map(|entry| entry.over(&lead).unwrap_or_else(Real::undefined)).collect());
+            reduced.iter_mut().for_each(|known| eliminate(&mut known.1, &new));
+            reduced.push(new);
         }
-        let curve = |index: usize| {
-            reduced.iter().fold(columns[0][index].clone(), |sum, (k, row)| sum.sub(&columns[*k][index].scale(&row[0])))
-        };
-        Ok(Solved::Curves((0..variables.len()).map(|index| Curve::Wave(curve(index))).collect()))
     }
+    if reduced.len() + 1 < columns.len() {
+        for (variable, order, mut row) in absent {
+            reduced.iter().for_each(|by| eliminate(&mut row, by));
+            if pivot(context, &row)?.is_some() {
+                return Ok(Solved::Missing(variable, order));
+            }
+        }
+        return Ok(Solved::Open);
+    }
+    let curve = |index: usize| {
+        reduced.iter().fold(columns[0][index].clone(), |sum, (k, row)| sum.sub(&columns[*k][index].scale(&row[0])))
+    };
+    Ok(Solved::Curves((0..variables.len()).map(|index| Curve::Wave(curve(index))).collect()))
+}
 
-    /// A column, after the first, in which a row is not zero.
-    fn pivot(&self, row: &[Real]) -> Outcome<Option<usize>> {
-        let mut order: Vec<usize> = (1..row.len()).collect();
-        order.sort_by_key(|k| row[*k].size());
-        for k in order {
-            if !self.is_zero(&row[k])? {
-                return Ok(Some(k));
-            }
+/// A column, after the first, in which a row is not zero.
+fn pivot(context: &Context, row: &[Real]) -> Outcome<Option<usize>> {
+    let mut order: Vec<usize> = (1..row.len()).collect();
+    order.sort_by_key(|k| row[*k].size());
+    for k in order {
+        if !context.is_zero(&row[k])? {
+            return Ok(Some(k));
         }
-        Ok(None)
     }
+    Ok(None)
 }
 
 /// The commonest case, `c·x⁽ⁿ⁾ + polynomial = 0` with exactly n initial values, by integrating n times.

@@ -1,6 +1,10 @@
 //! Undoing increasing functions, to find a wave with the sign of a curve.
 
+use super::compose::fold;
 use super::{Analytic, Curve, Piece};
+use crate::algebra::integer;
+use crate::flow::compose;
+use crate::number::checked;
 use crate::{Context, Function, Outcome, Rational, Real, Sign, Term};
 
 impl Analytic {
@@ -19,8 +23,11 @@ fn is_even_root(term: &Term<Piece>) -> bool {
 }
 
 /// A wave with the sign of `term - level`.
+///
+/// Claim: for a strictly increasing f, f(u) - c has the sign of u - f⁻¹(c), and one sign throughout if c is outside the
+/// range of f. Each case undoes the outermost operation in that way.
 fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<Curve>> {
-    let wave = |term: &Term<Piece>| context.fold(term).map(|curve| Some(curve).filter(|curve| curve.wave().is_some()));
+    let wave = |term: &Term<Piece>| fold(context, term).map(|curve| Some(curve).filter(|curve| curve.wave().is_some()));
     let signed =
         |sign: Sign, curve: Option<Curve>| curve.map(|c| if sign == Sign::Negative { c.scale(&-Real::ONE) } else { c });
     let negated = |curve: &Curve| curve.scale(&-Real::ONE);
@@ -34,10 +41,10 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
         (Term::Add(a, b), _) if let Some(a) = wave(a)? => peel(context, b, level.sub(&a))?,
         (Term::Sub(a, b), _) if let Some(b) = wave(b)? => peel(context, a, level.add(&b))?,
         (Term::Sub(a, b), _) if let Some(a) = wave(a)? => signed(Sign::Negative, peel(context, b, a.sub(&level))?),
-        (Term::Mul(a, b), _) | (Term::Mul(b, a), _) if let Some(c) = context.fold(a)?.constant() => {
+        (Term::Mul(a, b), _) | (Term::Mul(b, a), _) if let Some(c) = fold(context, a)?.constant() => {
             match context.sign(c)? {
                 Sign::Zero => Some(negated(&level)),
-                sign => signed(sign, peel(context, b, context.curve_quotient(&level, &c.clone().into())?)?),
+                sign => signed(sign, peel(context, b, compose::quotient(context, &level, &c.clone().into())?)?),
             }
         }
         (Term::Div(a, b), _) if let Some(b) = wave(b)? => {
@@ -46,11 +53,11 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
         (Term::Pow(u, exponent), Some((c, sign)))
             if let Some(q) = exponent.rational().filter(|q| q.denominator() % 2u8 == 0) =>
         {
-            let rising = crate::algebra::integer::sign(&q);
+            let rising = integer::sign(&q);
             if sign == Sign::Negative || sign == Sign::Zero && rising == Sign::Negative {
                 return Ok(Some(Real::ONE.into()));
             }
-            signed(rising, peel(context, u, context.power(c, &(Rational::ONE / q).into())?.into())?)
+            signed(rising, peel(context, u, checked::power(context, c, &(Rational::ONE / q).into())?.into())?)
         }
         (Term::Pow(u, exponent), _) if let Some(q) = exponent.rational().filter(|q| *q < Rational::ZERO) => {
             peel(context, &(Term::integer(1) / (**u).clone().pow(Term::Number(-q))), level)?
@@ -64,7 +71,7 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
         (Term::Pow(u, exponent), Some((c, _)))
             if let Some(q) = exponent.rational().filter(|q| q.numerator() % 2i8 != 0) =>
         {
-            peel(context, u, context.power(c, &(Rational::ONE / q).into())?.into())?
+            peel(context, u, checked::power(context, c, &(Rational::ONE / q).into())?.into())?
         }
         // A whole power of a root rises with it.
         (Term::Pow(root, n), Some((c, sign)))
@@ -74,7 +81,7 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
             if sign == Sign::Negative {
                 Some(Real::ONE.into())
             } else {
-                peel(context, root, context.power(c, &(Rational::ONE / n).into())?.into())?
+                peel(context, root, checked::power(context, c, &(Rational::ONE / n).into())?.into())?
             }
         }
         (Term::Apply(Function::Exp, u), Some((c, Sign::Positive))) => peel(context, u, c.log().into())?,
@@ -90,7 +97,7 @@ fn peel(context: &Context, term: &Term<Piece>, level: Curve) -> Outcome<Option<C
                 Function::Atan => (Real::pi().half(), Function::Tan),
                 _ => (Real::ONE, Function::Atanh),
             };
-            match context.compare(&context.abs(c)?, &bound)? {
+            match context.compare(&checked::abs(context, c)?, &bound)? {
                 Sign::Negative => peel(context, u, c.apply(inverse).into())?,
                 Sign::Zero if inverse == Function::Sin => peel(context, u, c.sin().into())?,
                 _ => signed(-sign, Some(Real::ONE.into())),

@@ -10,8 +10,9 @@ use std::hash::Hash;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::branch::Choice;
-use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch};
+use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve};
 use crate::enclosure::{Bounds, F64_BITS, Interval, evaluate};
+use crate::flow::system;
 use crate::switching::Switching;
 use crate::{Context, Doubt, Outcome, Rational, Real, Sign, Term};
 
@@ -97,7 +98,7 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
 
     /// Solves with other terms in place of the equations.
     fn solve_as(&self, context: &Context, equations: &[Term<V>]) -> Outcome<Result<Flows, Failure>> {
-        context.solve_flows(&Problem { equations: &Vec::from_iter(equations), ..*self })
+        system::solve(context, &Problem { equations: &Vec::from_iter(equations), ..*self })
     }
 
     /// Adds the switches of a solution, and checks that every equation has a value along it.
@@ -110,7 +111,7 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
             }
         };
         for (index, term) in self.equations.iter().enumerate().filter(|(_, term)| !term.is_entire()) {
-            let branch = context.branch([*term], &along, kinks)?;
+            let branch = resolve(context, [*term], &along, kinks)?;
             if let Some(edge) = branch.outside {
                 return Ok(Err(Failure::Undefined(index, edge)));
             }
@@ -147,7 +148,7 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
     }
 
     fn enclosed(&self, context: &Context) -> Solved<V> {
-        match context.solve_flows(self)? {
+        match system::solve(context, self)? {
             Ok(flows) => self.watched(context, flows, Kinks::Enclosed),
             Err(failure) => Ok(Err(failure)),
         }
@@ -252,7 +253,7 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
             return Ok(Trial::Blurred);
         }
         let along = Along { curve: &curve, starts_at_zero: problem.starts_at_zero };
-        let branch = context.branch(self.kinks.iter().map(|kink| &kink.term), &along, Kinks::Resolved)?;
+        let branch = resolve(&context, self.kinks.iter().map(|kink| &kink.term), &along, Kinks::Resolved)?;
         let seen = |(kink, choice): (&Kink<V>, &Choice)| {
             branch.choices.get(&kink.term).filter(|seen| **seen != Choice::Side(Sign::Zero)).unwrap_or(choice).clone()
         };
@@ -369,7 +370,7 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         let nothing = Term::integer(0);
         let mut equations = self.problem.equations.to_vec();
         left_out.iter().for_each(|index| equations[*index] = &nothing);
-        self.context.flows(&Problem { equations: &equations, ..*self.problem })
+        solve(self.context, &Problem { equations: &equations, ..*self.problem })
     }
 }
 
@@ -384,42 +385,38 @@ impl Curve {
     }
 }
 
-impl Context {
-    /// Solves for every variable that the equations determine, up to the first change of a switch.
-    pub fn flows<V: Clone + Eq + Hash>(&self, problem: &Problem<V>) -> Solved<V> {
-        if !problem.equations.iter().any(|term| term.is_piecewise()) {
-            return match self.solve_flows(problem)? {
-                Ok(flows) => problem.watched(self, flows, problem.kinks),
-                Err(failure) => Ok(Err(failure)),
-            };
-        }
-        let search = Search::new(self, problem);
-        // An algebraic loop has no solution but by its branches.
-        match (search.looped.is_empty(), problem.kinks) {
-            (false, _) => search.run(),
-            (true, Kinks::Enclosed) => problem.enclosed(self),
-            (true, Kinks::Resolved) => match search.run() {
-                Err(doubt @ Doubt::Undecided(_)) if !problem.equations.iter().any(|term| term.has_jumps()) => {
-                    problem.enclosed(self).map_err(|other| if let Doubt::Undecided(_) = other { doubt } else { other })
-                }
-                result => result,
-            },
-        }
+/// Solves for every variable that the equations determine, up to the first change of a switch.
+pub fn solve<V: Clone + Eq + Hash>(context: &Context, problem: &Problem<V>) -> Solved<V> {
+    if !problem.equations.iter().any(|term| term.is_piecewise()) {
+        return match system::solve(context, problem)? {
+            Ok(flows) => problem.watched(context, flows, problem.kinks),
+            Err(failure) => Ok(Err(failure)),
+        };
+    }
+    let search = Search::new(context, problem);
+    // An algebraic loop has no solution but by its branches.
+    match (search.looped.is_empty(), problem.kinks) {
+        (false, _) => search.run(),
+        (true, Kinks::Enclosed) => problem.enclosed(context),
+        (true, Kinks::Resolved) => match search.run() {
+            Err(doubt @ Doubt::Undecided(_)) if !problem.equations.iter().any(|term| term.has_jumps()) => {
+                problem.enclosed(context).map_err(|other| if let Doubt::Undecided(_) = other { doubt } else { other })
+            }
+            result => result,
+        },
     }
 }
 
-impl Context {
-    /// The curves of explicit differential equations, with any kinks left in them. They hold up to the first edge of
-    /// the equations, which the caller watches.
-    pub fn explicit_flows<V: Clone + Eq + Hash>(
-        &self,
-        equations: &[Term<V>],
-        slot: &dyn Fn(&V) -> Slot,
-        starts: &[Start],
-    ) -> Outcome<Option<Vec<Curve>>> {
-        let equations = &Vec::from_iter(equations);
-        let problem =
-            Problem { equations, inequalities: &[], slot, starts, kinks: Kinks::Enclosed, starts_at_zero: &|_| false };
-        Ok(self.solve_flows(&problem)?.ok().and_then(|flows| flows.curves.into_iter().collect()))
-    }
+/// The curves of explicit differential equations, with any kinks left in them. They hold up to the first edge of
+/// the equations, which the caller watches.
+pub fn solve_explicit<V: Clone + Eq + Hash>(
+    context: &Context,
+    equations: &[Term<V>],
+    slot: &dyn Fn(&V) -> Slot,
+    starts: &[Start],
+) -> Outcome<Option<Vec<Curve>>> {
+    let equations = &Vec::from_iter(equations);
+    let problem =
+        Problem { equations, inequalities: &[], slot, starts, kinks: Kinks::Enclosed, starts_at_zero: &|_| false };
+    Ok(system::solve(context, &problem)?.ok().and_then(|flows| flows.curves.into_iter().collect()))
 }

@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use super::{Curve, Piece, Solution, Wave};
 use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use crate::number::newton::Enclosed;
+use crate::number::univariate::affine_horner;
 use crate::number::{Generator, Lens, Level, Traits, more_bits};
 use crate::taylor::Halt;
 use crate::{Function, Real, Term};
@@ -72,45 +74,14 @@ impl<S: Level> Probe<S> {
             Curve::Tree(term) => term.map(&mut |piece| {
                 Term::Leaf(match piece {
                     Piece::Wave(piece) => wave(piece),
-                    Piece::State { flow, index, shift } => Leaf::State(lens.solution(flow), *index, optional(shift)),
+                    Piece::State { flow, index, shift } => {
+                        Leaf::State(Solution::of(lens, flow), *index, optional(shift))
+                    }
                     Piece::Drift { lo, hi, .. } => Leaf::Band(lens.range(lens.between(lo.as_ref(), hi.as_ref()))),
                 })
             }),
         };
         Probe { term, bits: lens.bits, halt: RefCell::new(None) }
-    }
-
-    /// The same without correlations, which is quicker; `None` if it has none, or follows a flow.
-    pub fn plain(&self) -> Option<Self> {
-        let (mut correlated, mut integrated) = (false, false);
-        let mut plain = |x: &Affine<S>| (correlated |= !x.is_plain(), Affine::constant(x.range())).1;
-        let term = self.term.map(&mut |leaf| match leaf {
-            Leaf::Wave(parts) => Term::Leaf(Leaf::Wave(Vec::from_iter(parts.iter().map(|part| Part {
-                rate: part.rate.as_ref().map(&mut plain),
-                freq: part.freq.as_ref().map(&mut plain),
-                cos: part.cos.iter().map(&mut plain).collect(),
-                sin: part.sin.iter().map(&mut plain).collect(),
-            })))),
-            Leaf::Band(band) => Term::Leaf(Leaf::Band(band.clone())),
-            Leaf::State(..) | Leaf::Expanded(..) => (integrated = true, Term::Pi).1,
-        });
-        (correlated && !integrated).then(|| Probe { term, bits: self.bits, halt: RefCell::new(None) })
-    }
-
-    /// The value at a time, as tightly as can be. It is the whole line where a flow halts.
-    pub fn at(&self, time: &Affine<S>) -> Affine<S> {
-        self.evaluate(time, |solution, time, index| solution.at(time, index))
-    }
-
-    /// The values over a range of times.
-    pub fn over(&self, times: &S) -> S {
-        let coarse = |solution: &Solution<S>, time: &Affine<S>, index| {
-            Ok(Affine::interval(solution.over(time.outer(), index)?, self.bits))
-        };
-        // Below the grain of f64 only the tight evaluation still narrows.
-        let fine = self.bits > 64 && times.log_width() < times.log_size() - 24.0;
-        let time = Affine::constant(times.clone());
-        if fine { self.at(&time).range() } else { self.evaluate(&time, coarse).range() }
     }
 
     /// The values over a range of times, for as long as the flows exist.
@@ -127,12 +98,8 @@ impl<S: Level> Probe<S> {
         state: impl Fn(&Solution<S>, &Affine<S>, usize) -> Result<Affine<S>, Halt>,
     ) -> Affine<S> {
         let mut failure = None;
-        let horner = |p: &[Affine<S>], time: &Affine<S>| match p.split_last() {
-            Some((lead, lower)) => lower.iter().rev().fold(lead.clone(), |sum, c| sum.mul(time).add(c)),
-            None => Affine::interval(Interval::ZERO, self.bits),
-        };
         let part = |part: &Part<S>, time: &Affine<S>| {
-            let horner = |p: &[Affine<S>]| horner(p, time);
+            let horner = |p: &[Affine<S>]| affine_horner(p, time, self.bits);
             let mut value = horner(&part.cos);
             if let Some(angle) = part.freq.as_ref().map(|freq| freq.mul(time)) {
                 value = value.mul(&angle.apply(Function::Cos)).add(&horner(&part.sin).mul(&angle.apply(Function::Sin)));
@@ -181,6 +148,45 @@ impl<S: Level> Probe<S> {
             }
         });
         stride
+    }
+}
+
+impl<S: Level> Enclosed<S> for Probe<S> {
+    /// It is the whole line where a flow halts.
+    fn at(&self, time: &Affine<S>) -> Affine<S> {
+        self.evaluate(time, |solution, time, index| solution.at(time, index))
+    }
+
+    fn over(&self, times: &S) -> S {
+        let coarse = |solution: &Solution<S>, time: &Affine<S>, index| {
+            Ok(Affine::interval(solution.over(time.outer(), index)?, self.bits))
+        };
+        // Below the grain of f64 only the tight evaluation still narrows.
+        let fine = self.bits > 64 && times.log_width() < times.log_size() - 24.0;
+        let time = Affine::constant(times.clone());
+        if fine { self.at(&time).range() } else { self.evaluate(&time, coarse).range() }
+    }
+
+    fn plain(&self) -> Option<Self> {
+        let (mut correlated, mut integrated) = (false, false);
+        let mut plain = |x: &Affine<S>| (correlated |= !x.is_plain(), Affine::constant(x.range())).1;
+        let term = self.term.map(&mut |leaf| match leaf {
+            Leaf::Wave(parts) => Term::Leaf(Leaf::Wave(Vec::from_iter(parts.iter().map(|part| Part {
+                rate: part.rate.as_ref().map(&mut plain),
+                freq: part.freq.as_ref().map(&mut plain),
+                cos: part.cos.iter().map(&mut plain).collect(),
+                sin: part.sin.iter().map(&mut plain).collect(),
+            })))),
+            Leaf::Band(band) => Term::Leaf(Leaf::Band(band.clone())),
+            Leaf::State(..) | Leaf::Expanded(..) => (integrated = true, Term::Pi).1,
+        });
+        (correlated && !integrated).then(|| Probe { term, bits: self.bits, halt: RefCell::new(None) })
+    }
+
+    fn is_integrated(&self) -> bool {
+        let mut integrated = false;
+        self.term.for_each_leaf(&mut |leaf| integrated |= matches!(leaf, Leaf::State(..)));
+        integrated
     }
 }
 

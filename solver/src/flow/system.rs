@@ -6,12 +6,12 @@ use petgraph::algo::maximum_matching;
 use petgraph::graph::{DiGraph, NodeIndex, UnGraph};
 use smallvec::SmallVec;
 
-use super::Curve;
-use super::Kinks;
 use super::linear::{Linear, Solved};
-use crate::number::{Generator, Role};
+use super::{Curve, Kinks};
+use crate::flow::linear;
+use crate::number::{Generator, Role, checked};
 use crate::switching::Edge;
-use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
+use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, Term, equations};
 
 /// What a leaf of an equation is.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -105,27 +105,25 @@ pub(super) struct Solver<'a, V> {
     pub pending: Vec<usize>,
 }
 
-impl Context {
-    /// Solves for every variable that the equations determine, and leaves any kinks in the curves.
-    pub(super) fn solve_flows<V: Clone>(&self, problem: &Problem<V>) -> Outcome<Result<Flows, Failure>> {
-        let flows = Flows::empty(problem.starts.len());
-        let variables = |term: &&Term<V>| {
-            let mut all = SmallVec::new();
-            term.for_each_leaf(&mut |leaf| match (problem.slot)(leaf) {
-                Slot::Unknown(variable, _) if !all.contains(&variable) => all.push(variable),
-                _ => {}
-            });
-            all
-        };
-        let mentions = problem.equations.iter().map(variables).collect();
-        let pending = (0..problem.equations.len()).collect();
-        let mut solver = Solver { context: self, problem, flows: RefCell::new(flows), mentions, pending };
-        Ok(match solver.run()? {
-            Ok(()) => Ok(solver.flows.into_inner()),
-            Err(Trouble::Conflict(equations)) => Err(Failure::Conflict(equations, solver.flows.into_inner())),
-            Err(Trouble::Missing(variable, order)) => Err(Failure::Missing(variable, order)),
-        })
-    }
+/// Solves for every variable that the equations determine, and leaves any kinks in the curves.
+pub(super) fn solve<V: Clone>(context: &Context, problem: &Problem<V>) -> Outcome<Result<Flows, Failure>> {
+    let flows = Flows::empty(problem.starts.len());
+    let variables = |term: &&Term<V>| {
+        let mut all = SmallVec::new();
+        term.for_each_leaf(&mut |leaf| match (problem.slot)(leaf) {
+            Slot::Unknown(variable, _) if !all.contains(&variable) => all.push(variable),
+            _ => {}
+        });
+        all
+    };
+    let mentions = problem.equations.iter().map(variables).collect();
+    let pending = (0..problem.equations.len()).collect();
+    let mut solver = Solver { context: context, problem, flows: RefCell::new(flows), mentions, pending };
+    Ok(match solver.run()? {
+        Ok(()) => Ok(solver.flows.into_inner()),
+        Err(Trouble::Conflict(equations)) => Err(Failure::Conflict(equations, solver.flows.into_inner())),
+        Err(Trouble::Missing(variable, order)) => Err(Failure::Missing(variable, order)),
+    })
 }
 
 /// Passes on a contradiction or a missing value.
@@ -189,7 +187,7 @@ impl<V: Clone> Solver<'_, V> {
     }
 
     fn solve_linear(&mut self, rows: Vec<Linear>, variables: &[usize], equations: &[usize]) -> Step<bool> {
-        Ok(match self.context.linear(rows, variables, self.problem.starts)? {
+        Ok(match linear::solve(self.context, rows, variables, self.problem.starts)? {
             Solved::Curves(curves) if self.is_better_integrated(&curves, variables) => Ok(false),
             Solved::Curves(curves) => self.accept(variables, curves, equations, u8::MAX)?.map(|()| true),
             Solved::Conflict => Err(Trouble::Conflict(equations.to_vec())),
@@ -233,7 +231,7 @@ impl<V: Clone> Solver<'_, V> {
                 [] => self.pending.retain(|other| *other != equation),
                 [(variable, _)] if self.flows.borrow().curves[*variable].is_some() => {}
                 [(variable, operator)] if operator.len() == 1 => {
-                    let curve = form.rest.scale(&self.context.divide(&-Real::ONE, &operator[0])?);
+                    let curve = form.rest.scale(&checked::divide(self.context, &-Real::ONE, &operator[0])?);
                     attempt!(self.accept(&[*variable], vec![curve], &[equation], 0));
                 }
                 [(variable, _)] if form.rest.wave().is_some() => {
@@ -286,7 +284,7 @@ impl<V: Clone> Solver<'_, V> {
                 Slot::Unknown(variable, _) => Ok(symbol(variable).into()),
                 Slot::Known(curve) => Ok(curve.constant().cloned().unwrap_or_default()),
             };
-            (!term.mentions(&moves)).then(|| self.context.evaluate(term, &mut value)).transpose()
+            (!term.mentions(&moves)).then(|| checked::evaluate(self.context, term, &mut value)).transpose()
         };
         let (mut equations, mut relations) = (Vec::new(), Vec::new());
         for equation in &self.pending {
@@ -302,7 +300,7 @@ impl<V: Clone> Solver<'_, V> {
             return Ok(Ok(false));
         }
         let unknowns: Vec<Generator> = variables.iter().map(|variable| symbol(*variable)).collect();
-        let mut solutions = match self.context.solve(&unknowns, relations) {
+        let mut solutions = match equations::solve(self.context, &unknowns, relations) {
             // Too few equations could only have shown a conflict; their variables may well move.
             Err(Doubt::Undecided(_)) if equations.len() < variables.len() => return Ok(Ok(false)),
             solutions => solutions?,

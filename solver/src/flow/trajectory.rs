@@ -1,11 +1,13 @@
 //! Initial value problems without a closed form, and their integration on demand.
 
+use std::any::Any;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::{Curve, Piece};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
-use crate::number::{Generator, Kind, Lens, Level, Traits};
+use crate::number::definition::{Change, Definition, Encloses};
+use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Traits};
 use crate::taylor::{Halt, Input, Integrator, Tape};
 use crate::{Function, Real, Term};
 
@@ -31,16 +33,7 @@ impl Trajectory {
         (&self.rhs, &self.initial, &self.constants, &self.disturbances, self.is_implicit)
     }
 
-    pub fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
-        let bounds = self.disturbances.iter().flat_map(|(lo, hi, ..)| lo.iter().chain(hi));
-        self.initial.iter().chain(&self.constants).chain(bounds).for_each(visit);
-    }
-
-    pub fn traits(&self) -> Traits {
-        if self.disturbances.is_empty() { Traits::INTEGRATED } else { Traits::INTEGRATED.with(Traits::ROUGH) }
-    }
-
-    pub fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Trajectory> {
+    fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Trajectory> {
         let [initial, constants] =
             [&self.initial, &self.constants].map(|all| all.iter().map(&mut *change).collect::<Option<_>>());
         let disturbances = self.disturbances.iter().map(|(lo, hi, tag, shift)| {
@@ -100,10 +93,42 @@ impl Trajectory {
     pub(super) fn curves(mut self) -> Vec<Curve> {
         let count = self.rhs.len();
         self.imported.clear();
-        let flow = Generator::new(Kind::Flow(self));
+        let flow = Generator::new(Kind::Flow(Box::new(self)));
         (0..count)
             .map(|index| Term::Leaf(Piece::State { flow: flow.clone(), index, shift: Real::ZERO }).into())
             .collect()
+    }
+}
+
+impl Definition for Trajectory {
+    fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
+        let bounds = self.disturbances.iter().flat_map(|(lo, hi, ..)| lo.iter().chain(hi));
+        self.initial.iter().chain(&self.constants).chain(bounds).for_each(visit);
+    }
+
+    fn traits(&self) -> Traits {
+        if self.disturbances.is_empty() { Traits::INTEGRATED } else { Traits::INTEGRATED.with(Traits::ROUGH) }
+    }
+
+    fn rebuild(&self, kind: &Kind, change: Change) -> Option<Real> {
+        let Kind::State { flow, index, time } = kind else {
+            return Some(Generator::new(Kind::Flow(Box::new(self.try_map(change)?))).into());
+        };
+        let flow = change(&flow.clone().into())?.generator()?.clone();
+        Some(Real::state(&flow, *index, change(time)?))
+    }
+}
+
+impl<S: Level> Encloses<S> for Trajectory {
+    fn enclose(&self, kind: &Kind, lens: &Lens) -> Affine<S> {
+        let Kind::State { flow, index, time } = kind else { return lens.range(Interval::ENTIRE) };
+        let time = lens.enclose::<S>(time);
+        // More precision does not help against what the edge of a root has blurred.
+        let coarse = Lens { bits: FIRST_BITS, ..*lens };
+        let is_blurred =
+            lens.bits > FIRST_BITS && Solution::<S>::of(&coarse, flow).meets_edge_before(time.outer().hi());
+        let solution = Solution::<S>::of(if is_blurred { &coarse } else { lens }, flow);
+        solution.at(&time, *index).unwrap_or_else(|_| lens.range(Interval::ENTIRE))
     }
 }
 
@@ -126,8 +151,8 @@ fn position<T: PartialEq>(all: &mut Vec<T>, item: T) -> usize {
 }
 
 fn of(flow: &Generator) -> &Trajectory {
-    let Kind::Flow(trajectory) = flow.kind() else { unreachable!("states are made from flows only") };
-    trajectory
+    let definition = flow.kind().definition().and_then(|definition| (definition as &dyn Any).downcast_ref());
+    definition.expect("states are made from flows only")
 }
 
 /// The derivative of one state of a flow.
@@ -222,7 +247,12 @@ struct Progress<S: Bounds> {
 }
 
 impl<S: Level> Solution<S> {
-    pub fn new(lens: &Lens, flow: &Generator) -> Self {
+    /// The integration of a flow, shared by all who read it.
+    pub fn of(lens: &Lens, flow: &Generator) -> Arc<Self> {
+        lens.shared::<S, Self>(flow, || Solution::new(lens, flow))
+    }
+
+    fn new(lens: &Lens, flow: &Generator) -> Self {
         let trajectory = of(flow);
         let tape = trajectory.tape.get_or_init(|| Arc::new(Tape::compile(&trajectory.rhs))).clone();
         let [initial, constants] =

@@ -6,8 +6,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Curve;
 use crate::algebra::integer;
-use crate::number::{Generator, Kind, push_term};
-use crate::roots::univariate::{self as poly};
+use crate::number::{Generator, Kind, push_term, univariate as poly};
 use crate::{Function, Rational, Real, Term};
 
 /// `e^(rate·s) · (cos(s)·cos(freq·s) + sin(s)·sin(freq·s))`, where `cos` and `sin` are polynomials.
@@ -178,8 +177,7 @@ impl Wave {
 
     /// The value at a time.
     pub fn at(&self, time: &Real) -> Real {
-        let horner =
-            |p: &[Real]| p.iter().rev().cloned().reduce(|sum, c| sum.times(time.clone()).plus(c)).unwrap_or_default();
+        let horner = |p: &[Real]| poly::horner(p, time);
         if time.is_zero() {
             return self.modes.iter().filter_map(|m| m.cos.first()).chain(self.poly.first()).cloned().sum();
         }
@@ -204,7 +202,9 @@ impl Wave {
     /// The value at a time, kept as such where only its enclosure matters and its form would spoil that.
     pub(crate) fn sample(&self, time: &Real) -> Real {
         match self.poly.len() + self.modes.len() > 1 && !time.is_exact() && !time.is_bound() && self.cancels_badly() {
-            true => Generator::new(Kind::Sample { curve: Curve::Wave(self.clone()), time: time.clone() }).into(),
+            true => {
+                Generator::new(Kind::Sample { curve: Box::new(Curve::Wave(self.clone())), time: time.clone() }).into()
+            }
             false => self.at(time),
         }
     }

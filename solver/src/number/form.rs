@@ -130,7 +130,7 @@ fn single(generator: &Generator) -> Option<Term<Name>> {
             }
         }
         Kind::Apply(function, argument) => Some(argument.form()?.apply(*function)),
-        Kind::Root { curve, .. } => cubic_root(generator, curve.polynomial()?)?.form(),
+        Kind::Root { curve, .. } => cubic_root(generator, curve.algebraic()?)?.form(),
         _ => None,
     }
 }
@@ -175,9 +175,9 @@ impl Real {
     /// What a value without a closed form is, where that can be said: `Root[…]` for a root of a polynomial.
     pub fn implicit(&self) -> String {
         let describe = |generator: &Generator| match generator.kind() {
-            Kind::Root { curve, lo, hi, .. } if curve.polynomial().is_some() => {
+            Kind::Root { curve, lo, hi, .. } if curve.algebraic().is_some() => {
                 let x = Real::from(Generator::dummy());
-                let value = crate::roots::univariate::evaluate(curve.polynomial().unwrap_or_default(), &x);
+                let value = super::univariate::evaluate(curve.algebraic().unwrap_or_default(), &x);
                 format!("Root[{value}, {lo} < x < {}]", hi.as_ref().map_or("Infinity".into(), Real::to_string))
             }
             Kind::Radical(base, degree) => format!("({base})^(1/{degree})"),

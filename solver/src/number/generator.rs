@@ -10,9 +10,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use super::Real;
+use super::definition::{Definition, ZeroDefinition};
 use super::lens::Cache;
 use crate::enclosure::Noise;
-use crate::flow::{Curve, Trajectory};
 use crate::{Function, Sign};
 
 /// What a symbol stands for. Symbols are ordered by role, then by index.
@@ -45,20 +45,20 @@ pub(crate) enum Kind {
     Apply(Function, Real),
     /// The only zero of a curve between two bounds; below it the curve has the sign `before`.
     Root {
-        curve: Curve,
+        curve: Box<dyn ZeroDefinition>,
         lo: Real,
         hi: Option<Real>,
         before: Sign,
     },
     /// The first zero of a curve after `start`, where it has a zero of this order and then this sign.
     Crossing {
-        curve: Curve,
+        curve: Box<dyn ZeroDefinition>,
         start: Real,
         order: u32,
         before: Sign,
     },
     /// The solution of an initial value problem; not a number itself.
-    Flow(Trajectory),
+    Flow(Box<dyn Definition>),
     /// One component of a flow at a time.
     State {
         flow: Generator,
@@ -67,7 +67,7 @@ pub(crate) enum Kind {
     },
     /// A curve's value at a time, which the curve encloses better than the value's own form would.
     Sample {
-        curve: Curve,
+        curve: Box<dyn Definition>,
         time: Real,
     },
     /// A value whose form outgrew the budget.
@@ -137,20 +137,27 @@ fn shard(hash: u64) -> MutexGuard<'static, Shard> {
 impl Kind {
     /// Visits the numbers of the definition, and the flows that it reads as if they were numbers.
     pub(crate) fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
+        if let Some(definition) = self.definition().filter(|_| !matches!(self, Kind::State { .. })) {
+            definition.for_each_real(visit);
+        }
         match self {
-            Kind::Symbol { .. } | Kind::Pi => {}
+            Kind::Symbol { .. } | Kind::Pi | Kind::Flow(_) => {}
             Kind::Radical(x, _) | Kind::Apply(_, x) | Kind::Opaque(x) | Kind::Moment(x) => visit(x),
-            Kind::Root { curve, lo, hi, .. } => {
-                curve.for_each_real(visit);
-                std::iter::once(lo).chain(hi).for_each(visit);
-            }
-            Kind::Crossing { curve, start, .. } | Kind::Sample { curve, time: start } => {
-                curve.for_each_real(visit);
-                visit(start);
-            }
-            Kind::Flow(trajectory) => trajectory.for_each_real(visit),
+            Kind::Root { lo, hi, .. } => std::iter::once(lo).chain(hi).for_each(visit),
+            Kind::Crossing { start: time, .. } | Kind::Sample { time, .. } => visit(time),
+
             Kind::State { flow, time, .. } => [&flow.clone().into(), time].into_iter().for_each(visit),
             Kind::Drift { lo, hi, .. } => lo.iter().chain(hi).for_each(visit),
+        }
+    }
+
+    /// The curve or the flow that it rests on.
+    pub(crate) fn definition(&self) -> Option<&dyn Definition> {
+        match self {
+            Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => Some(&**curve),
+            Kind::Sample { curve: definition, .. } | Kind::Flow(definition) => Some(&**definition),
+            Kind::State { flow, .. } => flow.kind().definition(),
+            _ => None,
         }
     }
 
@@ -160,7 +167,7 @@ impl Kind {
             Kind::Symbol { .. } => Traits::SYMBOLIC,
             Kind::Radical(..) => Traits::default(),
             Kind::Pi | Kind::Apply(..) => Traits::TRANSCENDENTAL,
-            Kind::Root { curve, .. } if curve.polynomial().is_some() => Traits::IMPLICIT,
+            Kind::Root { curve, .. } if curve.algebraic().is_some() => Traits::IMPLICIT,
             Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => numerical.with(curve.traits()),
             Kind::Flow(trajectory) => numerical.with(trajectory.traits()),
             Kind::State { .. } | Kind::Sample { .. } | Kind::Opaque(_) | Kind::Moment(_) => numerical,

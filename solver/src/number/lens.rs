@@ -3,15 +3,15 @@
 //! An enclosure depends on the value, the precision and the box alone, so results do not vary with what was computed
 //! before, or on which thread.
 
+use std::any::Any;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::definition::{Definition, Encloses};
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval};
-use crate::flow::{Probe, Solution};
-use crate::roots;
 
 /// The first precision above f64, for closed forms.
 pub(crate) const FIRST_BITS: u32 = 128;
@@ -48,12 +48,13 @@ type Key = (u32, SmallVec<[u64; 2]>);
 /// The enclosures of one generator in one arithmetic.
 pub(crate) struct Store<S: Bounds> {
     values: FxHashMap<Key, Affine<S>>,
-    solutions: FxHashMap<Key, Arc<Solution<S>>>,
+    /// What the generator's definition keeps, such as the integration of a flow.
+    shared: FxHashMap<Key, Arc<dyn Any + Send + Sync>>,
 }
 
 impl<S: Bounds> Default for Store<S> {
     fn default() -> Self {
-        Store { values: FxHashMap::default(), solutions: FxHashMap::default() }
+        Store { values: FxHashMap::default(), shared: FxHashMap::default() }
     }
 }
 
@@ -70,6 +71,7 @@ pub(crate) struct Cache {
 pub(crate) trait Level: Bounds {
     fn store(cache: &Cache) -> &Mutex<Store<Self>>;
     fn plain(cache: &Cache) -> Option<&OnceLock<Affine<Self>>>;
+    fn encloser(definition: &dyn Definition) -> &dyn Encloses<Self>;
     /// The same set in this arithmetic.
     fn from_ball(x: &Ball, bits: u32) -> Self;
 }
@@ -80,6 +82,9 @@ impl Level for Interval {
     }
     fn plain(cache: &Cache) -> Option<&OnceLock<Affine<Self>>> {
         Some(&cache.plain)
+    }
+    fn encloser(definition: &dyn Definition) -> &dyn Encloses<Self> {
+        definition
     }
     fn from_ball(x: &Ball, _: u32) -> Self {
         x.outer()
@@ -92,6 +97,9 @@ impl Level for Ball {
     }
     fn plain(_: &Cache) -> Option<&OnceLock<Affine<Self>>> {
         None
+    }
+    fn encloser(definition: &dyn Definition) -> &dyn Encloses<Self> {
+        definition
     }
     fn from_ball(x: &Ball, bits: u32) -> Self {
         x.with_bits(bits)
@@ -258,19 +266,9 @@ impl<'a> Lens<'a> {
             Kind::Radical(base, degree) => self.enclose::<S>(base).root(*degree),
             Kind::Apply(function, argument) => self.enclose::<S>(argument).apply(*function),
             Kind::Opaque(value) | Kind::Moment(value) => self.enclose(value),
-            Kind::Root { curve, lo, hi, before } => roots::enclose_root(self, curve, lo, hi.as_ref(), *before),
-            Kind::Crossing { curve, start, order, before } => {
-                roots::enclose_crossing(self, curve, start, *order, *before)
+            kind @ (Kind::Root { .. } | Kind::Crossing { .. } | Kind::State { .. } | Kind::Sample { .. }) => {
+                S::encloser(kind.definition().expect("these kinds have one")).enclose(kind, self)
             }
-            Kind::State { flow, index, time } => {
-                let time = self.enclose::<S>(time);
-                let coarse = Lens { bits: FIRST_BITS, ..*self };
-                let is_blurred =
-                    self.bits > FIRST_BITS && coarse.solution::<S>(flow).meets_edge_before(time.outer().hi());
-                let solution = if is_blurred { coarse } else { *self }.solution::<S>(flow);
-                solution.at(&time, *index).unwrap_or_else(|_| self.range(Interval::ENTIRE))
-            }
-            Kind::Sample { curve, time } => Probe::<S>::new(self, curve, false).at(&self.enclose(time)),
             Kind::Drift { lo: Some(lo), hi: Some(hi), .. } => {
                 Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
             }
@@ -295,14 +293,19 @@ impl<'a> Lens<'a> {
         Interval::new(lo.min(hi), hi.max(lo))
     }
 
-    /// The integration of a flow under this lens, shared by all who read it.
-    pub(crate) fn solution<S: Level>(&self, flow: &Generator) -> Arc<Solution<S>> {
-        let key = self.key(flow);
-        if let Some(known) = store::<S>(flow).solutions.get(&key) {
-            return known.clone();
-        }
-        let fresh = Arc::new(Solution::new(self, flow));
-        store::<S>(flow).solutions.entry(key).or_insert(fresh).clone()
+    /// What is made once for a generator at this precision and on this box, and shared by all who ask.
+    pub(crate) fn shared<S: Level, T: Any + Send + Sync>(
+        &self,
+        generator: &Generator,
+        make: impl FnOnce() -> T,
+    ) -> Arc<T> {
+        let key = self.key(generator);
+        let known = store::<S>(generator).shared.get(&key).cloned();
+        let shared = known.unwrap_or_else(|| {
+            let fresh = Arc::new(make());
+            store::<S>(generator).shared.entry(key).or_insert(fresh).clone()
+        });
+        shared.downcast().expect("a definition shares one type")
     }
 }
 

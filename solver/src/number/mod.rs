@@ -1,22 +1,34 @@
 //! Real numbers: fractions, and quotients of polynomials over generators.
 
+mod algebraic;
+pub(crate) mod angles;
 mod budget;
+pub mod checked;
+pub(crate) mod definition;
 mod exponential;
 mod form;
+mod fraction;
 mod generator;
 mod lens;
+pub(crate) mod newton;
 mod radical;
 mod reduce;
+mod roots;
 mod substitute;
 mod trigonometric;
-mod zero;
+pub(crate) mod univariate;
+pub(crate) mod zero;
 
+pub(crate) use algebraic::{bracketed, polynomial_root};
 pub use form::Name;
 pub(crate) use form::push_term;
+pub(crate) use fraction::{between, commensurate};
 pub use generator::{Generator, Role};
 pub(crate) use generator::{Kind, Traits};
 pub(crate) use lens::{FIRST_BITS, Level, more_bits};
 pub use lens::{Lens, Tile};
+pub use roots::real_roots;
+pub(crate) use substitute::Substitution;
 
 use std::borrow::Cow;
 use std::hash::{Hash, Hasher};

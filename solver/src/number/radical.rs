@@ -6,6 +6,7 @@ use dashu_int::IBig;
 use super::reduce::roots_below;
 use super::{Generator, Kind, Polynomial, Real};
 use crate::algebra::{Monomial, Poly, integer};
+use crate::number::checked;
 use crate::{Context, Function, Rational, Sign};
 
 /// A larger radicand is not searched for square factors.
@@ -38,7 +39,7 @@ impl Real {
         if degree == 2 && !self.is_symbolic() {
             let (outside, inside) = self.square_part();
             if outside.rational().is_none()
-                && let Ok(outside) = Context::plain().abs(&outside)
+                && let Ok(outside) = checked::abs(&Context::plain(), &outside)
             {
                 return outside * inside.radical(2);
             }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly};
-use crate::roots::univariate;
+use crate::number::univariate;
 use crate::{Function, Rational};
 
 /// A denominator with more roots than this keeps them, since each one cleared can double the terms.
@@ -21,7 +21,7 @@ impl Generator {
     pub(crate) fn algebraic_degree(&self) -> Option<u32> {
         match self.kind() {
             Kind::Radical(_, degree) => Some(*degree),
-            Kind::Root { curve, .. } => curve.polynomial().map(|p| p.len() as u32 - 1),
+            Kind::Root { curve, .. } => curve.algebraic().map(|p| p.len() as u32 - 1),
             _ => None,
         }
     }
@@ -34,7 +34,7 @@ impl Generator {
                 (coefficients[0], coefficients[*degree as usize]) = (-base, Real::ONE);
                 Some(coefficients)
             }
-            Kind::Root { curve, .. } => curve.polynomial().map(<[Real]>::to_vec),
+            Kind::Root { curve, .. } => curve.algebraic().map(<[Real]>::to_vec),
             _ => None,
         }
     }

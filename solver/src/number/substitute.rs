@@ -4,7 +4,6 @@ use rustc_hash::FxHashMap;
 
 use super::{Generator, Kind, Polynomial, Real};
 use crate::algebra::Poly;
-use crate::flow::Curve;
 
 /// A replacement of generators, with the results for those defined over them remembered.
 pub(crate) struct Substitution {
@@ -78,10 +77,6 @@ impl Substitution {
         x.as_ref().map_or(Some(None), |x| self.real(x).map(Some))
     }
 
-    pub fn curve(&mut self, curve: &Curve) -> Option<Curve> {
-        curve.try_map(&mut |x| self.real(x))
-    }
-
     fn rebuild(&mut self, generator: &Generator) -> Option<Real> {
         let kind = match generator.kind() {
             Kind::Symbol { .. } | Kind::Pi => return Some(generator.clone().into()),
@@ -89,19 +84,8 @@ impl Substitution {
             Kind::Apply(function, x) => return self.real(x).map(|x| x.apply(*function)).filter(Real::is_defined),
             Kind::Opaque(x) => return self.real(x).map(Real::compact),
             Kind::Moment(x) => return self.real(x).map(Real::moment),
-            Kind::Root { curve, lo, hi, before } => {
-                return Some(Real::zero_of(&self.curve(curve)?, self.real(lo)?, self.optional(hi)?, *before));
-            }
-            Kind::Crossing { curve, start, order, before } => {
-                Kind::Crossing { curve: self.curve(curve)?, start: self.real(start)?, order: *order, before: *before }
-            }
-            Kind::Sample { curve, time } => return Some(self.curve(curve)?.wave()?.sample(&self.real(time)?)),
-            Kind::Flow(trajectory) => Kind::Flow(trajectory.try_map(&mut |x| self.real(x))?),
-            Kind::State { flow, index, time } => {
-                let flow = self.real(&flow.clone().into())?.generator()?.clone();
-                return Some(Real::state(&flow, *index, self.real(time)?));
-            }
             Kind::Drift { lo, hi, tag } => Kind::Drift { lo: self.optional(lo)?, hi: self.optional(hi)?, tag: *tag },
+            kind => return kind.definition()?.rebuild(kind, &mut |x| self.real(x)),
         };
         Some(Generator::new(kind).into())
     }
@@ -122,12 +106,5 @@ impl Real {
 
     fn is_defined(&self) -> bool {
         !self.generators().any(|g| matches!(g.kind(), Kind::Drift { tag: u64::MAX, .. }))
-    }
-}
-
-impl Curve {
-    /// This curve with values in place of some generators; `None` if that is plainly undefined.
-    pub fn substitute(&self, pairs: &[(Generator, Real)]) -> Option<Curve> {
-        Substitution::new(pairs).curve(self)
     }
 }

@@ -6,7 +6,7 @@ use dashu_int::UBig;
 use super::{Generator, Kind, Lens, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::{Ball, Bounds, Enclosure};
-use crate::roots::univariate;
+use crate::number::univariate;
 use crate::{Context, Function, Rational, Sign};
 
 /// Proofs inside proofs.
@@ -16,179 +16,177 @@ const TERMS: usize = 4_000;
 /// Opaque values are written out only when their sum still looks zero with this many bits right.
 const TINY_BITS: f64 = 300.0;
 
-impl Context {
-    /// Whether the value is proved to be zero throughout the region.
-    pub(crate) fn vanishes(&self, x: &Real) -> bool {
-        if let Some(q) = x.rational() {
-            return q.is_zero();
-        }
-        let x = Real::from(x.numerator().primitive().1);
-        let signed = |sign: Option<Sign>| sign.is_some_and(|sign| sign != Sign::Zero);
-        let cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED));
-        let apart = signed(self.interval(&x).sign())
-            || x.is_symbolic() && !x.is_integrated() && signed(Lens::over(&self.region().centre()).interval(&x).sign())
-            || cheap && signed(x.refine(|ball| ball.sign().is_some() || x.looks_zero(ball)).sign());
-        if apart || x.term_count() > TERMS || self.nesting.get() > NESTING || !self.spend(x.term_count()) {
-            return false;
-        }
-        self.nesting.set(self.nesting.get() + 1);
-        let proved = self.is_known_zero(&x) || self.prove(&x).unwrap_or(false);
-        self.nesting.set(self.nesting.get() - 1);
-        proved
+/// Whether the value is proved to be zero throughout the region.
+pub(crate) fn vanishes(context: &Context, x: &Real) -> bool {
+    if let Some(q) = x.rational() {
+        return q.is_zero();
     }
-
-    /// Each rule that applies restates the question; the first to apply has the last word.
-    fn prove(&self, x: &Real) -> Option<bool> {
-        let p = x.numerator();
-        let common = p.common_monomial();
-        if !common.is_one() {
-            let factor = |(generator, _): &(Generator, u32)| match generator.kind() {
-                Kind::Opaque(inner) | Kind::Moment(inner) | Kind::Radical(inner, _) => self.vanishes(inner),
-                Kind::Apply(Function::Log, inner) => self.vanishes(&(inner - Real::ONE)),
-                Kind::Apply(Function::Sin | Function::Asin | Function::Atan, inner) => self.vanishes(inner),
-                _ => self.by_definition(&generator.clone().into()),
-            };
-            let rest = Real::from(p.div_exact(&Poly::term(common.clone(), Rational::ONE))?);
-            return Some(common.factors().iter().any(factor) || self.vanishes(&rest));
-        }
-        let generators = p.variables();
-        if !x.is_exact() && (cancels(x) || self.by_definition(x)) {
-            return Some(true);
-        }
-        if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))) {
-            let (Kind::Opaque(inner) | Kind::Moment(inner)) = opaque.kind() else { return None };
-            // Near a Zeno point values are merely tiny, which more precision shows for far less than a proof costs.
-            let is_cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED).with(Traits::ROUGH));
-            let settled = |ball: &Ball| ball.sign().is_some() || x.accuracy(ball.bits()) > TINY_BITS;
-            if is_cheap && self.nesting.get() == 1 && x.refine(settled).sign().is_some_and(|sign| sign != Sign::Zero) {
-                return Some(false);
-            }
-            let growth = (inner.term_count() + inner.bits() / 1_024).saturating_pow(p.degree(opaque));
-            // Each expansion goes one event back, and ties come from a shared recent past.
-            let affordable = growth.saturating_mul(x.term_count()) <= TERMS && self.spend(growth + TERMS);
-            return Some(affordable && self.vanishes(&x.substitute(&[(opaque.clone(), inner.clone())])?));
-        }
-        let restated = self
-            .without_zero_coefficients(x)
-            .or_else(|| self.without_alias(x, &generators))
-            .or_else(|| over_coprime_base(x, &generators))
-            .or_else(|| exponentiated(x, &generators))
-            .or_else(|| self.sine_of_arcs(x, &generators));
-        if restated.is_some_and(|restated| self.vanishes(&restated)) {
-            return Some(true);
-        }
-        let root = generators.iter().find(|g| {
-            g.algebraic_degree().is_some()
-                && generators.iter().all(|other| {
-                    // Clearing a plain root from a transcendental sum proves nothing that the rules above have not.
-                    g.traits().has(Traits::TRANSCENDENTAL) || !other.traits().has(Traits::TRANSCENDENTAL)
-                })
-        })?;
-        self.at_root(x, root)
+    let x = Real::from(x.numerator().primitive().1);
+    let signed = |sign: Option<Sign>| sign.is_some_and(|sign| sign != Sign::Zero);
+    let cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED));
+    let apart = signed(context.interval(&x).sign())
+        || x.is_symbolic() && !x.is_integrated() && signed(Lens::over(&context.region().centre()).interval(&x).sign())
+        || cheap && signed(x.refine(|ball| ball.sign().is_some() || x.looks_zero(ball)).sign());
+    if apart || x.term_count() > TERMS || context.nesting.get() > NESTING || !context.spend(x.term_count()) {
+        return false;
     }
+    context.nesting.set(context.nesting.get() + 1);
+    let proved = context.is_known_zero(&x) || prove(context, &x).unwrap_or(false);
+    context.nesting.set(context.nesting.get() - 1);
+    proved
+}
 
-    /// Whether a polynomial in an algebraic generator vanishes there.
-    fn at_root(&self, x: &Real, root: &Generator) -> Option<bool> {
-        let coefficients = x.coefficients(root);
-        if let (Kind::Radical(c, 2), [a, b]) = (root.kind(), &coefficients[..]) {
-            if !self.vanishes(&(a * a - b * b * c)) {
-                return Some(false);
-            }
-            let sign = self.sign(a).ok()?;
-            return Some(sign == Sign::Zero || sign == -self.sign(b).ok()?);
-        }
-        let common = univariate::gcd(self, root.defining_polynomial()?, coefficients).ok()?;
-        if common.len() < 2 {
+/// Each rule that applies restates the question; the first to apply has the last word.
+fn prove(context: &Context, x: &Real) -> Option<bool> {
+    let p = x.numerator();
+    let common = p.common_monomial();
+    if !common.is_one() {
+        let factor = |(generator, _): &(Generator, u32)| match generator.kind() {
+            Kind::Opaque(inner) | Kind::Moment(inner) | Kind::Radical(inner, _) => vanishes(context, inner),
+            Kind::Apply(Function::Log, inner) => vanishes(context, &(inner - Real::ONE)),
+            Kind::Apply(Function::Sin | Function::Asin | Function::Atan, inner) => vanishes(context, inner),
+            _ => by_definition(context, &generator.clone().into()),
+        };
+        let rest = Real::from(p.div_exact(&Poly::term(common.clone(), Rational::ONE))?);
+        return Some(common.factors().iter().any(factor) || vanishes(context, &rest));
+    }
+    let generators = p.variables();
+    if !x.is_exact() && (cancels(x) || by_definition(context, x)) {
+        return Some(true);
+    }
+    if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))) {
+        let (Kind::Opaque(inner) | Kind::Moment(inner)) = opaque.kind() else { return None };
+        // Near a Zeno point values are merely tiny, which more precision shows for far less than a proof costs.
+        let is_cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED).with(Traits::ROUGH));
+        let settled = |ball: &Ball| ball.sign().is_some() || x.accuracy(ball.bits()) > TINY_BITS;
+        if is_cheap && context.nesting.get() == 1 && x.refine(settled).sign().is_some_and(|sign| sign != Sign::Zero) {
             return Some(false);
         }
-        // The generator is a root of the common factor or of its cofactor, which share none.
-        let defining = univariate::square_free(self, root.defining_polynomial()?).ok()?;
-        let cofactor = univariate::divide(&defining, &univariate::square_free(self, common).ok()?).0;
-        let value = univariate::evaluate(&cofactor, &root.clone().into());
-        Some(match value.is_symbolic() {
-            true => self.interval(&value).sign().is_some_and(|s| s != Sign::Zero),
-            false => value.refine(|ball| ball.sign().is_some()).sign().is_some_and(|s| s != Sign::Zero),
-        })
+        let growth = (inner.term_count() + inner.bits() / 1_024).saturating_pow(p.degree(opaque));
+        // Each expansion goes one event back, and ties come from a shared recent past.
+        let affordable = growth.saturating_mul(x.term_count()) <= TERMS && context.spend(growth + TERMS);
+        return Some(affordable && vanishes(context, &x.substitute(&[(opaque.clone(), inner.clone())])?));
     }
-
-    /// Uses the equation that defines an event time: its curve is zero there, and nowhere else in its bracket.
-    fn by_definition(&self, x: &Real) -> bool {
-        let nearby = x.nearby();
-        nearby.iter().any(|generator| {
-            let (Kind::Root { curve, .. } | Kind::Crossing { curve, .. }) = generator.kind() else { return false };
-            let is_twin = |other: &Generator| {
-                other != generator
-                    && matches!(other.kind(), Kind::Root { curve: own, .. } if own.is_multiple_of(curve))
-                    && self.rival(x, generator).is_some_and(|rival| rival == other.clone().into())
-            };
-            nearby.iter().any(is_twin)
-                || curve.at(self, &generator.clone().into()).is_ok_and(|zero| self.shares_zero(x, &zero.numerator()))
-                || self
-                    .rival(x, generator)
-                    .is_some_and(|rival| curve.at(self, &rival).is_ok_and(|value| self.vanishes(&value)))
-        })
+    let restated = without_zero_coefficients(context, x)
+        .or_else(|| without_alias(context, x, &generators))
+        .or_else(|| over_coprime_base(x, &generators))
+        .or_else(|| exponentiated(x, &generators))
+        .or_else(|| sine_of_arcs(context, x, &generators));
+    if restated.is_some_and(|restated| vanishes(context, &restated)) {
+        return Some(true);
     }
+    let root = generators.iter().find(|g| {
+        g.algebraic_degree().is_some()
+            && generators.iter().all(|other| {
+                // Clearing a plain root from a transcendental sum proves nothing that the rules above have not.
+                g.traits().has(Traits::TRANSCENDENTAL) || !other.traits().has(Traits::TRANSCENDENTAL)
+            })
+    })?;
+    at_root(context, x, root)
+}
 
-    /// The value that an event time has if `x` is zero, where that lies in the time's bracket.
-    fn rival(&self, x: &Real, time: &Generator) -> Option<Real> {
-        let (Kind::Root { lo, hi, .. }, [a, b]) = (time.kind(), &x.coefficients(time)[..]) else { return None };
-        // A value that depends on the time would only ask the same question again.
-        let value = (-a).over(b).filter(|value| !value.nearby().contains(time))?;
-        let below = |a: &Real, b: &Real| matches!(self.compare(a, b), Ok(Sign::Negative));
-        // The comparisons may start proofs of their own.
-        (self.spend(4 * TERMS) && below(lo, &value) && hi.as_ref().is_none_or(|hi| below(&value, hi))).then_some(value)
-    }
-
-    /// Whether `x` has the factor of a known `zero` that makes it zero.
-    pub(crate) fn shares_zero(&self, x: &Real, zero: &Polynomial) -> bool {
-        let p = x.numerator();
-        let by_factor = || {
-            let common = Some(p.gcd(zero)).filter(|common| !common.is_constant())?;
-            self.interval(&zero.div_exact(&common)?.into()).sign().filter(|sign| *sign != Sign::Zero)
-        };
-        p.try_div_exact(zero).is_some()
-            || !x.is_exact() && p.terms().len() + zero.terms().len() <= 24 && by_factor().is_some()
-    }
-
-    /// Drops the transcendental monomials whose algebraic coefficient is zero.
-    fn without_zero_coefficients(&self, x: &Real) -> Option<Real> {
-        let transcendental = |g: &Generator| g.traits().has(Traits::TRANSCENDENTAL);
-        let mut groups: Vec<(Monomial<Generator>, Vec<_>)> = Vec::new();
-        for (monomial, c) in x.numerator().terms() {
-            let (key, term) = (monomial.filter(transcendental), (monomial.filter(|g| !transcendental(g)), c.clone()));
-            match groups.iter_mut().find(|group| group.0 == key) {
-                Some(group) => group.1.push(term),
-                None => groups.push((key, vec![term])),
-            }
+/// Whether a polynomial in an algebraic generator vanishes there.
+fn at_root(context: &Context, x: &Real, root: &Generator) -> Option<bool> {
+    let coefficients = x.coefficients(root);
+    if let (Kind::Radical(c, 2), [a, b]) = (root.kind(), &coefficients[..]) {
+        if !vanishes(context, &(a * a - b * b * c)) {
+            return Some(false);
         }
-        let count = Some(groups.len()).filter(|count| *count > 1)?;
-        let groups = groups.into_iter().map(|(key, terms)| (key, Real::from(Poly::from_terms(terms))));
-        let kept: Vec<Real> =
-            groups.filter(|g| !self.vanishes(&g.1)).map(|(key, c)| Real::term(key, Rational::ONE) * c).collect();
-        (kept.len() < count).then(|| kept.into_iter().sum())
+        let sign = context.sign(a).ok()?;
+        return Some(sign == Sign::Zero || sign == -context.sign(b).ok()?);
     }
+    let common = univariate::gcd(context, root.defining_polynomial()?, coefficients).ok()?;
+    if common.len() < 2 {
+        return Some(false);
+    }
+    // The generator is a root of the common factor or of its cofactor, which share none.
+    let defining = univariate::square_free(context, root.defining_polynomial()?).ok()?;
+    let cofactor = univariate::divide(&defining, &univariate::square_free(context, common).ok()?).0;
+    let value = univariate::evaluate(&cofactor, &root.clone().into());
+    Some(match value.is_symbolic() {
+        true => context.interval(&value).sign().is_some_and(|s| s != Sign::Zero),
+        false => value.refine(|ball| ball.sign().is_some()).sign().is_some_and(|s| s != Sign::Zero),
+    })
+}
 
-    /// Replaces one function value whose argument is another's, or a plain number, in disguise.
-    fn without_alias(&self, x: &Real, generators: &[Generator]) -> Option<Real> {
-        generators.iter().enumerate().find_map(|(index, generator)| {
-            let Kind::Apply(function, argument) = generator.kind() else { return None };
-            let others = generators[index + 1..].iter().filter_map(|g| g.argument_of(*function).cloned());
-            let plain = [Real::ZERO, Real::ONE].into_iter().filter(|plain| plain != argument);
-            let same = others.chain(plain).find(|other| self.vanishes(&(argument - other)))?;
-            x.substitute(&[(generator.clone(), same.apply(*function))]).filter(|restated| restated != x)
-        })
-    }
+/// Uses the equation that defines an event time: its curve is zero there, and nowhere else in its bracket.
+fn by_definition(context: &Context, x: &Real) -> bool {
+    let nearby = x.nearby();
+    nearby.iter().any(|generator| {
+        let (Kind::Root { curve, .. } | Kind::Crossing { curve, .. }) = generator.kind() else { return false };
+        let is_twin = |other: &Generator| {
+            other != generator
+                && matches!(other.kind(), Kind::Root { curve: own, .. } if own.is_multiple_of(&**curve))
+                && rival(context, x, generator).is_some_and(|rival| rival == other.clone().into())
+        };
+        nearby.iter().any(is_twin)
+            || curve.at(context, &generator.clone().into()).is_ok_and(|zero| shares_zero(context, x, &zero.numerator()))
+            || rival(context, x, generator)
+                .is_some_and(|rival| curve.at(context, &rival).is_ok_and(|value| vanishes(context, &value)))
+    })
+}
 
-    /// A sum of arcs and π that is smaller than 1 is zero exactly if its sine is.
-    fn sine_of_arcs(&self, x: &Real, generators: &[Generator]) -> Option<Real> {
-        let is_arc = |g: &Generator| matches!(g.kind(), Kind::Apply(Function::Asin | Function::Atan, _));
-        let angle = whole_combination(x, generators, is_arc)?;
-        let sine =
-            self.interval(&angle).intersect(&crate::enclosure::Interval::UNIT).filter(|r| *r == self.interval(&angle));
-        sine.map(|_| angle.sin()).filter(|sine| {
-            !sine.generators().any(|g| g.argument_of(Function::Sin).is_some_and(|a| a.generators().any(is_arc)))
-        })
+/// The value that an event time has if `x` is zero, where that lies in the time's bracket.
+fn rival(context: &Context, x: &Real, time: &Generator) -> Option<Real> {
+    let (Kind::Root { lo, hi, .. }, [a, b]) = (time.kind(), &x.coefficients(time)[..]) else { return None };
+    // A value that depends on the time would only ask the same question again.
+    let value = (-a).over(b).filter(|value| !value.nearby().contains(time))?;
+    let below = |a: &Real, b: &Real| matches!(context.compare(a, b), Ok(Sign::Negative));
+    // The comparisons may start proofs of their own.
+    (context.spend(4 * TERMS) && below(lo, &value) && hi.as_ref().is_none_or(|hi| below(&value, hi))).then_some(value)
+}
+
+/// Whether `x` has the factor of a known `zero` that makes it zero.
+pub(crate) fn shares_zero(context: &Context, x: &Real, zero: &Polynomial) -> bool {
+    let p = x.numerator();
+    let by_factor = || {
+        let common = Some(p.gcd(zero)).filter(|common| !common.is_constant())?;
+        context.interval(&zero.div_exact(&common)?.into()).sign().filter(|sign| *sign != Sign::Zero)
+    };
+    p.try_div_exact(zero).is_some()
+        || !x.is_exact() && p.terms().len() + zero.terms().len() <= 24 && by_factor().is_some()
+}
+
+/// Drops the transcendental monomials whose algebraic coefficient is zero.
+fn without_zero_coefficients(context: &Context, x: &Real) -> Option<Real> {
+    let transcendental = |g: &Generator| g.traits().has(Traits::TRANSCENDENTAL);
+    let mut groups: Vec<(Monomial<Generator>, Vec<_>)> = Vec::new();
+    for (monomial, c) in x.numerator().terms() {
+        let (key, term) = (monomial.filter(transcendental), (monomial.filter(|g| !transcendental(g)), c.clone()));
+        match groups.iter_mut().find(|group| group.0 == key) {
+            Some(group) => group.1.push(term),
+            None => groups.push((key, vec![term])),
+        }
     }
+    let count = Some(groups.len()).filter(|count| *count > 1)?;
+    let groups = groups.into_iter().map(|(key, terms)| (key, Real::from(Poly::from_terms(terms))));
+    let kept: Vec<Real> =
+        groups.filter(|g| !vanishes(context, &g.1)).map(|(key, c)| Real::term(key, Rational::ONE) * c).collect();
+    (kept.len() < count).then(|| kept.into_iter().sum())
+}
+
+/// Replaces one function value whose argument is another's, or a plain number, in disguise.
+fn without_alias(context: &Context, x: &Real, generators: &[Generator]) -> Option<Real> {
+    generators.iter().enumerate().find_map(|(index, generator)| {
+        let Kind::Apply(function, argument) = generator.kind() else { return None };
+        let others = generators[index + 1..].iter().filter_map(|g| g.argument_of(*function).cloned());
+        let plain = [Real::ZERO, Real::ONE].into_iter().filter(|plain| plain != argument);
+        let same = others.chain(plain).find(|other| vanishes(context, &(argument - other)))?;
+        x.substitute(&[(generator.clone(), same.apply(*function))]).filter(|restated| restated != x)
+    })
+}
+
+/// A sum of arcs and π that is smaller than 1 is zero exactly if its sine is.
+fn sine_of_arcs(context: &Context, x: &Real, generators: &[Generator]) -> Option<Real> {
+    let is_arc = |g: &Generator| matches!(g.kind(), Kind::Apply(Function::Asin | Function::Atan, _));
+    let angle = whole_combination(x, generators, is_arc)?;
+    let sine = context
+        .interval(&angle)
+        .intersect(&crate::enclosure::Interval::UNIT)
+        .filter(|r| *r == context.interval(&angle));
+    sine.map(|_| angle.sin()).filter(|sine| {
+        !sine.generators().any(|g| g.argument_of(Function::Sin).is_some_and(|a| a.generators().any(is_arc)))
+    })
 }
 
 impl Real {

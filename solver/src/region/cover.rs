@@ -6,6 +6,7 @@ use super::{Answer, Cell, Span, hull};
 use crate::algebra::integer;
 use crate::enclosure::Interval;
 use crate::number::{Generator, Tile};
+use crate::region::decompose::decompose;
 use crate::{Context, Outcome, Real, Sign, meter};
 
 /// A box is not cut below this power of two of its first width, or of its place.
@@ -87,107 +88,104 @@ pub(super) fn halve(tile: &Tile, first: &Tile, symbols: &[Generator]) -> Option<
     (range.lo() < at && at < range.hi()).then(|| (index, at, [part(range.lo(), at), part(at, range.hi())]))
 }
 
-impl Context {
-    /// Bisects breadth first, until every box has an answer or the effort is spent.
-    fn bisect(
-        &self,
-        first: Tile,
-        symbols: &[Generator],
-        effort: Effort,
-        test: &mut dyn FnMut(&Tile) -> Answer,
-    ) -> Outcome<Vec<Node>> {
-        // In one dimension boxes buy digits. In more they only line a boundary, with cells that every later question
-        // must visit.
-        let ranges = first.iter().filter(|(symbol, range)| symbols.contains(symbol) && range.width() > 0.0).count();
-        let boxes = (effort.boxes() / if ranges > 1 { 4 } else { 1 } / self.cells.get().max(1)).max(if ranges > 1 {
-            7
-        } else {
-            effort.boxes().min(160)
-        });
-        let mut nodes = vec![Node::Leaf(test(&first))];
-        let mut spent = 0;
-        let mut pending = VecDeque::from([(0, first.clone())]);
-        while let Some((index, tile)) = pending.pop_front() {
-            self.proceed()?;
-            if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
-                && nodes.len() < boxes
-                && spent < if ranges > 1 { PLANE_WORK } else { LINE_WORK }
-                && let Some((level, at, halves)) = halve(&tile, &first, symbols)
-            {
-                nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);
-                for half in halves {
-                    meter::charge(BOX_WORK);
-                    let (answer, work) = meter::measured(|| test(&half));
-                    spent += work;
-                    nodes.push(Node::Leaf(answer));
-                    pending.push_back((nodes.len() - 1, half));
-                }
+/// Bisects breadth first, until every box has an answer or the effort is spent.
+fn bisect(
+    context: &Context,
+    first: Tile,
+    symbols: &[Generator],
+    effort: Effort,
+    test: &mut dyn FnMut(&Tile) -> Answer,
+) -> Outcome<Vec<Node>> {
+    // In one dimension boxes buy digits. In more they only line a boundary, with cells that every later question
+    // must visit.
+    let ranges = first.iter().filter(|(symbol, range)| symbols.contains(symbol) && range.width() > 0.0).count();
+    let boxes = (effort.boxes() / if ranges > 1 { 4 } else { 1 } / context.cells.get().max(1)).max(if ranges > 1 {
+        7
+    } else {
+        effort.boxes().min(160)
+    });
+    let mut nodes = vec![Node::Leaf(test(&first))];
+    let mut spent = 0;
+    let mut pending = VecDeque::from([(0, first.clone())]);
+    while let Some((index, tile)) = pending.pop_front() {
+        context.proceed()?;
+        if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
+            && nodes.len() < boxes
+            && spent < if ranges > 1 { PLANE_WORK } else { LINE_WORK }
+            && let Some((level, at, halves)) = halve(&tile, &first, symbols)
+        {
+            nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);
+            for half in halves {
+                meter::charge(BOX_WORK);
+                let (answer, work) = meter::measured(|| test(&half));
+                spent += work;
+                nodes.push(Node::Leaf(answer));
+                pending.push_back((nodes.len() - 1, half));
             }
         }
-        for index in (0..nodes.len()).rev() {
-            if let Node::Cut(_, _, low, high) = nodes[index] {
-                match (&nodes[low], &nodes[high]) {
-                    (Node::Leaf(Answer::Open(a)), Node::Leaf(Answer::Open(b))) => {
-                        nodes[index] = Node::Leaf(Answer::Open(a.min(*b)))
-                    }
-                    (Node::Leaf(a), Node::Leaf(b)) if a == b => nodes[index] = Node::Leaf(*a),
-                    _ => {}
+    }
+    for index in (0..nodes.len()).rev() {
+        if let Node::Cut(_, _, low, high) = nodes[index] {
+            match (&nodes[low], &nodes[high]) {
+                (Node::Leaf(Answer::Open(a)), Node::Leaf(Answer::Open(b))) => {
+                    nodes[index] = Node::Leaf(Answer::Open(a.min(*b)))
                 }
+                (Node::Leaf(a), Node::Leaf(b)) if a == b => nodes[index] = Node::Leaf(*a),
+                _ => {}
             }
         }
-        Ok(nodes)
     }
+    Ok(nodes)
+}
 
-    /// The answer, if a few boxes show that it is the same on the whole cell.
-    pub(super) fn uniform(
-        &self,
-        cell: &[(Generator, Span)],
-        symbols: &[Generator],
-        test: &mut dyn FnMut(&Tile) -> Answer,
-    ) -> Outcome<Option<Answer>> {
-        Ok(match self.bisect(hull(cell), symbols, Effort::Brief, test)?[0] {
-            Node::Leaf(Answer::Open(_)) | Node::Cut(..) => None,
-            Node::Leaf(answer) => Some(answer),
-        })
+/// The answer, if a few boxes show that it is the same on the whole cell.
+pub(super) fn uniform(
+    context: &Context,
+    cell: &[(Generator, Span)],
+    symbols: &[Generator],
+    test: &mut dyn FnMut(&Tile) -> Answer,
+) -> Outcome<Option<Answer>> {
+    Ok(match bisect(context, hull(cell), symbols, Effort::Brief, test)?[0] {
+        Node::Leaf(Answer::Open(_)) | Node::Cut(..) => None,
+        Node::Leaf(answer) => Some(answer),
+    })
+}
+
+/// Cuts a cell along boxes.
+pub(super) fn cover(
+    context: &Context,
+    cell: &[(Generator, Span)],
+    symbols: &[Generator],
+    effort: Effort,
+    test: &mut dyn FnMut(&Tile) -> Answer,
+) -> Outcome<Vec<(Cell, Answer)>> {
+    // A cut that is itself too hard is not made by further boxes.
+    if context.nesting.get() > 0 && meter::is_exhausted() {
+        return Ok(vec![(cell.to_vec(), test(&hull(cell)))]);
     }
-
-    /// Cuts a cell along boxes.
-    pub(super) fn cover(
-        &self,
-        cell: &[(Generator, Span)],
-        symbols: &[Generator],
-        effort: Effort,
-        test: &mut dyn FnMut(&Tile) -> Answer,
-    ) -> Outcome<Vec<(Cell, Answer)>> {
-        // A cut that is itself too hard is not made by further boxes.
-        if self.nesting.get() > 0 && meter::is_exhausted() {
-            return Ok(vec![(cell.to_vec(), test(&hull(cell)))]);
-        }
-        let nodes = self.bisect(hull(cell), symbols, effort, test)?;
-        let (mut pieces, mut pending) = (Vec::new(), vec![(0, cell.to_vec())]);
-        // A cut at a constant is cheap, whatever the question has already cost.
-        let cutter = Context::plain();
-        while let Some((index, cell)) = pending.pop() {
-            match &nodes[index] {
-                Node::Leaf(answer) => pieces.push((cell, *answer)),
-                Node::Cut(symbol, at, low, high) => {
-                    let offset = Real::from(symbol.clone()) - Real::from(integer::from_f64(*at).unwrap_or_default());
-                    // The cut itself goes with a side that has an answer.
-                    let on_cut = if matches!(nodes[*low], Node::Leaf(Answer::Open(_))) { high } else { low };
-                    for (piece, side) in meter::afresh(CUT_WORK, || cutter.nested(|| cutter.decompose(&cell, &offset)))?
-                        .into_iter()
-                        .rev()
-                    {
-                        match side {
-                            Answer::Sign(Sign::Negative) => pending.push((*low, piece)),
-                            Answer::Sign(Sign::Zero) => pending.push((*on_cut, piece)),
-                            Answer::Sign(Sign::Positive) => pending.push((*high, piece)),
-                            _ => pieces.push((piece, Answer::Open(0.0))),
-                        }
+    let nodes = bisect(context, hull(cell), symbols, effort, test)?;
+    let (mut pieces, mut pending) = (Vec::new(), vec![(0, cell.to_vec())]);
+    // A cut at a constant is cheap, whatever the question has already cost.
+    let cutter = Context::plain();
+    while let Some((index, cell)) = pending.pop() {
+        match &nodes[index] {
+            Node::Leaf(answer) => pieces.push((cell, *answer)),
+            Node::Cut(symbol, at, low, high) => {
+                let offset = Real::from(symbol.clone()) - Real::from(integer::from_f64(*at).unwrap_or_default());
+                // The cut itself goes with a side that has an answer.
+                let on_cut = if matches!(nodes[*low], Node::Leaf(Answer::Open(_))) { high } else { low };
+                for (piece, side) in
+                    meter::afresh(CUT_WORK, || cutter.nested(|| decompose(&cutter, &cell, &offset)))?.into_iter().rev()
+                {
+                    match side {
+                        Answer::Sign(Sign::Negative) => pending.push((*low, piece)),
+                        Answer::Sign(Sign::Zero) => pending.push((*on_cut, piece)),
+                        Answer::Sign(Sign::Positive) => pending.push((*high, piece)),
+                        _ => pieces.push((piece, Answer::Open(0.0))),
                     }
                 }
             }
         }
-        Ok(pieces)
     }
+    Ok(pieces)
 }

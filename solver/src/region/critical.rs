@@ -1,10 +1,9 @@
 //! Where, as one symbol moves, a value can change its sign.
 
 use super::Span;
-use crate::algebra::{Poly, integer};
+use crate::algebra::Poly;
 use crate::enclosure::Bounds;
-use crate::number::{Generator, Kind};
-use crate::roots::univariate;
+use crate::number::{Generator, Kind, angles, checked, commensurate, real_roots, univariate};
 use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign};
 
 /// A condition with more terms, or of higher degree, is bisected instead.
@@ -30,25 +29,28 @@ struct Search<'a> {
     depth: u32,
 }
 
-impl Context {
-    fn search<'a>(&'a self, symbol: &'a Generator, span: &Span) -> Search<'a> {
-        let column = self.on(self.region().with(symbol.clone(), outer(self, span)));
-        Search { context: self, column, symbol, found: Vec::new(), seen: Vec::new(), depth: 0 }
-    }
+fn start_search<'a>(context: &'a Context, symbol: &'a Generator, span: &Span) -> Search<'a> {
+    let column = context.on(context.region().with(symbol.clone(), outer(context, span)));
+    Search { context: context, column, symbol, found: Vec::new(), seen: Vec::new(), depth: 0 }
+}
 
-    /// Values of `symbol`, in terms of the earlier ones, between which `x` keeps its sign.
-    pub(crate) fn critical(&self, x: &Real, symbol: &Generator, span: &Span) -> Outcome<Vec<Real>> {
-        let mut search = self.search(symbol, span);
-        search.visit(x)?;
-        search.visit(&x.denominator().cloned().map_or(Real::ONE, Real::from))?;
-        Ok(search.found)
-    }
+/// Values of `symbol`, in terms of the earlier ones, between which `x` keeps its sign.
+pub(crate) fn critical_values(context: &Context, x: &Real, symbol: &Generator, span: &Span) -> Outcome<Vec<Real>> {
+    let mut search = start_search(context, symbol, span);
+    search.visit(x)?;
+    search.visit(&x.denominator().cloned().map_or(Real::ONE, Real::from))?;
+    Ok(search.found)
+}
 
-    /// Values of `symbol` among which are all zeros of `x`; `None` if there may be infinitely many.
-    pub(crate) fn candidate_zeros(&self, x: &Real, symbol: &Generator, span: &Span) -> Outcome<Option<Vec<Real>>> {
-        let mut search = self.search(symbol, span);
-        Ok((!search.visit(x)?).then_some(search.found))
-    }
+/// Values of `symbol` among which are all zeros of `x`; `None` if there may be infinitely many.
+pub(crate) fn candidate_zeros(
+    context: &Context,
+    x: &Real,
+    symbol: &Generator,
+    span: &Span,
+) -> Outcome<Option<Vec<Real>>> {
+    let mut search = start_search(context, symbol, span);
+    Ok((!search.visit(x)?).then_some(search.found))
 }
 
 /// A span with constant ends around the given one.
@@ -97,7 +99,7 @@ impl Search<'_> {
     fn irreducible(&mut self, x: &Real, moving: &[Generator]) -> Outcome<bool> {
         let top = &moving[0];
         if top == self.symbol {
-            let roots = self.context.real_roots(x.coefficients(top))?;
+            let roots = real_roots(self.context, x.coefficients(top))?;
             self.found.extend(roots.iter().flatten().cloned());
             return Ok(roots.is_none());
         }
@@ -171,11 +173,11 @@ impl Search<'_> {
 
     /// Visits `argument - y` for each y at which a polynomial in `function(y)` is zero.
     fn invert(&mut self, function: Function, argument: &Real, coefficients: Vec<Real>) -> Outcome<bool> {
-        let Some(values) = self.context.real_roots(coefficients)? else { return Ok(true) };
+        let Some(values) = real_roots(self.context, coefficients)? else { return Ok(true) };
         let mut degenerate = false;
         for value in values {
             let context = self.context;
-            let in_half_turn = || context.compare(&context.abs(&value)?, &Real::pi().half());
+            let in_half_turn = || context.compare(&checked::abs(context, &value)?, &Real::pi().half());
             let inverse = match function {
                 Function::Exp if context.sign(&value)? == Sign::Positive => value.log(),
                 Function::Log => value.exp(),
@@ -197,7 +199,7 @@ impl Search<'_> {
 
     /// Visits the solutions of `cos·cos(angle) + sin·sin(angle) + rest = 0` over the angle's range.
     fn periodic(&mut self, angle: &Real, cos: &Real, sin: &Real, rest: &Real) -> Outcome<bool> {
-        let Some(bases) = self.context.angles(cos, sin, rest)? else { return Ok(true) };
+        let Some(bases) = angles::solve(self.context, cos, sin, rest)? else { return Ok(true) };
         let turns = self.column.interval(&angle.over(&(Real::pi() + Real::pi())).unwrap_or_default());
         if !bases.is_empty() && turns.width() > PERIODS {
             return unsolved();
@@ -210,13 +212,4 @@ impl Search<'_> {
         }
         Ok(degenerate)
     }
-}
-
-/// A unit of which all values are small whole multiples, and those multiples.
-pub(crate) fn commensurate(values: &[&Real]) -> Option<(Real, Vec<i64>)> {
-    let first = values.iter().find(|value| !value.is_zero())?;
-    let ratios: Vec<Rational> = values.iter().map(|v| v.over(first)?.rational().cloned()).collect::<Option<_>>()?;
-    let measure = ratios.iter().fold(Rational::ZERO, |measure, ratio| integer::common_measure(&measure, ratio));
-    let multiples = ratios.iter().map(|ratio| integer::small(&(ratio / &measure)).filter(|k| k.abs() <= 12));
-    Some((first.scale(&measure), multiples.collect::<Option<_>>()?))
 }

@@ -3,7 +3,8 @@
 use super::cover::halve;
 use super::{Cell, Region, Span, hull};
 use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
-use crate::number::{FIRST_BITS, Generator, Lens, Tile, Traits};
+use crate::number::between;
+use crate::number::{Generator, Lens, Tile, Traits};
 use crate::{Context, Rational, Real, meter};
 
 /// Boxes spent on bounding one value, with and without a closed form.
@@ -11,28 +12,6 @@ const EXACT_BOXES: usize = 8;
 const ENCLOSED_BOXES: usize = 48;
 /// The work spent on printing a value as 0 rather than as a tiny interval.
 const PRINTED_ZERO_WORK: u64 = 100_000;
-
-/// A simple fraction strictly between two numbers, the first of which is known to be the smaller.
-pub(crate) fn between(lo: Option<&Real>, hi: Option<&Real>) -> Option<Rational> {
-    let ends = |x: &Real, bits: u32| match x.rational() {
-        Some(q) => (Some(q.clone()), Some(q.clone())),
-        None if bits < FIRST_BITS => x.interval().ends(),
-        None => x.ball(bits).ends(),
-    };
-    (6..16).map(|k| 1 << k).find_map(|bits| {
-        let lo = lo.map_or(Some(None), |x| ends(x, bits).1.map(Some))?;
-        let hi = hi.map_or(Some(None), |x| ends(x, bits).0.map(Some))?;
-        match (lo, hi) {
-            (None, None) => Some(Rational::ZERO),
-            (Some(lo), None) => Some((lo.floor() + 1u8).into()),
-            (None, Some(hi)) => Some((hi.ceil() - 1u8).into()),
-            (Some(lo), Some(hi)) => (lo < hi).then(|| {
-                let margin = (&hi - &lo) / Rational::from(8);
-                Rational::simplest_in(lo + &margin, hi - margin)
-            }),
-        }
-    })
-}
 
 /// A point of a cell, rational wherever the cell leaves a choice.
 pub(super) fn sample(cell: &[(Generator, Span)]) -> Option<Vec<(Generator, Real)>> {
@@ -60,104 +39,102 @@ impl Region {
     }
 }
 
-impl Context {
-    /// Bounds of a value on the region; `None` is unbounded. Without symbols they agree to `digits` digits.
-    pub fn bounds(&self, x: &Real, digits: u32) -> (Option<Rational>, Option<Rational>) {
-        if let Some(q) = x.rational() {
-            return (Some(q.clone()), Some(q.clone()));
-        }
-        if x.is_symbolic() {
-            return match x.substitute(&self.region().pins()).filter(|pinned| !pinned.is_symbolic()) {
-                Some(pinned) => self.bounds(&pinned, digits),
-                None => self.linear_bounds(x).unwrap_or_else(|| self.spread(x).ends()),
-            };
-        }
-        let wanted = f64::from(digits) * std::f64::consts::LOG2_10 + 1.0;
-        // A value that may be zero has no leading digit. Integration is not repeated to find one.
-        let floor = if x.traits().has(Traits::INTEGRATED) { -wanted } else { f64::NEG_INFINITY };
-        let enough = |size: f64, width: f64, signed: bool| {
-            width < f64::INFINITY && if signed { size - width >= wanted } else { width <= floor }
-        };
-        // A closed form is cheap to enclose, so it gets the two spare digits that reports print.
-        let spare = if x.is_exact() { 7.0 } else { 0.0 };
-        let quick = x.interval();
-        if enough(quick.log_size() - spare, quick.log_width(), quick.sign().is_some()) {
-            return quick.ends();
-        }
-        let is_enough = |ball: &Ball| enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some());
-        let Some(ball) = meter::within(PRINTED_ZERO_WORK, || self.refine(x, is_enough)) else {
-            return (Some(Rational::ZERO), Some(Rational::ZERO));
-        };
-        if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
+/// Bounds of a value on the region; `None` is unbounded. Without symbols they agree to `digits` digits.
+pub fn bounds(context: &Context, x: &Real, digits: u32) -> (Option<Rational>, Option<Rational>) {
+    if let Some(q) = x.rational() {
+        return (Some(q.clone()), Some(q.clone()));
     }
+    if x.is_symbolic() {
+        return match x.substitute(&context.region().pins()).filter(|pinned| !pinned.is_symbolic()) {
+            Some(pinned) => bounds(context, &pinned, digits),
+            None => linear_bounds(context, x).unwrap_or_else(|| spread(context, x).ends()),
+        };
+    }
+    let wanted = f64::from(digits) * std::f64::consts::LOG2_10 + 1.0;
+    // A value that may be zero has no leading digit. Integration is not repeated to find one.
+    let floor = if x.traits().has(Traits::INTEGRATED) { -wanted } else { f64::NEG_INFINITY };
+    let enough = |size: f64, width: f64, signed: bool| {
+        width < f64::INFINITY && if signed { size - width >= wanted } else { width <= floor }
+    };
+    // A closed form is cheap to enclose, so it gets the two spare digits that reports print.
+    let spare = if x.is_exact() { 7.0 } else { 0.0 };
+    let quick = x.interval();
+    if enough(quick.log_size() - spare, quick.log_width(), quick.sign().is_some()) {
+        return quick.ends();
+    }
+    let is_enough = |ball: &Ball| enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some());
+    let Some(ball) = meter::within(PRINTED_ZERO_WORK, || context.refine(x, is_enough)) else {
+        return (Some(Rational::ZERO), Some(Rational::ZERO));
+    };
+    if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
+}
 
-    /// Where a time lies, well enough to order most events without exact arithmetic.
-    pub(crate) fn place(&self, time: &Real) -> Interval {
-        match time.is_symbolic().then(|| self.interval(time)) {
-            None => time.near(20.0),
-            // One box may be too wide for an event that smaller ones have found.
-            Some(quick) if !quick.is_bounded() && !time.is_exact() => self.spread(time),
-            Some(quick) => quick,
-        }
+/// Where a time lies, well enough to order most events without exact arithmetic.
+pub(crate) fn place(context: &Context, time: &Real) -> Interval {
+    match time.is_symbolic().then(|| context.interval(time)) {
+        None => time.near(20.0),
+        // One box may be too wide for an event that smaller ones have found.
+        Some(quick) if !quick.is_bounded() && !time.is_exact() => spread(context, time),
+        Some(quick) => quick,
     }
+}
 
-    /// The exact bounds of a linear function of parameters whose spans have rational ends.
-    fn linear_bounds(&self, x: &Real) -> Option<(Option<Rational>, Option<Rational>)> {
-        let p = x.numerator();
-        if x.denominator().is_some() || p.total_degree() > 1 || x.generators().any(|g| g.role().is_none()) {
-            return None;
-        }
-        let mut sums = [Some(p.constant_term()), Some(p.constant_term())];
-        for (monomial, c) in p.terms() {
-            let [(symbol, _)] = monomial.factors() else { continue };
-            let [cell] = &self.region().cells_over(std::slice::from_ref(symbol))[..] else { return None };
-            let [(_, span)] = &cell[..] else { return None };
-            for (side, end) in span.ends().into_iter().enumerate() {
-                let sum = &mut sums[side ^ usize::from(*c < Rational::ZERO)];
-                let end = end.map_or(Some(None), |end| end.value.rational().cloned().map(Some))?;
-                *sum = sum.take().zip(end).map(|(sum, end)| sum + end * c);
-            }
-        }
-        Some(sums.into())
+/// The exact bounds of a linear function of parameters whose spans have rational ends.
+fn linear_bounds(context: &Context, x: &Real) -> Option<(Option<Rational>, Option<Rational>)> {
+    let p = x.numerator();
+    if x.denominator().is_some() || p.total_degree() > 1 || x.generators().any(|g| g.role().is_none()) {
+        return None;
     }
+    let mut sums = [Some(p.constant_term()), Some(p.constant_term())];
+    for (monomial, c) in p.terms() {
+        let [(symbol, _)] = monomial.factors() else { continue };
+        let [cell] = &context.region().cells_over(std::slice::from_ref(symbol))[..] else { return None };
+        let [(_, span)] = &cell[..] else { return None };
+        for (side, end) in span.ends().into_iter().enumerate() {
+            let sum = &mut sums[side ^ usize::from(*c < Rational::ZERO)];
+            let end = end.map_or(Some(None), |end| end.value.rational().cloned().map(Some))?;
+            *sum = sum.take().zip(end).map(|(sum, end)| sum + end * c);
+        }
+    }
+    Some(sums.into())
+}
 
-    /// An interval around a function of the parameters, bisecting where its first-order model is poor.
-    pub fn spread(&self, x: &Real) -> Interval {
-        let symbols = x.symbols();
-        let boxes = if x.is_exact() { EXACT_BOXES } else { ENCLOSED_BOXES };
-        let look = |tile: Tile| {
-            let model = Lens::over(&tile).enclose::<Interval>(x);
-            let linear: f64 =
-                model.terms().iter().filter(|term| term.0.is_parameter()).map(|term| 2.0 * term.1.mig()).sum();
-            let range = model.range();
-            (if range.is_bounded() { range.width() - linear } else { f64::INFINITY }, range, tile)
+/// An interval around a function of the parameters, bisecting where its first-order model is poor.
+pub fn spread(context: &Context, x: &Real) -> Interval {
+    let symbols = x.symbols();
+    let boxes = if x.is_exact() { EXACT_BOXES } else { ENCLOSED_BOXES };
+    let look = |tile: Tile| {
+        let model = Lens::over(&tile).enclose::<Interval>(x);
+        let linear: f64 =
+            model.terms().iter().filter(|term| term.0.is_parameter()).map(|term| 2.0 * term.1.mig()).sum();
+        let range = model.range();
+        (if range.is_bounded() { range.width() - linear } else { f64::INFINITY }, range, tile)
+    };
+    let first = context.region().hull().clone();
+    let cells = context.region().cells_over(&symbols);
+    let mut tiles: Vec<_> = match &cells[..] {
+        [_, _, ..] if cells.len() <= boxes => cells.iter().map(|cell| look(hull(cell))).collect(),
+        _ => vec![look(first.clone())],
+    };
+    let whole = |tiles: &[(f64, Interval, Tile)]| {
+        tiles.iter().map(|tile| tile.1).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+    };
+    while tiles.len() < boxes {
+        let range = whole(&tiles);
+        // Only a box that reaches an end of the range can widen it.
+        let at_end = |index: &usize| tiles[*index].1.lo() == range.lo() || tiles[*index].1.hi() == range.hi();
+        let Some(worst) = (0..tiles.len()).filter(at_end).max_by(|a, b| tiles[*a].0.total_cmp(&tiles[*b].0)) else {
+            break;
         };
-        let first = self.region().hull().clone();
-        let cells = self.region().cells_over(&symbols);
-        let mut tiles: Vec<_> = match &cells[..] {
-            [_, _, ..] if cells.len() <= boxes => cells.iter().map(|cell| look(hull(cell))).collect(),
-            _ => vec![look(first.clone())],
+        let tile = &tiles[worst].2;
+        let scale: Tile =
+            tile.iter().map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1))).collect();
+        let poor = tiles[worst].0 > range.width() / if x.is_exact() { 16.0 } else { 4.0 } || !range.is_bounded();
+        let Some((_, _, halves)) = halve(tile, &scale, &symbols).filter(|_| poor && context.proceed().is_ok()) else {
+            break;
         };
-        let whole = |tiles: &[(f64, Interval, Tile)]| {
-            tiles.iter().map(|tile| tile.1).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
-        };
-        while tiles.len() < boxes {
-            let range = whole(&tiles);
-            // Only a box that reaches an end of the range can widen it.
-            let at_end = |index: &usize| tiles[*index].1.lo() == range.lo() || tiles[*index].1.hi() == range.hi();
-            let Some(worst) = (0..tiles.len()).filter(at_end).max_by(|a, b| tiles[*a].0.total_cmp(&tiles[*b].0)) else {
-                break;
-            };
-            let tile = &tiles[worst].2;
-            let scale: Tile =
-                tile.iter().map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1))).collect();
-            let poor = tiles[worst].0 > range.width() / if x.is_exact() { 16.0 } else { 4.0 } || !range.is_bounded();
-            let Some((_, _, halves)) = halve(tile, &scale, &symbols).filter(|_| poor && self.proceed().is_ok()) else {
-                break;
-            };
-            tiles.swap_remove(worst);
-            tiles.extend(halves.map(look));
-        }
-        whole(&tiles)
+        tiles.swap_remove(worst);
+        tiles.extend(halves.map(look));
     }
+    whole(&tiles)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Block, Cell, End, Region, Span};
+use super::{Block, Cell, End, Region, Span, is_defined};
 use crate::number::Generator;
 use crate::{Context, Real};
 
@@ -116,7 +116,7 @@ fn fits(sector: &Cell, section: &Cell, level: usize) -> bool {
         let context = Context::new(Region::of_cell(section[..above].to_vec()));
         let same = |general: &Real, special: &Real| {
             general == special
-                || matches!(context.is_defined(general), Ok(true))
+                || matches!(is_defined(&context, general), Ok(true))
                     && matches!(context.is_zero(&(general - special)), Ok(true))
         };
         let same_kind = std::mem::discriminant(&sector[above].1) == std::mem::discriminant(&section[above].1);

@@ -8,8 +8,11 @@ mod merge;
 mod split;
 
 pub(crate) use cover::Effort;
-pub(crate) use critical::commensurate;
-pub(crate) use measure::between;
+pub(crate) use critical::candidate_zeros;
+pub(crate) use measure::place;
+pub use measure::{bounds, spread};
+pub(crate) use split::{ask_boxes, sign_on_region};
+pub use split::{extend, is_defined, lies_in, lies_in_projection};
 
 use std::sync::{Arc, OnceLock};
 

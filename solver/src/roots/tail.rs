@@ -3,6 +3,7 @@
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
 use crate::flow::{Curve, Mode, Probe, Wave};
 use crate::number::Lens;
+use crate::number::newton::Enclosed;
 use crate::{Context, Function, Outcome, Real, Sign};
 
 /// Whether a curve with this sign at `from` keeps it for ever.
@@ -53,27 +54,25 @@ fn peak(power: i32, rate: f64, from: f64) -> Option<f64> {
     falling.then(|| (s.powi(power) * (rate * s).apply(Function::Exp)).hi())
 }
 
-impl Context {
-    /// The sign that a wave ends up with, if its fastest-growing part does not oscillate.
-    pub(super) fn final_sign(&self, wave: &Wave) -> Outcome<Option<Sign>> {
-        let mut lead: Option<(Real, usize, Sign)> = None;
-        for part in wave.parts().filter(|part| part.freq.is_zero()) {
-            let p = super::univariate::stripped(self, part.cos)?;
-            let Some(top) = p.last() else { continue };
-            match lead.as_ref().map_or(Ok(Sign::Positive), |lead| self.compare(&part.rate, &lead.0))? {
-                Sign::Positive => lead = Some((part.rate, p.len(), self.sign(top)?)),
-                Sign::Zero => return Ok(None),
-                Sign::Negative => {}
-            }
+/// The sign that a wave ends up with, if its fastest-growing part does not oscillate.
+pub(super) fn final_sign(context: &Context, wave: &Wave) -> Outcome<Option<Sign>> {
+    let mut lead: Option<(Real, usize, Sign)> = None;
+    for part in wave.parts().filter(|part| part.freq.is_zero()) {
+        let p = crate::number::univariate::stripped(context, part.cos)?;
+        let Some(top) = p.last() else { continue };
+        match lead.as_ref().map_or(Ok(Sign::Positive), |lead| context.compare(&part.rate, &lead.0))? {
+            Sign::Positive => lead = Some((part.rate, p.len(), context.sign(top)?)),
+            Sign::Zero => return Ok(None),
+            Sign::Negative => {}
         }
-        let Some((rate, length, sign)) = lead else { return Ok(None) };
-        for mode in wave.modes.iter().filter(|mode| !mode.freq.is_zero()) {
-            match self.compare(&mode.rate, &rate)? {
-                Sign::Negative => {}
-                Sign::Zero if mode.cos.len().max(mode.sin.len()) < length => {}
-                _ => return Ok(None),
-            }
-        }
-        Ok(Some(sign))
     }
+    let Some((rate, length, sign)) = lead else { return Ok(None) };
+    for mode in wave.modes.iter().filter(|mode| !mode.freq.is_zero()) {
+        match context.compare(&mode.rate, &rate)? {
+            Sign::Negative => {}
+            Sign::Zero if mode.cos.len().max(mode.sin.len()) < length => {}
+            _ => return Ok(None),
+        }
+    }
+    Ok(Some(sign))
 }

@@ -12,18 +12,20 @@ mod set;
 mod step;
 mod stepper;
 mod tape;
+mod tuning;
 
 pub use tape::{Input, Tape};
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
 use field::Field;
 use set::Set;
 use step::Step;
 use stepper::{Position, Stepper};
 use tape::Op;
+
+use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
 
 /// The most steps that an integration takes; costly ones get fewer (see [`Integrator::step_limit`]).
 pub const STEP_LIMIT: usize = 1_000_000;

@@ -7,6 +7,7 @@ use super::field::{Branch, Field};
 use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
+use super::tuning::*;
 use super::{bend, corridor};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
@@ -56,7 +57,7 @@ struct Aim {
 
 /// The order at which a step is cheapest for its length, given the bits it should get right.
 pub(super) fn order_for(bits: f64) -> usize {
-    (0.38 * bits) as usize + 6
+    (ORDER_PER_BIT * bits) as usize + LEAST_ORDER
 }
 
 /// log₂ to within a tenth, which is enough for steering and far cheaper.
@@ -98,14 +99,18 @@ fn remainder<L: Bounds>(
     times: Interval,
     aim: &Aim,
 ) -> Option<Vec<L>> {
-    let number = |x| L::interval(x, 64);
+    let number = |x| L::interval(x, COARSE_PRECISION);
     let length = number(Interval::point(times.hi())).sub(&number(Interval::point(times.lo())));
     // A state that is exactly zero gets no margin at first, so that it can stay so.
     let margin = |(range, tolerance): (&L, &f64)| {
-        if range.is_zero() { range.clone() } else { number(Interval::UNIT).shift(tolerance.max(-1e12) as i64 + 8) }
+        if range.is_zero() {
+            range.clone()
+        } else {
+            number(Interval::UNIT).shift(tolerance.max(-1e12) as i64 + FIRST_MARGIN_BITS)
+        }
     };
     let mut margins: Vec<_> = ranges.iter().zip(&aim.tolerances).map(margin).collect();
-    for _ in 0..3 {
+    for _ in 0..REMAINDER_ROUNDS {
         series.place(ranges.iter().zip(&margins).map(|(range, margin)| range.add(margin)).chain([number(times)]));
         if !series.expand(field, branches, &length, aim.order) {
             return None;
@@ -117,10 +122,13 @@ fn remainder<L: Bounds>(
             ranges.clone_from_slice(&swept);
             return Some(terms);
         }
-        if terms.iter().zip(&aim.tolerances).any(|(term, tolerance)| log_size(term) > tolerance + 12.0) {
+        if terms.iter().zip(&aim.tolerances).any(|(term, tolerance)| log_size(term) > tolerance + HOPELESS_BITS) {
             return None;
         }
-        margins.iter_mut().zip(&terms).for_each(|(margin, term)| *margin = margin.hull(&term.symmetric().shift(2)));
+        margins
+            .iter_mut()
+            .zip(&terms)
+            .for_each(|(margin, term)| *margin = margin.hull(&term.symmetric().shift(NEXT_MARGIN_BITS)));
     }
     None
 }
@@ -163,7 +171,9 @@ impl<S: Bounds> Stepper<S> {
         let hull: Vec<Interval> = next.set.hull(self.bits).iter().map(S::outer).collect();
         let sides: Vec<Interval> = ends.iter().zip(&hull).map(|(a, b)| a.intersect(b).unwrap_or(*b)).collect();
         let pairs = || ends.iter().zip(&hull).map(|(a, b)| (a.width(), b.width()));
-        if pairs().all(|(own, other)| own <= other + 1e-9) && pairs().any(|(own, other)| own < 0.9 * other - 1e-9) {
+        if pairs().all(|(own, other)| own <= other + REPLACING_SLACK)
+            && pairs().any(|(own, other)| own < REPLACING_SHARE * other - REPLACING_SLACK)
+        {
             next.set = next.set.replaced(&sides, self.bits);
         }
         next.corridor = Some(sides);
@@ -180,22 +190,26 @@ impl<S: Bounds> Stepper<S> {
     /// Sets the error allowed in each state: a fraction of an ulp, or of the width that it already has.
     fn aim(&self, hull: &[S], reach: f64) -> Aim {
         let n = hull.len();
-        let size =
-            |i| log_size(&hull[i]).max(log_size(self.hull.at(self.field.tape.outputs[i], 0)) + rough_log(reach) - 2.0);
+        let size = |i| {
+            log_size(&hull[i])
+                .max(log_size(self.hull.at(self.field.tape.outputs[i], 0)) + rough_log(reach) - MOTION_BITS)
+        };
         let mut sizes: Vec<_> = (0..n).map(size).collect();
-        let floor = largest(sizes.iter().copied()) - 20.0;
-        let floor = if self.bits > F64_BITS && floor.is_finite() { floor } else { floor.max(-900.0) };
+        let floor = largest(sizes.iter().copied()) - SPREAD_BITS;
+        let floor = if self.bits > F64_BITS && floor.is_finite() { floor } else { floor.max(LEAST_SIZE_BITS) };
         sizes.iter_mut().for_each(|size| *size = size.max(floor));
         let blur = largest((0..n).map(|i| log_width(&hull[i]) - sizes[i]));
         // A nonlinear field adds about the square of the relative width anyway.
         let share = match (self.field.disturbances.is_empty(), self.field.linear) {
-            (false, _) => -20.0,
-            (_, true) => -50.0,
-            _ => (blur - 14.0).clamp(-40.0, -20.0),
+            (false, _) => DISTURBED_SHARE_BITS,
+            (_, true) => LINEAR_SHARE_BITS,
+            _ => (blur - SHARE_MARGIN_BITS).clamp(LEAST_SHARE_BITS, DISTURBED_SHARE_BITS),
         };
         let bits = f64::from(self.bits);
-        let tolerances: Vec<_> = (0..n).map(|i| (sizes[i] - bits - 3.0).max(log_width(&hull[i]) + share)).collect();
-        let wanted = largest((0..n).map(|i| sizes[i] - tolerances[i])).clamp(16.0, bits.max(16.0));
+        let tolerances: Vec<_> =
+            (0..n).map(|i| (sizes[i] - bits - ULP_BITS).max(log_width(&hull[i]) + share)).collect();
+        let wanted =
+            largest((0..n).map(|i| sizes[i] - tolerances[i])).clamp(LEAST_WANTED_BITS, bits.max(LEAST_WANTED_BITS));
         Aim { sizes, tolerances, width: largest(hull.iter().map(log_width)), blur, order: order_for(wanted) }
     }
 
@@ -204,7 +218,7 @@ impl<S: Bounds> Stepper<S> {
         let excess = |i: usize| {
             let term = |k: usize, allowed: f64| (log_size(self.hull.at(i, k)) - allowed) / k as f64;
             let last = term(aim.order - 1, aim.tolerances[i]).max(term(aim.order - 2, aim.tolerances[i]));
-            last.max(term(4, largest(aim.sizes.iter().copied())))
+            last.max(term(EARLY_TERM, largest(aim.sizes.iter().copied())))
         };
         -largest((0..aim.sizes.len()).map(excess))
     }
@@ -224,37 +238,37 @@ impl<S: Bounds> Stepper<S> {
         {
             return None;
         }
-        let shortest = (start * 2.0 * f64::EPSILON).max(1e-120);
+        let shortest = (start * 2.0 * f64::EPSILON).max(SHORTEST_STEP);
         let (mut length, mut caution) = (from.reach.max(2.0 * shortest), from.caution);
         // Each pass has its own unit of time, near the length, which keeps the coefficients in range.
-        while length >= shortest && (start + length) < 1e300 {
+        while length >= shortest && (start + length) < LATEST_TIME {
             let unit = (length.to_bits() >> 52) as i64 - 1022;
             let span = Interval::ONE.shift(unit).lo();
             let aim = self.aim(hull, length);
             self.hull.expand(&self.field, &branches, &point(span), aim.order - 1);
             if !(0..n).all(|i| self.hull.row(i, aim.order - 1).iter().all(S::is_bounded)) {
-                length /= 256.0;
+                length /= OVERFLOW_CUT;
                 continue;
             }
             let suggested = span * pxfm::f_exp2(self.suggestion(&aim));
-            length = length.min((suggested * pxfm::f_exp2(caution)).max(length / 1024.0));
-            while length >= shortest && length > span / 64.0 {
+            length = length.min((suggested * pxfm::f_exp2(caution)).max(length / DEEPEST_CUT));
+            while length >= shortest && length > span / UNIT_RATIO {
                 let times = Interval::new(start, start + shorten(length));
                 let last_chance = length < 4.0 * shortest;
                 let Some((terms, mut ranges)) = self.bound(&branches, times, unit, &aim) else {
-                    (length, caution) = (length / 2.0, (caution - 0.25).max(-3.0));
+                    (length, caution) = (length / 2.0, (caution - CAUTION_STEP_BITS).max(LEAST_CAUTION_BITS));
                     continue;
                 };
                 let excess = largest(terms.iter().zip(&aim.tolerances).map(|(term, allowed)| log_size(term) - allowed));
-                let change = (-(excess + 1.0) / (1.5 * aim.order as f64)).min(1.0);
-                if length > suggested / 16.0 {
-                    caution = (rough_log(length / suggested) + change).clamp(-3.0, 0.0);
+                let change = (-(excess + 1.0) / (DAMPING * aim.order as f64)).min(1.0);
+                if length > suggested / INFORMATIVE_RATIO {
+                    caution = (rough_log(length / suggested) + change).clamp(LEAST_CAUTION_BITS, 0.0);
                 }
-                if excess > 2.5 && !last_chance {
-                    length *= pxfm::f_exp2(change).max(0.25);
+                if excess > EXCESS_BITS && !last_chance {
+                    length *= pxfm::f_exp2(change).max(LEAST_RETRY);
                     continue;
                 }
-                let mut reach = length * if change < 0.5 { 1.5 } else { 3.0 };
+                let mut reach = length * if change < 0.5 { SLOW_GROWTH } else { FAST_GROWTH };
                 let mut drift = Vec::new();
                 if self.field.rough || at_edge {
                     let Some((found, room)) = self.drift(&branches, hull, &mut ranges, times, &aim) else {
@@ -262,10 +276,10 @@ impl<S: Bounds> Stepper<S> {
                         continue;
                     };
                     if room < 1.0 && !last_chance {
-                        length *= room.clamp(0.25, 0.7);
+                        length *= room.clamp(LEAST_RETRY, MOST_RETRY);
                         continue;
                     }
-                    (drift, reach) = (found, reach.min(length * (0.9 * room).max(1.0)));
+                    (drift, reach) = (found, reach.min(length * (SAFETY * room).max(1.0)));
                 }
                 let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
@@ -283,16 +297,18 @@ impl<S: Bounds> Stepper<S> {
     fn bound(&mut self, branches: &[Branch], times: Interval, unit: i64, aim: &Aim) -> Option<(Vec<S>, Vec<Interval>)> {
         let tau = Interval::new(0.0, times.width()).shift(-unit);
         let rows = (0..self.field.dimension()).map(|i| self.hull.row(i, aim.order - 1));
-        if self.bits <= F64_BITS || (aim.order < 160 && aim.tolerances.iter().all(|t| t.abs() < 800.0)) {
+        if self.bits <= F64_BITS
+            || (aim.order < F64_ORDER && aim.tolerances.iter().all(|t| t.abs() < F64_TOLERANCE_BITS))
+        {
             let range = |row: &[S]| polynomial_range(&row.iter().map(S::outer).collect::<Vec<_>>(), tau);
             let mut ranges: Vec<_> = rows.map(range).collect();
             let terms = remainder(&mut self.coarse, &self.field, branches, &mut ranges, times, aim)?;
             return Some((terms.into_iter().map(|x| S::interval(x, self.bits)).collect(), ranges));
         }
-        let mut ranges: Vec<_> = rows.map(|row| S::horner(row, &S::interval(tau, 64))).collect();
-        let series = self
-            .extended
-            .get_or_insert_with(|| Series::new(&self.field, &self.ranges, order_for(self.bits.into()), 64));
+        let mut ranges: Vec<_> = rows.map(|row| S::horner(row, &S::interval(tau, COARSE_PRECISION))).collect();
+        let series = self.extended.get_or_insert_with(|| {
+            Series::new(&self.field, &self.ranges, order_for(self.bits.into()), COARSE_PRECISION)
+        });
         let terms = remainder(series, &self.field, branches, &mut ranges, times, aim)?;
         Some((terms.iter().map(|x| x.with_bits(self.bits)).collect(), ranges.iter().map(S::outer).collect()))
     }
@@ -316,8 +332,8 @@ impl<S: Bounds> Stepper<S> {
         // A solution cannot be the first to leave a box in whose interior the bound keeps it.
         let mut drift: Drift = first.drift(duration)?;
         let mut proved = false;
-        for _ in 0..6 {
-            let guess = |d: &Interval| *d * Interval::point(1.25) + Interval::new(-1e-300, 1e-300);
+        for _ in 0..INFLATION_ROUNDS {
+            let guess = |d: &Interval| *d * Interval::point(INFLATION) + Interval::new(-1e-300, 1e-300);
             let guess: Vec<_> = drift.distance.iter().map(guess).collect();
             drift = defect(&widened(&guess), times)?.drift(duration)?;
             proved = drift.distance.iter().zip(&guess).all(|(d, guess)| d.mag() < guess.mag() && guess.is_bounded());
@@ -335,11 +351,12 @@ impl<S: Bounds> Stepper<S> {
         // The defect that the set has at the start is unavoidable; what the length adds to it should be small.
         let (unavoidable, sizes) = (start.sizes(), whole.sizes());
         let room = |i: usize| {
-            let negligible = aim.tolerances[i].max(aim.width - 12.0).max(-10.0 - f64::from(self.bits));
-            let allowed = pxfm::f_exp2(negligible) / duration.hi() + 0.25 * unavoidable[i].hi();
+            let negligible =
+                aim.tolerances[i].max(aim.width - BELOW_WIDTH_BITS).max(-BELOW_ULP_BITS - f64::from(self.bits));
+            let allowed = pxfm::f_exp2(negligible) / duration.hi() + DEFECT_SHARE * unavoidable[i].hi();
             (allowed / (sizes[i].hi() - unavoidable[i].hi()).max(0.0)).sqrt()
         };
-        let room = (0..hull.len()).map(room).fold(0.125 / (drift.stiffness * duration.hi()), f64::min);
+        let room = (0..hull.len()).map(room).fold(STIFFNESS / (drift.stiffness * duration.hi()), f64::min);
         Some((drift.distance.into_iter().zip(drift.speed).collect(), room))
     }
 
@@ -362,7 +379,8 @@ impl<S: Bounds> Stepper<S> {
         let log_tau = log_size(&tau);
         let matters =
             |k: &usize| (0..n).any(|i| log_width(self.hull.at(i, *k)) + log_tau * *k as f64 > aim.tolerances[i]);
-        let head = if self.field.linear { order - 1 } else { (2..order).rev().find(matters).unwrap_or(1) }.min(100);
+        let head = if self.field.linear { order - 1 } else { (2..order).rev().find(matters).unwrap_or(1) }
+            .min(MOST_HEAD_TERMS);
 
         let factors: Vec<_> = self.coarse.inverses[..head].iter().map(|x| *x * span).collect();
         let jacobian = match &self.constant_jacobian {
@@ -388,7 +406,8 @@ impl<S: Bounds> Stepper<S> {
             let (row, last) = (self.hull.row(i, order - 1), term.div(&last_power));
             path.extend(centre.row(i, head).iter().chain(&row[head + 1..]).chain([&last]).cloned());
             if bits > F64_BITS {
-                let powers = std::iter::successors(Some(point(1.0).with_bits(64)), |power| Some(power.mul(&tau)));
+                let powers =
+                    std::iter::successors(Some(point(1.0).with_bits(COARSE_PRECISION)), |power| Some(power.mul(&tau)));
                 tube.extend(row.iter().chain([&last]).zip(powers).map(|(c, power)| c.mul(&power).outer()));
             } else {
                 tube.extend(row.iter().chain([&last]).map(S::outer));
@@ -406,7 +425,7 @@ impl<S: Bounds> Stepper<S> {
             tube,
             tube_unit: if bits > F64_BITS { span * tau.outer() } else { span },
             drift: Vec::new(),
-            wide: aim.blur > -24.0,
+            wide: aim.blur > WIDE_BITS,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use hydla_solver::algebra::integer::ratio;
 use hydla_solver::number::{Generator, Role};
-use hydla_solver::region::{End, Span};
+use hydla_solver::region::{self, End, Span};
 use hydla_solver::{Context, Outcome, Rational, Real, Region};
 
 use super::{Guide, Runner, State};
@@ -33,7 +33,7 @@ impl Chance {
     /// A number below `bound`.
     pub fn below(&mut self, bound: u64) -> u64 {
         self.drawn += 1;
-        ((u128::from(crate::random::draw(self.seed, self.drawn)) * u128::from(bound)) >> 64) as u64
+        ((u128::from(crate::engine::random::draw(self.seed, self.drawn)) * u128::from(bound)) >> 64) as u64
     }
 
     /// The numbers below `count` in a random order.
@@ -51,7 +51,7 @@ impl Chance {
     /// A value strictly between two, the first of which is the smaller.
     pub(super) fn between(&mut self, context: &Context, lo: &Real, hi: &Real) -> Real {
         let slot = self.below(100) as i64;
-        match (context.bounds(lo, 12).1, context.bounds(hi, 12).0) {
+        match (region::bounds(context, lo, 12).1, region::bounds(context, hi, 12).0) {
             (Some(lo), Some(hi)) if lo < hi => {
                 let at = |slot: i64| &lo + (&hi - &lo) * ratio(2 * slot + 1, 202);
                 Rational::simplest_in(at(slot), at(slot + 1)).into()

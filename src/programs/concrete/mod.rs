@@ -17,7 +17,8 @@ use std::sync::Arc;
 
 use hydla_solver::elimination::{Formula, Model, Signs};
 use hydla_solver::flow::Curve;
-use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
+use hydla_solver::number::checked;
+use hydla_solver::{Context, Doubt, Outcome, Real, Sign, region};
 
 use super::symbolic::{Choice, Engine, ordered, sign};
 use super::tree::{Condition, Expr, Loop, Program, Var};
@@ -114,7 +115,7 @@ impl<'a, 'g> Runner<'a, 'g> {
     /// The value of an expression; `None` if it has none.
     fn value(&mut self, context: &Context, expr: &Expr, state: &State) -> Outcome<Option<Real>> {
         let mut size = 0;
-        let value = context.evaluate(expr, &mut |leaf| {
+        let value = checked::evaluate(context, expr, &mut |leaf| {
             let value = state[leaf.var()].clone().ok_or_else(|| self.lacks(leaf.var()))?;
             size += value.rational().map_or(200, |_| 1 + value.bits() / 16);
             Ok(value)
@@ -198,7 +199,7 @@ impl<'a, 'g> Runner<'a, 'g> {
                 *symbol = value.clone();
                 continue;
             }
-            let (lo, hi) = self.context.bounds(value, 20);
+            let (lo, hi) = region::bounds(self.context, value, 20);
             bounds.extend(lo.map(|lo| sign(&(&*symbol - Real::from(lo)), Signs::AT_LEAST)));
             bounds.extend(hi.map(|hi| sign(&(&*symbol - Real::from(hi)), Signs::AT_MOST)));
         }

@@ -4,10 +4,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hydla_solver::events::{Agenda, Formula, Instant, Next};
-use hydla_solver::flow::{Along, Curve, Kinks, Slot, Start};
-use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
+use hydla_solver::flow::{self, Curve, Kinks, Slot};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, switching};
 
 use super::{Guide, Leg, Position, Runner, evident};
+use crate::engine::domain::{self, DomainGuard};
+use crate::engine::explicit;
 use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program, Var};
 
 /// The steps of work that one evolution counts for, besides its search: with a closed form, and with none.
@@ -18,16 +20,11 @@ const LARGEST: u32 = 400;
 
 /// The curve of each variable that evolves from a state. Whatever the equations read has a value there.
 pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option<Real>]) -> Outcome<Vec<(Var, Curve)>> {
-    let equation =
-        |(var, rate): &(Var, Expr)| Term::Leaf((*var, 1)) - rate.map(&mut |leaf| Term::Leaf((leaf.var(), 0)));
-    let equations: Vec<Term<(Var, u8)>> = flow.rates.iter().map(equation).collect();
-    let slot = |&(var, order): &(Var, u8)| match flow.rates.iter().position(|rate| rate.0 == var) {
-        Some(index) => Slot::Unknown(index, order),
-        None => Slot::Known(state[var].clone().unwrap_or_default().into()),
+    let slot = |leaf: &Leaf| match flow.rates.iter().position(|rate| rate.0 == leaf.var()) {
+        Some(index) => Slot::Unknown(index, 0),
+        None => Slot::Known(state[leaf.var()].clone().unwrap_or_default().into()),
     };
-    let start = |(var, _): &(Var, Expr)| Start { continuous: 1, values: [state[*var].clone()].into_iter().collect() };
-    let starts: Vec<Start> = flow.rates.iter().map(start).collect();
-    let curves = context.explicit_flows(&equations, &slot, &starts)?;
+    let curves = explicit::solve(context, flow.rates.iter().map(|(var, rate)| (state[*var].clone(), rate)), slot)?;
     let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of an evolution".into()))?;
     Ok(flow.rates.iter().map(|rate| rate.0).zip(curves).collect())
 }
@@ -47,16 +44,11 @@ struct Edge {
 }
 
 impl Watch<'_> {
-    /// The curve of a variable, if it has a value.
-    fn variable(&self, leaf: &Leaf) -> Option<Curve> {
+    /// The curve of a variable.
+    fn variable(&self, leaf: &Leaf) -> Outcome<Curve> {
         let moving = self.leg.curves.iter().find(|curve| curve.0 == leaf.var()).map(|curve| curve.1.clone());
-        moving.or_else(|| self.leg.state[leaf.var()].clone().map(Curve::from))
-    }
-
-    /// An expression along the curves.
-    fn curve(&self, expr: &Expr) -> Outcome<Curve> {
-        let lacking = || Doubt::Undecided("a variable in a domain has no value".into());
-        self.context.curve(expr, &mut |leaf| self.variable(leaf).ok_or_else(lacking))
+        let curve = moving.or_else(|| self.leg.state[leaf.var()].clone().map(Curve::from));
+        curve.ok_or_else(|| Doubt::Undecided("a variable in a domain has no value".into()))
     }
 
     /// The condition that a curve compares with zero.
@@ -66,26 +58,16 @@ impl Watch<'_> {
         Formula::Atom(index as u32, comparison)
     }
 
-    /// The conditions under which a curve goes on having values.
-    fn lasts(&mut self, curve: &Curve) -> Outcome<Vec<Formula>> {
-        let Ok(edges) = curve.edges::<()>(self.context)? else { return Ok(vec![Formula::Or(Vec::new())]) };
-        let lifetimes = curve.lifetimes().into_iter().map(|lifetime| (lifetime, Comparison::Unequal));
-        let edges = edges
-            .into_iter()
-            .map(|switch| (switch.comparison(), switch.curve))
-            .map(|(comparison, curve)| (curve, comparison));
-        Ok(lifetimes.chain(edges).map(|(curve, comparison)| self.atom(curve, comparison)).collect())
+    /// The conditions under which a curve goes on having values, given the guards of its edges.
+    fn lasts(&mut self, curve: &Curve, edges: Result<Vec<DomainGuard>, switching::Edge>) -> Vec<Formula> {
+        let Ok(edges) = edges else { return vec![Formula::Or(Vec::new())] };
+        domain::of_flows(curve).chain(edges).map(|guard| self.atom(guard.curve, guard.comparison)).collect()
     }
 
     /// The curve of an expression, and the conditions under which the expression has values.
     fn defined(&mut self, expr: &Expr, kinks: Kinks) -> Outcome<(Curve, Vec<Formula>)> {
-        let curve = self.curve(expr)?;
-        let mut parts = self.lasts(&curve)?;
-        // The curve has lost the edges of whatever cancels, so they are taken from the expression as it is written.
-        let along = Along { curve: &|leaf| self.variable(leaf), starts_at_zero: &|_| false };
-        let branch = self.context.branch([expr], &along, kinks)?;
-        parts.extend(branch.outside.map(|_| Formula::Or(Vec::new())));
-        parts.extend(branch.switches.iter().map(|switch| self.atom(switch.curve.clone(), switch.comparison())));
+        let curve = flow::along(self.context, expr, &mut |leaf| self.variable(leaf))?;
+        let parts = self.lasts(&curve, domain::of_term(self.context, expr, &|leaf| self.variable(leaf), kinks)?);
         Ok((curve, parts))
     }
 
@@ -135,8 +117,7 @@ impl Watch<'_> {
     fn edge(&mut self, flow: &Flow, limit: &Real) -> Outcome<Option<Edge>> {
         let mut parts = vec![self.formula(&flow.domain, true)?];
         for ((_, rate), (_, curve)) in flow.rates.iter().zip(&self.leg.curves) {
-            parts.extend(self.lasts(curve)?);
-            // A closed form solves its equation only up to an edge, even one that it merely touches.
+            parts.extend(self.lasts(curve, domain::of_curve(self.context, curve)?));
             let kinks = if curve.is_integrated() { Kinks::Enclosed } else { Kinks::Resolved };
             parts.extend(self.defined(rate, kinks)?.1);
             // Watching a bound has the search integrate the curve, and count that work, before any value is needed.

@@ -3,16 +3,15 @@
 use hydla_solver::Real;
 
 use super::{Position, State};
-use crate::measure::Gauge;
+use crate::engine::measure::Gauge;
 use crate::trace::{Kind, Name, Phase, Value};
 
-/// The phases of a run, numbered from `first`. With an `initial` state, a point for that comes before the others.
+/// The phases of a run, numbered from 1. With an `initial` state, a point for that comes before the others.
 pub(in crate::programs) fn phases<'a>(
     gauge: &'a Gauge,
     names: &'a [Name],
     initial: Option<&'a State>,
     end: &'a Position,
-    first: u64,
 ) -> impl Iterator<Item = Phase> + 'a {
     let sorted = |mut values: Vec<Value>| {
         values.sort_by(|a, b| a.name.cmp(&b.name));
@@ -39,8 +38,8 @@ pub(in crate::programs) fn phases<'a>(
     let initial = initial.filter(|state| *state != end.legs.first().map_or(&end.state, |leg| &leg.state));
     let all = initial.map(|state| point(state, &Real::ZERO)).into_iter().chain(legs);
     all.chain(std::iter::once_with(move || point(&end.state, &end.time))).zip(0..).map(move |(phase, index)| Phase {
-        id: first + index,
-        parent: (index > 0).then(|| first + index - 1),
+        id: index + 1,
+        parent: (index > 0).then_some(index),
         depth: index + 1,
         ..phase
     })

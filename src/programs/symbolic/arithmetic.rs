@@ -2,6 +2,7 @@
 
 use hydla_solver::algebra::integer;
 use hydla_solver::elimination::{Formula, Signs};
+use hydla_solver::number::checked;
 use hydla_solver::{Doubt, Function, Outcome, Rational, Real, Term};
 
 use super::{Engine, Fact, Mode, Path, sign};
@@ -174,7 +175,8 @@ impl Evaluator<'_> {
         }
         let term = application.term();
         if application.arguments().iter().all(|x| x.rational().is_some() && x.bits() < 64)
-            && let Ok(value) = engine.solver.metered(|context| context.evaluate(&term, &mut |x| Ok(x.clone())))
+            && let Ok(value) =
+                engine.solver.metered(|context| checked::evaluate(context, &term, &mut |x| Ok(x.clone())))
             && value.rational().is_some()
         {
             return Ok(value);

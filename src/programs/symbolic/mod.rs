@@ -16,6 +16,7 @@ use std::cell::{Cell, RefCell};
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
+use arithmetic::Application;
 use hydla_solver::algebra::Monomial;
 use hydla_solver::elimination::{Eliminator, Formula, Polynomial, Signs, Variable};
 use hydla_solver::number::{self, Generator, Role};
@@ -25,7 +26,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::tree::Condition;
 use crate::source::Source;
 use crate::trace::Name;
-use arithmetic::Application;
+
 pub(super) use execute::ordered;
 
 /// To which side the paths err where they cannot be exact.

@@ -7,8 +7,8 @@ use hydla_solver::Comparison;
 use super::token::{DOTS, Token, scan};
 use super::{Definition, Fault, MAX_STEPS, Parsed, Parser, Sort, unsupported};
 use crate::programs::tree::Condition;
-use crate::source::Error;
-use crate::trace::{Name, Warning};
+use crate::source::{Error, Warning};
+use crate::trace::Name;
 
 /// The words that open an entry.
 const ENTRIES: [&str; 4] = ["ArchiveEntry", "Lemma", "Theorem", "Exercise"];

@@ -7,9 +7,9 @@ use hydla_solver::{Comparison, Extremum, Function, Term};
 
 use super::token::{DOTS, Token};
 use super::{Definition, Fault, Parsed, Parser, Sort, unsupported};
-use crate::notation::FUNCTIONS;
 use crate::programs::tree::{Condition, Expr, Leaf};
 use crate::source::{Error, Span, closest, literal};
+use crate::trace::notation::FUNCTIONS;
 
 /// The most nodes in a term, which also bounds its depth.
 const MAX_NODES: usize = 10_000;

@@ -14,12 +14,13 @@ pub(super) use statement::{Listing, listing};
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
+use token::Token;
 
 use super::tree::{Expr, Var};
 use crate::source::limits::{MAX_NESTING, too_deep};
-use crate::source::{Error, Span, closest};
-use crate::trace::{Name, Warning};
-use token::Token;
+use crate::source::parsing::{expected, still_open, stray};
+use crate::source::{Error, Span, Warning, closest};
+use crate::trace::Name;
 
 /// The most tokens and copied nodes in a program or an entry, once its definitions are expanded.
 const MAX_STEPS: usize = 4_000_000;
@@ -148,27 +149,18 @@ impl<'s> Parser<'s> {
         if self.eat(bracket) {
             return Ok(());
         }
-        let line = self.text[..open.start as usize].matches('\n').count() + 1;
         let error = self.expected(&format!("`{bracket}`"));
-        let hint = format!("the `{}` on line {line} is still open", &self.text[open.range()]);
+        let hint = still_open(self.text, &self.text[open.range()], open);
         Err(if error.hint().is_some() { error } else { error.with_hint(hint) }.into())
     }
 
     /// The error for a next token that does not fit.
     fn expected(&self, what: &str) -> Error {
-        let (span, last) = (self.span(), self.ahead.start + 1 == self.words.len());
-        let shown: String = self.text.get(span.range()).unwrap_or("").chars().take(40).collect();
-        match (self.peek(0), shown.chars().next()) {
-            (Token::Stray, Some(first)) => {
-                let shown = if first.is_control() { String::new() } else { format!("`{first}` ") };
-                let hint = match first.is_alphabetic() {
-                    true => "names are made of ASCII letters, digits and `_`",
-                    false => "hybrid programs have no use for it outside comments",
-                };
-                Error::at(span, format!("unexpected character {shown}(U+{:04X})", first as u32)).with_hint(hint)
-            }
-            _ if last => Error::at(span, format!("expected {what}, found the end of the file")),
-            _ => Error::at(span, format!("expected {what}, found `{}`", shown.replace(char::is_control, " "))),
+        let span = self.span();
+        let text = self.text.get(span.range()).unwrap_or("");
+        match self.peek(0) {
+            Token::Stray => stray(text, span.start as usize, token::advice),
+            _ => expected(span, what, (self.ahead.start + 1 < self.words.len()).then_some(text)),
         }
     }
 

@@ -5,8 +5,8 @@ use hydla_solver::Comparison;
 use super::token::{Token, scan};
 use super::{Definition, Parsed, Parser, Sort, unsupported};
 use crate::programs::tree::{Condition, Expr, Flow, Loop, Program, Var};
-use crate::source::{Error, Span};
-use crate::trace::{Name, Warning};
+use crate::source::{Error, Span, Warning};
+use crate::trace::Name;
 
 /// A program with its declarations.
 pub(in crate::programs) struct Listing {

@@ -1,17 +1,18 @@
 //! The words of both notations, with the chapter's symbols.
 
 use hydla_solver::Comparison;
-use logos::{Lexer, Logos};
+use logos::Logos;
 
-use crate::source::limits::{MAX_NAME, MAX_TOKENS, endless_comment, too_long, too_many_tokens};
+use crate::source::limits::{MAX_NAME, MAX_TOKENS, too_long, too_many_tokens};
+use crate::source::parsing::{block, line, stray};
 use crate::source::{Error, Span};
 
 /// One word of a program or an archive.
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]
 #[logos(skip r"[\s\u{200b}-\u{200f}\u{2060}\u{feff}]+")]
 pub(super) enum Token<'s> {
-    #[token("//", line)]
-    #[token("/*", block)]
+    #[token("//", |lexer| _ = line(lexer))]
+    #[token("/*", |lexer| block(lexer).is_some())]
     Comment,
     #[regex("[A-Za-z][A-Za-z0-9_]*")]
     #[regex(r"[.•]_[0-9]", |lexer| DOTS[usize::from(lexer.slice().as_bytes()[lexer.slice().len() - 1] - b'0')])]
@@ -53,16 +54,6 @@ pub(super) enum Token<'s> {
     End,
 }
 
-/// Takes the rest of a line.
-fn line<'s>(lexer: &mut Lexer<'s, Token<'s>>) {
-    lexer.bump(lexer.remainder().find('\n').unwrap_or(lexer.remainder().len()));
-}
-
-/// Takes a comment up to its `*/`, if it has one.
-fn block<'s>(lexer: &mut Lexer<'s, Token<'s>>) -> bool {
-    lexer.remainder().find("*/").map(|end| lexer.bump(end + 2)).is_some()
-}
-
 /// The tokens of a text with their places, of which the last is [`Token::End`].
 pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
     let mut words = Vec::new();
@@ -72,7 +63,7 @@ pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
             Ok(Token::Comment) => {}
             Ok(Token::Name(name)) if name.len() > MAX_NAME => return Err(too_long(span)),
             _ if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
-            Err(()) if rest.starts_with("/*") => return Err(endless_comment(span)),
+            Err(()) if rest.starts_with("/*") => return Err(stray(rest, range.start, advice)),
             Err(()) if rest.starts_with('"') => {
                 return Err(Error::at((range.start..range.start + 1).into(), "this string never ends"));
             }
@@ -85,3 +76,11 @@ pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
 
 /// The names of the formals that a definition leaves unnamed.
 pub(super) const DOTS: [&str; 10] = ["._0", "._1", "._2", "._3", "._4", "._5", "._6", "._7", "._8", "._9"];
+
+/// What to say of a character that starts no token.
+pub(super) fn advice(first: char) -> &'static str {
+    match first.is_alphabetic() {
+        true => "names are made of ASCII letters, digits and `_`",
+        false => "hybrid programs have no use for it outside comments",
+    }
+}

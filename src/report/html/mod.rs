@@ -13,7 +13,7 @@ use super::phrase::{Phraser, abbreviation, outcome};
 use super::sample::outer;
 use super::scene::{Piece, Scene};
 use super::table::event;
-use crate::notation::FUNCTIONS;
+use crate::trace::notation::FUNCTIONS;
 use crate::trace::{
     Bound, Cell, Citation, Form, Kind, Name, Number, Range, Symbol, Value, condition, mentions, short_name,
 };

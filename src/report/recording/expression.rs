@@ -4,8 +4,8 @@ use chumsky::prelude::*;
 use hydla_solver::{Function, Term};
 use serde_json::{Map, Value as Json};
 
-use crate::notation::FUNCTIONS;
 use crate::source::Error;
+use crate::trace::notation::FUNCTIONS;
 use crate::trace::{Form, Symbol};
 
 /// The most operators in one expression, with the variables that it mentions put in. It bounds the depth too.

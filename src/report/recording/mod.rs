@@ -8,7 +8,7 @@ use serde_json::{Map, Value as Json};
 
 use super::sample::{Assignment, enclose, outer};
 use crate::source::Error;
-use crate::trace::{Bound, Cell, Form, Kind, Name, Number, Phase, Range, Stop, Symbol, Value, mentions};
+use crate::trace::{Bound, Cell, FINISHED, Form, Kind, Name, Number, Phase, Range, Stop, Symbol, Value, mentions};
 
 /// The deepest nesting of the file: two levels for each phase of a case.
 const MAX_NESTING: usize = 400_000;
@@ -69,6 +69,7 @@ fn phases(top: &Json) -> Result<Vec<Phase>, Error> {
         pending.extend(children.rev().filter(simulated).map(|child| (child, Some(phases.len()))));
         if pending.len() == waiting {
             phase.stop = Some(stop(node));
+            phase.is_finished = node["why"] == FINISHED;
         }
         if parent.is_none() {
             phase.parameters = parameters.clone();

@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 use super::model::{Access, Event, Expr, Field, Kind, Model, Signature, Sort};
 use super::syntax::tree::{Annotation, Clause, Declaration, Ident, Item, Tree, Type};
 use crate::source::limits::MAX_NESTING;
-use crate::source::{Error, Span, closest};
-use crate::trace::{Name, Warning};
+use crate::source::{Error, Span, Warning, closest};
+use crate::trace::Name;
 
 /// The most expressions in a model, once matrices and inheritance are written out.
 const MAX_EXPRESSIONS: usize = 2_000_000;

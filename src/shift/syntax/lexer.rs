@@ -4,8 +4,9 @@ use logos::Logos;
 
 use super::layout;
 use super::token::{Token, Word};
-use crate::source::limits::{MAX_NAME, MAX_NESTING, MAX_TOKENS, endless_comment, too_deep, too_long, too_many_tokens};
+use crate::source::limits::{MAX_NAME, MAX_NESTING, MAX_TOKENS, too_deep, too_long, too_many_tokens};
 use crate::source::macros::{self, Macros};
+use crate::source::parsing::stray;
 use crate::source::{Error, Span};
 
 /// The most operators on the way from a statement down to an operand.
@@ -22,7 +23,7 @@ pub fn scan(text: &str, offset: usize) -> Result<Vec<Word<'_>>, Error> {
             // `x<-1` is a comparison everywhere but in `connect`, whose rule reads the two halves.
             Ok(Token::Mark("<-")) => words.extend([(Token::Mark("<"), span), (Token::Mark("-"), span)]),
             Ok(token) => words.push((token, span)),
-            Err(()) => return Err(unknown(text.get(range.start..).unwrap_or_default(), offset + range.start)),
+            Err(()) => return Err(stray(text.get(range.start..).unwrap_or_default(), offset + range.start, advice)),
         }
         if words.len() > MAX_TOKENS {
             return Err(too_many_tokens(span));
@@ -31,21 +32,16 @@ pub fn scan(text: &str, offset: usize) -> Result<Vec<Word<'_>>, Error> {
     Ok(words)
 }
 
-/// The error for a text that starts with no token.
-fn unknown(rest: &str, start: usize) -> Error {
-    if rest.starts_with("/*") {
-        return endless_comment((start..start + 2).into());
-    }
-    let first = rest.chars().next().unwrap_or(' ');
-    let error = Error::at((start..start + first.len_utf8()).into(), format!("unexpected character {first:?}"));
-    error.with_hint(match first {
+/// What to type for a character that starts no token.
+fn advice(first: char) -> &'static str {
+    match first {
         '&' => "write `and`",
         '!' => "write `not`",
         '.' => "a variable of another component is written `name(link)`",
         '%' => "write `mod(a, b)`",
         '"' => "a symbol is written `$name`",
         _ => "SHIFT has no use for it outside comments",
-    })
+    }
 }
 
 /// The tokens of a program, with its directives obeyed.

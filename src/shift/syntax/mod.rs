@@ -10,10 +10,10 @@ pub mod tree;
 
 use chumsky::error::RichPattern;
 use chumsky::prelude::*;
-
-use crate::source::{Error, Span};
 use token::{Token, Word};
 use tree::{Ident, Item, Tree};
+
+use crate::source::{Error, Span, parsing};
 
 /// The words that cannot be names.
 const KEYWORDS: &str = "type global function input output state export flow discrete transition setup when define do \
@@ -77,7 +77,7 @@ pub fn definition(text: &str) -> Result<(Ident, Vec<Ident>, Tree), Error> {
 /// Words a syntax error.
 fn explain(words: &[Word], error: &Rich<Token>) -> Error {
     let index = error.span().start;
-    let found = words.get(index).map(|word| word.0.text().chars().take(40).collect::<String>());
+    let found = words.get(index).map(|word| word.0.text());
     let mut expected: Vec<String> = (error.expected())
         .filter_map(|pattern| match pattern {
             RichPattern::Token(token) => Some(format!("`{}`", token.text())),
@@ -89,10 +89,10 @@ fn explain(words: &[Word], error: &Rich<Token>) -> Error {
     expected.dedup();
     let last = expected.pop().unwrap_or("something else".into());
     let expected = if expected.is_empty() { last } else { format!("{} or {last}", expected.join(", ")) };
-    let shown = found.as_ref().map_or("the end of the text".into(), |text| format!("`{text}`"));
+
     let span = words.get(index).or(words.last()).map(|word| word.1).unwrap_or_default();
-    let error = Error::at(span, format!("expected {expected}, found {shown}"));
-    match found.as_deref() {
+    let error = parsing::expected(span, &expected, found);
+    match found {
         Some("=") if expected.contains("`:=`") => error.with_hint("an assignment is written `:=`"),
         Some(":=") if expected.contains("`=`") => error.with_hint("an equation is written `=`"),
         Some("'") if expected == "`=`" => error.with_hint("equations are of first order: write `x' = v; v' = …`"),

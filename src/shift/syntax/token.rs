@@ -4,6 +4,7 @@ use logos::{Lexer, Logos};
 
 use crate::source::Span;
 use crate::source::macros::Lexeme;
+use crate::source::parsing::{block, line};
 
 /// A token and its place.
 pub type Word<'s> = (Token<'s>, Span);
@@ -53,18 +54,6 @@ impl<'s> Lexeme<'s> for Token<'s> {
     fn punctuation(self) -> Option<char> {
         if let Token::Mark(mark) = self { mark.chars().next() } else { None }
     }
-}
-
-/// Takes the rest of a line.
-fn line<'s>(lexer: &mut Lexer<'s, Token<'s>>) -> &'s str {
-    lexer.bump(lexer.remainder().find('\n').unwrap_or(lexer.remainder().len()));
-    lexer.slice()
-}
-
-/// Takes the rest of a `/* … */`.
-fn block<'s>(lexer: &mut Lexer<'s, Token<'s>>) -> Option<&'s str> {
-    lexer.bump(lexer.remainder().find("*/")? + 2);
-    Some(lexer.slice())
 }
 
 /// Takes a line, and those that a backslash or an open comment joins to it.

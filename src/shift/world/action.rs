@@ -11,8 +11,7 @@ use super::sync::Move;
 use super::{Fallible, Law, World};
 use crate::shift::model::{Action, Assignment, Op, Operator, Shape, Target};
 use crate::shift::value::{Cell, GLOBAL, Id, Value};
-use crate::source::Span;
-use crate::trace::Warning;
+use crate::source::{Span, Warning};
 
 /// An assignment that is ready to be made.
 pub(super) struct Write {

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use hydla_solver::events::Formula;
-use hydla_solver::{Comparison, Doubt, Function, Rational, Real, Sign, Term};
+use hydla_solver::number::checked;
+use hydla_solver::{Comparison, Doubt, Function, Rational, Real, Sign, Term, region};
 
 use super::evaluate::{Frame, Reader};
 use super::{Fallible, Fault};
@@ -118,7 +119,7 @@ impl Reader<'_, '_> {
     }
 
     fn floor(&mut self, x: &Value) -> Fallible<Value> {
-        let mut whole = self.context.floor(&self.world.present(self.context, &x.term())?)?;
+        let mut whole = checked::floor(self.context, &self.world.present(self.context, &x.term())?)?;
         if let Value::Moving(_) = x {
             // A whole number that falls is below itself just after now.
             while !self.is(Comparison::AtLeast, x, &Value::Number(whole.clone()))? {
@@ -226,7 +227,7 @@ impl Reader<'_, '_> {
             let question = "what a C function gives for an argument that varies continuously; define it with --extern";
             return Err(Fault::Doubt(Doubt::Undecided(question.into())));
         }
-        let nearest = |x: Real| match x.rational().cloned().or_else(|| self.context.bounds(&x, 25).0) {
+        let nearest = |x: Real| match x.rational().cloned().or_else(|| region::bounds(self.context, &x, 25).0) {
             Some(q) => q.to_f64().value(),
             None => x.tight().midpoint(),
         };

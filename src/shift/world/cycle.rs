@@ -1,51 +1,36 @@
-//! Zeno points of SHIFT programs: what a case remembers for them, and how it rehearses a cycle.
+//! Runs one cycle of a SHIFT program from a symbolic state, for a Zeno proof.
 
 use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use hydla_solver::events::Instant;
-use hydla_solver::{Context, Doubt, Outcome, Real};
+use hydla_solver::number::{Generator, Role, checked};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxBuildHasher;
 
 use super::record::Fired;
-use super::state::State;
+use super::surface::variables;
 use super::{Fallible, Fault, Motion, News, World};
-use crate::measure::Gauge;
-use crate::options::Options;
-use crate::shift::value::{Cell, Value};
-use crate::stop::{accumulation, suspicion};
-use crate::trace::{Stop, Zeno};
-use crate::zeno::{self, Beat, Course, Cycle, Fate, Finding, History, PARTS, Proof, Reach, Rehearsal, Snapshot};
+use crate::engine::zeno::{self, Base, Beat, Cycle, Departure, History, Reach, Snapshot, Step};
+use crate::shift::value::{Cell, Leaf, Value};
+use crate::trace::Stop;
 
 /// The most numbers that a cycle may change.
 const QUANTITIES: usize = 200;
 
-/// One point phase, or one crossing between two pieces.
+/// What is kept of one point phase, or of one crossing between two pieces.
 #[derive(Debug)]
-struct Detail {
-    fired: Vec<Fired>,
+pub(super) struct Detail {
     /// The numbers that changed, with the motions that they began.
-    values: Vec<(Cell, Real, Option<Arc<Motion>>)>,
-    /// Whether it did what cannot be rehearsed.
-    is_unique: bool,
+    pub values: Vec<(Cell, Real, Option<Arc<Motion>>)>,
+    /// Whether it did what cannot be repeated with symbols.
+    pub is_unique: bool,
 }
 
-/// A proof, with the cycle that it is about.
-struct Accumulation {
-    proof: Proof<Cell>,
-    cells: BTreeSet<Cell>,
-    fired: Vec<Vec<Fired>>,
-}
-
-/// What a case keeps for finding Zeno points.
-#[derive(Clone, Default)]
-pub(super) struct Watch {
-    history: History<Detail>,
-    proved: Option<Arc<Accumulation>>,
-    is_suspected: bool,
-    /// Whether the next point phase is at the Zeno point.
-    pub leaps: bool,
+/// Equal for instants at which the same components take the same transitions.
+pub(super) fn signature(fired: &[Fired]) -> u64 {
+    FxBuildHasher.hash_one(Vec::from_iter(fired.iter().map(|fired| (fired.id, fired.from, fired.transition))))
 }
 
 /// What a world in a rehearsal needs to know.
@@ -70,12 +55,6 @@ impl World<'_> {
         Ok(())
     }
 
-    /// Equal for instants at which the same components take the same transitions.
-    fn signature(&self) -> u64 {
-        FxBuildHasher
-            .hash_one(Vec::from_iter(self.news.fired.iter().map(|fired| (fired.id, fired.from, fired.transition))))
-    }
-
     /// Whether all but some numbers are as in another world.
     fn matches(&self, other: &World, cells: &BTreeSet<Cell>) -> bool {
         let same = |(id, a): (&u64, &super::Component)| {
@@ -92,124 +71,36 @@ impl World<'_> {
     }
 }
 
-impl State<'_> {
-    /// Remembers the instant just passed.
-    pub(super) fn note_point(&mut self, context: &Context) -> Fallible<()> {
-        let world = &mut *self.world;
-        let (mut cells, mut values) = (std::mem::take(&mut world.news.changed), Vec::new());
-        cells.sort_unstable();
-        cells.dedup();
-        cells.retain(|cell| world.components.contains_key(&cell.0));
-        for cell in cells {
-            values.push((cell, world.value(context, cell)?.number(), world.slot(cell).motion.clone()));
-        }
-        let detail = Detail {
-            fired: world.news.fired.clone(),
-            values,
-            is_unique: world.news.has_drawn || world.news.has_called,
-        };
-        self.zeno.history.push(Beat { signature: world.signature(), now: world.now.clone(), detail });
-        Ok(())
-    }
-
-    /// Looks for a cycle that ends at this point phase and never stops.
-    pub(super) fn prove_zeno(&mut self, context: &Context, options: &Options, depth: u64) {
-        let watch = &mut self.zeno;
-        if watch.proved.is_some() || !watch.history.is_due(options, depth) {
-            return;
-        }
-        let (mut rehearsals, mut awaited) = (zeno::REHEARSALS, None);
-        for length in watch.history.lengths(context) {
-            let mut cycle = Loop { world: &self.world, history: &watch.history, length, cells: BTreeSet::new() };
-            cycle.cells = cycle.beats().flat_map(|beat| &beat.detail.values).map(|value| value.0).collect();
-            let is_gone = |cell: &Cell| !self.world.components.contains_key(&cell.0);
-            if cycle.cells.len() > QUANTITIES
-                || cycle.cells.iter().any(is_gone)
-                || cycle.beats().any(|beat| beat.detail.is_unique)
-            {
-                continue;
-            }
-            match zeno::prove(context, &cycle, options.digits, &mut rehearsals, 0) {
-                Ok(Finding::Proved(proof)) => {
-                    let fired = cycle.beats().map(|beat| beat.detail.fired.clone()).collect();
-                    watch.proved = Some(Arc::new(Accumulation { proof, cells: cycle.cells, fired }));
-                    return;
-                }
-                Ok(Finding::Patience) => (rehearsals, awaited) = (0, Some(length)),
-                Ok(Finding::Nothing) | Err(_) => {}
-            }
-        }
-        watch.is_suspected = watch.history.is_suspect(options, awaited);
-    }
-
-    /// Ends the case with the interval phase just computed, or plans a leap, if a Zeno point is known.
-    pub(super) fn heed_zeno(&mut self, context: &Context, options: &Options) -> Fallible<()> {
-        let run = self.world.run;
-        let Some(found) = &self.zeno.proved else {
-            self.stop = self.zeno.is_suspected.then(|| suspicion(context, &self.world.now.time));
-            return Ok(());
-        };
-        let has_limit = found.cells.iter().all(|cell| found.proof.limits.contains_key(cell));
-        match found.proof.fate(context, options, run.limit.as_ref(), has_limit)? {
-            Fate::Leaps => self.zeno.leaps = true,
-            Fate::Ends => {
-                let rest = if options.past_zeno && !has_limit { "; a variable has no limit to go on from" } else { "" };
-                let (stop, why) = accumulation(context, &found.proof.time);
-                self.stop = Some((stop, why + rest));
-            }
-            Fate::Continues => {}
-        }
-        Ok(())
-    }
-
-    /// Moves the world to the Zeno point, if that is planned. Modes and links stay as they are.
-    pub(super) fn leap(&mut self) {
-        let Some(found) = self.zeno.proved.clone().filter(|_| self.zeno.leaps) else { return };
-        self.zeno = Watch::default();
-        self.world.advance(found.proof.time.clone());
-        found.proof.limits.iter().for_each(|(cell, x)| self.world.write(*cell, Value::Number(x.clone())));
-        self.world.watchers.mark_all();
-    }
-
-    /// The Zeno point, in the phase that ends a case or leaps to it.
-    pub(super) fn zeno_record(&self, gauge: &Gauge) -> Option<Box<Zeno>> {
-        let is_shown = self.zeno.leaps || matches!(self.stop, Some((Stop::Zeno | Stop::PhaseLimit, _)));
-        let Accumulation { proof, cells, fired } = &**self.zeno.proved.as_ref().filter(|_| is_shown)?;
-        let (world, end) = (&self.world, Instant::new(proof.time.clone()));
-        let limit = |cell: Cell| match &world.slot(cell).motion {
-            _ if cells.contains(&cell) => proof.limits.get(&cell).cloned().ok_or(Doubt::Interrupted),
-            Some(motion) => motion.at(gauge.context, &end),
-            None => Ok(world.slot(cell).value.number()),
-        };
-        Some(Box::new(Zeno {
-            time: gauge.number(&proof.time),
-            values: world.snapshot(gauge, false, limit),
-            cycle: fired.iter().map(|all| all.iter().map(|fired| fired.cite(world.run.model)).collect()).collect(),
-            ratio: gauge.number(&proof.ratio),
-        }))
-    }
-}
-
 /// The last events of a case, seen as a cycle.
-struct Loop<'s, 'a> {
+#[derive(Clone)]
+pub(super) struct Loop<'s, 'a> {
     world: &'s World<'a>,
-    history: &'s History<Detail>,
+    history: &'s History<Fired, Detail>,
     length: usize,
-    /// The numbers that it changes.
+    /// The numbers that it changes, and its walls.
     cells: BTreeSet<Cell>,
+    /// A wall follows its own equation, so a symbolic cycle starts it anew like any other variable.
+    walls: BTreeSet<Cell>,
 }
-
-/// A world in a rehearsal, with every value that the cycle's numbers have taken.
-type Player<'a> = (World<'a>, Vec<(Cell, Real)>);
 
 impl<'s, 'a> Loop<'s, 'a> {
-    /// The cycle's point phases, in order.
-    fn beats(&self) -> impl Iterator<Item = &'s Beat<Detail>> + use<'s, 'a> {
-        self.history.last(self.length)
+    /// The cycle of a length, if it can be run with symbols.
+    pub fn new(world: &'s World<'a>, history: &'s History<Fired, Detail>, length: usize) -> Option<Self> {
+        let cells = BTreeSet::from_iter(history.last(length).flat_map(|beat| &beat.detail.values).map(|value| value.0));
+        let is_repeatable = cells.len() <= QUANTITIES
+            && cells.iter().all(|cell| world.components.contains_key(&cell.0))
+            && history.last(length).all(|beat| !beat.detail.is_unique);
+        is_repeatable.then_some(Loop { world, history, length, cells, walls: BTreeSet::new() })
     }
 
     /// A number's value in the point phase that many before the last.
     fn value(&self, context: &Context, steps: usize, cell: Cell) -> Option<Real> {
+        if self.walls.contains(&cell) {
+            let slot = self.world.slot(cell);
+            let is_known = steps == 0 && slot.tick == self.world.tick;
+            let then = &self.history.back(steps)?.now;
+            return if is_known { Some(slot.value.number()) } else { slot.motion.as_ref()?.at(context, then).ok() };
+        }
         let mut earlier = (steps..).map_while(|steps| self.history.back(steps)).enumerate();
         let (age, (_, value, motion)) =
             earlier.find_map(|(age, beat)| Some((age, beat.detail.values.iter().find(|v| v.0 == cell)?)))?;
@@ -219,13 +110,15 @@ impl<'s, 'a> Loop<'s, 'a> {
         }
     }
 
-    /// Plays an interval and the instant after it, or the first instant alone. `None` if other transitions are taken.
+    /// Runs an interval and the instant after it, or the first instant alone, and gives every value taken on the way.
+    /// `None` if other transitions are taken.
     fn play(
         &self,
         base: &Context,
-        (mut world, mut seen): Player<'a>,
-        beat: Option<&Beat<Detail>>,
-    ) -> Fallible<Option<Player<'a>>> {
+        world: &mut World,
+        beat: Option<&Beat<Fired, Detail>>,
+    ) -> Fallible<Option<Vec<(Cell, Real)>>> {
+        let mut seen = Vec::new();
         world.news = News::default();
         if beat.is_some() {
             let start = world.now.clone();
@@ -245,65 +138,126 @@ impl<'s, 'a> Loop<'s, 'a> {
         if world.log.take().is_some_and(|log| world.run.options.all && !log.racers().is_empty()) {
             return Err(Doubt::Undecided("a cycle with a race".into()).into());
         }
-        let is_same = beat.map_or(world.news.fired.is_empty(), |beat| beat.signature == world.signature());
+        let is_same = beat.map_or(world.news.fired.is_empty(), |beat| beat.signature == signature(&world.news.fired));
         if !is_same || self.cells.iter().any(|cell| !world.components.contains_key(&cell.0)) {
             return Ok(None);
         }
         for cell in &self.cells {
             seen.push((*cell, world.value(&context, *cell)?.number()));
         }
-        Ok(Some((world, seen)))
+        Ok(Some(seen))
+    }
+
+    /// The rate of a wall, if it is affine in the walls.
+    fn speed(&self, context: &Context, wall: Cell) -> Option<Base<Cell>> {
+        let rate = self.world.watchers[self.world.slot(wall).watcher?].value.term();
+        let symbol = |cell: &Cell| Generator::symbol(Role::Unknown, cell.0, cell.1 as u64, "x");
+        let value = checked::evaluate(context, &rate, &mut |leaf| match leaf {
+            Leaf::Variable(cell) if self.walls.contains(cell) => Ok(symbol(cell).into()),
+            Leaf::Variable(cell)
+                if let Some(x) = self.world.slot(*cell).motion.as_ref().and_then(|motion| motion.curve.constant()) =>
+            {
+                Ok(x.clone())
+            }
+            Leaf::Fixed(x) => Ok(x.clone()),
+            _ => Err(Doubt::Undecided("a speed that is no function of the walls".into())),
+        });
+        let mut speed = Base { constant: value.ok()?, multiples: Vec::new() };
+        for cell in &BTreeSet::from_iter(variables(&rate)) & &self.walls {
+            let [rest, multiple] = <[Real; 2]>::try_from(speed.constant.coefficients(&symbol(&cell))).ok()?;
+            speed.constant = rest;
+            speed.multiples.push((cell, Some(multiple).filter(|multiple| !multiple.has_unknowns())?));
+        }
+        Some(speed).filter(|speed| !speed.constant.has_unknowns())
     }
 }
 
-impl Cycle for Loop<'_, '_> {
+impl<'a> Cycle for Loop<'_, 'a> {
     type Key = Cell;
+    type State = World<'a>;
 
     fn length(&self) -> usize {
         self.length
     }
 
-    fn snapshots(&self, context: &Context) -> Outcome<Vec<Snapshot<Cell>>> {
-        Ok(self.history.snapshots(self.length, &self.cells, |steps, cell| self.value(context, steps, cell)))
+    fn variables(&self) -> Vec<Cell> {
+        self.cells.difference(&self.walls).copied().collect()
     }
 
-    fn stations(&self, key: &Cell) -> Vec<Real> {
-        self.beats().flat_map(|beat| &beat.detail.values).filter(|v| v.0 == *key).map(|v| v.1.clone()).collect()
+    fn snapshots(&self, context: &Context) -> Vec<Snapshot<Cell>> {
+        self.history.snapshots(self.length, &self.cells, |steps, cell| self.value(context, steps, cell))
     }
 
-    fn rehearse(&self, context: &Context, start: Snapshot<Cell>, reach: Option<Reach>) -> Vec<Rehearsal<Cell>> {
-        let mut first = self.world.clone();
-        first.rehearsal = Some(Arc::new(Rehearsing { reach, cells: self.cells.clone() }));
-        first.advance(start.time);
-        start.values.into_iter().for_each(|(cell, x)| first.write(cell, Value::Number(x)));
-        let (mut open, mut done) = (vec![(context.region().clone(), (first, Vec::new()))], Vec::new());
-        for beat in std::iter::once(None).chain(self.beats().map(Some)) {
-            for (region, player) in std::mem::take(&mut open) {
-                let attempt = |part: &Context| match self.play(part, player.clone(), beat) {
-                    Err(Fault::Doubt(doubt)) => Err(doubt),
-                    Err(Fault::Stop(Stop::Undecided, why)) => Err(Doubt::Undecided(why)),
-                    result => Ok(result.ok().flatten()),
-                };
-                for (region, result) in context.on(region).explore(attempt) {
-                    match result {
-                        Ok(Some(player)) => open.push((region, player)),
-                        Ok(None) => done.push(Rehearsal { region, course: Course::Interrupted }),
-                        Err(_) => done.push(Rehearsal { region, course: Course::Unknown }),
-                    }
-                }
+    fn values_at_events(&self, key: &Cell) -> Vec<Real> {
+        let values = self.history.last(self.length).flat_map(|beat| &beat.detail.values);
+        values.filter(|v| v.0 == *key).map(|v| v.1.clone()).collect()
+    }
+
+    fn start(&self, _: &Context, start: Snapshot<Cell>, reach: Option<Reach>) -> Option<World<'a>> {
+        let mut world = self.world.clone();
+        world.rehearsal = Some(Arc::new(Rehearsing { reach, cells: self.cells.clone() }));
+        world.advance(start.time);
+        start.values.into_iter().for_each(|(cell, x)| world.write(cell, Value::Number(x)));
+        Some(world)
+    }
+
+    /// The first instant, and then each event.
+    fn steps(&self) -> usize {
+        1 + self.length
+    }
+
+    fn step(
+        &self,
+        context: &Context,
+        region: Region,
+        world: World<'a>,
+        index: usize,
+    ) -> Option<Vec<Step<World<'a>, Cell>>> {
+        let beat = index.checked_sub(1).and_then(|index| self.history.last(self.length).nth(index));
+        let attempt = |part: &Context| {
+            let mut world = world.clone();
+            match self.play(part, &mut world, beat) {
+                Err(Fault::Doubt(doubt)) => Err(doubt),
+                Err(Fault::Stop(Stop::Undecided, why)) => Err(Doubt::Undecided(why)),
+                result => Ok(result.ok().flatten().map(|seen| (world, seen)).ok_or(Departure::Interrupted)),
             }
-            if open.len() > PARTS {
-                return vec![Rehearsal { region: context.region().clone(), course: Course::Unknown }];
+        };
+        let parts = context.on(region).explore(attempt).into_iter();
+        Some(parts.map(|(region, result)| (region, result.unwrap_or(Err(Departure::Unknown)))).collect())
+    }
+
+    fn finish(&self, context: &Context, mut end: World<'a>) -> Option<Snapshot<Cell>> {
+        let values = self.cells.iter().map(|cell| Some((*cell, end.value(context, *cell).ok()?.number())));
+        let values = values.collect::<Option<_>>()?;
+        end.matches(self.world, &self.cells).then(|| Snapshot { time: end.now.time.clone(), values })
+    }
+
+    /// The walls are what the guards of the cycle's components read, with all that equations tie to them.
+    fn with_walls(&self) -> Option<Self> {
+        let world = self.world;
+        let reads = |watcher: &u32| world.watchers[*watcher].grounds.reads.iter().copied();
+        let fired = self.history.last(self.length).flat_map(|beat| &beat.fired);
+        let guards = fired.filter_map(|fired| world.components.get(&fired.id)).flat_map(|component| &component.guards);
+        let mut pending = Vec::from_iter(guards.flat_map(reads));
+        let mut walls = BTreeSet::new();
+        while let Some(cell) = pending.pop() {
+            let Some(slot) = world.components.get(&cell.0).map(|component| &component.slots[cell.1]) else { continue };
+            let moves = slot.motion.as_ref().is_some_and(|motion| motion.curve.constant().is_none());
+            if moves && !self.cells.contains(&cell) && walls.insert(cell) {
+                pending.extend(slot.watcher.iter().flat_map(reads));
+                pending.extend(slot.readers.iter().filter_map(|reader| world.subject(*reader)));
             }
         }
-        for (region, (end, seen)) in open {
-            let values = seen[seen.len() - self.cells.len()..].iter().cloned().collect();
-            let course = match end.matches(self.world, &self.cells) {
-                true => Course::Returns(Snapshot { time: end.now.time.clone(), values }, seen),
-                false => Course::Unknown,
-            };
-            done.push(Rehearsal { region, course });
-        }
-        done
+        let cells = &self.cells | &walls;
+        (!walls.is_empty() && cells.len() <= QUANTITIES).then(|| Loop { cells, walls, ..self.clone() })
+    }
+
+    fn wall_at(&self, context: &Context, key: &Cell, time: &Real) -> Option<Real> {
+        let motion = self.world.slot(*self.walls.get(key)?).motion.as_ref()?;
+        motion.at(context, &Instant::new(time.clone())).ok()
+    }
+
+    fn wall_speeds(&self, context: &Context) -> Vec<Base<Cell>> {
+        self.walls.iter().filter_map(|wall| self.speed(context, *wall)).collect()
     }
 }

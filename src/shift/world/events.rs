@@ -6,7 +6,8 @@ use hydla_solver::{Context, Doubt, Real};
 
 use super::watch::{Concern, Role};
 use super::{Fallible, Fault, Side, World};
-use crate::stop::{near, obstruction};
+use crate::engine::domain;
+use crate::engine::stop::{near, obstruction};
 use crate::trace::Stop;
 
 /// Without a time limit: how often guards may change in a row with no transition to show for it.
@@ -62,7 +63,7 @@ impl World<'_> {
             return Ok(false);
         }
         let sentinel = self.watchers[*watcher].sentinels.iter().find(|sentinel| zeros.contains(&sentinel.0));
-        Err(self.leaves_domain(context, *watcher, sentinel.map_or("a function", |sentinel| sentinel.1)))
+        Err(self.leaves_domain(context, *watcher, sentinel.map_or(domain::UNNAMED, |sentinel| sentinel.1)))
     }
 
     pub(super) fn advance(&mut self, time: Real) {

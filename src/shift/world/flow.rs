@@ -4,17 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use hydla_solver::events::Formula;
-use hydla_solver::flow::{Along, Curve, Kinks, Slot, Start, Switch, Wave};
-use hydla_solver::switching::{Edge, Switching};
-use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Term};
+use hydla_solver::flow::{Curve, Kinks, Slot, Wave};
+use hydla_solver::{Context, Doubt, Real, Term};
 use petgraph::unionfind::UnionFind;
 
 use super::evaluate::Guesses;
 use super::surface::variables;
 use super::watch::{Concern, Role};
 use super::{Fallible, Fault, Law, Motion, Side, World};
+use crate::engine::domain::{self, DomainGuard, Guarded};
+use crate::engine::explicit;
 use crate::shift::value::{Cell, Leaf, Value};
-use crate::trace::Stop;
 
 /// How often the branches of the equations are chosen anew before they are given up.
 const ROUNDS: usize = 12;
@@ -125,21 +125,14 @@ impl World<'_> {
         for cell in system.iter().flat_map(|unknown| variables(&unknown.2)).filter(|cell| position(cell).is_none()) {
             known.insert(cell, self.onward(context, cell)?);
         }
-        let mut slot = |leaf: &Leaf| {
-            Term::Leaf(match leaf {
-                Leaf::Variable(cell) => {
-                    position(cell).map_or_else(|| Slot::Known(known[cell].clone()), |k| Slot::Unknown(k, 0))
-                }
-                Leaf::Fixed(x) => Slot::Known(x.clone().compact().into()),
-                Leaf::Path(path) => Slot::Known(path.0.shift(&self.now.since(&path.1))),
-            })
+        let slot = |leaf: &Leaf| match leaf {
+            Leaf::Variable(cell) => {
+                position(cell).map_or_else(|| Slot::Known(known[cell].clone()), |k| Slot::Unknown(k, 0))
+            }
+            Leaf::Fixed(x) => Slot::Known(x.clone().compact().into()),
+            Leaf::Path(path) => Slot::Known(path.0.shift(&self.now.since(&path.1))),
         };
-        let equation =
-            |(k, unknown): (usize, &(_, _, Term<Leaf>))| Term::Leaf(Slot::Unknown(k, 1)) - unknown.2.map(&mut slot);
-        let equations: Vec<Term<Slot>> = system.iter().enumerate().map(equation).collect();
-        let start = |value: &Real| Start { continuous: 1, values: [Some(value.clone())].into_iter().collect() };
-        let starts: Vec<Start> = system.iter().map(|unknown| start(&unknown.1)).collect();
-        let curves = context.explicit_flows(&equations, &Slot::clone, &starts)?;
+        let curves = explicit::solve(context, system.iter().map(|(_, start, rate)| (Some(start.clone()), rate)), slot)?;
         let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of the differential equations".into()))?;
         system.iter().zip(curves).try_for_each(|(unknown, curve)| self.launch(context, unknown.0, curve))
     }
@@ -151,7 +144,7 @@ impl World<'_> {
         if let Some(reach) = self.rehearsal.as_ref().and_then(|rehearsal| rehearsal.reach)
             && curve.polynomial().is_none()
         {
-            curve = crate::zeno::mean_value_curves(context, &curve, 0, &[], reach, (serial, 0))?.remove(0);
+            curve = crate::engine::zeno::mean_value_curves(context, &curve, 0, &[], reach, (serial, 0))?.remove(0);
         }
         let slot = self.slot_mut(cell);
         (slot.motion, slot.serial, slot.tick) = (Some(Arc::new(Motion { curve, origin })), serial, tick);
@@ -166,23 +159,17 @@ impl World<'_> {
         if motion.is_some() && !has_moved {
             return Ok(());
         }
-        let lifetimes = motion.iter().flat_map(|motion| motion.curve.lifetimes());
-        let mut conditions = Vec::from_iter(lifetimes.map(|lifetime| (lifetime, Comparison::Unequal, "a function")));
-        // The integrator watches the edges of its own field.
+        let mut conditions = Vec::from_iter(motion.iter().flat_map(|motion| domain::of_flows(&motion.curve)));
         if let Value::Moving(term) = self.watchers[watcher].value.clone()
             && term.has_edges()
             && motion.as_ref().is_none_or(|motion| !motion.curve.is_integrated())
         {
-            // A closed form solves its equation only up to an edge, even one that it merely touches.
             let edges = self.edges(context, &term, if motion.is_some() { Kinks::Resolved } else { Kinks::Enclosed });
             let edges = edges.map_err(|doubt| self.located(context, cell.0, span, doubt.into()))?;
-            for switch in edges.map_err(|edge| self.leaves_domain(context, watcher, edge.operation))? {
-                let operation = if let Switching::Edge(edge) = switch.kind { edge.operation } else { "a function" };
-                conditions.push((switch.curve.clone(), switch.comparison(), operation));
-            }
+            conditions.extend(edges.map_err(|edge| self.leaves_domain(context, watcher, edge.operation))?);
         }
         let (mut sentinels, mut atoms) = (Vec::new(), Vec::new());
-        for (curve, comparison, operation) in conditions {
+        for DomainGuard { curve, comparison, operation } in conditions {
             let surface = self.surfaces.acquire(Term::Leaf(Leaf::Path(Arc::new((curve, self.now.origin.clone())))));
             sentinels.push((surface, operation));
             atoms.push(Formula::Atom(surface, comparison));
@@ -194,15 +181,8 @@ impl World<'_> {
         Ok(())
     }
 
-    /// The switches at the edges of a term and of its curve, or the edge that it is past already.
-    ///
-    /// The curve alone would not do, since it has lost what cancels.
-    fn edges(
-        &mut self,
-        context: &Context,
-        term: &Term<Leaf>,
-        kinks: Kinks,
-    ) -> Outcome<Result<Vec<Switch<Leaf>>, Edge>> {
+    /// The guards at the edges of a term.
+    fn edges(&mut self, context: &Context, term: &Term<Leaf>, kinks: Kinks) -> Guarded {
         let mut curves = BTreeMap::new();
         for cell in BTreeSet::from_iter(variables(term)) {
             curves.insert(cell, self.onward(context, cell)?);
@@ -212,22 +192,13 @@ impl World<'_> {
             Leaf::Fixed(x) => x.clone().into(),
             Leaf::Path(path) => path.0.shift(&self.now.since(&path.1)),
         };
-        let along = Along { curve: &|leaf| Some(curve(leaf)), starts_at_zero: &|_| false };
-        let written = context.branch([term], &along, kinks)?;
-        if let Some(edge) = written.outside {
-            return Ok(Err(edge));
-        }
-        Ok(context.curve(term, &mut |leaf| Ok(curve(leaf)))?.edges(context)?.map(|mut switches| {
-            switches.retain(|own| written.switches.iter().all(|other| other.curve != own.curve));
-            switches.extend(written.switches);
-            switches
-        }))
+        domain::of_term(context, term, &|leaf| Ok(curve(leaf)), kinks)
     }
 
     pub(super) fn leaves_domain(&self, context: &Context, watcher: u32, operation: &str) -> Fault {
         let (id, field) = self.subject(watcher).unwrap_or_default();
         let (name, place) = (&self.fields(id)[field].name, self.run.source.place(self.place(watcher)));
-        let circumstances = self.circumstances(context, id);
-        Fault::Stop(Stop::BlowUp, format!("`{name}` leaves the domain of {operation}, {circumstances} ({place})"))
+        let (stop, what) = domain::left(&format!("`{name}`"), operation);
+        Fault::Stop(stop, format!("{what}, {} ({place})", self.circumstances(context, id)))
     }
 }

@@ -7,7 +7,7 @@ use super::race::Print;
 use super::sync::Step;
 use super::watch::Role;
 use super::{Fallible, Fault, Law, Side, World};
-use crate::stop::near;
+use crate::engine::stop::near;
 use crate::trace::Stop;
 
 /// The most world transitions at one instant.

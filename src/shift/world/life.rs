@@ -19,7 +19,7 @@ impl<'a> World<'a> {
     pub(super) fn draw(&mut self, id: Id) -> u64 {
         let component = self.component(id);
         component.draws += 1;
-        crate::random::draw(component.pedigree, component.draws)
+        crate::engine::random::draw(component.pedigree, component.draws)
     }
 
     /// Makes a component: defaults, then arguments, then `setup`.

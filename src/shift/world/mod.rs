@@ -18,6 +18,7 @@ mod state;
 mod surface;
 mod sync;
 mod watch;
+mod zeno;
 
 pub(super) use state::run;
 
@@ -25,23 +26,23 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use evaluate::Frame;
 use hydla_solver::events::{Agenda, Instant};
 use hydla_solver::flow::Curve;
 use hydla_solver::{Context, Doubt, Outcome, Real};
+use race::Log;
+use record::{Fired, Title};
 use rustc_hash::{FxHashMap, FxHashSet};
+use surface::Surfaces;
+use watch::Watchers;
 
 use super::foreign::Foreign;
 use super::model::{Event, Expr, Field, Kind, Model, Sort};
 use super::value::{Cell, GLOBAL, Id, Value};
-use crate::options::Options;
-use crate::source::{Error, Source, Span};
-use crate::stop::{ending, near};
-use crate::trace::{Stop, Warning};
-use evaluate::Frame;
-use race::Log;
-use record::{Fired, Title};
-use surface::Surfaces;
-use watch::Watchers;
+use crate::engine::Options;
+use crate::engine::stop::{ending, near};
+use crate::source::{Error, Source, Span, Warning};
+use crate::trace::Stop;
 
 /// What all cases of a run share.
 struct Run<'a> {
@@ -221,7 +222,7 @@ impl<'a> World<'a> {
     /// The world before its globals have values.
     fn new(run: &'a Run<'a>) -> World<'a> {
         let slots = run.model.globals.iter().map(Slot::new).collect();
-        let globals = Component { slots, pedigree: run.options.seed.unwrap_or(0), ..Component::default() };
+        let globals = Component { slots, pedigree: run.options.seed, ..Component::default() };
         World {
             run,
             components: FxHashMap::from_iter([(GLOBAL, globals)]),

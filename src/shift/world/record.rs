@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 
 use hydla_solver::flow::Curve;
+use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Outcome, Real, Term};
 
 use super::pieces::Piece;
 use super::{Law, World};
-use crate::measure::{Gauge, Segment};
+use crate::engine::measure::{Gauge, Segment};
 use crate::shift::model::{Model, Shape, Sort};
 use crate::shift::value::{Cell, GLOBAL, Id, Leaf, Value};
 use crate::trace::{self, Citation, Name, Phase};
@@ -144,7 +145,7 @@ impl World<'_> {
                 _ => whole,
             };
             numbers(name, whole, &mut |name, term| {
-                let result = gauge.context.evaluate(&term, &mut |leaf| match leaf {
+                let result = checked::evaluate(gauge.context, &term, &mut |leaf| match leaf {
                     Leaf::Variable(cell) => value(*cell),
                     Leaf::Fixed(x) => Ok(x.clone()),
                     Leaf::Path(_) => Err(Doubt::Interrupted),

@@ -1,32 +1,29 @@
 //! A world as a node of the tree of cases.
 
 use std::borrow::Cow;
-use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use hydla_solver::{Context, Real, Region};
 
-use super::cycle::Watch;
 use super::evaluate::{Frame, Reader};
 use super::pieces::{Piece, Sequel};
 use super::race::Ending;
 use super::record::describe_interval;
+use super::zeno::Tracker;
 use super::{Fallible, Fault, News, Run, World};
-use crate::explore::{Node, explore};
-use crate::measure::Gauge;
-use crate::options::{Options, value_of};
+use crate::engine::Options;
+use crate::engine::explore::{Node, Sink, explore};
+use crate::engine::measure::Gauge;
+use crate::engine::stop::{PIECES, PIECES_WITHOUT_LIMIT, ending, endless_kinks, near};
 use crate::shift::model::Sort;
 use crate::shift::value::{GLOBAL, Value};
 use crate::shift::{Network, foreign};
-use crate::source::Error;
-use crate::stop::{ending, near};
-use crate::trace::{Kind, Phase, Stop, Warning, Zeno};
+use crate::source::{Error, Warning, value_of};
+use crate::trace::{Kind, Phase, Stop, Zeno};
 
 /// The transitions that are listed of a chain that does not end.
 const LISTED: usize = 20;
-/// The most pieces of one phase. With no time limit there may be no last one.
-const PIECES_WITHOUT_LIMIT: usize = 1_000;
-const PIECES: usize = 200_000;
+
 /// After so many pieces, a phase limit is no longer relied on to end a run whose crossings accumulate.
 const PIECES_WITHIN_PHASE_LIMIT: usize = 64;
 
@@ -41,7 +38,9 @@ pub(super) enum Stage {
 pub(super) struct State<'a> {
     pub world: Box<World<'a>>,
     pub stage: Stage,
-    pub zeno: Watch,
+    pub zeno: Tracker,
+    /// Whether the next point phase is at the Zeno point.
+    pub leaps: bool,
     pub stop: Option<(Stop, String)>,
     depth: u64,
     fault: Option<Fault>,
@@ -54,9 +53,10 @@ pub(super) struct State<'a> {
 }
 
 /// Streams the phases of a program, depth first.
-pub fn run(network: &Network, options: &Options, sink: &mut dyn FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
-    let Network { model, source, .. } = network;
-    let (limit, functions) = (options.horizon()?, foreign::resolve(model, options)?);
+pub fn run(network: &Network, options: &Options, sink: Sink) -> Result<(), Error> {
+    let Network { model, source, externals, .. } = network;
+    let limit = options.horizon()?;
+    let functions = foreign::resolve(model, externals)?;
     let run = Run { model, source, options, limit, functions, alternatives: AtomicBool::new(false) };
     let mut fixed = Vec::new();
     for (name, value) in &options.fixed {
@@ -73,7 +73,7 @@ pub fn run(network: &Network, options: &Options, sink: &mut dyn FnMut(Phase) -> 
         Err(Fault::Error(error)) => return Err(error),
         Err(fault) => vec![(world, Err(fault))],
     };
-    explore(State::points(&context, endings, Watch::default(), 1), options, sink)
+    explore(State::points(&context, endings, Tracker::default(), 1), options, sink)
 }
 
 impl World<'_> {
@@ -90,16 +90,25 @@ impl World<'_> {
 
 impl<'a> State<'a> {
     /// A point phase for each outcome of an instant.
-    fn points(context: &Context, endings: Vec<Ending<'a>>, zeno: Watch, depth: u64) -> Vec<State<'a>> {
-        let watches = std::iter::repeat_n(zeno, endings.len());
-        let point = |((world, result), zeno): (Ending<'a>, Watch)| {
-            let (stop, fault, pieces, has_crossed, next_fault) = Default::default();
-            let (world, stage) = (Box::new(world), Stage::Point);
-            let mut state = State { world, stage, zeno, stop, depth, fault, pieces, has_crossed, next_fault };
+    fn points(context: &Context, endings: Vec<Ending<'a>>, zeno: Tracker, depth: u64) -> Vec<State<'a>> {
+        let trackers = std::iter::repeat_n(zeno, endings.len());
+        let point = |((world, result), zeno): (Ending<'a>, Tracker)| {
+            let mut state = State {
+                world: Box::new(world),
+                stage: Stage::Point,
+                zeno,
+                leaps: false,
+                stop: None,
+                depth,
+                fault: None,
+                pieces: Vec::new(),
+                has_crossed: false,
+                next_fault: None,
+            };
             let result = result.and_then(|()| state.note_point(context));
             state.close(context, result)
         };
-        endings.into_iter().zip(watches).map(point).collect()
+        endings.into_iter().zip(trackers).map(point).collect()
     }
 
     /// The interval phase after this point phase.
@@ -131,15 +140,13 @@ impl<'a> State<'a> {
             }
             self.heed_zeno(context, &options)?;
             let watchers = &self.world.watchers;
-            if self.stop.is_some() || self.zeno.leaps || watchers.laws.is_empty() && watchers.edges.is_empty() {
+            if self.stop.is_some() || self.leaps || watchers.laws.is_empty() && watchers.edges.is_empty() {
                 return Ok(true);
             }
             let most = if run.limit.is_some() { PIECES } else { PIECES_WITHOUT_LIMIT };
             if self.pieces.len() == most {
-                let advice = if run.limit.is_none() { "; give a time limit with -t" } else { "" };
-                let time = near(context, &self.world.now.time);
-                let why = format!("cannot decide what follows {most} kinks with no event, at {time}{advice}");
-                return Err(Fault::Stop(Stop::Undecided, why));
+                let (stop, why) = endless_kinks(context, most, &self.world.now.time, run.limit.as_ref());
+                return Err(Fault::Stop(stop, why));
             }
             let (piece, sequel) = self.world.cross(&self.world.informed(context));
             self.pieces.push(piece);
@@ -159,8 +166,7 @@ impl<'a> State<'a> {
     }
 
     fn report_progress(&self) {
-        let time = self.world.now.origin.interval().midpoint();
-        self.world.run.options.progress.time.store(time.to_bits(), Ordering::Relaxed);
+        self.world.run.options.progress.reach(&self.world.now.origin);
     }
 
     /// Ends the case here if there was a fault, or if the phases are used up.

@@ -1,7 +1,8 @@
 //! Surfaces: the terms whose signs decide guards and switches. Equal ones share what is known of their zeros.
 
 use hydla_solver::events::{Formula, Instant, Track, pin};
-use hydla_solver::flow::{Curve, Wave};
+use hydla_solver::flow::{self, Curve, Wave};
+use hydla_solver::number::checked;
 use hydla_solver::{Context, Outcome, Real, Sign, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -80,7 +81,7 @@ impl World<'_> {
 
     /// The value of a term now.
     pub(super) fn present(&mut self, context: &Context, term: &Term<Leaf>) -> Outcome<Real> {
-        context.evaluate(term, &mut |leaf| match leaf {
+        checked::evaluate(context, term, &mut |leaf| match leaf {
             Leaf::Variable(cell) => Ok(self.value(context, *cell)?.number()),
             Leaf::Fixed(x) => Ok(x.clone()),
             Leaf::Path(path) => path.0.at(context, &self.now.since(&path.1)),
@@ -99,7 +100,7 @@ impl World<'_> {
 
     /// A term's curve from now on.
     pub(super) fn ahead(&mut self, context: &Context, term: &Term<Leaf>) -> Outcome<Curve> {
-        context.curve(term, &mut |leaf| match leaf {
+        flow::along(context, term, &mut |leaf| match leaf {
             Leaf::Variable(cell) => self.onward(context, *cell),
             Leaf::Fixed(x) => Ok(x.clone().into()),
             Leaf::Path(path) => Ok(path.0.shift(&self.now.since(&path.1))),
@@ -111,7 +112,7 @@ impl World<'_> {
         let newest = variables(term).into_iter().map(|cell| self.slot(cell)).max_by_key(|slot| slot.serial);
         let origin = newest.and_then(|slot| slot.motion.as_ref()).map_or(&self.now.origin, |motion| &motion.origin);
         let start = Instant { time: origin.clone(), origin: origin.clone() };
-        let curve = context.curve(term, &mut |leaf| {
+        let curve = flow::along(context, term, &mut |leaf| {
             Ok(match leaf {
                 Leaf::Variable(cell) => match &self.slot(*cell).motion {
                     Some(motion) => {

@@ -4,6 +4,7 @@ use super::{Ahead, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::F64_BITS;
 use crate::flow::{Analytic, Curve, Germ};
+use crate::roots::closed;
 use crate::{Context, Outcome, Rational, Real, Sign};
 
 /// How often enclosures are tried before the turning points.
@@ -138,7 +139,7 @@ impl BranchZeros {
             self.leave_edge(context)?;
             return Ok(Method::Marching(F64_BITS));
         };
-        if let Some(closed) = context.closed_zeros(wave, self.germ.order as usize)? {
+        if let Some(closed) = closed::zeros(context, wave, self.germ.order as usize)? {
             return Ok(listed(closed.times, closed.period, closed.simple));
         }
         // Exact signs at the turning points give exact boundaries between cases.

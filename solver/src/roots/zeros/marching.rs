@@ -4,10 +4,10 @@ use super::{Ahead, BranchZeros, Method, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval};
 use crate::flow::Germ;
+use crate::flow::search::{Reached, Search};
+use crate::number::newton::Enclosed;
 use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Role, Traits, more_bits};
-use crate::region::{Answer, Effort};
-use crate::roots::polynomial::wrapped;
-use crate::roots::search::{Reached, Search};
+use crate::region::{self, Answer, Effort};
 use crate::roots::tail::keeps_sign;
 use crate::taylor::Halt;
 use crate::{Context, Doubt, Outcome, Rational, Real, Sign, meter};
@@ -113,8 +113,12 @@ impl BranchZeros {
         match reached {
             Reached::Zero(lo, hi) => {
                 let end = exact(hi.ends().1);
-                let root =
-                    Kind::Root { curve: wrapped(&curve), lo: exact(lo.ends().0), hi: Some(end.clone()), before: sign };
+                let root = Kind::Root {
+                    curve: Box::new(curve.numerical()),
+                    lo: exact(lo.ends().0),
+                    hi: Some(end.clone()),
+                    before: sign,
+                };
                 (self.position, self.germ) = (end, Germ { order: 0, sign: -sign });
                 Ok(Ahead::Zero(Zero { time: Generator::new(root).into(), at: Sign::Zero, after: -sign }))
             }
@@ -151,7 +155,7 @@ impl BranchZeros {
         let until = ((until / grain).ceil() * grain).min(f64::MAX);
         let Germ { order, sign } = self.germ;
         let crossing = Real::from(Generator::new(Kind::Crossing {
-            curve: self.curve.clone(),
+            curve: Box::new(self.curve.clone()),
             start: self.position.clone(),
             order,
             before: sign,
@@ -190,7 +194,8 @@ impl BranchZeros {
                 Reached::Stuck(at, _) => Answer::Open(at.lo()),
             }
         };
-        let answer = context.ask_tiles(&(crossing.clone(), until.to_bits()), &crossing.symbols(), effort, &mut test)?;
+        let answer =
+            region::ask_boxes(context, &(crossing.clone(), until.to_bits()), &crossing.symbols(), effort, &mut test)?;
         self.work += work.max(200);
 
         let time = |x: f64| Real::from(integer::from_f64(x).unwrap_or_default());

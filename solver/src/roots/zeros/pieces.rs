@@ -8,9 +8,10 @@ use crate::algebra::integer;
 use crate::enclosure::{Enclosure, Interval};
 use crate::flow::{Curve, Germ, Pieces, Probe, Resolved, Switch};
 use crate::number::Lens;
+use crate::number::newton::Enclosed;
 use crate::roots::tail::keeps_sign;
 use crate::switching::Edge;
-use crate::{Context, Doubt, Outcome, Real, Sign, Term};
+use crate::{Context, Doubt, Outcome, Real, Sign, Term, region};
 
 /// The work of setting up one piece, in stretches of a search.
 const PIECE_WORK: usize = 40;
@@ -85,7 +86,7 @@ fn moved(ahead: Ahead, by: &Real) -> Ahead {
 }
 
 fn place(context: &Context, ahead: &Ahead) -> Interval {
-    time_of(ahead).map_or(Interval::new(f64::MAX, f64::INFINITY), |time| context.place(time))
+    time_of(ahead).map_or(Interval::new(f64::MAX, f64::INFINITY), |time| region::place(context, time))
 }
 
 impl Lookahead {
@@ -103,10 +104,10 @@ impl Lookahead {
                 .flat_map(|switch| switch.curve.at(context, &edge.time))
                 .for_each(|zero| context.assume_zero(&zero));
             let cover = curve.leading(context, &edge.time, Sign::Negative)?.and_then(|leading| leading.reach(context));
-            let last = cover.unwrap_or_else(|| context.place(&edge.time).lo() * (1.0 - SHORT_OF_EDGE));
+            let last = cover.unwrap_or_else(|| region::place(context, &edge.time).lo() * (1.0 - SHORT_OF_EDGE));
             (arrival, reach) = (Some((last, cover.is_some())), reach.min(last));
         }
-        let is_short = |ahead: &Ahead| matches!(ahead, Ahead::Clear(time) if context.place(time).lo() < reach);
+        let is_short = |ahead: &Ahead| matches!(ahead, Ahead::Clear(time) if region::place(context, time).lo() < reach);
         let ahead = match self.ahead.take().filter(|ahead| !is_short(ahead)) {
             Some(ahead) => ahead,
             None => self.zeros.next(context, reach.max(f64::MIN_POSITIVE))?,
@@ -289,7 +290,7 @@ impl PieceZeros {
             Ok(piece) => piece,
             Err((time, obstacle)) => return Ok(Ahead::Blocked(time.clone(), obstacle.clone())),
         };
-        let ahead = match piece.next(context, until - context.place(&piece.start).lo()) {
+        let ahead = match piece.next(context, until - region::place(context, &piece.start).lo()) {
             Ok(Ok(ahead)) => moved(ahead, &piece.start),
             Ok(Err(end)) => {
                 let time = &piece.start + time_of(&end.ahead).cloned().unwrap_or_default();
@@ -341,7 +342,7 @@ impl PieceZeros {
         Ok(match &self.piece {
             _ if at != self.sign || after != self.sign => Ahead::Zero(Zero { time, at, after }),
             Err((_, obstacle)) => Ahead::Blocked(time, obstacle.clone()),
-            Ok(_) if keeps_sign(&lens, &self.curve, context.place(&time).lo(), at) => Ahead::Never,
+            Ok(_) if keeps_sign(&lens, &self.curve, region::place(context, &time).lo(), at) => Ahead::Never,
             Ok(_) => Ahead::Clear(time),
         })
     }

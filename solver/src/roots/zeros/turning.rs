@@ -4,10 +4,9 @@ use super::{Ahead, BranchZeros, Method, Obstacle};
 use crate::algebra::integer;
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
 use crate::flow::Germ;
+use crate::flow::search::{Reached, Search};
 use crate::number::Lens;
-use crate::roots::polynomial::wrapped;
-use crate::roots::search::{Reached, Search};
-use crate::roots::tail::keeps_sign;
+use crate::roots::tail::{final_sign, keeps_sign};
 use crate::{Context, Outcome, Real, Sign};
 
 /// How many derivatives may lie between a wave and one whose zeros have closed forms.
@@ -37,11 +36,11 @@ impl BranchZeros {
                 Ahead::Clear(time) => (time, false),
                 blocked @ Ahead::Blocked(..) => return Ok(blocked),
                 Ahead::Never => {
-                    let last = self.curve.wave().map(|wave| context.final_sign(wave)).transpose()?.flatten();
+                    let last = self.curve.wave().map(|wave| final_sign(context, wave)).transpose()?.flatten();
                     return Ok(match last {
                         Some(sign) if sign == self.germ.sign => Ahead::Never,
                         Some(_) => self.reach(
-                            Real::zero_of(&self.curve, self.position.clone(), None, self.germ.sign),
+                            self.curve.zero_between(self.position.clone(), None, self.germ.sign),
                             self.crossed(),
                         ),
                         None if !self.curve.symbols().is_empty() => {
@@ -69,7 +68,7 @@ impl BranchZeros {
                 }
                 _ => {
                     self.method = Method::Turning(before);
-                    let time = Real::zero_of(&wrapped(&self.curve), self.position.clone(), Some(turn), self.germ.sign);
+                    let time = self.curve.numerical().zero_between(self.position.clone(), Some(turn), self.germ.sign);
                     return Ok(self.reach(time, self.crossed()));
                 }
             }

@@ -1,0 +1,210 @@
+//! Marching along a curve to its first zero, with enclosures.
+//!
+//! A stretch is passed when the curve's enclosure on it has no zero, or when the curve is monotone on it and has not
+//! changed its sign at the end. The first monotone run across which the sign changes holds the first zero, and only it.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::VecDeque;
+
+use crate::enclosure::{Bounds, Enclosure, Interval};
+use crate::flow::{Curve, Probe};
+use crate::number::newton::Enclosed;
+use crate::number::{Lens, Level, Traits};
+use crate::switching::Edge;
+use crate::taylor::Halt;
+use crate::{Sign, meter};
+
+/// A search gives up after this many stretches in a row that tell nothing.
+const MISSES: u32 = 200;
+/// ... or after this many whose middle cannot be told from zero.
+const BLURRED: u32 = 64;
+/// ... or after this many that are shorter than a millionth of the time passed, which is no way to get anywhere.
+const CRAWL: u32 = 1_200;
+
+/// The derivatives that a thread remembers.
+const REMEMBERED: usize = 16;
+
+/// A curve's derivative of an order. A curve with parameters is searched on hundreds of boxes, and its derivative can
+/// cost more than a search.
+fn derivative(curve: &Curve, order: u32) -> Curve {
+    thread_local! {
+        static RECENT: RefCell<VecDeque<(Curve, u32, Curve)>> = const { RefCell::new(VecDeque::new()) };
+    }
+    if !curve.traits().has(Traits::SYMBOLIC) {
+        return curve.nth_derivative(order as usize);
+    }
+    let known = RECENT.with_borrow_mut(|recent| {
+        recent.remove(recent.iter().position(|entry| entry.1 == order && entry.0 == *curve)?)
+    });
+    let entry = known.unwrap_or_else(|| (curve.clone(), order, meter::exempt(|| curve.nth_derivative(order as usize))));
+    let derivative = entry.2.clone();
+    RECENT.with_borrow_mut(|recent| {
+        recent.truncate(REMEMBERED - 1);
+        recent.push_front(entry);
+    });
+    derivative
+}
+
+/// A narrower stretch. After many failures it shrinks faster, since scales near a Zeno point have no lower bound.
+fn shrunk<S: Bounds>(width: &S, misses: u32) -> S {
+    width.shift(-1 - i64::from(misses * misses / 256)).mid()
+}
+
+/// Where a search ends.
+pub(crate) enum Reached<S> {
+    /// The first zero lies between these times, and the curve is monotone there.
+    Zero(S, S),
+    /// There is no zero up to this time.
+    Clear(S),
+    /// There is no zero up to this time, and nothing is known after it.
+    Stuck(S, Option<Halt>),
+}
+
+/// A curve and its slope under a lens.
+pub(crate) struct Search<'a, S: Bounds> {
+    lens: &'a Lens<'a>,
+    pub curve: &'a Curve,
+    pub value: Probe<S>,
+    pub slope: Probe<S>,
+    well: bool,
+    /// The surfaces that must stay inside the domains of the curve's operations, with their slopes.
+    edges: OnceCell<Vec<([Probe<S>; 2], Edge)>>,
+    /// The stretches looked at.
+    pub work: usize,
+}
+
+impl<'a, S: Level> Search<'a, S> {
+    pub fn new(lens: &'a Lens<'a>, curve: &'a Curve, well: bool) -> Self {
+        let (value, slope) = (Probe::new(lens, curve, well), Probe::new(lens, &derivative(curve, 1), well));
+        Search { lens, curve, value, slope, well, edges: OnceCell::new(), work: 0 }
+    }
+
+    /// Whether the curve has a value throughout a stretch. Enclosures ignore where it has none, and so would step over a
+    /// pole.
+    fn is_defined(&self, stretch: &S) -> bool {
+        let probes = || {
+            let edges = self.curve.open_edges(&|x| self.lens.interval(x)).into_iter();
+            let probe = |curve: &Curve| Probe::new(self.lens, curve, self.well);
+            edges.map(|(surface, edge)| ([probe(&surface), probe(&surface.derivative())], edge)).collect()
+        };
+        // Inner edges come first, so each surface is continuous by the time that its mean value form is used.
+        self.edges.get_or_init(probes).iter().all(|([value, slope], edge)| {
+            let middle = stretch.mid();
+            edge.holds_on(&value.over(stretch))
+                || edge.holds_on(&value.over(&middle).add(&slope.over(stretch).mul(&stretch.sub(&middle))))
+        })
+    }
+
+    fn number(&self, x: f64) -> S {
+        S::interval(Interval::point(x), self.lens.bits)
+    }
+
+    fn stuck(&self, at: S) -> Reached<S> {
+        Reached::Stuck(at, self.value.halt.borrow().clone())
+    }
+
+    /// A flow's end, unless the curve may still reach zero after `at`, the last time that the search has passed.
+    pub fn unless_approaching(&self, halt: Halt, at: &S, sign: Sign) -> Halt {
+        let (Halt::Escapes { time } | Halt::LeavesDomain { time }) = &halt else { return halt };
+        let rest = at.outer().hull(time);
+        let is_clear = self.curve.lifetimes().contains(self.curve)
+            || [&self.value, &self.slope].iter().any(|probe| probe.while_alive(rest).sign() == Some(sign));
+        let is_end = matches!(halt, Halt::Escapes { .. }) || !self.curve.has_implicit_flow();
+        if is_clear && is_end { halt } else { Halt::Stalls { at: time.lo() } }
+    }
+
+    /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.
+    fn depart(&mut self, start: &S, order: u32, sign: Sign, reach: f64) -> Option<(S, S)> {
+        let higher = (order > 1).then(|| Probe::<S>::new(self.lens, &derivative(self.curve, order), self.well));
+        let top = S::rational(&start.ends().1?, self.lens.bits);
+        let mut width = self.number(reach.min(self.value.stride(top.outer().hi())));
+        for miss in 0..MISSES {
+            self.work += 1;
+            let end = top.add(&width).mid();
+            if end.sub(&top).sign() != Some(Sign::Positive) {
+                break;
+            }
+            let stretch = start.hull(&end);
+            if higher.as_ref().unwrap_or(&self.slope).over(&stretch).sign() == Some(sign) && self.is_defined(&stretch) {
+                return Some((end, width));
+            }
+            width = shrunk(&width, miss);
+        }
+        None
+    }
+
+    /// Searches from `start`, where the curve has a zero of this order and then this sign, to about `until`.
+    pub fn march(&mut self, start: &S, order: u32, sign: Sign, until: f64, budget: usize) -> Reached<S> {
+        let reach = (until - start.outer().lo()).clamp(f64::MIN_POSITIVE, 1.0);
+        let departure =
+            if order == 0 { Some((start.clone(), self.number(reach))) } else { self.depart(start, order, sign, reach) };
+        let Some((mut at, mut width)) = departure else {
+            let _ = self.value.over(start);
+            return self.stuck(start.clone());
+        };
+        // The start of a monotone run towards zero whose end is not yet on the other side.
+        let mut approach: Option<S> = None;
+        // Failures in a row, and those near zero since the search last ran freely.
+        let (mut misses, mut blurred, mut run) = (0, 0, 0);
+        let mut crawl = 0;
+        while approach.is_some() || at.outer().lo() < until {
+            self.work += 1;
+            let now = at.outer().hi();
+            let longest = self.value.stride(now).min(if approach.is_some() {
+                f64::INFINITY
+            } else {
+                (until - now).max(until / 1024.0)
+            });
+            if width.outer().lo() > longest {
+                width = self.number(longest);
+            }
+            let end = at.add(&width).mid();
+            crawl += u32::from(width.log_size() < at.log_size() - 20.0);
+            if misses > MISSES
+                || blurred > BLURRED
+                || crawl > CRAWL
+                || end.sub(&at).sign() != Some(Sign::Positive)
+                || !end.is_bounded()
+            {
+                return self.stuck(approach.unwrap_or(at));
+            }
+            if self.work > budget {
+                return if approach.is_some() { self.stuck(approach.unwrap_or(at)) } else { Reached::Clear(at) };
+            }
+            let (stretch, halted) = (at.hull(&end), self.value.halt.take());
+            let is_defined = self.is_defined(&stretch);
+            let passed = approach.is_none() && self.value.over(&stretch).sign() == Some(sign) && is_defined
+                || is_defined && {
+                    let slope = self.slope.over(&stretch);
+                    match slope.sign() {
+                        Some(direction) if direction == -sign => match self.value.over(&end).sign() {
+                            Some(there) if there == -sign => return Reached::Zero(approach.unwrap_or(at), end),
+                            Some(there) if there == sign => (approach = None, true).1,
+                            _ => {
+                                self.value.over(&end).is_bounded()
+                                    && (approach.get_or_insert_with(|| at.clone()), true).1
+                            }
+                        },
+                        _ if approach.is_some() => false,
+                        Some(direction) if direction == sign => self.value.over(&stretch).is_bounded(),
+                        _ => {
+                            let middle = stretch.mid();
+                            let centre = self.value.over(&middle);
+                            // A centre that is already near zero when the stretch is tiny will not leave it.
+                            blurred += u32::from(centre.sign().is_none());
+                            centre.add(&slope.mul(&stretch.sub(&middle))).sign() == Some(sign)
+                        }
+                    }
+                };
+            if passed && self.value.halt.borrow().is_none() {
+                (at, width, misses, run) = (end, width.shift(1), 0, run + 1);
+                blurred = if run > 2 { 0 } else { blurred };
+            } else {
+                let latest = self.value.halt.take();
+                self.value.halt.replace(latest.or(halted));
+                (width, misses, run) = (shrunk(&width, misses), misses + 1, 0);
+            }
+        }
+        Reached::Clear(at)
+    }
+}

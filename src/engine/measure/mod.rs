@@ -1,0 +1,164 @@
+//! The solver's numbers, curves and regions as the plain data of a trace.
+
+mod sampler;
+
+use std::sync::Arc;
+
+use hydla_solver::enclosure::{Bounds, Interval};
+use hydla_solver::flow::Curve;
+use hydla_solver::number::Generator;
+use hydla_solver::region::{self, End, Span};
+use hydla_solver::{Context, Real, Term};
+use sampler::{Enclosed, Piecewise};
+
+use crate::source::Constant;
+use crate::trace::{Bound, Cell, Form, Name, Number, Range, Sampler, Symbol, Value};
+
+pub(crate) use sampler::Segment;
+
+/// A bound of a region that has no closed form is enclosed to this many digits.
+const BOUND_DIGITS: u32 = 72;
+/// A curve without a closed form is bounded on this many stretches of its phase.
+const STRETCHES: u32 = 8;
+
+/// Turns values on one region into data.
+pub(crate) struct Gauge<'a> {
+    pub context: &'a Context,
+    pub digits: u32,
+}
+
+fn form(x: &Real) -> Option<Form> {
+    match x.rational() {
+        Some(q) => Some(Term::Number(q.clone())),
+        None => Some(x.form()?.map(&mut |name| Term::Leaf(Symbol::Parameter(name.clone())))),
+    }
+}
+
+fn name(symbol: &Generator) -> Name {
+    symbol.name().cloned().unwrap_or_default()
+}
+
+impl Gauge<'_> {
+    /// A number with its closed form and bounds.
+    pub fn number(&self, x: &Real) -> Number {
+        let (lo, hi) = region::bounds(self.context, x, self.digits);
+        // Bounds that meet are a proof of the value.
+        let exact = lo.clone().filter(|_| lo == hi).map(Term::Number).or_else(|| form(x));
+        Number { exact, lo, hi }
+    }
+
+    /// A quantity's value at an instant.
+    pub fn value(&self, name: Name, x: &Real) -> Value {
+        let number = self.number(x);
+        let sampler = (number.exact.is_none() && x.is_symbolic()).then(|| self.sampler(x.clone().into(), Real::ZERO));
+        Value { name, number, sampler, range: None }
+    }
+
+    /// A quantity that may have any value between two bounds, each attained or not.
+    pub fn band(&self, name: Name, ends: [Option<&Real>; 2], closed: [bool; 2]) -> Value {
+        let [lo, hi] = ends.map(|end| end.map(|x| region::bounds(self.context, x, self.digits)));
+        let number = Number { exact: None, lo: lo.and_then(|bounds| bounds.0), hi: hi.and_then(|bounds| bounds.1) };
+        Value { name, number, sampler: None, range: Some(closed) }
+    }
+
+    /// A quantity along a curve that counts its time from `origin`, in a phase from `start` to `end`.
+    pub fn flow(&self, name: Name, curve: &Curve, origin: &Real, start: &Real, end: Option<&Real>) -> Value {
+        if let Some(value) = curve.constant() {
+            return self.value(name, value);
+        }
+        let exact = curve.form(origin, Symbol::Time, &|name| Symbol::Parameter(name.clone()));
+        if exact.is_some() {
+            return Value { name, number: Number { exact, lo: None, hi: None }, sampler: None, range: None };
+        }
+        let (lo, hi) = self.range(curve, origin, start, end).ends();
+        let sampler = Some(self.sampler(curve.clone(), origin.clone()));
+        Value { name, number: Number { exact: None, lo, hi }, sampler, range: None }
+    }
+
+    /// A quantity that follows one curve after another.
+    pub fn piecewise(&self, name: Name, segments: Vec<Segment>) -> Value {
+        let constant = |segment: &Segment| segment.curve.constant().cloned();
+        if let Some(value) = segments.first().and_then(constant)
+            && segments.iter().all(|segment| segment.curve.constant() == Some(&value))
+        {
+            return self.value(name, &value);
+        }
+        let ranges = segments.iter().map(|own| self.range(&own.curve, &own.origin, &own.start, own.end.as_ref()));
+        let (lo, hi) = ranges.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE).ends();
+        let sampler = Arc::new(Piecewise::new(self.context.region(), segments));
+        Value { name, number: Number { exact: None, lo, hi }, sampler: Some(sampler), range: None }
+    }
+
+    /// Bounds on a curve that counts its time from `origin`, between `start` and `end`.
+    fn range(&self, curve: &Curve, origin: &Real, start: &Real, end: Option<&Real>) -> Interval {
+        let local = |time: &Real| match time.since(origin) {
+            elapsed if elapsed.is_symbolic() => region::spread(self.context, &elapsed),
+            elapsed => elapsed.near(24.0),
+        };
+        let (from, to) = (local(start).lo().max(0.0), end.map_or(f64::INFINITY, |end| local(end).hi()));
+        let stretches = if to.is_finite() { STRETCHES } else { 1 };
+        let cut = |k: u32| {
+            if k == 0 {
+                from
+            } else if k == stretches {
+                to.max(from)
+            } else {
+                from + (to - from).max(0.0) * f64::from(k) / f64::from(stretches)
+            }
+        };
+        let ranges = (0..stretches).map(|k| Interval::new(cut(k), cut(k + 1).max(cut(k))));
+        curve.range(ranges, self.context.region().hull())
+    }
+
+    fn sampler(&self, curve: Curve, origin: Real) -> Arc<dyn Sampler> {
+        Arc::new(Enclosed { curve, origin, region: self.context.region().clone() })
+    }
+
+    fn bound(&self, value: &Real, closed: bool) -> Bound {
+        let exact = form(value);
+        let (lo, hi) = match (&exact, value.is_symbolic()) {
+            (_, true) => self.context.interval(value).ends(),
+            (Some(_), _) => region::bounds(self.context, value, self.digits),
+            (None, _) => region::bounds(self.context, value, BOUND_DIGITS),
+        };
+        Bound { implicit: exact.is_none().then(|| value.implicit()), value: Number { exact, lo, hi }, closed }
+    }
+
+    /// The region's cells over the given parameters.
+    pub fn cells(&self, parameters: &[Generator]) -> Arc<[Cell]> {
+        let range = |span: &Span| match span {
+            Span::Point(value) => Range::Point(self.bound(value, true)),
+            Span::Between(lo, hi) => {
+                let [lo, hi] = [lo, hi].map(|end| end.as_ref().map(|End { value, closed }| self.bound(value, *closed)));
+                Range::Between(lo, hi)
+            }
+        };
+        let cells = self.context.region().cells_over(parameters);
+        let own = |cell: &Vec<(Generator, Span)>| {
+            cell.iter().filter(|l| parameters.contains(&l.0)).map(|l| (name(&l.0), range(&l.1))).collect()
+        };
+        cells.iter().map(own).collect()
+    }
+
+    /// Constant bounds around the range of each of some parameters.
+    pub fn ranges(&self, parameters: &[Generator]) -> Cell {
+        let around = |symbol: &Generator| match &self.context.region().cells_over(std::slice::from_ref(symbol))[..] {
+            [cell] if cell.len() == 1 => self.cells(std::slice::from_ref(symbol))[0][0].1.clone(),
+            _ => {
+                let (lo, hi) = self.context.interval(&symbol.clone().into()).ends();
+                Range::Between(lo.map(|q| self.bound(&q.into(), true)), hi.map(|q| self.bound(&q.into(), true)))
+            }
+        };
+        parameters.iter().map(|symbol| (name(symbol), around(symbol))).collect()
+    }
+
+    /// A point of the region, for the given parameters.
+    pub fn witness(&self, parameters: &[Generator]) -> Vec<(Name, Option<Constant>)> {
+        let point = self.context.region().sample().unwrap_or_default();
+        let constant = |x: &Real| x.form().filter(|_| !x.is_symbolic()).map(|form| form.map(&mut |_| Term::Pi));
+        parameters
+            .iter()
+            .map(|symbol| (name(symbol), point.iter().find(|p| p.0 == *symbol).and_then(|p| constant(&p.1))))
+            .collect()
+    }
+}

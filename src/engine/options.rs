@@ -1,0 +1,131 @@
+//! What to simulate, and how far, in any language.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use hydla_solver::{Context, Real, Region, Sign};
+
+use crate::source::{Constant, Error, value_of};
+use crate::trace::Progress;
+
+/// The phases of one case, when neither limit is given.
+pub const DEFAULT_PHASES: u64 = 10_000;
+
+/// The cases of one run, unless another limit is given.
+pub const DEFAULT_CASES: u64 = 10_000;
+
+/// The most significant digits that can be asked for.
+pub const MAX_DIGITS: u32 = 1000;
+
+/// The settings of a simulation.
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub(crate) time_limit: Option<Constant>,
+    pub(crate) phase_limit: Option<u64>,
+    pub(crate) case_limit: u64,
+    pub(crate) all: bool,
+    pub(crate) past_zeno: bool,
+    pub(crate) digits: u32,
+    /// Parameters fixed at one value, by quantity (`x'`) or in full (`p[x, 1, 1]`).
+    pub(crate) fixed: Vec<(String, Constant)>,
+    /// Delivers only the last phase of each case, with no parent.
+    pub(crate) summary: bool,
+    /// With `summary`, also delivers a recent phase now and then, with the id 0, in case the next one never comes.
+    pub(crate) checkpoints: bool,
+    /// Gives each phase the conflicts behind what it drops.
+    pub(crate) explain: bool,
+    /// Ends the whole run at the first failed assertion.
+    pub(crate) fail_on_stop: bool,
+    /// Recomputes everything in every phase: the oracle that the fast paths are tested against.
+    pub(crate) recompute: bool,
+    /// Of whatever is drawn at random.
+    pub(crate) seed: u64,
+    pub(crate) progress: Arc<Progress>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options {
+            time_limit: None,
+            phase_limit: None,
+            case_limit: DEFAULT_CASES,
+            all: false,
+            past_zeno: false,
+            digits: 10,
+            fixed: Vec::new(),
+            summary: false,
+            checkpoints: false,
+            explain: false,
+            fail_on_stop: false,
+            recompute: false,
+            seed: 0,
+            progress: Arc::default(),
+        }
+    }
+}
+
+impl Options {
+    /// Stops each case after so many phases, points and intervals alike.
+    pub fn with_phase_limit(self, limit: u64) -> Self {
+        Options { phase_limit: Some(limit), ..self }
+    }
+
+    /// Ends the run after so many cases.
+    pub fn with_case_limit(self, limit: u64) -> Self {
+        Options { case_limit: limit.max(1), ..self }
+    }
+
+    /// Follows every case, not only the first.
+    pub fn with_all_cases(self, all: bool) -> Self {
+        Options { all, ..self }
+    }
+
+    /// Goes on from a Zeno point, with the limit state as left limits.
+    pub fn with_past_zeno(self, past_zeno: bool) -> Self {
+        Options { past_zeno, ..self }
+    }
+
+    /// Makes enclosures good to so many significant digits, from 1 to 1000.
+    pub fn with_digits(self, digits: u32) -> Self {
+        Options { digits: digits.clamp(1, MAX_DIGITS), ..self }
+    }
+
+    /// Yields only the last phase of each case.
+    pub fn with_summary(self, summary: bool) -> Self {
+        Options { summary, ..self }
+    }
+
+    /// Recomputes everything in every phase, as an oracle for tests.
+    #[doc(hidden)]
+    pub fn with_recompute(self, recompute: bool) -> Self {
+        Options { recompute, ..self }
+    }
+
+    /// A context on a region that heeds this run's interruption.
+    pub(crate) fn context(&self, region: Region) -> Context {
+        let progress = self.progress.clone();
+        Context::new(region).with_interrupt(Arc::new(move || progress.interrupted.load(Ordering::Relaxed)))
+    }
+
+    /// The depth at which a case stops.
+    pub(crate) fn last_phase(&self) -> Option<u64> {
+        self.phase_limit.or(self.time_limit.is_none().then_some(DEFAULT_PHASES))
+    }
+
+    /// Why a case stops at the limit on phases.
+    pub(crate) fn why_last_phase(&self) -> String {
+        match self.phase_limit {
+            Some(limit) => format!("the limit of {limit} phases is reached"),
+            None => format!("the default limit of {} phases is reached; go on with -p N or -t TIME", DEFAULT_PHASES),
+        }
+    }
+
+    /// The time limit as a number.
+    pub(crate) fn horizon(&self) -> Result<Option<Real>, Error> {
+        let limit = self.time_limit.as_ref().map(|limit| value_of("the time limit", limit)).transpose()?;
+        match limit.as_ref().map(|limit| Context::plain().sign(limit)) {
+            Some(Ok(Sign::Negative)) => Err(Error::new("the time limit is negative")),
+            _ => Ok(limit),
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! The last events of a case, and the cycles that they suggest. Nothing here proves anything.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use hydla_solver::events::Instant;
+use hydla_solver::{Context, Real};
+
+use super::Snapshot;
+use crate::engine::Options;
+
+/// The events kept. A cycle is found if it fits three times.
+const KEPT: usize = 3_072;
+/// The cycles looked back on.
+const SAMPLES: usize = 10;
+/// The lengths of cycle tried at a time.
+const LENGTHS: usize = 4;
+/// Events are suspected of piling up once a cycle is shorter than the time so far by this many bits.
+const SUSPECT_BITS: f64 = 100.0;
+/// ... or once this many have come, and doubling their number keeps adding less time.
+const SUSPECT_COUNT: u64 = 4_096;
+/// A cycle whose proof is postponed is followed for this many events.
+const POSTPONED_EVENTS: u64 = 200_000;
+
+/// One event.
+#[derive(Debug)]
+pub(crate) struct Beat<F, D> {
+    /// Equal for events at which the same guards and modules change.
+    pub signature: u64,
+    pub now: Instant,
+    /// The guards that turn true, or the transitions that are taken.
+    pub fired: Vec<F>,
+    pub detail: D,
+}
+
+/// The events since the start, or since the last Zeno point.
+#[derive(Debug)]
+pub(crate) struct History<F, D> {
+    beats: VecDeque<Arc<Beat<F, D>>>,
+    count: u64,
+    next_look: u64,
+    /// The times at which the count was a power of two.
+    milestones: Vec<Real>,
+    postponement: Option<Arc<Postponement>>,
+}
+
+/// One cycle whose events may pile up unsuspected, since something is due to end it.
+#[derive(Debug)]
+struct Postponement {
+    /// The count of events at which it runs out.
+    until: u64,
+    /// The cycle's events. Any other is the end that was waited for.
+    signatures: Vec<u64>,
+}
+
+impl<F, D> Default for History<F, D> {
+    fn default() -> Self {
+        History { beats: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), postponement: None }
+    }
+}
+
+impl<F, D> Clone for History<F, D> {
+    fn clone(&self) -> Self {
+        History {
+            beats: self.beats.clone(),
+            milestones: self.milestones.clone(),
+            postponement: self.postponement.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<F, D> History<F, D> {
+    pub fn push(&mut self, beat: Beat<F, D>) {
+        if self.beats.len() == KEPT {
+            self.beats.pop_front();
+        }
+        self.count += 1;
+        self.postponement.take_if(|postponement| !postponement.signatures.contains(&beat.signature));
+        self.milestones.extend(self.count.is_power_of_two().then(|| beat.now.origin.clone()));
+        self.beats.push_back(Arc::new(beat));
+    }
+
+    /// The event that many before the last.
+    pub fn back(&self, steps: usize) -> Option<&Beat<F, D>> {
+        Some(&self.beats[self.beats.len().checked_sub(steps + 1)?])
+    }
+
+    /// The last `length` events, in order.
+    pub fn last(&self, length: usize) -> impl Iterator<Item = &Beat<F, D>> {
+        (0..length).rev().filter_map(|steps| self.back(steps))
+    }
+
+    /// The states at the ends of the last few cycles, the present one last, from the values some events back.
+    pub fn snapshots<'k, K: Copy + Ord + 'k>(
+        &self,
+        length: usize,
+        keys: impl IntoIterator<Item = &'k K> + Copy,
+        value: impl Fn(usize, K) -> Option<Real>,
+    ) -> Vec<Snapshot<K>> {
+        let snapshot = |cycles: usize| {
+            let values = keys.into_iter().map(|key| Some((*key, value(cycles * length, *key)?)));
+            Some(Snapshot {
+                time: self.back(cycles * length)?.now.time.clone(),
+                values: values.collect::<Option<_>>()?,
+            })
+        };
+        let mut snapshots: Vec<_> = (0..=self.repeats(length, SAMPLES)).map_while(snapshot).collect();
+        snapshots.reverse();
+        snapshots
+    }
+
+    /// Whether to look for a cycle: ever more rarely, so that a long run pays little, and before a case's last phase.
+    pub fn is_due(&mut self, options: &Options, depth: u64) -> bool {
+        let is_due = self.count >= self.next_look;
+        if is_due {
+            self.next_look = self.count + 1 + self.count / 6;
+        }
+        is_due || options.last_phase().is_some_and(|last| depth + 2 >= last)
+    }
+
+    /// How many times the last `length` events have come in a row, up to `most`.
+    fn repeats(&self, length: usize, most: usize) -> usize {
+        let same = |k: usize| matches!((self.back(k), self.back(k + length)), (Some(a), Some(b)) if a.signature == b.signature);
+        (0..=length * (most - 1)).take_while(|k| same(*k)).count().div_ceil(length)
+    }
+
+    /// The duration of the cycle that ended `cycles` cycles ago.
+    fn duration(&self, length: usize, cycles: usize) -> Option<Real> {
+        Some(self.back(length * cycles)?.now.time.since(&self.back(length * (cycles + 1))?.now.origin))
+    }
+
+    /// The lengths of cycles that have come twice, the second time maybe quicker.
+    pub fn lengths(&self, context: &Context) -> Vec<usize> {
+        let shrinks = |length: &usize| {
+            let (Some(last), Some(before)) = (self.duration(*length, 0), self.duration(*length, 1)) else {
+                return false;
+            };
+            last != before
+                && if last.is_symbolic() {
+                    context.interval(&(before - last)).hi() > 0.0
+                } else {
+                    log_size(&last) < log_size(&before)
+                }
+        };
+        (1..=self.beats.len() / 2)
+            .filter(|length| self.repeats(*length, 2) == 2)
+            .take(LENGTHS)
+            .filter(shrinks)
+            .collect()
+    }
+
+    /// Whether events seem to pile up, with no limit on phases to end them and no proof that is postponed.
+    /// `postponed` is the length of a cycle whose proof has just been.
+    pub fn is_suspect(&mut self, options: &Options, postponed: Option<usize>) -> bool {
+        if let Some(length) = postponed.filter(|_| self.postponement.is_none()) {
+            let signatures = self.last(length).map(|beat| beat.signature).collect();
+            self.postponement = Some(Arc::new(Postponement { until: self.count + POSTPONED_EVENTS, signatures }));
+        }
+        if postponed.is_some() || options.phase_limit.is_some() {
+            return false;
+        }
+        let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };
+        let span = (self.beats.len() / 8).min(16);
+        let (Some(last), Some(recent), Some(first)) =
+            (self.back(0), self.duration(span.max(1), 0), self.milestones.first())
+        else {
+            return false;
+        };
+        let bits = if recent.is_integrated() { SUSPECT_BITS / 2.0 } else { SUSPECT_BITS };
+        let crowded = span >= 2 && size(recent) < size(last.now.time.since(first)) - bits;
+        let stretches: Vec<f64> =
+            self.milestones.windows(2).rev().take(5).map(|pair| size(&pair[1] - &pair[0])).collect();
+        let converging = self.count >= SUSPECT_COUNT && stretches.windows(2).all(|pair| pair[0] < pair[1] - 0.25);
+        (crowded || converging) && self.postponement.as_ref().is_none_or(|postponement| self.count > postponement.until)
+    }
+}
+
+/// About log₂ of the size of a number without symbols.
+pub(super) fn log_size(x: &Real) -> f64 {
+    use hydla_solver::enclosure::{Bounds, Enclosure};
+    match x.near(24.0) {
+        near if near.sign().is_some() && near.is_bounded() && near.mig() >= f64::MIN_POSITIVE => {
+            near.midpoint().abs().log2()
+        }
+        _ => x.refine(|ball| ball.log_size() - ball.log_width() > 24.0).log_size(),
+    }
+}

@@ -1,0 +1,174 @@
+//! A HydLa program with its definitions and lists expanded: variables, modules and priorities.
+
+mod arithmetic;
+mod constraint;
+mod expander;
+mod expression;
+mod label;
+mod list;
+mod program;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::sync::Arc;
+
+use expander::{Expander, Fresh, Globals, Library, Scope};
+use hydla_solver::{Comparison, Term};
+
+use crate::hydla::syntax::tree::Tree;
+use crate::hydla::syntax::{self, Directives};
+use crate::source::{Constant, Error, Source, Span, Warning};
+
+/// A variable's index in [`Model::variables`]; those made by `\x.` during a run follow on.
+pub type Var = u32;
+
+/// A module's index in [`Model::modules`].
+pub type ModuleId = u32;
+
+/// A variable or one of its derivatives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Quantity {
+    pub var: Var,
+    pub order: u8,
+}
+
+/// What an expression can mention.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Leaf {
+    Time,
+    Current(Quantity),
+    LeftLimit(Quantity),
+    /// Any value between the bounds on a variable's highest derivative. Only the simulator makes one, while it solves.
+    Bounded(Var),
+}
+
+/// An arithmetic expression of a model.
+pub type Expr = Term<Leaf>;
+
+/// One equation or inequality; a chain becomes several.
+#[derive(Clone, Debug)]
+pub struct Relation {
+    pub lhs: Expr,
+    pub comparison: Comparison,
+    pub rhs: Expr,
+    pub span: Span,
+}
+
+/// The condition of a conditional or an `ASSERT`.
+#[derive(Clone, Debug)]
+pub enum Guard {
+    Relation(Relation),
+    Not(Box<Guard>),
+    And(Vec<Guard>),
+    Or(Vec<Guard>),
+}
+
+/// What a module says. `$TRUE` is the empty conjunction, and `$FALSE` is `0 = 1`.
+///
+/// No priority stands inside one: `G => (A << B)` is expanded as `(G => A) << (G => B)`.
+#[derive(Clone, Debug)]
+pub enum Constraint {
+    Relation(Relation),
+    And(Vec<Constraint>),
+    Always(Box<Constraint>),
+    /// The span is the guard's.
+    Conditional(Guard, Box<Constraint>, Span),
+    /// A `\x.` under a guard, expanded afresh each time the guard turns true.
+    Exists(Template),
+}
+
+/// A `\x.` that is not expanded yet, with the arguments in its scope.
+#[derive(Clone, Debug)]
+pub struct Template {
+    tree: Tree,
+    scope: Scope,
+}
+
+impl Template {
+    /// The place of the `\x.` and its body.
+    pub fn span(&self) -> Span {
+        self.tree.span
+    }
+}
+
+/// What one expansion of a guarded `\x.` makes: a single module, unless there are priorities inside.
+pub struct Instance {
+    pub modules: Vec<Module>,
+    /// As in [`Model::priorities`], over the positions in `modules`.
+    pub priorities: Vec<(Vec<ModuleId>, Vec<ModuleId>)>,
+}
+
+/// A unit that is adopted or dropped as a whole.
+#[derive(Clone, Debug)]
+pub struct Module {
+    pub name: String,
+    pub constraint: Constraint,
+    pub span: Span,
+}
+
+/// A variable of the model.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: String,
+    /// Whether `\x.` made it.
+    pub local: bool,
+    /// Its first mention.
+    pub span: Span,
+}
+
+/// A property that must hold at all times.
+#[derive(Clone, Debug)]
+pub struct Assertion {
+    pub guard: Guard,
+    pub span: Span,
+}
+
+/// A parsed and expanded HydLa model.
+#[derive(Clone, Debug)]
+pub struct Model {
+    /// In the order of first mention. A list or an unused argument can add one that no constraint mentions.
+    pub(crate) variables: Vec<Variable>,
+    pub(crate) modules: Vec<Module>,
+    /// Each entry makes every module on its left weaker than every module on its right. Not closed transitively.
+    pub(crate) priorities: Vec<(Vec<ModuleId>, Vec<ModuleId>)>,
+    pub(crate) assertions: Vec<Assertion>,
+    pub(crate) source: Arc<Source>,
+    pub(crate) directives: Directives,
+    pub(crate) warnings: Vec<Warning>,
+    library: Arc<Library>,
+    globals: Globals,
+}
+
+impl Model {
+    /// Parses and expands a source.
+    pub(crate) fn new(source: Source) -> Result<Model, Error> {
+        let source = Arc::new(source);
+        syntax::file(source.text())
+            .and_then(|(statements, directives)| program::expand(source.clone(), statements, directives))
+            .map_err(|error| error.within(&source))
+    }
+
+    /// Expands a guarded `\x.` once, calling `fresh` for each variable that it makes now.
+    pub(crate) fn instantiate(&self, template: &Template, fresh: Fresh) -> Result<Instance, Error> {
+        program::instantiate(&mut Expander::resume(self, fresh), template).map_err(|error| error.within(&self.source))
+    }
+
+    /// The text that the model was read from.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// What is suspect in the text, such as a definition that is never used.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+/// Reads an expression without variables; `None` is `Infinity`.
+pub(crate) fn constant(text: &str) -> Result<Option<Constant>, Error> {
+    let library = Library::default();
+    let read = syntax::expression(text).and_then(|tree| Expander::new(&library).constant(&tree));
+    read.map_err(|error| Error::new(format!("cannot use `{text}` as a number: {}", error.message())))
+}

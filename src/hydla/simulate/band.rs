@@ -1,0 +1,86 @@
+//! Variables that inequalities bound and nothing determines, as in `[](0.9 < a < 1.1)`.
+
+use std::hash::BuildHasher;
+
+use hydla_solver::number::checked;
+use hydla_solver::{Comparison, Context, Function, Outcome, Rational, Real, Sign, Term};
+use rustc_hash::FxBuildHasher;
+
+use crate::hydla::model::{Expr, Relation, Var};
+
+/// The values that a variable may take, each end with whether it is attained.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Band {
+    pub ends: [Option<Real>; 2],
+    pub closed: [bool; 2],
+}
+
+impl Band {
+    /// Narrows the band by `slope·x + offset ~ 0`; false if the relation is no bound.
+    pub fn restrict(
+        &mut self,
+        context: &Context,
+        slope: &Real,
+        offset: &Real,
+        comparison: Comparison,
+    ) -> Outcome<bool> {
+        let rising = context.sign(slope)?;
+        let (side, tighter) = match (comparison.holds(rising), comparison.holds(-rising)) {
+            (true, false) => (0, Sign::Positive),
+            (false, true) => (1, Sign::Negative),
+            _ => return Ok(false),
+        };
+        let (value, closed) = (checked::divide(context, &-offset, slope)?, comparison.holds(Sign::Zero));
+        match self.ends[side].as_ref().map_or(Ok(tighter), |end| context.compare(&value, end))? {
+            Sign::Zero => self.closed[side] &= closed,
+            order if order == tighter => (self.ends[side], self.closed[side]) = (Some(value), closed),
+            _ => {}
+        }
+        Ok(true)
+    }
+
+    /// The sign of the width: zero for a single value, negative when there is none.
+    pub fn room(&self, context: &Context) -> Outcome<Sign> {
+        let [Some(lo), Some(hi)] = &self.ends else { return Ok(Sign::Positive) };
+        Ok(match context.compare(hi, lo)? {
+            Sign::Zero if self.closed != [true; 2] => Sign::Negative,
+            sign => sign,
+        })
+    }
+
+    /// The value that lies a share of the way through the band, or near its only end.
+    pub fn member(&self, share: &Rational) -> Real {
+        match &self.ends {
+            [Some(lo), Some(hi)] => lo + (hi - lo).scale(share),
+            [Some(lo), None] => lo + Real::from(share.clone()),
+            [None, Some(hi)] => hi - Real::from(share.clone()),
+            [None, None] => Real::ZERO,
+        }
+    }
+
+    /// Tells one variable's drifting in one phase from all others.
+    pub fn tag(var: Var, depth: u64) -> u64 {
+        FxBuildHasher.hash_one((var, depth)) >> 1
+    }
+}
+
+/// The expressions that a relation compares with zero: two for a bound on a size, `abs(e) <= c` or `e^2 <= 4`.
+pub(super) fn sides(relation: &Relation) -> Vec<Expr> {
+    let Relation { lhs, comparison, rhs, .. } = relation;
+    let size = |small: &Expr, large: &Expr| match small {
+        Term::Apply(Function::Abs, inner) => Some(((**inner).clone(), large.clone())),
+        Term::Pow(inner, power) if power.rational() == Some(2.into()) && large.rational()? > Rational::ZERO => {
+            Some(((**inner).clone(), large.clone().pow(Term::integer(1) / Term::integer(2))))
+        }
+        _ => None,
+    };
+    match comparison {
+        Comparison::Less | Comparison::AtMost if let Some((inner, bound)) = size(lhs, rhs) => {
+            vec![inner.clone().minus(bound.clone()), (-inner).minus(bound)]
+        }
+        Comparison::Greater | Comparison::AtLeast if let Some((inner, bound)) = size(rhs, lhs) => {
+            vec![bound.clone().minus(inner.clone()), bound + inner]
+        }
+        _ => vec![lhs.clone().minus(rhs.clone())],
+    }
+}

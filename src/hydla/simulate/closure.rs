@@ -1,0 +1,577 @@
+//! Closing the guards of one candidate set of modules to a fixed point.
+//!
+//! A guard is decided, in this order, by the constraints already active; by the default that quantities stay
+//! continuous, which is checked again at the end; by making parameters of the free values that it reads; and last by
+//! assuming each sign in turn.
+
+use hydla_solver::events::Formula;
+use hydla_solver::{Context, Doubt, Outcome, Sign};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::hierarchy::{Modules, Verdict};
+use super::rules::{Body, RuleId};
+use super::scope::Scope;
+use super::state::{Snag, State};
+use crate::hydla::model::{ModuleId, Quantity};
+use crate::trace::Kind;
+
+/// The branches of assumptions and solutions in one phase.
+const BRANCHES: usize = 20_000;
+
+/// Rules that cannot hold together.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Clash {
+    pub rules: Vec<RuleId>,
+    /// The rules that made the guards above them true.
+    pub support: Vec<RuleId>,
+    /// What has no value, if that is the trouble.
+    pub undefined: Option<(RuleId, String)>,
+    /// The guards that their own consequences turn around.
+    pub reversed: Vec<RuleId>,
+}
+
+impl Clash {
+    pub fn of(rules: Vec<RuleId>) -> Clash {
+        Clash { rules, ..Clash::default() }
+    }
+}
+
+/// The constraints of a round.
+#[derive(Default)]
+pub(super) struct Active {
+    /// The relations in force in adopted modules.
+    pub facts: Vec<RuleId>,
+    /// The relations whose continuity stands as a default: those of dropped modules.
+    pub dropped: Vec<RuleId>,
+    /// The same under guards that are still open.
+    pub pending: Vec<RuleId>,
+}
+
+/// The result of solving a round.
+pub(super) enum Solved<M: Moment> {
+    One(M::Solution),
+    /// The constraints have several solutions; each of these leads to one.
+    Several(Vec<M::Choices>),
+    Clashes(Vec<Clash>),
+}
+
+/// Which free values are to become parameters.
+#[derive(Clone, Copy)]
+pub(super) enum Wanted<'a> {
+    /// Those that other equations wait for.
+    Declared,
+    /// Those that matter among some, or only the bounded ones.
+    Among(&'a [Quantity]),
+    Bounded(&'a [Quantity]),
+    /// All that matter.
+    All,
+}
+
+/// What differs between an instant and an interval.
+pub(super) trait Moment: Sized {
+    const KIND: Kind;
+    type Solution;
+    /// What a branch has settled beyond the truth of guards.
+    type Choices: Clone + Default;
+
+    /// The truth of a guard that needs no solving.
+    fn known(&self, guard: RuleId) -> Outcome<Option<bool>>;
+    /// A guard's formula, over the atoms that [`Moment::sign`] takes.
+    fn formula(&self, guard: RuleId) -> &Formula;
+    fn solve(&self, scope: &Scope, active: &Active, choices: &Self::Choices) -> Result<Solved<Self>, Snag>;
+    fn sign(
+        &self,
+        scope: &Scope,
+        solution: &Self::Solution,
+        choices: &Self::Choices,
+        atom: u32,
+    ) -> Outcome<Option<Sign>>;
+    /// The rules from which some quantities got their values.
+    fn support(&self, solution: &Self::Solution, quantities: &mut dyn Iterator<Item = Quantity>) -> Vec<RuleId>;
+    /// Adds the default continuity. Choices are returned if they changed so that solving must be repeated.
+    fn add_defaults(
+        &self,
+        scope: &Scope,
+        active: &Active,
+        solution: &mut Self::Solution,
+        choices: &Self::Choices,
+    ) -> Result<Option<Self::Choices>, Snag>;
+    /// Makes parameters of some free values.
+    fn parametrize(
+        &self,
+        active: &Active,
+        solution: &Self::Solution,
+        choices: &Self::Choices,
+        wanted: Wanted,
+    ) -> Result<Option<Result<Self::Choices, Clash>>, Snag>;
+    /// The choices with an atom's sign assumed.
+    fn assume(&self, choices: &Self::Choices, atom: u32, sign: Sign) -> Outcome<Self::Choices>;
+    /// The sign to try before, and instead of, the others.
+    fn likely(&self, atom: u32) -> Outcome<Option<Sign>>;
+    fn context<'c>(&'c self, choices: &'c Self::Choices) -> &'c Context;
+}
+
+/// A partly decided candidate.
+struct Branch<M: Moment> {
+    truth: FxHashMap<RuleId, bool>,
+    support: FxHashMap<RuleId, Vec<RuleId>>,
+    /// The guards decided by defaults or assumptions.
+    guessed: Vec<RuleId>,
+    /// The guards whose first guess was wrong, and the other truth.
+    corrected: Vec<(RuleId, bool)>,
+    assumed: Vec<(u32, Sign)>,
+    choices: M::Choices,
+    /// Whether all guards are decided and the defaults are in the choices.
+    finishing: bool,
+}
+
+impl<M: Moment> Clone for Branch<M> {
+    fn clone(&self) -> Self {
+        let Branch { truth, support, guessed, corrected, assumed, choices, finishing } = self;
+        let (truth, support, guessed, corrected) = (truth.clone(), support.clone(), guessed.clone(), corrected.clone());
+        Branch {
+            truth,
+            support,
+            guessed,
+            corrected,
+            assumed: assumed.clone(),
+            choices: choices.clone(),
+            finishing: *finishing,
+        }
+    }
+}
+
+/// A consistent way to decide all guards.
+pub(super) struct Closed<M: Moment> {
+    pub truth: FxHashMap<RuleId, bool>,
+    pub active: Active,
+    pub solution: M::Solution,
+    pub choices: M::Choices,
+    /// A guard whose truth is assumed and rests on values that nothing determines.
+    pub vague: Option<RuleId>,
+    /// Whether only the assumption that a surface stays zero determines it.
+    invented: bool,
+}
+
+type Ends<M> = Result<Vec<Closed<M>>, Vec<Clash>>;
+
+/// The solving of one phase.
+pub(super) struct Closure<'a, M: Moment> {
+    pub state: &'a State<'a>,
+    pub moment: &'a M,
+    pub scope: &'a mut Scope,
+    dropped: Modules,
+    branches: usize,
+    /// Every clash met, for the explanations.
+    pub clashes: Vec<Clash>,
+}
+
+impl<'a, M: Moment> Closure<'a, M> {
+    pub fn new(state: &'a State<'a>, moment: &'a M, scope: &'a mut Scope) -> Self {
+        Closure { state, moment, scope, dropped: Vec::new(), branches: 0, clashes: Vec::new() }
+    }
+
+    /// Tests the candidate that drops some modules.
+    pub fn test(&mut self, dropped: &[ModuleId]) -> Result<Verdict<Vec<Closed<M>>>, Snag> {
+        self.dropped = dropped.to_vec();
+        self.scope.open_modules(self.state, dropped);
+        let ends = loop {
+            let (truth, support, guessed, corrected, assumed, choices) = Default::default();
+            match self.close(Branch { truth, support, guessed, corrected, assumed, choices, finishing: false }) {
+                Err(Snag::Wider) => {}
+                ends => break ends?,
+            }
+        };
+        Ok(ends.map_err(|clashes| {
+            let module = |id: &RuleId| {
+                Some(self.state.rules[*id].module).filter(|module| dropped.binary_search(module).is_err())
+            };
+            let modules = clashes
+                .iter()
+                .map(|c| c.rules.iter().chain(&c.support).chain(&c.reversed).filter_map(module).collect())
+                .collect();
+            self.clashes.extend(clashes);
+            modules
+        }))
+    }
+
+    fn in_force(&self, branch: &Branch<M>, id: RuleId) -> bool {
+        self.state.in_force(id, self.state.depth + 1, |guard| match self.scope.guards.has(guard) {
+            true => branch.truth.get(&guard) == Some(&true),
+            false => self.state.truth[guard as usize],
+        })
+    }
+
+    fn is_adopted(&self, id: RuleId) -> bool {
+        self.dropped.binary_search(&self.state.rules[id].module).is_err()
+    }
+
+    fn open_guards(&self, branch: &Branch<M>) -> Vec<RuleId> {
+        self.scope
+            .guards
+            .iter()
+            .copied()
+            .filter(|id| !branch.truth.contains_key(id) && self.in_force(branch, *id))
+            .collect()
+    }
+
+    fn decide(&mut self, branch: &mut Branch<M>, guard: RuleId, truth: bool) {
+        branch.truth.insert(guard, truth);
+        if truth {
+            self.scope.open_rules(self.state, self.state.rules.children(guard, self.state.depth + 1));
+        }
+    }
+
+    /// Decides all guards that need no solving, nested ones included.
+    fn decide_known(&mut self, branch: &mut Branch<M>) -> Result<(), Snag> {
+        let (mut progress, mut missing) = (true, Vec::new());
+        while std::mem::take(&mut progress) {
+            for guard in self.open_guards(branch) {
+                let truth = match self.state.rules[guard].body {
+                    Body::Exists(_) if !self.is_adopted(guard) => Some(false),
+                    Body::Exists(_) => {
+                        let expanded = self
+                            .state
+                            .rules
+                            .instances
+                            .get(&guard)
+                            .is_some_and(|instance| instance.0 == self.state.depth + 1);
+                        // Along an interval nothing is expanded; the phase reports the attempt.
+                        missing.extend((!expanded && M::KIND == Kind::Point).then_some(guard));
+                        Some(true)
+                    }
+                    _ => self.moment.known(guard).map_err(|doubt| self.state.located(doubt, guard))?,
+                };
+                if let Some(truth) = truth {
+                    self.decide(branch, guard, truth);
+                    progress |= truth;
+                }
+            }
+        }
+        if missing.is_empty() { Ok(()) } else { Err(Snag::Expand(missing)) }
+    }
+
+    fn active(&self, branch: &Branch<M>) -> Active {
+        let (mut facts, dropped): (Vec<RuleId>, _) = self
+            .scope
+            .facts
+            .iter()
+            .copied()
+            .filter(|id| self.in_force(branch, *id))
+            .partition(|id| self.is_adopted(*id));
+        facts.sort_unstable();
+        Active { facts, dropped, pending: Vec::new() }
+    }
+
+    /// The relations under some guards, at any depth.
+    fn consequents(&self, guards: &[RuleId]) -> Vec<RuleId> {
+        let (mut facts, mut below) = (Vec::new(), guards.to_vec());
+        while let Some(id) = below.pop() {
+            facts.extend(self.state.rules[id].fact().map(|_| id));
+            below.extend(self.state.rules.children(id, self.state.depth + 1));
+        }
+        facts
+    }
+
+    fn truth(&self, branch: &Branch<M>, solution: &M::Solution, guard: RuleId) -> Outcome<Option<bool>> {
+        let assumed = |atom: u32| branch.assumed.iter().find(|pair| pair.0 == atom).map(|pair| pair.1);
+        let mut sign = |atom: u32| Ok(self.moment.sign(self.scope, solution, &branch.choices, atom)?.or(assumed(atom)));
+        self.moment.formula(guard).truth(&mut sign).map_err(|doubt| self.state.located(doubt, guard))
+    }
+
+    /// Decides guards by a solution, and says whether any has turned out true.
+    fn decide_by(
+        &mut self,
+        branch: &mut Branch<M>,
+        solution: &M::Solution,
+        guards: &[RuleId],
+        guess: bool,
+    ) -> Result<bool, Snag> {
+        let mut decided = Vec::new();
+        for guard in guards {
+            let corrected = branch.corrected.iter().find(|pair| pair.0 == *guard && guess).map(|pair| pair.1);
+            decided.extend(
+                corrected
+                    .map_or_else(|| self.truth(branch, solution, *guard), |truth| Ok(Some(truth)))?
+                    .map(|truth| (*guard, truth)),
+            );
+        }
+        let width = self.scope.vars.len();
+        for (guard, truth) in &decided {
+            if *truth {
+                branch
+                    .support
+                    .insert(*guard, self.moment.support(solution, &mut self.state.rules[*guard].mentions.all()));
+            }
+            branch.guessed.extend(guess.then_some(*guard));
+            self.decide(branch, *guard, *truth);
+        }
+        if self.has_widened(width) { Err(Snag::Wider) } else { Ok(decided.iter().any(|pair| pair.1)) }
+    }
+
+    /// Whether the scope has gained a variable whose old motion was taken for granted.
+    fn has_widened(&self, width: usize) -> bool {
+        self.scope.vars[width..].iter().any(|var| self.state.motions[*var as usize].is_some())
+    }
+
+    /// Completes clashes with the rules behind the guards that they stand under.
+    fn supported(&self, branch: &Branch<M>, mut clashes: Vec<Clash>) -> Vec<Clash> {
+        for clash in &mut clashes {
+            let mut pending = [&clash.rules[..], &clash.support, &clash.reversed].concat();
+            while let Some(id) = pending.pop() {
+                let parent = self.state.rules[id].parent.filter(|_| !self.state.latched[id as usize]);
+                for rule in parent.iter().chain(branch.support.get(&id).into_iter().flatten()) {
+                    if !clash.support.contains(rule) {
+                        clash.support.push(*rule);
+                        pending.push(*rule);
+                    }
+                }
+            }
+        }
+        clashes
+    }
+
+    /// The ends of several branches. If all fail, they fail together.
+    fn any(&mut self, branches: impl IntoIterator<Item = Branch<M>>) -> Result<Ends<M>, Snag> {
+        let (mut ends, mut joint) = (Vec::new(), Clash::default());
+        for branch in branches {
+            self.branches += 1;
+            if self.branches > BRANCHES {
+                return Err(
+                    Doubt::Undecided(format!("a phase with more than {BRANCHES} ways to decide its guards")).into()
+                );
+            }
+            match self.close(branch)? {
+                Ok(closed) => ends.extend(closed),
+                Err(clashes) => {
+                    for clash in clashes.into_iter().take(1) {
+                        joint.rules.extend(clash.rules);
+                        joint.support.extend(clash.support);
+                        joint.reversed.extend(clash.reversed);
+                        joint.undefined = joint.undefined.or(clash.undefined);
+                    }
+                }
+            }
+        }
+        // Trajectories that nothing determines are reported only where there is no other.
+        if ends.iter().any(|end| end.vague.is_some()) {
+            ends.retain(|end| !end.invented || end.vague.is_some());
+        }
+        if ends.iter().any(|end| end.vague.is_none()) {
+            ends.retain(|end| end.vague.is_none());
+        } else {
+            ends.truncate(1);
+        }
+        Ok(if ends.is_empty() { Err(vec![joint]) } else { Ok(ends) })
+    }
+
+    fn close(&mut self, mut branch: Branch<M>) -> Result<Ends<M>, Snag> {
+        let mut solved_before = !branch.truth.is_empty();
+        loop {
+            self.moment.context(&branch.choices).proceed()?;
+            let width = self.scope.vars.len();
+            self.decide_known(&mut branch)?;
+            if std::mem::replace(&mut solved_before, true) && self.has_widened(width) {
+                return Err(Snag::Wider);
+            }
+            let mut active = self.active(&branch);
+            let mut solution = match self.moment.solve(self.scope, &active, &branch.choices)? {
+                Solved::One(solution) => solution,
+                Solved::Several(all) => {
+                    let branches: Vec<_> =
+                        all.into_iter().map(|choices| Branch { choices, ..branch.clone() }).collect();
+                    return self.any(branches);
+                }
+                Solved::Clashes(clashes) => return Ok(Err(self.supported(&branch, clashes))),
+            };
+            let open = self.open_guards(&branch);
+            if self.decide_by(&mut branch, &solution, &open, false)? {
+                continue;
+            }
+            if let Some(made) = self.moment.parametrize(&active, &solution, &branch.choices, Wanted::Declared)? {
+                match made {
+                    Ok(choices) => branch.choices = choices,
+                    Err(clash) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                }
+                continue;
+            }
+            let open = self.open_guards(&branch);
+            if !open.is_empty() && !branch.finishing {
+                active.pending = self.consequents(&open);
+                if let Some(ends) = self.guess(&branch, &active, &open)? {
+                    return Ok(ends);
+                }
+                active.pending.clear();
+            }
+            let open: Vec<RuleId> = open.into_iter().filter(|id| self.is_adopted(*id)).collect();
+            if !open.is_empty() {
+                let read = |guards: &[RuleId]| -> Vec<Quantity> {
+                    guards.iter().flat_map(|id| self.state.rules[*id].mentions.current.clone()).collect()
+                };
+                let parametrize = |wanted: Wanted| self.moment.parametrize(&active, &solution, &branch.choices, wanted);
+                let made = match parametrize(Wanted::Among(&read(&self.independent(&open))))? {
+                    // A range stays one range even if the consequents of the guards on it mention it too.
+                    None => parametrize(Wanted::Bounded(&read(&open)))?,
+                    made => made,
+                };
+                match made {
+                    Some(Ok(choices)) => branch.choices = choices,
+                    Some(Err(clash)) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                    None => return self.assume(branch, &solution, open[0]),
+                }
+                continue;
+            }
+            branch.finishing = true;
+            if let Some(choices) = self.moment.add_defaults(self.scope, &active, &mut solution, &branch.choices)? {
+                branch.choices = choices;
+                continue;
+            }
+            match self.moment.parametrize(&active, &solution, &branch.choices, Wanted::All)? {
+                Some(Ok(choices)) => branch.choices = choices,
+                Some(Err(clash)) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                None => return self.finish(branch, active, solution),
+            }
+        }
+    }
+
+    /// The open guards that read nothing which another open guard's consequent could still set.
+    fn independent(&self, open: &[RuleId]) -> Vec<RuleId> {
+        let rules = &self.state.rules;
+        let mut settable: FxHashSet<Quantity> = FxHashSet::default();
+        for id in self.consequents(open).into_iter().filter(|id| self.is_adopted(*id)) {
+            // A relation that mentions a higher derivative keeps a quantity continuous.
+            let current = &rules[id].mentions.current;
+            settable.extend(
+                current.iter().filter(|q| !current.iter().any(|other| other.var == q.var && other.order > q.order)),
+            );
+        }
+        open.iter().copied().filter(|id| rules[*id].mentions.all().all(|q| !settable.contains(&q))).collect()
+    }
+
+    /// Decides guards as if quantities stayed continuous. `None` if that decides none.
+    fn guess(&mut self, branch: &Branch<M>, active: &Active, open: &[RuleId]) -> Result<Option<Ends<M>>, Snag> {
+        let mut choices = branch.choices.clone();
+        let solution = loop {
+            let Solved::One(mut solution) = self.moment.solve(self.scope, active, &choices)? else { return Ok(None) };
+            match self.moment.add_defaults(self.scope, active, &mut solution, &choices)? {
+                Some(more) => choices = more,
+                None => break solution,
+            }
+        };
+        let mut base = branch.clone();
+        loop {
+            let mut guessed = base.clone();
+            for guards in [self.independent(open), open.to_vec()] {
+                if guessed.truth.len() == base.truth.len() {
+                    self.decide_by(&mut guessed, &solution, &guards, true)?;
+                }
+            }
+            if guessed.truth.len() == base.truth.len() {
+                return Ok(None);
+            }
+            let own =
+                guessed.guessed[base.guessed.len()..].iter().map(|id| (*id, !guessed.truth[id])).collect::<Vec<_>>();
+            let ends = self.close(guessed)?;
+            let reversed =
+                ends.as_ref().err().and_then(|clashes| clashes.first()).map_or(&[][..], |clash| &clash.reversed);
+            let fresh = |pair: &&(RuleId, bool)| {
+                reversed.contains(&pair.0) && !base.corrected.iter().any(|old| old.0 == pair.0)
+            };
+            // A guard that holds by continuity and undoes itself is a contradiction, not a reason to jump.
+            let corrections: Vec<_> = own.iter().filter(fresh).filter(|_| own.len() > 1 || own[0].1).copied().collect();
+            if corrections.is_empty() {
+                return Ok(Some(ends));
+            }
+            base.corrected.extend(corrections);
+        }
+    }
+
+    /// Tries each sign for one atom of a guard that is still open.
+    fn assume(&mut self, branch: Branch<M>, solution: &M::Solution, guard: RuleId) -> Result<Ends<M>, Snag> {
+        let mut atoms = Vec::new();
+        self.moment.formula(guard).for_each_surface(&mut |atom| atoms.push(atom));
+        let open = |atom: &u32| {
+            !branch.assumed.iter().any(|pair| pair.0 == *atom)
+                && matches!(self.moment.sign(self.scope, solution, &branch.choices, *atom), Ok(None))
+        };
+        let Some(atom) = atoms.into_iter().find(open) else {
+            return Err(self.state.located(Doubt::Undecided("a guard".into()), guard).into());
+        };
+        let with = |sign: Sign| {
+            let mut next = Branch { choices: self.moment.assume(&branch.choices, atom, sign)?, ..branch.clone() };
+            next.assumed.push((atom, sign));
+            next.guessed.push(guard);
+            Ok::<_, Doubt>(next)
+        };
+        let likely = self.moment.likely(atom)?.map(with).transpose()?;
+        let mut all =
+            [Sign::Positive, Sign::Zero, Sign::Negative].into_iter().map(with).collect::<Outcome<Vec<_>>>()?;
+        // With its consequents in force, a surface that is to stay zero is only checked, and not solved as a flow.
+        if M::KIND == Kind::Interval {
+            let open = self.open_guards(&all[1]);
+            self.decide_by(&mut all[1], solution, &open, false)?;
+        }
+        match likely.map(|branch| self.close(branch)).transpose()? {
+            Some(Ok(ends)) if ends.iter().all(|end| end.vague.is_none()) => Ok(Ok(ends)),
+            _ => self.any(all),
+        }
+    }
+
+    /// Checks what was guessed and assumed against the final solution.
+    fn finish(&mut self, mut branch: Branch<M>, active: Active, solution: M::Solution) -> Result<Ends<M>, Snag> {
+        let (mut reversed, mut vague) = (Vec::new(), None);
+        let reads = |guard: &&RuleId, atom: u32| {
+            let mut found = false;
+            self.moment.formula(**guard).for_each_surface(&mut |own| found |= own == atom);
+            found
+        };
+        for (atom, assumed) in &branch.assumed {
+            let guard = branch.guessed.iter().find(|guard| reads(guard, *atom)).copied();
+            match self.moment.sign(self.scope, &solution, &branch.choices, *atom)? {
+                Some(sign) if sign != *assumed => reversed.extend(guard),
+                Some(_) => {}
+                None => vague = vague.or(guard),
+            }
+        }
+        for guard in branch.guessed.iter().filter(|guard| self.is_adopted(**guard)) {
+            match self.truth(&branch, &solution, *guard)? {
+                Some(truth) if Some(&truth) != branch.truth.get(guard) => reversed.push(*guard),
+                Some(_) => {}
+                None => vague = vague.or(Some(*guard)),
+            }
+        }
+        if !reversed.is_empty() {
+            let mut quantities = reversed.iter().flat_map(|guard| self.state.rules[*guard].mentions.all());
+            let rules = self.moment.support(&solution, &mut quantities);
+            return Ok(Err(self.supported(&branch, vec![Clash { rules, reversed, ..Clash::default() }])));
+        }
+        // The guards of dropped modules change nothing, and are only followed.
+        for guard in self
+            .scope
+            .guards
+            .iter()
+            .filter(|guard| !self.is_adopted(**guard) && self.state.rules[**guard].test().is_some())
+        {
+            if branch.guessed.contains(guard) || !branch.truth.contains_key(guard) && self.in_force(&branch, *guard) {
+                let truth = self.truth(&branch, &solution, *guard)?;
+                branch.truth.insert(*guard, truth == Some(true));
+            }
+        }
+        let mut invented = false;
+        if M::KIND == Kind::Interval && branch.assumed.iter().any(|pair| pair.1 == Sign::Zero) {
+            let plain = M::Choices::default();
+            let unaided = if let Solved::One(solution) = self.moment.solve(self.scope, &active, &plain)? {
+                Some(solution)
+            } else {
+                None
+            };
+            let is_open = |pair: &(u32, Sign)| {
+                unaided
+                    .as_ref()
+                    .is_none_or(|unaided| !matches!(self.moment.sign(self.scope, unaided, &plain, pair.0), Ok(Some(_))))
+            };
+            invented = branch.assumed.iter().filter(|pair| pair.1 == Sign::Zero).any(is_open);
+        }
+        Ok(Ok(vec![Closed { truth: branch.truth, active, solution, choices: branch.choices, vague, invented }]))
+    }
+}

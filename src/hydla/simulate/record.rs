@@ -1,0 +1,203 @@
+//! A state as a node of the tree of cases, and its phase as data.
+
+use std::sync::Arc;
+
+use hydla_solver::flow::Curve;
+use hydla_solver::{Context, Real};
+
+use super::interval::along;
+use super::motion::Motion;
+use super::pieces::Piece;
+use super::state::{Point, Stage, State};
+use crate::engine::explore::Node;
+use crate::engine::measure::{Gauge, Segment};
+use crate::engine::stop::PIECES_WITHOUT_LIMIT;
+use crate::hydla::model::{Quantity, Var};
+use crate::source::{Error, Warning};
+use crate::trace::{self, Kind, Phase, Stop, Value};
+
+/// The start and the end of a stretch of time.
+type Span<'s> = (&'s Real, Option<&'s Real>);
+
+impl State<'_> {
+    fn point_values(&self, gauge: &Gauge, point: &Point) -> Vec<Value> {
+        let mut quantities: Vec<Quantity> = point.values.keys().copied().collect();
+        for (var, motion) in (0..).zip(&self.motions).filter(|(var, _)| !point.scope.vars.has(*var)) {
+            quantities.extend(motion.iter().flat_map(|motion| 0..=motion.order).map(|order| Quantity { var, order }));
+        }
+        quantities.sort_unstable();
+        let value = |quantity: Quantity| match point.bands.iter().find(|band| band.0 == quantity) {
+            Some((_, band)) => {
+                Some(gauge.band(self.rules.name(quantity), band.ends.each_ref().map(Option::as_ref), band.closed))
+            }
+            None => Some(gauge.value(self.rules.name(quantity), &self.value(gauge.context, point, quantity).ok()??)),
+        };
+        quantities.into_iter().filter_map(value).collect()
+    }
+
+    /// The pieces of an interval phase: the start, the end and the motions of each.
+    fn pieces<'s>(&'s self, end: Option<&'s Real>) -> Vec<(Span<'s>, &'s [Option<Arc<Motion>>])> {
+        let earlier = self.news.pieces.iter().map(|piece| (&piece.start, &piece.motions[..]));
+        let all = Vec::from_iter(earlier.chain([(&self.now.time, &self.motions[..])]));
+        let ends = all.iter().skip(1).map(|piece| Some(piece.0)).chain([end]);
+        all.iter().zip(ends).map(|((start, motions), end)| ((*start, end), *motions)).collect()
+    }
+
+    /// The motion of a variable, if it is the same in all pieces.
+    fn lasting(&self, var: Var) -> Option<&Motion> {
+        let last = self.motions[var as usize].as_ref()?;
+        let is_same = |piece: &Piece| piece.motions[var as usize].as_ref().is_some_and(|own| Arc::ptr_eq(own, last));
+        self.news.pieces.iter().all(is_same).then_some(last)
+    }
+
+    /// One curve for a quantity through all pieces from `start`, if it is defined over motions that last.
+    fn whole(&self, context: &Context, quantity: Quantity, start: &Real, open: &mut Vec<Quantity>) -> Option<Curve> {
+        if let Some(motion) = self.lasting(quantity.var) {
+            return Some(motion.derivative(quantity.order)?.shift(&start.clone().moment().since(&motion.origin)));
+        } else if open.contains(&quantity) {
+            return None;
+        }
+        open.push(quantity);
+        let facts = self.rules.variables[quantity.var as usize].facts.iter();
+        let mut definitions = facts
+            .filter(|id| self.is_active(**id) && self.rules[**id].is_equation())
+            .filter_map(|id| self.rules[*id].solved_for(quantity));
+        let curve = definitions.find_map(|definition| {
+            let mut curve = |other: Quantity| Ok(self.whole(context, other, start, open));
+            along(context, start, definition, &mut curve).ok()?.filter(|curve| !curve.has_jumps())
+        });
+        // A quantity without such a curve stays listed, so that it is not tried again.
+        open.retain(|other| *other != quantity || curve.is_none());
+        curve
+    }
+
+    /// The values throughout an interval phase, and its pieces if it has several.
+    fn interval_values(&self, gauge: &Gauge, end: Option<&Real>) -> (Vec<Value>, Vec<trace::Piece>) {
+        let pieces = self.pieces(end);
+        let whole = (pieces[0].0.0, end);
+        let mut values = Vec::new();
+        for (var, last) in (0..).zip(&self.motions).filter_map(|(var, motion)| Some((var, motion.as_ref()?))) {
+            if self.lasting(var).is_some() || last.curve.band().is_some() {
+                self.flow_values(gauge, var, last, whole, &mut values);
+                continue;
+            }
+            for quantity in (0..=last.order).map(|order| Quantity { var, order }) {
+                let part = |(span, motions): &(Span, &[Option<Arc<Motion>>])| {
+                    let motion = motions[var as usize].as_ref()?;
+                    let curve = motion.curve.nth_derivative(quantity.order.into());
+                    Some(Segment { curve, origin: motion.origin.clone(), start: span.0.clone(), end: span.1.cloned() })
+                };
+                let name = self.rules.name(quantity);
+                let curve = self.whole(gauge.context, quantity, whole.0, &mut Vec::new());
+                values.push(match curve.map(|curve| gauge.flow(name.clone(), &curve, whole.0, whole.0, end)) {
+                    Some(value) if value.number.exact.is_some() => value,
+                    _ => gauge.piecewise(name, pieces.iter().filter_map(part).collect()),
+                });
+            }
+        }
+        // The pieces that were followed before an endless phase was seen to be so are no more than a sample.
+        let is_listed = pieces.len() > 1 && (end.is_some() || pieces.len() <= PIECES_WITHOUT_LIMIT);
+        let piece = |(span, motions): &(Span, &[Option<Arc<Motion>>])| {
+            let mut values = Vec::new();
+            for (var, motion) in (0..).zip(*motions) {
+                motion.iter().for_each(|motion| self.flow_values(gauge, var, motion, *span, &mut values));
+            }
+            trace::Piece { time: gauge.number(span.0), end: span.1.map(|end| gauge.number(end)), values }
+        };
+        (values, pieces.iter().filter(|_| is_listed).map(piece).collect())
+    }
+
+    fn flow_values(&self, gauge: &Gauge, var: Var, motion: &Motion, (start, end): Span, out: &mut Vec<Value>) {
+        if let Some(printed) = motion.printed.get() {
+            return out.extend_from_slice(printed);
+        }
+        if let Some((lo, hi)) = motion.curve.band() {
+            return out.push(gauge.band(self.rules.name(Quantity { var, order: 0 }), [lo, hi], motion.closed));
+        }
+        let (first, mut curve) = (out.len(), motion.curve.clone());
+        for order in 0..=motion.order {
+            if order > 0 {
+                curve = curve.derivative();
+            }
+            out.push(gauge.flow(self.rules.name(Quantity { var, order }), &curve, &motion.origin, start, end));
+        }
+        if self.parameters.is_empty()
+            && motion.origin != self.now.origin
+            && out[first..].iter().all(|value| value.sampler.is_none())
+        {
+            motion.printed.get_or_init(|| out[first..].to_vec());
+        }
+    }
+}
+
+impl Node for State<'_> {
+    fn is_last(&self) -> bool {
+        self.stop.is_some()
+    }
+
+    fn end(&mut self, stop: Stop, why: String) {
+        self.stop = Some((stop, why));
+    }
+
+    fn phase(&self) -> Phase {
+        let context = self.run.options.context(self.region.clone());
+        let gauge = Gauge { context: &context, digits: self.run.options.digits };
+        let (kind, end) = match &self.stage {
+            Stage::Point(_) => (Kind::Point, None),
+            // A phase that goes on to a Zeno point is shown up to its own end.
+            Stage::Interval(event) => (Kind::Interval, self.zeno.skipped().or(event.as_ref().map(|event| &event.time))),
+        };
+        let (values, pieces) = match &self.stage {
+            _ if self.news.empty => Default::default(),
+            Stage::Point(point) => (self.point_values(&gauge, point), Vec::new()),
+            Stage::Interval(_) => self.interval_values(&gauge, end),
+        };
+        let cite = |rules: &[u32]| rules.iter().map(|id| self.rules.cite(self.run.model, *id)).collect();
+        let new =
+            if self.run.options.summary { &self.parameters[..] } else { &self.parameters[self.news.old_parameters..] };
+        Phase {
+            id: 0,
+            parent: None,
+            depth: self.number(),
+            kind,
+            time: gauge.number(self.news.pieces.first().map_or(&self.now.time, |piece| &piece.start)),
+            end: end.map(|end| gauge.number(end)),
+            values,
+            pieces,
+            discrete: Vec::new(),
+            dropped: self
+                .dropped
+                .iter()
+                .filter(|_| !self.news.empty)
+                .map(|module| self.rules.hierarchy.name(*module))
+                .collect(),
+            fired: cite(&self.news.fired),
+            released: cite(&self.news.released),
+            conflicts: self.news.conflicts.clone(),
+            region: gauge.cells(&self.parameters),
+            parameters: gauge.ranges(new),
+            stop: self.stop.clone(),
+            is_finished: false,
+            witness: if self.news.violated.is_empty() { Vec::new() } else { gauge.witness(&self.parameters) },
+            violated: self.news.violated.clone(),
+            zeno: self.zeno_record(&gauge),
+            warnings: self.news.warnings.clone(),
+            alternatives: self.news.alternatives,
+        }
+    }
+
+    fn notes(&self) -> (&[Warning], bool) {
+        (&self.news.warnings, self.news.alternatives)
+    }
+
+    fn error(&self) -> Option<Error> {
+        self.news.error.clone()
+    }
+
+    fn children(self) -> Vec<Self> {
+        let options = self.run.options;
+        options.progress.reach(&self.now.origin);
+        let context = options.context(self.region.clone());
+        self.advance(&context)
+    }
+}

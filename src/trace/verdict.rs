@@ -1,0 +1,56 @@
+//! What a verifier yields, for any language.
+
+use super::{Form, Name, Number, Phase};
+
+/// What is known of a property.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Holds,
+    Violated,
+    Unknown,
+    Unsupported,
+}
+
+/// A run that violates a property, as it was replayed.
+#[derive(Debug)]
+pub(crate) struct Witness {
+    pub parameters: Vec<(Name, Form)>,
+    /// In a hybrid program, how each nondeterministic step was resolved.
+    pub choices: Vec<Step>,
+    /// From the initial values to the violation.
+    pub run: Vec<Phase>,
+}
+
+/// One choice in a run of a hybrid program.
+#[derive(Debug)]
+pub(crate) struct Step {
+    /// A variable, or `branch`, `duration` or `repetitions`.
+    pub what: Name,
+    /// The line and the column.
+    pub position: (usize, usize),
+    pub value: Number,
+}
+
+/// One property with its verdict.
+#[derive(Debug)]
+pub(crate) struct Entry {
+    pub name: String,
+    pub verdict: Verdict,
+    /// What the verdict covers, or what is in its way.
+    pub why: String,
+    /// For each violating case, the phase in which the property first fails.
+    pub violations: Vec<Phase>,
+    pub witness: Option<Witness>,
+}
+
+impl Verdict {
+    /// The verdict in a word.
+    pub fn name(self) -> &'static str {
+        match self {
+            Verdict::Holds => "holds",
+            Verdict::Violated => "violated",
+            Verdict::Unknown => "unknown",
+            Verdict::Unsupported => "unsupported",
+        }
+    }
+}
