@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::algebra::integer;
-use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
-use crate::number::{Lens, Polynomial, zero};
+use crate::enclosure::{BigInterval, Bounds, Enclosure, Interval};
+use crate::number::{Evaluator, Polynomial, zero};
 use crate::region::{self, Answer, Known, Question};
 use crate::{Real, Region, Sign, meter};
 
@@ -187,7 +187,7 @@ impl Context {
 
     /// A quick f64 interval around the values on the region. It may be wide.
     pub fn interval(&self, x: &Real) -> Interval {
-        if x.is_symbolic() { Lens::over(self.region.hull()).interval(x) } else { x.interval() }
+        if x.is_symbolic() { Evaluator::over(self.region.hull()).interval(x) } else { x.interval() }
     }
 
     /// The sign on the whole region.
@@ -206,13 +206,13 @@ impl Context {
     }
 
     fn sign_of_number(&self, x: &Real) -> Outcome<Sign> {
-        let Some(ball) = self.refine(x, |ball| ball.sign().is_some()) else { return Ok(Sign::Zero) };
+        let Some(enclosure) = self.refine(x, |enclosure| enclosure.sign().is_some()) else { return Ok(Sign::Zero) };
         self.proceed()?;
-        ball.sign().ok_or_else(|| Doubt::Undecided(open_question(x)))
+        enclosure.sign().ok_or_else(|| Doubt::Undecided(open_question(x)))
     }
 
     /// Like [`Real::refine`], but `None` if the value is proved to be zero, which is tried once that looks likely.
-    pub(crate) fn refine(&self, x: &Real, mut enough: impl FnMut(&Ball) -> bool) -> Option<Ball> {
+    pub(crate) fn refine(&self, x: &Real, mut enough: impl FnMut(&BigInterval) -> bool) -> Option<BigInterval> {
         // Where precision needs integration, f64 must give the hint.
         let quick = x.interval();
         let mut tried = x.is_integrated() && quick.sign().is_none() && (quick.log_width() < -20.0 || x.is_rough());
@@ -220,14 +220,14 @@ impl Context {
             return None;
         }
         let mut proved = false;
-        let mut test = |ball: &Ball| {
-            if !tried && x.looks_zero(ball) {
+        let mut test = |enclosure: &BigInterval| {
+            if !tried && x.looks_zero(enclosure) {
                 (tried, proved) = (true, self.metered(|| zero::vanishes(self, x)));
             }
-            proved || enough(ball) || self.proceed().is_err()
+            proved || enough(enclosure) || self.proceed().is_err()
         };
-        let ball = x.refine(&mut test);
-        (!proved).then_some(ball)
+        let enclosure = x.refine(&mut test);
+        (!proved).then_some(enclosure)
     }
 
     /// The sign of `a - b`.

@@ -1,6 +1,6 @@
 //! Enclosures hold exact rational results, values from mpmath, and one another.
 
-use hydla_solver::enclosure::{Affine, Ball, Bounds, Enclosure, Interval, Noise, evaluate};
+use hydla_solver::enclosure::{Affine, BigInterval, Bounds, Enclosure, Interval, Noise, evaluate};
 use hydla_solver::{Function, Function::*, Rational, Term};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -13,7 +13,7 @@ fn holds<S: Bounds>(x: &S, q: &Rational) -> bool {
     lo.is_none_or(|lo| lo <= *q) && hi.is_none_or(|hi| *q <= hi)
 }
 
-fn meets<S: Bounds>(x: &S, truth: &Ball) -> bool {
+fn meets<S: Bounds>(x: &S, truth: &BigInterval) -> bool {
     let ((lo, hi), (least, most)) = (x.ends(), truth.ends());
     lo.zip(most).is_none_or(|(lo, most)| lo <= most) && hi.zip(least).is_none_or(|(hi, least)| least <= hi)
 }
@@ -54,22 +54,22 @@ proptest! {
     #[test]
     fn arithmetic_holds_exact_results(q in [fraction(), fraction(), fraction(), fraction()], bits in 8u32..300) {
         check_arithmetic::<Interval>(&q, 53);
-        check_arithmetic::<Ball>(&q, bits);
+        check_arithmetic::<BigInterval>(&q, bits);
     }
 
     #[test]
     fn functions_of_sets_hold_functions_of_members(a in fraction(), b in fraction(), part in 0..5, bits in 20u32..200) {
         let member = &a + (&b - &a) * Rational::from(part) / Rational::from(4);
         for f in FUNCTIONS {
-            let truth = Ball::rational(&member, 320).apply(f);
+            let truth = BigInterval::rational(&member, 320).apply(f);
             // The rounding of a member may put it on both sides of an edge; far ends are too long to compare.
             if truth.log_size().abs() < 1e5 && a.to_f64_fast().abs().max(b.to_f64_fast().abs()) < 1e5 {
                 for (a, b) in [(&a, &b), (&member, &member)] {
                     prop_assert!(meets(&span::<Interval>(a, b, 53).apply(f), &truth), "{f:?}");
-                    prop_assert!(meets(&span::<Ball>(a, b, bits).apply(f), &truth), "{f:?}");
+                    prop_assert!(meets(&span::<BigInterval>(a, b, bits).apply(f), &truth), "{f:?}");
                 }
             } else if truth.is_bounded() {
-                prop_assert!(span::<Ball>(&a, &b, bits).apply(f).intersect(&truth).is_some(), "{f:?}");
+                prop_assert!(span::<BigInterval>(&a, &b, bits).apply(f).intersect(&truth).is_some(), "{f:?}");
                 prop_assert!(span::<Interval>(&a, &b, 53).apply(f).intersect(&truth.outer()).is_some(), "{f:?}");
             }
         }
@@ -83,7 +83,7 @@ proptest! {
         let powers = ["-2", "3", "1/2", "1/3", "-2/3"].map(|p| leaf().pow(Term::Number(p.parse().unwrap())));
         for term in FUNCTIONS.map(|f| leaf().apply(f)).into_iter().chain(powers) {
             let term = term.clone() * leaf() - term / (leaf() + Term::integer(9));
-            let truth = evaluate(&term, 128, &mut |_| Ball::interval(Interval::point(centre + radius * place), 128));
+            let truth = evaluate(&term, 128, &mut |_| BigInterval::interval(Interval::point(centre + radius * place), 128));
             let form = evaluate(&term, 53, &mut |_| x.clone());
             let value = form.terms().iter().fold(*form.centre(), |sum, (_, c)| sum + *c * Interval::point(place));
             prop_assert!(meets(&value, &truth), "{term:?}");
@@ -97,11 +97,11 @@ fn functions_agree_with_mpmath_and_are_tight() {
         let words: Vec<_> = line.split(' ').collect();
         let f = FUNCTIONS.into_iter().find(|f| format!("{f:?}").to_lowercase() == words[0]).unwrap();
         let (x, m): (Rational, Rational) = (words[1].parse().unwrap(), words[2].parse().unwrap());
-        let truth = span::<Ball>(&m, &(&m + Rational::ONE), 500).shift(words[3].parse().unwrap());
+        let truth = span::<BigInterval>(&m, &(&m + Rational::ONE), 500).shift(words[3].parse().unwrap());
         let coarse = Interval::rational(&x, 53).apply(f);
         assert!(meets(&coarse, &truth) && coarse.log_width() < coarse.log_size() - 25.0, "{line}");
         for bits in [64, 128, 380, 3000] {
-            let y = Ball::rational(&x, bits).apply(f);
+            let y = BigInterval::rational(&x, bits).apply(f);
             assert!(meets(&y, &truth) && y.log_width() < y.log_size() + 28.0 - f64::from(bits), "{bits} {line}");
         }
     }
@@ -110,11 +110,12 @@ fn functions_agree_with_mpmath_and_are_tight() {
 #[test]
 fn identities_hold_at_thirty_thousand_bits() {
     let bits = 30_000;
-    let (one, third) = (Ball::rational(&Rational::ONE, bits), Ball::rational(&"1/3".parse().unwrap(), bits));
+    let (one, third) =
+        (BigInterval::rational(&Rational::ONE, bits), BigInterval::rational(&"1/3".parse().unwrap(), bits));
     for zero in [
-        one.apply(Atan).shift(2).sub(&Ball::pi(bits)),
+        one.apply(Atan).shift(2).sub(&BigInterval::pi(bits)),
         third.apply(Exp).apply(Log).sub(&third),
-        Ball::pi(bits).mul(&third).apply(Cos).sub(&one.shift(-1)),
+        BigInterval::pi(bits).mul(&third).apply(Cos).sub(&one.shift(-1)),
         third.root(3).powi(3).sub(&third),
     ] {
         assert!(holds(&zero, &Rational::ZERO) && zero.log_width() < -29_990.0);
@@ -123,11 +124,11 @@ fn identities_hold_at_thirty_thousand_bits() {
 
 #[test]
 fn huge_arguments_give_trivial_enclosures() {
-    let huge = Ball::rational(&Rational::ONE, 128).shift(1 << 35);
+    let huge = BigInterval::rational(&Rational::ONE, 128).shift(1 << 35);
     assert_eq!(huge.apply(Sin).outer(), Interval::UNIT);
     assert!(!huge.apply(Exp).is_bounded() && !huge.powi(i32::MAX).is_bounded());
     for f in FUNCTIONS {
-        for x in [huge.clone(), huge.neg(), huge.powi(-1), Ball::interval(Interval::ENTIRE, 128)] {
+        for x in [huge.clone(), huge.neg(), huge.powi(-1), BigInterval::interval(Interval::ENTIRE, 128)] {
             assert!(x.apply(f).outer().intersect(&x.outer().apply(f)).is_some(), "{f:?}");
         }
     }

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 
 use hydla_solver::Function::*;
 use hydla_solver::algebra::Poly;
-use hydla_solver::enclosure::{Ball, Bounds, Enclosure, evaluate};
+use hydla_solver::enclosure::{BigInterval, Bounds, Enclosure, evaluate};
 use hydla_solver::flow::{self, Curve, Slot, Start};
 use hydla_solver::number::{Generator, Role, checked, real_roots};
 use hydla_solver::region::{self, End, Span};
@@ -55,7 +55,7 @@ fn exact(term: &Constant) -> Real {
     checked::evaluate(&Context::plain(), term, &mut |never| match *never {}).unwrap()
 }
 
-fn enclosed(term: &Constant) -> Ball {
+fn enclosed(term: &Constant) -> BigInterval {
     evaluate(term, 600, &mut |never| match *never {})
 }
 
@@ -104,7 +104,8 @@ fn residual_is_zero(row: &[Vec<i64>], curves: &[Curve], forcing: &Curve) -> bool
         .iter()
         .zip(curves)
         .flat_map(|(p, x)| p.iter().enumerate().map(|(k, c)| x.nth_derivative(k).scale(&Real::from(*c))));
-    terms.fold(forcing.clone(), |rest, term| rest.sub(&term)).germ(&Context::plain()).unwrap().sign == Sign::Zero
+    terms.fold(forcing.clone(), |rest, term| rest.sub(&term)).leading_derivative(&Context::plain()).unwrap().sign
+        == Sign::Zero
 }
 
 /// A polynomial of degree two in two symbols.
@@ -119,7 +120,7 @@ proptest! {
     fn values_and_signs_agree_with_high_precision(a in constant(), b in constant()) {
         let term = a - b;
         let (value, truth) = (exact(&term), enclosed(&term));
-        prop_assert!(value.ball(256).intersect(&truth).is_some(), "{value}");
+        prop_assert!(value.big_interval(256).intersect(&truth).is_some(), "{value}");
         if let Some(form) = value.form() {
             prop_assert!(enclosed(&form.map(&mut |_| unreachable!())).intersect(&truth).is_some(), "the form of {value}");
         }
@@ -205,7 +206,7 @@ proptest! {
         let (mut sign, mut ahead) = (zeros.sign(), zeros.next(&context, 9.0).unwrap());
         for time in (1..128).map(|k| Real::ratio(k, 16)) {
             while let Ahead::Zero(zero) = &ahead && context.compare(&zero.time, &time).unwrap() != Sign::Positive {
-                prop_assert!(curve.at(&context, &zero.time).unwrap().ball(128).sign().is_none_or(|sign| sign == Sign::Zero));
+                prop_assert!(curve.at(&context, &zero.time).unwrap().big_interval(128).sign().is_none_or(|sign| sign == Sign::Zero));
                 (sign, ahead) = (zero.after, zeros.next(&context, 9.0).unwrap());
             }
             prop_assert!([sign, Sign::Zero].contains(&context.sign(&curve.at(&context, &time).unwrap()).unwrap()));
@@ -258,7 +259,7 @@ proptest! {
         for (curve, closed) in flow::solve_explicit(&context, &equations, &Slot::clone, &starts).unwrap().unwrap().into_iter().zip(closed) {
             let [enclosed, truth] = [&curve, &closed].map(|curve| curve.at(&context, &Real::ratio(1, 2)).unwrap());
             prop_assert!(curve.is_integrated() && enclosed.interval().width() < 1e-8);
-            prop_assert!(enclosed.interval().intersect(&truth.tight()).is_some() && enclosed.ball(128).intersect(&truth.ball(256)).is_some());
+            prop_assert!(enclosed.interval().intersect(&truth.tight()).is_some() && enclosed.big_interval(128).intersect(&truth.big_interval(256)).is_some());
         }
     }
 }

@@ -3,7 +3,7 @@
 #[path = "support/systems.rs"]
 mod systems;
 
-use hydla_solver::enclosure::{Affine, Ball, Bounds, Enclosure, Interval, Noise, evaluate};
+use hydla_solver::enclosure::{Affine, BigInterval, Bounds, Enclosure, Interval, Noise, evaluate};
 use hydla_solver::taylor::{Halt, Input, Integrator};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -83,13 +83,13 @@ fn smooth_solutions_are_enclosed_tightly() {
         ("t 30 ^", "0", "t 31 ^ 31 /", 1.5),
     ] {
         check::<Interval>(rhs, initial, solution, end, 53, 36.0);
-        check::<Ball>(rhs, initial, solution, end, 128, 105.0);
+        check::<BigInterval>(rhs, initial, solution, end, 128, 105.0);
     }
 }
 
 #[test]
 fn precision_goes_beyond_the_range_of_f64() {
-    let found = start::<Ball>("x 2 ^", "1", 1200).at(&instant(0.25, 1200)).unwrap()[0].range();
+    let found = start::<BigInterval>("x 2 ^", "1", 1200).at(&instant(0.25, 1200)).unwrap()[0].range();
     assert!(found.contains(&value("4/3", 1300)) && found.log_width() < -1180.0);
 }
 
@@ -105,7 +105,7 @@ fn kinks_jumps_and_edges_are_passed() {
         ("t 1 - 1/3 ^", "3/4", "t 1 - 4/3 ^ 3/4 *", 2.0),
     ] {
         check::<Interval>(rhs, initial, solution, end, 53, 34.0);
-        check::<Ball>(rhs, initial, solution, end, 96, 40.0);
+        check::<BigInterval>(rhs, initial, solution, end, 96, 40.0);
     }
     // For a tank that fills from empty, t = -2·(√h + log(1 - √h)).
     let level = start::<Interval>("1 x 1/2 ^ -", "0", 53).at(&value("2 2 log * 1 -", 53)).unwrap()[0].range();
@@ -141,7 +141,7 @@ fn ends_are_proved_with_tight_times() {
             (Err(Halt::Escapes { time }), true) | (Err(Halt::LeavesDomain { time }), false) => time,
             (other, _) => panic!("{rhs}: {other:?}"),
         };
-        assert!(time.contains(&value::<Ball>(when, 128).outer()) && time.width() < 1e-11, "{rhs}: {time:?}");
+        assert!(time.contains(&value::<BigInterval>(when, 128).outer()) && time.width() < 1e-11, "{rhs}: {time:?}");
     }
 }
 
@@ -173,14 +173,14 @@ fn chaos_asks_for_precision() {
     let (lorenz, initial) = ("y x - 10 *, 28 z - x * y -, x y * 8/3 z * -", "15, 15, 36");
     let mut coarse = start::<Interval>(lorenz, initial, 53);
     assert!(matches!(coarse.over(50.0, 50.0), Err(Halt::TooWide { .. })));
-    let fine = start::<Ball>(lorenz, initial, 96).at(&instant(15.0, 96)).unwrap();
+    let fine = start::<BigInterval>(lorenz, initial, 96).at(&instant(15.0, 96)).unwrap();
     assert!(coarse.at(&instant(15.0, 53)).unwrap()[0].range().contains(&fine[0].outer()));
 }
 
 #[test]
 fn van_der_pol_agrees_with_mpmath_and_keeps_ten_digits() {
     let rhs = "y, 1 x 2 ^ - y * x -";
-    let found = start::<Ball>(rhs, "2, 0", 128).at(&instant(10.0, 128)).unwrap()[0].range();
+    let found = start::<BigInterval>(rhs, "2, 0", 128).at(&instant(10.0, 128)).unwrap()[0].range();
     assert!(found.contains(&value("-2008340782579712332780730146633899109656039048 10 45 ^ /", 200)));
     let states = start::<Interval>(rhs, "2, 0", 53).at(&instant(333.0, 53)).unwrap();
     assert!(states.iter().all(|x| x.range().width() < 2e-11));
@@ -275,7 +275,7 @@ proptest! {
         let solution = format!("{a}/4 t * exp {b}/4 t * sin * {s} {r}/4 t * exp * -");
         let initial = format!("1, 1 {s} +, 0 {s} -");
         check::<Interval>(&rhs, &initial, &solution, end, 53, 24.0);
-        check::<Ball>(&rhs, &initial, &solution, end, 80, 50.0);
+        check::<BigInterval>(&rhs, &initial, &solution, end, 80, 50.0);
     }
 
     #[test]

@@ -3,12 +3,12 @@
 use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Region};
 
-use super::concrete::{Chance, Guide, Position, Runner, phases};
+use super::concrete::{Chance, Chooser, Position, Runner, phases};
 use super::symbolic::Engine;
 use super::{Hybrid, PROGRAM_WORK, UNROLL, eliminator, reason};
 use crate::engine::Options;
 use crate::engine::explore::{Delivery, Sink};
-use crate::engine::measure::Gauge;
+use crate::engine::measure::Recorder;
 use crate::source::Error;
 use crate::trace::{FINISHED, Phase, Stop};
 
@@ -32,9 +32,9 @@ impl Hybrid {
             let is_finished = drawn.is_ok();
             // As no event follows the end of a program, its stop is the time limit.
             let stop = Some(drawn.as_ref().err().cloned().unwrap_or((Stop::TimeLimit, FINISHED.into())));
-            let gauge = Gauge { context: &context, digits: options.digits };
+            let recorder = Recorder { context: &context, digits: options.digits };
             let end = drawn.as_ref().unwrap_or(&start);
-            let mut all = phases(&gauge, &self.listing.names[..self.listing.declared], None, end).peekable();
+            let mut all = phases(&recorder, &self.listing.names[..self.listing.declared], None, end).peekable();
             let ended = std::iter::from_fn(|| {
                 let phase = all.next()?;
                 Some(if all.peek().is_some() { phase } else { Phase { stop: stop.clone(), is_finished, ..phase } })
@@ -58,7 +58,7 @@ impl Hybrid {
         let engine = Engine::new(&solver, &self.source, names, UNROLL);
         let mut why = format!("all of {ATTEMPTS} attempts at a run were discarded");
         for _ in 0..ATTEMPTS {
-            let mut runner = Runner::new(context, &engine, names, Guide::Random(chance));
+            let mut runner = Runner::new(context, &engine, names, Chooser::Random(chance));
             let result = runner.run(&self.listing.program, start.clone(), &[]);
             match (result, runner.unset) {
                 (_, Some(var)) => {

@@ -6,13 +6,13 @@ use hydla_solver::elimination::{Eliminator, Formula, Model, Signs};
 use hydla_solver::{Context, Doubt, Outcome, Real, Term};
 use rayon::prelude::*;
 
-use super::concrete::{Chance, Guide, Position, Runner, State, phases};
+use super::concrete::{Chance, Chooser, Position, Runner, State, phases};
 use super::symbolic::{Effort, Engine, Mode, sign};
 use super::syntax::{Claim, Problem};
 use super::tree::{Condition, Node, Program};
 use super::{Archive, Bounds, ENTRY_WORK, eliminator, reason};
 use crate::engine::Options;
-use crate::engine::measure::Gauge;
+use crate::engine::measure::Recorder;
 use crate::source::Source;
 use crate::source::limits::STACK;
 use crate::trace::verdict::{Entry, Step, Verdict, Witness};
@@ -164,7 +164,7 @@ impl<'a> Search<'a> {
                 match self.solver.within(share, || self.solver.satisfy(&case.condition(0))) {
                     Ok(None) => {}
                     Ok(Some(model)) => {
-                        let script = Guide::Script(case.choices.iter().copied().collect(), &model);
+                        let script = Chooser::Script(case.choices.iter().copied().collect(), &model);
                         let replayed =
                             self.solver.within(self.solver.left() / 2, || self.attempt(self.state(&model), script));
                         if let Ok(Some(found)) = replayed {
@@ -200,7 +200,7 @@ impl<'a> Search<'a> {
             let Some(model) = self.solver.within(share, || self.scatter(&engine, &assumed, &mut chance)) else {
                 continue;
             };
-            let result = self.solver.within(share, || self.attempt(self.state(&model), Guide::Random(&mut chance)));
+            let result = self.solver.within(share, || self.attempt(self.state(&model), Chooser::Random(&mut chance)));
             self.runs += u64::from(result.is_ok());
             if let Ok(Some(found)) = result {
                 return Some(found);
@@ -229,18 +229,18 @@ impl<'a> Search<'a> {
     }
 
     /// Carries out one run from a state, and gives it as a witness if the entry is then false beyond doubt.
-    fn attempt(&self, state: State, guide: Guide) -> Outcome<Option<Found>> {
+    fn attempt(&self, state: State, chooser: Chooser) -> Outcome<Option<Found>> {
         let (engine, names, start) =
             (self.engine(Effort::Throughout, DEPTH), &self.problem.names, Position::new(state));
         let confirmed = self.solver.metered_at(LOOK, |context| {
-            let mut runner = Runner::new(context, &engine, names, guide);
+            let mut runner = Runner::new(context, &engine, names, chooser);
             runner.frugal = true;
             let violated = runner.establishes(&self.problem.formula, false, &start)?;
             Ok(violated.then_some((runner.ending, runner.decisions, runner.proved)))
         })?;
         let Some((ending, decisions, proved)) = confirmed else { return Ok(None) };
         let context: &Context = &self.options.context(Default::default());
-        let gauge = Gauge { context, digits: self.options.digits };
+        let recorder = Recorder { context, digits: self.options.digits };
         let initial = names
             .iter()
             .zip(&start.state)
@@ -248,12 +248,12 @@ impl<'a> Search<'a> {
         let step = |decision: &super::concrete::Decision| Step {
             what: decision.what.clone(),
             position: self.source.position(decision.span),
-            value: gauge.number(&decision.value),
+            value: recorder.number(&decision.value),
         };
         let witness = Witness {
             parameters: initial.collect(),
             choices: decisions.iter().map(step).collect(),
-            run: phases(&gauge, names, Some(&start.state), ending.as_ref().unwrap_or(&start)).collect(),
+            run: phases(&recorder, names, Some(&start.state), ending.as_ref().unwrap_or(&start)).collect(),
         };
         let why = match (ending.is_some(), proved) {
             (true, false) => "by this run",

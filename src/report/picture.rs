@@ -73,10 +73,10 @@ impl Picture {
         }
         let counts = std::iter::successors(Some(0), |count| Some((count * 4).max(1)));
         let counts = counts.take_while(|count| *count < phases.len()).chain([phases.len()]);
-        let (done, sketches) = mpsc::channel();
+        let (done, polynomials) = mpsc::channel();
         self.start(phases, counts.map(|count| (count, Detail::Coarse)).chain([full]).collect(), done)?;
-        let next = || sketches.recv_timeout(progress.time_to(Deadline::Reports).unwrap_or_default()).ok();
-        let first = sketches.recv().map_err(|_| failed())?;
+        let next = || polynomials.recv_timeout(progress.time_to(Deadline::Reports).unwrap_or_default()).ok();
+        let first = polynomials.recv().map_err(|_| failed())?;
         let best = std::iter::from_fn(next).last().unwrap_or(first);
         Ok(drawings.try_recv().unwrap_or(best))
     }

@@ -1,6 +1,6 @@
 //! Encloses the values of a phase at chosen times and parameter values.
 
-use hydla_solver::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use hydla_solver::enclosure::{BigInterval, Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use hydla_solver::{Rational, Term};
 use rustc_hash::FxHashMap;
 
@@ -68,7 +68,7 @@ fn is_tight(enclosure: &impl Bounds, digits: u32) -> bool {
 }
 
 /// Encloses a form at rising precision, until it is good to so many digits or the attempts run out.
-fn refine(form: &Form, time: impl Fn(u32) -> Ball, at: &[(Name, Interval)], digits: u32) -> Ball {
+fn refine(form: &Form, time: impl Fn(u32) -> BigInterval, at: &[(Name, Interval)], digits: u32) -> BigInterval {
     let attempt = |doubling: u32| {
         let bits = (4 * digits + 80) << doubling;
         enclose(form, &time(bits), at, bits)
@@ -81,7 +81,7 @@ pub(super) fn drawn(form: &Form, time: f64, at: &[(Name, Interval)]) -> Interval
     let time = Interval::point(time);
     match enclose(form, &time, at, F64_BITS) {
         rough if is_tight(&rough, 5) => rough,
-        _ => refine(form, |bits| Ball::interval(time, bits), at, 6).outer(),
+        _ => refine(form, |bits| BigInterval::interval(time, bits), at, 6).outer(),
     }
 }
 
@@ -116,10 +116,12 @@ fn form_at(
         return rough.ends();
     }
     match (&time.exact, &time.lo, &time.hi) {
-        (Some(exact), ..) => refine(form, |bits| enclose(exact, &Ball::pi(bits), at, bits), at, digits + 1).ends(),
+        (Some(exact), ..) => {
+            refine(form, |bits| enclose(exact, &BigInterval::pi(bits), at, bits), at, digits + 1).ends()
+        }
         (None, Some(lo), Some(hi)) => {
             let bits = 4 * digits + 200;
-            enclose(form, &Ball::rational(lo, bits).hull(&Ball::rational(hi, bits)), at, bits).ends()
+            enclose(form, &BigInterval::rational(lo, bits).hull(&BigInterval::rational(hi, bits)), at, bits).ends()
         }
         _ => rough.ends(),
     }

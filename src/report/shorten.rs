@@ -209,7 +209,7 @@ impl CostFunction<Math> for Length {
 
 #[cfg(test)]
 mod tests {
-    use hydla_solver::enclosure::{Ball, Bounds, Enclosure, evaluate};
+    use hydla_solver::enclosure::{BigInterval, Bounds, Enclosure, evaluate};
     use proptest::prelude::*;
 
     use super::*;
@@ -245,7 +245,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(2), ..Default::default() })]
         #[test]
         fn keeps_the_value(form in forms()) {
-            let value = |form: &Form| evaluate(form, 200, &mut |_| Ball::rational(&"7/9".parse().unwrap(), 200));
+            let value = |form: &Form| evaluate(form, 200, &mut |_| BigInterval::rational(&"7/9".parse().unwrap(), 200));
             prop_assume!(value(&form).is_bounded());
             let short = value(&tidy(&search(&form)));
             prop_assert!(short.is_bounded() && short.intersect(&value(&form)).is_some());

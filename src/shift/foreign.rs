@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::library::{Library, MAX_ARGUMENTS};
-use super::model::{Builtin, Expr, Model, Signature, Sort};
+use super::model::{Builtin, Expr, Model, Signature, Type};
 use super::{check, syntax};
 use crate::source::Error;
 
@@ -50,7 +50,7 @@ pub fn resolve(model: &Model, externals: &Externals) -> Result<Vec<Foreign>, Err
 /// A built-in function, which is exact, or else one from a library.
 fn find(function: &Signature, libraries: &[Library]) -> Result<Foreign, Error> {
     let Signature { name, parameters, result, used: Some(span) } = function else { return Ok(Foreign::Unused) };
-    let is_numeric = parameters.iter().chain([result]).all(|sort| *sort == Sort::Number);
+    let is_numeric = parameters.iter().chain([result]).all(|ty| *ty == Type::Number);
     let fits =
         |(builtin, count): &(Builtin, usize)| is_numeric && *count == parameters.len() && *builtin != Builtin::Size;
     if let Some((builtin, _)) = Builtin::named(name).filter(fits) {

@@ -39,10 +39,14 @@ impl Network {
 
     /// What it consists of.
     pub fn outline(&self) -> String {
-        let Model { kinds, globals, .. } = &self.model;
-        let transitions = count(kinds.iter().map(|kind| kind.transitions.len()).sum(), "transition", "transitions");
+        let Model { component_types, globals, .. } = &self.model;
+        let transitions = count(
+            component_types.iter().map(|component_type| component_type.transitions.len()).sum(),
+            "transition",
+            "transitions",
+        );
         let globals = count(globals.iter().filter(|global| !global.name.is_empty()).count(), "global", "globals");
-        format!("{}, {transitions}, {globals}", count(kinds.len(), "type", "types"))
+        format!("{}, {transitions}, {globals}", count(component_types.len(), "type", "types"))
     }
 
     /// Streams its phases, depth first.

@@ -12,14 +12,14 @@ pub use super::syntax::tree::{Access, Operator, Quantifier, Shape};
 
 /// The type of a value.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Sort {
+pub enum Type {
     Number,
     Logical,
     Symbol,
-    /// A link to a component of this kind or of a subtype.
+    /// A link to a component of this type or of a subtype.
     Link(usize),
     Nil,
-    Many(Shape, Box<Sort>),
+    Many(Shape, Box<Type>),
     /// The elements of an empty collection.
     Unknown,
 }
@@ -27,7 +27,7 @@ pub enum Sort {
 /// A program.
 #[derive(Default)]
 pub struct Model {
-    pub kinds: Vec<Kind>,
+    pub component_types: Vec<ComponentType>,
     pub globals: Vec<Field>,
     /// The initial values of globals, in the order in which they are computed.
     pub initial: Vec<(usize, Expr)>,
@@ -36,7 +36,7 @@ pub struct Model {
 
 /// A type of component.
 #[derive(Default)]
-pub struct Kind {
+pub struct ComponentType {
     pub name: Name,
     pub parent: Option<usize>,
     /// The parent's come first, so an index holds for every subtype.
@@ -62,7 +62,7 @@ pub type Event = usize;
 pub struct Field {
     /// Empty for a hidden global.
     pub name: Name,
-    pub sort: Sort,
+    pub ty: Type,
     pub access: Access,
     pub is_continuous: bool,
 }
@@ -138,8 +138,8 @@ pub struct Target {
 /// An external function.
 pub struct Signature {
     pub name: Name,
-    pub parameters: Vec<Sort>,
-    pub result: Sort,
+    pub parameters: Vec<Type>,
+    pub result: Type,
     /// The first call.
     pub used: Option<Span>,
 }
@@ -245,8 +245,8 @@ impl Builtin {
 }
 
 impl Model {
-    /// A kind and its supertypes, the nearest first.
-    pub fn lineage(&self, kind: usize) -> impl Iterator<Item = usize> {
-        std::iter::successors(Some(kind), |kind| self.kinds[*kind].parent)
+    /// A type and its supertypes, the nearest first.
+    pub fn lineage(&self, component_type: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(component_type), |component_type| self.component_types[*component_type].parent)
     }
 }

@@ -6,7 +6,7 @@ use hydla_solver::events::Formula;
 use hydla_solver::flow::Curve;
 use hydla_solver::{Context, Doubt, Outcome, Real, Sign, Term};
 
-use super::model::{Shape, Sort};
+use super::model::{Shape, Type};
 use crate::trace::Name;
 
 /// A component, by the order of creation. No number is used twice.
@@ -47,13 +47,13 @@ impl Value {
     pub const NIL: Value = Value::Link(GLOBAL);
 
     /// What a variable starts at.
-    pub fn zero(sort: &Sort) -> Value {
-        match sort {
-            Sort::Number => Value::Number(Real::ZERO),
-            Sort::Logical => Value::Logical(false),
-            Sort::Symbol => Value::Symbol(Name::default()),
-            Sort::Many(shape, _) => Value::Many(*shape, Arc::default()),
-            Sort::Link(_) | Sort::Nil | Sort::Unknown => Value::NIL,
+    pub fn zero(ty: &Type) -> Value {
+        match ty {
+            Type::Number => Value::Number(Real::ZERO),
+            Type::Logical => Value::Logical(false),
+            Type::Symbol => Value::Symbol(Name::default()),
+            Type::Many(shape, _) => Value::Many(*shape, Arc::default()),
+            Type::Link(_) | Type::Nil | Type::Unknown => Value::NIL,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 
-use hydla_solver::enclosure::{Ball, evaluate};
+use hydla_solver::enclosure::{BigInterval, evaluate};
 use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Real, Term};
 
@@ -20,6 +20,6 @@ pub(crate) fn value_of(option: &str, term: &Constant) -> Result<Real, Error> {
 }
 
 /// Encloses a constant; the result is unbounded where it is not a real number.
-pub(crate) fn enclose(constant: &Constant) -> Ball {
+pub(crate) fn enclose(constant: &Constant) -> BigInterval {
     evaluate(constant, 256, &mut |never| match *never {})
 }

@@ -352,7 +352,8 @@ impl<V: Variable> Poly<V> {
         Some(Poly(quotient))
     }
 
-    /// The resultant in one variable, by the subresultant sequence, up to sign; `None` if the allowance of work ends first.
+    /// The resultant in one variable, by the subresultant sequence, up to sign; `None` if the allowance of work ends
+    /// first.
     pub fn resultant(&self, other: &Self, variable: &V) -> Option<Self> {
         let (mut a, mut b) = (self.clone(), other.clone());
         if a.degree(variable) < b.degree(variable) {

@@ -53,7 +53,8 @@ fn cells_take_over_above_degree_two() {
 
 #[test]
 fn strict_inequalities_of_high_degree_need_only_open_cells() {
-    // x⁶ + y⁶ + 4 ≥ 6xy by the inequality of the means, with equality at x = y = ±1; and 3 in the place of 4 is too few.
+    // x⁶ + y⁶ + 4 ≥ 6xy by the inequality of the means, with equality at x = y = ±1; and 3 in the place of 4 is too
+    // few.
     let below = |c| is(&[(1, &[6]), (1, &[0, 6]), (c, &[]), (-6, &[1, 1])], Signs::NEGATIVE);
     assert!(eliminator().interior(&below(4)).unwrap().is_none());
     let model = eliminator().interior(&below(3)).unwrap().unwrap();

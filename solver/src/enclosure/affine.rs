@@ -195,8 +195,8 @@ fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
     // For f′ = uᵖ with u = a + b·x², f″ = 2pb·x·f′/u.
     let inverse = |u: S, root: u32, factor: f64| {
         let slope = if root == 1 { u.powi(-1) } else { u.root(root).powi(-1) };
-        let bend = x.mul(&slope).div(&u).mul(&low(factor));
-        (slope, bend)
+        let curvature = x.mul(&slope).div(&u).mul(&low(factor));
+        (slope, curvature)
     };
     match function {
         Exp => {
@@ -216,8 +216,8 @@ fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
         }
         Asin => inverse(one.sub(&x.powi(2)), 2, 1.0),
         Acos => {
-            let (slope, bend) = derivatives(Asin, x);
-            (slope.neg(), bend.neg())
+            let (slope, curvature) = derivatives(Asin, x);
+            (slope.neg(), curvature.neg())
         }
         Atan => inverse(one.add(&x.powi(2)), 1, -2.0),
         Asinh => inverse(one.add(&x.powi(2)), 2, -1.0),

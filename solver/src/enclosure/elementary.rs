@@ -1,7 +1,7 @@
 //! π and the elementary functions at any precision.
 //!
 //! `exp` and `cos` halve their argument, sum a series and double back; `log` and `atan` invert them by a step that
-//! triples the correct bits; the rest are formulas in those four. All but the series run in ball arithmetic.
+//! triples the correct bits; the rest are formulas in those four. All but the series run in interval arithmetic.
 
 use std::sync::OnceLock;
 
@@ -9,26 +9,26 @@ use dashu_int::IBig;
 
 use super::float::Float;
 use super::float::Round::{Down, Up};
-use super::{Ball, Bounds, Enclosure, Interval};
+use super::{BigInterval, Bounds, Enclosure, Interval};
 use crate::{Function, Sign};
 
 /// Extra bits for intermediate results.
 const GUARD: u32 = 24;
 
 /// A constant.
-fn number(x: f64, bits: u32) -> Ball {
-    Ball::interval(Interval::point(x), bits)
+fn number(x: f64, bits: u32) -> BigInterval {
+    BigInterval::interval(Interval::point(x), bits)
 }
 
 /// Encloses π. Each power of two has its own cache, so that a result never depends on earlier calls.
-pub(super) fn pi(bits: u32) -> Ball {
-    static CACHE: [OnceLock<Ball>; 33] = [const { OnceLock::new() }; 33];
+pub(super) fn pi(bits: u32) -> BigInterval {
+    static CACHE: [OnceLock<BigInterval>; 33] = [const { OnceLock::new() }; 33];
     let level = (bits + 8).next_power_of_two().max(256);
     CACHE[level.ilog2() as usize].get_or_init(|| chudnovsky(level)).with_bits(bits)
 }
 
 /// π = 426880·√10005 / Σ, where Σ > 2²³ alternates, and its term k is below 2³⁰·(k + 1)·2^(-47k).
-fn chudnovsky(bits: u32) -> Ball {
+fn chudnovsky(bits: u32) -> BigInterval {
     /// Binary splitting: terms `a..b` sum to T/Q, and P/Q is the ratio across them.
     fn split(a: u64, b: u64) -> [IBig; 3] {
         if b - a > 1 {
@@ -43,8 +43,8 @@ fn chudnovsky(bits: u32) -> Ball {
         [p, IBig::from(a).pow(3) * 10_939_058_860_032_000u64, t]
     }
     let [_, q, t] = split(0, u64::from(bits) / 47 + 3);
-    let sum = Ball::point(&Float::new(t, 0), bits).div(&Ball::point(&Float::new(q, 0), bits));
-    let tail = Ball::interval(Interval::UNIT, bits).shift(-i64::from(bits));
+    let sum = BigInterval::point(&Float::new(t, 0), bits).div(&BigInterval::point(&Float::new(q, 0), bits));
+    let tail = BigInterval::interval(Interval::UNIT, bits).shift(-i64::from(bits));
     number(10005.0, bits).root(2).mul_whole(426_880).div(&sum.add(&tail))
 }
 
@@ -52,9 +52,11 @@ fn chudnovsky(bits: u32) -> Ball {
 ///
 /// In units of the last place: a power errs by at most 2, and partial sums are at most 2 in value, so each term adds
 /// at most 8; the tail is at most 2; and the slope is at most 4 across the width of `x`.
-fn series(x: &Ball, divisor: impl Fn(u64) -> u64) -> Ball {
+fn series(x: &BigInterval, divisor: impl Fn(u64) -> u64) -> BigInterval {
     let bits = x.bits();
-    let Some((lo, hi)) = x.finite().filter(|(lo, hi)| lo.top().max(hi.top()) < 0) else { return Ball::entire(bits) };
+    let Some((lo, hi)) = x.finite().filter(|(lo, hi)| lo.top().max(hi.top()) < 0) else {
+        return BigInterval::entire(bits);
+    };
     let places = bits as usize + 16;
     let unit = -(places as i64);
     let (mut terms, mut size) = (0, 0);
@@ -75,7 +77,7 @@ fn series(x: &Ball, divisor: impl Fn(u64) -> u64) -> Ball {
         sum = sum / divisor(k as u64 + 1) + &powers[k % block];
     }
     let error: IBig = (hi.units(unit, Up) - &powers[1]) * 4 + (8 * terms + 2);
-    Ball::new(Some(Float::new(&sum - &error, unit)), Some(Float::new(sum + error, unit)), bits)
+    BigInterval::new(Some(Float::new(&sum - &error, unit)), Some(Float::new(sum + error, unit)), bits)
 }
 
 /// How often to halve an argument below 2^`top` before a series.
@@ -84,7 +86,7 @@ fn halvings(top: i64, bits: u32) -> u32 {
 }
 
 /// The exponential of a number.
-fn exp(x: &Float, bits: u32) -> Ball {
+fn exp(x: &Float, bits: u32) -> BigInterval {
     if x.is_zero() {
         return number(1.0, bits);
     }
@@ -92,32 +94,32 @@ fn exp(x: &Float, bits: u32) -> Ball {
         let large = Float::new(1, 1 << 39);
         let small = Float::new(1, -(1 << 39));
         return if x.is_negative() {
-            Ball::new(Some(Float::ZERO), Some(small), bits)
+            BigInterval::new(Some(Float::ZERO), Some(small), bits)
         } else {
-            Ball::new(Some(large), None, bits)
+            BigInterval::new(Some(large), None, bits)
         };
     }
     let halvings = halvings(x.top(), bits);
-    let reduced = Ball::point(x, bits + halvings + 8).shift(-i64::from(halvings));
+    let reduced = BigInterval::point(x, bits + halvings + 8).shift(-i64::from(halvings));
     (0..halvings).fold(series(&reduced, |k| k), |y, _| y.mul(&y))
 }
 
 /// The sine and the cosine of a number.
-fn sin_cos(x: &Float, bits: u32) -> (Ball, Ball) {
-    let unit = Ball::interval(Interval::UNIT, bits);
+fn sin_cos(x: &Float, bits: u32) -> (BigInterval, BigInterval) {
+    let unit = BigInterval::interval(Interval::UNIT, bits);
     if x.top() > 4 * i64::from(bits) + 4096 {
         return (unit.clone(), unit);
     }
     let work = bits + x.top().max(0) as u32 + GUARD;
-    let (x, quarter) = (Ball::point(x, work), pi(work).shift(-1));
+    let (x, quarter) = (BigInterval::point(x, work), pi(work).shift(-1));
     let turns = x.div(&quarter).add(&number(0.5, work)).lo().map_or(IBig::ZERO, |lo| lo.units(0, Down));
     let quadrant = u8::try_from(&turns & IBig::from(3)).unwrap_or(0);
-    let rest = x.sub(&quarter.mul(&Ball::point(&Float::new(turns, 0), work))).with_bits(bits + GUARD);
+    let rest = x.sub(&quarter.mul(&BigInterval::point(&Float::new(turns, 0), work))).with_bits(bits + GUARD);
     let Some((lo, hi)) = rest.finite() else { return (unit.clone(), unit) };
     // The versine v = 1 - cos keeps its relative accuracy as the angle doubles: v(2y) = 2·v·(2 - v) = 2·sin² y.
     let halvings = halvings(lo.top().max(hi.top()), bits);
     let square = rest.shift(-i64::from(halvings)).powi(2);
-    let sine_squared = |v: &Ball| v.mul(&number(2.0, work).sub(v));
+    let sine_squared = |v: &BigInterval| v.mul(&number(2.0, work).sub(v));
     let start = series(&square.neg(), |k| (2 * k + 1) * (2 * k + 2)).mul(&square).shift(-1);
     let versine = (0..halvings).fold(start, |v, _| sine_squared(&v).shift(1));
     let cos = number(1.0, work).sub(&versine);
@@ -135,15 +137,15 @@ fn sin_cos(x: &Float, bits: u32) -> (Ball, Ball) {
 }
 
 /// Widens `value` by |d|³, which bounds the tails of the series of `log(1 + d)` and `atan d` for |d| ≤ ½.
-fn with_cubic_tail(value: Ball, d: &Ball) -> Ball {
+fn with_cubic_tail(value: BigInterval, d: &BigInterval) -> BigInterval {
     if d.outer().mag() > 0.5 {
-        return Ball::entire(value.bits());
+        return BigInterval::entire(value.bits());
     }
     value.add(&d.with_bits(32).powi(3).symmetric().with_bits(value.bits()))
 }
 
 /// The logarithm of a positive number: for any guess y it is y + log(1 + d), with d = x·exp(-y) - 1.
-fn log(x: &Float, bits: u32) -> Ball {
+fn log(x: &Float, bits: u32) -> BigInterval {
     let near = x.add(&Float::new(-1, 0), bits, Down);
     if near.is_zero() {
         return number(0.0, bits);
@@ -159,23 +161,23 @@ fn log(x: &Float, bits: u32) -> Ball {
     } else {
         log(x, bits / 3 + 32).lo().cloned()
     };
-    let Some(guess) = guess else { return Ball::entire(bits) };
-    let d = Ball::point(x, work).mul(&exp(&guess.neg(), work)).sub(&number(1.0, work));
-    with_cubic_tail(Ball::point(&guess, work).add(&d.sub(&d.powi(2).shift(-1))), &d)
+    let Some(guess) = guess else { return BigInterval::entire(bits) };
+    let d = BigInterval::point(x, work).mul(&exp(&guess.neg(), work)).sub(&number(1.0, work));
+    with_cubic_tail(BigInterval::point(&guess, work).add(&d.sub(&d.powi(2).shift(-1))), &d)
 }
 
 /// The arctangent of a number: for a close guess y it is y + atan d, with d = (x·cos y - sin y)/(cos y + x·sin y).
-fn atan(x: &Float, bits: u32) -> Ball {
+fn atan(x: &Float, bits: u32) -> BigInterval {
     let guess =
         if bits <= 140 { Float::from_f64(pxfm::f_atan(x.to_f64(Down))) } else { atan(x, bits / 3 + 8).lo().cloned() };
-    let Some(guess) = guess else { return Ball::entire(bits) };
-    let ((sin, cos), x) = (sin_cos(&guess, bits), Ball::point(x, bits));
+    let Some(guess) = guess else { return BigInterval::entire(bits) };
+    let ((sin, cos), x) = (sin_cos(&guess, bits), BigInterval::point(x, bits));
     let d = x.mul(&cos).sub(&sin).div(&cos.add(&x.mul(&sin)));
-    with_cubic_tail(Ball::point(&guess, bits).add(&d), &d)
+    with_cubic_tail(BigInterval::point(&guess, bits).add(&d), &d)
 }
 
 /// A monotone function of a number in the closure of its domain.
-fn at_point(end: &Float, function: Function, bits: u32) -> Ball {
+fn at_point(end: &Float, function: Function, bits: u32) -> BigInterval {
     use Function::*;
     let odd = matches!(function, Tan | Asin | Atan | Sinh | Tanh | Asinh | Atanh);
     if odd && end.is_negative() {
@@ -183,7 +185,7 @@ fn at_point(end: &Float, function: Function, bits: u32) -> Ball {
     }
     if odd && end.top() < -i64::from(bits) / 2 {
         // Each of these is x + O(x³), with a factor below 1.
-        let x = Ball::point(end, bits);
+        let x = BigInterval::point(end, bits);
         return with_cubic_tail(x.clone(), &x);
     }
     let bits = match function {
@@ -191,10 +193,10 @@ fn at_point(end: &Float, function: Function, bits: u32) -> Ball {
         Acosh if end.top() <= 1 => bits + bits / 2,
         _ => bits,
     };
-    let (x, one) = (Ball::point(end, bits), number(1.0, bits));
+    let (x, one) = (BigInterval::point(end, bits), number(1.0, bits));
     match function {
         Exp => exp(end, bits),
-        Log if end.is_zero() => Ball::entire(bits),
+        Log if end.is_zero() => BigInterval::entire(bits),
         Log => log(end, bits),
         Atan => atan(end, bits),
         Sin => sin_cos(end, bits).0,
@@ -217,29 +219,29 @@ fn at_point(end: &Float, function: Function, bits: u32) -> Ball {
         Atanh => one.add(&x).div(&one.sub(&x)).apply(Log).shift(-1),
         Abs => x.abs(),
         Floor if end.exponent >= 0 => x,
-        Floor => Ball::point(&Float::new(end.units(0, Down), 0), bits),
+        Floor => BigInterval::point(&Float::new(end.units(0, Down), 0), bits),
     }
 }
 
 /// The image of `x` under a function that increases on the part of it inside `domain`.
-fn increasing(x: &Ball, function: Function, domain: Interval) -> Ball {
+fn increasing(x: &BigInterval, function: Function, domain: Interval) -> BigInterval {
     let bits = x.bits() + GUARD;
-    let Some(x) = x.intersect(&Ball::interval(domain, bits)) else { return Ball::entire(bits) };
+    let Some(x) = x.intersect(&BigInterval::interval(domain, bits)) else { return BigInterval::entire(bits) };
     let at = |end: Option<&Float>| match end {
         Some(end) => at_point(end, function, bits),
-        None => Ball::interval(x.outer().apply(function), bits),
+        None => BigInterval::interval(x.outer().apply(function), bits),
     };
     let low = at(x.lo());
     if x.finite().is_some_and(|(lo, hi)| lo.compare(hi).is_eq()) {
         return low;
     }
-    Ball::new(low.lo().cloned(), at(x.hi()).hi().cloned(), bits)
+    BigInterval::new(low.lo().cloned(), at(x.hi()).hi().cloned(), bits)
 }
 
 /// The sine or the cosine of a set.
-fn wave(x: &Ball, function: Function, offsets: Option<Ball>) -> Ball {
+fn sinusoid(x: &BigInterval, function: Function, offsets: Option<BigInterval>) -> BigInterval {
     let bits = x.bits() + GUARD;
-    let coarse = Ball::interval(x.outer().apply(function), bits);
+    let coarse = BigInterval::interval(x.outer().apply(function), bits);
     let Some((lo, hi)) = x.finite().filter(|_| x.log_width() < 0.0) else { return coarse };
     // The value and the slope.
     let at = |end| {
@@ -264,30 +266,32 @@ fn wave(x: &Ball, function: Function, offsets: Option<Ball>) -> Ball {
 }
 
 /// A function of a set.
-pub(super) fn apply(x: &Ball, function: Function) -> Ball {
+pub(super) fn apply(x: &BigInterval, function: Function) -> BigInterval {
     use Function::*;
     let bits = x.bits() + GUARD;
     let from = |lo| Interval::new(lo, f64::INFINITY);
     // A narrow set is lo + [0, w], and one evaluation at lo is enough.
-    let offsets = x.lo().map(|lo| x.with_bits(bits).sub(&Ball::point(lo, bits)));
-    let narrow = |offsets: &Ball| offsets.hi().is_some_and(|w| w.top() < -i64::from(bits) / 2);
+    let offsets = x.lo().map(|lo| x.with_bits(bits).sub(&BigInterval::point(lo, bits)));
+    let narrow = |offsets: &BigInterval| offsets.hi().is_some_and(|w| w.top() < -i64::from(bits) / 2);
     match (function, x.lo().zip(offsets)) {
         (Abs, _) => x.abs(),
-        (Sin | Cos, start) => wave(x, function, start.map(|(_, offsets)| offsets).filter(narrow)),
+        (Sin | Cos, start) => sinusoid(x, function, start.map(|(_, offsets)| offsets).filter(narrow)),
         // 1 + d ≤ exp d ≤ 1 + d + d², and log(1 + d) lies between 0 and d.
         (Exp, Some((lo, d))) if narrow(&d) && lo.top() < 39 => {
             exp(lo, bits).mul(&number(1.0, bits).add(&d).add(&d.powi(2)))
         }
         (Log, Some((lo, d))) if lo.is_positive() && narrow(&d.shift(-lo.top())) => {
-            log(lo, bits).add(&d.div(&Ball::point(lo, bits)))
+            log(lo, bits).add(&d.div(&BigInterval::point(lo, bits)))
         }
         (Log, _) => increasing(x, Log, from(0.0)),
-        (Tan, _) if apply(x, Cos).sign().is_none() => Ball::entire(bits),
+        (Tan, _) if apply(x, Cos).sign().is_none() => BigInterval::entire(bits),
         (Asin | Atanh, _) => increasing(x, function, Interval::UNIT),
-        (Acos, _) => match x.intersect(&Ball::interval(Interval::UNIT, bits)).as_ref().and_then(Ball::finite) {
-            Some((lo, hi)) => at_point(lo, Acos, bits).hull(&at_point(hi, Acos, bits)),
-            None => Ball::entire(bits),
-        },
+        (Acos, _) => {
+            match x.intersect(&BigInterval::interval(Interval::UNIT, bits)).as_ref().and_then(BigInterval::finite) {
+                Some((lo, hi)) => at_point(lo, Acos, bits).hull(&at_point(hi, Acos, bits)),
+                None => BigInterval::entire(bits),
+            }
+        }
         (Cosh, _) => increasing(&x.abs(), Cosh, from(0.0)),
         (Acosh, _) => increasing(x, Acosh, from(1.0)),
         (Exp | Tan | Atan | Sinh | Tanh | Asinh | Floor, _) => increasing(x, function, Interval::ENTIRE),

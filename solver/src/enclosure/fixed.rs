@@ -1,4 +1,5 @@
-//! Sums of products of short floats, in arrays on the stack: at a few words, allocation would cost more than arithmetic.
+//! Sums of products of short floats, in arrays on the stack: at a few words, allocation would cost more than
+//! arithmetic.
 
 use dashu_base::Sign;
 use dashu_int::{DoubleWord, IBig, UBig, Word};

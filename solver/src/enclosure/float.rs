@@ -1,4 +1,4 @@
-//! Binary fractions of any size with directed rounding: the ends of a [`Ball`](super::Ball).
+//! Binary fractions of any size with directed rounding: the ends of a [`BigInterval`](super::BigInterval).
 
 use std::cmp::Ordering;
 

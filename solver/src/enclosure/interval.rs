@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::{fmt, ops};
 
 use super::lanes::Lanes;
-use super::{Ball, Bounds, Enclosure, F64_BITS, rounding};
+use super::{BigInterval, Bounds, Enclosure, F64_BITS, rounding};
 use crate::{Function, Rational, Sign};
 
 /// A closed interval of reals: never empty, and with no NaN for an end.
@@ -148,11 +148,11 @@ impl Interval {
         }
         let (sin_hi, cos_hi) = at(self.hi());
         // Within less than π there is at most one extremum, and the slope changes sign across it.
-        let wave = |ends: Self, before: Self, after: Self| {
+        let sinusoid = |ends: Self, before: Self, after: Self| {
             let lo = if before.lo() < 0.0 && after.hi() > 0.0 { -1.0 } else { ends.lo() };
             Self::ordered(lo, if before.hi() > 0.0 && after.lo() < 0.0 { 1.0 } else { ends.hi() })
         };
-        (wave(sin_lo.hull(&sin_hi), cos_lo, cos_hi), wave(cos_lo.hull(&cos_hi), -sin_lo, -sin_hi))
+        (sinusoid(sin_lo.hull(&sin_hi), cos_lo, cos_hi), sinusoid(cos_lo.hull(&cos_hi), -sin_lo, -sin_hi))
     }
 }
 
@@ -198,7 +198,7 @@ impl Enclosure for Interval {
         match (i64::try_from(q.numerator()), u64::try_from(q.denominator())) {
             (Ok(n), Ok(1)) if n.unsigned_abs() <= EXACT => Self::point(n as f64),
             (Ok(n), Ok(d)) if n.unsigned_abs() <= EXACT && d <= EXACT => Self::point(n as f64) / Self::point(d as f64),
-            _ => Ball::rational(q, 64).outer(),
+            _ => BigInterval::rational(q, 64).outer(),
         }
     }
 

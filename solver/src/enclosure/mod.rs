@@ -1,7 +1,7 @@
 //! Sets of reals that contain a true value, and arithmetic that keeps them containing it.
 
 mod affine;
-mod ball;
+mod big_interval;
 mod elementary;
 mod evaluate;
 mod fixed;
@@ -12,7 +12,7 @@ mod noise;
 mod rounding;
 
 pub use affine::Affine;
-pub use ball::Ball;
+pub use big_interval::BigInterval;
 pub use evaluate::{evaluate, rational_power};
 pub use interval::Interval;
 pub use noise::Noise;
@@ -21,7 +21,7 @@ use std::fmt::Debug;
 
 use crate::{Function, Rational, Sign};
 
-/// The precision that stands for [`Interval`]; higher ones are computed with [`Ball`].
+/// The precision that stands for [`Interval`]; higher ones are computed with [`BigInterval`].
 pub const F64_BITS: u32 = 53;
 
 /// Arithmetic on enclosures.

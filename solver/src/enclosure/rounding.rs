@@ -1,7 +1,8 @@
 //! The outward-rounded arithmetic behind [`Interval`].
 //!
 //! Switching the rounding mode costs more than finding the exact error of a sum or a product, so ordinary sums and
-//! products do the latter, without branches. The rest goes to inari where it compiles, and to a portable twin elsewhere.
+//! products do the latter, without branches. The rest goes to inari where it compiles, and to a portable twin
+//! elsewhere.
 
 use super::Interval;
 use super::lanes::{BOTH, Lanes, twice};

@@ -1,6 +1,6 @@
 //! When one condition next changes.
 
-use super::track::{Sighting, Track};
+use super::track::{NextZero, Track};
 use super::{Curves, Formula, Instant, slot};
 use crate::flow::Curve;
 use crate::number::commensurate;
@@ -144,12 +144,12 @@ impl Forecaster<'_, '_> {
         };
         for round in 1.. {
             self.rounds = round;
-            let time = match self.sighting(formula, from.as_ref())? {
-                Sighting::At(time) => time,
-                Sighting::Never => return Ok(Forecast::Never),
-                Sighting::Clear(time) => return Ok(Forecast::Clear { time, from }),
+            let time = match self.next_zero(formula, from.as_ref())? {
+                NextZero::At(time) => time,
+                NextZero::Never => return Ok(Forecast::Never),
+                NextZero::Clear(time) => return Ok(Forecast::Clear { time, from }),
                 // Another part may settle the condition just where this one has no value.
-                Sighting::Blocked(time, Obstacle::Domain(_))
+                NextZero::Blocked(time, Obstacle::Domain(_))
                     if !matches!(formula, Formula::Atom(..))
                         && time.is_exact()
                         && from.as_ref() != Some(&time)
@@ -157,7 +157,7 @@ impl Forecaster<'_, '_> {
                 {
                     time
                 }
-                Sighting::Blocked(time, obstacle) => return Ok(Forecast::Blocked(time, obstacle)),
+                NextZero::Blocked(time, obstacle) => return Ok(Forecast::Blocked(time, obstacle)),
             };
             // Following other surfaces to a far time may be a long search, and a nearer event may make it needless.
             if !matches!(formula, Formula::Atom(..))
@@ -219,7 +219,7 @@ impl Forecaster<'_, '_> {
     /// The first time after `from` at which a formula's truth can change.
     ///
     /// While one part settles a formula, only that part matters; of several, the one that lasts longest is followed.
-    fn sighting(&mut self, formula: &Formula, from: Option<&Real>) -> Outcome<Sighting> {
+    fn next_zero(&mut self, formula: &Formula, from: Option<&Real>) -> Outcome<NextZero> {
         let (context, until) = (self.context, self.until);
         let (parts, decisive) = match formula {
             Formula::Atom(surface, _) => return self.track(*surface)?.after(context, from, until),
@@ -235,50 +235,50 @@ impl Forecaster<'_, '_> {
         // Cheap parts first: one that never changes spares the search on the others.
         settling.sort_by_key(|part| self.searches(part));
         let lower =
-            |sighting: &Sighting| sighting.time().map_or(f64::INFINITY, |time| region::place(context, time).lo());
-        let mut longest: Option<Sighting> = None;
+            |next_zero: &NextZero| next_zero.time().map_or(f64::INFINITY, |time| region::place(context, time).lo());
+        let mut longest: Option<NextZero> = None;
         for part in settling {
-            let sighting = self.sighting(part, from)?;
-            if matches!(sighting, Sighting::Never) {
-                return Ok(sighting);
+            let next_zero = self.next_zero(part, from)?;
+            if matches!(next_zero, NextZero::Never) {
+                return Ok(next_zero);
             }
-            longest = longest.filter(|longest| lower(longest) >= lower(&sighting)).or(Some(sighting));
+            longest = longest.filter(|longest| lower(longest) >= lower(&next_zero)).or(Some(next_zero));
         }
         if let Some(longest) = longest {
             return Ok(longest);
         }
-        let mut first = Sighting::Never;
+        let mut first = NextZero::Never;
         for part in parts {
-            let sighting = self.sighting(part, from)?;
-            let earlier = match (&sighting, &first) {
-                (Sighting::Never, _) => false,
-                (_, Sighting::Never) => true,
-                (Sighting::Clear(a), Sighting::Clear(b)) => {
+            let next_zero = self.next_zero(part, from)?;
+            let earlier = match (&next_zero, &first) {
+                (NextZero::Never, _) => false,
+                (_, NextZero::Never) => true,
+                (NextZero::Clear(a), NextZero::Clear(b)) => {
                     region::place(context, a).lo() < region::place(context, b).lo()
                 }
-                (Sighting::Clear(clear), other) => other
+                (NextZero::Clear(clear), other) => other
                     .time()
                     .is_some_and(|time| region::place(context, time).hi() >= region::place(context, clear).lo()),
-                (other, Sighting::Clear(clear)) => other
+                (other, NextZero::Clear(clear)) => other
                     .time()
                     .is_some_and(|time| region::place(context, time).hi() < region::place(context, clear).lo()),
                 (a, b) => match a.time().zip(b.time()).map(|(a, b)| context.compare(a, b)).transpose() {
-                    Ok(Some(Sign::Zero)) => matches!(a, Sighting::At(_)),
+                    Ok(Some(Sign::Zero)) => matches!(a, NextZero::At(_)),
                     Err(Doubt::Undecided(question)) => {
                         let time = self.now.surely_before(context, lower(a).min(lower(b)));
-                        first = Sighting::Blocked(time, Obstacle::Undecided(question));
+                        first = NextZero::Blocked(time, Obstacle::Undecided(question));
                         continue;
                     }
                     order => order? == Some(Sign::Negative),
                 },
             };
-            let (kept, other) = if earlier { (sighting, first) } else { (first, sighting) };
+            let (kept, other) = if earlier { (next_zero, first) } else { (first, next_zero) };
             // A search that stopped inside the range of another part's zero leaves only the earlier of the two clear.
             first = match (kept, other.time()) {
-                (Sighting::Clear(clear), Some(time))
+                (NextZero::Clear(clear), Some(time))
                     if region::place(context, time).lo() < region::place(context, &clear).lo() =>
                 {
-                    Sighting::Clear(time.clone())
+                    NextZero::Clear(time.clone())
                 }
                 (kept, _) => kept,
             };

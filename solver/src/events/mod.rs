@@ -42,7 +42,7 @@ pub struct Instant {
 impl Instant {
     /// The instant at a time.
     pub fn new(time: Real) -> Instant {
-        Instant { origin: time.clone().moment(), time }
+        Instant { origin: time.clone().absolute_time(), time }
     }
 
     /// A lower bound of later times as a time of its own, or this instant if the bound may lie before it.
@@ -100,13 +100,13 @@ pub type Curves<'a> = dyn FnMut(u32) -> Outcome<Option<Curve>> + 'a;
 
 /// Watched conditions, queued by the earliest time at which each can change.
 #[derive(Clone, Debug, Default)]
-pub struct Agenda {
+pub struct EventQueue {
     tracks: Vec<Option<Box<Track>>>,
     entries: Vec<Entry>,
     /// Lower bounds of times as ordered bits, conditions and their versions.
     queue: BinaryHeap<Reverse<(u64, u32, u32)>>,
     stale: Vec<u32>,
-    /// The conditions of [`Agenda::watch_flow`] that have not been looked at.
+    /// The conditions of [`EventQueue::watch_flow`] that have not been looked at.
     flows: Vec<u32>,
 }
 
@@ -117,7 +117,7 @@ fn slot<T: Default>(all: &mut Vec<T>, index: u32) -> &mut T {
     &mut all[index as usize]
 }
 
-impl Agenda {
+impl EventQueue {
     /// Watches a condition from now on, or with `None` no longer.
     pub fn watch(&mut self, condition: u32, formula: Option<Arc<Formula>>) {
         self.flows.retain(|other| *other != condition);
@@ -296,7 +296,8 @@ impl Agenda {
                         entry.forecast = Forecast::Blocked(time.clone(), Obstacle::Undecided(TOO_FAR.into()));
                     } else {
                         entry.work += 16;
-                        // Over a range of parameters the lower bound may stand still while another part's zero is passed.
+                        // Over a range of parameters the lower bound may stand still while another part's zero is
+                        // passed.
                         let from = if context.region().is_plain() { reached } else { reached.max(entry.window) };
                         entry.window = (from + (from - start.lo()).max(1.0)).min(2.0 * f64::MAX.sqrt());
                         let until = if from > *bound { entry.window } else { entry.window.min(*bound) };

@@ -12,7 +12,7 @@ const FOLDED: i32 = 16;
 
 /// The first thing after some time.
 #[derive(Clone, Debug)]
-pub(super) enum Sighting {
+pub(super) enum NextZero {
     At(Real),
     Never,
     /// Nothing before this time.
@@ -20,11 +20,11 @@ pub(super) enum Sighting {
     Blocked(Real, Obstacle),
 }
 
-impl Sighting {
+impl NextZero {
     pub fn time(&self) -> Option<&Real> {
         match self {
-            Sighting::At(time) | Sighting::Clear(time) | Sighting::Blocked(time, _) => Some(time),
-            Sighting::Never => None,
+            NextZero::At(time) | NextZero::Clear(time) | NextZero::Blocked(time, _) => Some(time),
+            NextZero::Never => None,
         }
     }
 }
@@ -39,7 +39,7 @@ pub struct Track {
     sign: Option<Sign>,
     marks: VecDeque<Zero>,
     /// What follows the last mark.
-    beyond: Option<Sighting>,
+    beyond: Option<NextZero>,
     /// The time up to which marks are forgotten.
     pub(super) passed: Option<Real>,
 }
@@ -52,7 +52,7 @@ impl Track {
 
     /// Starts on zeros of which none has been given yet.
     pub fn along(origin: Real, zeros: Option<Zeros>) -> Track {
-        let beyond = zeros.is_none().then_some(Sighting::Never);
+        let beyond = zeros.is_none().then_some(NextZero::Never);
         Track { origin, sign: zeros.as_ref().map(Zeros::sign), zeros, marks: VecDeque::new(), beyond, passed: None }
     }
 
@@ -77,7 +77,7 @@ impl Track {
     }
 
     pub(super) fn is_blocked(&self) -> bool {
-        self.marks.is_empty() && matches!(self.beyond, Some(Sighting::Blocked(..)))
+        self.marks.is_empty() && matches!(self.beyond, Some(NextZero::Blocked(..)))
     }
 
     pub(super) fn work(&self) -> usize {
@@ -86,7 +86,7 @@ impl Track {
 
     /// The time after which the signs repeat; zero if they never change again.
     pub(super) fn period(&self) -> Option<Real> {
-        let settled = self.marks.is_empty() && matches!(self.beyond, Some(Sighting::Never));
+        let settled = self.marks.is_empty() && matches!(self.beyond, Some(NextZero::Never));
         if settled { Some(Real::ZERO) } else { self.zeros.as_ref()?.period().cloned() }
     }
 
@@ -94,7 +94,7 @@ impl Track {
     fn extend(&mut self, context: &Context, until: f64) -> Outcome<bool> {
         let zeros = match (&self.beyond, &mut self.zeros) {
             (None, Some(zeros)) => zeros,
-            (Some(Sighting::Clear(time)), Some(zeros)) if region::place(context, time).lo() < until => zeros,
+            (Some(NextZero::Clear(time)), Some(zeros)) if region::place(context, time).lo() < until => zeros,
             _ => return Ok(false),
         };
         let origin = &self.origin;
@@ -106,9 +106,9 @@ impl Track {
                 self.marks.push_back(Zero { time, ..zero });
                 None
             }
-            Ahead::Never => Some(Sighting::Never),
-            Ahead::Clear(time) => Some(Sighting::Clear(origin + time)),
-            Ahead::Blocked(time, obstacle) => Some(Sighting::Blocked(origin + time, obstacle)),
+            Ahead::Never => Some(NextZero::Never),
+            Ahead::Clear(time) => Some(NextZero::Clear(origin + time)),
+            Ahead::Blocked(time, obstacle) => Some(NextZero::Blocked(origin + time, obstacle)),
         };
         Ok(true)
     }
@@ -125,7 +125,7 @@ impl Track {
         // A far time needs more digits than f64 has, for one fold to bring it all the way.
         let count = match quick.width() < 1.0 || passed.is_symbolic() {
             true => quick.ends().0,
-            false => (time - passed).over(period)?.refine(|ball| ball.log_width() < 0.0).ends().0,
+            false => (time - passed).over(period)?.refine(|enclosure| enclosure.log_width() < 0.0).ends().0,
         };
         let periods = Rational::from(count?.floor() - 2);
         (periods > FOLDED.into()).then(|| (periods.clone(), period.scale(&periods)))
@@ -169,7 +169,7 @@ impl Track {
             let until = *until.get_or_insert_with(|| region::place(context, time).hi().next_up().min(f64::MAX));
             if !self.extend(context, until)? {
                 match &self.beyond {
-                    Some(Sighting::Blocked(end, obstacle)) if context.compare(time, end)? != Sign::Negative => {
+                    Some(NextZero::Blocked(end, obstacle)) if context.compare(time, end)? != Sign::Negative => {
                         return Ok(Err(obstacle.clone()));
                     }
                     _ => break (count, false),
@@ -183,7 +183,7 @@ impl Track {
     /// The sign just after a time, if that needs no further search.
     pub(super) fn known_after(&self, context: &Context, time: &Real) -> Option<Sign> {
         let (count, exactly) = self.count(context, time).ok()?;
-        let covered = exactly || count < self.marks.len() || matches!(self.beyond, Some(Sighting::Never));
+        let covered = exactly || count < self.marks.len() || matches!(self.beyond, Some(NextZero::Never));
         count.checked_sub(1).map_or(self.sign, |index| Some(self.marks[index].after)).filter(|_| covered)
     }
 
@@ -194,21 +194,21 @@ impl Track {
     }
 
     /// The first mark after a time, looking no further than about `until`.
-    pub(super) fn after(&mut self, context: &Context, time: Option<&Real>, until: f64) -> Outcome<Sighting> {
+    pub(super) fn after(&mut self, context: &Context, time: Option<&Real>, until: f64) -> Outcome<NextZero> {
         loop {
             if let Some(time) = time
                 && let Some((_, length)) = self.fold(context, time)
-                && let Sighting::At(near) = self.after(context, Some(&(time - &length)), until)?
+                && let NextZero::At(near) = self.after(context, Some(&(time - &length)), until)?
             {
-                return Ok(Sighting::At(near + length));
+                return Ok(NextZero::At(near + length));
             }
             let count = time.map_or(Ok(0), |time| self.count(context, time).map(|count| count.0))?;
             if let Some(mark) = self.marks.get(count) {
-                return Ok(Sighting::At(mark.time.clone()));
+                return Ok(NextZero::At(mark.time.clone()));
             }
             // A search that has used its batch reports back, so that the work is counted.
             if !self.extend(context, until)? || self.beyond.is_some() {
-                return Ok(self.beyond.clone().unwrap_or(Sighting::Never));
+                return Ok(self.beyond.clone().unwrap_or(NextZero::Never));
             }
         }
     }

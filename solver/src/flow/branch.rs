@@ -7,7 +7,7 @@ use std::ops::Deref;
 
 use rustc_hash::FxHashMap;
 
-use super::{Curve, Piece, along};
+use super::{Curve, CurveLeaf, along};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use crate::number::checked;
 use crate::switching::{Edge, Switching};
@@ -30,9 +30,9 @@ impl Analytic {
     }
 }
 
-impl From<super::Wave> for Analytic {
-    fn from(wave: super::Wave) -> Analytic {
-        Analytic(Curve::Wave(wave))
+impl From<super::ExpPolynomial> for Analytic {
+    fn from(exp_poly: super::ExpPolynomial) -> Analytic {
+        Analytic(Curve::ExpPolynomial(exp_poly))
     }
 }
 
@@ -79,7 +79,7 @@ impl<V> Switch<V> {
 pub(super) enum Choice {
     /// The sign of a kink's surface.
     Side(Sign),
-    Level(Rational),
+    Arithmetic(Rational),
 }
 
 /// The curves that a term is followed along.
@@ -104,7 +104,7 @@ impl<V: Clone + Eq + Hash> Term<V> {
     pub(super) fn resolved(&self, choices: &FxHashMap<Term<V>, Choice>) -> Term<V> {
         match (self, self.branching().and_then(|_| choices.get(self))) {
             (Term::Leaf(_), _) => self.clone(),
-            (_, Some(Choice::Level(level))) => Term::Number(level.clone()),
+            (_, Some(Choice::Arithmetic(level))) => Term::Number(level.clone()),
             (Term::Apply(_, u), Some(Choice::Side(Sign::Negative))) => -u.resolved(choices),
             (Term::Apply(_, u), Some(_)) => u.resolved(choices),
             (Term::Extremum(which, a, b), Some(Choice::Side(gap))) => which.pick(*gap, a, b).resolved(choices),
@@ -158,8 +158,8 @@ impl<V: Clone + Eq + Hash> Resolver<'_, V> {
             curve = curve.starting_at_zero(self.context)?;
         }
         let sign = match self.side {
-            Sign::Negative => Analytic::of(curve.clone()).germ_beside(self.context, self.side)?.0.sign,
-            _ => curve.germ(self.context)?.sign,
+            Sign::Negative => Analytic::of(curve.clone()).leading_beside(self.context, self.side)?.0.sign,
+            _ => curve.leading_derivative(self.context)?.sign,
         };
         Ok(Switch { surface: Some(surface), curve, sign, kind })
     }
@@ -189,7 +189,7 @@ impl<V: Clone + Eq + Hash> Resolver<'_, V> {
         let argument = term.argument().resolved(&self.branch.choices);
         let Some(curve) = self.curve(&argument)? else { return Ok(()) };
         let choice = match kind {
-            Switching::Jump => Choice::Level(self.level(&argument, &curve)?),
+            Switching::Jump => Choice::Arithmetic(self.level(&argument, &curve)?),
             _ => {
                 let switch = self.switch(argument, curve, kind)?;
                 let side = Choice::Side(switch.sign);
@@ -265,8 +265,10 @@ impl Curve {
     /// Bounds that the form alone gives, such as [1, ∞) for 1 + x².
     pub(crate) fn range_for_ever(&self, interval: &dyn Fn(&Real) -> Interval) -> Interval {
         evaluate(&self.tree(), F64_BITS, &mut |piece| match piece {
-            Piece::Wave(wave) if wave.modes.is_empty() && wave.poly.len() == 1 => interval(&wave.poly[0]),
-            Piece::Drift { lo, hi, .. } => {
+            CurveLeaf::ExpPolynomial(exp_poly) if exp_poly.modes.is_empty() && exp_poly.poly.len() == 1 => {
+                interval(&exp_poly.poly[0])
+            }
+            CurveLeaf::Drift { lo, hi, .. } => {
                 let [lo, hi] = [lo, hi].map(|end| end.as_ref().map_or(Interval::ENTIRE, interval));
                 Interval::new(lo.lo(), hi.hi().max(lo.lo()))
             }
@@ -292,7 +294,7 @@ impl Curve {
             return Ok(Ok(Vec::new()));
         }
         let along =
-            Along { curve: &|piece: &Piece| Some(Term::Leaf(piece.clone()).into()), starts_at_zero: &|_| false };
+            Along { curve: &|piece: &CurveLeaf| Some(Term::Leaf(piece.clone()).into()), starts_at_zero: &|_| false };
         let Branch { switches, outside, .. } = resolve(context, [&self.tree()], &along, Kinks::Enclosed)?;
         let bare = |Switch { curve, sign, kind, .. }| Switch { surface: None, curve, sign, kind };
         Ok(outside.map_or_else(|| Ok(switches.into_iter().map(bare).collect()), Err))

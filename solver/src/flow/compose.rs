@@ -1,6 +1,6 @@
 //! Terms along curves, with whatever is an exponential polynomial worked out.
 
-use super::{Curve, Mode, Piece, Wave};
+use super::{Curve, CurveLeaf, ExpPolynomial, Mode};
 use crate::algebra::integer;
 use crate::number::checked;
 use crate::{Context, Extremum, Function, Outcome, Real, Term};
@@ -30,9 +30,9 @@ pub(super) fn extremum(context: &Context, which: Extremum, a: &Curve, b: &Curve)
     })
 }
 
-/// A term over pieces, with whatever is a wave worked out.
-pub(crate) fn fold(context: &Context, term: &Term<Piece>) -> Outcome<Curve> {
-    along(context, term, &mut |piece| Ok(Term::Leaf(piece.clone()).into()))
+/// A term over leaves, with whatever is an exponential polynomial worked out.
+pub(crate) fn fold(context: &Context, term: &Term<CurveLeaf>) -> Outcome<Curve> {
+    along(context, term, &mut |leaf| Ok(Term::Leaf(leaf.clone()).into()))
 }
 
 pub(super) fn quotient(context: &Context, a: &Curve, b: &Curve) -> Outcome<Curve> {
@@ -40,7 +40,11 @@ pub(super) fn quotient(context: &Context, a: &Curve, b: &Curve) -> Outcome<Curve
         return Ok(a.scale(&checked::divide(context, &Real::ONE, divisor)?));
     }
     if let Some((size, rate)) = pure_exponential(b) {
-        return Ok(a.mul(&Curve::Wave(Wave::exponential(-rate).scale(&checked::divide(context, &Real::ONE, size)?))));
+        return Ok(a.mul(&Curve::ExpPolynomial(ExpPolynomial::exponential(-rate).scale(&checked::divide(
+            context,
+            &Real::ONE,
+            size,
+        )?))));
     }
     Ok((a.tree() / b.tree()).into())
 }
@@ -55,14 +59,14 @@ pub(super) fn power(context: &Context, base: &Curve, exponent: &Curve) -> Outcom
         (Some(base), None, _) => {
             apply(context, Function::Exp, &exponent.scale(&checked::apply(context, Function::Log, base)?))?
         }
-        (None, _, Curve::Wave(wave))
-            if whole.is_some_and(|n| (0..=64).contains(&n) && (wave.modes.is_empty() || n <= 8)) =>
+        (None, _, Curve::ExpPolynomial(exp_poly))
+            if whole.is_some_and(|n| (0..=64).contains(&n) && (exp_poly.modes.is_empty() || n <= 8)) =>
         {
             (0..whole.unwrap_or(0)).fold(Real::ONE.into(), |product: Curve, _| product.mul(base))
         }
-        (None, Some(exponent), _) if let Some((size, rate)) = pure_exponential(base) => {
-            Curve::Wave(Wave::exponential(rate * exponent).scale(&checked::power(context, size, exponent)?))
-        }
+        (None, Some(exponent), _) if let Some((size, rate)) = pure_exponential(base) => Curve::ExpPolynomial(
+            ExpPolynomial::exponential(rate * exponent).scale(&checked::power(context, size, exponent)?),
+        ),
         _ if whole == Some(1) => base.clone(),
         _ => base.tree().pow(exponent.tree()).into(),
     })
@@ -73,13 +77,17 @@ pub(super) fn apply(context: &Context, function: Function, argument: &Curve) -> 
         return Ok(checked::apply(context, function, value)?.into());
     }
     if let (Function::Log, Some((size, rate))) = (function, pure_exponential(argument)) {
-        return Ok(Curve::Wave(Wave::polynomial(vec![checked::apply(context, function, size)?, rate.clone()])));
+        return Ok(Curve::ExpPolynomial(ExpPolynomial::polynomial(vec![
+            checked::apply(context, function, size)?,
+            rate.clone(),
+        ])));
     }
     let Some([offset, slope]) = argument.polynomial() else { return Ok(argument.tree().apply(function).into()) };
-    let growth = |sign: i64| Wave::exponential(slope * Real::from(sign)).scale(&(offset * Real::from(sign)).exp());
+    let growth =
+        |sign: i64| ExpPolynomial::exponential(slope * Real::from(sign)).scale(&(offset * Real::from(sign)).exp());
     let circular =
         |cos: Real, sin: Real| Mode { rate: Real::ZERO, freq: slope.clone(), cos: vec![cos], sin: vec![sin] }.into();
-    Ok(Curve::Wave(match function {
+    Ok(Curve::ExpPolynomial(match function {
         Function::Exp => growth(1),
         Function::Cosh => growth(1).add(&growth(-1)).scale(&Real::ratio(1, 2)),
         Function::Sinh => growth(1).sub(&growth(-1)).scale(&Real::ratio(1, 2)),
@@ -91,7 +99,7 @@ pub(super) fn apply(context: &Context, function: Function, argument: &Curve) -> 
 
 /// The size and rate of `size·e^(rate·s)`.
 fn pure_exponential(curve: &Curve) -> Option<(&Real, &Real)> {
-    match curve.wave().filter(|wave| wave.poly.is_empty())?.modes.as_slice() {
+    match curve.exp_polynomial().filter(|exp_poly| exp_poly.poly.is_empty())?.modes.as_slice() {
         [Mode { rate, freq, cos, .. }] if freq.is_zero() && cos.len() == 1 => Some((&cos[0], rate)),
         _ => None,
     }

@@ -5,19 +5,19 @@ use std::sync::Arc;
 
 use rustc_hash::FxBuildHasher;
 
-use super::Wave;
+use super::ExpPolynomial;
 use crate::number::{Generator, Name, Substitution, Traits, checked};
 use crate::{Context, Outcome, Real, Term};
 
-/// A product of waves is multiplied out up to this dimension.
+/// A product of exponential polynomials is multiplied out up to this dimension.
 const EXPANDED: usize = 400;
 /// The most nodes in the closed form of a piecewise curve: written with `abs`, each `min` doubles its operands.
 const WRITTEN: usize = 100_000;
 
-/// A leaf of a curve that is not a wave.
+/// A leaf of a curve that is not an exponential polynomial.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Piece {
-    Wave(Wave),
+pub enum CurveLeaf {
+    ExpPolynomial(ExpPolynomial),
     /// A component of a flow, `shift` after its start.
     State {
         flow: Generator,
@@ -33,25 +33,25 @@ pub enum Piece {
     },
 }
 
-/// A function of time: a wave, or an expression over waves and numerical flows.
+/// A function of time: an exponential polynomial, or an expression over exponential polynomials and numerical flows.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Curve {
     /// An exponential polynomial.
-    Wave(Wave),
+    ExpPolynomial(ExpPolynomial),
     /// Anything else.
-    Tree(Arc<Term<Piece>>),
+    Tree(Arc<Term<CurveLeaf>>),
 }
 
 impl From<Real> for Curve {
     fn from(value: Real) -> Curve {
-        Curve::Wave(Wave::polynomial(vec![value]))
+        Curve::ExpPolynomial(ExpPolynomial::polynomial(vec![value]))
     }
 }
 
-impl From<Term<Piece>> for Curve {
-    fn from(term: Term<Piece>) -> Curve {
+impl From<Term<CurveLeaf>> for Curve {
+    fn from(term: Term<CurveLeaf>) -> Curve {
         match term {
-            Term::Leaf(Piece::Wave(wave)) => Curve::Wave(wave),
+            Term::Leaf(CurveLeaf::ExpPolynomial(exp_poly)) => Curve::ExpPolynomial(exp_poly),
             Term::Number(q) => Real::from(q).into(),
             term => Curve::Tree(Arc::new(term)),
         }
@@ -61,18 +61,18 @@ impl From<Term<Piece>> for Curve {
 impl Curve {
     /// Absolute time, in a phase that starts at `start`.
     pub fn time(start: Real) -> Curve {
-        Curve::Wave(Wave::polynomial(vec![start, Real::ONE]))
+        Curve::ExpPolynomial(ExpPolynomial::polynomial(vec![start, Real::ONE]))
     }
 
     /// Any function with values between two bounds. The tag tells one such function from another.
     pub fn drift(lo: Option<Real>, hi: Option<Real>, tag: u64) -> Curve {
-        Term::Leaf(Piece::Drift { lo, hi, tag, shift: Real::ZERO }).into()
+        Term::Leaf(CurveLeaf::Drift { lo, hi, tag, shift: Real::ZERO }).into()
     }
 
     /// The coefficients, if this is a polynomial.
     pub fn polynomial(&self) -> Option<&[Real]> {
         match self {
-            Curve::Wave(wave) if wave.modes.is_empty() => Some(&wave.poly),
+            Curve::ExpPolynomial(exp_poly) if exp_poly.modes.is_empty() => Some(&exp_poly.poly),
             _ => None,
         }
     }
@@ -83,20 +83,20 @@ impl Curve {
         self.polynomial().filter(|p| p.len() < 2).map(|p| p.first().unwrap_or(&ZERO))
     }
 
-    pub(crate) fn wave(&self) -> Option<&Wave> {
-        if let Curve::Wave(wave) = self { Some(wave) } else { None }
+    pub(crate) fn exp_polynomial(&self) -> Option<&ExpPolynomial> {
+        if let Curve::ExpPolynomial(exp_poly) = self { Some(exp_poly) } else { None }
     }
 
     /// The curve as a term; fractions are numbers in it, so that exponents are seen to be.
-    pub(crate) fn tree(&self) -> Term<Piece> {
+    pub(crate) fn tree(&self) -> Term<CurveLeaf> {
         match (self, self.constant().and_then(Real::rational)) {
             (_, Some(q)) => Term::Number(q.clone()),
-            (Curve::Wave(wave), None) => Term::Leaf(Piece::Wave(wave.clone())),
+            (Curve::ExpPolynomial(exp_poly), None) => Term::Leaf(CurveLeaf::ExpPolynomial(exp_poly.clone())),
             (Curve::Tree(term), None) => (**term).clone(),
         }
     }
 
-    pub(crate) fn for_each_piece<'a>(&'a self, visit: &mut impl FnMut(&'a Piece)) {
+    pub(crate) fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a CurveLeaf)) {
         if let Curve::Tree(term) = self {
             term.for_each_leaf(visit);
         }
@@ -104,19 +104,19 @@ impl Curve {
 
     /// Visits the numbers in the form.
     pub fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
-        self.wave().into_iter().flat_map(Wave::reals).for_each(&mut *visit);
-        self.for_each_piece(&mut |piece| match piece {
-            Piece::Wave(wave) => wave.reals().for_each(&mut *visit),
-            Piece::State { flow, shift, .. } => [&flow.clone().into(), shift].into_iter().for_each(&mut *visit),
-            Piece::Drift { lo, hi, shift, .. } => lo.iter().chain(hi).chain([shift]).for_each(&mut *visit),
+        self.exp_polynomial().into_iter().flat_map(ExpPolynomial::reals).for_each(&mut *visit);
+        self.for_each_leaf(&mut |leaf| match leaf {
+            CurveLeaf::ExpPolynomial(exp_poly) => exp_poly.reals().for_each(&mut *visit),
+            CurveLeaf::State { flow, shift, .. } => [&flow.clone().into(), shift].into_iter().for_each(&mut *visit),
+            CurveLeaf::Drift { lo, hi, shift, .. } => lo.iter().chain(hi).chain([shift]).for_each(&mut *visit),
         });
     }
 
     pub(crate) fn traits(&self) -> Traits {
         let mut all = Traits::default();
         self.for_each_real(&mut |x| all = all.with(x.traits()));
-        self.for_each_piece(&mut |piece| {
-            if matches!(piece, Piece::Drift { .. }) {
+        self.for_each_leaf(&mut |leaf| {
+            if matches!(leaf, CurveLeaf::Drift { .. }) {
                 all = all.with(Traits::ROUGH).with(Traits::OPAQUE);
             }
         });
@@ -126,7 +126,7 @@ impl Curve {
     /// Whether the curve follows a numerical flow.
     pub fn is_integrated(&self) -> bool {
         let mut integrated = false;
-        self.for_each_piece(&mut |piece| integrated |= matches!(piece, Piece::State { .. }));
+        self.for_each_leaf(&mut |leaf| integrated |= matches!(leaf, CurveLeaf::State { .. }));
         integrated
     }
 
@@ -149,29 +149,29 @@ impl Curve {
         all
     }
 
-    fn map_pieces(term: &Term<Piece>, change: &mut dyn FnMut(&Piece) -> Option<Piece>) -> Option<Curve> {
+    fn map_leaves(term: &Term<CurveLeaf>, change: &mut dyn FnMut(&CurveLeaf) -> Option<CurveLeaf>) -> Option<Curve> {
         let mut failed = false;
-        let mapped = term.map(&mut |piece| change(piece).map_or_else(|| (failed = true, Term::Pi).1, Term::Leaf));
+        let mapped = term.map(&mut |leaf| change(leaf).map_or_else(|| (failed = true, Term::Pi).1, Term::Leaf));
         (!failed).then(|| Curve::Tree(Arc::new(mapped)))
     }
 
     /// The curve with every number changed.
     pub(crate) fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Curve> {
         let term = match self {
-            Curve::Wave(wave) => return wave.try_map(change).map(Curve::Wave),
+            Curve::ExpPolynomial(exp_poly) => return exp_poly.try_map(change).map(Curve::ExpPolynomial),
             Curve::Tree(term) => term,
         };
-        Curve::map_pieces(term, &mut |piece| {
-            Some(match piece {
-                Piece::Wave(wave) => Piece::Wave(wave.try_map(change)?),
-                Piece::State { flow, index, shift } => Piece::State {
+        Curve::map_leaves(term, &mut |leaf| {
+            Some(match leaf {
+                CurveLeaf::ExpPolynomial(exp_poly) => CurveLeaf::ExpPolynomial(exp_poly.try_map(change)?),
+                CurveLeaf::State { flow, index, shift } => CurveLeaf::State {
                     flow: change(&flow.clone().into())?.generator()?.clone(),
                     index: *index,
                     shift: change(shift)?,
                 },
-                Piece::Drift { lo, hi, tag, shift } => {
+                CurveLeaf::Drift { lo, hi, tag, shift } => {
                     let [lo, hi] = [lo, hi].map(|end| end.as_ref().map_or(Some(None), |x| change(x).map(Some)));
-                    Piece::Drift { lo: lo?, hi: hi?, tag: *tag, shift: change(shift)? }
+                    CurveLeaf::Drift { lo: lo?, hi: hi?, tag: *tag, shift: change(shift)? }
                 }
             })
         })
@@ -185,26 +185,26 @@ impl Curve {
 
     /// The same function, with time counted from `by`.
     pub fn shift(&self, by: &Real) -> Curve {
-        let moved = |piece: &Piece| {
-            let mut piece = piece.clone();
-            match &mut piece {
-                Piece::Wave(wave) => *wave = wave.shift(by),
-                Piece::State { shift, .. } | Piece::Drift { shift, .. } => *shift = &*shift + by,
+        let moved = |leaf: &CurveLeaf| {
+            let mut leaf = leaf.clone();
+            match &mut leaf {
+                CurveLeaf::ExpPolynomial(exp_poly) => *exp_poly = exp_poly.shift(by),
+                CurveLeaf::State { shift, .. } | CurveLeaf::Drift { shift, .. } => *shift = &*shift + by,
             }
-            Some(piece)
+            Some(leaf)
         };
         match self {
             _ if by.is_zero() || self.constant().is_some() => self.clone(),
-            Curve::Wave(wave) => Curve::Wave(wave.shift(by)),
-            Curve::Tree(term) => Curve::map_pieces(term, &mut { moved }).expect("every piece moves"),
+            Curve::ExpPolynomial(exp_poly) => Curve::ExpPolynomial(exp_poly.shift(by)),
+            Curve::Tree(term) => Curve::map_leaves(term, &mut { moved }).expect("every leaf moves"),
         }
     }
 
     /// The derivative.
     pub fn derivative(&self) -> Curve {
         match self {
-            Curve::Wave(wave) => Curve::Wave(wave.derivative()),
-            Curve::Tree(term) => Curve::from(term.derivative(&mut Piece::derivative)),
+            Curve::ExpPolynomial(exp_poly) => Curve::ExpPolynomial(exp_poly.derivative()),
+            Curve::Tree(term) => Curve::from(term.derivative(&mut CurveLeaf::derivative)),
         }
     }
 
@@ -216,12 +216,12 @@ impl Curve {
     /// The value at a time.
     pub fn at(&self, context: &Context, time: &Real) -> Outcome<Real> {
         match self {
-            Curve::Wave(wave) => Ok(wave.sample(time)),
-            Curve::Tree(term) => checked::evaluate(context, term, &mut |piece| {
-                Ok(match piece {
-                    Piece::Wave(wave) => wave.at(time),
-                    Piece::State { flow, index, shift } => Real::state(flow, *index, shift + time),
-                    Piece::Drift { lo, hi, tag, shift } => {
+            Curve::ExpPolynomial(exp_poly) => Ok(exp_poly.sample(time)),
+            Curve::Tree(term) => checked::evaluate(context, term, &mut |leaf| {
+                Ok(match leaf {
+                    CurveLeaf::ExpPolynomial(exp_poly) => exp_poly.at(time),
+                    CurveLeaf::State { flow, index, shift } => Real::state(flow, *index, shift + time),
+                    CurveLeaf::Drift { lo, hi, tag, shift } => {
                         Real::drift(lo.clone(), hi.clone(), FxBuildHasher.hash_one((tag, shift + time)) >> 1)
                     }
                 })
@@ -232,7 +232,7 @@ impl Curve {
     /// The sum.
     pub fn add(&self, other: &Curve) -> Curve {
         match (self, other) {
-            (Curve::Wave(a), Curve::Wave(b)) => Curve::Wave(a.add(b)),
+            (Curve::ExpPolynomial(a), Curve::ExpPolynomial(b)) => Curve::ExpPolynomial(a.add(b)),
             _ => self.tree().plus(other.tree()).into(),
         }
     }
@@ -240,7 +240,7 @@ impl Curve {
     /// The difference.
     pub fn sub(&self, other: &Curve) -> Curve {
         match (self, other) {
-            (Curve::Wave(a), Curve::Wave(b)) => Curve::Wave(a.sub(b)),
+            (Curve::ExpPolynomial(a), Curve::ExpPolynomial(b)) => Curve::ExpPolynomial(a.sub(b)),
             _ if self == other && !self.has_edges() => Real::ZERO.into(),
             _ => self.tree().minus(other.tree()).into(),
         }
@@ -249,7 +249,7 @@ impl Curve {
     /// The product with a constant.
     pub fn scale(&self, factor: &Real) -> Curve {
         match self {
-            Curve::Wave(wave) => Curve::Wave(wave.scale(factor)),
+            Curve::ExpPolynomial(exp_poly) => Curve::ExpPolynomial(exp_poly.scale(factor)),
             Curve::Tree(term) => match (&**term, factor.rational()) {
                 (Term::Mul(a, b), Some(q)) if let Term::Number(own) = &**a => {
                     Curve::from(Real::from(own * q)).mul(&(**b).clone().into())
@@ -262,7 +262,9 @@ impl Curve {
     /// The product.
     pub fn mul(&self, other: &Curve) -> Curve {
         match (self, other) {
-            (Curve::Wave(a), Curve::Wave(b)) if a.dimension() * b.dimension() <= EXPANDED => Curve::Wave(a.mul(b)),
+            (Curve::ExpPolynomial(a), Curve::ExpPolynomial(b)) if a.dimension() * b.dimension() <= EXPANDED => {
+                Curve::ExpPolynomial(a.mul(b))
+            }
             // A factor of zero gives no value to what has none.
             _ if [self, other].iter().any(|c| c.constant().is_some_and(Real::is_zero))
                 && (self.has_edges() || other.has_edges()) =>
@@ -280,18 +282,19 @@ impl Curve {
         if let Some(value) = self.constant() {
             return number(value);
         }
-        if let (Some(p), Curve::Wave(wave)) = (self.polynomial(), self)
+        if let (Some(p), Curve::ExpPolynomial(exp_poly)) = (self.polynomial(), self)
             && (p.len() == 2 && p[1].rational().is_some()
                 || origin.rational().is_some() && p.iter().all(|c| c.bits() < 32))
-            && let Some(expanded) = wave.shift(&-origin).term(&time, &mut number)
+            && let Some(expanded) = exp_poly.shift(&-origin).term(&time, &mut number)
         {
             return Some(expanded);
         }
         let local = time.minus(number(origin)?);
         let mut failed = false;
-        let term = self.tree().map(&mut |piece| {
-            let wave = if let Piece::Wave(wave) = piece { wave.term(&local, &mut number) } else { None };
-            wave.unwrap_or_else(|| (failed = true, Term::Pi).1)
+        let term = self.tree().map(&mut |leaf| {
+            let exp_poly =
+                if let CurveLeaf::ExpPolynomial(exp_poly) = leaf { exp_poly.term(&local, &mut number) } else { None };
+            exp_poly.unwrap_or_else(|| (failed = true, Term::Pi).1)
         });
         Some(term.without_extrema()).filter(|term| !failed && (!self.is_piecewise() || term.fits(WRITTEN)))
     }
@@ -300,10 +303,10 @@ impl Curve {
     pub fn band(&self) -> Option<(Option<&Real>, Option<&Real>)> {
         match self {
             Curve::Tree(term) => match &**term {
-                Term::Leaf(Piece::Drift { lo, hi, .. }) => Some((lo.as_ref(), hi.as_ref())),
+                Term::Leaf(CurveLeaf::Drift { lo, hi, .. }) => Some((lo.as_ref(), hi.as_ref())),
                 _ => None,
             },
-            Curve::Wave(_) => None,
+            Curve::ExpPolynomial(_) => None,
         }
     }
 
@@ -326,19 +329,19 @@ impl Curve {
     pub fn starting_at_zero(self, context: &Context) -> Outcome<Curve> {
         context.assume_zero(&self.at(context, &Real::ZERO)?);
         Ok(match self.polynomial() {
-            Some([_, higher @ ..]) => Curve::Wave(Wave::polynomial([&[Real::ZERO], higher].concat())),
+            Some([_, higher @ ..]) => Curve::ExpPolynomial(ExpPolynomial::polynomial([&[Real::ZERO], higher].concat())),
             _ => self,
         })
     }
 }
 
-impl Piece {
-    fn derivative(&self) -> Term<Piece> {
+impl CurveLeaf {
+    fn derivative(&self) -> Term<CurveLeaf> {
         match self {
-            Piece::Wave(wave) => Curve::Wave(wave.derivative()).tree(),
-            Piece::State { flow, index, shift } => super::trajectory::slope(flow, *index, shift),
-            Piece::Drift { tag, shift, .. } => {
-                Term::Leaf(Piece::Drift { lo: None, hi: None, tag: tag.rotate_left(17) ^ 1, shift: shift.clone() })
+            CurveLeaf::ExpPolynomial(exp_poly) => Curve::ExpPolynomial(exp_poly.derivative()).tree(),
+            CurveLeaf::State { flow, index, shift } => super::trajectory::slope(flow, *index, shift),
+            CurveLeaf::Drift { tag, shift, .. } => {
+                Term::Leaf(CurveLeaf::Drift { lo: None, hi: None, tag: tag.rotate_left(17) ^ 1, shift: shift.clone() })
             }
         }
     }

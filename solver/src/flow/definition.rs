@@ -4,11 +4,11 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::search::{Reached, Search};
-use super::{Curve, Piece, Probe, Wave};
-use crate::enclosure::{Affine, Enclosure, Interval};
+use super::{Curve, CurveEnclosure, CurveLeaf, ExpPolynomial};
+use crate::enclosure::{Affine, Interval};
 use crate::number::definition::{Change, Definition, Encloses, ZeroDefinition};
 use crate::number::newton::{Enclosed, enclose_root, narrow};
-use crate::number::{Generator, Kind, Lens, Level, Traits, bracketed, polynomial_root};
+use crate::number::{Arithmetic, Evaluator, Generator, Kind, Traits, bracketed, polynomial_root};
 use crate::{Context, Outcome, Real, Sign, Term};
 
 /// The stretches that finding a crossing again on one box may take.
@@ -26,7 +26,9 @@ impl Curve {
     /// The same curve, no longer seen to be a polynomial, so that no exact method is tried on its zeros.
     pub(crate) fn numerical(&self) -> Curve {
         match self {
-            Curve::Wave(wave) if wave.modes.is_empty() => Curve::Tree(Arc::new(Term::Leaf(Piece::Wave(wave.clone())))),
+            Curve::ExpPolynomial(exp_poly) if exp_poly.modes.is_empty() => {
+                Curve::Tree(Arc::new(Term::Leaf(CurveLeaf::ExpPolynomial(exp_poly.clone()))))
+            }
             _ => self.clone(),
         }
     }
@@ -51,33 +53,33 @@ impl Definition for Curve {
             &Kind::Crossing { ref start, order, before, .. } => Some(
                 Generator::new(Kind::Crossing { curve: Box::new(curve), start: change(start)?, order, before }).into(),
             ),
-            Kind::Sample { time, .. } => Some(curve.wave()?.sample(&change(time)?)),
+            Kind::Sample { time, .. } => Some(curve.exp_polynomial()?.sample(&change(time)?)),
             _ => None,
         }
     }
 }
 
-impl<S: Level> Encloses<S> for Curve {
-    fn enclose(&self, kind: &Kind, lens: &Lens) -> Affine<S> {
+impl<S: Arithmetic> Encloses<S> for Curve {
+    fn enclose(&self, kind: &Kind, evaluator: &Evaluator) -> Affine<S> {
         match kind {
             Kind::Root { lo, hi, before, .. } => {
-                let search = Search::<S>::new(lens, self, false);
-                enclose_root(lens, &search.value, &search.slope, lo, hi.as_ref(), *before)
+                let search = Search::<S>::new(evaluator, self, false);
+                enclose_root(evaluator, &search.value, &search.slope, lo, hi.as_ref(), *before)
             }
             Kind::Crossing { start, order, before, .. } => {
-                let mut search = Search::<S>::new(lens, self, false);
-                let start = lens.enclose::<S>(start).range();
-                let after = |time: f64| lens.range(Interval::new(time, f64::INFINITY));
+                let mut search = Search::<S>::new(evaluator, self, false);
+                let start = evaluator.enclose::<S>(start).range();
+                let after = |time: f64| evaluator.range(Interval::new(time, f64::INFINITY));
                 if !start.is_bounded() {
                     return after(0.0);
                 }
                 match search.march(&start, *order, *before, f64::MAX, REPEAT_WORK) {
-                    Reached::Zero(lo, hi) => narrow(&search.value, &search.slope, lens.bits, &lo, &hi, *before),
+                    Reached::Zero(lo, hi) => narrow(&search.value, &search.slope, evaluator.bits, &lo, &hi, *before),
                     Reached::Clear(at) | Reached::Stuck(at, _) => after(at.outer().lo()),
                 }
             }
-            Kind::Sample { time, .. } => Probe::<S>::new(lens, self, false).at(&lens.enclose(time)),
-            _ => lens.range(Interval::ENTIRE),
+            Kind::Sample { time, .. } => CurveEnclosure::<S>::new(evaluator, self, false).at(&evaluator.enclose(time)),
+            _ => evaluator.range(Interval::ENTIRE),
         }
     }
 }
@@ -96,13 +98,14 @@ impl ZeroDefinition for Curve {
     }
 
     fn is_multiple_of(&self, other: &dyn ZeroDefinition) -> bool {
-        let polynomial = other.algebraic().map(|p| Curve::Wave(Wave::polynomial(p.to_vec())));
+        let polynomial = other.algebraic().map(|p| Curve::ExpPolynomial(ExpPolynomial::polynomial(p.to_vec())));
         let Some(other) = (other as &dyn Any).downcast_ref::<Curve>().or(polynomial.as_ref()) else { return false };
-        let (Curve::Wave(own), Curve::Wave(wave)) = (self.tree().into(), other.tree().into()) else {
+        let (Curve::ExpPolynomial(own), Curve::ExpPolynomial(exp_poly)) = (self.tree().into(), other.tree().into())
+        else {
             return self == other;
         };
-        let lead = |wave: &Wave| wave.reals().find(|c| !c.is_zero()).cloned();
-        let factor = lead(&own).zip(lead(&wave)).and_then(|(a, b)| a.over(&b));
-        factor.is_some_and(|factor| factor.rational().is_some() && wave.scale(&factor) == own)
+        let lead = |exp_poly: &ExpPolynomial| exp_poly.reals().find(|c| !c.is_zero()).cloned();
+        let factor = lead(&own).zip(lead(&exp_poly)).and_then(|(a, b)| a.over(&b));
+        factor.is_some_and(|factor| factor.rational().is_some() && exp_poly.scale(&factor) == own)
     }
 }

@@ -3,8 +3,8 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::system::{Slot, Solver, Step, Trouble, attempt};
-use super::{Curve, Trajectory, Wave, along};
+use super::system::{Slot, Solver, Step, Unsolved, attempt};
+use super::{Curve, ExpPolynomial, Trajectory, along};
 use crate::number::{Generator, Role, checked};
 use crate::taylor::Input;
 use crate::{Doubt, Outcome, Real, Sign, Term};
@@ -163,7 +163,7 @@ impl<V: Clone> Solver<'_, V> {
         }
         let mut known = |slot: &Slot| Ok(if let Slot::Known(curve) = slot { curve.clone() } else { Real::ZERO.into() });
         let curve = along(self.context, coefficient, &mut known)?;
-        Ok(curve.germ(self.context)?.sign != Sign::Zero)
+        Ok(curve.leading_derivative(self.context)?.sign != Sign::Zero)
     }
 
     /// Solves `term = value` for a quantity that stands once in it. The side it was on picks between two even roots.
@@ -214,8 +214,8 @@ impl<V: Clone> Solver<'_, V> {
         let holds = self.initially(&term)?.map(|value| self.context.is_zero(&value)).transpose()?;
         if tops.is_empty() {
             match (holds, unknowns(&term).into_iter().find(|q| self.problem.starts[q.0].value(q.1).is_none())) {
-                (Some(false), _) => return Ok(Err(Trouble::Conflict(sources))),
-                (_, Some((variable, order))) => return Ok(Err(Trouble::Missing(variable, order))),
+                (Some(false), _) => return Ok(Err(Unsolved::Conflict(sources))),
+                (_, Some((variable, order))) => return Ok(Err(Unsolved::Missing(variable, order))),
                 _ if self.is_identity(&term, &[])? => return Ok(Ok(None)),
                 _ => {}
             }
@@ -255,7 +255,7 @@ impl<V: Clone> Solver<'_, V> {
                 Ok(Generator::symbol(Role::Unknown, index as u64, 0, "x").into())
             }
         };
-        Ok(term.fits(super::germ::IDENTITY_NODES) && checked::evaluate(self.context, term, &mut leaf)?.is_zero())
+        Ok(term.fits(super::leading::IDENTITY_NODES) && checked::evaluate(self.context, term, &mut leaf)?.is_zero())
     }
 
     /// Makes a flow of each connected set of states, and curves of the variables that are defined over them.
@@ -271,7 +271,7 @@ impl<V: Clone> Solver<'_, V> {
         let mut initial = Vec::new();
         for (variable, order) in &states {
             let Some(value) = self.problem.starts[*variable].value(*order) else {
-                return Ok(Err(Trouble::Missing(*variable, *order)));
+                return Ok(Err(Unsolved::Missing(*variable, *order)));
             };
             initial.push(value.clone());
         }
@@ -354,8 +354,10 @@ impl<V: Clone> Solver<'_, V> {
         };
         // √x moves at the constant speed x′/2√x, until the edge of the root ends the piece.
         let root = checked::root(self.context, start, 2)?;
-        let line =
-            Curve::Wave(Wave::polynomial(vec![root.clone(), checked::divide(self.context, &first, &root)?.half()]));
+        let line = Curve::ExpPolynomial(ExpPolynomial::polynomial(vec![
+            root.clone(),
+            checked::divide(self.context, &first, &root)?.half(),
+        ]));
         Ok(Some(line.mul(&line)))
     }
 }

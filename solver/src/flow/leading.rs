@@ -1,144 +1,155 @@
-//! The sign of a curve next to a singular point, from the leading term of its Puiseux series.
-//!
-//! Claim: at a small distance d from the point, the curve lies in d^exponent times the range of `factor` over the
-//! times in between. Products, quotients and powers pass that on. So does integration: if f is 0 at the point and
-//! f′ lies in dᵉ·I, then f lies in d^(e + 1)·I/(e + 1). For example, √t − 2t is √t·(1 − 4√t) by way of its slope.
+//! What a curve does just after an instant.
 
-use super::germ::{NODES, ORDERS};
-use super::{Analytic, Curve, Piece, Probe, Wave};
-use crate::enclosure::{Bounds, Enclosure, Interval};
-use crate::number::Lens;
-use crate::number::newton::Enclosed;
-use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
+use super::{Analytic, Curve, CurveLeaf, Pieces};
+use crate::enclosure::Enclosure;
+use crate::number::{Generator, Role, checked};
+use crate::{Context, Doubt, Outcome, Real, Sign, Term};
 
-/// The subterms looked at for one leading term.
-const SUBTERMS: usize = 400;
-/// How often the distance is halved in the search for one on which the factor keeps its sign.
-const HALVINGS: i32 = 200;
+/// A curve that is not an exponential polynomial is differentiated this often before its sign is given up.
+pub(super) const ORDERS: u32 = 8;
+/// ... or until its derivative has this many nodes.
+pub(super) const NODES: usize = 20_000;
+/// The most nodes of a term that is multiplied out to see whether it is zero.
+pub(super) const IDENTITY_NODES: usize = 2_000;
 
-/// The leading term on one side of a time.
-pub(crate) struct Leading {
-    /// Zero if the curve is zero there.
+/// The first derivative that is not zero at an instant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LeadingDerivative {
+    /// Which derivative it is; 0 where the curve starts on an edge and has no derivatives.
+    pub order: u32,
+    /// Its sign, which is the curve's just after the instant; zero if the curve is zero for a while.
     pub sign: Sign,
-    factor: Curve,
-    time: Real,
-    side: Sign,
 }
 
-/// A power of the distance times a factor; `None` stands for zero.
-type Monomial = Option<(Rational, Term<Piece>)>;
-
-struct Expansion<'a> {
-    context: &'a Context,
-    time: &'a Real,
-    /// +1 or -1.
-    side: i64,
-    subterms: usize,
+impl LeadingDerivative {
+    const FLAT: LeadingDerivative = LeadingDerivative { order: 0, sign: Sign::Zero };
 }
 
-fn unknown<T>() -> Outcome<T> {
-    Err(Doubt::Undecided("a leading term".into()))
-}
-
-impl Expansion<'_> {
-    /// The sign at the point, if there is a value there.
-    fn sign(&self, term: &Term<Piece>) -> Outcome<Option<Sign>> {
-        match Curve::from(term.clone()).at(self.context, self.time) {
-            Err(Doubt::Undefined(_)) => Ok(None),
-            value => self.context.sign(&value?).map(Some),
+impl Curve {
+    /// The leading derivative at the start.
+    pub fn leading_derivative(&self, context: &Context) -> Outcome<LeadingDerivative> {
+        if !self.is_piecewise() {
+            return Analytic::of(self.clone()).leading_beside(context, Sign::Positive).map(|found| found.0);
         }
+        // A continuous curve that starts off zero needs no branch, which a rough one may not have.
+        if !self.has_jumps()
+            && let Ok(value) = self.at(context, &Real::ZERO)
+            && let Some(sign @ (Sign::Negative | Sign::Positive)) = context.interval(&value).sign()
+        {
+            return Ok(LeadingDerivative { order: 0, sign });
+        }
+        self.beside(context, Sign::Positive)?.leading_derivative(context)
     }
 
-    /// The leading term, with at most `orders` more differentiations. Its factor is not zero at the point.
-    fn of(&mut self, term: &Term<Piece>, orders: u32) -> Outcome<Monomial> {
-        self.subterms += 1;
-        if self.subterms > SUBTERMS || !term.fits(NODES) || term.has_jumps() {
-            return unknown();
-        }
-        let sign = self.sign(term)?;
-        Ok(match (term, sign) {
-            (_, Some(Sign::Negative | Sign::Positive)) => Some((Rational::ZERO, term.clone())),
-            (Term::Number(_), _) => None,
-            (Term::Neg(a), _) => self.of(a, orders)?.map(|(e, factor)| (e, -factor)),
-            (Term::Mul(a, b), _) => self.of(a, orders)?.zip(self.of(b, orders)?).map(|(a, b)| (a.0 + b.0, a.1 * b.1)),
-            (Term::Div(a, b), _) => {
-                let Some(b) = self.of(b, orders)? else { return unknown() };
-                self.of(a, orders)?.map(|a| (a.0 - b.0, a.1 / b.1))
-            }
-            (Term::Apply(Function::Tan, u), None) => {
-                let [sin, cos] = [Function::Sin, Function::Cos].map(|function| (**u).clone().apply(function));
-                self.of(&(sin / cos), orders)?
-            }
-            (Term::Pow(a, b), _) if let Some(q) = b.rational() => match self.of(a, orders)? {
-                None if q <= Rational::ZERO => return unknown(),
-                base => base.map(|(e, factor)| (e * &q, factor.pow(Term::Number(q)))),
-            },
-            (_, Some(Sign::Zero)) if orders > 0 && !term.is_piecewise() => {
-                let curve = Curve::from(term.clone());
-                if curve.is_identity(self.context) {
-                    return Ok(None);
-                }
-                let Some((e, factor)) = self.of(&curve.derivative().tree(), orders - 1)? else { return Ok(None) };
-                let raised = e + Rational::ONE;
-                if raised <= Rational::ZERO {
-                    return unknown();
-                }
-                Some((raised.clone(), Term::Number(Rational::from(self.side) / raised) * factor))
-            }
-            (Term::Add(a, b), _) => {
-                let parts = [self.of(a, orders)?, self.of(b, orders)?];
-                self.sum(parts)?
-            }
-            (Term::Sub(a, b), _) => self.of(&Term::Add(a.clone(), Term::Neg(b.clone()).into()), orders)?,
-            _ => return unknown(),
-        })
+    /// The branch that this curve follows on one side of its start.
+    fn beside(&self, context: &Context, side: Sign) -> Outcome<Analytic> {
+        context.nested(|| Ok(Pieces::of(self).branch(context, side, &[])?.branch))
     }
 
-    fn sum(&self, parts: [Monomial; 2]) -> Outcome<Monomial> {
-        let (low, high) = match parts {
-            [Some(a), Some(b)] if a.0 <= b.0 => (a, b),
-            [Some(a), Some(b)] => (b, a),
-            [a, b] => return Ok(a.or(b)),
+    /// The limit of the values just before a time.
+    pub fn left_limit(&self, context: &Context, time: &Real) -> Outcome<Real> {
+        if !self.has_jumps() {
+            return self.at(context, time);
+        }
+        self.shift(time).beside(context, Sign::Negative)?.at(context, &Real::ZERO)
+    }
+
+    /// Whether the form is zero for all values of its leaves.
+    pub(super) fn is_identity(&self, context: &Context) -> bool {
+        let Curve::Tree(term) = self else { return self.constant().is_some_and(Real::is_zero) };
+        let mut seen: Vec<CurveLeaf> = Vec::new();
+        let mut symbol = |leaf: CurveLeaf| {
+            let index = seen.iter().position(|known| *known == leaf).unwrap_or(seen.len());
+            seen.extend((index == seen.len()).then_some(leaf));
+            Real::from(Generator::symbol(Role::Unknown, index as u64, 0, "x"))
         };
-        let side = Real::from(self.side);
-        let distance = Term::Leaf(Piece::Wave(Wave::polynomial(vec![-(self.time * &side), side])));
-        let gap = high.0 - &low.0;
-        let factor = low.1 + if gap.is_zero() { high.1 } else { distance.pow(Term::Number(gap)) * high.1 };
-        match self.sign(&factor)? {
-            Some(Sign::Negative | Sign::Positive) => Ok(Some((low.0, factor))),
-            _ => unknown(),
-        }
+        let mut leaf = |leaf: &CurveLeaf| {
+            let CurveLeaf::ExpPolynomial(exp_poly) = leaf else { return Ok(symbol(leaf.clone())) };
+            // Exponential polynomials that differ by a factor or a summand share their basis functions.
+            Ok(exp_poly
+                .terms()
+                .map(|(c, basis)| basis.map_or(c.clone(), |basis| c * symbol(CurveLeaf::ExpPolynomial(basis))))
+                .sum())
+        };
+        matches!(&**term, Term::Sub(a, b) if a == b)
+            || term.fits(IDENTITY_NODES)
+                && checked::evaluate(context, term, &mut leaf).is_ok_and(|value| value.is_zero())
     }
 }
 
 impl Analytic {
-    /// The leading term on one side of a time, if one is found.
-    pub(crate) fn leading(&self, context: &Context, time: &Real, side: Sign) -> Outcome<Option<Leading>> {
-        let mut expansion = Expansion { context, time, side: if side == Sign::Negative { -1 } else { 1 }, subterms: 0 };
-        let with = |sign: Sign, factor: Curve| Leading { sign, factor, time: time.clone(), side };
-        match expansion.of(&self.tree(), ORDERS) {
-            Ok(None) => Ok(Some(with(Sign::Zero, Real::ZERO.into()))),
-            Ok(Some((_, factor))) => Ok(expansion.sign(&factor)?.map(|sign| with(sign, factor.into()))),
-            // A logarithm has no such term, but its enclosure may have a sign.
-            Err(Doubt::Undecided(_)) => {
-                let guesses = [Sign::Positive, Sign::Negative].map(|sign| with(sign, (**self).clone()));
-                Ok(guesses.into_iter().find(|guess| guess.reach(context).is_some()))
+    /// The leading derivative at the start, with the sign on one `side` of it, and whether derivatives have told it.
+    pub(crate) fn leading_beside(&self, context: &Context, side: Sign) -> Outcome<(LeadingDerivative, bool)> {
+        let turned = |leading: LeadingDerivative| LeadingDerivative {
+            sign: if leading.order % 2 == 1 { leading.sign * side } else { leading.sign },
+            ..leading
+        };
+        let doubt = match self.leading_at(context, &Real::ZERO, 0) {
+            Ok(leading) => return Ok((turned(leading), true)),
+            Err(doubt @ (Doubt::Undefined(_) | Doubt::Undecided(_))) if self.exp_polynomial().is_none() => doubt,
+            Err(doubt) => return Err(doubt),
+        };
+        let sign = match self.with_same_sign(context)?.filter(|_| side == Sign::Positive) {
+            Some(plainer) => Some(plainer.leading_derivative(context)?.sign),
+            None => self.leading(context, &Real::ZERO, side)?.map(|leading| leading.sign),
+        };
+        match (sign, doubt) {
+            (Some(sign), _) => Ok((LeadingDerivative { order: 0, sign }, false)),
+            // That a derivative has no value says nothing against the curve.
+            (None, Doubt::Undefined(_)) => {
+                Err(Doubt::Undecided("the sign of a function next to a singular point".into()))
             }
-            Err(doubt) => Err(doubt),
+            (None, doubt) => Err(doubt),
         }
     }
-}
 
-impl Leading {
-    /// A time on its side up to which the sign is proved to stay, as long as the curve meets no other edge.
-    pub fn reach(&self, context: &Context) -> Option<f64> {
-        let lens = Lens::over(context.region().hull());
-        let point = Some(lens.interval(&self.time)).filter(Interval::is_bounded)?;
-        let probe = Probe::<Interval>::new(&lens, &self.factor, true);
-        let (near, direction) = if self.side == Sign::Negative { (point.lo(), -1.0) } else { (point.hi(), 1.0) };
-        let longest = if self.side == Sign::Negative && near > 0.0 { near.min(1.0) } else { 1.0 };
-        let ends = (1..HALVINGS).map(|k| near + direction * longest * f64::powi(2.0, -k));
-        ends.take_while(|end| *end != near)
-            .find(|end| probe.over(&point.hull(&Interval::point(*end))).sign() == Some(self.sign))
+    /// The leading derivative at a time where the derivatives below order `from` are known to be zero.
+    pub(crate) fn leading_at(&self, context: &Context, time: &Real, from: u32) -> Outcome<LeadingDerivative> {
+        if let Some(coefficients) = self.polynomial().filter(|_| time.is_zero()) {
+            for (c, order) in coefficients.iter().zip(0..).skip(from as usize) {
+                let sign = context.sign(c)?;
+                if sign != Sign::Zero {
+                    return Ok(LeadingDerivative { order, sign });
+                }
+            }
+            return Ok(LeadingDerivative::FLAT);
+        }
+        let mut derivative = self.nth_derivative(from as usize);
+        let mut orders = self.exp_polynomial().map_or(ORDERS, |exp_poly| exp_poly.dimension() as u32);
+        // The field of a flow may have kinks. Its derivatives are then those of one branch, and flat for a while only.
+        let mut is_local = false;
+        let mut resolve = |curve: Curve| {
+            is_local = true;
+            match time.is_zero() {
+                true => Ok((*curve.beside(context, Sign::Positive)?).clone()),
+                false => Err(Doubt::Undecided("the slope of a function at a kink".into())),
+            }
+        };
+        let mut order = from;
+        while order < orders {
+            if derivative.has_jumps() {
+                derivative = resolve(derivative)?;
+            }
+            let sign = context.sign(&derivative.at(context, time)?)?;
+            if sign != Sign::Zero {
+                return Ok(LeadingDerivative { order, sign });
+            }
+            if order == 1 && self.is_identity(context) {
+                return Ok(LeadingDerivative::FLAT);
+            }
+            let was_wave = derivative.exp_polynomial().is_some();
+            derivative = if derivative.is_piecewise() { resolve(derivative)? } else { derivative }.derivative();
+            order += 1;
+            match &derivative {
+                Curve::Tree(term) if !term.fits(NODES) => break,
+                // An exponential polynomial is zero if as many of its derivatives are as it has dimensions.
+                Curve::ExpPolynomial(exp_poly) if !was_wave => orders = order + exp_poly.dimension() as u32,
+                _ => {}
+            }
+        }
+        match derivative.exp_polynomial().is_some() && !is_local {
+            true => Ok(LeadingDerivative::FLAT),
+            false => Err(Doubt::Undecided("whether a function whose first derivatives are all zero stays zero".into())),
+        }
     }
 }

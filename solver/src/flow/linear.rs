@@ -1,7 +1,7 @@
 //! Linear differential-algebraic systems with constant coefficients, in closed form.
 
 use super::system::{Slot, Start};
-use super::{Curve, Wave};
+use super::{Curve, ExpPolynomial};
 use crate::flow::{compose, spectrum};
 use crate::number::{checked, univariate as poly};
 use crate::{Context, Outcome, Real, Sign, Term};
@@ -122,16 +122,19 @@ impl Linear {
         let operators = self.operators.iter().map(|(variable, p)| (*variable, poly::mul(p, operator))).collect();
         Linear {
             operators,
-            rest: Curve::Wave(applied(operator, self.rest.wave().expect("systems are forced by waves"))),
+            rest: Curve::ExpPolynomial(applied(
+                operator,
+                self.rest.exp_polynomial().expect("systems are forced by waves"),
+            )),
         }
     }
 }
 
-fn applied(operator: &[Real], wave: &Wave) -> Wave {
-    operator.iter().rev().fold(Wave::default(), |sum, c| sum.derivative().add(&wave.scale(c)))
+fn applied(operator: &[Real], exp_poly: &ExpPolynomial) -> ExpPolynomial {
+    operator.iter().rev().fold(ExpPolynomial::default(), |sum, c| sum.derivative().add(&exp_poly.scale(c)))
 }
 
-/// Solves equations `row = 0`, whose rests are waves, for the variables in them.
+/// Solves equations `row = 0`, whose rests are exponential polynomials, for the variables in them.
 ///
 /// Euclid's algorithm on the operators makes the system triangular. Each variable is then a particular solution
 /// plus multiples of basis functions, and the initial values fix the multiples.
@@ -153,8 +156,11 @@ pub(super) fn solve(
     {
         // A first-order lag relaxes towards its level.
         let level = checked::divide(context, &-rest, c)?;
-        let gap = Wave::exponential(checked::divide(context, &-c, b)?).scale(&(first - &level));
-        return Ok(Solved::Curves(vec![Curve::Wave(Wave { poly: poly::trimmed(vec![level]), ..gap })]));
+        let gap = ExpPolynomial::exponential(checked::divide(context, &-c, b)?).scale(&(first - &level));
+        return Ok(Solved::Curves(vec![Curve::ExpPolynomial(ExpPolynomial {
+            poly: poly::trimmed(vec![level]),
+            ..gap
+        })]));
     }
     let orders =
         variables.iter().map(|v| rows.iter().map(|row| row.operator(*v).len().saturating_sub(1)).max().unwrap_or(0));
@@ -164,7 +170,7 @@ pub(super) fn solve(
     let Some(pivots) = triangulate(context, &mut rows, variables)? else { return Ok(Solved::Open) };
 
     for row in &rows {
-        if row.rest.germ(context)?.sign != Sign::Zero {
+        if row.rest.leading_derivative(context)?.sign != Sign::Zero {
             return Ok(Solved::Conflict);
         }
     }
@@ -172,26 +178,30 @@ pub(super) fn solve(
         return Ok(Solved::Open);
     }
     // Column 0 is the particular solution; each further column goes with one free constant.
-    let mut columns: Vec<Vec<Wave>> = vec![vec![Wave::default(); variables.len()]];
+    let mut columns: Vec<Vec<ExpPolynomial>> = vec![vec![ExpPolynomial::default(); variables.len()]];
     for (index, pivot) in pivots.iter().enumerate().rev() {
         let own = pivot.operator(variables[index]);
         let Some(basis) = spectrum::basis(context, own)? else { return Ok(Solved::Open) };
         for (number, column) in columns.iter_mut().enumerate() {
-            let rest = pivot.rest.wave().filter(|_| number == 0).cloned().unwrap_or_default();
+            let rest = pivot.rest.exp_polynomial().filter(|_| number == 0).cloned().unwrap_or_default();
             let later = (index + 1..variables.len()).map(|j| applied(pivot.operator(variables[j]), &column[j]));
-            column[index] =
-                spectrum::particular(context, own, &later.fold(rest, |sum, wave| sum.add(&wave)).scale(&-Real::ONE))?;
+            column[index] = spectrum::particular(
+                context,
+                own,
+                &later.fold(rest, |sum, exp_poly| sum.add(&exp_poly)).scale(&-Real::ONE),
+            )?;
         }
-        columns.extend(basis.into_iter().map(|wave| {
-            let mut column = vec![Wave::default(); variables.len()];
-            column[index] = wave;
+        columns.extend(basis.into_iter().map(|exp_poly| {
+            let mut column = vec![ExpPolynomial::default(); variables.len()];
+            column[index] = exp_poly;
             column
         }));
     }
     fit(context, &columns, variables, starts)
 }
 
-/// Takes one row for each variable in turn, and clears that variable from the others; `None` if the rows grow too large.
+/// Takes one row for each variable in turn, and clears that variable from the others; `None` if the rows grow too
+/// large.
 fn triangulate(context: &Context, rows: &mut Vec<Linear>, variables: &[usize]) -> Outcome<Option<Vec<Linear>>> {
     let mut pivots = Vec::new();
     for variable in variables {
@@ -220,7 +230,7 @@ fn triangulate(context: &Context, rows: &mut Vec<Linear>, variables: &[usize]) -
 }
 
 /// Finds the constants from the initial values, by Gauss–Jordan elimination.
-fn fit(context: &Context, columns: &[Vec<Wave>], variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
+fn fit(context: &Context, columns: &[Vec<ExpPolynomial>], variables: &[usize], starts: &[Start]) -> Outcome<Solved> {
     // Each reduced row says `row[0] + Σ row[k]·constant[k] = 0`.
     let mut reduced: Vec<(usize, Vec<Real>)> = Vec::new();
     let mut absent = Vec::new();
@@ -229,12 +239,12 @@ fn fit(context: &Context, columns: &[Vec<Wave>], variables: &[usize], starts: &[
         row.iter_mut().zip(by).for_each(|(entry, b)| *entry = &*entry - &factor * b);
     };
     for (index, variable) in variables.iter().enumerate() {
-        let mut waves: Vec<Wave> = columns.iter().map(|column| column[index].clone()).collect();
+        let mut exp_polys: Vec<ExpPolynomial> = columns.iter().map(|column| column[index].clone()).collect();
         for order in 0..starts[*variable].continuous {
             if order > 0 {
-                waves = waves.iter().map(Wave::derivative).collect();
+                exp_polys = exp_polys.iter().map(ExpPolynomial::derivative).collect();
             }
-            let mut row: Vec<Real> = waves.iter().map(|wave| wave.at(&Real::ZERO)).collect();
+            let mut row: Vec<Real> = exp_polys.iter().map(|exp_poly| exp_poly.at(&Real::ZERO)).collect();
             let Some(value) = starts[*variable].value(order) else {
                 absent.push((*variable, order, row));
                 continue;
@@ -265,7 +275,7 @@ fn fit(context: &Context, columns: &[Vec<Wave>], variables: &[usize], starts: &[
     let curve = |index: usize| {
         reduced.iter().fold(columns[0][index].clone(), |sum, (k, row)| sum.sub(&columns[*k][index].scale(&row[0])))
     };
-    Ok(Solved::Curves((0..variables.len()).map(|index| Curve::Wave(curve(index))).collect()))
+    Ok(Solved::Curves((0..variables.len()).map(|index| Curve::ExpPolynomial(curve(index))).collect()))
 }
 
 /// A column, after the first, in which a row is not zero.
@@ -291,5 +301,5 @@ fn integrated(operator: &[Real], rest: &Curve, start: &Start) -> Option<Curve> {
         let higher = p.iter().zip(1..).map(|(c, k)| c.scale(&crate::algebra::integer::ratio(1, k)));
         p = std::iter::once(start.value(order)?.clone()).chain(higher).collect();
     }
-    Some(Curve::Wave(Wave::polynomial(p)))
+    Some(Curve::ExpPolynomial(ExpPolynomial::polynomial(p)))
 }

@@ -183,9 +183,9 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         let (guess, is_clear) = match (kind, range.ends()) {
             (Switching::Jump, (Some(lo), Some(hi))) => {
                 let level = Rational::from(hi.floor());
-                (Choice::Level(level.clone()), lo > level)
+                (Choice::Arithmetic(level.clone()), lo > level)
             }
-            (Switching::Jump, _) => (Choice::Level(Rational::ZERO), false),
+            (Switching::Jump, _) => (Choice::Arithmetic(Rational::ZERO), false),
             _ => (Choice::Side(if range.hi() < 0.0 { Sign::Negative } else { Sign::Positive }), range.mig() > 0.0),
         };
         // The value of an inner jump at the start need not be the one just after it.
@@ -198,7 +198,7 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         let mut flipped = choices.to_vec();
         flipped[index] = match (&choices[index], &self.kinks[index].guess) {
             (Choice::Side(side), _) => Choice::Side(-*side),
-            (Choice::Level(level), guess) if choices[index] == *guess => Choice::Level(level - Rational::ONE),
+            (Choice::Arithmetic(level), guess) if choices[index] == *guess => Choice::Arithmetic(level - Rational::ONE),
             (_, guess) => guess.clone(),
         };
         flipped
@@ -340,7 +340,9 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
     /// Whether two solutions are one, as where a surface is zero throughout.
     fn agree(&self, context: &Context, a: &Flows, b: &Flows) -> bool {
         a.curves.iter().zip(&b.curves).all(|pair| match pair {
-            (Some(a), Some(b)) => a == b || a.sub(b).germ(context).is_ok_and(|germ| germ.sign == Sign::Zero),
+            (Some(a), Some(b)) => {
+                a == b || a.sub(b).leading_derivative(context).is_ok_and(|leading| leading.sign == Sign::Zero)
+            }
             (a, b) => a.is_none() && b.is_none(),
         })
     }

@@ -7,9 +7,9 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
 use crate::enclosure::{Bounds, Enclosure, Interval};
-use crate::flow::{Curve, Probe};
+use crate::flow::{Curve, CurveEnclosure};
 use crate::number::newton::Enclosed;
-use crate::number::{Lens, Level, Traits};
+use crate::number::{Arithmetic, Evaluator, Traits};
 use crate::switching::Edge;
 use crate::taylor::Halt;
 use crate::{Sign, meter};
@@ -60,35 +60,36 @@ pub(crate) enum Reached<S> {
     Stuck(S, Option<Halt>),
 }
 
-/// A curve and its slope under a lens.
+/// A curve and its slope, as an evaluator encloses them.
 pub(crate) struct Search<'a, S: Bounds> {
-    lens: &'a Lens<'a>,
+    evaluator: &'a Evaluator<'a>,
     pub curve: &'a Curve,
-    pub value: Probe<S>,
-    pub slope: Probe<S>,
+    pub value: CurveEnclosure<S>,
+    pub slope: CurveEnclosure<S>,
     well: bool,
     /// The surfaces that must stay inside the domains of the curve's operations, with their slopes.
-    edges: OnceCell<Vec<([Probe<S>; 2], Edge)>>,
+    edges: OnceCell<Vec<([CurveEnclosure<S>; 2], Edge)>>,
     /// The stretches looked at.
     pub work: usize,
 }
 
-impl<'a, S: Level> Search<'a, S> {
-    pub fn new(lens: &'a Lens<'a>, curve: &'a Curve, well: bool) -> Self {
-        let (value, slope) = (Probe::new(lens, curve, well), Probe::new(lens, &derivative(curve, 1), well));
-        Search { lens, curve, value, slope, well, edges: OnceCell::new(), work: 0 }
+impl<'a, S: Arithmetic> Search<'a, S> {
+    pub fn new(evaluator: &'a Evaluator<'a>, curve: &'a Curve, well: bool) -> Self {
+        let (value, slope) =
+            (CurveEnclosure::new(evaluator, curve, well), CurveEnclosure::new(evaluator, &derivative(curve, 1), well));
+        Search { evaluator, curve, value, slope, well, edges: OnceCell::new(), work: 0 }
     }
 
-    /// Whether the curve has a value throughout a stretch. Enclosures ignore where it has none, and so would step over a
-    /// pole.
+    /// Whether the curve has a value throughout a stretch. Enclosures ignore where it has none, and so would step over
+    /// a pole.
     fn is_defined(&self, stretch: &S) -> bool {
-        let probes = || {
-            let edges = self.curve.open_edges(&|x| self.lens.interval(x)).into_iter();
-            let probe = |curve: &Curve| Probe::new(self.lens, curve, self.well);
-            edges.map(|(surface, edge)| ([probe(&surface), probe(&surface.derivative())], edge)).collect()
+        let enclosures = || {
+            let edges = self.curve.open_edges(&|x| self.evaluator.interval(x)).into_iter();
+            let enclosure = |curve: &Curve| CurveEnclosure::new(self.evaluator, curve, self.well);
+            edges.map(|(surface, edge)| ([enclosure(&surface), enclosure(&surface.derivative())], edge)).collect()
         };
         // Inner edges come first, so each surface is continuous by the time that its mean value form is used.
-        self.edges.get_or_init(probes).iter().all(|([value, slope], edge)| {
+        self.edges.get_or_init(enclosures).iter().all(|([value, slope], edge)| {
             let middle = stretch.mid();
             edge.holds_on(&value.over(stretch))
                 || edge.holds_on(&value.over(&middle).add(&slope.over(stretch).mul(&stretch.sub(&middle))))
@@ -96,7 +97,7 @@ impl<'a, S: Level> Search<'a, S> {
     }
 
     fn number(&self, x: f64) -> S {
-        S::interval(Interval::point(x), self.lens.bits)
+        S::interval(Interval::point(x), self.evaluator.bits)
     }
 
     fn stuck(&self, at: S) -> Reached<S> {
@@ -108,15 +109,16 @@ impl<'a, S: Level> Search<'a, S> {
         let (Halt::Escapes { time } | Halt::LeavesDomain { time }) = &halt else { return halt };
         let rest = at.outer().hull(time);
         let is_clear = self.curve.lifetimes().contains(self.curve)
-            || [&self.value, &self.slope].iter().any(|probe| probe.while_alive(rest).sign() == Some(sign));
+            || [&self.value, &self.slope].iter().any(|enclosure| enclosure.while_alive(rest).sign() == Some(sign));
         let is_end = matches!(halt, Halt::Escapes { .. }) || !self.curve.has_implicit_flow();
         if is_clear && is_end { halt } else { Halt::Stalls { at: time.lo() } }
     }
 
     /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.
     fn depart(&mut self, start: &S, order: u32, sign: Sign, reach: f64) -> Option<(S, S)> {
-        let higher = (order > 1).then(|| Probe::<S>::new(self.lens, &derivative(self.curve, order), self.well));
-        let top = S::rational(&start.ends().1?, self.lens.bits);
+        let higher =
+            (order > 1).then(|| CurveEnclosure::<S>::new(self.evaluator, &derivative(self.curve, order), self.well));
+        let top = S::rational(&start.ends().1?, self.evaluator.bits);
         let mut width = self.number(reach.min(self.value.stride(top.outer().hi())));
         for miss in 0..MISSES {
             self.work += 1;

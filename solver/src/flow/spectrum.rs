@@ -1,6 +1,6 @@
 //! The homogeneous and particular solutions of one linear equation `p(D)·x = f`.
 
-use super::{Mode, Wave};
+use super::{ExpPolynomial, Mode};
 use crate::number::{Generator, Traits, checked, real_roots, univariate as poly};
 use crate::{Context, Outcome, Real, Sign};
 
@@ -8,7 +8,7 @@ use crate::{Context, Outcome, Real, Sign};
 type Eigenvalue = (Real, Real);
 
 /// A basis of the solutions of `p(D)·x = 0`, if the roots of `p` have closed forms. Its last coefficient is not zero.
-pub(super) fn basis(context: &Context, p: &[Real]) -> Outcome<Option<Vec<Wave>>> {
+pub(super) fn basis(context: &Context, p: &[Real]) -> Outcome<Option<Vec<ExpPolynomial>>> {
     let mut roots = Vec::new();
     if !eigenvalues(context, poly::monic(p), &mut roots)? {
         return Ok(None);
@@ -27,7 +27,7 @@ pub(super) fn basis(context: &Context, p: &[Real]) -> Outcome<Option<Vec<Wave>>>
         let power = [vec![Real::ZERO; repeats], vec![Real::ONE]].concat();
         let mode = Mode { rate, freq, cos: power.clone(), sin: Vec::new() };
         let sine = (!mode.freq.is_zero()).then(|| Mode { cos: Vec::new(), sin: power, ..mode.clone() });
-        basis.extend(std::iter::once(mode).chain(sine).map(Wave::from));
+        basis.extend(std::iter::once(mode).chain(sine).map(ExpPolynomial::from));
     }
     Ok(Some(basis))
 }
@@ -102,8 +102,8 @@ fn split(context: &Context, p: &[Real]) -> Outcome<Option<Vec<Vec<Real>>>> {
 /// One solution of `p(D)·x = forcing`.
 ///
 /// For a mode Re(P(s)·e^(λs)) the solution is Re(U(s)·e^(λs)) with p(D + λ)·U = P, solved from the top down.
-pub(super) fn particular(context: &Context, p: &[Real], forcing: &Wave) -> Outcome<Wave> {
-    let mut sum = Wave::default();
+pub(super) fn particular(context: &Context, p: &[Real], forcing: &ExpPolynomial) -> Outcome<ExpPolynomial> {
+    let mut sum = ExpPolynomial::default();
     for mode in forcing.parts() {
         let lambda = Complex(mode.rate.clone(), mode.freq.clone());
         let mut q: Vec<Complex> = p.iter().map(|c| Complex(c.clone(), Real::ZERO)).collect();

@@ -88,9 +88,9 @@ pub enum Failure {
     Undefined(usize, Edge),
 }
 
-pub(super) type Step<T> = Outcome<Result<T, Trouble>>;
+pub(super) type Step<T> = Outcome<Result<T, Unsolved>>;
 
-pub(super) enum Trouble {
+pub(super) enum Unsolved {
     Conflict(Vec<usize>),
     Missing(usize, u8),
 }
@@ -121,8 +121,8 @@ pub(super) fn solve<V: Clone>(context: &Context, problem: &Problem<V>) -> Outcom
     let mut solver = Solver { context: context, problem, flows: RefCell::new(flows), mentions, pending };
     Ok(match solver.run()? {
         Ok(()) => Ok(solver.flows.into_inner()),
-        Err(Trouble::Conflict(equations)) => Err(Failure::Conflict(equations, solver.flows.into_inner())),
-        Err(Trouble::Missing(variable, order)) => Err(Failure::Missing(variable, order)),
+        Err(Unsolved::Conflict(equations)) => Err(Failure::Conflict(equations, solver.flows.into_inner())),
+        Err(Unsolved::Missing(variable, order)) => Err(Failure::Missing(variable, order)),
     })
 }
 
@@ -176,7 +176,7 @@ impl<V: Clone> Solver<'_, V> {
                 if self.context.compare(&curve.nth_derivative(order.into()).at(self.context, &Real::ZERO)?, value)?
                     != Sign::Zero
                 {
-                    return Ok(Err(Trouble::Conflict(equations.to_vec())));
+                    return Ok(Err(Unsolved::Conflict(equations.to_vec())));
                 }
             }
             let mut flows = self.flows.borrow_mut();
@@ -190,8 +190,8 @@ impl<V: Clone> Solver<'_, V> {
         Ok(match linear::solve(self.context, rows, variables, self.problem.starts)? {
             Solved::Curves(curves) if self.is_better_integrated(&curves, variables) => Ok(false),
             Solved::Curves(curves) => self.accept(variables, curves, equations, u8::MAX)?.map(|()| true),
-            Solved::Conflict => Err(Trouble::Conflict(equations.to_vec())),
-            Solved::Missing(variable, order) => Err(Trouble::Missing(variable, order)),
+            Solved::Conflict => Err(Unsolved::Conflict(equations.to_vec())),
+            Solved::Missing(variable, order) => Err(Unsolved::Missing(variable, order)),
             Solved::Open => Ok(false),
         })
     }
@@ -201,8 +201,9 @@ impl<V: Clone> Solver<'_, V> {
     fn is_better_integrated(&self, curves: &[Curve], variables: &[usize]) -> bool {
         let ([curve], [variable]) = (curves, variables) else { return false };
         let is_enclosed = |x: &Real| x.is_symbolic() && !x.is_exact() && !x.is_bound();
-        curve.wave().is_some_and(|wave| wave.poly.len() > 1 && wave.modes.iter().any(|mode| mode.rate.is_symbolic()))
-            && self.problem.starts[*variable].values.iter().flatten().any(is_enclosed)
+        curve.exp_polynomial().is_some_and(|exp_poly| {
+            exp_poly.poly.len() > 1 && exp_poly.modes.iter().any(|mode| mode.rate.is_symbolic())
+        }) && self.problem.starts[*variable].values.iter().flatten().any(is_enclosed)
     }
 
     /// Checks the equations without unknowns, and solves the linear ones with one, the lowest orders first.
@@ -222,8 +223,8 @@ impl<V: Clone> Solver<'_, V> {
         let mut progress = false;
         for (equation, form) in forms {
             match &form.operators[..] {
-                [] if form.rest.germ(self.context)?.sign != Sign::Zero => {
-                    return Ok(Err(Trouble::Conflict(vec![equation])));
+                [] if form.rest.leading_derivative(self.context)?.sign != Sign::Zero => {
+                    return Ok(Err(Unsolved::Conflict(vec![equation])));
                 }
                 [] if form.rest.is_piecewise() && !form.rest.is_identity(self.context) => {
                     return Err(Doubt::Undecided("for how long two equations with kinks agree".into()));
@@ -234,7 +235,7 @@ impl<V: Clone> Solver<'_, V> {
                     let curve = form.rest.scale(&checked::divide(self.context, &-Real::ONE, &operator[0])?);
                     attempt!(self.accept(&[*variable], vec![curve], &[equation], 0));
                 }
-                [(variable, _)] if form.rest.wave().is_some() => {
+                [(variable, _)] if form.rest.exp_polynomial().is_some() => {
                     if !attempt!(self.solve_linear(vec![form.clone()], &[*variable], &[equation])) {
                         continue;
                     }
@@ -250,7 +251,9 @@ impl<V: Clone> Solver<'_, V> {
     fn block(&mut self) -> Step<bool> {
         let mut rows = Vec::new();
         for equation in &self.pending {
-            let form = self.linear(*equation)?.filter(|form| form.rest.wave().is_some() && !form.operators.is_empty());
+            let form = self
+                .linear(*equation)?
+                .filter(|form| form.rest.exp_polynomial().is_some() && !form.operators.is_empty());
             rows.extend(form.map(|form| (*equation, form)));
         }
         let incidence: Vec<Vec<usize>> =
@@ -306,7 +309,7 @@ impl<V: Clone> Solver<'_, V> {
             solutions => solutions?,
         };
         if solutions.is_empty() {
-            return Ok(Err(Trouble::Conflict(equations)));
+            return Ok(Err(Unsolved::Conflict(equations)));
         }
         if solutions.iter().any(|solution| solution.values.len() < unknowns.len()) {
             return Ok(Ok(false));

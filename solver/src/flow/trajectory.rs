@@ -4,14 +4,14 @@ use std::any::Any;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::{Curve, Piece};
+use super::{Curve, CurveLeaf};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
 use crate::number::definition::{Change, Definition, Encloses};
-use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Traits};
+use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Traits};
 use crate::taylor::{Halt, Input, Integrator, Tape};
 use crate::{Function, Real, Term};
 
-/// The bounds of a disturbance, and the tag and shift of its [`Piece::Drift`].
+/// The bounds of a disturbance, and the tag and shift of its [`CurveLeaf::Drift`].
 type Disturbance = (Option<Real>, Option<Real>, u64, Real);
 
 /// `state' = rhs`, from the initial values at local time 0.
@@ -62,15 +62,15 @@ impl Trajectory {
 
     /// A known curve as part of a right-hand side. The states of a flow that it reads join this one.
     pub(super) fn input(&mut self, curve: &Curve) -> Term<Input> {
-        curve.tree().map(&mut |piece| match piece {
-            Piece::Wave(wave) => {
-                wave.term(&Term::Leaf(Input::Time), &mut |x| Some(self.constant(x))).expect("every number is written")
-            }
-            Piece::Drift { lo, hi, tag, shift } => Term::Leaf(Input::Disturbance(position(
+        curve.tree().map(&mut |leaf| match leaf {
+            CurveLeaf::ExpPolynomial(exp_poly) => exp_poly
+                .term(&Term::Leaf(Input::Time), &mut |x| Some(self.constant(x)))
+                .expect("every number is written"),
+            CurveLeaf::Drift { lo, hi, tag, shift } => Term::Leaf(Input::Disturbance(position(
                 &mut self.disturbances,
                 (lo.clone(), hi.clone(), *tag, shift.clone()),
             ))),
-            Piece::State { flow, index, shift } => Term::Leaf(Input::State(self.import(flow, shift) + index)),
+            CurveLeaf::State { flow, index, shift } => Term::Leaf(Input::State(self.import(flow, shift) + index)),
         })
     }
 
@@ -95,7 +95,7 @@ impl Trajectory {
         self.imported.clear();
         let flow = Generator::new(Kind::Flow(Box::new(self)));
         (0..count)
-            .map(|index| Term::Leaf(Piece::State { flow: flow.clone(), index, shift: Real::ZERO }).into())
+            .map(|index| Term::Leaf(CurveLeaf::State { flow: flow.clone(), index, shift: Real::ZERO }).into())
             .collect()
     }
 }
@@ -119,16 +119,16 @@ impl Definition for Trajectory {
     }
 }
 
-impl<S: Level> Encloses<S> for Trajectory {
-    fn enclose(&self, kind: &Kind, lens: &Lens) -> Affine<S> {
-        let Kind::State { flow, index, time } = kind else { return lens.range(Interval::ENTIRE) };
-        let time = lens.enclose::<S>(time);
+impl<S: Arithmetic> Encloses<S> for Trajectory {
+    fn enclose(&self, kind: &Kind, evaluator: &Evaluator) -> Affine<S> {
+        let Kind::State { flow, index, time } = kind else { return evaluator.range(Interval::ENTIRE) };
+        let time = evaluator.enclose::<S>(time);
         // More precision does not help against what the edge of a root has blurred.
-        let coarse = Lens { bits: FIRST_BITS, ..*lens };
+        let coarse = Evaluator { bits: FIRST_BITS, ..*evaluator };
         let is_blurred =
-            lens.bits > FIRST_BITS && Solution::<S>::of(&coarse, flow).meets_edge_before(time.outer().hi());
-        let solution = Solution::<S>::of(if is_blurred { &coarse } else { lens }, flow);
-        solution.at(&time, *index).unwrap_or_else(|_| lens.range(Interval::ENTIRE))
+            evaluator.bits > FIRST_BITS && Solution::<S>::of(&coarse, flow).meets_edge_before(time.outer().hi());
+        let solution = Solution::<S>::of(if is_blurred { &coarse } else { evaluator }, flow);
+        solution.at(&time, *index).unwrap_or_else(|_| evaluator.range(Interval::ENTIRE))
     }
 }
 
@@ -156,15 +156,15 @@ fn of(flow: &Generator) -> &Trajectory {
 }
 
 /// The derivative of one state of a flow.
-pub(super) fn slope(flow: &Generator, index: usize, shift: &Real) -> Term<Piece> {
+pub(super) fn slope(flow: &Generator, index: usize, shift: &Real) -> Term<CurveLeaf> {
     let trajectory = of(flow);
     trajectory.rhs[index].map(&mut |input| match *input {
-        Input::State(index) => Term::Leaf(Piece::State { flow: flow.clone(), index, shift: shift.clone() }),
+        Input::State(index) => Term::Leaf(CurveLeaf::State { flow: flow.clone(), index, shift: shift.clone() }),
         Input::Constant(index) => Curve::from(trajectory.constants[index].clone()).tree(),
         Input::Time => Curve::time(shift.clone()).tree(),
         Input::Disturbance(index) => {
             let (lo, hi, tag, start) = trajectory.disturbances[index].clone();
-            Term::Leaf(Piece::Drift { lo, hi, tag, shift: start + shift })
+            Term::Leaf(CurveLeaf::Drift { lo, hi, tag, shift: start + shift })
         }
     })
 }
@@ -183,8 +183,8 @@ impl Curve {
     /// The numerical flows that it reads.
     pub(crate) fn flows(&self) -> Vec<Generator> {
         let mut all = Vec::new();
-        self.for_each_piece(&mut |piece| {
-            all.extend(if let Piece::State { flow, .. } = piece { Some(flow.clone()) } else { None })
+        self.for_each_leaf(&mut |leaf| {
+            all.extend(if let CurveLeaf::State { flow, .. } = leaf { Some(flow.clone()) } else { None })
         });
         all
     }
@@ -197,11 +197,11 @@ impl Curve {
     /// For each flow in this curve that may cease to exist: a curve that is 1 for as long as it does.
     pub fn lifetimes(&self) -> Vec<Curve> {
         let mut all = Vec::new();
-        self.for_each_piece(&mut |piece| {
-            if let Piece::State { flow, shift, .. } = piece
+        self.for_each_leaf(&mut |leaf| {
+            if let CurveLeaf::State { flow, shift, .. } = leaf
                 && !of(flow).rhs.iter().all(|rhs| growth(rhs).is_some_and(|degree| degree <= 1))
             {
-                let state = Term::Leaf(Piece::State { flow: flow.clone(), index: 0, shift: shift.clone() });
+                let state = Term::Leaf(CurveLeaf::State { flow: flow.clone(), index: 0, shift: shift.clone() });
                 position(&mut all, Curve::from(Term::integer(1) + Term::integer(0) * state));
             }
         });
@@ -236,7 +236,7 @@ fn is_same<S: Bounds>(a: &Affine<S>, b: &Affine<S>) -> bool {
     terms && same(a.centre(), b.centre())
 }
 
-/// A flow under one lens.
+/// A flow as one evaluator integrates it.
 pub(crate) struct Solution<S: Bounds>(Mutex<Progress<S>>);
 
 struct Progress<S: Bounds> {
@@ -246,20 +246,20 @@ struct Progress<S: Bounds> {
     last_range: Option<(Interval, Vec<Interval>)>,
 }
 
-impl<S: Level> Solution<S> {
+impl<S: Arithmetic> Solution<S> {
     /// The integration of a flow, shared by all who read it.
-    pub fn of(lens: &Lens, flow: &Generator) -> Arc<Self> {
-        lens.shared::<S, Self>(flow, || Solution::new(lens, flow))
+    pub fn of(evaluator: &Evaluator, flow: &Generator) -> Arc<Self> {
+        evaluator.shared::<S, Self>(flow, || Solution::new(evaluator, flow))
     }
 
-    fn new(lens: &Lens, flow: &Generator) -> Self {
+    fn new(evaluator: &Evaluator, flow: &Generator) -> Self {
         let trajectory = of(flow);
         let tape = trajectory.tape.get_or_init(|| Arc::new(Tape::compile(&trajectory.rhs))).clone();
         let [initial, constants] =
-            [&trajectory.initial, &trajectory.constants].map(|all| all.iter().map(|x| lens.enclose(x)).collect());
+            [&trajectory.initial, &trajectory.constants].map(|all| all.iter().map(|x| evaluator.enclose(x)).collect());
         let disturbances =
-            trajectory.disturbances.iter().map(|(lo, hi, ..)| lens.between(lo.as_ref(), hi.as_ref())).collect();
-        let integrator = Integrator::new(tape, initial, constants, disturbances, lens.bits, flow.noise());
+            trajectory.disturbances.iter().map(|(lo, hi, ..)| evaluator.between(lo.as_ref(), hi.as_ref())).collect();
+        let integrator = Integrator::new(tape, initial, constants, disturbances, evaluator.bits, flow.noise());
         Solution(Mutex::new(Progress { integrator, last: None, last_range: None }))
     }
 

@@ -4,8 +4,8 @@ use std::any::Any;
 
 use super::definition::{Change, Definition, Encloses, ZeroDefinition};
 use super::newton::{Enclosed, enclose_root};
-use super::{Generator, Kind, Lens, Level, Traits, between, real_roots, univariate as poly};
-use crate::enclosure::{Affine, Enclosure};
+use super::{Arithmetic, Evaluator, Generator, Kind, Traits, between, real_roots, univariate as poly};
+use crate::enclosure::Affine;
 use crate::{Context, Outcome, Real, Sign};
 
 /// The only zero of a function between two bounds, below which it has the sign `before`.
@@ -63,12 +63,12 @@ impl Definition for Univariate {
     }
 }
 
-impl<S: Level> Encloses<S> for Univariate {
-    fn enclose(&self, kind: &Kind, lens: &Lens) -> Affine<S> {
+impl<S: Arithmetic> Encloses<S> for Univariate {
+    fn enclose(&self, kind: &Kind, evaluator: &Evaluator) -> Affine<S> {
         let Kind::Root { lo, hi, before, .. } = kind else { unreachable!("a polynomial defines roots only") };
-        let enclosed = |p: &[Real]| (Vec::from_iter(p.iter().map(|c| lens.enclose::<S>(c))), lens.bits);
+        let enclosed = |p: &[Real]| (Vec::from_iter(p.iter().map(|c| evaluator.enclose::<S>(c))), evaluator.bits);
         let slope = poly::derivative(&self.coefficients);
-        enclose_root(lens, &enclosed(&self.coefficients), &enclosed(&slope), lo, hi.as_ref(), *before)
+        enclose_root(evaluator, &enclosed(&self.coefficients), &enclosed(&slope), lo, hi.as_ref(), *before)
     }
 }
 
@@ -91,7 +91,7 @@ impl ZeroDefinition for Univariate {
 }
 
 /// Enclosed coefficients, with their precision.
-impl<S: Level> Enclosed<S> for (Vec<Affine<S>>, u32) {
+impl<S: Arithmetic> Enclosed<S> for (Vec<Affine<S>>, u32) {
     fn at(&self, x: &Affine<S>) -> Affine<S> {
         poly::affine_horner(&self.0, x, self.1)
     }

@@ -150,8 +150,8 @@ impl Real {
     }
 
     /// The same absolute time, opaque if its form is over the budget.
-    pub fn moment(self) -> Real {
-        if self.is_affordable() { self } else { Generator::new(Kind::Moment(self)).into() }
+    pub fn absolute_time(self) -> Real {
+        if self.is_affordable() { self } else { Generator::new(Kind::Time(self)).into() }
     }
 
     /// The time since an earlier one.
@@ -160,14 +160,14 @@ impl Real {
     /// run into every value computed from it, and from there into the next time.
     pub fn since(&self, earlier: &Real) -> Real {
         let plain = self - earlier;
-        let latest = |x: &Real| x.generators().filter(|g| matches!(g.kind(), Kind::Moment(_))).max().cloned();
+        let latest = |x: &Real| x.generators().filter(|g| matches!(g.kind(), Kind::Time(_))).max().cloned();
         if latest(&plain).is_none() {
             return plain.wrapped(OPAQUE_TERMS);
         }
         let (mut traced, reach) = (plain.clone(), if latest(earlier).is_some() { MOMENTS } else { 1 });
         for _ in 0..reach {
             let Some(moment) = latest(&traced) else { break };
-            let Kind::Moment(time) = moment.kind() else { break };
+            let Kind::Time(time) = moment.kind() else { break };
             traced = traced.replace(&[(moment.clone(), time.clone())]).unwrap_or(traced);
         }
         if latest(&traced).is_none() && (reach > 1 || traced.is_affordable()) {

@@ -157,8 +157,11 @@ pub fn floor(context: &Context, x: &Real) -> Outcome<Real> {
     if x.rational().is_some() {
         return Ok(x.apply(Function::Floor));
     }
-    let ends =
-        if x.is_symbolic() { context.interval(x).ends() } else { x.refine(|ball| ball.log_width() < -1.0).ends() };
+    let ends = if x.is_symbolic() {
+        context.interval(x).ends()
+    } else {
+        x.refine(|enclosure| enclosure.log_width() < -1.0).ends()
+    };
     let (Some(lo), Some(hi)) = ends else { return Err(Doubt::Undecided("the floor of an unbounded value".into())) };
     let (mut lo, mut hi) = (lo.floor(), hi.floor());
     while lo < hi {

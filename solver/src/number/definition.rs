@@ -3,15 +3,15 @@
 use std::any::Any;
 use std::hash::{Hash, Hasher};
 
-use super::{Kind, Lens, Real, Traits};
-use crate::enclosure::{Affine, Ball, Bounds, Interval};
+use super::{Evaluator, Kind, Real, Traits};
+use crate::enclosure::{Affine, BigInterval, Bounds, Interval};
 use crate::{Context, Outcome};
 
 /// A change of every number in a definition; `None` if the result has no value.
 pub(crate) type Change<'a> = &'a mut dyn FnMut(&Real) -> Option<Real>;
 
 /// A curve or a flow. Each `kind` that is passed in holds this definition.
-pub(crate) trait Definition: Structural + Encloses<Interval> + Encloses<Ball> + Send + Sync {
+pub(crate) trait Definition: Structural + Encloses<Interval> + Encloses<BigInterval> + Send + Sync {
     /// Visits the numbers in it.
     fn for_each_real(&self, visit: &mut dyn FnMut(&Real));
     /// The traits that it has besides those of its numbers.
@@ -22,7 +22,7 @@ pub(crate) trait Definition: Structural + Encloses<Interval> + Encloses<Ball> + 
 
 /// The enclosure of a generator in one arithmetic.
 pub(crate) trait Encloses<S: Bounds> {
-    fn enclose(&self, kind: &Kind, lens: &Lens) -> Affine<S>;
+    fn enclose(&self, kind: &Kind, evaluator: &Evaluator) -> Affine<S>;
 }
 
 /// A function of one argument, of which a generator is a zero.

@@ -45,8 +45,8 @@ impl Real {
         if self.is_symbolic() || self.bits() < CANCELLED_BITS as usize || self.generators().all(|g| g.depth() <= 1) {
             return false;
         }
-        let ball = self.ball(2 * CANCELLED_BITS);
-        !ball.is_bounded() || ball.log_width() - ball.log_size().max(0.0) > -f64::from(CANCELLED_BITS)
+        let enclosure = self.big_interval(2 * CANCELLED_BITS);
+        !enclosure.is_bounded() || enclosure.log_width() - enclosure.log_size().max(0.0) > -f64::from(CANCELLED_BITS)
     }
 }
 
@@ -156,7 +156,8 @@ fn cubic_root(generator: &Generator, cubic: &[Real]) -> Option<Real> {
             let angle = third(&q.over(&(&p * &radius))?.apply(Function::Acos));
             let branch = |k: i64| (&radius + &radius) * (&angle + Real::pi().scale(&integer::ratio(2 * k, 3))).cos();
             let root = Real::from(generator.clone()) + &shift;
-            let possible: Vec<Real> = (0..3).map(branch).filter(|y| (y - &root).ball(256).sign().is_none()).collect();
+            let possible: Vec<Real> =
+                (0..3).map(branch).filter(|y| (y - &root).big_interval(256).sign().is_none()).collect();
             let [only] = <[Real; 1]>::try_from(possible).ok()?;
             only
         }

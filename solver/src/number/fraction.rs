@@ -10,7 +10,7 @@ pub(crate) fn between(lo: Option<&Real>, hi: Option<&Real>) -> Option<Rational> 
     let ends = |x: &Real, bits: u32| match x.rational() {
         Some(q) => (Some(q.clone()), Some(q.clone())),
         None if bits < FIRST_BITS => x.interval().ends(),
-        None => x.ball(bits).ends(),
+        None => x.big_interval(bits).ends(),
     };
     (6..16).map(|k| 1 << k).find_map(|bits| {
         let lo = lo.map_or(Some(None), |x| ends(x, bits).1.map(Some))?;

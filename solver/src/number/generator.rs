@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::Real;
 use super::definition::{Definition, ZeroDefinition};
-use super::lens::Cache;
+use super::evaluator::Cache;
 use crate::enclosure::Noise;
 use crate::{Function, Sign};
 
@@ -73,7 +73,7 @@ pub(crate) enum Kind {
     /// A value whose form outgrew the budget.
     Opaque(Real),
     /// An absolute time whose form outgrew the budget; see [`Real::since`].
-    Moment(Real),
+    Time(Real),
     /// Some value between two bounds; absent bounds are infinite.
     Drift {
         lo: Option<Real>,
@@ -142,7 +142,7 @@ impl Kind {
         }
         match self {
             Kind::Symbol { .. } | Kind::Pi | Kind::Flow(_) => {}
-            Kind::Radical(x, _) | Kind::Apply(_, x) | Kind::Opaque(x) | Kind::Moment(x) => visit(x),
+            Kind::Radical(x, _) | Kind::Apply(_, x) | Kind::Opaque(x) | Kind::Time(x) => visit(x),
             Kind::Root { lo, hi, .. } => std::iter::once(lo).chain(hi).for_each(visit),
             Kind::Crossing { start: time, .. } | Kind::Sample { time, .. } => visit(time),
 
@@ -170,7 +170,7 @@ impl Kind {
             Kind::Root { curve, .. } if curve.algebraic().is_some() => Traits::IMPLICIT,
             Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => numerical.with(curve.traits()),
             Kind::Flow(trajectory) => numerical.with(trajectory.traits()),
-            Kind::State { .. } | Kind::Sample { .. } | Kind::Opaque(_) | Kind::Moment(_) => numerical,
+            Kind::State { .. } | Kind::Sample { .. } | Kind::Opaque(_) | Kind::Time(_) => numerical,
             Kind::Drift { .. } => numerical.with(Traits::ROUGH),
         }
     }

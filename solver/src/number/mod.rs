@@ -5,11 +5,11 @@ pub(crate) mod angles;
 mod budget;
 pub mod checked;
 pub(crate) mod definition;
+mod evaluator;
 mod exponential;
 mod form;
 mod fraction;
 mod generator;
-mod lens;
 pub(crate) mod newton;
 mod radical;
 mod reduce;
@@ -20,13 +20,13 @@ pub(crate) mod univariate;
 pub(crate) mod zero;
 
 pub(crate) use algebraic::{bracketed, polynomial_root};
+pub(crate) use evaluator::{Arithmetic, FIRST_BITS, more_bits};
+pub use evaluator::{Evaluator, ParameterBox};
 pub use form::Name;
 pub(crate) use form::push_term;
 pub(crate) use fraction::{between, commensurate};
 pub use generator::{Generator, Role};
 pub(crate) use generator::{Kind, Traits};
-pub(crate) use lens::{FIRST_BITS, Level, more_bits};
-pub use lens::{Lens, Tile};
 pub use roots::real_roots;
 pub(crate) use substitute::Substitution;
 

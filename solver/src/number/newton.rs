@@ -1,6 +1,6 @@
 //! Enclosing a zero whose place is known, by the interval Newton method.
 
-use super::{Lens, Level};
+use super::{Arithmetic, Evaluator};
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval};
 use crate::{Real, Sign};
 
@@ -17,27 +17,29 @@ pub(crate) trait Enclosed<S: Bounds>: Sized {
 }
 
 /// Encloses the only zero between two bounds of a function, which is given with its derivative.
-pub(crate) fn enclose_root<S: Level, F: Enclosed<S>>(
-    lens: &Lens,
+pub(crate) fn enclose_root<S: Arithmetic, F: Enclosed<S>>(
+    evaluator: &Evaluator,
     function: &F,
     derivative: &F,
     lo: &Real,
     hi: Option<&Real>,
     before: Sign,
 ) -> Affine<S> {
-    let lo = lens.enclose::<S>(lo).range();
+    let lo = evaluator.enclose::<S>(lo).range();
     let hi = match hi {
-        Some(hi) => Some(lens.enclose::<S>(hi).range()),
+        Some(hi) => Some(evaluator.enclose::<S>(hi).range()),
         None => (0..1_000)
             .map(|k| {
-                lo.mid().add(&lens.range::<S>(Interval::point(lo.outer().width() + f64::powi(2.0, k - 8))).range())
+                lo.mid().add(&evaluator.range::<S>(Interval::point(lo.outer().width() + f64::powi(2.0, k - 8))).range())
             })
             .take_while(Enclosure::is_bounded)
             .find(|time| time.sub(&lo).sign() == Some(Sign::Positive) && function.over(time).sign() == Some(-before)),
     };
     match hi {
-        Some(hi) if lo.is_bounded() && hi.is_bounded() => narrow(function, derivative, lens.bits, &lo, &hi, before),
-        _ => lens.range(Interval::new(lo.outer().lo(), hi.map_or(f64::INFINITY, |hi| hi.outer().hi()))),
+        Some(hi) if lo.is_bounded() && hi.is_bounded() => {
+            narrow(function, derivative, evaluator.bits, &lo, &hi, before)
+        }
+        _ => evaluator.range(Interval::new(lo.outer().lo(), hi.map_or(f64::INFINITY, |hi| hi.outer().hi()))),
     }
 }
 
@@ -46,7 +48,7 @@ pub(crate) fn enclose_root<S: Level, F: Enclosed<S>>(
 /// Claim: if f′ has one sign on X, then by the mean value theorem the zero in X lies in m - f(m)/f′(X) for any m in X.
 /// The last Newton step is taken in affine arithmetic, so that the zero stays correlated with
 /// what it depends on.
-pub(crate) fn narrow<S: Level, F: Enclosed<S>>(
+pub(crate) fn narrow<S: Arithmetic, F: Enclosed<S>>(
     function: &F,
     derivative: &F,
     bits: u32,
@@ -116,7 +118,7 @@ pub(crate) fn narrow<S: Level, F: Enclosed<S>>(
 }
 
 /// Newton steps in plain intervals, each at no more precision than it can use.
-fn approached<S: Level, F: Enclosed<S>>(function: &F, derivative: &F, bits: u32, mut range: S) -> S {
+fn approached<S: Arithmetic, F: Enclosed<S>>(function: &F, derivative: &F, bits: u32, mut range: S) -> S {
     let plain = function.plain().zip(derivative.plain());
     let (value, slope) = plain.as_ref().map_or((function, derivative), |(value, slope)| (value, slope));
     loop {
@@ -133,7 +135,7 @@ fn approached<S: Level, F: Enclosed<S>>(function: &F, derivative: &F, bits: u32,
 }
 
 /// What is left of a range once end pieces without a zero are cut off.
-fn shaved<S: Level>(function: &impl Enclosed<S>, low: S, high: S) -> S {
+fn shaved<S: Arithmetic>(function: &impl Enclosed<S>, low: S, high: S) -> S {
     let cut = |end: S, other: &S| {
         let mut inner = other.clone();
         for _ in 0..5 {

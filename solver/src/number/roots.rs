@@ -4,11 +4,8 @@ use dashu_base::Gcd;
 use dashu_int::IBig;
 
 use super::algebraic::{Univariate, bracketed};
-use super::definition::ZeroDefinition;
-use super::newton::Enclosed;
 use super::univariate as poly;
 use crate::algebra::isolate;
-use crate::enclosure::Enclosure;
 use crate::number::{Generator, checked};
 use crate::{Context, Doubt, Outcome, Real, Sign};
 

@@ -83,7 +83,7 @@ impl Substitution {
             Kind::Radical(base, degree) => return self.real(base).map(|x| x.root(*degree)).filter(Real::is_defined),
             Kind::Apply(function, x) => return self.real(x).map(|x| x.apply(*function)).filter(Real::is_defined),
             Kind::Opaque(x) => return self.real(x).map(Real::compact),
-            Kind::Moment(x) => return self.real(x).map(Real::moment),
+            Kind::Time(x) => return self.real(x).map(Real::absolute_time),
             Kind::Drift { lo, hi, tag } => Kind::Drift { lo: self.optional(lo)?, hi: self.optional(hi)?, tag: *tag },
             kind => return kind.definition()?.rebuild(kind, &mut |x| self.real(x)),
         };

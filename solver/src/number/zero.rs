@@ -3,9 +3,9 @@
 use dashu_base::Abs;
 use dashu_int::UBig;
 
-use super::{Generator, Kind, Lens, Polynomial, Real, Traits};
+use super::{Evaluator, Generator, Kind, Polynomial, Real, Traits};
 use crate::algebra::{Monomial, Poly, integer};
-use crate::enclosure::{Ball, Bounds, Enclosure};
+use crate::enclosure::{BigInterval, Bounds, Enclosure};
 use crate::number::univariate;
 use crate::{Context, Function, Rational, Sign};
 
@@ -25,8 +25,10 @@ pub(crate) fn vanishes(context: &Context, x: &Real) -> bool {
     let signed = |sign: Option<Sign>| sign.is_some_and(|sign| sign != Sign::Zero);
     let cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED));
     let apart = signed(context.interval(&x).sign())
-        || x.is_symbolic() && !x.is_integrated() && signed(Lens::over(&context.region().centre()).interval(&x).sign())
-        || cheap && signed(x.refine(|ball| ball.sign().is_some() || x.looks_zero(ball)).sign());
+        || x.is_symbolic()
+            && !x.is_integrated()
+            && signed(Evaluator::over(&context.region().centre()).interval(&x).sign())
+        || cheap && signed(x.refine(|enclosure| enclosure.sign().is_some() || x.looks_zero(enclosure)).sign());
     if apart || x.term_count() > TERMS || context.nesting.get() > NESTING || !context.spend(x.term_count()) {
         return false;
     }
@@ -42,7 +44,7 @@ fn prove(context: &Context, x: &Real) -> Option<bool> {
     let common = p.common_monomial();
     if !common.is_one() {
         let factor = |(generator, _): &(Generator, u32)| match generator.kind() {
-            Kind::Opaque(inner) | Kind::Moment(inner) | Kind::Radical(inner, _) => vanishes(context, inner),
+            Kind::Opaque(inner) | Kind::Time(inner) | Kind::Radical(inner, _) => vanishes(context, inner),
             Kind::Apply(Function::Log, inner) => vanishes(context, &(inner - Real::ONE)),
             Kind::Apply(Function::Sin | Function::Asin | Function::Atan, inner) => vanishes(context, inner),
             _ => by_definition(context, &generator.clone().into()),
@@ -54,11 +56,11 @@ fn prove(context: &Context, x: &Real) -> Option<bool> {
     if !x.is_exact() && (cancels(x) || by_definition(context, x)) {
         return Some(true);
     }
-    if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))) {
-        let (Kind::Opaque(inner) | Kind::Moment(inner)) = opaque.kind() else { return None };
+    if let Some(opaque) = generators.iter().find(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Time(_))) {
+        let (Kind::Opaque(inner) | Kind::Time(inner)) = opaque.kind() else { return None };
         // Near a Zeno point values are merely tiny, which more precision shows for far less than a proof costs.
         let is_cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED).with(Traits::ROUGH));
-        let settled = |ball: &Ball| ball.sign().is_some() || x.accuracy(ball.bits()) > TINY_BITS;
+        let settled = |enclosure: &BigInterval| enclosure.sign().is_some() || x.accuracy(enclosure.bits()) > TINY_BITS;
         if is_cheap && context.nesting.get() == 1 && x.refine(settled).sign().is_some_and(|sign| sign != Sign::Zero) {
             return Some(false);
         }
@@ -105,7 +107,7 @@ fn at_root(context: &Context, x: &Real, root: &Generator) -> Option<bool> {
     let value = univariate::evaluate(&cofactor, &root.clone().into());
     Some(match value.is_symbolic() {
         true => context.interval(&value).sign().is_some_and(|s| s != Sign::Zero),
-        false => value.refine(|ball| ball.sign().is_some()).sign().is_some_and(|s| s != Sign::Zero),
+        false => value.refine(|enclosure| enclosure.sign().is_some()).sign().is_some_and(|s| s != Sign::Zero),
     })
 }
 
@@ -209,8 +211,8 @@ impl Real {
 fn cancels(x: &Real) -> bool {
     let opened = |x: &Real| {
         let is_linear = x.denominator().is_none() && x.numerator().total_degree() == 1 && x.term_count() <= 32;
-        let latest = x.generators().filter(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Moment(_))).max()?;
-        let (Kind::Opaque(inner) | Kind::Moment(inner)) = latest.kind() else { return None };
+        let latest = x.generators().filter(|g| matches!(g.kind(), Kind::Opaque(_) | Kind::Time(_))).max()?;
+        let (Kind::Opaque(inner) | Kind::Time(inner)) = latest.kind() else { return None };
         is_linear.then(|| x.replace(&[(latest.clone(), inner.clone())]))?
     };
     std::iter::successors(opened(x), opened).take(6).any(|x| x.is_zero())

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::{Answer, Cell, Span, hull};
 use crate::algebra::integer;
 use crate::enclosure::Interval;
-use crate::number::{Generator, Tile};
+use crate::number::{Generator, ParameterBox};
 use crate::region::decompose::decompose;
 use crate::{Context, Outcome, Real, Sign, meter};
 
@@ -45,20 +45,25 @@ enum Node {
 }
 
 /// Cuts a box in two at a round number, so that different questions meet the same boxes and share their enclosures.
-pub(super) fn halve(tile: &Tile, first: &Tile, symbols: &[Generator]) -> Option<(usize, f64, [Tile; 2])> {
+pub(super) fn halve(
+    parameter_box: &ParameterBox,
+    first: &ParameterBox,
+    symbols: &[Generator],
+) -> Option<(usize, f64, [ParameterBox; 2])> {
     let share = |index: usize| {
-        let (range, whole) = (tile[index].1, first[index].1);
+        let (range, whole) = (parameter_box[index].1, first[index].1);
         match (range.width().is_finite(), whole.width().is_finite()) {
             (false, _) => 1.0 / (1.0 + range.mig()).sqrt().sqrt(),
             (true, true) => range.width() / whole.width(),
             (true, false) => range.width() / (1.0 + range.mag()),
         }
     };
+    let movable = (0..parameter_box.len())
+        .filter(|index| symbols.contains(&parameter_box[*index].0) && share(*index) > f64::powi(2.0, FINEST));
     let movable =
-        (0..tile.len()).filter(|index| symbols.contains(&tile[*index].0) && share(*index) > f64::powi(2.0, FINEST));
-    let movable = movable.filter(|index| tile[*index].1.width() > tile[*index].1.mig() * f64::powi(2.0, -46));
+        movable.filter(|index| parameter_box[*index].1.width() > parameter_box[*index].1.mig() * f64::powi(2.0, -46));
     let index = movable.max_by(|a, b| share(*a).total_cmp(&share(*b)))?;
-    let range = tile[index].1;
+    let range = parameter_box[index].1;
     let at = match (range.lo().is_finite(), range.hi().is_finite()) {
         (false, false) => 0.0,
         (true, false) => {
@@ -81,7 +86,7 @@ pub(super) fn halve(tile: &Tile, first: &Tile, symbols: &[Generator]) -> Option<
         }
     };
     let part = |lo: f64, hi: f64| {
-        let mut part = tile.clone();
+        let mut part = parameter_box.clone();
         part[index].1 = Interval::new(lo, hi);
         part
     };
@@ -91,10 +96,10 @@ pub(super) fn halve(tile: &Tile, first: &Tile, symbols: &[Generator]) -> Option<
 /// Bisects breadth first, until every box has an answer or the effort is spent.
 fn bisect(
     context: &Context,
-    first: Tile,
+    first: ParameterBox,
     symbols: &[Generator],
     effort: Effort,
-    test: &mut dyn FnMut(&Tile) -> Answer,
+    test: &mut dyn FnMut(&ParameterBox) -> Answer,
 ) -> Outcome<Vec<Node>> {
     // In one dimension boxes buy digits. In more they only line a boundary, with cells that every later question
     // must visit.
@@ -107,14 +112,14 @@ fn bisect(
     let mut nodes = vec![Node::Leaf(test(&first))];
     let mut spent = 0;
     let mut pending = VecDeque::from([(0, first.clone())]);
-    while let Some((index, tile)) = pending.pop_front() {
+    while let Some((index, parameter_box)) = pending.pop_front() {
         context.proceed()?;
         if matches!(nodes[index], Node::Leaf(Answer::Open(_)))
             && nodes.len() < boxes
             && spent < if ranges > 1 { PLANE_WORK } else { LINE_WORK }
-            && let Some((level, at, halves)) = halve(&tile, &first, symbols)
+            && let Some((level, at, halves)) = halve(&parameter_box, &first, symbols)
         {
-            nodes[index] = Node::Cut(tile[level].0.clone(), at, nodes.len(), nodes.len() + 1);
+            nodes[index] = Node::Cut(parameter_box[level].0.clone(), at, nodes.len(), nodes.len() + 1);
             for half in halves {
                 meter::charge(BOX_WORK);
                 let (answer, work) = meter::measured(|| test(&half));
@@ -143,7 +148,7 @@ pub(super) fn uniform(
     context: &Context,
     cell: &[(Generator, Span)],
     symbols: &[Generator],
-    test: &mut dyn FnMut(&Tile) -> Answer,
+    test: &mut dyn FnMut(&ParameterBox) -> Answer,
 ) -> Outcome<Option<Answer>> {
     Ok(match bisect(context, hull(cell), symbols, Effort::Brief, test)?[0] {
         Node::Leaf(Answer::Open(_)) | Node::Cut(..) => None,
@@ -157,7 +162,7 @@ pub(super) fn cover(
     cell: &[(Generator, Span)],
     symbols: &[Generator],
     effort: Effort,
-    test: &mut dyn FnMut(&Tile) -> Answer,
+    test: &mut dyn FnMut(&ParameterBox) -> Answer,
 ) -> Outcome<Vec<(Cell, Answer)>> {
     // A cut that is itself too hard is not made by further boxes.
     if context.nesting.get() > 0 && meter::is_exhausted() {

@@ -6,7 +6,7 @@
 
 use super::cover::Effort;
 use super::measure::sample;
-use super::split::sign_on_tile;
+use super::split::sign_on_box;
 use super::{Answer, Cell, End, Region, Span, hull};
 use crate::number::{Generator, Traits, between, zero};
 use crate::region::cover::{cover, uniform};
@@ -28,8 +28,8 @@ pub(super) fn decompose(context: &Context, cell: &[(Generator, Span)], x: &Real)
             Err(_) => whole(Answer::Open(0.0)),
         };
     };
-    let tile = hull(cell);
-    if let answer @ Answer::Sign(_) = sign_on_tile(x, &tile) {
+    let parameter_box = hull(cell);
+    if let answer @ Answer::Sign(_) = sign_on_box(x, &parameter_box) {
         return whole(answer);
     }
     let projected = match span {
@@ -41,7 +41,7 @@ pub(super) fn decompose(context: &Context, cell: &[(Generator, Span)], x: &Real)
         return Ok(lift(decompose(context, lower, &projected)?, symbol, span));
     }
     let symbols = x.symbols();
-    let mut test = |tile: &_| sign_on_tile(x, tile);
+    let mut test = |parameter_box: &_| sign_on_box(x, parameter_box);
     let plain = x.generators().all(|g| g.role().is_some() || g.symbols().is_empty());
     if !plain && let Some(answer) = uniform(context, cell, &symbols, &mut test)? {
         return whole(answer);

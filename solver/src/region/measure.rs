@@ -2,9 +2,8 @@
 
 use super::cover::halve;
 use super::{Cell, Region, Span, hull};
-use crate::enclosure::{Ball, Bounds, Enclosure, Interval};
-use crate::number::between;
-use crate::number::{Generator, Lens, Tile, Traits};
+use crate::enclosure::{BigInterval, Bounds, Enclosure, Interval};
+use crate::number::{Evaluator, Generator, ParameterBox, Traits, between};
 use crate::{Context, Rational, Real, meter};
 
 /// Boxes spent on bounding one value, with and without a closed form.
@@ -25,8 +24,8 @@ pub(super) fn sample(cell: &[(Generator, Span)]) -> Option<Vec<(Generator, Real)
 }
 
 /// A box around cells over the same symbols.
-pub(super) fn hull_of(cells: &[Cell]) -> Tile {
-    let join = |a: Tile, b: Tile| a.into_iter().zip(b).map(|(x, y)| (x.0, x.1.hull(&y.1))).collect();
+pub(super) fn hull_of(cells: &[Cell]) -> ParameterBox {
+    let join = |a: ParameterBox, b: ParameterBox| a.into_iter().zip(b).map(|(x, y)| (x.0, x.1.hull(&y.1))).collect();
     cells.iter().map(|cell| hull(cell)).reduce(join).unwrap_or_default()
 }
 
@@ -62,11 +61,13 @@ pub fn bounds(context: &Context, x: &Real, digits: u32) -> (Option<Rational>, Op
     if enough(quick.log_size() - spare, quick.log_width(), quick.sign().is_some()) {
         return quick.ends();
     }
-    let is_enough = |ball: &Ball| enough(ball.log_size() - spare, ball.log_width(), ball.sign().is_some());
-    let Some(ball) = meter::within(PRINTED_ZERO_WORK, || context.refine(x, is_enough)) else {
+    let is_enough = |enclosure: &BigInterval| {
+        enough(enclosure.log_size() - spare, enclosure.log_width(), enclosure.sign().is_some())
+    };
+    let Some(enclosure) = meter::within(PRINTED_ZERO_WORK, || context.refine(x, is_enough)) else {
         return (Some(Rational::ZERO), Some(Rational::ZERO));
     };
-    if ball.log_width() <= quick.log_width() && ball.is_bounded() { ball.ends() } else { quick.ends() }
+    if enclosure.log_width() <= quick.log_width() && enclosure.is_bounded() { enclosure.ends() } else { quick.ends() }
 }
 
 /// Where a time lies, well enough to order most events without exact arithmetic.
@@ -102,39 +103,42 @@ fn linear_bounds(context: &Context, x: &Real) -> Option<(Option<Rational>, Optio
 /// An interval around a function of the parameters, bisecting where its first-order model is poor.
 pub fn spread(context: &Context, x: &Real) -> Interval {
     let symbols = x.symbols();
-    let boxes = if x.is_exact() { EXACT_BOXES } else { ENCLOSED_BOXES };
-    let look = |tile: Tile| {
-        let model = Lens::over(&tile).enclose::<Interval>(x);
+    let most = if x.is_exact() { EXACT_BOXES } else { ENCLOSED_BOXES };
+    let look = |parameter_box: ParameterBox| {
+        let model = Evaluator::over(&parameter_box).enclose::<Interval>(x);
         let linear: f64 =
             model.terms().iter().filter(|term| term.0.is_parameter()).map(|term| 2.0 * term.1.mig()).sum();
         let range = model.range();
-        (if range.is_bounded() { range.width() - linear } else { f64::INFINITY }, range, tile)
+        (if range.is_bounded() { range.width() - linear } else { f64::INFINITY }, range, parameter_box)
     };
     let first = context.region().hull().clone();
     let cells = context.region().cells_over(&symbols);
-    let mut tiles: Vec<_> = match &cells[..] {
-        [_, _, ..] if cells.len() <= boxes => cells.iter().map(|cell| look(hull(cell))).collect(),
+    let mut boxes: Vec<_> = match &cells[..] {
+        [_, _, ..] if cells.len() <= most => cells.iter().map(|cell| look(hull(cell))).collect(),
         _ => vec![look(first.clone())],
     };
-    let whole = |tiles: &[(f64, Interval, Tile)]| {
-        tiles.iter().map(|tile| tile.1).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+    let whole = |boxes: &[(f64, Interval, ParameterBox)]| {
+        boxes.iter().map(|parameter_box| parameter_box.1).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
     };
-    while tiles.len() < boxes {
-        let range = whole(&tiles);
+    while boxes.len() < most {
+        let range = whole(&boxes);
         // Only a box that reaches an end of the range can widen it.
-        let at_end = |index: &usize| tiles[*index].1.lo() == range.lo() || tiles[*index].1.hi() == range.hi();
-        let Some(worst) = (0..tiles.len()).filter(at_end).max_by(|a, b| tiles[*a].0.total_cmp(&tiles[*b].0)) else {
+        let at_end = |index: &usize| boxes[*index].1.lo() == range.lo() || boxes[*index].1.hi() == range.hi();
+        let Some(worst) = (0..boxes.len()).filter(at_end).max_by(|a, b| boxes[*a].0.total_cmp(&boxes[*b].0)) else {
             break;
         };
-        let tile = &tiles[worst].2;
-        let scale: Tile =
-            tile.iter().map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1))).collect();
-        let poor = tiles[worst].0 > range.width() / if x.is_exact() { 16.0 } else { 4.0 } || !range.is_bounded();
-        let Some((_, _, halves)) = halve(tile, &scale, &symbols).filter(|_| poor && context.proceed().is_ok()) else {
+        let parameter_box = &boxes[worst].2;
+        let scale: ParameterBox = parameter_box
+            .iter()
+            .map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1)))
+            .collect();
+        let poor = boxes[worst].0 > range.width() / if x.is_exact() { 16.0 } else { 4.0 } || !range.is_bounded();
+        let Some((_, _, halves)) = halve(parameter_box, &scale, &symbols).filter(|_| poor && context.proceed().is_ok())
+        else {
             break;
         };
-        tiles.swap_remove(worst);
-        tiles.extend(halves.map(look));
+        boxes.swap_remove(worst);
+        boxes.extend(halves.map(look));
     }
-    whole(&tiles)
+    whole(&boxes)
 }

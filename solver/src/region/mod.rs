@@ -19,7 +19,7 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashMap;
 
 use crate::enclosure::{Enclosure, Interval};
-use crate::number::{Generator, Lens, Tile};
+use crate::number::{Evaluator, Generator, ParameterBox};
 use crate::{Real, Sign};
 
 /// One end of a span.
@@ -107,7 +107,7 @@ pub struct Region(Option<Arc<Parts>>);
 struct Parts {
     blocks: Vec<Arc<Block>>,
     known: Known,
-    hull: OnceLock<Tile>,
+    hull: OnceLock<ParameterBox>,
 }
 
 impl PartialEq for Region {
@@ -184,26 +184,26 @@ impl Region {
     }
 
     /// A box around the region.
-    pub fn hull(&self) -> &Tile {
-        static PLAIN: Tile = Vec::new();
+    pub fn hull(&self) -> &ParameterBox {
+        static PLAIN: ParameterBox = Vec::new();
         let Some(parts) = &self.0 else { return &PLAIN };
         parts.hull.get_or_init(|| parts.blocks.iter().flat_map(|block| measure::hull_of(&block.0)).collect())
     }
 
     /// A tiny box at about one point of the region. A value that is not zero there is not worth a proof that it is.
-    pub(crate) fn centre(&self) -> Tile {
-        let mut tile = Tile::new();
+    pub(crate) fn centre(&self) -> ParameterBox {
+        let mut parameter_box = ParameterBox::new();
         for (symbol, span) in self.blocks().iter().flat_map(|block| &block.0[0]) {
             let [lo, hi] = span.ends().map(|end| end.map(|end| end.value));
-            let range = Lens::over(&tile).between(lo.as_ref(), hi.as_ref());
+            let range = Evaluator::over(&parameter_box).between(lo.as_ref(), hi.as_ref());
             // Off the middle, which is often a special value.
             let inner = || Interval::point(range.lo() + range.width() * 0.4371);
-            tile.push((
+            parameter_box.push((
                 symbol.clone(),
                 if matches!(span, Span::Between(..)) && range.is_bounded() { inner() } else { range },
             ));
         }
-        tile
+        parameter_box
     }
 
     /// The symbols that have one value throughout the region.
@@ -229,12 +229,12 @@ impl Region {
 }
 
 /// A box around one cell.
-fn hull(cell: &[(Generator, Span)]) -> Tile {
-    let mut tile = Tile::new();
+fn hull(cell: &[(Generator, Span)]) -> ParameterBox {
+    let mut parameter_box = ParameterBox::new();
     for (symbol, span) in cell {
         let [lo, hi] = span.ends().map(|end| end.map(|end| end.value));
-        let range = Lens::over(&tile).between(lo.as_ref(), hi.as_ref());
-        tile.push((symbol.clone(), range));
+        let range = Evaluator::over(&parameter_box).between(lo.as_ref(), hi.as_ref());
+        parameter_box.push((symbol.clone(), range));
     }
-    tile
+    parameter_box
 }

@@ -5,7 +5,7 @@ use super::{Answer, Block, Cell, Known, Question, Region, Span, spread};
 use crate::algebra::integer;
 use crate::context::open_question;
 use crate::enclosure::Enclosure;
-use crate::number::{Generator, Kind, Lens, Tile, Traits, checked};
+use crate::number::{Evaluator, Generator, Kind, ParameterBox, Traits, checked};
 use crate::region::cover::cover;
 use crate::region::decompose::decompose;
 use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, meter};
@@ -149,7 +149,7 @@ pub(crate) fn ask_boxes(
     question: &Question,
     symbols: &[Generator],
     effort: Effort,
-    test: &mut dyn FnMut(&Tile) -> Answer,
+    test: &mut dyn FnMut(&ParameterBox) -> Answer,
 ) -> Outcome<Answer> {
     match context.recall(question) {
         Some(answer) => Ok(answer),
@@ -250,6 +250,6 @@ fn is_defined_in(context: &Context, x: &Real, symbols: &[Generator]) -> Outcome<
 }
 
 /// The sign on a box, as an answer.
-pub(super) fn sign_on_tile(x: &Real, tile: &Tile) -> Answer {
-    Lens::over(tile).interval(x).sign().map_or(Answer::Open(0.0), Answer::Sign)
+pub(super) fn sign_on_box(x: &Real, parameter_box: &ParameterBox) -> Answer {
+    Evaluator::over(parameter_box).interval(x).sign().map_or(Answer::Open(0.0), Answer::Sign)
 }

@@ -1,6 +1,6 @@
-//! The zeros of waves that a substitution turns into polynomials.
+//! The zeros of exponential polynomials that a substitution turns into polynomials.
 
-use crate::flow::Wave;
+use crate::flow::ExpPolynomial;
 use crate::number::{angles, checked, commensurate, real_roots, univariate as poly};
 use crate::{Context, Outcome, Real, Sign};
 
@@ -12,23 +12,23 @@ const EXACT_DEGREE: usize = 6;
 pub(super) struct Closed {
     pub times: Vec<Real>,
     pub period: Option<Real>,
-    /// Whether the wave changes its sign at each.
+    /// Whether the exponential polynomial changes its sign at each.
     pub simple: bool,
 }
 
-impl Wave {
-    /// This wave divided by an exponential that all its modes share.
-    fn undamped(&self) -> Wave {
+impl ExpPolynomial {
+    /// This exponential polynomial divided by an exponential that all its modes share.
+    fn undamped(&self) -> ExpPolynomial {
         match self.modes.first() {
             Some(first) if self.poly.is_empty() && self.modes.iter().all(|m| m.rate == first.rate) => {
-                self.mul(&Wave::exponential(-&first.rate))
+                self.mul(&ExpPolynomial::exponential(-&first.rate))
             }
             _ => self.clone(),
         }
     }
 
-    /// A unit of the rates or the frequencies, and each mode's multiple of it, if the wave is a polynomial in one
-    /// exponential or one rotation.
+    /// A unit of the rates or the frequencies, and each mode's multiple of it, if the exponential polynomial is a
+    /// polynomial in one exponential or one rotation.
     fn harmonics(&self) -> Option<(Real, Vec<i64>)> {
         if self.poly.len() > 1 || self.modes.iter().any(|m| m.cos.len() > 1 || m.sin.len() > 1) {
             return None;
@@ -41,11 +41,11 @@ impl Wave {
         if let [only] = slopes[..] { Some((only.clone(), vec![1])) } else { commensurate(&slopes) }
     }
 
-    /// The derivative of this wave over one of its exponentials, if some more such steps lead to closed-form zeros.
-    /// Between two of its zeros this wave has at most one.
-    pub(super) fn turning(&self, steps: u32) -> Option<Wave> {
+    /// The derivative of this exponential polynomial over one of its exponentials, if some more such steps lead to
+    /// closed-form zeros. Between two of its zeros this exponential polynomial has at most one.
+    pub(super) fn turning(&self, steps: u32) -> Option<ExpPolynomial> {
         self.parts().filter(|part| part.freq.is_zero() && steps > 0).find_map(|part| {
-            let slope = self.mul(&Wave::exponential(-part.rate)).derivative();
+            let slope = self.mul(&ExpPolynomial::exponential(-part.rate)).derivative();
             let plain = slope.undamped();
             // Several frequencies have closed-form zeros only without parameters.
             let is_mixed =
@@ -56,28 +56,28 @@ impl Wave {
     }
 }
 
-/// The zeros of a wave that has one of this order at the start, if they have closed forms.
-pub(super) fn zeros(context: &Context, wave: &Wave, order: usize) -> Outcome<Option<Closed>> {
-    if wave.modes.is_empty() {
-        return roots_above(context, wave.poly.get(order..).unwrap_or_default().to_vec());
+/// The zeros of an exponential polynomial that has one of this order at the start, if they have closed forms.
+pub(super) fn zeros(context: &Context, exp_poly: &ExpPolynomial, order: usize) -> Outcome<Option<Closed>> {
+    if exp_poly.modes.is_empty() {
+        return roots_above(context, exp_poly.poly.get(order..).unwrap_or_default().to_vec());
     }
-    let wave = wave.undamped();
-    if wave.modes.is_empty() {
-        return zeros(context, &wave, order);
+    let exp_poly = exp_poly.undamped();
+    if exp_poly.modes.is_empty() {
+        return zeros(context, &exp_poly, order);
     }
-    let Some((unit, multiples)) = wave.harmonics() else { return Ok(None) };
-    let constant = wave.poly.first().cloned().unwrap_or_default();
+    let Some((unit, multiples)) = exp_poly.harmonics() else { return Ok(None) };
+    let constant = exp_poly.poly.first().cloned().unwrap_or_default();
     let direction = context.sign(&unit)?;
     if direction == Sign::Zero {
         return Ok(Some(Closed { times: Vec::new(), period: None, simple: true }));
     }
-    if !wave.modes[0].freq.is_zero() {
-        return rotation_zeros(context, &wave, &constant, (&unit, direction), &multiples, order);
+    if !exp_poly.modes[0].freq.is_zero() {
+        return rotation_zeros(context, &exp_poly, &constant, (&unit, direction), &multiples, order);
     }
     let lowest = multiples.iter().copied().fold(if constant.is_zero() { i64::MAX } else { 0 }, i64::min);
     let mut p = Vec::new();
     for (c, multiple) in
-        wave.modes.iter().map(|m| &m.cos[0]).zip(multiples).chain((!constant.is_zero()).then_some((&constant, 0)))
+        exp_poly.modes.iter().map(|m| &m.cos[0]).zip(multiples).chain((!constant.is_zero()).then_some((&constant, 0)))
     {
         let power = (multiple - lowest) as usize;
         p.resize(p.len().max(power + 1), Real::ZERO);
@@ -131,7 +131,7 @@ fn roots_above(context: &Context, p: Vec<Real>) -> Outcome<Option<Closed>> {
 
 fn rotation_zeros(
     context: &Context,
-    wave: &Wave,
+    exp_poly: &ExpPolynomial,
     constant: &Real,
     (unit, direction): (&Real, Sign),
     multiples: &[i64],
@@ -140,7 +140,7 @@ fn rotation_zeros(
     let first = |p: &[Real]| p.first().cloned().unwrap_or_default();
     let mirror = |sin: Real| if direction == Sign::Negative { -sin } else { sin };
     let harmonics: Vec<(i64, Real, Real)> =
-        wave.modes.iter().zip(multiples).map(|(m, k)| (*k, first(&m.cos), mirror(first(&m.sin)))).collect();
+        exp_poly.modes.iter().zip(multiples).map(|(m, k)| (*k, first(&m.cos), mirror(first(&m.sin)))).collect();
     let turn = Real::pi() + Real::pi();
     let (angles, simple) = match &harmonics[..] {
         [(1, cos, sin)] if order == 0 => {

@@ -24,7 +24,7 @@ pub(super) struct Defect<'a> {
 }
 
 /// Bounds on the distance between true solutions and those of the stand-in, during one step.
-pub(super) struct Drift {
+pub(super) struct Deviation {
     /// The distance in each state.
     pub distance: Vec<Interval>,
     /// The distance divided by the time since the start of the step.
@@ -89,8 +89,9 @@ impl<'a> Defect<'a> {
         self.gaps.iter().all(Interval::is_zero) && !self.branches.contains(&Branch::Unused)
     }
 
-    /// Bounds the drift within `duration`, for solutions that stay in the box; `None` if that is too long for the series.
-    pub fn drift(&self, duration: Interval) -> Option<Drift> {
+    /// Bounds the deviation within `duration`, for solutions that stay in the box; `None` if that is too long for the
+    /// series.
+    pub fn deviation(&self, duration: Interval) -> Option<Deviation> {
         let (n, outputs) = (self.field.dimension(), &self.field.tape.outputs);
         let column = |j| {
             let mut seed = vec![Interval::ZERO; self.values.len()];
@@ -125,7 +126,7 @@ impl<'a> Defect<'a> {
         let distance: Vec<_> =
             (0..n).map(|i| if reached[i] { (sum[i] + tail).symmetric() } else { Interval::ZERO }).collect();
         let speed = (0..n).map(|i| sizes[i].symmetric() + dot(bound.row(i), &distance)).collect();
-        Some(Drift { distance, speed, stiffness })
+        Some(Deviation { distance, speed, stiffness })
     }
 
     /// Whether every even root that was replaced keeps a non-negative argument, in solutions that begin in `start`.

@@ -1,19 +1,20 @@
 //! Proofs that solutions end in finite time, by escaping or at the edge of the domain.
 //!
-//! Both follow a gauge g: the inverse of a state that grows, or a node that falls to zero. Every other state is written
+//! Both follow a scale g: the inverse of a state that grows, or a node that falls to zero. Every other state is written
 //! as u·gʷ, with u in a box. If the box cannot be left, and in it g′ ≤ -c·gᵅ with α < 1, then g reaches zero within
-//! g^(1 - α)/((1 - α)·c). For w = 0 the box holds the integral of dx/dg; otherwise the field points inward on its faces.
+//! g^(1 - α)/((1 - α)·c). For w = 0 the box holds the integral of dx/dg; otherwise the field points inward on its
+//! faces.
 
 use dashu_base::BitTest;
 
 use super::Halt;
+use super::asymptotic::{Asymptotic, Scale, WHOLE, fraction, power};
 use super::field::{Field, operate};
-use super::germ::{Gauge, Germ, WHOLE, fraction, power};
 use super::tape::Op;
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::{Function, Sign};
 
-/// How many of the fastest changing nodes are tried as gauges of each kind.
+/// How many of the fastest changing nodes are tried as scales of each kind.
 const CANDIDATES: usize = 6;
 
 /// The ranges tried for a state's factor u, relative to its present value.
@@ -24,19 +25,19 @@ struct Proof<'a> {
     field: &'a Field,
     /// The range of every node at the start.
     start: &'a [Interval],
-    /// The node that gives the gauge, and its value in terms of the gauge.
+    /// The node that gives the scale, and its value in terms of the scale.
     node: usize,
-    leader: Germ,
-    gauge: Gauge,
+    leader: Asymptotic,
+    scale: Scale,
     /// Whether the node grows without bound, rather than vanishes.
     escapes: bool,
 }
 
 /// The nodes and their rates of change over a region.
 struct Evaluation {
-    values: Vec<Germ>,
-    rates: Vec<Germ>,
-    /// Whether the field is defined throughout, for as long as the gauge is positive.
+    values: Vec<Asymptotic>,
+    rates: Vec<Asymptotic>,
+    /// Whether the field is defined throughout, for as long as the scale is positive.
     defined: bool,
 }
 
@@ -49,7 +50,7 @@ pub(super) struct Ending {
     pub from: f64,
 }
 
-/// That a gauge reaches zero.
+/// That a scale reaches zero.
 struct Arrival {
     /// A bound on the time left, and a box around the states until then.
     duration: f64,
@@ -69,9 +70,9 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
     if !start.iter().all(Interval::is_bounded) {
         return None;
     }
-    let inputs: Vec<_> = start[..=n].iter().copied().map(Germ::plain).collect();
+    let inputs: Vec<_> = start[..=n].iter().copied().map(Asymptotic::plain).collect();
     let now =
-        Proof { field, start: &start, node: n, leader: inputs[n], gauge: Gauge(1.0), escapes: false }.evaluate(&inputs);
+        Proof { field, start: &start, node: n, leader: inputs[n], scale: Scale(1.0), escapes: false }.evaluate(&inputs);
     let growth: Vec<_> = now.rates.iter().zip(&start).map(|(rate, x)| rate.factor.midpoint() / x.midpoint()).collect();
 
     [false, true].into_iter().find_map(|escapes| {
@@ -84,9 +85,9 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
         nodes.into_iter().take(CANDIDATES).find_map(|node| {
             let side = Interval::point(start[node].lo().signum());
             let size = if escapes { side / start[node] } else { side * start[node] };
-            let leader = Germ { factor: side, exponent: if escapes { -WHOLE } else { WHOLE } };
-            let proof = Proof { field, start: &start, node, leader, gauge: Gauge(size.hi()), escapes };
-            // States that change as fast as the gauge probably follow a power of it.
+            let leader = Asymptotic { factor: side, exponent: if escapes { -WHOLE } else { WHOLE } };
+            let proof = Proof { field, start: &start, node, leader, scale: Scale(size.hi()), escapes };
+            // States that change as fast as the scale probably follow a power of it.
             let weight = |i: usize| {
                 let twelfths = (-12.0 * growth[i] / pace(node)).round().clamp(-48.0, 48.0);
                 if i < n && start[i].mig() > 0.0 { twelfths as i64 * (WHOLE / 12) } else { 0 }
@@ -108,9 +109,9 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
 
 impl Proof<'_> {
     /// Evaluates the field, given the states and the time.
-    fn evaluate(&self, inputs: &[Germ]) -> Evaluation {
-        let (tape, gauge) = (&self.field.tape, self.gauge);
-        let mut values: Vec<_> = self.start.iter().copied().map(Germ::plain).collect();
+    fn evaluate(&self, inputs: &[Asymptotic]) -> Evaluation {
+        let (tape, scale) = (&self.field.tape, self.scale);
+        let mut values: Vec<_> = self.start.iter().copied().map(Asymptotic::plain).collect();
         values[..inputs.len()].copy_from_slice(inputs);
         values[self.node] = self.leader;
         let mut defined = true;
@@ -119,40 +120,40 @@ impl Proof<'_> {
                 Op::Div(_, b) => values[b].factor.mig() > 0.0,
                 Op::Power(a, ref exponent) => exponent.denominator().bit(0) || values[a].factor.lo() > 0.0,
                 Op::Apply(Function::Log, a) => values[a].factor.lo() > 0.0,
-                Op::Apply(Function::Atanh, a) => gauge.range(values[a]).mig() < 1.0,
+                Op::Apply(Function::Atanh, a) => scale.range(values[a]).mig() < 1.0,
                 // A solution may end at a jump, where neither side lets it go on.
-                Op::Apply(Function::Floor, a) => gauge.range(values[a]).apply(Function::Floor).width() == 0.0,
+                Op::Apply(Function::Floor, a) => scale.range(values[a]).apply(Function::Floor).width() == 0.0,
                 _ => true,
             };
             values[node] = match tape.ops[node] {
                 _ if node == self.node => self.leader,
                 Op::Neg(a) => values[a].neg(),
-                Op::Add(a, b) => gauge.add(values[a], values[b]),
-                Op::Sub(a, b) => gauge.add(values[a], values[b].neg()),
+                Op::Add(a, b) => scale.add(values[a], values[b]),
+                Op::Sub(a, b) => scale.add(values[a], values[b].neg()),
                 Op::Mul(a, b) => values[a].mul(values[b]),
                 Op::Square(a) => values[a].square(),
                 Op::Div(a, b) => values[a].div(values[b]),
-                Op::Power(a, ref exponent) => gauge.power(values[a], exponent),
+                Op::Power(a, ref exponent) => scale.power(values[a], exponent),
                 Op::Apply(Function::Log, a) if values[a].exponent > 0 && !self.drives_gauge(node) => {
-                    gauge.bounded_log(values[a])
+                    scale.bounded_log(values[a])
                 }
-                Op::Apply(function, a) => gauge.apply(function, values[a]),
+                Op::Apply(function, a) => scale.apply(function, values[a]),
                 Op::Number(_) | Op::Pi | Op::Input(_) => values[node],
             };
         }
-        let unknown = Germ::plain(Interval::ENTIRE);
-        let mut rates = vec![Germ::plain(Interval::ZERO); values.len()];
+        let unknown = Asymptotic::plain(Interval::ENTIRE);
+        let mut rates = vec![Asymptotic::plain(Interval::ZERO); values.len()];
         tape.outputs.iter().enumerate().for_each(|(state, output)| rates[state] = values[*output]);
-        rates[tape.dimension()] = Germ::plain(Interval::ONE);
+        rates[tape.dimension()] = Asymptotic::plain(Interval::ONE);
         self.field.disturbances.iter().for_each(|(node, _)| rates[*node] = unknown);
         for &node in &self.field.active {
             rates[node] = match tape.ops[node] {
                 Op::Neg(a) => rates[a].neg(),
-                Op::Add(a, b) => gauge.add(rates[a], rates[b]),
-                Op::Sub(a, b) => gauge.add(rates[a], rates[b].neg()),
-                Op::Mul(a, b) => gauge.add(rates[a].mul(values[b]), rates[b].mul(values[a])),
-                Op::Square(a) => rates[a].mul(values[a]).mul(Germ::plain(Interval::point(2.0))),
-                Op::Div(a, b) => gauge.add(rates[a], rates[b].mul(values[node]).neg()).div(values[b]),
+                Op::Add(a, b) => scale.add(rates[a], rates[b]),
+                Op::Sub(a, b) => scale.add(rates[a], rates[b].neg()),
+                Op::Mul(a, b) => scale.add(rates[a].mul(values[b]), rates[b].mul(values[a])),
+                Op::Square(a) => rates[a].mul(values[a]).mul(Asymptotic::plain(Interval::point(2.0))),
+                Op::Div(a, b) => scale.add(rates[a], rates[b].mul(values[node]).neg()).div(values[b]),
                 Op::Apply(Function::Abs, a) if values[a].factor.lo() > 0.0 => rates[a],
                 Op::Apply(Function::Abs, a) if values[a].factor.hi() < 0.0 => rates[a].neg(),
                 Op::Apply(Function::Abs | Function::Floor, _) => unknown,
@@ -163,7 +164,8 @@ impl Proof<'_> {
         Evaluation { values, rates, defined }
     }
 
-    /// Whether the gauge is a state whose derivative is computed from `node`, so that its sign matters more than its size.
+    /// Whether the scale is a state whose derivative is computed from `node`, so that its sign matters more than its
+    /// size.
     fn drives_gauge(&self, node: usize) -> bool {
         let mut marks = vec![false; self.start.len()];
         marks[node] = true;
@@ -171,17 +173,17 @@ impl Proof<'_> {
         self.field.tape.outputs.get(self.node).is_some_and(|output| marks[*output])
     }
 
-    /// The rate at which the gauge falls, -g′.
-    fn fall(&self, evaluation: &Evaluation) -> Germ {
-        let rate = evaluation.rates[self.node].mul(Germ::plain(self.leader.factor));
-        if self.escapes { Germ { exponent: rate.exponent + 2 * WHOLE, ..rate } } else { rate.neg() }
+    /// The rate at which the scale falls, -g′.
+    fn fall(&self, evaluation: &Evaluation) -> Asymptotic {
+        let rate = evaluation.rates[self.node].mul(Asymptotic::plain(self.leader.factor));
+        if self.escapes { Asymptotic { exponent: rate.exponent + 2 * WHOLE, ..rate } } else { rate.neg() }
     }
 
-    /// Encloses the integral of `slope` by the gauge, over any part of its range.
-    fn integral(&self, slope: Germ) -> Interval {
+    /// Encloses the integral of `slope` by the scale, over any part of its range.
+    fn integral(&self, slope: Asymptotic) -> Interval {
         let exponent = slope.exponent + WHOLE;
         let most = if exponent > 0 {
-            (power(Interval::point(self.gauge.0), exponent) / fraction(exponent)).hi()
+            (power(Interval::point(self.scale.0), exponent) / fraction(exponent)).hi()
         } else {
             f64::INFINITY
         };
@@ -189,29 +191,31 @@ impl Proof<'_> {
     }
 
     /// Whether the field points inward on both faces of a state's factor: u′·gʷ = x′ + w·x·(-g′)/g.
-    fn is_trapped(&self, region: &[Germ], state: usize) -> bool {
-        let Germ { factor, exponent } = region[state];
+    fn is_trapped(&self, region: &[Asymptotic], state: usize) -> bool {
+        let Asymptotic { factor, exponent } = region[state];
         [(factor.lo(), Sign::Positive), (factor.hi(), Sign::Negative)].into_iter().all(|(end, inward)| {
             let mut face = region.to_vec();
             face[state].factor = Interval::point(end);
             let evaluation = self.evaluate(&face);
-            let pull =
-                self.fall(&evaluation).mul(face[state]).mul(Germ { factor: fraction(exponent), exponent: -WHOLE });
+            let pull = self
+                .fall(&evaluation)
+                .mul(face[state])
+                .mul(Asymptotic { factor: fraction(exponent), exponent: -WHOLE });
             // Before an escape, a factor that grows without bound is only an earlier escape.
             (end.is_infinite() && self.escapes)
-                || self.gauge.add(evaluation.rates[state], pull).factor.sign() == Some(inward)
+                || self.scale.add(evaluation.rates[state], pull).factor.sign() == Some(inward)
         })
     }
 
-    /// A proved bound on the time left, when the gauge is now in `size`, and a box around the states until then. A state
-    /// that is not trapped loses its weight.
+    /// A proved bound on the time left, when the scale is now in `size`, and a box around the states until then. A
+    /// state that is not trapped loses its weight.
     fn duration(&self, size: Interval, mut weights: Vec<i64>, margin: Interval) -> Option<Arrival> {
         let others: Vec<_> = (0..weights.len()).filter(|i| *i != self.node).collect();
-        let germ = |(x, &exponent): (&Interval, &i64)| Germ {
+        let asymptotic = |(x, &exponent): (&Interval, &i64)| Asymptotic {
             factor: if exponent == 0 { *x } else { *x / power(size, exponent) * margin },
             exponent,
         };
-        let mut region: Vec<_> = self.start.iter().zip(&weights).map(germ).collect();
+        let mut region: Vec<_> = self.start.iter().zip(&weights).map(asymptotic).collect();
         for round in 0..12 {
             let evaluation = self.evaluate(&region);
             let fall = self.fall(&evaluation);
@@ -239,20 +243,21 @@ impl Proof<'_> {
                 weights[loose] = 0;
                 return self.duration(size, weights, margin);
             }
-            // At an edge, nothing may escape first, and a node that marks an edge must vanish with the gauge.
+            // At an edge, nothing may escape first, and a node that marks an edge must vanish with the scale.
             let vanishes = |edge: &&(usize, bool)| {
                 evaluation.values[edge.0].exponent > 0 && evaluation.values[edge.0].factor.is_bounded()
             };
             let reached = Vec::from_iter(self.field.tape.edges.iter().filter(vanishes).filter(|_| tame));
-            // Where the edge belongs to the domain, a solution may rest on it or turn back, unless it is carried across.
+            // Where the edge belongs to the domain, a solution may rest on it or turn back, unless it is carried
+            // across.
             let is_crossed = |edge: usize| {
                 let rate = evaluation.rates[edge];
                 rate.exponent <= 0 && rate.factor.hi() < 0.0 && self.field.tape.has_continuous_slope(edge)
             };
             let is_end = self.escapes || reached.iter().any(|(edge, is_closed)| !is_closed || is_crossed(*edge));
-            let duration = self.integral(Germ::plain(Interval::ONE).div(fall)).hi();
+            let duration = self.integral(Asymptotic::plain(Interval::ONE).div(fall)).hi();
             return (closed && (self.escapes || !reached.is_empty()) && duration.is_finite()).then(|| {
-                let sides = evaluation.values[..weights.len() - 1].iter().map(|x| self.gauge.range(*x)).collect();
+                let sides = evaluation.values[..weights.len() - 1].iter().map(|x| self.scale.range(*x)).collect();
                 Arrival { duration, sides, is_end }
             });
         }

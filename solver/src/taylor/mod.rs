@@ -1,12 +1,12 @@
 //! Validated Taylor integration of differential equations and inclusions; docs/integrator.md describes the method.
 
-mod bend;
-mod corridor;
+mod asymptotic;
 mod defect;
+mod differential_inequality;
 mod ending;
 mod field;
-mod germ;
 mod matrix;
+mod second_variation;
 mod series;
 mod set;
 mod step;
@@ -139,7 +139,7 @@ impl<S: Bounds> Integrator<S> {
             boxes: Vec::new(),
             checkpoints: Vec::new(),
             recent: VecDeque::new(),
-            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, corridor: None, is_on_edge: false },
+            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, comparison_box: None, is_on_edge: false },
             peak: 0.0,
             longest: 0.0,
             crawl: 0,

@@ -87,7 +87,8 @@ impl<S: Bounds> Series<S> {
         }
     }
 
-    /// Computes the states' coefficients up to `order` in time divided by `unit`; false unless the field is analytic here.
+    /// Computes the states' coefficients up to `order` in time divided by `unit`; false unless the field is analytic
+    /// here.
     ///
     /// Every function that has an edge has a division by zero in its slope there, so bounded values prove analyticity.
     pub fn expand(&mut self, field: &Field, branches: &[Branch], unit: &S, order: usize) -> bool {

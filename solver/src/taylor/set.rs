@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::bend::pairs;
 use super::matrix::Matrix;
+use super::second_variation::pairs;
 use crate::enclosure::{Affine, Bounds, F64_BITS, Interval, Noise};
 
 /// The set centre + 2^scale·(Σ linearᵢ·εᵢ + Σ edgesᵢ·δᵢ), for the named noises ε and any |δᵢ| ≤ 1.

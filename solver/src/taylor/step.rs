@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::bend::pairs;
 use super::matrix::{Matrix, dot};
+use super::second_variation::pairs;
 use super::set::{Image, Set};
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
 
@@ -18,13 +18,14 @@ pub(super) struct Step<S> {
     /// For each state and direction, the derivative of the path's first terms, over the whole set.
     pub jacobian: Arc<[Interval]>,
     pub directions: usize,
-    /// For each curved noise and each pair of them, and in that for each state: see [`super::bend::expand`].
-    pub bends: Vec<Interval>,
+    /// For each curved noise and each pair of them, and in that for each state: see
+    /// [`super::second_variation::expand`].
+    pub second_variations: Vec<Interval>,
     /// For each state, every solution of the stand-in, as a polynomial in (t - start)/`tube_unit`.
     pub tube: Vec<Interval>,
     pub tube_unit: Interval,
-    /// For each state, the drift from the stand-in: its distance, and its speed. Empty if there is none.
-    pub drift: Vec<(Interval, Interval)>,
+    /// For each state, the deviation from the stand-in: its distance, and its speed. Empty if there is none.
+    pub deviation: Vec<(Interval, Interval)>,
     /// Whether the set is so wide that its shape matters to a box around it.
     pub wide: bool,
 }
@@ -61,9 +62,9 @@ pub(super) fn polynomial_range(coefficients: &[Interval], x: Interval) -> Interv
 }
 
 impl<S: Bounds> Step<S> {
-    /// The drift of a state after `elapsed`.
+    /// The deviation of a state after `elapsed`.
     fn drift_after(&self, state: usize, elapsed: Interval) -> Interval {
-        let (distance, speed) = self.drift[state];
+        let (distance, speed) = self.deviation[state];
         distance.intersect(&(speed * elapsed)).unwrap_or(distance)
     }
 
@@ -76,7 +77,7 @@ impl<S: Bounds> Step<S> {
             let path = row(&self.path, n, state);
             // The fast sum is a few ulps wide, which only the small terms can afford.
             let moved = S::horner(&path[2..], &tau).mul(&tau).add(&path[1]).mul(&tau);
-            if self.drift.is_empty() {
+            if self.deviation.is_empty() {
                 moved
             } else {
                 moved.add(&S::interval(self.drift_after(state, elapsed.outer()), bits))
@@ -87,24 +88,25 @@ impl<S: Bounds> Step<S> {
             Matrix::new(n, width, |i, j| Interval::horner(row(&self.jacobian, n * width, i * width + j), &coarse));
         let mut moves: Vec<S> = (0..n).map(moved).collect();
         let Set { linear, edges, curved, scale, .. } = &self.set;
-        let bent_rows = curved + pairs(*curved).count();
-        let bend = |i, j| Interval::horner(row(&self.bends, bent_rows * n, i * n + j), &coarse);
+        let curved_rows = curved + pairs(*curved).count();
+        let second_variation =
+            |i, j| Interval::horner(row(&self.second_variations, curved_rows * n, i * n + j), &coarse);
         let linear = Matrix::new(linear.height(), width, |i, j| {
             if j >= n {
                 return linear.at(i, j);
             }
             if i < *curved {
-                return bend(i, j).shift(-scale);
+                return second_variation(i, j).shift(-scale);
             }
             let carried = dot(linear.row(i), jacobian.row(j));
             match pairs(*curved).nth(i - curved) {
                 // ½·ε² = ¼ + ¼·(2ε² - 1).
                 Some((a, b)) if a == b => {
-                    let quarter = bend(i, j).shift(-2);
+                    let quarter = second_variation(i, j).shift(-2);
                     moves[j] = moves[j].add(&S::interval(quarter, bits));
                     carried + quarter.shift(-scale)
                 }
-                Some(_) => carried + bend(i, j).shift(-scale),
+                Some(_) => carried + second_variation(i, j).shift(-scale),
                 None => carried,
             }
         });
@@ -128,7 +130,7 @@ impl<S: Bounds> Step<S> {
         let x = elapsed / self.tube_unit;
         let side = |state| {
             let range = polynomial_range(row(&self.tube, n, state), x);
-            if self.drift.is_empty() { range } else { range + self.drift_after(state, elapsed) }
+            if self.deviation.is_empty() { range } else { range + self.drift_after(state, elapsed) }
         };
         let mut sides: Vec<_> = (0..n).map(side).collect();
         if self.wide {

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::defect::{Defect, Drift};
+use super::defect::{Defect, Deviation};
 use super::field::{Branch, Field};
 use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
 use super::tuning::*;
-use super::{bend, corridor};
+use super::{differential_inequality, second_variation};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
 /// All that a step depends on, so that it can be taken again with the same result.
@@ -21,7 +21,7 @@ pub(super) struct Position<S> {
     /// log₂ of the ratio between the step that could be proved and the one that the coefficients suggested.
     pub caution: f64,
     /// Another box around the set, where disturbances drive a nonlinear field.
-    pub corridor: Option<Vec<Interval>>,
+    pub comparison_box: Option<Vec<Interval>>,
     /// Whether the step that led here had a root at zero.
     pub is_on_edge: bool,
 }
@@ -87,10 +87,12 @@ fn shorten(length: f64) -> f64 {
     f64::from_bits(length.to_bits() & !((1 << 47) - 1))
 }
 
-/// Proves that solutions stay in a box throughout `times`, and encloses their term of `order` at the end (Corliss and Rihm).
+/// Proves that solutions stay in a box throughout `times`, and encloses their term of `order` at the end (Corliss and
+/// Rihm).
 ///
 /// `ranges` holds the earlier terms over the step. If they and the last term, taken over a box, fit into that box, then
-/// Taylor's formula maps paths in the box into it, and its fixed point is the solution. `ranges` then takes in that term.
+/// Taylor's formula maps paths in the box into it, and its fixed point is the solution. `ranges` then takes in that
+/// term.
 fn remainder<L: Bounds>(
     series: &mut Series<L>,
     field: &Field,
@@ -159,15 +161,16 @@ impl<S: Bounds> Stepper<S> {
         }
         let (step, sides, mut next) = self.attempt(from, &hull, false).or_else(|| self.attempt(from, &hull, true))?;
         if !self.field.linear && !self.field.disturbances.is_empty() {
-            let start = from.corridor.clone().unwrap_or_else(|| hull.iter().map(S::outer).collect());
+            let start = from.comparison_box.clone().unwrap_or_else(|| hull.iter().map(S::outer).collect());
             self.narrow(&start, Interval::new(from.time, next.time), &mut next);
         }
         Some((step, sides, next))
     }
 
-    /// Carries a corridor over a step, and takes it for the set if that has grown wider on every side.
+    /// Carries the box of the differential inequalities over a step, and takes it for the set if that has grown wider
+    /// on every side.
     fn narrow(&self, start: &[Interval], times: Interval, next: &mut Position<S>) {
-        let Some(ends) = corridor::follow(&self.field, &self.resting, start, times) else { return };
+        let Some(ends) = differential_inequality::follow(&self.field, &self.resting, start, times) else { return };
         let hull: Vec<Interval> = next.set.hull(self.bits).iter().map(S::outer).collect();
         let sides: Vec<Interval> = ends.iter().zip(&hull).map(|(a, b)| a.intersect(b).unwrap_or(*b)).collect();
         let pairs = || ends.iter().zip(&hull).map(|(a, b)| (a.width(), b.width()));
@@ -176,7 +179,7 @@ impl<S: Bounds> Stepper<S> {
         {
             next.set = next.set.replaced(&sides, self.bits);
         }
-        next.corridor = Some(sides);
+        next.comparison_box = Some(sides);
     }
 
     /// Encloses x″/2 over a box, if the field is smooth there.
@@ -269,9 +272,9 @@ impl<S: Bounds> Stepper<S> {
                     continue;
                 }
                 let mut reach = length * if change < 0.5 { SLOW_GROWTH } else { FAST_GROWTH };
-                let mut drift = Vec::new();
+                let mut deviation = Vec::new();
                 if self.field.rough || at_edge {
-                    let Some((found, room)) = self.drift(&branches, hull, &mut ranges, times, &aim) else {
+                    let Some((found, room)) = self.deviation(&branches, hull, &mut ranges, times, &aim) else {
                         length /= 2.0;
                         continue;
                     };
@@ -279,14 +282,14 @@ impl<S: Bounds> Stepper<S> {
                         length *= room.clamp(LEAST_RETRY, MOST_RETRY);
                         continue;
                     }
-                    (drift, reach) = (found, reach.min(length * (SAFETY * room).max(1.0)));
+                    (deviation, reach) = (found, reach.min(length * (SAFETY * room).max(1.0)));
                 }
-                let step = Step { drift, ..self.assemble(from, &branches, times, unit, &aim, terms) };
+                let step = Step { deviation, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
                 return Some((
                     step,
                     ranges,
-                    Position { time: times.hi(), set, reach, caution, corridor: None, is_on_edge: at_edge },
+                    Position { time: times.hi(), set, reach, caution, comparison_box: None, is_on_edge: at_edge },
                 ));
             }
         }
@@ -313,8 +316,9 @@ impl<S: Bounds> Stepper<S> {
         Some((terms.iter().map(|x| x.with_bits(self.bits)).collect(), ranges.iter().map(S::outer).collect()))
     }
 
-    /// Proves a bound on the drift and widens `ranges` by it. Also gives the factor by which the step could be longer.
-    fn drift(
+    /// Proves a bound on the deviation and widens `ranges` by it. Also gives the factor by which the step could be
+    /// longer.
+    fn deviation(
         &self,
         branches: &[Branch],
         hull: &[S],
@@ -330,18 +334,19 @@ impl<S: Bounds> Stepper<S> {
             return Some((Vec::new(), f64::INFINITY));
         }
         // A solution cannot be the first to leave a box in whose interior the bound keeps it.
-        let mut drift: Drift = first.drift(duration)?;
+        let mut deviation: Deviation = first.deviation(duration)?;
         let mut proved = false;
         for _ in 0..INFLATION_ROUNDS {
             let guess = |d: &Interval| *d * Interval::point(INFLATION) + Interval::new(-1e-300, 1e-300);
-            let guess: Vec<_> = drift.distance.iter().map(guess).collect();
-            drift = defect(&widened(&guess), times)?.drift(duration)?;
-            proved = drift.distance.iter().zip(&guess).all(|(d, guess)| d.mag() < guess.mag() && guess.is_bounded());
+            let guess: Vec<_> = deviation.distance.iter().map(guess).collect();
+            deviation = defect(&widened(&guess), times)?.deviation(duration)?;
+            proved =
+                deviation.distance.iter().zip(&guess).all(|(d, guess)| d.mag() < guess.mag() && guess.is_bounded());
             if proved {
                 break;
             }
         }
-        let boxed = widened(&drift.distance);
+        let boxed = widened(&deviation.distance);
         let start = defect(&hull.iter().map(S::outer).collect::<Vec<_>>(), Interval::point(times.lo()))?;
         let whole = defect(&boxed, times)?;
         if !proved || (branches.contains(&Branch::Unused) && !whole.stays_in_domain(&start)) {
@@ -356,8 +361,8 @@ impl<S: Bounds> Stepper<S> {
             let allowed = pxfm::f_exp2(negligible) / duration.hi() + DEFECT_SHARE * unavoidable[i].hi();
             (allowed / (sizes[i].hi() - unavoidable[i].hi()).max(0.0)).sqrt()
         };
-        let room = (0..hull.len()).map(room).fold(STIFFNESS / (drift.stiffness * duration.hi()), f64::min);
-        Some((drift.distance.into_iter().zip(drift.speed).collect(), room))
+        let room = (0..hull.len()).map(room).fold(STIFFNESS / (deviation.stiffness * duration.hi()), f64::min);
+        Some((deviation.distance.into_iter().zip(deviation.speed).collect(), room))
     }
 
     /// Builds the polynomials of a proved step.
@@ -394,10 +399,17 @@ impl<S: Bounds> Stepper<S> {
         let centre = if expanded { &self.centre } else { &self.hull };
         let seed = |i| from.set.linear.row(i).iter().map(|x| x.shift(from.set.scale)).collect();
         let seeds: Vec<_> = (0..from.set.curved).map(seed).collect();
-        let bends = if seeds.is_empty() {
+        let second_variations = if seeds.is_empty() {
             Vec::new()
         } else {
-            bend::expand(&self.field, branches, &centre.table(head), &self.hull.table(head), &factors, &seeds)
+            second_variation::expand(
+                &self.field,
+                branches,
+                &centre.table(head),
+                &self.hull.table(head),
+                &factors,
+                &seeds,
+            )
         };
 
         let last_power = tau.powi(order as i32);
@@ -420,11 +432,11 @@ impl<S: Bounds> Stepper<S> {
             set: from.set.clone(),
             path,
             jacobian,
-            bends,
+            second_variations,
             directions: self.field.directions.len(),
             tube,
             tube_unit: if bits > F64_BITS { span * tau.outer() } else { span },
-            drift: Vec::new(),
+            deviation: Vec::new(),
             wide: aim.blur > WIDE_BITS,
         }
     }

@@ -4,7 +4,8 @@
 /// The precision of bounds on remainders, which need few digits.
 pub const COARSE_PRECISION: u32 = 64;
 
-/// The order for each bit wanted, and the least. With a cost of order² a step, ½·ln 2 a bit is cheapest; proofs add some.
+/// The order for each bit wanted, and the least. With a cost of order² a step, ½·ln 2 a bit is cheapest; proofs add
+/// some.
 pub const ORDER_PER_BIT: f64 = 0.38;
 pub const LEAST_ORDER: usize = 6;
 /// However wide the set is, a step aims for this many bits.

@@ -22,7 +22,7 @@ const BOUND_DIGITS: u32 = 72;
 const STRETCHES: u32 = 8;
 
 /// Turns values on one region into data.
-pub(crate) struct Gauge<'a> {
+pub(crate) struct Recorder<'a> {
     pub context: &'a Context,
     pub digits: u32,
 }
@@ -38,7 +38,7 @@ fn name(symbol: &Generator) -> Name {
     symbol.name().cloned().unwrap_or_default()
 }
 
-impl Gauge<'_> {
+impl Recorder<'_> {
     /// A number with its closed form and bounds.
     pub fn number(&self, x: &Real) -> Number {
         let (lo, hi) = region::bounds(self.context, x, self.digits);

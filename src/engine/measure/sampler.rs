@@ -2,7 +2,7 @@
 
 use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 use hydla_solver::flow::Curve;
-use hydla_solver::number::{Generator, Lens, Tile};
+use hydla_solver::number::{Evaluator, Generator, ParameterBox};
 use hydla_solver::{Context, Rational, Real, Region, region};
 
 use crate::trace::{Name, Number, Sampler};
@@ -17,9 +17,9 @@ pub(super) struct Enclosed {
 
 impl Sampler for Enclosed {
     fn enclose(&self, time: Interval, at: &[(Name, Interval)]) -> Interval {
-        let tile = tile(&self.region, at);
-        let local = time - Lens::over(&tile).interval(&self.origin);
-        self.curve.range([Interval::new(local.lo().max(0.0), local.hi().max(0.0))].into_iter(), &tile)
+        let parameter_box = parameter_box(&self.region, at);
+        let local = time - Evaluator::over(&parameter_box).interval(&self.origin);
+        self.curve.range([Interval::new(local.lo().max(0.0), local.hi().max(0.0))].into_iter(), &parameter_box)
     }
 
     fn at(&self, time: &Rational, digits: u32) -> Number {
@@ -37,7 +37,7 @@ impl Sampler for Enclosed {
 }
 
 /// The box of a region, narrowed to some chosen ranges.
-fn tile(region: &Region, at: &[(Name, Interval)]) -> Tile {
+fn parameter_box(region: &Region, at: &[(Name, Interval)]) -> ParameterBox {
     let chosen = |symbol: &Generator| at.iter().find(|entry| Some(&entry.0) == symbol.name()).map(|entry| entry.1);
     region.hull().iter().map(|(symbol, range)| (symbol.clone(), chosen(symbol).unwrap_or(*range))).collect()
 }
@@ -62,23 +62,25 @@ pub(super) struct Piecewise {
 
 impl Piecewise {
     pub fn new(region: &Region, segments: Vec<Segment>) -> Piecewise {
-        let lens = Lens::over(region.hull());
-        let ends =
-            segments.iter().map(|segment| segment.end.as_ref().map_or(f64::INFINITY, |end| lens.interval(end).hi()));
+        let evaluator = Evaluator::over(region.hull());
+        let ends = segments
+            .iter()
+            .map(|segment| segment.end.as_ref().map_or(f64::INFINITY, |end| evaluator.interval(end).hi()));
         let deadlines = ends.scan(0.0, |latest: &mut f64, end| (*latest = latest.max(end), Some(*latest)).1).collect();
         Piecewise { region: region.clone(), segments, deadlines }
     }
 
     /// The segments that may hold at some of the times, each with those times. A time outside the phase goes to the
     /// nearest one.
-    fn during(&self, time: Interval, tile: &Tile) -> Vec<(Enclosed, Interval)> {
-        let lens = Lens::over(tile);
+    fn during(&self, time: Interval, parameter_box: &ParameterBox) -> Vec<(Enclosed, Interval)> {
+        let evaluator = Evaluator::over(parameter_box);
         let last = self.segments.len() - 1;
         let first = self.deadlines.partition_point(|deadline| *deadline < time.lo()).min(last);
         let mut found = Vec::new();
         for (index, segment) in self.segments.iter().enumerate().skip(first) {
-            let from = if index == 0 { f64::NEG_INFINITY } else { lens.interval(&segment.start).lo() };
-            let to = segment.end.as_ref().filter(|_| index < last).map_or(f64::INFINITY, |end| lens.interval(end).hi());
+            let from = if index == 0 { f64::NEG_INFINITY } else { evaluator.interval(&segment.start).lo() };
+            let to =
+                segment.end.as_ref().filter(|_| index < last).map_or(f64::INFINITY, |end| evaluator.interval(end).hi());
             if from > time.hi() {
                 break;
             }
@@ -92,7 +94,10 @@ impl Piecewise {
 
 impl Sampler for Piecewise {
     fn enclose(&self, time: Interval, at: &[(Name, Interval)]) -> Interval {
-        let parts = self.during(time, &tile(&self.region, at)).into_iter().map(|(curve, time)| curve.enclose(time, at));
+        let parts = self
+            .during(time, &parameter_box(&self.region, at))
+            .into_iter()
+            .map(|(curve, time)| curve.enclose(time, at));
         parts.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
     }
 

@@ -114,11 +114,11 @@ impl<'a, C: Cycle> Attempt<'a, C> {
         Some(Snapshot { time: near(&self.present.time, Interval::new(0.0, self.time_left), usize::MAX), values })
     }
 
-    /// Claim: a cycle from `start` ends in the template again, with z at most ρ·z. Gives ρ, and the remainders of the time
-    /// and of the slow quantities.
+    /// Claim: a cycle from `start` ends in the template again, with z at most ρ·z. Gives ρ, and the remainders of the
+    /// time and of the slow quantities.
     ///
-    /// The n-th cycle from now has z ≤ lead·ρⁿ, so what moves by `step·z` in each has `lead·step/(1 - ρ)` to go. If that
-    /// is within the range that `start` gives it, it never leaves that range.
+    /// The n-th cycle from now has z ≤ lead·ρⁿ, so what moves by `step·z` in each has `lead·step/(1 - ρ)` to go. If
+    /// that is within the range that `start` gives it, it never leaves that range.
     fn induction_step(
         &self,
         symbolic: &Context,

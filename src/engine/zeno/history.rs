@@ -24,7 +24,7 @@ const POSTPONED_EVENTS: u64 = 200_000;
 
 /// One event.
 #[derive(Debug)]
-pub(crate) struct Beat<F, D> {
+pub(crate) struct EventRecord<F, D> {
     /// Equal for events at which the same guards and modules change.
     pub signature: u64,
     pub now: Instant,
@@ -36,7 +36,7 @@ pub(crate) struct Beat<F, D> {
 /// The events since the start, or since the last Zeno point.
 #[derive(Debug)]
 pub(crate) struct History<F, D> {
-    beats: VecDeque<Arc<Beat<F, D>>>,
+    events: VecDeque<Arc<EventRecord<F, D>>>,
     count: u64,
     next_look: u64,
     /// The times at which the count was a power of two.
@@ -55,14 +55,14 @@ struct Postponement {
 
 impl<F, D> Default for History<F, D> {
     fn default() -> Self {
-        History { beats: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), postponement: None }
+        History { events: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), postponement: None }
     }
 }
 
 impl<F, D> Clone for History<F, D> {
     fn clone(&self) -> Self {
         History {
-            beats: self.beats.clone(),
+            events: self.events.clone(),
             milestones: self.milestones.clone(),
             postponement: self.postponement.clone(),
             ..*self
@@ -71,23 +71,23 @@ impl<F, D> Clone for History<F, D> {
 }
 
 impl<F, D> History<F, D> {
-    pub fn push(&mut self, beat: Beat<F, D>) {
-        if self.beats.len() == KEPT {
-            self.beats.pop_front();
+    pub fn push(&mut self, event: EventRecord<F, D>) {
+        if self.events.len() == KEPT {
+            self.events.pop_front();
         }
         self.count += 1;
-        self.postponement.take_if(|postponement| !postponement.signatures.contains(&beat.signature));
-        self.milestones.extend(self.count.is_power_of_two().then(|| beat.now.origin.clone()));
-        self.beats.push_back(Arc::new(beat));
+        self.postponement.take_if(|postponement| !postponement.signatures.contains(&event.signature));
+        self.milestones.extend(self.count.is_power_of_two().then(|| event.now.origin.clone()));
+        self.events.push_back(Arc::new(event));
     }
 
     /// The event that many before the last.
-    pub fn back(&self, steps: usize) -> Option<&Beat<F, D>> {
-        Some(&self.beats[self.beats.len().checked_sub(steps + 1)?])
+    pub fn back(&self, steps: usize) -> Option<&EventRecord<F, D>> {
+        Some(&self.events[self.events.len().checked_sub(steps + 1)?])
     }
 
     /// The last `length` events, in order.
-    pub fn last(&self, length: usize) -> impl Iterator<Item = &Beat<F, D>> {
+    pub fn last(&self, length: usize) -> impl Iterator<Item = &EventRecord<F, D>> {
         (0..length).rev().filter_map(|steps| self.back(steps))
     }
 
@@ -143,7 +143,7 @@ impl<F, D> History<F, D> {
                     log_size(&last) < log_size(&before)
                 }
         };
-        (1..=self.beats.len() / 2)
+        (1..=self.events.len() / 2)
             .filter(|length| self.repeats(*length, 2) == 2)
             .take(LENGTHS)
             .filter(shrinks)
@@ -154,14 +154,14 @@ impl<F, D> History<F, D> {
     /// `postponed` is the length of a cycle whose proof has just been.
     pub fn is_suspect(&mut self, options: &Options, postponed: Option<usize>) -> bool {
         if let Some(length) = postponed.filter(|_| self.postponement.is_none()) {
-            let signatures = self.last(length).map(|beat| beat.signature).collect();
+            let signatures = self.last(length).map(|event| event.signature).collect();
             self.postponement = Some(Arc::new(Postponement { until: self.count + POSTPONED_EVENTS, signatures }));
         }
         if postponed.is_some() || options.phase_limit.is_some() {
             return false;
         }
         let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };
-        let span = (self.beats.len() / 8).min(16);
+        let span = (self.events.len() / 8).min(16);
         let (Some(last), Some(recent), Some(first)) =
             (self.back(0), self.duration(span.max(1), 0), self.milestones.first())
         else {
@@ -183,6 +183,6 @@ pub(super) fn log_size(x: &Real) -> f64 {
         near if near.sign().is_some() && near.is_bounded() && near.mig() >= f64::MIN_POSITIVE => {
             near.midpoint().abs().log2()
         }
-        _ => x.refine(|ball| ball.log_size() - ball.log_width() > 24.0).log_size(),
+        _ => x.refine(|enclosure| enclosure.log_size() - enclosure.log_width() > 24.0).log_size(),
     }
 }

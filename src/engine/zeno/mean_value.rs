@@ -3,7 +3,7 @@
 use std::hash::BuildHasher;
 
 use hydla_solver::enclosure::{Enclosure, Interval};
-use hydla_solver::flow::{Curve, Wave};
+use hydla_solver::flow::{Curve, ExpPolynomial};
 use hydla_solver::{Context, Outcome, Real};
 use rustc_hash::FxBuildHasher;
 
@@ -49,7 +49,7 @@ pub(crate) fn mean_value_curves(
         } else {
             coefficients.extend([start(k + 1)?, within(bounds[k + 2], (tag, k)).half()]);
         }
-        Ok(Curve::Wave(Wave::polynomial(coefficients)))
+        Ok(Curve::ExpPolynomial(ExpPolynomial::polynomial(coefficients)))
     };
     (0..=usize::from(order)).map(polynomial).collect()
 }

@@ -14,7 +14,7 @@ mod template;
 mod tracker;
 
 pub(crate) use cycle::{Base, Cycle, Departure, Snapshot, Step};
-pub(crate) use history::{Beat, History};
+pub(crate) use history::{EventRecord, History};
 pub(crate) use mean_value::{Reach, mean_value_curves};
 pub(crate) use symbols::during;
 pub(crate) use tracker::{Accumulation, Response, Tracker};

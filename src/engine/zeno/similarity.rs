@@ -60,7 +60,8 @@ fn fit(context: &Context, samples: &[Real]) -> Outcome<Option<Sequence>> {
     if steps.iter().any(|step| !step.is_exact() || step.size() > SIZE) {
         return Ok(None);
     }
-    // Steps that are unrelated logarithms or arcs fit some recurrence too, but with rates that nothing can be proved of.
+    // Steps that are unrelated logarithms or arcs fit some recurrence too, but with rates that nothing can be proved
+    // of.
     let unit = steps.iter().rfind(|step| !step.is_zero()).cloned().unwrap_or(Real::ONE);
     let shares = || steps.iter().rev().filter_map(|step| step.over(&unit));
     let is_algebraic = steps.iter().all(Real::is_algebraic) || shares().all(|share| share.is_algebraic());

@@ -57,7 +57,8 @@ pub(super) fn limit(context: &Context, value: &Real, shrinking: &[Generator]) ->
     let zeros: Vec<(Generator, Real)> = shrinking.iter().map(|symbol| (symbol.clone(), Real::ZERO)).collect();
     let below = value.denominator().map_or(Some(Real::ONE), |below| Real::from(below.clone()).substitute(&zeros))?;
     let is_fixed = |x: &Real| x.symbols().iter().all(|symbol| symbol.role() == Some(Role::Parameter));
-    // With a count of cycles in it, a product that is zero at the limit tends to zero only if its other factor is bounded.
+    // With a count of cycles in it, a product that is zero at the limit tends to zero only if its other factor is
+    // bounded.
     if value.depends_on(&counter()) {
         let rest = value.substitute(&zeros).filter(is_fixed)?;
         let factor = (value - &rest).over(&shrinking.first()?.clone().into())?;

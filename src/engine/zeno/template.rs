@@ -1,7 +1,7 @@
 //! Guesses an invariant of a contracting cycle: how each quantity behaves. Nothing here proves anything.
 
 use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
-use hydla_solver::number::{Generator, Lens, Tile};
+use hydla_solver::number::{Evaluator, Generator, ParameterBox};
 use hydla_solver::{Context, Rational, Real, region};
 
 use super::cycle::{Base, Cycle, Snapshot};
@@ -71,8 +71,10 @@ impl Rate {
     /// The rate of some samples, if it is steady or hastens.
     pub fn of(context: &Context, samples: &[Real]) -> Option<Rate> {
         let middle = |(symbol, range): &(Generator, Interval)| (symbol.clone(), Interval::point(range.midpoint()));
-        let tile: Tile = context.region().hull().iter().map(middle).collect();
-        let size = |x: &Real| if x.is_symbolic() { Lens::over(&tile).interval(x) } else { x.near(24.0) }.midpoint();
+        let parameter_box: ParameterBox = context.region().hull().iter().map(middle).collect();
+        let size = |x: &Real| {
+            if x.is_symbolic() { Evaluator::over(&parameter_box).interval(x) } else { x.near(24.0) }.midpoint()
+        };
         let sizes: Vec<f64> = samples.iter().map(size).collect();
         let factors: Vec<f64> = sizes.windows(2).map(|pair| pair[1] / pair[0]).collect();
         let factor = *factors.last().filter(|_| factors.iter().all(|factor| *factor > 0.0 && *factor < 1.0))?;

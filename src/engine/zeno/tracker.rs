@@ -6,7 +6,7 @@ use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
 
 use super::{Cycle, Finding, History, Proof, prove};
 use crate::engine::Options;
-use crate::engine::measure::Gauge;
+use crate::engine::measure::Recorder;
 use crate::engine::stop::near;
 use crate::trace::{Citation, Stop, Value, Zeno};
 
@@ -78,7 +78,7 @@ impl<K, F: Clone, D> Tracker<K, F, D> {
         for cycle in self.history.lengths(context).into_iter().filter_map(of_length) {
             match prove(context, &cycle, options.digits, &mut attempts, self.work) {
                 Ok(Finding::Proved(proof)) => {
-                    let fired = self.history.last(cycle.length()).map(|beat| beat.fired.clone()).collect();
+                    let fired = self.history.last(cycle.length()).map(|event| event.fired.clone()).collect();
                     return Ok(Search(Ok(Accumulation { proof, variables: cycle.variables(), fired })));
                 }
                 // A longer cycle may still have an exact proof.
@@ -128,7 +128,7 @@ impl<K, F: Clone, D> Tracker<K, F, D> {
     /// The Zeno point as data, in the phase that ends a case or leaps to it.
     pub fn record(
         &self,
-        gauge: &Gauge,
+        recorder: &Recorder,
         stop: &Option<(Stop, String)>,
         is_leaping: bool,
         values: impl FnOnce(&Accumulation<K, F>) -> Vec<Value>,
@@ -137,10 +137,10 @@ impl<K, F: Clone, D> Tracker<K, F, D> {
         let is_shown = is_leaping || matches!(stop, Some((Stop::Zeno | Stop::PhaseLimit, _)));
         let found = self.proved.as_ref().filter(|_| is_shown)?;
         Some(Box::new(Zeno {
-            time: gauge.number(&found.proof.time),
+            time: recorder.number(&found.proof.time),
             values: values(found),
             cycle: found.fired.iter().map(|all| all.iter().map(&cite).collect()).collect(),
-            ratio: gauge.number(&found.proof.ratio),
+            ratio: recorder.number(&found.proof.ratio),
         }))
     }
 }

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::hierarchy::{Modules, Verdict};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
-use super::state::{Snag, State};
+use super::state::{PhaseError, State};
 use crate::hydla::model::{ModuleId, Quantity};
 use crate::trace::Kind;
 
@@ -20,7 +20,7 @@ const BRANCHES: usize = 20_000;
 
 /// Rules that cannot hold together.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Clash {
+pub(super) struct UnsatCore {
     pub rules: Vec<RuleId>,
     /// The rules that made the guards above them true.
     pub support: Vec<RuleId>,
@@ -30,9 +30,9 @@ pub(super) struct Clash {
     pub reversed: Vec<RuleId>,
 }
 
-impl Clash {
-    pub fn of(rules: Vec<RuleId>) -> Clash {
-        Clash { rules, ..Clash::default() }
+impl UnsatCore {
+    pub fn of(rules: Vec<RuleId>) -> UnsatCore {
+        UnsatCore { rules, ..UnsatCore::default() }
     }
 }
 
@@ -48,11 +48,11 @@ pub(super) struct Active {
 }
 
 /// The result of solving a round.
-pub(super) enum Solved<M: Moment> {
+pub(super) enum Solved<M: PhaseSolver> {
     One(M::Solution),
     /// The constraints have several solutions; each of these leads to one.
     Several(Vec<M::Choices>),
-    Clashes(Vec<Clash>),
+    Unsat(Vec<UnsatCore>),
 }
 
 /// Which free values are to become parameters.
@@ -68,7 +68,7 @@ pub(super) enum Wanted<'a> {
 }
 
 /// What differs between an instant and an interval.
-pub(super) trait Moment: Sized {
+pub(super) trait PhaseSolver: Sized {
     const KIND: Kind;
     type Solution;
     /// What a branch has settled beyond the truth of guards.
@@ -76,9 +76,9 @@ pub(super) trait Moment: Sized {
 
     /// The truth of a guard that needs no solving.
     fn known(&self, guard: RuleId) -> Outcome<Option<bool>>;
-    /// A guard's formula, over the atoms that [`Moment::sign`] takes.
+    /// A guard's formula, over the atoms that [`PhaseSolver::sign`] takes.
     fn formula(&self, guard: RuleId) -> &Formula;
-    fn solve(&self, scope: &Scope, active: &Active, choices: &Self::Choices) -> Result<Solved<Self>, Snag>;
+    fn solve(&self, scope: &Scope, active: &Active, choices: &Self::Choices) -> Result<Solved<Self>, PhaseError>;
     fn sign(
         &self,
         scope: &Scope,
@@ -95,7 +95,7 @@ pub(super) trait Moment: Sized {
         active: &Active,
         solution: &mut Self::Solution,
         choices: &Self::Choices,
-    ) -> Result<Option<Self::Choices>, Snag>;
+    ) -> Result<Option<Self::Choices>, PhaseError>;
     /// Makes parameters of some free values.
     fn parametrize(
         &self,
@@ -103,7 +103,7 @@ pub(super) trait Moment: Sized {
         solution: &Self::Solution,
         choices: &Self::Choices,
         wanted: Wanted,
-    ) -> Result<Option<Result<Self::Choices, Clash>>, Snag>;
+    ) -> Result<Option<Result<Self::Choices, UnsatCore>>, PhaseError>;
     /// The choices with an atom's sign assumed.
     fn assume(&self, choices: &Self::Choices, atom: u32, sign: Sign) -> Outcome<Self::Choices>;
     /// The sign to try before, and instead of, the others.
@@ -112,7 +112,7 @@ pub(super) trait Moment: Sized {
 }
 
 /// A partly decided candidate.
-struct Branch<M: Moment> {
+struct Branch<M: PhaseSolver> {
     truth: FxHashMap<RuleId, bool>,
     support: FxHashMap<RuleId, Vec<RuleId>>,
     /// The guards decided by defaults or assumptions.
@@ -125,7 +125,7 @@ struct Branch<M: Moment> {
     finishing: bool,
 }
 
-impl<M: Moment> Clone for Branch<M> {
+impl<M: PhaseSolver> Clone for Branch<M> {
     fn clone(&self) -> Self {
         let Branch { truth, support, guessed, corrected, assumed, choices, finishing } = self;
         let (truth, support, guessed, corrected) = (truth.clone(), support.clone(), guessed.clone(), corrected.clone());
@@ -142,55 +142,55 @@ impl<M: Moment> Clone for Branch<M> {
 }
 
 /// A consistent way to decide all guards.
-pub(super) struct Closed<M: Moment> {
+pub(super) struct Closed<M: PhaseSolver> {
     pub truth: FxHashMap<RuleId, bool>,
     pub active: Active,
     pub solution: M::Solution,
     pub choices: M::Choices,
     /// A guard whose truth is assumed and rests on values that nothing determines.
-    pub vague: Option<RuleId>,
+    pub underdetermined: Option<RuleId>,
     /// Whether only the assumption that a surface stays zero determines it.
     invented: bool,
 }
 
-type Ends<M> = Result<Vec<Closed<M>>, Vec<Clash>>;
+type Ends<M> = Result<Vec<Closed<M>>, Vec<UnsatCore>>;
 
 /// The solving of one phase.
-pub(super) struct Closure<'a, M: Moment> {
+pub(super) struct Closure<'a, M: PhaseSolver> {
     pub state: &'a State<'a>,
-    pub moment: &'a M,
+    pub solver: &'a M,
     pub scope: &'a mut Scope,
     dropped: Modules,
     branches: usize,
-    /// Every clash met, for the explanations.
-    pub clashes: Vec<Clash>,
+    /// Every unsatisfiable core met, for the explanations.
+    pub cores: Vec<UnsatCore>,
 }
 
-impl<'a, M: Moment> Closure<'a, M> {
-    pub fn new(state: &'a State<'a>, moment: &'a M, scope: &'a mut Scope) -> Self {
-        Closure { state, moment, scope, dropped: Vec::new(), branches: 0, clashes: Vec::new() }
+impl<'a, M: PhaseSolver> Closure<'a, M> {
+    pub fn new(state: &'a State<'a>, solver: &'a M, scope: &'a mut Scope) -> Self {
+        Closure { state, solver, scope, dropped: Vec::new(), branches: 0, cores: Vec::new() }
     }
 
     /// Tests the candidate that drops some modules.
-    pub fn test(&mut self, dropped: &[ModuleId]) -> Result<Verdict<Vec<Closed<M>>>, Snag> {
+    pub fn test(&mut self, dropped: &[ModuleId]) -> Result<Verdict<Vec<Closed<M>>>, PhaseError> {
         self.dropped = dropped.to_vec();
         self.scope.open_modules(self.state, dropped);
         let ends = loop {
             let (truth, support, guessed, corrected, assumed, choices) = Default::default();
             match self.close(Branch { truth, support, guessed, corrected, assumed, choices, finishing: false }) {
-                Err(Snag::Wider) => {}
+                Err(PhaseError::Wider) => {}
                 ends => break ends?,
             }
         };
-        Ok(ends.map_err(|clashes| {
+        Ok(ends.map_err(|cores| {
             let module = |id: &RuleId| {
                 Some(self.state.rules[*id].module).filter(|module| dropped.binary_search(module).is_err())
             };
-            let modules = clashes
+            let modules = cores
                 .iter()
                 .map(|c| c.rules.iter().chain(&c.support).chain(&c.reversed).filter_map(module).collect())
                 .collect();
-            self.clashes.extend(clashes);
+            self.cores.extend(cores);
             modules
         }))
     }
@@ -223,7 +223,7 @@ impl<'a, M: Moment> Closure<'a, M> {
     }
 
     /// Decides all guards that need no solving, nested ones included.
-    fn decide_known(&mut self, branch: &mut Branch<M>) -> Result<(), Snag> {
+    fn decide_known(&mut self, branch: &mut Branch<M>) -> Result<(), PhaseError> {
         let (mut progress, mut missing) = (true, Vec::new());
         while std::mem::take(&mut progress) {
             for guard in self.open_guards(branch) {
@@ -240,7 +240,7 @@ impl<'a, M: Moment> Closure<'a, M> {
                         missing.extend((!expanded && M::KIND == Kind::Point).then_some(guard));
                         Some(true)
                     }
-                    _ => self.moment.known(guard).map_err(|doubt| self.state.located(doubt, guard))?,
+                    _ => self.solver.known(guard).map_err(|doubt| self.state.located(doubt, guard))?,
                 };
                 if let Some(truth) = truth {
                     self.decide(branch, guard, truth);
@@ -248,7 +248,7 @@ impl<'a, M: Moment> Closure<'a, M> {
                 }
             }
         }
-        if missing.is_empty() { Ok(()) } else { Err(Snag::Expand(missing)) }
+        if missing.is_empty() { Ok(()) } else { Err(PhaseError::Expand(missing)) }
     }
 
     fn active(&self, branch: &Branch<M>) -> Active {
@@ -275,8 +275,8 @@ impl<'a, M: Moment> Closure<'a, M> {
 
     fn truth(&self, branch: &Branch<M>, solution: &M::Solution, guard: RuleId) -> Outcome<Option<bool>> {
         let assumed = |atom: u32| branch.assumed.iter().find(|pair| pair.0 == atom).map(|pair| pair.1);
-        let mut sign = |atom: u32| Ok(self.moment.sign(self.scope, solution, &branch.choices, atom)?.or(assumed(atom)));
-        self.moment.formula(guard).truth(&mut sign).map_err(|doubt| self.state.located(doubt, guard))
+        let mut sign = |atom: u32| Ok(self.solver.sign(self.scope, solution, &branch.choices, atom)?.or(assumed(atom)));
+        self.solver.formula(guard).truth(&mut sign).map_err(|doubt| self.state.located(doubt, guard))
     }
 
     /// Decides guards by a solution, and says whether any has turned out true.
@@ -286,7 +286,7 @@ impl<'a, M: Moment> Closure<'a, M> {
         solution: &M::Solution,
         guards: &[RuleId],
         guess: bool,
-    ) -> Result<bool, Snag> {
+    ) -> Result<bool, PhaseError> {
         let mut decided = Vec::new();
         for guard in guards {
             let corrected = branch.corrected.iter().find(|pair| pair.0 == *guard && guess).map(|pair| pair.1);
@@ -301,12 +301,12 @@ impl<'a, M: Moment> Closure<'a, M> {
             if *truth {
                 branch
                     .support
-                    .insert(*guard, self.moment.support(solution, &mut self.state.rules[*guard].mentions.all()));
+                    .insert(*guard, self.solver.support(solution, &mut self.state.rules[*guard].mentions.all()));
             }
             branch.guessed.extend(guess.then_some(*guard));
             self.decide(branch, *guard, *truth);
         }
-        if self.has_widened(width) { Err(Snag::Wider) } else { Ok(decided.iter().any(|pair| pair.1)) }
+        if self.has_widened(width) { Err(PhaseError::Wider) } else { Ok(decided.iter().any(|pair| pair.1)) }
     }
 
     /// Whether the scope has gained a variable whose old motion was taken for granted.
@@ -314,26 +314,26 @@ impl<'a, M: Moment> Closure<'a, M> {
         self.scope.vars[width..].iter().any(|var| self.state.motions[*var as usize].is_some())
     }
 
-    /// Completes clashes with the rules behind the guards that they stand under.
-    fn supported(&self, branch: &Branch<M>, mut clashes: Vec<Clash>) -> Vec<Clash> {
-        for clash in &mut clashes {
-            let mut pending = [&clash.rules[..], &clash.support, &clash.reversed].concat();
+    /// Completes unsatisfiable cores with the rules behind the guards that they stand under.
+    fn supported(&self, branch: &Branch<M>, mut cores: Vec<UnsatCore>) -> Vec<UnsatCore> {
+        for core in &mut cores {
+            let mut pending = [&core.rules[..], &core.support, &core.reversed].concat();
             while let Some(id) = pending.pop() {
                 let parent = self.state.rules[id].parent.filter(|_| !self.state.latched[id as usize]);
                 for rule in parent.iter().chain(branch.support.get(&id).into_iter().flatten()) {
-                    if !clash.support.contains(rule) {
-                        clash.support.push(*rule);
+                    if !core.support.contains(rule) {
+                        core.support.push(*rule);
                         pending.push(*rule);
                     }
                 }
             }
         }
-        clashes
+        cores
     }
 
     /// The ends of several branches. If all fail, they fail together.
-    fn any(&mut self, branches: impl IntoIterator<Item = Branch<M>>) -> Result<Ends<M>, Snag> {
-        let (mut ends, mut joint) = (Vec::new(), Clash::default());
+    fn any(&mut self, branches: impl IntoIterator<Item = Branch<M>>) -> Result<Ends<M>, PhaseError> {
+        let (mut ends, mut joint) = (Vec::new(), UnsatCore::default());
         for branch in branches {
             self.branches += 1;
             if self.branches > BRANCHES {
@@ -343,55 +343,55 @@ impl<'a, M: Moment> Closure<'a, M> {
             }
             match self.close(branch)? {
                 Ok(closed) => ends.extend(closed),
-                Err(clashes) => {
-                    for clash in clashes.into_iter().take(1) {
-                        joint.rules.extend(clash.rules);
-                        joint.support.extend(clash.support);
-                        joint.reversed.extend(clash.reversed);
-                        joint.undefined = joint.undefined.or(clash.undefined);
+                Err(cores) => {
+                    for core in cores.into_iter().take(1) {
+                        joint.rules.extend(core.rules);
+                        joint.support.extend(core.support);
+                        joint.reversed.extend(core.reversed);
+                        joint.undefined = joint.undefined.or(core.undefined);
                     }
                 }
             }
         }
         // Trajectories that nothing determines are reported only where there is no other.
-        if ends.iter().any(|end| end.vague.is_some()) {
-            ends.retain(|end| !end.invented || end.vague.is_some());
+        if ends.iter().any(|end| end.underdetermined.is_some()) {
+            ends.retain(|end| !end.invented || end.underdetermined.is_some());
         }
-        if ends.iter().any(|end| end.vague.is_none()) {
-            ends.retain(|end| end.vague.is_none());
+        if ends.iter().any(|end| end.underdetermined.is_none()) {
+            ends.retain(|end| end.underdetermined.is_none());
         } else {
             ends.truncate(1);
         }
         Ok(if ends.is_empty() { Err(vec![joint]) } else { Ok(ends) })
     }
 
-    fn close(&mut self, mut branch: Branch<M>) -> Result<Ends<M>, Snag> {
+    fn close(&mut self, mut branch: Branch<M>) -> Result<Ends<M>, PhaseError> {
         let mut solved_before = !branch.truth.is_empty();
         loop {
-            self.moment.context(&branch.choices).proceed()?;
+            self.solver.context(&branch.choices).proceed()?;
             let width = self.scope.vars.len();
             self.decide_known(&mut branch)?;
             if std::mem::replace(&mut solved_before, true) && self.has_widened(width) {
-                return Err(Snag::Wider);
+                return Err(PhaseError::Wider);
             }
             let mut active = self.active(&branch);
-            let mut solution = match self.moment.solve(self.scope, &active, &branch.choices)? {
+            let mut solution = match self.solver.solve(self.scope, &active, &branch.choices)? {
                 Solved::One(solution) => solution,
                 Solved::Several(all) => {
                     let branches: Vec<_> =
                         all.into_iter().map(|choices| Branch { choices, ..branch.clone() }).collect();
                     return self.any(branches);
                 }
-                Solved::Clashes(clashes) => return Ok(Err(self.supported(&branch, clashes))),
+                Solved::Unsat(cores) => return Ok(Err(self.supported(&branch, cores))),
             };
             let open = self.open_guards(&branch);
             if self.decide_by(&mut branch, &solution, &open, false)? {
                 continue;
             }
-            if let Some(made) = self.moment.parametrize(&active, &solution, &branch.choices, Wanted::Declared)? {
+            if let Some(made) = self.solver.parametrize(&active, &solution, &branch.choices, Wanted::Declared)? {
                 match made {
                     Ok(choices) => branch.choices = choices,
-                    Err(clash) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                    Err(core) => return Ok(Err(self.supported(&branch, vec![core]))),
                 }
                 continue;
             }
@@ -408,7 +408,7 @@ impl<'a, M: Moment> Closure<'a, M> {
                 let read = |guards: &[RuleId]| -> Vec<Quantity> {
                     guards.iter().flat_map(|id| self.state.rules[*id].mentions.current.clone()).collect()
                 };
-                let parametrize = |wanted: Wanted| self.moment.parametrize(&active, &solution, &branch.choices, wanted);
+                let parametrize = |wanted: Wanted| self.solver.parametrize(&active, &solution, &branch.choices, wanted);
                 let made = match parametrize(Wanted::Among(&read(&self.independent(&open))))? {
                     // A range stays one range even if the consequents of the guards on it mention it too.
                     None => parametrize(Wanted::Bounded(&read(&open)))?,
@@ -416,19 +416,19 @@ impl<'a, M: Moment> Closure<'a, M> {
                 };
                 match made {
                     Some(Ok(choices)) => branch.choices = choices,
-                    Some(Err(clash)) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                    Some(Err(core)) => return Ok(Err(self.supported(&branch, vec![core]))),
                     None => return self.assume(branch, &solution, open[0]),
                 }
                 continue;
             }
             branch.finishing = true;
-            if let Some(choices) = self.moment.add_defaults(self.scope, &active, &mut solution, &branch.choices)? {
+            if let Some(choices) = self.solver.add_defaults(self.scope, &active, &mut solution, &branch.choices)? {
                 branch.choices = choices;
                 continue;
             }
-            match self.moment.parametrize(&active, &solution, &branch.choices, Wanted::All)? {
+            match self.solver.parametrize(&active, &solution, &branch.choices, Wanted::All)? {
                 Some(Ok(choices)) => branch.choices = choices,
-                Some(Err(clash)) => return Ok(Err(self.supported(&branch, vec![clash]))),
+                Some(Err(core)) => return Ok(Err(self.supported(&branch, vec![core]))),
                 None => return self.finish(branch, active, solution),
             }
         }
@@ -449,11 +449,11 @@ impl<'a, M: Moment> Closure<'a, M> {
     }
 
     /// Decides guards as if quantities stayed continuous. `None` if that decides none.
-    fn guess(&mut self, branch: &Branch<M>, active: &Active, open: &[RuleId]) -> Result<Option<Ends<M>>, Snag> {
+    fn guess(&mut self, branch: &Branch<M>, active: &Active, open: &[RuleId]) -> Result<Option<Ends<M>>, PhaseError> {
         let mut choices = branch.choices.clone();
         let solution = loop {
-            let Solved::One(mut solution) = self.moment.solve(self.scope, active, &choices)? else { return Ok(None) };
-            match self.moment.add_defaults(self.scope, active, &mut solution, &choices)? {
+            let Solved::One(mut solution) = self.solver.solve(self.scope, active, &choices)? else { return Ok(None) };
+            match self.solver.add_defaults(self.scope, active, &mut solution, &choices)? {
                 Some(more) => choices = more,
                 None => break solution,
             }
@@ -472,8 +472,7 @@ impl<'a, M: Moment> Closure<'a, M> {
             let own =
                 guessed.guessed[base.guessed.len()..].iter().map(|id| (*id, !guessed.truth[id])).collect::<Vec<_>>();
             let ends = self.close(guessed)?;
-            let reversed =
-                ends.as_ref().err().and_then(|clashes| clashes.first()).map_or(&[][..], |clash| &clash.reversed);
+            let reversed = ends.as_ref().err().and_then(|cores| cores.first()).map_or(&[][..], |core| &core.reversed);
             let fresh = |pair: &&(RuleId, bool)| {
                 reversed.contains(&pair.0) && !base.corrected.iter().any(|old| old.0 == pair.0)
             };
@@ -487,23 +486,23 @@ impl<'a, M: Moment> Closure<'a, M> {
     }
 
     /// Tries each sign for one atom of a guard that is still open.
-    fn assume(&mut self, branch: Branch<M>, solution: &M::Solution, guard: RuleId) -> Result<Ends<M>, Snag> {
+    fn assume(&mut self, branch: Branch<M>, solution: &M::Solution, guard: RuleId) -> Result<Ends<M>, PhaseError> {
         let mut atoms = Vec::new();
-        self.moment.formula(guard).for_each_surface(&mut |atom| atoms.push(atom));
+        self.solver.formula(guard).for_each_surface(&mut |atom| atoms.push(atom));
         let open = |atom: &u32| {
             !branch.assumed.iter().any(|pair| pair.0 == *atom)
-                && matches!(self.moment.sign(self.scope, solution, &branch.choices, *atom), Ok(None))
+                && matches!(self.solver.sign(self.scope, solution, &branch.choices, *atom), Ok(None))
         };
         let Some(atom) = atoms.into_iter().find(open) else {
             return Err(self.state.located(Doubt::Undecided("a guard".into()), guard).into());
         };
         let with = |sign: Sign| {
-            let mut next = Branch { choices: self.moment.assume(&branch.choices, atom, sign)?, ..branch.clone() };
+            let mut next = Branch { choices: self.solver.assume(&branch.choices, atom, sign)?, ..branch.clone() };
             next.assumed.push((atom, sign));
             next.guessed.push(guard);
             Ok::<_, Doubt>(next)
         };
-        let likely = self.moment.likely(atom)?.map(with).transpose()?;
+        let likely = self.solver.likely(atom)?.map(with).transpose()?;
         let mut all =
             [Sign::Positive, Sign::Zero, Sign::Negative].into_iter().map(with).collect::<Outcome<Vec<_>>>()?;
         // With its consequents in force, a surface that is to stay zero is only checked, and not solved as a flow.
@@ -512,38 +511,38 @@ impl<'a, M: Moment> Closure<'a, M> {
             self.decide_by(&mut all[1], solution, &open, false)?;
         }
         match likely.map(|branch| self.close(branch)).transpose()? {
-            Some(Ok(ends)) if ends.iter().all(|end| end.vague.is_none()) => Ok(Ok(ends)),
+            Some(Ok(ends)) if ends.iter().all(|end| end.underdetermined.is_none()) => Ok(Ok(ends)),
             _ => self.any(all),
         }
     }
 
     /// Checks what was guessed and assumed against the final solution.
-    fn finish(&mut self, mut branch: Branch<M>, active: Active, solution: M::Solution) -> Result<Ends<M>, Snag> {
-        let (mut reversed, mut vague) = (Vec::new(), None);
+    fn finish(&mut self, mut branch: Branch<M>, active: Active, solution: M::Solution) -> Result<Ends<M>, PhaseError> {
+        let (mut reversed, mut underdetermined) = (Vec::new(), None);
         let reads = |guard: &&RuleId, atom: u32| {
             let mut found = false;
-            self.moment.formula(**guard).for_each_surface(&mut |own| found |= own == atom);
+            self.solver.formula(**guard).for_each_surface(&mut |own| found |= own == atom);
             found
         };
         for (atom, assumed) in &branch.assumed {
             let guard = branch.guessed.iter().find(|guard| reads(guard, *atom)).copied();
-            match self.moment.sign(self.scope, &solution, &branch.choices, *atom)? {
+            match self.solver.sign(self.scope, &solution, &branch.choices, *atom)? {
                 Some(sign) if sign != *assumed => reversed.extend(guard),
                 Some(_) => {}
-                None => vague = vague.or(guard),
+                None => underdetermined = underdetermined.or(guard),
             }
         }
         for guard in branch.guessed.iter().filter(|guard| self.is_adopted(**guard)) {
             match self.truth(&branch, &solution, *guard)? {
                 Some(truth) if Some(&truth) != branch.truth.get(guard) => reversed.push(*guard),
                 Some(_) => {}
-                None => vague = vague.or(Some(*guard)),
+                None => underdetermined = underdetermined.or(Some(*guard)),
             }
         }
         if !reversed.is_empty() {
             let mut quantities = reversed.iter().flat_map(|guard| self.state.rules[*guard].mentions.all());
-            let rules = self.moment.support(&solution, &mut quantities);
-            return Ok(Err(self.supported(&branch, vec![Clash { rules, reversed, ..Clash::default() }])));
+            let rules = self.solver.support(&solution, &mut quantities);
+            return Ok(Err(self.supported(&branch, vec![UnsatCore { rules, reversed, ..UnsatCore::default() }])));
         }
         // The guards of dropped modules change nothing, and are only followed.
         for guard in self
@@ -560,7 +559,7 @@ impl<'a, M: Moment> Closure<'a, M> {
         let mut invented = false;
         if M::KIND == Kind::Interval && branch.assumed.iter().any(|pair| pair.1 == Sign::Zero) {
             let plain = M::Choices::default();
-            let unaided = if let Solved::One(solution) = self.moment.solve(self.scope, &active, &plain)? {
+            let unaided = if let Solved::One(solution) = self.solver.solve(self.scope, &active, &plain)? {
                 Some(solution)
             } else {
                 None
@@ -568,10 +567,17 @@ impl<'a, M: Moment> Closure<'a, M> {
             let is_open = |pair: &(u32, Sign)| {
                 unaided
                     .as_ref()
-                    .is_none_or(|unaided| !matches!(self.moment.sign(self.scope, unaided, &plain, pair.0), Ok(Some(_))))
+                    .is_none_or(|unaided| !matches!(self.solver.sign(self.scope, unaided, &plain, pair.0), Ok(Some(_))))
             };
             invented = branch.assumed.iter().filter(|pair| pair.1 == Sign::Zero).any(is_open);
         }
-        Ok(Ok(vec![Closed { truth: branch.truth, active, solution, choices: branch.choices, vague, invented }]))
+        Ok(Ok(vec![Closed {
+            truth: branch.truth,
+            active,
+            solution,
+            choices: branch.choices,
+            underdetermined,
+            invented,
+        }]))
     }
 }

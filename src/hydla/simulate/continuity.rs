@@ -8,7 +8,7 @@ use hydla_solver::enclosure::Interval;
 use hydla_solver::number::checked;
 use hydla_solver::{Doubt, Real};
 
-use super::interval::{Courses, IntervalPhase, quantities};
+use super::interval::{IntervalPhase, IntervalSolution, quantities};
 use super::point::{PointPhase, Values};
 use super::rules::{RuleId, Rules};
 use crate::hydla::model::{Expr, Leaf, Quantity};
@@ -92,18 +92,18 @@ impl PointPhase<'_> {
 
 impl IntervalPhase<'_> {
     /// Whether a term is zero in the point phase before, by construction, and continuous from there on.
-    pub fn starts_at_zero(&self, courses: &Courses, term: &Expr) -> bool {
+    pub fn starts_at_zero(&self, solutions: &IntervalSolution, term: &Expr) -> bool {
         let is_zero = |value: Real| value.is_zero() || self.context.is_known_zero(&value);
-        let is_given = |q: Quantity| match courses.courses.get(&q.var) {
-            Some(course) => q.order < course.order,
+        let is_given = |q: Quantity| match solutions.solutions.get(&q.var) {
+            Some(solved) => q.order < solved.order,
             None => {
                 !self.point.scope.vars.has(q.var)
                     && self.kept(q).is_some_and(|curve| !curve.has_jumps() && curve.band().is_none())
             }
         };
-        let holds = |id: RuleId| self.state.is_active(id) && courses.facts.binary_search(&id).is_ok();
+        let holds = |id: RuleId| self.state.is_active(id) && solutions.facts.binary_search(&id).is_ok();
         let is_looped = |quantity: Quantity, is_continuous: &mut dyn FnMut(Quantity) -> bool| {
-            let sources = courses.courses.get(&quantity.var).map_or(&[][..], |course| &course.sources);
+            let sources = solutions.solutions.get(&quantity.var).map_or(&[][..], |solved| &solved.sources);
             sources.iter().all(|id| holds(*id)) && self.determines(sources, quantity, is_continuous).is_some()
         };
         let mut side = Side {
@@ -129,8 +129,8 @@ impl IntervalPhase<'_> {
         checked::evaluate(self.context, term, &mut value).ok()
     }
 
-    /// Succeeds if some equations are a regular linear system for `quantity` and the others that are not continuous yet.
-    /// Its solution is continuous in its coefficients.
+    /// Succeeds if some equations are a regular linear system for `quantity` and the others that are not continuous
+    /// yet. Its solution is continuous in its coefficients.
     fn determines(
         &self,
         equations: &[RuleId],

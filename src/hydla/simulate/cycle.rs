@@ -9,8 +9,8 @@ use hydla_solver::{Context, Real, Region};
 use super::motion::Motion;
 use super::rules::RuleId;
 use super::state::{Stage, State};
-use super::zeno::{Detail, Watch};
-use crate::engine::zeno::{self, Beat, Cycle, Departure, Reach, Snapshot, Step};
+use super::zeno::{Detail, ZenoState};
+use crate::engine::zeno::{self, Cycle, Departure, EventRecord, Reach, Snapshot, Step};
 use crate::hydla::model::{Quantity, Var};
 use crate::trace::Stop;
 
@@ -30,7 +30,7 @@ impl<'s, 'a> Loop<'s, 'a> {
     pub fn new(state: &'s State<'a>, length: usize) -> Self {
         let mut cycle = Loop { state, length, vars: Vec::new(), quantities: Vec::new(), walls: Vec::new() };
         let motions: Vec<_> =
-            cycle.beats().flat_map(|beat| &beat.detail.motions).filter(|pair| !state.is_given(pair.0)).collect();
+            cycle.events().flat_map(|event| &event.detail.motions).filter(|pair| !state.is_given(pair.0)).collect();
         let starts = |(var, motion): &'s (Var, Option<Arc<Motion>>)| {
             (0..motion.as_ref().map_or(0, |m| m.order)).map(|order| Quantity { var: *var, order })
         };
@@ -44,27 +44,27 @@ impl<'s, 'a> Loop<'s, 'a> {
     }
 
     /// The cycle's point phases, in order.
-    fn beats(&self) -> impl Iterator<Item = &'s Beat<RuleId, Detail>> + use<'s, 'a> {
+    fn events(&self) -> impl Iterator<Item = &'s EventRecord<RuleId, Detail>> + use<'s, 'a> {
         self.state.zeno.tracker.history.last(self.length)
     }
 
     /// A quantity's value in the point phase that many before the last.
     fn value(&self, context: &Context, steps: usize, quantity: Quantity) -> Option<Real> {
         let history = &self.state.zeno.tracker.history;
-        let beat = history.back(steps)?;
+        let event = history.back(steps)?;
         if steps == 0 && self.walls.contains(&quantity.var) {
             return Self::wall_value(context, self.state, quantity);
         }
-        if let Some(known) = beat.detail.values.iter().find(|known| known.0 == quantity) {
+        if let Some(known) = event.detail.values.iter().find(|known| known.0 == quantity) {
             return Some(known.1.clone());
         }
-        let mut motions = (steps..).map_while(|steps| history.back(steps)).flat_map(|beat| &beat.detail.motions);
+        let mut motions = (steps..).map_while(|steps| history.back(steps)).flat_map(|event| &event.detail.motions);
         let wall = || self.walls.contains(&quantity.var).then(|| &self.state.motions[quantity.var as usize]);
         let motion = wall().or_else(|| motions.find(|pair| pair.0 == quantity.var).map(|pair| &pair.1))?.as_ref()?;
-        motion.derivative(quantity.order)?.at(context, &beat.now.time.since(&motion.origin)).ok().map(Real::compact)
+        motion.derivative(quantity.order)?.at(context, &event.now.time.since(&motion.origin)).ok().map(Real::compact)
     }
 
-    /// A wall's value at the point phase that a rehearsal stands at.
+    /// A wall's value at the point phase that a symbolic cycle stands at.
     fn wall_value(context: &Context, state: &State, quantity: Quantity) -> Option<Real> {
         let Stage::Point(point) = &state.stage else { return None };
         point.pinned.get(&quantity).cloned().or_else(|| state.left_limit(context, &state.now.time, quantity).ok()?)
@@ -96,7 +96,7 @@ impl<'s, 'a> Loop<'s, 'a> {
         })
     }
 
-    /// Every value that the cycle's variables take in a phase of a rehearsal.
+    /// Every value that the cycle's variables take in a phase of a symbolic cycle.
     fn observe(&self, context: &Context, state: &State) -> Vec<(Quantity, Real)> {
         let mut seen = Vec::new();
         match &state.stage {
@@ -137,8 +137,8 @@ impl<'a> Cycle for Loop<'_, 'a> {
     }
 
     fn values_at_events(&self, key: &Quantity) -> Vec<Real> {
-        self.beats()
-            .flat_map(|beat| &beat.detail.values)
+        self.events()
+            .flat_map(|event| &event.detail.values)
             .filter(|known| known.0 == *key)
             .map(|known| known.1.clone())
             .collect()
@@ -150,7 +150,7 @@ impl<'a> Cycle for Loop<'_, 'a> {
 
     fn with_walls(&self) -> Option<Self> {
         let rules = &self.state.rules;
-        let guards = self.beats().flat_map(|beat| &beat.fired);
+        let guards = self.events().flat_map(|event| &event.fired);
         let read = guards.flat_map(|guard| std::iter::once(guard).chain(rules.children(*guard, 0)));
         let moves = |motion: &Arc<Motion>| motion.curve.constant().is_none() && motion.curve.band().is_none();
         let is_wall =
@@ -189,7 +189,7 @@ impl<'a> Cycle for Loop<'_, 'a> {
         }
         Some(State {
             stage: Stage::Point(point),
-            zeno: Watch::rehearsing(reach),
+            zeno: ZenoState::symbolic(reach),
             now: Instant::new(start.time),
             region: context.region().clone(),
             ..self.state.clone()
@@ -211,12 +211,12 @@ impl<'a> Cycle for Loop<'_, 'a> {
         let part = context.on(region);
         let ends_at_point = matches!(state.stage, Stage::Interval(_));
         if let Some(reach) = state.zeno.reach() {
-            state.restless.extend(&self.vars);
+            state.solve_again.extend(&self.vars);
             if !ends_at_point {
                 self.renew_walls(&part, &mut state, reach)?;
             }
         }
-        let signature = self.beats().nth(index / 2)?.signature;
+        let signature = self.events().nth(index / 2)?.signature;
         let before = if self.walls.is_empty() { Vec::new() } else { state.motions.clone() };
         let judge = |next: State<'a>| match next.stop {
             _ if !self.spares_walls(&before, &next) => Err(Departure::Unknown),

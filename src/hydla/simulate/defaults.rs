@@ -2,11 +2,11 @@
 
 use hydla_solver::{Comparison, Doubt, Real, Term};
 
-use super::closure::{Active, Moment, Solved};
+use super::closure::{Active, PhaseSolver, Solved};
 use super::point::{Choices, PointPhase, Reason, Values, unknowns_in};
 use super::rules::RuleId;
 use super::scope::Scope;
-use super::state::Snag;
+use super::state::PhaseError;
 use crate::hydla::model::{Leaf, Quantity};
 
 impl PointPhase<'_> {
@@ -17,7 +17,7 @@ impl PointPhase<'_> {
         active: &Active,
         values: &mut Values,
         choices: &Choices,
-    ) -> Result<Option<Choices>, Snag> {
+    ) -> Result<Option<Choices>, PhaseError> {
         let rules = &self.state.rules;
         let below = |q: Quantity, top: u8| (0..top).map(move |order| Quantity { order, ..q });
         let continuous = active
@@ -63,11 +63,11 @@ impl PointPhase<'_> {
     }
 
     /// Whether the constraints can hold with some defaults.
-    fn allows(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<bool, Snag> {
+    fn allows(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<bool, PhaseError> {
         Ok(match self.solve(scope, active, choices)? {
             Solved::One(solution) => self.is_feasible(&solution, choices)?,
             Solved::Several(_) => true,
-            Solved::Clashes(_) => false,
+            Solved::Unsat(_) => false,
         })
     }
 
@@ -79,7 +79,7 @@ impl PointPhase<'_> {
         active: &Active,
         values: &Values,
         choices: &Choices,
-    ) -> Result<Option<Choices>, Snag> {
+    ) -> Result<Option<Choices>, PhaseError> {
         let rules = &self.state.rules;
         let is_free =
             |q: Quantity| scope.vars.has(q.var) && values.values.get(&q).is_none_or(|known| known.0.has_unknowns());

@@ -7,7 +7,7 @@ use hydla_solver::equations::{self, Condition, Solution};
 use hydla_solver::number::Generator;
 use hydla_solver::{Comparison, Doubt, Outcome, Real, Term};
 
-use super::closure::Moment;
+use super::closure::PhaseSolver;
 use super::point::{Choices, PointPhase, Values};
 use super::rules::RuleId;
 use super::scope::Scope;

@@ -8,13 +8,13 @@ use hydla_solver::roots::Obstacle;
 use hydla_solver::{Context, Outcome};
 use rustc_hash::FxHashMap;
 
-use super::interval::{Courses, along};
+use super::domain_guard::Subject;
+use super::interval::{IntervalSolution, along};
 use super::motion::Motion;
 use super::queued::Queued;
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::{Event, Point, Stage, State};
-use super::switches::Subject;
 use crate::engine::stop::{near, obstruction};
 use crate::hydla::model::{Quantity, Var};
 use crate::source::{Error, Warning};
@@ -25,14 +25,14 @@ impl State<'_> {
     pub fn flow(
         &mut self,
         context: &Context,
-        mut courses: Courses,
+        mut solutions: IntervalSolution,
         scope: &Scope,
         active: &[RuleId],
-        vague: Option<RuleId>,
+        underdetermined: Option<RuleId>,
     ) -> Outcome<()> {
         let Stage::Point(point) = std::mem::replace(&mut self.stage, Stage::Interval(None)) else { return Ok(()) };
-        for (quantity, symbol) in std::mem::take(&mut courses.parameters) {
-            self.news
+        for (quantity, symbol) in std::mem::take(&mut solutions.parameters) {
+            self.log
                 .warnings
                 .extend(self.fixed(quantity, &symbol).is_none().then(|| self.unconstrained(quantity, &symbol)));
             self.parameters.push(symbol);
@@ -41,17 +41,17 @@ impl State<'_> {
             .vars
             .iter()
             .copied()
-            .filter(|var| courses.courses.get(var).is_none_or(|course| !course.steady))
+            .filter(|var| solutions.solutions.get(var).is_none_or(|solved| !solved.steady))
             .collect();
-        self.set_motions(context, &mut courses, &moved, active)?;
+        self.set_motions(context, &mut solutions, &moved, active)?;
         self.note_motions(&moved);
         let start = self.now.time.clone();
-        if let Some(stop) = self.stop.clone().or_else(|| self.obstruction(scope, &courses, vague)) {
+        if let Some(stop) = self.stop.clone().or_else(|| self.obstruction(scope, &solutions, underdetermined)) {
             self.halt(stop, start);
             return Ok(());
         }
-        self.post_sentinels(context, scope, &mut courses, &moved)?;
-        self.watch(scope, &moved, courses);
+        self.watch_domains(context, scope, &mut solutions, &moved)?;
+        self.watch(scope, &moved, solutions);
         let next = self.next_event(context, &point)?;
         self.conclude(context, next);
         Ok(())
@@ -60,34 +60,34 @@ impl State<'_> {
     fn set_motions(
         &mut self,
         context: &Context,
-        courses: &mut Courses,
+        solutions: &mut IntervalSolution,
         moved: &[Var],
         active: &[RuleId],
     ) -> Outcome<()> {
-        self.restless.retain(|var| !moved.contains(var));
+        self.solve_again.retain(|var| !moved.contains(var));
         for var in moved {
-            let course = courses.courses.remove(var).unwrap_or_default();
+            let solved = solutions.solutions.remove(var).unwrap_or_default();
             let entry = &self.rules.variables[*var as usize];
             let was_fine = self.depth == 2 || self.motions[*var as usize].is_some();
-            if course.curve.is_none() && was_fine && !entry.local && entry.facts.len() + entry.readers.len() > 0 {
+            if solved.curve.is_none() && was_fine && !entry.local && entry.facts.len() + entry.readers.len() > 0 {
                 let message =
                     format!("nothing determines `{}` in some interval phases, so it has no value there", entry.name);
-                self.news.warnings.push(Warning { message, span: Some(entry.span) });
+                self.log.warnings.push(Warning { message, span: Some(entry.span) });
             }
             // A relation that gave no curve still binds at each instant.
-            if course.restless
-                || course.curve.is_none() && entry.facts.iter().any(|id| active.binary_search(id).is_ok())
+            if solved.solve_again
+                || solved.curve.is_none() && entry.facts.iter().any(|id| active.binary_search(id).is_ok())
             {
-                self.restless.push(*var);
+                self.solve_again.push(*var);
             }
-            let closed = course.band.map_or([true; 2], |band| band.closed);
-            let motion = course.curve.map(|curve| Motion::new(context, self, *var, curve, course.order)).transpose()?;
+            let closed = solved.band.map_or([true; 2], |band| band.closed);
+            let motion = solved.curve.map(|curve| Motion::new(context, self, *var, curve, solved.order)).transpose()?;
             self.motions[*var as usize] = motion.map(|motion| {
                 Arc::new(Motion {
                     closed,
-                    system: course.system,
-                    chosen: course.chosen,
-                    switched: course.switched,
+                    system: solved.system,
+                    chosen: solved.chosen,
+                    switched: solved.switched,
                     ..motion
                 })
             });
@@ -96,7 +96,12 @@ impl State<'_> {
     }
 
     /// What keeps the phase from being followed at all.
-    fn obstruction(&mut self, scope: &Scope, courses: &Courses, vague: Option<RuleId>) -> Option<(Stop, String)> {
+    fn obstruction(
+        &mut self,
+        scope: &Scope,
+        solutions: &IntervalSolution,
+        underdetermined: Option<RuleId>,
+    ) -> Option<(Stop, String)> {
         let adopted = |id: RuleId| self.dropped.binary_search(&self.rules[id].module).is_err();
         if let Some(id) = scope
             .guards
@@ -108,14 +113,14 @@ impl State<'_> {
                 "this `\\x.` would make a new variable at every instant of an interval",
             );
             let why = error.message().into();
-            self.news.error = Some(
+            self.log.error = Some(
                 error
                     .with_hint("guard it by something that holds at single instants, such as `x- = 1`")
                     .within(&self.run.model.source),
             );
             return Some((Stop::Undecided, why));
         }
-        if let Some(id) = courses.crowded.get() {
+        if let Some(id) = solutions.crowded.get() {
             return Some((
                 Stop::Undecided,
                 format!(
@@ -124,7 +129,7 @@ impl State<'_> {
                 ),
             ));
         }
-        let guard = vague?;
+        let guard = underdetermined?;
         let free = self.rules[guard].mentions.all().find(|q| self.motions[q.var as usize].is_none());
         let name = free.map_or("a value".into(), |q| format!("`{}`", self.rules.variables[q.var as usize].name));
         let why = format!(
@@ -134,45 +139,47 @@ impl State<'_> {
         Some((Stop::Undecided, why + ": there is no unique trajectory"))
     }
 
-    /// Puts the scope's guards, inequalities and assertions on the agenda anew.
-    fn watch(&mut self, scope: &Scope, moved: &[Var], courses: Courses) {
+    /// Puts the scope's guards, inequalities and assertions on the event queue anew.
+    fn watch(&mut self, scope: &Scope, moved: &[Var], solutions: IntervalSolution) {
         for surface in moved.iter().flat_map(|var| &self.rules.variables[*var as usize].surfaces) {
-            self.agenda.track(Queued::Model(*surface).id(), None);
+            self.queue.track(Queued::Model(*surface).id(), None);
         }
-        for (surface, track) in courses.tracks.into_inner().into_iter().filter(|_| self.zeno.reach().is_none()) {
+        for (surface, track) in solutions.tracks.into_inner().into_iter().filter(|_| self.zeno.reach().is_none()) {
             // A surface that keeps its motion keeps the zeros already found on it.
-            if self.run.options.recompute || !self.agenda.is_tracked(Queued::Model(surface).id()) {
-                self.agenda.track(Queued::Model(surface).id(), Some(track));
+            if self.run.options.recompute || !self.queue.is_tracked(Queued::Model(surface).id()) {
+                self.queue.track(Queued::Model(surface).id(), Some(track));
             }
         }
-        let outlook = courses.outlook.into_inner();
+        let filter = solutions.filter.into_inner();
         for id in scope.guards.iter().chain(&*scope.assertions).chain(&*scope.facts) {
             let rule = &self.rules[*id];
             if let Some(formula) = rule.test().map(|test| &test.along).or_else(|| rule.fact()?.watched.as_ref()) {
-                let watched = self.is_in_force(*id) && !courses.met.contains(id);
+                let watched = self.is_in_force(*id) && !solutions.met.contains(id);
                 let queued = watched.then(|| rule.queued.get_or_init(|| Arc::new(Queued::formula(formula))).clone());
-                match (queued, outlook.lasts(formula)) {
-                    (Some(queued), Some((_, until))) => self.agenda.watch_from(Queued::Model(*id).id(), queued, until),
-                    (queued, _) => self.agenda.watch(Queued::Model(*id).id(), queued),
+                match (queued, filter.lasts(formula)) {
+                    (Some(queued), Some((_, until))) => self.queue.watch_from(Queued::Model(*id).id(), queued, until),
+                    (queued, _) => self.queue.watch(Queued::Model(*id).id(), queued),
                 }
             }
         }
     }
 
     fn next_event(&mut self, context: &Context, point: &Point) -> Outcome<Next> {
-        let mut agenda = std::mem::take(&mut self.agenda);
+        let mut queue = std::mem::take(&mut self.queue);
         let mut kept: FxHashMap<Quantity, Option<Curve>> = FxHashMap::default();
         let mut curves = |id: u32| {
             let Queued::Model(surface) = Queued::of(id) else {
-                return Ok(self.sentinel(id).map(|sentinel| sentinel.curve.shift(&self.now.since(&sentinel.origin))));
+                return Ok(self
+                    .domain_guard(id)
+                    .map(|domain_guard| domain_guard.curve.shift(&self.now.since(&domain_guard.origin))));
             };
             along(context, &self.now.origin, &self.rules.surfaces[surface as usize], &mut |quantity| {
                 Ok(kept.entry(quantity).or_insert_with(|| self.curve_from(context, point, quantity)).clone())
             })
         };
         let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());
-        let next = agenda.next(context, &self.now, limit, &mut curves);
-        self.agenda = agenda;
+        let next = queue.next(context, &self.now, limit, &mut curves);
+        self.queue = queue;
         next
     }
 
@@ -185,7 +192,7 @@ impl State<'_> {
             Next::Event { time, changes, zeros } => {
                 let own: Vec<_> =
                     changes.iter().filter_map(|(id, truth)| Some((Queued::of(*id).model()?, *truth))).collect();
-                let crossings = changes.iter().filter_map(|change| match &self.sentinel(change.0)?.subject {
+                let crossings = changes.iter().filter_map(|change| match &self.domain_guard(change.0)?.subject {
                     Subject::Switch(crossing) => Some(crossing.clone()),
                     Subject::Flow(_) => None,
                 });
@@ -195,7 +202,7 @@ impl State<'_> {
                     Stage::Interval(Some(Box::new(Event { time, changes: own, zeros, crossings, limits: None })));
             }
             Next::Blocked { time, obstacle, condition } => {
-                let subject = match self.sentinel(condition).map(|sentinel| &sentinel.subject) {
+                let subject = match self.domain_guard(condition).map(|domain_guard| &domain_guard.subject) {
                     Some(Subject::Flow(var)) => format!("`{}`", self.rules.variables[*var as usize].name),
                     Some(Subject::Switch(crossing)) => self.describe(crossing.equation),
                     None => Queued::of(condition).model().map(|id| self.describe(id)).unwrap_or_default(),

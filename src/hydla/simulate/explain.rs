@@ -2,7 +2,7 @@
 
 use hydla_solver::Doubt;
 
-use super::closure::{Active, Clash, Moment, Solved, Wanted};
+use super::closure::{Active, PhaseSolver, Solved, UnsatCore, Wanted};
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
 use super::state::State;
@@ -11,7 +11,7 @@ use crate::hydla::model::ModuleId;
 use crate::source::Error;
 use crate::trace::{Conflict, Kind, Stop};
 
-/// A larger clash is reported as it was found.
+/// A larger unsatisfiable core is reported as it was found.
 const MINIMISED: usize = 200;
 
 impl State<'_> {
@@ -24,22 +24,22 @@ impl State<'_> {
         }
     }
 
-    /// A clash's relations, without those that it does not need, after the guards that they stand under.
-    fn minimal<M: Moment>(&self, moment: &M, scope: &Scope, clash: &Clash) -> Vec<RuleId> {
+    /// An unsatisfiable core's relations, without those that it does not need, after the guards that they stand under.
+    fn minimal<M: PhaseSolver>(&self, solver: &M, scope: &Scope, core: &UnsatCore) -> Vec<RuleId> {
         let fails = |facts: &[RuleId]| {
             let (active, choices) = (Active { facts: facts.to_vec(), ..Active::default() }, M::Choices::default());
-            match moment.solve(scope, &active, &choices) {
+            match solver.solve(scope, &active, &choices) {
                 Ok(Solved::One(solution)) => {
-                    matches!(moment.parametrize(&active, &solution, &choices, Wanted::All), Ok(Some(Err(_))))
+                    matches!(solver.parametrize(&active, &solution, &choices, Wanted::All), Ok(Some(Err(_))))
                 }
-                Ok(Solved::Clashes(_)) => true,
+                Ok(Solved::Unsat(_)) => true,
                 Ok(Solved::Several(_)) | Err(_) => false,
             }
         };
-        let mut core = clash.rules.clone();
-        core.sort_unstable();
-        core.dedup();
-        if core.len() <= MINIMISED && fails(&core) {
+        let mut minimal = core.rules.clone();
+        minimal.sort_unstable();
+        minimal.dedup();
+        if minimal.len() <= MINIMISED && fails(&minimal) {
             // A given variable is known outside the scope, so leaving its rule out would show nothing.
             let defines = |id: RuleId| {
                 self.rules[id]
@@ -47,25 +47,25 @@ impl State<'_> {
                     .all()
                     .any(|q| self.is_given(q.var) && self.rules.variables[q.var as usize].given == Some(id))
             };
-            for id in core.clone().into_iter().rev().filter(|id| !defines(*id)) {
-                let rest: Vec<RuleId> = core.iter().copied().filter(|other| *other != id).collect();
+            for id in minimal.clone().into_iter().rev().filter(|id| !defines(*id)) {
+                let rest: Vec<RuleId> = minimal.iter().copied().filter(|other| *other != id).collect();
                 if fails(&rest) {
-                    core = rest;
+                    minimal = rest;
                 }
             }
         }
-        let mut guards = clash.reversed.clone();
-        for id in &core {
+        let mut guards = core.reversed.clone();
+        for id in &minimal {
             guards.extend(
                 std::iter::successors(Some(*id), |id| self.rules[*id].parent)
                     .skip(1)
-                    .filter(|id| clash.support.contains(id)),
+                    .filter(|id| core.support.contains(id)),
             );
         }
-        core.extend(guards.into_iter().filter(|id| matches!(self.rules[*id].body, Body::Conditional(..))));
-        core.sort_unstable();
-        core.dedup();
-        core
+        minimal.extend(guards.into_iter().filter(|id| matches!(self.rules[*id].body, Body::Conditional(..))));
+        minimal.sort_unstable();
+        minimal.dedup();
+        minimal
     }
 
     fn conflict(&self, rules: &[RuleId], dropped: &[ModuleId]) -> Conflict {
@@ -74,21 +74,21 @@ impl State<'_> {
     }
 
     /// For each dropped module, the smallest conflict that it, or a stronger one, had to leave.
-    pub fn explanations<M: Moment>(
+    pub fn explanations<M: PhaseSolver>(
         &self,
-        moment: &M,
+        solver: &M,
         scope: &Scope,
-        clashes: &[Clash],
+        cores: &[UnsatCore],
         dropped: &[ModuleId],
     ) -> Vec<Conflict> {
-        let mut cores: Vec<(Vec<RuleId>, &Clash)> =
-            clashes.iter().map(|clash| (self.minimal(moment, scope, clash), clash)).collect();
-        cores.sort_by_key(|core| core.0.len());
+        let mut minimal_sets: Vec<(Vec<RuleId>, &UnsatCore)> =
+            cores.iter().map(|core| (self.minimal(solver, scope, core), core)).collect();
+        minimal_sets.sort_by_key(|minimal| minimal.0.len());
         let (mut open, mut conflicts) = (dropped.to_vec(), Vec::new());
         for with_support in [false, true] {
-            for (core, clash) in &cores {
-                let mut rules = core.clone();
-                rules.extend(clash.support.iter().filter(|id| with_support && !core.contains(id)));
+            for (minimal, core) in &minimal_sets {
+                let mut rules = minimal.clone();
+                rules.extend(core.support.iter().filter(|id| with_support && !minimal.contains(id)));
                 let members = rules.iter().map(|id| self.rules[*id].module).filter(|module| dropped.contains(module));
                 let reach: Vec<ModuleId> =
                     members.flat_map(|module| self.rules.hierarchy.below(module)).copied().collect();
@@ -99,12 +99,12 @@ impl State<'_> {
         conflicts
     }
 
-    /// The phase in which even the required modules clash.
-    pub fn inconsistent<M: Moment>(&self, moment: &M, scope: &Scope, clashes: &[Clash]) -> Resolution {
+    /// The phase in which even the required modules conflict.
+    pub fn inconsistent<M: PhaseSolver>(&self, solver: &M, scope: &Scope, cores: &[UnsatCore]) -> Resolution {
         let required = |id: &RuleId| self.rules.hierarchy.is_required(self.rules[*id].module);
-        let fatal = clashes.iter().rfind(|clash| clash.rules.iter().chain(&clash.support).all(required));
-        let clash = fatal.or(clashes.last()).cloned().unwrap_or_default();
-        if let Some((id, what)) = &clash.undefined {
+        let fatal = cores.iter().rfind(|core| core.rules.iter().chain(&core.support).all(required));
+        let core = fatal.or(cores.last()).cloned().unwrap_or_default();
+        if let Some((id, what)) = &core.undefined {
             return match self.depth {
                 0 => self.refusal(
                     Error::at(self.rules[*id].span, format!("{what} at t = 0"))
@@ -117,11 +117,11 @@ impl State<'_> {
                 ),
             };
         }
-        let rules = self.minimal(moment, scope, &clash);
+        let rules = self.minimal(solver, scope, &core);
         let listed = |ids: &mut dyn Iterator<Item = &RuleId>| {
             ids.take(6).map(|id| self.describe(*id)).collect::<Vec<_>>().join(", ")
         };
-        let mut reversed = clash.reversed.clone();
+        let mut reversed = core.reversed.clone();
         reversed.sort_unstable();
         reversed.dedup();
         let facts = listed(&mut rules.iter().filter(|id| self.rules[**id].fact().is_some()));

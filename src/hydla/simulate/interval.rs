@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use hydla_solver::enclosure::Interval;
 use hydla_solver::events::{Formula, Track};
-use hydla_solver::flow::{self, Along, Curve, Kinks, Switch, Wave};
+use hydla_solver::flow::{self, Along, Curve, ExpPolynomial, Kinks, Switch};
 use hydla_solver::number::{Generator, checked};
 use hydla_solver::roots::Zeros;
 use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
@@ -14,19 +14,19 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::band::Band;
-use super::closure::{Active, Clash, Moment, Solved, Wanted};
+use super::closure::{Active, PhaseSolver, Solved, UnsatCore, Wanted};
+use super::guard_filter::GuardFilter;
 use super::memo::Recall;
-use super::outlook::Outlook;
 use super::queued::Queued;
 use super::rules::RuleId;
 use super::scope::Scope;
-use super::state::{Point, Snag, State};
+use super::state::{PhaseError, Point, State};
 use crate::hydla::model::{Expr, Leaf, Quantity, Var};
 use crate::trace::Kind;
 
 /// A variable's solution.
 #[derive(Clone, Default)]
-pub(super) struct Course {
+pub(super) struct VariableSolution {
     pub curve: Option<Curve>,
     /// The highest derivative that an active relation mentions, and that relation.
     pub order: u8,
@@ -36,7 +36,7 @@ pub(super) struct Course {
     /// Whether it is one of several solutions.
     pub chosen: bool,
     /// Whether an assumption or a band gives it, so that it must be solved again at each instant.
-    pub restless: bool,
+    pub solve_again: bool,
     /// Stands for the relations of its connected system.
     pub system: u64,
     /// Whether the old motion goes on.
@@ -48,8 +48,8 @@ pub(super) struct Course {
 
 /// The curves of an interval.
 #[derive(Default)]
-pub(super) struct Courses {
-    pub courses: FxHashMap<Var, Course>,
+pub(super) struct IntervalSolution {
+    pub solutions: FxHashMap<Var, VariableSolution>,
     /// The active relations, in order.
     pub facts: Vec<RuleId>,
     /// The switching surfaces of the equations that are solved anew, and the equations that go on with their old ones.
@@ -59,7 +59,7 @@ pub(super) struct Courses {
     defaults: FxHashMap<Var, u8>,
     /// The surfaces looked at so far, ready for the search for events.
     pub tracks: RefCell<FxHashMap<u32, Box<Track>>>,
-    pub outlook: RefCell<Outlook>,
+    pub filter: RefCell<GuardFilter>,
     /// The inequalities that hold by the making of a band.
     pub met: Vec<RuleId>,
     /// The variables whose highest derivative is a band, with the inequalities that make it.
@@ -115,15 +115,15 @@ impl<'a> IntervalPhase<'a> {
     fn along(
         &self,
         scope: &Scope,
-        courses: &Courses,
+        solutions: &IntervalSolution,
         term: &Expr,
         missing: &mut dyn FnMut(Quantity) -> Outcome<Option<Curve>>,
     ) -> Outcome<Option<Curve>> {
         along(self.context, &self.state.now.origin, term, &mut |quantity| {
-            let curve = match courses.courses.get(&quantity.var) {
-                _ if Self::keeps(scope, courses, quantity.var) => self.kept(quantity),
-                course => course
-                    .and_then(|course| course.curve.as_ref())
+            let curve = match solutions.solutions.get(&quantity.var) {
+                _ if Self::keeps(scope, solutions, quantity.var) => self.kept(quantity),
+                solved => solved
+                    .and_then(|solved| solved.curve.as_ref())
                     .map(|curve| curve.nth_derivative(quantity.order.into())),
             };
             curve.map_or_else(|| missing(quantity), |curve| Ok(Some(curve)))
@@ -131,17 +131,17 @@ impl<'a> IntervalPhase<'a> {
     }
 
     /// The sign of a surface from the first Taylor coefficients of variables that have no curve yet.
-    fn sign_by_default(&self, scope: &Scope, courses: &Courses, term: &Expr) -> Outcome<Option<Sign>> {
+    fn sign_by_default(&self, scope: &Scope, solutions: &IntervalSolution, term: &Expr) -> Outcome<Option<Sign>> {
         let mut valid = usize::MAX;
-        let curve = self.along(scope, courses, term, &mut |quantity| {
+        let curve = self.along(scope, solutions, term, &mut |quantity| {
             let (mut coefficients, mut factorial) = (Vec::new(), Real::ONE);
-            for order in quantity.order..courses.defaults.get(&quantity.var).copied().unwrap_or(0) {
+            for order in quantity.order..solutions.defaults.get(&quantity.var).copied().unwrap_or(0) {
                 let Some(value) = self.start(Quantity { order, ..quantity })? else { break };
                 coefficients.push(checked::divide(self.context, &value, &factorial)?);
                 factorial = factorial * Real::from(coefficients.len() as i64);
             }
             valid = valid.min(coefficients.len());
-            Ok((valid > 0).then(|| Curve::Wave(Wave::polynomial(coefficients))))
+            Ok((valid > 0).then(|| Curve::ExpPolynomial(ExpPolynomial::polynomial(coefficients))))
         })?;
         let Some(mut curve) = curve else { return Ok(None) };
         for _ in 0..valid {
@@ -156,7 +156,7 @@ impl<'a> IntervalPhase<'a> {
     /// Starts the search for a curve's zeros.
     fn zeros(&self, curve: Curve) -> Outcome<Zeros> {
         let is_dear = curve.polynomial().is_none_or(|p| p.len() > 2) && curve.is_exact();
-        match (is_dear && self.state.may_hurry(self.context)).then(|| self.state.run.zeros.recall(&curve)) {
+        match (is_dear && self.state.allows_shortcuts(self.context)).then(|| self.state.run.zeros.recall(&curve)) {
             Some(Recall::Known(zeros)) => Ok(zeros),
             Some(Recall::Seen) => {
                 let zeros = Zeros::new(self.context, curve.clone())?;
@@ -174,7 +174,7 @@ impl<'a> IntervalPhase<'a> {
         let same = |var: &Var| {
             let unmoved = !self.point.scope.vars.has(*var) || self.point.steady.contains(var);
             unmoved
-                && !state.restless.contains(var)
+                && !state.solve_again.contains(var)
                 && state.motions[*var as usize].as_ref().is_some_and(|motion| motion.system == system)
         };
         !state.run.options.recompute && !equations.is_empty() && !vars.is_empty() && vars.iter().all(same)
@@ -189,43 +189,45 @@ impl<'a> IntervalPhase<'a> {
 
     /// Where only branches have changed, keeps the closed forms that rest on none: a body falls on as it did while
     /// `max(0, -y)` passes its kink.
-    fn keep_unswitched(&self, vars: &[Var], out: &mut Courses) {
+    fn keep_unswitched(&self, vars: &[Var], out: &mut IntervalSolution) {
         for var in vars {
             let behind = self.explain(out, &[], &mut [Quantity { var: *var, order: 0 }].into_iter());
             let is_entire = |id: &RuleId| self.state.rules[*id].fact().is_some_and(|fact| fact.term.is_entire());
-            let is_wave =
-                self.state.motions[*var as usize].as_ref().is_some_and(|motion| matches!(motion.curve, Curve::Wave(_)));
-            out.courses.entry(*var).or_default().steady = is_wave && !behind.is_empty() && behind.iter().all(is_entire);
+            let is_wave = self.state.motions[*var as usize]
+                .as_ref()
+                .is_some_and(|motion| matches!(motion.curve, Curve::ExpPolynomial(_)));
+            out.solutions.entry(*var).or_default().steady =
+                is_wave && !behind.is_empty() && behind.iter().all(is_entire);
         }
     }
 
     /// Adds the switches of the dropped equations, which may fit again on another branch.
-    pub fn watch_dropped(&self, scope: &Scope, dropped: &[RuleId], courses: &mut Courses) -> Outcome<()> {
+    pub fn watch_dropped(&self, scope: &Scope, dropped: &[RuleId], solutions: &mut IntervalSolution) -> Outcome<()> {
         let rules = &self.state.rules;
         for id in dropped.iter().filter(|id| rules[**id].is_equation() && self.state.kinks == Kinks::Resolved) {
             let Some(fact) = rules[*id].fact().filter(|fact| !fact.term.is_entire()) else { continue };
             let curve = |leaf: &Leaf| {
-                let curve = self.along(scope, courses, &Expr::Leaf(*leaf), &mut |_| Ok(None));
+                let curve = self.along(scope, solutions, &Expr::Leaf(*leaf), &mut |_| Ok(None));
                 curve.ok().flatten().filter(|curve| !curve.is_blurred())
             };
-            let along = Along { curve: &curve, starts_at_zero: &|term| self.starts_at_zero(courses, term) };
+            let along = Along { curve: &curve, starts_at_zero: &|term| self.starts_at_zero(solutions, term) };
             match flow::resolve(self.context, [&fact.term], &along, Kinks::Resolved) {
                 Err(Doubt::Undefined(_)) => {}
-                branch => courses.switches.extend(branch?.switches.into_iter().map(|switch| (*id, switch))),
+                branch => solutions.switches.extend(branch?.switches.into_iter().map(|switch| (*id, switch))),
             }
         }
         Ok(())
     }
 
     /// Whether a variable keeps its old motion.
-    pub fn keeps(scope: &Scope, courses: &Courses, var: Var) -> bool {
-        !scope.vars.has(var) || courses.courses.get(&var).is_some_and(|course| course.steady)
+    pub fn keeps(scope: &Scope, solutions: &IntervalSolution, var: Var) -> bool {
+        !scope.vars.has(var) || solutions.solutions.get(&var).is_some_and(|solved| solved.steady)
     }
 
     /// The rules behind some rules and quantities.
     pub fn explain(
         &self,
-        courses: &Courses,
+        solutions: &IntervalSolution,
         rules: &[RuleId],
         quantities: &mut dyn Iterator<Item = Quantity>,
     ) -> Vec<RuleId> {
@@ -235,9 +237,10 @@ impl<'a> IntervalPhase<'a> {
         while let Some(var) = pending.pop() {
             if seen.insert(var) {
                 let given = self.state.rules.variables[var as usize].given;
-                let sources = courses.courses.get(&var).map_or(given.as_slice(), |course| &course.sources);
-                found
-                    .extend(sources.iter().chain(courses.courses.get(&var).and_then(|course| course.highest.as_ref())));
+                let sources = solutions.solutions.get(&var).map_or(given.as_slice(), |solved| &solved.sources);
+                found.extend(
+                    sources.iter().chain(solutions.solutions.get(&var).and_then(|solved| solved.highest.as_ref())),
+                );
                 pending.extend(sources.iter().flat_map(mentioned));
             }
         }
@@ -250,41 +253,41 @@ impl<'a> IntervalPhase<'a> {
     fn check(
         &self,
         scope: &Scope,
-        courses: &Courses,
+        solutions: &IntervalSolution,
         inequalities: &[RuleId],
-        clashes: &mut Vec<Clash>,
+        cores: &mut Vec<UnsatCore>,
     ) -> Outcome<()> {
         let mut loose = Vec::new();
-        for id in inequalities.iter().filter(|id| !courses.met.contains(id)) {
+        for id in inequalities.iter().filter(|id| !solutions.met.contains(id)) {
             let Some(Formula::Atom(surface, comparison)) =
                 self.state.rules[*id].fact().and_then(|fact| fact.watched.as_deref())
             else {
                 continue;
             };
             let open = |question: String| Doubt::Undecided(format!("{question}, in {}", self.state.describe(*id)));
-            match self.sign(scope, courses, &Vec::new(), *surface) {
+            match self.sign(scope, solutions, &Vec::new(), *surface) {
                 Ok(Some(sign)) if !comparison.holds(sign) => {
-                    clashes.push(Clash::of(self.explain(courses, &[*id], &mut std::iter::empty())))
+                    cores.push(UnsatCore::of(self.explain(solutions, &[*id], &mut std::iter::empty())))
                 }
                 Ok(Some(_)) => {}
                 // One moving bound on a free variable can always be met. Two may close in on it.
                 Ok(None) => {
                     let free = |q: &Quantity| {
-                        !Self::keeps(scope, courses, q.var)
-                            && courses.courses.get(&q.var).is_none_or(|course| course.curve.is_none())
+                        !Self::keeps(scope, solutions, q.var)
+                            && solutions.solutions.get(&q.var).is_none_or(|solved| solved.curve.is_none())
                     };
                     loose.extend(self.state.rules[*id].mentions.all().filter(free).map(|q| (q.var, *id)));
                 }
                 Err(Doubt::Undecided(question)) => return Err(open(question)),
-                Err(Doubt::Undefined(what)) => clashes.push(Clash {
+                Err(Doubt::Undefined(what)) => cores.push(UnsatCore {
                     undefined: Some((*id, what)),
-                    ..Clash::of(self.explain(courses, &[*id], &mut std::iter::empty()))
+                    ..UnsatCore::of(self.explain(solutions, &[*id], &mut std::iter::empty()))
                 }),
                 Err(doubt) => return Err(doubt),
             }
         }
         let crowded = loose.iter().find(|(var, id)| loose.iter().any(|other| other.0 == *var && other.1 != *id));
-        courses.crowded.set(courses.crowded.get().or(crowded.map(|pair| pair.1)));
+        solutions.crowded.set(solutions.crowded.get().or(crowded.map(|pair| pair.1)));
         Ok(())
     }
 }
@@ -305,9 +308,9 @@ pub(super) fn along(
     if missing { Ok(None) } else { result.map(Some) }
 }
 
-impl Moment for IntervalPhase<'_> {
+impl PhaseSolver for IntervalPhase<'_> {
     const KIND: Kind = Kind::Interval;
-    type Solution = Courses;
+    type Solution = IntervalSolution;
     /// The surfaces assumed to be zero throughout.
     type Choices = Vec<u32>;
 
@@ -319,9 +322,9 @@ impl Moment for IntervalPhase<'_> {
         &self.state.rules[guard].test().expect("only guards and assertions are asked about").along
     }
 
-    fn solve(&self, scope: &Scope, active: &Active, zeros: &Vec<u32>) -> Result<Solved<Self>, Snag> {
+    fn solve(&self, scope: &Scope, active: &Active, zeros: &Vec<u32>) -> Result<Solved<Self>, PhaseError> {
         let rules = &self.state.rules;
-        let mut out = Courses { facts: active.facts.clone(), ..Courses::default() };
+        let mut out = IntervalSolution { facts: active.facts.clone(), ..IntervalSolution::default() };
         let mut terms: Vec<Equation> =
             active.facts.iter().filter_map(|id| Some((Some(*id), &rules[*id].fact()?.term))).collect();
         terms.extend(zeros.iter().map(|surface| (None, &rules.surfaces[*surface as usize])));
@@ -332,12 +335,12 @@ impl Moment for IntervalPhase<'_> {
                 .filter(|q| scope.vars.has(q.var) || !self.state.is_given(q.var) && self.kept(*q).is_none())
             {
                 groups.union(index, *first.entry(quantity.var).or_insert(index));
-                let course = out.courses.entry(quantity.var).or_default();
+                let solved = out.solutions.entry(quantity.var).or_default();
                 let firmer = |id: &RuleId| {
-                    quantity.order == course.order && self.state.rules.hierarchy.is_required(rules[*id].module)
+                    quantity.order == solved.order && self.state.rules.hierarchy.is_required(rules[*id].module)
                 };
-                if quantity.order > course.order || quantity.order > 0 && id.as_ref().is_some_and(firmer) {
-                    (course.order, course.highest) = (quantity.order, *id);
+                if quantity.order > solved.order || quantity.order > 0 && id.as_ref().is_some_and(firmer) {
+                    (solved.order, solved.highest) = (quantity.order, *id);
                 }
             }
         }
@@ -349,79 +352,79 @@ impl Moment for IntervalPhase<'_> {
                 None => systems[groups.find(index)].1.push(*term),
             }
         }
-        let mut clashes = Vec::new();
+        let mut cores = Vec::new();
         for (mut vars, equations, inequalities) in
             systems.into_iter().filter(|system| system.1.len() + system.2.len() > 0)
         {
             vars.sort_unstable();
             let system = FxBuildHasher.hash_one(Vec::from_iter(equations.iter().map(|equation| equation.0)));
-            vars.iter().for_each(|var| out.courses.entry(*var).or_default().system = system);
+            vars.iter().for_each(|var| out.solutions.entry(*var).or_default().system = system);
             let goes_on = self.goes_on(&vars, system, &equations);
             if goes_on && !self.switches(&vars, &equations) {
                 let sources = || equations.iter().filter_map(|equation| equation.0);
                 for var in &vars {
-                    let course = out.courses.entry(*var).or_default();
-                    (course.steady, course.sources) = (true, sources().collect());
+                    let solved = out.solutions.entry(*var).or_default();
+                    (solved.steady, solved.sources) = (true, sources().collect());
                 }
                 out.steady.extend(sources());
-                self.check(scope, &out, &inequalities, &mut clashes)?;
+                self.check(scope, &out, &inequalities, &mut cores)?;
                 continue;
             }
-            let clash = self.system(&vars, &equations, &inequalities, &mut out)?;
+            let core = self.system(&vars, &equations, &inequalities, &mut out)?;
             for (var, sources) in std::mem::take(&mut out.loose) {
-                let course = out.courses.entry(var).or_default();
-                course.restless = true;
-                course.sources.extend(sources);
+                let solved = out.solutions.entry(var).or_default();
+                solved.solve_again = true;
+                solved.sources.extend(sources);
             }
-            if goes_on && clash.is_none() && !self.state.zeno.is_proving() {
+            if goes_on && core.is_none() && !self.state.zeno.is_proving() {
                 self.keep_unswitched(&vars, &mut out);
             }
-            match clash {
-                Some(clash) => clashes.push(clash),
-                None => self.check(scope, &out, &inequalities, &mut clashes)?,
+            match core {
+                Some(core) => cores.push(core),
+                None => self.check(scope, &out, &inequalities, &mut cores)?,
             }
         }
-        Ok(if clashes.is_empty() { Solved::One(out) } else { Solved::Clashes(clashes) })
+        Ok(if cores.is_empty() { Solved::One(out) } else { Solved::Unsat(cores) })
     }
 
-    fn sign(&self, scope: &Scope, courses: &Courses, _: &Vec<u32>, surface: u32) -> Outcome<Option<Sign>> {
-        if let Some(track) = courses.tracks.borrow().get(&surface) {
+    fn sign(&self, scope: &Scope, solutions: &IntervalSolution, _: &Vec<u32>, surface: u32) -> Outcome<Option<Sign>> {
+        if let Some(track) = solutions.tracks.borrow().get(&surface) {
             return Ok(track.sign());
         }
         let term = &self.state.rules.surfaces[surface as usize];
         // On a surface that keeps its motion, the search for the last event has already found the sign.
-        let moved = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) if !Self::keeps(scope, courses, q.var));
+        let moved = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) if !Self::keeps(scope, solutions, q.var));
         if !term.mentions(&moved)
             && !self.state.run.options.recompute
             && let Some(sign) =
-                self.state.agenda.sign_after(self.context, &self.state.now.time, Queued::Model(surface).id())
+                self.state.queue.sign_after(self.context, &self.state.now.time, Queued::Model(surface).id())
         {
             return Ok(Some(sign));
         }
-        if let Some(sign) = self.plain_sign(scope, courses, surface) {
+        if let Some(sign) = self.plain_sign(scope, solutions, surface) {
             return Ok(Some(sign));
         }
-        let Some(mut curve) = self.along(scope, courses, term, &mut |_| Ok(None))? else {
-            return if courses.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, courses, term) };
+        let Some(mut curve) = self.along(scope, solutions, term, &mut |_| Ok(None))? else {
+            return if solutions.defaults.is_empty() { Ok(None) } else { self.sign_by_default(scope, solutions, term) };
         };
-        if flow::may_start_at_zero(self.context, &curve) && self.starts_at_zero(courses, term) {
+        if flow::may_start_at_zero(self.context, &curve) && self.starts_at_zero(solutions, term) {
             curve = curve.starting_at_zero(self.context)?;
         }
         let track = Box::new(Track::along(self.state.now.origin.clone(), Some(self.zeros(curve)?)));
-        Ok(courses.tracks.borrow_mut().entry(surface).or_insert(track).sign())
+        Ok(solutions.tracks.borrow_mut().entry(surface).or_insert(track).sign())
     }
 
-    fn support(&self, courses: &Courses, quantities: &mut dyn Iterator<Item = Quantity>) -> Vec<RuleId> {
-        self.explain(courses, &[], quantities)
+    fn support(&self, solutions: &IntervalSolution, quantities: &mut dyn Iterator<Item = Quantity>) -> Vec<RuleId> {
+        self.explain(solutions, &[], quantities)
     }
 
     fn add_defaults(
         &self,
         _: &Scope,
         active: &Active,
-        courses: &mut Courses,
+        solutions: &mut IntervalSolution,
         _: &Vec<u32>,
-    ) -> Result<Option<Vec<u32>>, Snag> {
+    ) -> Result<Option<Vec<u32>>, PhaseError> {
         // Defaults only help to decide guards: a curve is never made from them.
         if !active.pending.is_empty() {
             for quantity in active
@@ -431,7 +434,7 @@ impl Moment for IntervalPhase<'_> {
                 .chain(&active.pending)
                 .flat_map(|id| self.state.rules[*id].mentions.all())
             {
-                let count = courses.defaults.entry(quantity.var).or_default();
+                let count = solutions.defaults.entry(quantity.var).or_default();
                 *count = quantity.order.max(*count);
             }
         }
@@ -441,10 +444,10 @@ impl Moment for IntervalPhase<'_> {
     fn parametrize(
         &self,
         _: &Active,
-        _: &Courses,
+        _: &IntervalSolution,
         _: &Vec<u32>,
         _: Wanted,
-    ) -> Result<Option<Result<Vec<u32>, Clash>>, Snag> {
+    ) -> Result<Option<Result<Vec<u32>, UnsatCore>>, PhaseError> {
         Ok(None)
     }
 

@@ -52,7 +52,7 @@ pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
     let mut states: Vec<State> = groups.into_iter().map(Group::finish).collect();
     if states.len() > 1 && !states[0].run.options.all && !states[0].zeno.is_proving() {
         states.truncate(1);
-        states[0].news.alternatives = true;
+        states[0].log.alternatives = true;
     }
     states
 }
@@ -67,11 +67,11 @@ impl<'a> Group<'a> {
     fn accepts(&self, other: &Group, same: &mut dyn FnMut(&Real, &Real) -> bool) -> bool {
         let (a, b) = (&self.state, &other.state);
         let discrete = !other.parts.iter().any(|part| self.parts.contains(part))
-            && (a.stop.as_ref().map(|stop| stop.0), a.news.empty) == (b.stop.as_ref().map(|stop| stop.0), b.news.empty)
-            && (&a.dropped, &a.truth, &a.latched, &a.parameters, &a.news.violated)
-                == (&b.dropped, &b.truth, &b.latched, &b.parameters, &b.news.violated)
-            && a.restless == b.restless
-            && a.has_sentinels_of(b)
+            && (a.stop.as_ref().map(|stop| stop.0), a.log.empty) == (b.stop.as_ref().map(|stop| stop.0), b.log.empty)
+            && (&a.dropped, &a.truth, &a.latched, &a.parameters, &a.log.violated)
+                == (&b.dropped, &b.truth, &b.latched, &b.parameters, &b.log.violated)
+            && a.solve_again == b.solve_again
+            && a.has_domain_guards_of(b)
             && a.zeno.agrees(&b.zeno);
         discrete
             && match (&a.stage, &b.stage) {
@@ -121,8 +121,8 @@ impl<'a> Group<'a> {
             }
             _ => {}
         }
-        self.state.news.alternatives |= other.state.news.alternatives;
-        self.state.news.is_choice |= other.state.news.is_choice;
+        self.state.log.alternatives |= other.state.log.alternatives;
+        self.state.log.is_choice |= other.state.log.is_choice;
         self.regions.extend(other.regions);
         self.parts.extend(other.parts);
     }
@@ -131,7 +131,7 @@ impl<'a> Group<'a> {
         if self.regions.len() > 1 {
             self.state.region = Region::union(&self.regions).unwrap_or(self.state.region);
             if matches!(self.state.stage, Stage::Interval(_)) {
-                self.state.agenda.reset();
+                self.state.queue.reset();
             }
         }
         self.state

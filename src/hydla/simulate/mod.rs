@@ -8,12 +8,12 @@ mod defaults;
 mod domains;
 mod events;
 mod explain;
+mod guard_filter;
 mod hierarchy;
 mod interval;
 mod memo;
 mod merge;
 mod motion;
-mod outlook;
 mod parameters;
 mod pieces;
 mod point;
@@ -21,12 +21,12 @@ mod primary;
 mod queued;
 mod record;
 
+mod domain_guard;
 mod relations;
 mod rules;
 mod scope;
 mod state;
 mod step;
-mod switches;
 mod system;
 mod zeno;
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use hydla_solver::enclosure::Interval;
-use hydla_solver::flow::{Curve, Sketch};
+use hydla_solver::flow::{Curve, IntervalPolynomial};
 use hydla_solver::{Context, Outcome, Real};
 
 use super::state::State;
@@ -29,18 +29,18 @@ pub(super) struct Motion {
     pub ranged: bool,
     /// Whether its system has switching surfaces, at which it is solved again.
     pub switched: bool,
-    /// Curves that stand in for the derivatives, in the rehearsal of a contracting cycle.
+    /// Curves that stand in for the derivatives, in the symbolic cycle of a contracting cycle.
     pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
     pub closed: [bool; 2],
     /// The curve and its origin in intervals, if it is a polynomial.
-    pub sketch: OnceLock<Option<(Sketch, Interval)>>,
+    pub polynomial: OnceLock<Option<(IntervalPolynomial, Interval)>>,
     /// The derivatives as data, where they are the same in every phase and region.
     pub printed: OnceLock<Vec<Value>>,
 }
 
 impl Motion {
-    /// A motion along a curve. In a rehearsal with mean values, each derivative gets a polynomial of its own.
+    /// A motion along a curve. In a symbolic cycle with mean values, each derivative gets a polynomial of its own.
     pub fn new(context: &Context, state: &State, var: Var, curve: Curve, order: u8) -> Outcome<Motion> {
         let reach = state.zeno.reach().filter(|_| curve.polynomial().is_none_or(|p| p.len() > 3));
         let stand_ins = reach
@@ -49,7 +49,7 @@ impl Motion {
         // What rides on a wall from an enclosed Zeno point on has the wall's own exact curve.
         if stand_ins.is_none()
             && !state.zeno.is_proving()
-            && matches!(curve, Curve::Wave(_))
+            && matches!(curve, Curve::ExpPolynomial(_))
             && state.now.origin.is_rough()
         {
             let whole = curve.shift(&-state.now.since(&Real::ZERO));
@@ -72,7 +72,7 @@ impl Motion {
             chosen: false,
             switched: false,
             closed: [true; 2],
-            sketch: OnceLock::new(),
+            polynomial: OnceLock::new(),
             printed: OnceLock::new(),
         }
     }

@@ -10,10 +10,10 @@ use hydla_solver::{Comparison, Outcome, Real, Sign, region};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::band::Band;
-use super::closure::{Active, Clash, Moment, Wanted};
+use super::closure::{Active, PhaseSolver, UnsatCore, Wanted};
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
-use super::state::{Snag, State};
+use super::state::{PhaseError, State};
 use crate::hydla::model::{Leaf, Quantity};
 use crate::source::{Error, Warning};
 
@@ -146,7 +146,7 @@ impl PointPhase<'_> {
         values: &Values,
         choices: &Choices,
         wanted: Wanted,
-    ) -> Result<Option<Result<Choices, Clash>>, Snag> {
+    ) -> Result<Option<Result<Choices, UnsatCore>>, PhaseError> {
         if matches!(wanted, Wanted::Declared) && values.declared.is_empty() {
             return Ok(None);
         }
@@ -157,7 +157,8 @@ impl PointPhase<'_> {
         if chosen.is_empty() {
             return Ok(None);
         }
-        let clash = |rules: &[RuleId]| Ok(Some(Err(Clash::of(self.explain(values, rules, &mut std::iter::empty())))));
+        let core =
+            |rules: &[RuleId]| Ok(Some(Err(UnsatCore::of(self.explain(values, rules, &mut std::iter::empty())))));
         let mut next = choices.clone();
         let mut parameters = Vec::new();
         for quantity in chosen {
@@ -169,7 +170,7 @@ impl PointPhase<'_> {
                 continue;
             };
             let value = match band.room(self.context(choices))? {
-                Sign::Negative => return clash(&rules),
+                Sign::Negative => return core(&rules),
                 Sign::Zero => band.ends[0].clone().unwrap_or_default(),
                 Sign::Positive if let Some(share) = &state.run.disturbance => band.member(share),
                 Sign::Positive => {
@@ -181,13 +182,13 @@ impl PointPhase<'_> {
             free.settle(&mut next, &[quantity], vec![value]);
         }
         if !parameters.is_empty() && !self.add_parameters(&free, &parameters, &mut next)? {
-            return clash(&free.behind(&parameters));
+            return core(&free.behind(&parameters));
         }
         Ok(Some(Ok(next)))
     }
 
     /// Gives some quantities symbols, and extends the region by their ranges; false if those are empty.
-    fn add_parameters(&self, free: &Free, quantities: &[Quantity], next: &mut Choices) -> Result<bool, Snag> {
+    fn add_parameters(&self, free: &Free, quantities: &[Quantity], next: &mut Choices) -> Result<bool, PhaseError> {
         let state = self.state;
         let before = next.context.clone();
         let context = before.as_deref().unwrap_or(self.context);
@@ -206,7 +207,7 @@ impl PointPhase<'_> {
                 conditions.push((&all[index] - value, Comparison::Equal));
                 let message =
                     format!("--set {name}: the value is outside the parameter's range, or the constraints exclude it");
-                let outside = Snag::Input(Error::at(state.rules.variables[quantity.var as usize].span, message));
+                let outside = PhaseError::Input(Error::at(state.rules.variables[quantity.var as usize].span, message));
                 region = region::extend(context, &symbols, &conditions)?.ok_or(outside)?;
                 all[index] = value.clone();
             } else if !bounded.contains(quantity) {

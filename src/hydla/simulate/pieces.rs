@@ -11,7 +11,7 @@ use hydla_solver::switching::Switching;
 use hydla_solver::{Context, Real, Sign};
 
 use super::motion::Motion;
-use super::state::{Event, News, Stage, State};
+use super::state::{Event, PhaseLog, Stage, State};
 use crate::engine::domain;
 use crate::engine::stop::{PIECES, PIECES_WITHOUT_LIMIT, endless_kinks};
 use crate::hydla::model::Quantity;
@@ -25,7 +25,7 @@ pub(super) struct Piece {
 }
 
 /// What follows a crossing, for some values of the parameters.
-enum Sequel<'a> {
+enum AfterCrossing<'a> {
     /// The next piece.
     Piece(State<'a>),
     /// A point phase, or with `true` no solution at all. The state is there for its region.
@@ -66,14 +66,14 @@ impl<'a> State<'a> {
         };
         let is_open = |state: &State| matches!(state.stop, Some((Stop::Undecided, _)));
         let again = |failed: State<'a>| {
-            if !is_open(&failed) || failed.news.is_choice || failed.news.empty || failed.zeno.tracker.is_suspected {
+            if !is_open(&failed) || failed.log.is_choice || failed.log.empty || failed.zeno.tracker.is_suspected {
                 return vec![failed];
             }
             let enclosed = State { kinks: Kinks::Enclosed, region: failed.region.clone(), ..start.clone() };
             let mut states = enclosed.step(&context.on(failed.region.clone()));
             for state in &mut states {
                 state.kinks = Kinks::Resolved;
-                state.news.alternatives |= failed.news.alternatives;
+                state.log.alternatives |= failed.log.alternatives;
             }
             if states.iter().all(is_open) { vec![failed] } else { states }
         };
@@ -95,38 +95,38 @@ impl<'a> State<'a> {
         options.progress.reach(&event.time);
         // After so many pieces the kinks are only enclosed, and after twice as many the phase is given up.
         let most = if self.run.time_limit.is_some() { PIECES / 2 } else { PIECES_WITHOUT_LIMIT };
-        if self.news.pieces.len() > 2 * most {
+        if self.log.pieces.len() > 2 * most {
             self.stop = Some(endless_kinks(context, 2 * most, &event.time, self.run.time_limit.as_ref()));
             return done.push(self);
         }
-        let kinks = if self.news.pieces.len() < most { Kinks::Resolved } else { Kinks::Enclosed };
-        let news = std::mem::take(&mut self.news);
-        let Some(sequels) = self.sequels(context, &event, kinks) else { return done.push(State { news, ..self }) };
+        let kinks = if self.log.pieces.len() < most { Kinks::Resolved } else { Kinks::Enclosed };
+        let log = std::mem::take(&mut self.log);
+        let Some(sequels) = self.sequels(context, &event, kinks) else { return done.push(State { log, ..self }) };
         let first = open.len();
-        for (mut news, sequel) in std::iter::repeat_n(news, sequels.len()).zip(sequels) {
+        for (mut log, sequel) in std::iter::repeat_n(log, sequels.len()).zip(sequels) {
             match sequel {
-                Sequel::Piece(mut next) => {
-                    news.pieces.push(Piece { start: self.now.time.clone(), motions: self.motions.clone() });
-                    news.warnings.append(&mut next.news.warnings);
-                    news.alternatives |= next.news.alternatives;
+                AfterCrossing::Piece(mut next) => {
+                    log.pieces.push(Piece { start: self.now.time.clone(), motions: self.motions.clone() });
+                    log.warnings.append(&mut next.log.warnings);
+                    log.alternatives |= next.log.alternatives;
                     let inner_steps = next.inner_steps + 2;
-                    open.insert(first, State { news, inner_steps, is_inner: false, kinks: Kinks::Resolved, ..next });
+                    open.insert(first, State { log, inner_steps, is_inner: false, kinks: Kinks::Resolved, ..next });
                 }
-                Sequel::Phase(next, is_last) => {
-                    news.alternatives |= next.news.alternatives;
+                AfterCrossing::Phase(next, is_last) => {
+                    log.alternatives |= next.log.alternatives;
                     let stop = is_last.then(|| self.leaves_domain(&event)).flatten();
-                    done.push(State { news, stop, region: next.region, ..self.clone() });
+                    done.push(State { log, stop, region: next.region, ..self.clone() });
                 }
             }
         }
     }
 
     /// What follows a crossing in each part of the region; `None` if that is several things in one part.
-    fn sequels(&self, context: &Context, event: &Event, kinks: Kinks) -> Option<Vec<Sequel<'a>>> {
-        let is_plain = |next: &State| !next.news.is_choice && next.parameters == self.parameters;
+    fn sequels(&self, context: &Context, event: &Event, kinks: Kinks) -> Option<Vec<AfterCrossing<'a>>> {
+        let is_plain = |next: &State| !next.log.is_choice && next.parameters == self.parameters;
         let ended = |next: State<'a>| {
-            let has_no_solution = next.news.empty && matches!(next.stop, Some((Stop::BlowUp | Stop::Inconsistent, _)));
-            Sequel::Phase(next, has_no_solution)
+            let has_no_solution = next.log.empty && matches!(next.stop, Some((Stop::BlowUp | Stop::Inconsistent, _)));
+            AfterCrossing::Phase(next, has_no_solution)
         };
         let mut sequels = Vec::new();
         for point in (State { is_inner: true, ..self.clone() }).step(context) {
@@ -137,13 +137,13 @@ impl<'a> State<'a> {
                 sequels.push(ended(point));
                 continue;
             }
-            let alternatives = point.news.alternatives;
+            let alternatives = point.log.alternatives;
             for mut next in (State { kinks, ..point }).next_piece(&part) {
-                next.news.alternatives |= alternatives;
+                next.log.alternatives |= alternatives;
                 match () {
                     () if !is_plain(&next) => return None,
                     () if self.is_continued_by(&context.on(next.region.clone()), event, &next) => {
-                        sequels.push(Sequel::Piece(next))
+                        sequels.push(AfterCrossing::Piece(next))
                     }
                     () => sequels.push(ended(next)),
                 }
@@ -154,7 +154,7 @@ impl<'a> State<'a> {
 
     /// Whether the instant of a crossing, or the piece after it, has the same guards, modules and values as this piece.
     fn is_continued_by(&self, context: &Context, event: &Event, next: &State) -> bool {
-        let News { fired, released, violated, empty, error, .. } = &next.news;
+        let PhaseLog { fired, released, violated, empty, error, .. } = &next.log;
         if !fired.is_empty()
             || !released.is_empty()
             || !violated.is_empty()

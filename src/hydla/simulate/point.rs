@@ -12,12 +12,12 @@ use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::band::Band;
-use super::closure::{Active, Clash, Moment, Solved, Wanted};
+use super::closure::{Active, PhaseSolver, Solved, UnsatCore, Wanted};
 use super::interval::quantities;
 use super::queued::Queued;
 use super::rules::{Atom, Body, RuleId};
 use super::scope::Scope;
-use super::state::{Event, Snag, State};
+use super::state::{Event, PhaseError, State};
 use crate::hydla::model::{Expr, Leaf, Quantity, Var};
 use crate::source::Warning;
 use crate::trace::Kind;
@@ -329,7 +329,7 @@ impl<'a> PointPhase<'a> {
     }
 }
 
-impl Moment for PointPhase<'_> {
+impl PhaseSolver for PointPhase<'_> {
     const KIND: Kind = Kind::Point;
     type Solution = Values;
     type Choices = Choices;
@@ -345,7 +345,7 @@ impl Moment for PointPhase<'_> {
             let is_void = rule.mentions.left.iter().any(lacks) && !self.can_hold(&test.at_point, &lacks);
             return Ok(is_void.then_some(false));
         }
-        if self.event.limits.is_none() && self.state.agenda.is_watched(Queued::Model(guard).id()) {
+        if self.event.limits.is_none() && self.state.queue.is_watched(Queued::Model(guard).id()) {
             let change = self
                 .event
                 .changes
@@ -363,23 +363,23 @@ impl Moment for PointPhase<'_> {
         &self.state.rules[guard].test().expect("only guards and assertions are asked about").at_point
     }
 
-    fn solve(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<Solved<Self>, Snag> {
-        let (mut values, mut clashes) = (Values::default(), Vec::new());
+    fn solve(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<Solved<Self>, PhaseError> {
+        let (mut values, mut cores) = (Values::default(), Vec::new());
         self.keep_continuous(scope, &active.facts, &mut values)?;
         for (quantity, value, reason) in &choices.values {
             match values.values.get(quantity) {
                 // A guard that turned true since the choice has made the quantity continuous.
                 Some(known) if !self.context(choices).is_zero(&(&known.0 - value))? => {
                     let rules = if let Reason::System(rules) = reason { &rules[..] } else { &[] };
-                    clashes.push(Clash::of(self.explain(&values, rules, &mut [*quantity].into_iter())));
+                    cores.push(UnsatCore::of(self.explain(&values, rules, &mut [*quantity].into_iter())));
                 }
                 _ => _ = values.values.insert(*quantity, (value.clone(), reason.clone())),
             }
         }
         let pending = active.facts.iter().copied().filter(|id| !choices.met.contains(id)).collect();
-        let rest = self.propagate(self.context(choices), scope, &active.facts, pending, &mut values, &mut clashes)?;
-        Ok(match (clashes.is_empty(), rest.is_empty() && choices.conditions.is_empty()) {
-            (false, _) => Solved::Clashes(clashes),
+        let rest = self.propagate(self.context(choices), scope, &active.facts, pending, &mut values, &mut cores)?;
+        Ok(match (cores.is_empty(), rest.is_empty() && choices.conditions.is_empty()) {
+            (false, _) => Solved::Unsat(cores),
             (true, true) => Solved::One(values),
             (true, false) => self.simultaneous(scope, rest, values, choices)?,
         })
@@ -397,7 +397,7 @@ impl Moment for PointPhase<'_> {
         if term.is_piecewise()
             && !self.state.zeno.is_proving()
             && quantities(term).into_iter().all(is_unmoved)
-            && let Some(sign) = self.state.agenda.sign_at(context, &self.event.time, Queued::Model(*surface).id())
+            && let Some(sign) = self.state.queue.sign_at(context, &self.event.time, Queued::Model(*surface).id())
         {
             return Ok(Some(sign));
         }
@@ -415,7 +415,7 @@ impl Moment for PointPhase<'_> {
         active: &Active,
         values: &mut Values,
         choices: &Choices,
-    ) -> Result<Option<Choices>, Snag> {
+    ) -> Result<Option<Choices>, PhaseError> {
         self.fill_in(scope, active, values, choices)
     }
 
@@ -425,7 +425,7 @@ impl Moment for PointPhase<'_> {
         values: &Values,
         choices: &Choices,
         wanted: Wanted,
-    ) -> Result<Option<Result<Choices, Clash>>, Snag> {
+    ) -> Result<Option<Result<Choices, UnsatCore>>, PhaseError> {
         self.make_parameters(active, values, choices, wanted)
     }
 

@@ -10,7 +10,7 @@ use super::motion::Motion;
 use super::pieces::Piece;
 use super::state::{Point, Stage, State};
 use crate::engine::explore::Node;
-use crate::engine::measure::{Gauge, Segment};
+use crate::engine::measure::{Recorder, Segment};
 use crate::engine::stop::PIECES_WITHOUT_LIMIT;
 use crate::hydla::model::{Quantity, Var};
 use crate::source::{Error, Warning};
@@ -20,7 +20,7 @@ use crate::trace::{self, Kind, Phase, Stop, Value};
 type Span<'s> = (&'s Real, Option<&'s Real>);
 
 impl State<'_> {
-    fn point_values(&self, gauge: &Gauge, point: &Point) -> Vec<Value> {
+    fn point_values(&self, recorder: &Recorder, point: &Point) -> Vec<Value> {
         let mut quantities: Vec<Quantity> = point.values.keys().copied().collect();
         for (var, motion) in (0..).zip(&self.motions).filter(|(var, _)| !point.scope.vars.has(*var)) {
             quantities.extend(motion.iter().flat_map(|motion| 0..=motion.order).map(|order| Quantity { var, order }));
@@ -28,16 +28,18 @@ impl State<'_> {
         quantities.sort_unstable();
         let value = |quantity: Quantity| match point.bands.iter().find(|band| band.0 == quantity) {
             Some((_, band)) => {
-                Some(gauge.band(self.rules.name(quantity), band.ends.each_ref().map(Option::as_ref), band.closed))
+                Some(recorder.band(self.rules.name(quantity), band.ends.each_ref().map(Option::as_ref), band.closed))
             }
-            None => Some(gauge.value(self.rules.name(quantity), &self.value(gauge.context, point, quantity).ok()??)),
+            None => {
+                Some(recorder.value(self.rules.name(quantity), &self.value(recorder.context, point, quantity).ok()??))
+            }
         };
         quantities.into_iter().filter_map(value).collect()
     }
 
     /// The pieces of an interval phase: the start, the end and the motions of each.
     fn pieces<'s>(&'s self, end: Option<&'s Real>) -> Vec<(Span<'s>, &'s [Option<Arc<Motion>>])> {
-        let earlier = self.news.pieces.iter().map(|piece| (&piece.start, &piece.motions[..]));
+        let earlier = self.log.pieces.iter().map(|piece| (&piece.start, &piece.motions[..]));
         let all = Vec::from_iter(earlier.chain([(&self.now.time, &self.motions[..])]));
         let ends = all.iter().skip(1).map(|piece| Some(piece.0)).chain([end]);
         all.iter().zip(ends).map(|((start, motions), end)| ((*start, end), *motions)).collect()
@@ -47,13 +49,15 @@ impl State<'_> {
     fn lasting(&self, var: Var) -> Option<&Motion> {
         let last = self.motions[var as usize].as_ref()?;
         let is_same = |piece: &Piece| piece.motions[var as usize].as_ref().is_some_and(|own| Arc::ptr_eq(own, last));
-        self.news.pieces.iter().all(is_same).then_some(last)
+        self.log.pieces.iter().all(is_same).then_some(last)
     }
 
     /// One curve for a quantity through all pieces from `start`, if it is defined over motions that last.
     fn whole(&self, context: &Context, quantity: Quantity, start: &Real, open: &mut Vec<Quantity>) -> Option<Curve> {
         if let Some(motion) = self.lasting(quantity.var) {
-            return Some(motion.derivative(quantity.order)?.shift(&start.clone().moment().since(&motion.origin)));
+            return Some(
+                motion.derivative(quantity.order)?.shift(&start.clone().absolute_time().since(&motion.origin)),
+            );
         } else if open.contains(&quantity) {
             return None;
         }
@@ -72,13 +76,13 @@ impl State<'_> {
     }
 
     /// The values throughout an interval phase, and its pieces if it has several.
-    fn interval_values(&self, gauge: &Gauge, end: Option<&Real>) -> (Vec<Value>, Vec<trace::Piece>) {
+    fn interval_values(&self, recorder: &Recorder, end: Option<&Real>) -> (Vec<Value>, Vec<trace::Piece>) {
         let pieces = self.pieces(end);
         let whole = (pieces[0].0.0, end);
         let mut values = Vec::new();
         for (var, last) in (0..).zip(&self.motions).filter_map(|(var, motion)| Some((var, motion.as_ref()?))) {
             if self.lasting(var).is_some() || last.curve.band().is_some() {
-                self.flow_values(gauge, var, last, whole, &mut values);
+                self.flow_values(recorder, var, last, whole, &mut values);
                 continue;
             }
             for quantity in (0..=last.order).map(|order| Quantity { var, order }) {
@@ -88,10 +92,10 @@ impl State<'_> {
                     Some(Segment { curve, origin: motion.origin.clone(), start: span.0.clone(), end: span.1.cloned() })
                 };
                 let name = self.rules.name(quantity);
-                let curve = self.whole(gauge.context, quantity, whole.0, &mut Vec::new());
-                values.push(match curve.map(|curve| gauge.flow(name.clone(), &curve, whole.0, whole.0, end)) {
+                let curve = self.whole(recorder.context, quantity, whole.0, &mut Vec::new());
+                values.push(match curve.map(|curve| recorder.flow(name.clone(), &curve, whole.0, whole.0, end)) {
                     Some(value) if value.number.exact.is_some() => value,
-                    _ => gauge.piecewise(name, pieces.iter().filter_map(part).collect()),
+                    _ => recorder.piecewise(name, pieces.iter().filter_map(part).collect()),
                 });
             }
         }
@@ -100,26 +104,26 @@ impl State<'_> {
         let piece = |(span, motions): &(Span, &[Option<Arc<Motion>>])| {
             let mut values = Vec::new();
             for (var, motion) in (0..).zip(*motions) {
-                motion.iter().for_each(|motion| self.flow_values(gauge, var, motion, *span, &mut values));
+                motion.iter().for_each(|motion| self.flow_values(recorder, var, motion, *span, &mut values));
             }
-            trace::Piece { time: gauge.number(span.0), end: span.1.map(|end| gauge.number(end)), values }
+            trace::Piece { time: recorder.number(span.0), end: span.1.map(|end| recorder.number(end)), values }
         };
         (values, pieces.iter().filter(|_| is_listed).map(piece).collect())
     }
 
-    fn flow_values(&self, gauge: &Gauge, var: Var, motion: &Motion, (start, end): Span, out: &mut Vec<Value>) {
+    fn flow_values(&self, recorder: &Recorder, var: Var, motion: &Motion, (start, end): Span, out: &mut Vec<Value>) {
         if let Some(printed) = motion.printed.get() {
             return out.extend_from_slice(printed);
         }
         if let Some((lo, hi)) = motion.curve.band() {
-            return out.push(gauge.band(self.rules.name(Quantity { var, order: 0 }), [lo, hi], motion.closed));
+            return out.push(recorder.band(self.rules.name(Quantity { var, order: 0 }), [lo, hi], motion.closed));
         }
         let (first, mut curve) = (out.len(), motion.curve.clone());
         for order in 0..=motion.order {
             if order > 0 {
                 curve = curve.derivative();
             }
-            out.push(gauge.flow(self.rules.name(Quantity { var, order }), &curve, &motion.origin, start, end));
+            out.push(recorder.flow(self.rules.name(Quantity { var, order }), &curve, &motion.origin, start, end));
         }
         if self.parameters.is_empty()
             && motion.origin != self.now.origin
@@ -141,57 +145,57 @@ impl Node for State<'_> {
 
     fn phase(&self) -> Phase {
         let context = self.run.options.context(self.region.clone());
-        let gauge = Gauge { context: &context, digits: self.run.options.digits };
+        let recorder = Recorder { context: &context, digits: self.run.options.digits };
         let (kind, end) = match &self.stage {
             Stage::Point(_) => (Kind::Point, None),
             // A phase that goes on to a Zeno point is shown up to its own end.
             Stage::Interval(event) => (Kind::Interval, self.zeno.skipped().or(event.as_ref().map(|event| &event.time))),
         };
         let (values, pieces) = match &self.stage {
-            _ if self.news.empty => Default::default(),
-            Stage::Point(point) => (self.point_values(&gauge, point), Vec::new()),
-            Stage::Interval(_) => self.interval_values(&gauge, end),
+            _ if self.log.empty => Default::default(),
+            Stage::Point(point) => (self.point_values(&recorder, point), Vec::new()),
+            Stage::Interval(_) => self.interval_values(&recorder, end),
         };
         let cite = |rules: &[u32]| rules.iter().map(|id| self.rules.cite(self.run.model, *id)).collect();
         let new =
-            if self.run.options.summary { &self.parameters[..] } else { &self.parameters[self.news.old_parameters..] };
+            if self.run.options.summary { &self.parameters[..] } else { &self.parameters[self.log.old_parameters..] };
         Phase {
             id: 0,
             parent: None,
             depth: self.number(),
             kind,
-            time: gauge.number(self.news.pieces.first().map_or(&self.now.time, |piece| &piece.start)),
-            end: end.map(|end| gauge.number(end)),
+            time: recorder.number(self.log.pieces.first().map_or(&self.now.time, |piece| &piece.start)),
+            end: end.map(|end| recorder.number(end)),
             values,
             pieces,
             discrete: Vec::new(),
             dropped: self
                 .dropped
                 .iter()
-                .filter(|_| !self.news.empty)
+                .filter(|_| !self.log.empty)
                 .map(|module| self.rules.hierarchy.name(*module))
                 .collect(),
-            fired: cite(&self.news.fired),
-            released: cite(&self.news.released),
-            conflicts: self.news.conflicts.clone(),
-            region: gauge.cells(&self.parameters),
-            parameters: gauge.ranges(new),
+            fired: cite(&self.log.fired),
+            released: cite(&self.log.released),
+            conflicts: self.log.conflicts.clone(),
+            region: recorder.cells(&self.parameters),
+            parameters: recorder.ranges(new),
             stop: self.stop.clone(),
             is_finished: false,
-            witness: if self.news.violated.is_empty() { Vec::new() } else { gauge.witness(&self.parameters) },
-            violated: self.news.violated.clone(),
-            zeno: self.zeno_record(&gauge),
-            warnings: self.news.warnings.clone(),
-            alternatives: self.news.alternatives,
+            witness: if self.log.violated.is_empty() { Vec::new() } else { recorder.witness(&self.parameters) },
+            violated: self.log.violated.clone(),
+            zeno: self.zeno_record(&recorder),
+            warnings: self.log.warnings.clone(),
+            alternatives: self.log.alternatives,
         }
     }
 
     fn notes(&self) -> (&[Warning], bool) {
-        (&self.news.warnings, self.news.alternatives)
+        (&self.log.warnings, self.log.alternatives)
     }
 
     fn error(&self) -> Option<Error> {
-        self.news.error.clone()
+        self.log.error.clone()
     }
 
     fn children(self) -> Vec<Self> {

@@ -7,7 +7,7 @@ use hydla_solver::{Comparison, Context, Doubt, Outcome, Real};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::closure::{Clash, Moment, Solved};
+use super::closure::{PhaseSolver, Solved, UnsatCore};
 use super::domains::{Relation, System};
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
@@ -15,7 +15,8 @@ use super::scope::Scope;
 use crate::hydla::model::Quantity;
 
 impl PointPhase<'_> {
-    /// Whether an equation held along the interval before and has no quantity that jumps, so that it holds by continuity.
+    /// Whether an equation held along the interval before and has no quantity that jumps, so that it holds by
+    /// continuity.
     fn still_holds(&self, values: &Values, id: RuleId) -> bool {
         let rule = &self.state.rules[id];
         self.state.is_active(id)
@@ -41,7 +42,7 @@ impl PointPhase<'_> {
         active: &[RuleId],
         mut pending: Vec<RuleId>,
         values: &mut Values,
-        clashes: &mut Vec<Clash>,
+        cores: &mut Vec<UnsatCore>,
     ) -> Outcome<Vec<RuleId>> {
         let mut progress = true;
         while std::mem::take(&mut progress) {
@@ -92,7 +93,10 @@ impl PointPhase<'_> {
                     }
                     Err(doubt) => return Err(doubt),
                 };
-                clashes.push(Clash { undefined, ..Clash::of(self.explain(values, &[id], &mut std::iter::empty())) });
+                cores.push(UnsatCore {
+                    undefined,
+                    ..UnsatCore::of(self.explain(values, &[id], &mut std::iter::empty()))
+                });
             }
             pending.reverse();
         }
@@ -110,9 +114,9 @@ impl PointPhase<'_> {
     ) -> Outcome<Solved<Self>> {
         let relations = match self.relations(scope, rest, &values, choices)? {
             Ok(relations) => relations,
-            Err(clash) => return Ok(Solved::Clashes(vec![clash])),
+            Err(core) => return Ok(Solved::Unsat(vec![core])),
         };
-        let mut clashes = Vec::new();
+        let mut cores = Vec::new();
         let mut several = None;
         for relations in connected(&relations) {
             let rules: Rc<[RuleId]> = relations.iter().filter_map(|relation| relation.0).collect();
@@ -146,7 +150,7 @@ impl PointPhase<'_> {
             match &families[..] {
                 [] => {
                     let mut assumed = choices.conditions.iter().flat_map(|condition| unknowns_in(&condition.0));
-                    clashes.push(Clash::of(self.explain(&values, &rules, &mut assumed)));
+                    cores.push(UnsatCore::of(self.explain(&values, &rules, &mut assumed)));
                 }
                 [family] => {
                     if solved(family).count() < order.len() {
@@ -164,8 +168,8 @@ impl PointPhase<'_> {
                 }
             }
         }
-        if !clashes.is_empty() {
-            return Ok(Solved::Clashes(clashes));
+        if !cores.is_empty() {
+            return Ok(Solved::Unsat(cores));
         }
         Ok(several.filter(|_| values.declared.is_empty()).map_or(Solved::One(values), Solved::Several))
     }
@@ -177,14 +181,14 @@ impl PointPhase<'_> {
         rules: Vec<RuleId>,
         values: &Values,
         choices: &Choices,
-    ) -> Outcome<Result<Vec<Relation>, Clash>> {
+    ) -> Outcome<Result<Vec<Relation>, UnsatCore>> {
         let mut relations = Vec::new();
         for id in rules {
             let Some(fact) = self.state.rules[id].fact() else { continue };
             match self.partly(self.context(choices), scope, values, &fact.term) {
                 Err(Doubt::Undefined(what)) => {
                     let rules = self.explain(values, &[id], &mut std::iter::empty());
-                    return Ok(Err(Clash { undefined: Some((id, what)), ..Clash::of(rules) }));
+                    return Ok(Err(UnsatCore { undefined: Some((id, what)), ..UnsatCore::of(rules) }));
                 }
                 value => relations.extend(value?.map(|value| (Some(id), (value, fact.relation.comparison)))),
             }

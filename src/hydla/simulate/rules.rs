@@ -85,7 +85,7 @@ pub(super) struct Rule {
     pub mentions: Mentions,
     pub span: Span,
     pub body: Body,
-    /// Its condition as the agenda numbers it.
+    /// Its condition as the event queue numbers it.
     pub queued: OnceLock<Arc<Formula>>,
     text: OnceLock<Name>,
 }
@@ -341,7 +341,8 @@ impl Rules {
         }
     }
 
-    /// Finds the variables whose highest derivative a required, unconditional equation defines in terms of such variables.
+    /// Finds the variables whose highest derivative a required, unconditional equation defines in terms of such
+    /// variables.
     fn find_given(&mut self) {
         let permanent =
             |rule: &Rule| rule.lasting && rule.parent.is_none() && rule.is_equation() && rule.mentions.left.is_empty();

@@ -1,7 +1,7 @@
 //! The part of a model that one phase must solve again. Everything outside it goes on as it was.
 //!
-//! A scope is closed: with a variable it holds the relations in force on it and the guards that read it, with a relation
-//! its variables, and with a guard that held its consequent.
+//! A scope is closed: with a variable it holds the relations in force on it and the guards that read it, with a
+//! relation its variables, and with a guard that held its consequent.
 
 use rustc_hash::FxHashSet;
 

@@ -2,21 +2,21 @@
 
 use std::sync::{Arc, OnceLock};
 
-use hydla_solver::events::{Agenda, Instant};
-use hydla_solver::flow::{Curve, Flows, Kinks, Start, Wave};
+use hydla_solver::events::{EventQueue, Instant};
+use hydla_solver::flow::{Curve, ExpPolynomial, Flows, Kinks, Start};
 use hydla_solver::number::Generator;
 use hydla_solver::roots::Zeros;
 use hydla_solver::{Context, Doubt, Outcome, Rational, Real, Region};
 use rustc_hash::FxHashMap;
 
+use super::domain_guard::{Crossing, DomainGuard};
 use super::hierarchy::{Modules, TooMany};
 use super::memo::Memo;
 use super::motion::Motion;
 use super::pieces::Piece;
 use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
-use super::switches::{Crossing, Sentinel};
-use super::zeno::Watch;
+use super::zeno::ZenoState;
 use crate::engine::Options;
 use crate::hydla::model::{Model, Quantity, Var};
 use crate::source::{Error, Warning};
@@ -79,7 +79,7 @@ pub(super) enum Stage {
 
 /// What happened in the last phase, for its record alone.
 #[derive(Clone, Debug, Default)]
-pub(super) struct News {
+pub(super) struct PhaseLog {
     pub fired: Vec<RuleId>,
     pub released: Vec<RuleId>,
     pub conflicts: Vec<Conflict>,
@@ -115,21 +115,21 @@ pub(super) struct State<'a> {
     pub stage: Stage,
     pub motions: Vec<Option<Arc<Motion>>>,
     /// The variables to solve again at every instant, since their last values are not the only ones possible.
-    pub restless: Vec<Var>,
+    pub solve_again: Vec<Var>,
     /// For each conditional, whether it is in force and its guard holds.
     pub truth: Vec<bool>,
     /// For each rule under a `[]`, whether it is in force for good.
     pub latched: Vec<bool>,
     pub dropped: Modules,
-    pub agenda: Agenda,
-    pub sentinels: Vec<Option<Sentinel>>,
-    pub zeno: Watch,
+    pub queue: EventQueue,
+    pub domain_guards: Vec<Option<DomainGuard>>,
+    pub zeno: ZenoState,
     pub stop: Option<(Stop, String)>,
-    pub news: News,
+    pub log: PhaseLog,
 }
 
 /// Why a phase has no result.
-pub(super) enum Snag {
+pub(super) enum PhaseError {
     Doubt(Doubt),
     /// The scope has grown, so the phase must be solved again.
     Wider,
@@ -139,14 +139,14 @@ pub(super) enum Snag {
     Input(Error),
 }
 
-impl From<Doubt> for Snag {
-    fn from(doubt: Doubt) -> Snag {
-        Snag::Doubt(doubt)
+impl From<Doubt> for PhaseError {
+    fn from(doubt: Doubt) -> PhaseError {
+        PhaseError::Doubt(doubt)
     }
 }
 
-impl From<TooMany> for Snag {
-    fn from(_: TooMany) -> Snag {
+impl From<TooMany> for PhaseError {
+    fn from(_: TooMany) -> PhaseError {
         Doubt::Undecided(format!("a choice among more than {} sets of modules", super::hierarchy::RESOLUTIONS)).into()
     }
 }
@@ -154,7 +154,7 @@ impl From<TooMany> for Snag {
 impl<'a> State<'a> {
     /// The state before the first phase.
     pub fn new(run: &'a Run<'a>) -> State<'a> {
-        let (region, parameters, now, motions, restless, truth, latched, dropped, agenda, sentinels, zeno, news) =
+        let (region, parameters, now, motions, solve_again, truth, latched, dropped, queue, domain_guards, zeno, log) =
             Default::default();
         let (rules, stage) = (Arc::new(Rules::new(run.model)), Stage::Interval(Some(Box::default())));
         let mut state = State {
@@ -169,15 +169,15 @@ impl<'a> State<'a> {
             now,
             stage,
             motions,
-            restless,
+            solve_again,
             truth,
             latched,
             dropped,
-            agenda,
-            sentinels,
+            queue,
+            domain_guards,
             zeno,
             stop: None,
-            news,
+            log,
         };
         state.fit();
         state
@@ -218,7 +218,7 @@ impl<'a> State<'a> {
     }
 
     /// Whether shortcuts may stand in for solving: there are no symbols, and this is not the oracle of the tests.
-    pub fn may_hurry(&self, context: &Context) -> bool {
+    pub fn allows_shortcuts(&self, context: &Context) -> bool {
         context.region().is_plain() && !self.run.options.recompute
     }
 
@@ -290,7 +290,7 @@ impl<'a> State<'a> {
         let pinned = point.pinned.get(&quantity).cloned();
         let start = pinned.unwrap_or_else(|| self.pinned(coefficients[0].clone()).compact());
         let higher = coefficients[1..].iter().map(|c| self.pinned(c.clone()).compact());
-        Some(Curve::Wave(Wave::polynomial(std::iter::once(start).chain(higher).collect())))
+        Some(Curve::ExpPolynomial(ExpPolynomial::polynomial(std::iter::once(start).chain(higher).collect())))
     }
 
     /// Whether a rule is in force in this phase, in an adopted module.

@@ -8,13 +8,13 @@ use hydla_solver::number::{Generator, Role};
 use hydla_solver::{Context, Doubt, Outcome, Real, meter};
 use rustc_hash::FxHashMap;
 
-use super::closure::{Closed, Closure, Moment};
+use super::closure::{Closed, Closure, PhaseSolver};
 use super::hierarchy::Modules;
-use super::interval::{Courses, IntervalPhase};
+use super::interval::{IntervalPhase, IntervalSolution};
 use super::point::PointPhase;
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
-use super::state::{Event, News, Point, Snag, Stage, State};
+use super::state::{Event, PhaseError, PhaseLog, Point, Stage, State};
 use crate::engine::stop::ending;
 use crate::hydla::model::Var;
 use crate::source::{Error, Warning};
@@ -24,7 +24,7 @@ use crate::trace::{Conflict, Stop};
 const NESTING: usize = 200;
 
 /// The sets of modules without a determined trajectory that are looked past.
-const VAGUE: usize = 256;
+const UNDERDETERMINED: usize = 256;
 
 /// What solving a phase has found, before it is applied to a state.
 pub(super) struct Resolution {
@@ -34,14 +34,14 @@ pub(super) struct Resolution {
     pub violated: Vec<usize>,
     /// The assertions on values that nothing determines.
     pub untested: Vec<RuleId>,
-    pub vague: Option<RuleId>,
+    pub underdetermined: Option<RuleId>,
     pub conflicts: Vec<Conflict>,
     pub found: Found,
 }
 
 pub(super) enum Found {
     Point(Box<Point>, Instant, Box<super::point::Choices>),
-    Interval(Box<Courses>, Scope),
+    Interval(Box<IntervalSolution>, Scope),
     /// The phase has no values.
     Nothing(Stop, String, Option<Error>),
 }
@@ -55,7 +55,7 @@ impl Resolution {
             active,
             violated,
             untested,
-            vague: None,
+            underdetermined: None,
             conflicts,
             found: Found::Nothing(stop, why, error),
         }
@@ -65,7 +65,7 @@ impl Resolution {
 impl<'a> State<'a> {
     /// The next instants or pieces: one for each part of the region, maximal set of modules and solution.
     pub fn step(mut self, context: &Context) -> Vec<State<'a>> {
-        self.news = News { old_parameters: self.parameters.len(), ..News::default() };
+        self.log = PhaseLog { old_parameters: self.parameters.len(), ..PhaseLog::default() };
         // Without parameters nothing splits once the phase is solved, so the state need not be kept.
         if self.region.is_plain()
             && let Ok(resolutions) = self.resolve(context)
@@ -99,14 +99,14 @@ impl<'a> State<'a> {
             };
             let error = match result {
                 Ok(resolutions) => return Ok(resolutions),
-                Err(Snag::Doubt(split @ Doubt::Split(_))) => return Err(split),
-                Err(Snag::Doubt(doubt)) => {
+                Err(PhaseError::Doubt(split @ Doubt::Split(_))) => return Err(split),
+                Err(PhaseError::Doubt(doubt)) => {
                     let (stop, why) = ending(doubt);
                     return Ok(vec![Resolution::nothing(stop, why, None)]);
                 }
-                Err(Snag::Wider) => continue,
-                Err(Snag::Input(error)) => error,
-                Err(Snag::Expand(existentials)) => {
+                Err(PhaseError::Wider) => continue,
+                Err(PhaseError::Input(error)) => error,
+                Err(PhaseError::Expand(existentials)) => {
                     let number = self.number() + 1;
                     let rules = Arc::make_mut(&mut self.rules);
                     let expanded = existentials
@@ -129,7 +129,7 @@ impl<'a> State<'a> {
         Resolution::nothing(Stop::Undecided, error.message().into(), Some(error.within(&self.run.model.source)))
     }
 
-    fn resolve_point(&self, context: &Context, event: &Event) -> Result<Vec<Resolution>, Snag> {
+    fn resolve_point(&self, context: &Context, event: &Event) -> Result<Vec<Resolution>, PhaseError> {
         let now = Instant::new(self.pinned(event.time.clone()));
         let phase = PointPhase::new(self, context, &now, event)?;
         let mut scope = Scope::default();
@@ -139,7 +139,7 @@ impl<'a> State<'a> {
         scope.open_rules(self, &Vec::from_iter(event.changes.iter().map(|change| change.0)));
         let crossed = Vec::from_iter(event.crossings.iter().map(|crossing| crossing.equation));
         scope.open_rules(self, &crossed);
-        scope.open_vars(self, &self.restless);
+        scope.open_vars(self, &self.solve_again);
         let is_ranged = |var: &Var| self.motions[*var as usize].as_ref().is_some_and(|motion| motion.ranged);
         let read =
             event.changes.iter().flat_map(|change| self.rules[change.0].mentions.all()).map(|quantity| quantity.var);
@@ -159,7 +159,7 @@ impl<'a> State<'a> {
         })
     }
 
-    fn resolve_interval(&self, context: &Context, point: &Point) -> Result<Vec<Resolution>, Snag> {
+    fn resolve_interval(&self, context: &Context, point: &Point) -> Result<Vec<Resolution>, PhaseError> {
         let phase = IntervalPhase::new(self, context, point);
         let mut scope = point.scope.flowing(self);
         if self.kinks == Kinks::Enclosed {
@@ -173,21 +173,23 @@ impl<'a> State<'a> {
     }
 
     /// Finds the maximal consistent sets of modules and their solutions.
-    fn search<M: Moment>(
+    fn search<M: PhaseSolver>(
         &self,
-        moment: &M,
+        solver: &M,
         mut scope: Scope,
         found: impl Fn(Scope, Closed<M>) -> Outcome<Found>,
-    ) -> Result<Vec<Resolution>, Snag> {
+    ) -> Result<Vec<Resolution>, PhaseError> {
         let options = self.run.options;
         let wanted =
             if options.all { options.case_limit.saturating_add(1).try_into().unwrap_or(usize::MAX) } else { 2 };
         scope.open_modules(self, &self.dropped);
-        let mut closure = Closure::new(self, moment, &mut scope);
-        let is_vague = |set: &(Modules, Vec<Closed<M>>)| set.1.iter().all(|closed| closed.vague.is_some());
+        let mut closure = Closure::new(self, solver, &mut scope);
+        let is_underdetermined =
+            |set: &(Modules, Vec<Closed<M>>)| set.1.iter().all(|closed| closed.underdetermined.is_some());
         let enough = |sets: &[_]| {
             sets.len() >= wanted
-                && (sets.len() - wanted >= VAGUE || sets.iter().filter(|set| !is_vague(set)).count() >= wanted)
+                && (sets.len() - wanted >= UNDERDETERMINED
+                    || sets.iter().filter(|set| !is_underdetermined(set)).count() >= wanted)
         };
         let mut sets = loop {
             let (mut settled, mut grown) = (None, false);
@@ -196,31 +198,31 @@ impl<'a> State<'a> {
                 let size = closure.scope.size();
                 grown |= settled.is_some_and(|settled| settled != size);
                 settled = settled.or(verdict.is_ok().then_some(size));
-                Ok::<_, Snag>(verdict)
+                Ok::<_, PhaseError>(verdict)
             })?;
             // All results must be for the same scope.
             if !grown {
                 break sets;
             }
         };
-        let clashes = closure.clashes;
+        let cores = closure.cores;
         if sets.is_empty() {
-            return Ok(vec![self.inconsistent(moment, &scope, &clashes)]);
+            return Ok(vec![self.inconsistent(solver, &scope, &cores)]);
         }
         // A set that only escapes a conflict by leaving a guard's variables undetermined has no trajectory to show.
-        if !sets.iter().all(is_vague) {
-            sets.retain(|set| !is_vague(set));
+        if !sets.iter().all(is_underdetermined) {
+            sets.retain(|set| !is_underdetermined(set));
         }
         let (mut resolutions, mut left) = (Vec::new(), sets.iter().map(|set| set.1.len()).sum::<usize>());
         for (dropped, ends) in sets {
             let conflicts =
-                if options.explain { self.explanations(moment, &scope, &clashes, &dropped) } else { Vec::new() };
+                if options.explain { self.explanations(solver, &scope, &cores, &dropped) } else { Vec::new() };
             for mut closed in ends {
                 let (mut violated, mut untested) = (Vec::new(), Vec::new());
                 for id in scope.assertions.iter() {
-                    let truth = moment
+                    let truth = solver
                         .formula(*id)
-                        .truth(&mut |atom| moment.sign(&scope, &closed.solution, &closed.choices, atom));
+                        .truth(&mut |atom| solver.sign(&scope, &closed.solution, &closed.choices, atom));
                     match (&self.rules[*id].body, truth.map_err(|doubt| self.located(doubt, *id))?) {
                         (Body::Assertion(_, index), Some(false)) => violated.push(*index),
                         (_, None) => untested.push(*id),
@@ -228,8 +230,11 @@ impl<'a> State<'a> {
                     }
                 }
                 violated.sort_unstable();
-                let (truth, active, vague) =
-                    (std::mem::take(&mut closed.truth), std::mem::take(&mut closed.active.facts), closed.vague);
+                let (truth, active, underdetermined) = (
+                    std::mem::take(&mut closed.truth),
+                    std::mem::take(&mut closed.active.facts),
+                    closed.underdetermined,
+                );
                 left -= 1;
                 let found = found(if left == 0 { std::mem::take(&mut scope) } else { scope.clone() }, closed)?;
                 resolutions.push(Resolution {
@@ -238,7 +243,7 @@ impl<'a> State<'a> {
                     active,
                     violated,
                     untested,
-                    vague,
+                    underdetermined,
                     conflicts: conflicts.clone(),
                     found,
                 });
@@ -251,10 +256,10 @@ impl<'a> State<'a> {
     fn apply_all(self, context: &Context, mut resolutions: Vec<Resolution>, repeat: bool) -> Outcome<Vec<State<'a>>> {
         let mut states = Vec::with_capacity(resolutions.len());
         let mut state = self;
-        state.news.is_choice = resolutions.len() > 1;
+        state.log.is_choice = resolutions.len() > 1;
         if !state.run.options.all && resolutions.len() > 1 {
             resolutions.truncate(1);
-            state.news.alternatives = true;
+            state.log.alternatives = true;
         }
         let last = resolutions.pop();
         for resolution in resolutions {
@@ -265,11 +270,11 @@ impl<'a> State<'a> {
     }
 
     fn apply(mut self, context: &Context, resolution: Resolution, repeat: bool) -> Outcome<State<'a>> {
-        let Resolution { dropped, truth, active, violated, untested, vague, conflicts, found } = resolution;
+        let Resolution { dropped, truth, active, violated, untested, underdetermined, conflicts, found } = resolution;
         if let Found::Interval(..) = found {
             self.prove_zeno(context, repeat)?;
         }
-        (self.depth, self.region, self.news.conflicts) = (self.depth + 1, context.region().clone(), conflicts);
+        (self.depth, self.region, self.log.conflicts) = (self.depth + 1, context.region().clone(), conflicts);
         match found {
             Found::Nothing(stop, why, error) => {
                 // The phase may have failed for some values of the parameters that it was making.
@@ -278,7 +283,7 @@ impl<'a> State<'a> {
                 let mut made = Vec::from_iter(self.region.symbols().filter(is_new).cloned());
                 made.sort_unstable();
                 self.parameters.extend(made);
-                (self.stop, self.news.empty, self.news.error) = (Some((stop, why)), true, error);
+                (self.stop, self.log.empty, self.log.error) = (Some((stop, why)), true, error);
                 self.stage = match std::mem::replace(&mut self.stage, Stage::Interval(None)) {
                     Stage::Point(_) => {
                         Stage::Interval(Some(Box::new(Event { time: self.now.time.clone(), ..Event::default() })))
@@ -293,21 +298,24 @@ impl<'a> State<'a> {
                 self.commit(&point.scope, dropped, &truth);
                 self.region = choices.context.as_ref().map_or(self.region.clone(), |context| context.region().clone());
                 self.parameters.extend(choices.parameters);
-                self.news.warnings.extend(choices.warnings);
+                self.log.warnings.extend(choices.warnings);
                 self.now = now;
                 let before = std::mem::replace(&mut self.stage, Stage::Point(point));
                 self.note_point(&before);
                 self.assert(violated);
             }
-            Found::Interval(courses, scope) => {
+            Found::Interval(solutions, scope) => {
                 self.commit(&scope, dropped, &truth);
                 self.assert(violated);
                 for id in untested {
                     let message =
                         format!("{} reads a variable that has no value in some interval phases", self.describe(id));
-                    self.news.warnings.push(Warning { message, span: Some(self.rules[id].span) });
+                    self.log.warnings.push(Warning { message, span: Some(self.rules[id].span) });
                 }
-                match self.flow(context, *courses, &scope, &active, vague).and_then(|()| self.heed_zeno(context)) {
+                match self
+                    .flow(context, *solutions, &scope, &active, underdetermined)
+                    .and_then(|()| self.respond_to_zeno(context))
+                {
                     Err(split @ Doubt::Split(_)) if repeat => return Err(split),
                     Err(doubt) => self.halt(ending(doubt), self.now.time.clone()),
                     Ok(()) => {}
@@ -328,7 +336,7 @@ impl<'a> State<'a> {
             self.stop =
                 Some((Stop::Assertion, format!("`{}` fails ({})", model.source.slice(span), model.source.place(span))));
         }
-        self.news.violated = violated;
+        self.log.violated = violated;
     }
 
     /// Takes over the guards' truth, and latches what stands under a `[]` in the adopted modules.
@@ -336,11 +344,11 @@ impl<'a> State<'a> {
         for guard in scope.guards.iter().filter(|guard| matches!(self.rules[**guard].body, Body::Conditional(..))) {
             let holds = truth.get(guard) == Some(&true);
             if std::mem::replace(&mut self.truth[*guard as usize], holds) != holds {
-                if holds { &mut self.news.fired } else { &mut self.news.released }.push(*guard);
+                if holds { &mut self.log.fired } else { &mut self.log.released }.push(*guard);
             }
         }
-        self.news.fired.sort_unstable();
-        self.news.released.sort_unstable();
+        self.log.fired.sort_unstable();
+        self.log.released.sort_unstable();
         self.dropped = dropped;
         for guard in truth.iter().filter(|pair| *pair.1).map(|pair| *pair.0) {
             if self.dropped.binary_search(&self.rules[guard].module).is_err() {

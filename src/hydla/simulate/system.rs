@@ -5,11 +5,11 @@ use hydla_solver::{Comparison, Doubt, Outcome, Real, Sign};
 use rustc_hash::FxHashMap;
 
 use super::band::Band;
-use super::closure::Clash;
-use super::interval::{Course, Courses, Equation, IntervalPhase, along, quantities};
+use super::closure::UnsatCore;
+use super::interval::{Equation, IntervalPhase, IntervalSolution, VariableSolution, along, quantities};
 use super::memo::Recall;
 use super::rules::RuleId;
-use super::state::Snag;
+use super::state::PhaseError;
 use crate::hydla::model::{Expr, Leaf, Quantity, Var};
 
 /// A connected system as it is being solved.
@@ -47,14 +47,15 @@ impl System<'_> {
 impl IntervalPhase<'_> {
     /// Solves one connected system for its variables.
     ///
-    /// Each round solves the equations, and then gives a band to one quantity that they leave open and inequalities bound.
+    /// Each round solves the equations, and then gives a band to one quantity that they leave open and inequalities
+    /// bound.
     pub fn system(
         &self,
         vars: &[Var],
         equations: &[Equation],
         inequalities: &[RuleId],
-        out: &mut Courses,
-    ) -> Result<Option<Clash>, Snag> {
+        out: &mut IntervalSolution,
+    ) -> Result<Option<UnsatCore>, PhaseError> {
         let mut starts = self.starts(vars, out)?;
         let mut recurring = None;
         if inequalities.is_empty()
@@ -70,7 +71,7 @@ impl IntervalPhase<'_> {
         }
         // A highest derivative that is only bounded gets an equation, to a curve that drifts between the bounds.
         let tops: Vec<(Quantity, Expr)> = (vars.iter().filter(|_| !inequalities.is_empty()))
-            .map(|var| Quantity { var: *var, order: out.courses[var].order })
+            .map(|var| Quantity { var: *var, order: out.solutions[var].order })
             .filter(|top| top.order > 0)
             .map(|top| (top, Expr::Leaf(Leaf::Current(top)) - Expr::Leaf(Leaf::Bounded(top.var))))
             .collect();
@@ -80,7 +81,7 @@ impl IntervalPhase<'_> {
         loop {
             let Piecewise { flows, switches } = match self.solve_equations(&mut system, out)? {
                 Ok(solution) => solution,
-                Err(clash) => return Ok(Some(clash)),
+                Err(core) => return Ok(Some(core)),
             };
             let is_closed =
                 |curve: &Option<Curve>| curve.as_ref().is_some_and(|c| c.is_exact() && c.symbols().is_empty());
@@ -91,21 +92,21 @@ impl IntervalPhase<'_> {
                 self.state.run.flows.keep(key, flows.clone());
             }
             let Some(bounded) = self.first_bounded(&system, &tops, &flows, out)? else {
-                vars.iter().for_each(|var| out.courses.entry(*var).or_default().switched = !switches.is_empty());
+                vars.iter().for_each(|var| out.solutions.entry(*var).or_default().switched = !switches.is_empty());
                 let owned = |(index, switch): (usize, _)| Some((system.rule(index)?, switch));
                 out.switches.extend(switches.into_iter().filter_map(owned));
                 return Ok((record(vars, &system.equations, flows, out), None).1);
             };
-            if let Some(clash) = self.take_band(&mut system, bounded, &flows, out)? {
-                return Ok(Some(clash));
+            if let Some(core) = self.take_band(&mut system, bounded, &flows, out)? {
+                return Ok(Some(core));
             }
         }
     }
 
     /// The initial values of some variables.
-    fn starts(&self, vars: &[Var], out: &Courses) -> Outcome<Vec<Start>> {
+    fn starts(&self, vars: &[Var], out: &IntervalSolution) -> Outcome<Vec<Start>> {
         let start = |var: &Var| {
-            let continuous = out.courses[var].order;
+            let continuous = out.solutions[var].order;
             let values = (0..=continuous).map(|order| self.start(Quantity { var: *var, order }));
             Ok(Start { continuous, values: values.collect::<Outcome<_>>()? })
         };
@@ -113,12 +114,12 @@ impl IntervalPhase<'_> {
     }
 
     /// What a leaf of a system's equations is to the solver.
-    fn slot(&self, system: &System, out: &Courses, leaf: &Leaf) -> Slot {
+    fn slot(&self, system: &System, out: &IntervalSolution, leaf: &Leaf) -> Slot {
         match leaf {
             Leaf::Bounded(var) => Slot::Known(system.drifts[var].clone()),
             Leaf::Time => Slot::Known(Curve::time(self.state.now.origin.clone())),
             Leaf::Current(q) | Leaf::LeftLimit(q) => {
-                match (system.index.get(&q.var), out.courses.get(&q.var).and_then(|course| course.curve.as_ref())) {
+                match (system.index.get(&q.var), out.solutions.get(&q.var).and_then(|solved| solved.curve.as_ref())) {
                     (Some(_), Some(curve)) => Slot::Known(curve.nth_derivative(q.order.into())),
                     (Some(index), None) => Slot::Unknown(*index, q.order),
                     (None, _) => Slot::Known(self.kept(*q).unwrap_or_else(|| Curve::drift(None, None, 0))),
@@ -128,7 +129,11 @@ impl IntervalPhase<'_> {
     }
 
     /// Solves the equations of a system, with a parameter for each initial value that they turn out to lack.
-    fn solve_equations(&self, system: &mut System, out: &mut Courses) -> Result<Result<Piecewise<Leaf>, Clash>, Snag> {
+    fn solve_equations(
+        &self,
+        system: &mut System,
+        out: &mut IntervalSolution,
+    ) -> Result<Result<Piecewise<Leaf>, UnsatCore>, PhaseError> {
         let rules = &self.state.rules;
         let bounds = system.inequalities.iter().filter_map(|id| rules[*id].fact());
         let bounds: Vec<(&Expr, Comparison)> = bounds.map(|fact| (&fact.term, fact.relation.comparison)).collect();
@@ -143,8 +148,8 @@ impl IntervalPhase<'_> {
                 kinks: if self.state.zeno.is_proving() { Kinks::Enclosed } else { self.state.kinks },
                 starts_at_zero: &|term| self.starts_at_zero(out, term),
             };
-            let undefined = |undefined| Clash { undefined, ..Clash::of(system.rules().collect()) };
-            let clash = match flow::solve(self.context, &problem) {
+            let undefined = |undefined| UnsatCore { undefined, ..UnsatCore::of(system.rules().collect()) };
+            let core = match flow::solve(self.context, &problem) {
                 Ok(Ok(solution)) => return Ok(Ok(solution)),
                 Ok(Err(Failure::Missing(variable, order))) => {
                     let value = self.any_value(Quantity { var: system.vars[variable], order }, out)?;
@@ -156,7 +161,7 @@ impl IntervalPhase<'_> {
                 Ok(Err(Failure::Conflict(failed, flows))) => {
                     record(system.vars, &system.equations, flows, out);
                     let direct: Vec<RuleId> = failed.iter().filter_map(|index| system.equations[*index].0).collect();
-                    Clash::of(self.explain(
+                    UnsatCore::of(self.explain(
                         out,
                         &direct,
                         &mut failed.iter().flat_map(|index| quantities(terms[*index])),
@@ -176,7 +181,7 @@ impl IntervalPhase<'_> {
                 }
                 Err(doubt) => return Err(doubt.into()),
             };
-            return Ok(Err(clash));
+            return Ok(Err(core));
         }
     }
 
@@ -186,15 +191,15 @@ impl IntervalPhase<'_> {
         system: &System,
         tops: &'e [(Quantity, Expr)],
         flows: &Flows,
-        out: &Courses,
+        out: &IntervalSolution,
     ) -> Outcome<Option<Bounded<'e>>> {
         let open = system
             .vars
             .iter()
             .zip(&flows.curves)
-            .filter(|(var, curve)| curve.is_none() && out.courses[var].curve.is_none());
+            .filter(|(var, curve)| curve.is_none() && out.solutions[var].curve.is_none());
         let mut open: Vec<Var> = open.map(|(var, _)| *var).collect();
-        open.sort_by_key(|var| out.courses[var].order);
+        open.sort_by_key(|var| out.solutions[var].order);
         let slopes = tops.iter().filter(|top| open.contains(&top.0.var) && !system.drifts.contains_key(&top.0.var));
         let values = open.iter().map(|var| (Quantity { var: *var, order: 0 }, None));
         for (quantity, equation) in slopes.map(|(top, equation)| (*top, Some(equation))).chain(values) {
@@ -211,12 +216,12 @@ impl IntervalPhase<'_> {
         system: &mut System<'e>,
         bounded: Bounded<'e>,
         flows: &Flows,
-        out: &mut Courses,
-    ) -> Outcome<Option<Clash>> {
+        out: &mut IntervalSolution,
+    ) -> Outcome<Option<UnsatCore>> {
         let Bounded { var, equation, band, sources } = bounded;
         let [lo, hi] = band.ends.clone();
         let curve = match band.room(self.context)? {
-            Sign::Negative => return Ok(Some(Clash::of(sources))),
+            Sign::Negative => return Ok(Some(UnsatCore::of(sources))),
             Sign::Zero => lo.unwrap_or_default().into(),
             Sign::Positive if let Some(share) = &self.state.run.disturbance => band.member(share).into(),
             Sign::Positive => Curve::drift(lo, hi, Band::tag(var, self.state.depth + 1)),
@@ -236,14 +241,14 @@ impl IntervalPhase<'_> {
             all.iter().any(|q| q.var == var && q.order > 0) && all.iter().any(is_free)
         };
         system.equations.retain(|equation| !names_slope(equation));
-        let course = Course {
+        let solved = VariableSolution {
             curve: Some(curve),
             sources: sources.into(),
-            restless: true,
+            solve_again: true,
             band: Some(band),
-            ..Course::default()
+            ..VariableSolution::default()
         };
-        out.courses.insert(var, course);
+        out.solutions.insert(var, solved);
         Ok(None)
     }
 
@@ -257,11 +262,11 @@ impl IntervalPhase<'_> {
         // Rules that are made during the run have other numbers in other cases.
         let own =
             |(id, term): &Equation| id.filter(|id| self.state.rules[*id].born == 1 && !term.mentions(&is_foreign));
-        (is_exact && self.state.may_hurry(self.context)).then(|| equations.iter().map(own).collect())?
+        (is_exact && self.state.allows_shortcuts(self.context)).then(|| equations.iter().map(own).collect())?
     }
 
     /// A fresh parameter for an initial value that the point phase did not give.
-    fn any_value(&self, quantity: Quantity, out: &mut Courses) -> Result<Real, Snag> {
+    fn any_value(&self, quantity: Quantity, out: &mut IntervalSolution) -> Result<Real, PhaseError> {
         let symbol =
             self.state.parameter(quantity, self.state.depth, self.state.parameters.len() + out.parameters.len(), 0);
         let fixed = self.state.fixed(quantity, &symbol).map(|fixed| fixed.1.clone());
@@ -308,13 +313,13 @@ impl IntervalPhase<'_> {
     }
 }
 
-fn record(vars: &[Var], equations: &[Equation], flows: Flows, out: &mut Courses) {
+fn record(vars: &[Var], equations: &[Equation], flows: Flows, out: &mut IntervalSolution) {
     for (((var, curve), sources), chosen) in vars.iter().zip(flows.curves).zip(flows.sources).zip(flows.chosen) {
-        let course = out.courses.entry(*var).or_default();
-        if course.curve.is_none() {
-            course.chosen = chosen;
-            course.restless = sources.iter().any(|index| equations[*index].0.is_none());
-            (course.curve, course.sources) = (curve, sources.iter().filter_map(|index| equations[*index].0).collect());
+        let solved = out.solutions.entry(*var).or_default();
+        if solved.curve.is_none() {
+            solved.chosen = chosen;
+            solved.solve_again = sources.iter().any(|index| equations[*index].0.is_none());
+            (solved.curve, solved.sources) = (curve, sources.iter().filter_map(|index| equations[*index].0).collect());
         }
     }
 }

@@ -10,8 +10,8 @@ use super::cycle::Loop;
 use super::motion::Motion;
 use super::rules::RuleId;
 use super::state::{Event, Stage, State};
-use crate::engine::measure::Gauge;
-use crate::engine::zeno::{Accumulation, Beat, Reach, Response, Tracker};
+use crate::engine::measure::Recorder;
+use crate::engine::zeno::{Accumulation, EventRecord, Reach, Response, Tracker};
 use crate::hydla::model::{Quantity, Var};
 use crate::source::Warning;
 use crate::trace::Zeno;
@@ -26,38 +26,38 @@ pub(super) struct Detail {
 
 /// What a case keeps for finding Zeno points.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Watch {
+pub(super) struct ZenoState {
     pub tracker: Tracker<Quantity, RuleId, Detail>,
     motions: Vec<(Var, Option<Arc<Motion>>)>,
     /// In the phase that leaps to a Zeno point: its own end.
     skipped: Option<Real>,
     /// After such a leap, until a guard outside the cycle fires: what was leapt to.
     passed: Option<Arc<Accumulation<Quantity, RuleId>>>,
-    /// In a rehearsal: the signature of the last point phase, and how far mean-value curves must reach.
-    rehearsal: Option<(u64, Option<Reach>)>,
+    /// In a symbolic cycle: the signature of the last point phase, and how far mean-value curves must reach.
+    symbolic: Option<(u64, Option<Reach>)>,
 }
 
-impl Watch {
-    /// The watch of a rehearsal.
-    pub fn rehearsing(reach: Option<Reach>) -> Watch {
-        Watch { rehearsal: Some((0, reach)), ..Watch::default() }
+impl ZenoState {
+    /// The state in a symbolic cycle.
+    pub fn symbolic(reach: Option<Reach>) -> ZenoState {
+        ZenoState { symbolic: Some((0, reach)), ..ZenoState::default() }
     }
 
-    /// In a rehearsal, the signature of the last point phase.
+    /// In a symbolic cycle, the signature of the last point phase.
     pub fn signature(&self) -> Option<u64> {
-        self.rehearsal.map(|rehearsal| rehearsal.0)
+        self.symbolic.map(|symbolic| symbolic.0)
     }
 
     pub fn is_proving(&self) -> bool {
-        self.rehearsal.is_some()
+        self.symbolic.is_some()
     }
 
     pub fn reach(&self) -> Option<Reach> {
-        self.rehearsal?.1
+        self.symbolic?.1
     }
 
-    pub fn agrees(&self, other: &Watch) -> bool {
-        self.tracker.proved == other.tracker.proved && self.rehearsal == other.rehearsal
+    pub fn agrees(&self, other: &ZenoState) -> bool {
+        self.tracker.proved == other.tracker.proved && self.symbolic == other.symbolic
     }
 
     pub fn skipped(&self) -> Option<&Real> {
@@ -72,20 +72,20 @@ impl State<'_> {
         if self.is_inner {
             return;
         }
-        let signature = FxBuildHasher.hash_one((&event.changes, &self.news.fired, &self.news.released, &self.dropped));
-        if let Some(rehearsal) = &mut self.zeno.rehearsal {
-            rehearsal.0 = signature;
+        let signature = FxBuildHasher.hash_one((&event.changes, &self.log.fired, &self.log.released, &self.dropped));
+        if let Some(symbolic) = &mut self.zeno.symbolic {
+            symbolic.0 = signature;
             return;
         }
         if self.zeno.skipped.take().is_some() {
-            self.zeno = Watch { passed: self.zeno.tracker.proved.take(), ..Watch::default() };
+            self.zeno = ZenoState { passed: self.zeno.tracker.proved.take(), ..ZenoState::default() };
         }
         let values = point.values.iter().map(|(quantity, value)| (*quantity, value.clone())).collect();
         let detail = Detail { values, motions: std::mem::take(&mut self.zeno.motions) };
-        self.zeno.tracker.history.push(Beat {
+        self.zeno.tracker.history.push(EventRecord {
             signature,
             now: self.now.clone(),
-            fired: self.news.fired.clone(),
+            fired: self.log.fired.clone(),
             detail,
         });
     }
@@ -108,12 +108,12 @@ impl State<'_> {
     }
 
     /// Ends the case with the interval phase just computed, or leaps ahead, if a Zeno point is known.
-    pub fn heed_zeno(&mut self, context: &Context) -> Outcome<()> {
+    pub fn respond_to_zeno(&mut self, context: &Context) -> Outcome<()> {
         if let Some(passed) = self.zeno.passed.take() {
-            let last = self.zeno.tracker.history.back(0).into_iter().flat_map(|beat| &beat.fired);
-            if last.chain(&self.news.fired).all(|guard| passed.fired.iter().flatten().any(|own| own == guard)) {
+            let last = self.zeno.tracker.history.back(0).into_iter().flat_map(|event| &event.fired);
+            if last.chain(&self.log.fired).all(|guard| passed.fired.iter().flatten().any(|own| own == guard)) {
                 let message = "no rule of the model takes over at a Zeno point, so what follows it is only what the constraints allow";
-                self.news.warnings.push(Warning { message: message.into(), span: None });
+                self.log.warnings.push(Warning { message: message.into(), span: None });
             }
         }
         let (Stage::Interval(Some(event)), None) = (&mut self.stage, &self.stop) else { return Ok(()) };
@@ -139,23 +139,23 @@ impl State<'_> {
     }
 
     /// The Zeno point, in the phase that ends a case or leaps to it.
-    pub fn zeno_record(&self, gauge: &Gauge) -> Option<Box<Zeno>> {
+    pub fn zeno_record(&self, recorder: &Recorder) -> Option<Box<Zeno>> {
         let values = |Accumulation { proof, variables, .. }: &Accumulation<Quantity, RuleId>| {
             let mut values = proof.limits.clone();
             for (var, motion) in (0..).zip(&self.motions).filter(|(var, _)| variables.iter().all(|own| own.var != *var))
             {
                 for quantity in motion.iter().flat_map(|motion| 0..=motion.order).map(|order| Quantity { var, order }) {
                     values.extend(
-                        self.left_limit(gauge.context, &proof.time, quantity)
+                        self.left_limit(recorder.context, &proof.time, quantity)
                             .ok()
                             .flatten()
                             .map(|value| (quantity, value)),
                     );
                 }
             }
-            values.iter().map(|(quantity, value)| gauge.value(self.rules.name(*quantity), value)).collect()
+            values.iter().map(|(quantity, value)| recorder.value(self.rules.name(*quantity), value)).collect()
         };
         let cite = |id: &RuleId| self.rules.cite(self.run.model, *id);
-        self.zeno.tracker.record(gauge, &self.stop, self.zeno.skipped.is_some(), values, cite)
+        self.zeno.tracker.record(recorder, &self.stop, self.zeno.skipped.is_some(), values, cite)
     }
 }

@@ -5,7 +5,7 @@ use hydla_solver::number::{Generator, Role};
 use hydla_solver::region::{self, End, Span};
 use hydla_solver::{Context, Outcome, Rational, Real, Region};
 
-use super::{Guide, Runner, State};
+use super::{Chooser, Runner, State};
 use crate::programs::tree::{Condition, Program, Var};
 
 /// Tests are solved for at most so many chosen values together, among so many statements.
@@ -108,7 +108,7 @@ impl Runner<'_, '_> {
         self.unset = unset;
         let cells = parts.into_iter().filter(|part| matches!(part.1, Ok(true))).flat_map(|part| part.0.cells());
         let spans: Vec<Span> = cells.filter_map(|cell| Some(cell.into_iter().find(|l| l.0 == symbols[0])?.1)).collect();
-        let Guide::Random(chance) = &mut self.guide else { return Ok(Real::ZERO) };
+        let Chooser::Random(chance) = &mut self.chooser else { return Ok(Real::ZERO) };
         // Single values are left to the ends of ranges, unless there is nothing else.
         let wide: Vec<Span> = spans.iter().filter(|span| matches!(span, Span::Between(..))).cloned().collect();
         let spans = if wide.is_empty() || chance.below(4) == 0 { spans } else { wide };

@@ -34,7 +34,7 @@ const RETRIES: usize = 8;
 pub(super) type State = Vec<Option<Real>>;
 
 /// One evolution of a run.
-struct Leg {
+struct Evolution {
     /// The state at its start.
     state: State,
     start: Real,
@@ -56,7 +56,7 @@ pub(super) struct Decision {
 pub(super) struct Position {
     pub state: State,
     time: Real,
-    legs: Vec<Rc<Leg>>,
+    evolutions: Vec<Rc<Evolution>>,
 }
 
 impl Position {
@@ -67,7 +67,7 @@ impl Position {
 }
 
 /// What resolves the nondeterministic steps.
-pub(super) enum Guide<'a> {
+pub(super) enum Chooser<'a> {
     /// The choices of a path, with the values of their symbols.
     Script(VecDeque<Choice>, &'a Model),
     Random(&'a mut Chance),
@@ -79,7 +79,7 @@ pub(super) struct Runner<'a, 'g> {
     /// Proves what holds for all values or all runs, and counts the work.
     engine: &'a Engine<'a>,
     names: &'a [Name],
-    guide: Guide<'g>,
+    chooser: Chooser<'g>,
     pub decisions: Vec<Decision>,
     /// The end of the run that establishes a formula.
     pub ending: Option<Position>,
@@ -98,12 +98,12 @@ fn evident(context: &Context, value: &Real) -> Option<Sign> {
 
 impl<'a, 'g> Runner<'a, 'g> {
     /// A runner that has decided nothing yet.
-    pub fn new(context: &'a Context, engine: &'a Engine, names: &'a [Name], guide: Guide<'g>) -> Self {
+    pub fn new(context: &'a Context, engine: &'a Engine, names: &'a [Name], chooser: Chooser<'g>) -> Self {
         Runner {
             context,
             engine,
             names,
-            guide,
+            chooser,
             decisions: Vec::new(),
             ending: None,
             unset: None,
@@ -215,9 +215,9 @@ impl<'a, 'g> Runner<'a, 'g> {
         count: usize,
         mut attempt: impl FnMut(&mut Self, usize) -> Outcome<Option<T>>,
     ) -> Outcome<Option<T>> {
-        let order = match &mut self.guide {
-            Guide::Random(chance) => chance.order(count),
-            Guide::Script(script, _) => match script.pop_front() {
+        let order = match &mut self.chooser {
+            Chooser::Random(chance) => chance.order(count),
+            Chooser::Script(script, _) => match script.pop_front() {
                 Some(Choice::Branch(index)) if index < count => vec![index],
                 _ => Vec::new(),
             },
@@ -235,7 +235,7 @@ impl<'a, 'g> Runner<'a, 'g> {
 
     /// The next value of the script, if there is a script.
     fn scripted(&mut self) -> Option<Real> {
-        let Guide::Script(script, model) = &mut self.guide else { return None };
+        let Chooser::Script(script, model) = &mut self.chooser else { return None };
         Some(if let Some(Choice::Value(Some(symbol))) = script.pop_front() { model.value(symbol) } else { Real::ZERO })
     }
 
@@ -253,7 +253,7 @@ impl<'a, 'g> Runner<'a, 'g> {
 
     /// Runs a program; `None` if the run is discarded. The statements that come `next` guide random choices.
     pub fn run(&mut self, program: &Program, mut at: Position, next: &[Program]) -> Outcome<Option<Position>> {
-        self.engine.solver.spend(STATEMENT + at.legs.len() / 64)?;
+        self.engine.solver.spend(STATEMENT + at.evolutions.len() / 64)?;
         match program {
             Program::Assign(var, expr) => {
                 let Some(value) = self.value(self.context, expr, &at.state)? else { return Ok(None) };
@@ -291,13 +291,13 @@ impl<'a, 'g> Runner<'a, 'g> {
     fn repeat(&mut self, repeat: &Loop, mut at: Position) -> Outcome<Option<Position>> {
         let (entry, mut rounds) = (self.decisions.len(), 0);
         self.decide("repetitions", repeat.span, Real::ZERO);
-        let (wanted, tries) = match &mut self.guide {
-            Guide::Random(_) if repeat.guarded => (u64::MAX, RETRIES),
-            Guide::Random(chance) => (chance.rounds(), RETRIES),
-            Guide::Script(..) => (u64::MAX, 1),
+        let (wanted, tries) = match &mut self.chooser {
+            Chooser::Random(_) if repeat.guarded => (u64::MAX, RETRIES),
+            Chooser::Random(chance) => (chance.rounds(), RETRIES),
+            Chooser::Script(..) => (u64::MAX, 1),
         };
         while rounds < wanted {
-            if let Guide::Script(script, _) = &mut self.guide
+            if let Chooser::Script(script, _) = &mut self.chooser
                 && !matches!(script.pop_front(), Some(Choice::Again(true)))
             {
                 break;
@@ -310,10 +310,10 @@ impl<'a, 'g> Runner<'a, 'g> {
                 }
                 self.decisions.truncate(before);
             }
-            match (end, &self.guide) {
+            match (end, &self.chooser) {
                 (Some(end), _) => (at, rounds) = (end, rounds + 1),
-                (None, Guide::Random(_)) => break,
-                (None, Guide::Script(..)) => return Ok(None),
+                (None, Chooser::Random(_)) => break,
+                (None, Chooser::Script(..)) => return Ok(None),
             }
         }
         self.decisions[entry].value = Real::from(rounds as i64);

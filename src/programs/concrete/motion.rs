@@ -3,11 +3,11 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use hydla_solver::events::{Agenda, Formula, Instant, Next};
+use hydla_solver::events::{EventQueue, Formula, Instant, Next};
 use hydla_solver::flow::{self, Curve, Kinks, Slot};
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, switching};
 
-use super::{Guide, Leg, Position, Runner, evident};
+use super::{Chooser, Evolution, Position, Runner, evident};
 use crate::engine::domain::{self, DomainGuard};
 use crate::engine::explicit;
 use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program, Var};
@@ -30,9 +30,9 @@ pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option
 }
 
 /// Conditions along the curves of an evolution.
-struct Watch<'a> {
+struct Conditions<'a> {
     context: &'a Context,
-    leg: &'a Leg,
+    evolution: &'a Evolution,
     surfaces: Vec<Curve>,
 }
 
@@ -43,11 +43,11 @@ struct Edge {
     holds: bool,
 }
 
-impl Watch<'_> {
+impl Conditions<'_> {
     /// The curve of a variable.
     fn variable(&self, leaf: &Leaf) -> Outcome<Curve> {
-        let moving = self.leg.curves.iter().find(|curve| curve.0 == leaf.var()).map(|curve| curve.1.clone());
-        let curve = moving.or_else(|| self.leg.state[leaf.var()].clone().map(Curve::from));
+        let moving = self.evolution.curves.iter().find(|curve| curve.0 == leaf.var()).map(|curve| curve.1.clone());
+        let curve = moving.or_else(|| self.evolution.state[leaf.var()].clone().map(Curve::from));
         curve.ok_or_else(|| Doubt::Undecided("a variable in a domain has no value".into()))
     }
 
@@ -93,16 +93,16 @@ impl Watch<'_> {
 
     /// Whether a formula is true just after the start.
     fn starts_true(&self, formula: &Formula) -> Outcome<bool> {
-        let sign = &mut |surface: u32| Ok(Some(self.surfaces[surface as usize].germ(self.context)?.sign));
+        let sign = &mut |surface: u32| Ok(Some(self.surfaces[surface as usize].leading_derivative(self.context)?.sign));
         Ok(formula.truth(sign)? == Some(true))
     }
 
     /// The first change of a formula's truth from what it is just after the start, if that comes before a limit.
     fn change(&self, formula: Formula, limit: &Real) -> Outcome<Option<Edge>> {
-        let mut agenda = Agenda::default();
-        agenda.watch(0, Some(Arc::new(formula)));
+        let mut queue = EventQueue::default();
+        queue.watch(0, Some(Arc::new(formula)));
         let mut curves = |surface: u32| Ok(Some(self.surfaces[surface as usize].clone()));
-        Ok(match agenda.next(self.context, &Instant::default(), Some(limit), &mut curves)? {
+        Ok(match queue.next(self.context, &Instant::default(), Some(limit), &mut curves)? {
             Next::Limit => None,
             Next::Blocked { time, .. } => Some(Edge { time, holds: false }),
             Next::Event { time, changes, zeros } => {
@@ -116,7 +116,7 @@ impl Watch<'_> {
     /// Where the evolution must end, if that is before a limit. The domain holds at the start.
     fn edge(&mut self, flow: &Flow, limit: &Real) -> Outcome<Option<Edge>> {
         let mut parts = vec![self.formula(&flow.domain, true)?];
-        for ((_, rate), (_, curve)) in flow.rates.iter().zip(&self.leg.curves) {
+        for ((_, rate), (_, curve)) in flow.rates.iter().zip(&self.evolution.curves) {
             parts.extend(self.lasts(curve, domain::of_curve(self.context, curve)?));
             let kinks = if curve.is_integrated() { Kinks::Enclosed } else { Kinks::Resolved };
             parts.extend(self.defined(rate, kinks)?.1);
@@ -163,41 +163,41 @@ impl Runner<'_, '_> {
         let curves = solve(context, flow, &at.state)?;
         let is_closed = curves.iter().all(|curve| curve.1.polynomial().is_some() || curve.1.is_exact());
         self.engine.solver.spend(if is_closed { SOLVED } else { INTEGRATED })?;
-        let mut leg = Leg { state: at.state.clone(), start: at.time.clone(), end: Real::ZERO, curves };
-        let mut watch = Watch { context, leg: &leg, surfaces: Vec::new() };
+        let mut evolution = Evolution { state: at.state.clone(), start: at.time.clone(), end: Real::ZERO, curves };
+        let mut conditions = Conditions { context, evolution: &evolution, surfaces: Vec::new() };
         let duration = match scripted {
-            None => self.duration(flow, &mut watch, next)?,
-            Some(duration) if watch.allows(flow, &duration)? => duration,
+            None => self.duration(flow, &mut conditions, next)?,
+            Some(duration) if conditions.allows(flow, &duration)? => duration,
             Some(_) => return Ok(None),
         };
         self.decide("duration", flow.span, duration.clone());
         if !duration.is_zero() {
-            for (var, curve) in &leg.curves {
+            for (var, curve) in &evolution.curves {
                 let value = curve.at(context, &duration)?;
                 // A value that is zero by construction would no longer be seen to be, once it is compacted.
                 let vanishes = !value.is_exact() && evident(context, &value) == Some(Sign::Zero);
                 at.state[*var] = Some(if vanishes { Real::ZERO } else { value.compact() });
             }
             at.time = (&at.time + &duration).compact();
-            leg.end = at.time.clone();
-            at.legs.push(Rc::new(leg));
+            evolution.end = at.time.clone();
+            at.evolutions.push(Rc::new(evolution));
         }
         Ok(Some(at))
     }
 
     /// A random duration: often as long as the domain allows, or up to where the next test changes.
-    fn duration(&mut self, flow: &Flow, watch: &mut Watch, next: &[Program]) -> Outcome<Real> {
+    fn duration(&mut self, flow: &Flow, conditions: &mut Conditions, next: &[Program]) -> Outcome<Real> {
         let context = self.context;
-        let Guide::Random(chance) = &mut self.guide else { return Ok(Real::ZERO) };
-        let left = chance.horizon.as_ref().map(|horizon| horizon - &watch.leg.start);
+        let Chooser::Random(chance) = &mut self.chooser else { return Ok(Real::ZERO) };
+        let left = chance.horizon.as_ref().map(|horizon| horizon - &conditions.evolution.start);
         if left.as_ref().is_some_and(|left| !matches!(context.sign(left), Ok(Sign::Positive))) {
             return Ok(Real::ZERO);
         }
         // A domain that polynomials leave only late is still followed to its end.
-        let is_cheap = watch.leg.curves.iter().all(|curve| curve.1.polynomial().is_some());
+        let is_cheap = conditions.evolution.curves.iter().all(|curve| curve.1.polynomial().is_some());
         let free = left.clone().unwrap_or_else(|| chance.scale.clone());
         let far = left.unwrap_or_else(|| &free * Real::from(if is_cheap { 1 << 20 } else { 1 }));
-        let edge = watch.edge(flow, &far)?;
+        let edge = conditions.edge(flow, &far)?;
         let mut longest = edge.as_ref().map_or(free, |edge| edge.time.clone());
         let (mut shortest, mut attained) = (Real::ZERO, edge.as_ref().is_some_and(|edge| edge.holds));
         if longest.is_zero() {
@@ -205,9 +205,9 @@ impl Runner<'_, '_> {
         }
         if let Some(Program::Test(test)) = next.first()
             && chance.below(8) > 0
-            && let Ok(formula) = watch.formula(test, true)
-            && let Ok(at_first) = watch.starts_true(&formula)
-            && let Ok(Some(turn)) = watch.change(formula, edge.as_ref().map_or(&far, |edge| &edge.time))
+            && let Ok(formula) = conditions.formula(test, true)
+            && let Ok(at_first) = conditions.starts_true(&formula)
+            && let Ok(Some(turn)) = conditions.change(formula, edge.as_ref().map_or(&far, |edge| &edge.time))
             && !turn.time.is_zero()
         {
             if at_first {

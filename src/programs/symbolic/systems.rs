@@ -43,7 +43,8 @@ impl Engine<'_> {
         Ok(Vec::new())
     }
 
-    /// Whether the slope of `p` is a combination of a system's polynomials that keeps them all zero, or all at least so.
+    /// Whether the slope of `p` is a combination of a system's polynomials that keeps them all zero, or all at least
+    /// so.
     ///
     /// For equations any cofactors do. For inequalities those of the others, and the rest, must not be negative.
     fn cooperates(

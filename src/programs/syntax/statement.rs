@@ -146,7 +146,8 @@ impl Parser<'_> {
         if self.sees("^@") { Err(unsupported(self.span(), "a hybrid game")) } else { Ok(program) }
     }
 
-    /// `annotation = "@" name "(" formula { "," formula } ")"`. It is only a hint, so what is not supported is left out.
+    /// `annotation = "@" name "(" formula { "," formula } ")"`. It is only a hint, so what is not supported is left
+    /// out.
     fn annotation(&mut self, rates: Vec<(Var, Expr)>) -> Parsed<Vec<Condition>> {
         self.bump();
         let (kind, _) = self.name("`invariant`")?;

@@ -1,7 +1,7 @@
 //! Checks what transitions and `setup` do.
 
 use super::{Checker, unknown};
-use crate::shift::model::{Access, Action, Assignment, Event, Expr, Op, Sort, Target};
+use crate::shift::model::{Access, Action, Assignment, Event, Expr, Op, Target, Type};
 use crate::shift::syntax::tree::{Connection, Form, Ident, Label, Part, Statement, Tree};
 use crate::source::Error;
 
@@ -34,9 +34,9 @@ impl Checker {
         let Form::Name(text) = &target.form else {
             return Err(Error::at(target.span, "`define` names a temporary").with_hint("assign variables in `do`"));
         };
-        let sort = statement.annotation.as_ref().map_or(Ok(found.clone()), |annotation| self.sort(annotation))?;
-        self.fit(&found, &sort, value.span)?;
-        Ok((Some(self.bind(&Ident { text: text.clone(), span: target.span }, sort)), value))
+        let ty = statement.annotation.as_ref().map_or(Ok(found.clone()), |annotation| self.resolve_type(annotation))?;
+        self.fit(&found, &ty, value.span)?;
+        Ok((Some(self.bind(&Ident { text: text.clone(), span: target.span }, ty)), value))
     }
 
     fn assignment(&mut self, statement: &Statement, is_setup: bool) -> Result<Assignment, Error> {
@@ -44,7 +44,7 @@ impl Checker {
         let (target, value) = match &statement.target {
             None => (None, effect(self.operand(&statement.value)?.0)?),
             Some(tree) => {
-                let (target, sort, access) = self.target(tree)?;
+                let (target, ty, access) = self.target(tree)?;
                 let is_own = matches!(target.owner, Some(Expr { op: Op::This, .. }));
                 let is_foreign = !is_own && target.owner.is_some();
                 // The manual forbids all three, but the original compiler lets the first two pass.
@@ -60,15 +60,15 @@ impl Checker {
                     }
                     _ => {}
                 }
-                (Some(target), self.expect(&statement.value, &sort)?)
+                (Some(target), self.expect(&statement.value, &ty)?)
             }
         };
         Ok(Assignment { target, value, creates: self.scope.creates })
     }
 
     /// What stands left of `:=` or `<-`, with its type.
-    fn target(&mut self, tree: &Tree) -> Result<(Target, Sort, Access), Error> {
-        let ((mut place, sort), mut indices, span) = (self.expr(tree)?, Vec::new(), tree.span);
+    fn target(&mut self, tree: &Tree) -> Result<(Target, Type, Access), Error> {
+        let ((mut place, ty), mut indices, span) = (self.expr(tree)?, Vec::new(), tree.span);
         while let Op::Index(parts) = place.op {
             let [array, index] = *parts;
             indices.insert(0, index);
@@ -78,28 +78,29 @@ impl Checker {
         while let Form::Index(array, _) = &base.form {
             base = array;
         }
-        let (owner, field, kind) = match (place.op, &base.form) {
-            (Op::Own(field), _) => (Some(Expr { op: Op::This, span }), field, self.scope.kind),
+        let (owner, field, component_type) = match (place.op, &base.form) {
+            (Op::Own(field), _) => (Some(Expr { op: Op::This, span }), field, self.scope.component_type),
             (Op::Global(field), Form::Name(_)) => (None, field, None),
             (Op::Field(link, field), Form::Call(_, arguments)) => match self.expr(&arguments[0])?.1 {
-                Sort::Link(kind) => (Some(*link), field, Some(kind)),
+                Type::Link(component_type) => (Some(*link), field, Some(component_type)),
                 _ => unreachable!("a field is read through a link"),
             },
             _ => return Err(Error::at(span, "this is not a variable that can be set")),
         };
-        let access = kind.map_or(Access::Output, |kind| self.model.kinds[kind].fields[field].access);
-        Ok((Target { owner, field, indices, span }, sort, access))
+        let access = component_type
+            .map_or(Access::Output, |component_type| self.model.component_types[component_type].fields[field].access);
+        Ok((Target { owner, field, indices, span }, ty, access))
     }
 
     fn connection(&mut self, connection: &Connection, action: &mut Action) -> Result<(), Error> {
         match connection {
             Connection::Feed(input, value) => {
-                let (target, sort, access) = self.target(input)?;
+                let (target, ty, access) = self.target(input)?;
                 if access != Access::Input || !target.indices.is_empty() {
                     return Err(Error::at(input.span, "only an input can be connected"));
                 }
                 self.scope.is_lasting = true;
-                action.feeds.push((target, self.expect(value, &sort)?));
+                action.feeds.push((target, self.expect(value, &ty)?));
                 self.scope.is_lasting = false;
             }
             Connection::Bond(labels) => {
@@ -117,29 +118,31 @@ impl Checker {
         Ok(())
     }
 
-    /// Whose event a label names, whether that is a set, their kind, and the event.
+    /// Whose event a label names, whether that is a set, their type, and the event.
     pub(super) fn label(&mut self, label: &Label) -> Result<(Expr, bool, usize, Event), Error> {
         let name = &label.event;
-        let (holder, sort) = match &label.holder {
+        let (holder, ty) = match &label.holder {
             Some(tree) => self.expr(tree)?,
-            None => (Expr { op: Op::This, span: name.span }, Sort::Link(self.scope.kind.unwrap_or_default())),
+            None => (Expr { op: Op::This, span: name.span }, Type::Link(self.scope.component_type.unwrap_or_default())),
         };
-        let Sort::Link(kind) = *sort.element().unwrap_or(&sort) else {
-            return Err(Error::at(holder.span, format!("`{}` has no events", self.spell(&sort))));
+        let Type::Link(component_type) = *ty.element().unwrap_or(&ty) else {
+            return Err(Error::at(holder.span, format!("`{}` has no events", self.spell(&ty))));
         };
-        let is_set = sort.element().is_some();
+        let is_set = ty.element().is_some();
         if is_set != label.rule.is_some() {
             let message =
                 if is_set { "an event of a set needs `(one)` or `(all)`" } else { "`one` and `all` need a set" };
             return Err(Error::at(name.span, message));
         }
-        let exports = |event: &Event| self.model.kinds[kind].events.iter().any(|other| other.0 == *event);
+        let exports =
+            |event: &Event| self.model.component_types[component_type].events.iter().any(|other| other.0 == *event);
         let Some(event) = self.events.get(&name.text).copied().filter(exports) else {
-            let message = format!("`{}` does not export `{}`", self.model.kinds[kind].name, name.text);
+            let message =
+                format!("`{}` does not export `{}`", self.model.component_types[component_type].name, name.text);
             let known = self.events.iter().filter(|entry| exports(entry.1)).map(|entry| entry.0);
             return Err(unknown(name.span, message, &name.text, known));
         };
-        Ok((holder, is_set, kind, event))
+        Ok((holder, is_set, component_type, event))
     }
 }
 

@@ -8,9 +8,9 @@ use petgraph::graph::DiGraph;
 use rustc_hash::FxHashMap;
 
 use super::{Checker, Scope, twice, unknown};
-use crate::shift::model::{Access, Equation, Expr, Mode, Op, Quorum, Sort, Transition};
+use crate::shift::model::{Access, Equation, Expr, Mode, Op, Quorum, Transition, Type};
 use crate::shift::syntax::matrix::scalars;
-use crate::shift::syntax::tree::{self, Clause, Form, Ident, Part, Rule, Tree, Type};
+use crate::shift::syntax::tree::{self, Clause, Form, Ident, Part, Rule, Tree, TypeDefinition};
 use crate::source::Error;
 use crate::source::limits::MAX_NESTING;
 use crate::trace::Name;
@@ -20,23 +20,23 @@ type Flows<'t> = FxHashMap<Name, &'t [tree::Equation]>;
 
 /// The equations of a mode, each with the fields that it reads.
 #[derive(Clone, Default)]
-struct Laws {
+struct ModeEquations {
     equations: BTreeMap<usize, (Equation, Vec<usize>)>,
     is_stopped: bool,
 }
 
 impl Checker {
-    fn enter(&mut self, kind: usize, is_lasting: bool) {
-        self.scope = Scope { kind: Some(kind), is_lasting, ..Scope::default() };
+    fn enter(&mut self, component_type: usize, is_lasting: bool) {
+        self.scope = Scope { component_type: Some(component_type), is_lasting, ..Scope::default() };
     }
 
-    /// Gives a kind its defaults, modes, transitions and `setup`.
-    pub(super) fn behaviour(&mut self, kind: usize, types: &[&Type]) -> Result<(), Error> {
+    /// Gives a type its defaults, modes, transitions and `setup`.
+    pub(super) fn behaviour(&mut self, component_type: usize, types: &[&TypeDefinition]) -> Result<(), Error> {
         let (mut defaults, mut flows) = (BTreeMap::new(), Flows::default());
         let (mut modes, mut transitions, mut setup) = (Vec::new(), Vec::new(), Vec::new());
-        for ancestor in Vec::from_iter(self.model.lineage(kind)).into_iter().rev() {
+        for ancestor in Vec::from_iter(self.model.lineage(component_type)).into_iter().rev() {
             let clauses = &types[ancestor].clauses;
-            self.spend(clauses.len(), types[kind].name.span)?;
+            self.spend(clauses.len(), types[component_type].name.span)?;
             // A type with modes of its own shares only its parent's interface.
             if clauses.iter().any(|clause| matches!(clause, Clause::Modes(_))) && !modes.is_empty() {
                 (modes, transitions, setup) = Default::default();
@@ -48,8 +48,9 @@ impl Checker {
             let mut own = Flows::default();
             for clause in clauses {
                 match clause {
-                    Clause::Variables(_, all) => defaults
-                        .extend(all.iter().filter_map(|d| Some((self.fields[kind][&d.name.text], d.value.as_ref()?)))),
+                    Clause::Variables(_, all) => defaults.extend(
+                        all.iter().filter_map(|d| Some((self.fields[component_type][&d.name.text], d.value.as_ref()?))),
+                    ),
                     Clause::Flows(all) => {
                         if let Some((name, _)) = all.iter().find(|(n, flow)| own.insert(n.text.clone(), flow).is_some())
                         {
@@ -65,29 +66,29 @@ impl Checker {
             flows.extend(own);
         }
         for (field, tree) in defaults {
-            self.enter(kind, false);
-            let value = self.expect(tree, &self.model.kinds[kind].fields[field].sort.clone())?;
-            self.model.kinds[kind].defaults.push((field, value));
+            self.enter(component_type, false);
+            let value = self.expect(tree, &self.model.component_types[component_type].fields[field].ty.clone())?;
+            self.model.component_types[component_type].defaults.push((field, value));
         }
-        self.enter(kind, false);
-        self.model.kinds[kind].setup = self.action(&setup, true)?;
-        let names = self.modes(kind, &types[kind].name, &modes, &flows)?;
-        transitions.into_iter().try_for_each(|transition| self.transition(kind, transition, &names))
+        self.enter(component_type, false);
+        self.model.component_types[component_type].setup = self.action(&setup, true)?;
+        let names = self.modes(component_type, &types[component_type].name, &modes, &flows)?;
+        transitions.into_iter().try_for_each(|transition| self.transition(component_type, transition, &names))
     }
 
     /// Builds the modes, and gives their indices by name. A type without any has one, with its default flow.
     fn modes(
         &mut self,
-        kind: usize,
+        component_type: usize,
         title: &Ident,
         modes: &[&(Ident, Vec<tree::Equation>)],
         flows: &Flows,
     ) -> Result<FxHashMap<Name, usize>, Error> {
-        let (mut default, mut names) = (Laws::default(), FxHashMap::default());
+        let (mut default, mut names) = (ModeEquations::default(), FxHashMap::default());
         // A flow that no mode uses is checked all the same.
         for (name, equations) in BTreeMap::from_iter(flows) {
-            let laws = if **name == *"default" { &mut default } else { &mut Laws::default() };
-            self.flow(kind, equations, flows, &mut vec![name.clone()], laws)?;
+            let collected = if **name == *"default" { &mut default } else { &mut ModeEquations::default() };
+            self.flow(component_type, equations, flows, &mut vec![name.clone()], collected)?;
         }
         let only = (Ident { text: Name::default(), span: title.span }, Vec::new());
         let mut modes: Vec<_> = modes.iter().copied().filter(|mode| *mode.0.text != *"exit").collect();
@@ -96,14 +97,14 @@ impl Checker {
             if names.insert(name.text.clone(), names.len()).is_some() {
                 return Err(twice(name));
             }
-            let (mut laws, count) = (default.clone(), self.model.kinds[kind].fields.len());
+            let (mut collected, count) = (default.clone(), self.model.component_types[component_type].fields.len());
             self.spend(count, name.span)?;
-            self.flow(kind, equations, flows, &mut Vec::new(), &mut laws)?;
-            self.acyclic(kind, &laws)?;
-            let is_dormant = laws.is_stopped && laws.equations.is_empty();
-            let equations = (0..count).map(|field| laws.equations.remove(&field).map(|law| law.0)).collect();
+            self.flow(component_type, equations, flows, &mut Vec::new(), &mut collected)?;
+            self.acyclic(component_type, &collected)?;
+            let is_dormant = collected.is_stopped && collected.equations.is_empty();
+            let equations = (0..count).map(|field| collected.equations.remove(&field).map(|entry| entry.0)).collect();
             let mode = Mode { name: name.text.clone(), equations, transitions: Vec::new(), is_dormant };
-            self.model.kinds[kind].modes.push(mode);
+            self.model.component_types[component_type].modes.push(mode);
         }
         Ok(names)
     }
@@ -111,11 +112,11 @@ impl Checker {
     /// Adds the equations of a flow; a later one replaces an earlier one that came from another flow.
     fn flow(
         &mut self,
-        kind: usize,
+        component_type: usize,
         equations: &[tree::Equation],
         flows: &Flows,
         open: &mut Vec<Name>,
-        laws: &mut Laws,
+        collected: &mut ModeEquations,
     ) -> Result<(), Error> {
         let mut defined = rustc_hash::FxHashSet::default();
         for equation in equations {
@@ -127,10 +128,12 @@ impl Checker {
                     Some(inner) => {
                         self.spend(1, name.span)?;
                         open.push(name.text.clone());
-                        self.flow(kind, inner, flows, open, laws)?;
+                        self.flow(component_type, inner, flows, open, collected)?;
                         open.pop();
                     }
-                    None if *name.text == *"stop" => *laws = Laws { is_stopped: true, ..Laws::default() },
+                    None if *name.text == *"stop" => {
+                        *collected = ModeEquations { is_stopped: true, ..ModeEquations::default() }
+                    }
                     None if *name.text == *"default" => {}
                     None => {
                         return Err(unknown(
@@ -145,12 +148,12 @@ impl Checker {
                     // The original filter leaves a matrix equation in place beside the scalar ones that it writes.
                     let is_scalar = matches!(left.form, Form::Name(_));
                     for (left, right) in scalars(left, right)? {
-                        let (field, value) = self.law(kind, &left, *is_rate, &right)?;
+                        let (field, value) = self.entry(component_type, &left, *is_rate, &right)?;
                         if is_scalar && !defined.insert(field) {
                             return Err(Error::at(left.span, "this variable has two equations in one flow"));
                         }
                         let equation = Equation { is_rate: *is_rate, value: Arc::new(value) };
-                        laws.equations.insert(field, (equation, std::mem::take(&mut self.scope.own)));
+                        collected.equations.insert(field, (equation, std::mem::take(&mut self.scope.own)));
                     }
                 }
             }
@@ -159,12 +162,18 @@ impl Checker {
     }
 
     /// One scalar equation: the field that it defines, and its right side.
-    fn law(&mut self, kind: usize, left: &Tree, is_rate: bool, right: &Tree) -> Result<(usize, Expr), Error> {
+    fn entry(
+        &mut self,
+        component_type: usize,
+        left: &Tree,
+        is_rate: bool,
+        right: &Tree,
+    ) -> Result<(usize, Expr), Error> {
         let Form::Name(text) = &left.form else {
             return Err(Error::at(left.span, "a flow defines the variables of its own type")
                 .with_hint("connect an input of another component in `setup`"));
         };
-        let (index, field) = self.member(kind, &Ident { text: text.clone(), span: left.span })?;
+        let (index, field) = self.member(component_type, &Ident { text: text.clone(), span: left.span })?;
         if field.access == Access::Input {
             return Err(Error::at(left.span, format!("`{text}` is an input, which only another component defines")));
         }
@@ -172,15 +181,15 @@ impl Checker {
             return Err(Error::at(left.span, format!("`{text}` has no derivative"))
                 .with_hint("declare it as a `continuous number`"));
         }
-        let sort = field.sort.clone();
-        self.enter(kind, true);
-        Ok((index, self.expect(right, &sort)?))
+        let ty = field.ty.clone();
+        self.enter(component_type, true);
+        Ok((index, self.expect(right, &ty)?))
     }
 
     /// Fails if algebraic definitions depend on each other.
-    fn acyclic(&self, kind: usize, laws: &Laws) -> Result<(), Error> {
-        let definitions = laws.equations.iter().filter(|(_, law)| !law.0.is_rate);
-        let edges = definitions.flat_map(|(field, law)| law.1.iter().map(|read| (*field as u32, *read as u32)));
+    fn acyclic(&self, component_type: usize, collected: &ModeEquations) -> Result<(), Error> {
+        let definitions = collected.equations.iter().filter(|(_, entry)| !entry.0.is_rate);
+        let edges = definitions.flat_map(|(field, entry)| entry.1.iter().map(|read| (*field as u32, *read as u32)));
         let graph = DiGraph::<(), ()>::from_edges(edges);
         if toposort(&graph, None).is_ok() {
             return Ok(());
@@ -188,15 +197,17 @@ impl Checker {
         let is_cycle = |nodes: &Vec<_>| nodes.len() > 1 || graph.contains_edge(nodes[0], nodes[0]);
         let mut cycle = petgraph::algo::kosaraju_scc(&graph).into_iter().find(is_cycle).unwrap_or_default();
         cycle.sort_unstable();
-        let names: Vec<_> =
-            cycle.iter().map(|node| format!("`{}`", self.model.kinds[kind].fields[node.index()].name)).collect();
-        let span = laws.equations[&cycle[0].index()].0.value.span;
+        let names: Vec<_> = cycle
+            .iter()
+            .map(|node| format!("`{}`", self.model.component_types[component_type].fields[node.index()].name))
+            .collect();
+        let span = collected.equations[&cycle[0].index()].0.value.span;
         Err(Error::at(span, format!("algebraic definitions form a cycle through {}", names.join(", "))))
     }
 
     fn transition(
         &mut self,
-        kind: usize,
+        component_type: usize,
         source: &tree::Transition,
         modes: &FxHashMap<Name, usize>,
     ) -> Result<(), Error> {
@@ -210,9 +221,9 @@ impl Checker {
         };
         from.sort_unstable();
         from.dedup();
-        self.spend(from.len() + self.model.kinds[kind].ports.len() / 16, source.span)?;
+        self.spend(from.len() + self.model.component_types[component_type].ports.len() / 16, source.span)?;
         let to = (*source.to.text != *"exit").then(|| mode(&source.to)).transpose()?;
-        self.enter(kind, true);
+        self.enter(component_type, true);
         let mut guard: Option<Expr> = None;
         let labels: Vec<_> = source.labels.iter().map(|label| self.label(label)).collect::<Result<_, _>>()?;
         for tree in source.parts.iter().filter_map(|part| if let Part::When(tree) = part { Some(tree) } else { None }) {
@@ -235,10 +246,10 @@ impl Checker {
             }
             let quorum = match &label.rule {
                 Some(Rule::All) => Quorum::All,
-                Some(Rule::One(Some(name))) => Quorum::One(Some(self.bind(name, Sort::Link(member)))),
+                Some(Rule::One(Some(name))) => Quorum::One(Some(self.bind(name, Type::Link(member)))),
                 _ => Quorum::One(None),
             };
-            let ports = &mut self.model.kinds[kind].ports;
+            let ports = &mut self.model.component_types[component_type].ports;
             let is_same = |port: &(Expr, _)| match (&port.0.op, &holder.op) {
                 (Op::Own(a), Op::Own(b)) | (Op::Global(a), Op::Global(b)) => a == b && port.1 == event,
                 _ => false,
@@ -250,15 +261,15 @@ impl Checker {
         self.scope.is_lasting = false;
         let action = self.action(&Vec::from_iter(&source.parts), false)?;
         let needs_witness = witnesses.iter().any(|local| self.scope.read[*local]);
-        let kind = &mut self.model.kinds[kind];
-        let is_passive = events.iter().any(|event| kind.events.contains(&(*event, false)));
+        let component_type = &mut self.model.component_types[component_type];
+        let is_passive = events.iter().any(|event| component_type.events.contains(&(*event, false)));
         for mode in from {
-            kind.modes[mode].transitions.push(kind.transitions.len());
-            kind.modes[mode].is_dormant &= is_passive;
+            component_type.modes[mode].transitions.push(component_type.transitions.len());
+            component_type.modes[mode].is_dormant &= is_passive;
         }
         let labels = if texts.is_empty() { String::new() } else { format!(" {{{}}}", texts.join(", ")) };
         let (text, span) = (format!("{}{labels}", source.to.text).into(), source.span);
-        kind.transitions.push(Transition { to, events, partners, guard, needs_witness, action, text, span });
+        component_type.transitions.push(Transition { to, events, partners, guard, needs_witness, action, text, span });
         Ok(())
     }
 }

@@ -3,12 +3,12 @@
 mod action;
 mod behaviour;
 mod expression;
-mod sort;
+mod types;
 
 use rustc_hash::FxHashMap;
 
-use super::model::{Access, Event, Expr, Field, Kind, Model, Signature, Sort};
-use super::syntax::tree::{Annotation, Clause, Declaration, Ident, Item, Tree, Type};
+use super::model::{Access, ComponentType, Event, Expr, Field, Model, Signature, Type};
+use super::syntax::tree::{Annotation, Clause, Declaration, Ident, Item, Tree, TypeDefinition};
 use crate::source::limits::MAX_NESTING;
 use crate::source::{Error, Span, Warning, closest};
 use crate::trace::Name;
@@ -20,9 +20,9 @@ const MAX_EXPRESSIONS: usize = 2_000_000;
 #[derive(Default)]
 struct Checker {
     model: Model,
-    kinds: FxHashMap<Name, usize>,
+    component_types: FxHashMap<Name, usize>,
     globals: FxHashMap<Name, usize>,
-    /// The fields of each kind.
+    /// The fields of each type.
     fields: Vec<FxHashMap<Name, usize>>,
     events: FxHashMap<Name, Event>,
     scope: Scope,
@@ -34,9 +34,9 @@ struct Checker {
 /// Where an expression stands, and what it has been seen to do.
 #[derive(Default)]
 struct Scope {
-    kind: Option<usize>,
+    component_type: Option<usize>,
     /// The locals in sight, with their types and indices.
-    locals: Vec<(Name, Sort, usize)>,
+    locals: Vec<(Name, Type, usize)>,
     /// For each local so far, whether it has been read.
     read: Vec<bool>,
     /// Whether it is a flow or a guard, which holds over time and so can neither create nor draw.
@@ -50,20 +50,20 @@ struct Scope {
 /// Checks a program.
 pub fn program(items: &[Item]) -> Result<(Model, Vec<Warning>), Error> {
     let mut checker = Checker::default();
-    let types: Vec<&Type> =
-        items.iter().filter_map(|item| if let Item::Type(t) = item { Some(t) } else { None }).collect();
+    let types: Vec<&TypeDefinition> =
+        items.iter().filter_map(|item| if let Item::TypeDefinition(t) = item { Some(t) } else { None }).collect();
     let order = checker.hierarchy(&types)?;
-    order.iter().try_for_each(|kind| checker.interface(*kind, types[*kind]))?;
+    order.iter().try_for_each(|component_type| checker.interface(*component_type, types[*component_type]))?;
     let mut globals = Vec::new();
     for item in items {
         match item {
             Item::Globals(declarations) => globals.extend(declarations),
             Item::Function(name, parameters, result) => checker.function(name, parameters, result)?,
-            Item::Type(_) => {}
+            Item::TypeDefinition(_) => {}
         }
     }
     checker.declare_globals(&globals)?;
-    order.iter().try_for_each(|kind| checker.behaviour(*kind, &types))?;
+    order.iter().try_for_each(|component_type| checker.behaviour(*component_type, &types))?;
     let mut warnings = Vec::from_iter(checker.warnings);
     warnings.sort_unstable();
     let warning = |(span, message): (Span, &str)| Warning { message: message.into(), span: Some(span) };
@@ -72,8 +72,7 @@ pub fn program(items: &[Item]) -> Result<(Model, Vec<Warning>), Error> {
 
 /// Checks the body that `--extern` gives a function. It sees its parameters and the built-in functions.
 pub fn external(signature: &Signature, formals: &[Ident], body: &Tree) -> Result<Expr, Error> {
-    let is_plain =
-        |sort: &Sort| !std::iter::successors(Some(sort), |s| s.element()).any(|s| matches!(s, Sort::Link(_)));
+    let is_plain = |ty: &Type| !std::iter::successors(Some(ty), |s| s.element()).any(|s| matches!(s, Type::Link(_)));
     if !signature.parameters.iter().chain([&signature.result]).all(is_plain) {
         return Err(Error::new("an external function cannot take or give links"));
     }
@@ -81,7 +80,7 @@ pub fn external(signature: &Signature, formals: &[Ident], body: &Tree) -> Result
         return Err(Error::new(format!("the program declares it with {} parameters", signature.parameters.len())));
     }
     let mut checker = Checker::default();
-    formals.iter().zip(&signature.parameters).for_each(|(name, sort)| _ = checker.bind(name, sort.clone()));
+    formals.iter().zip(&signature.parameters).for_each(|(name, ty)| _ = checker.bind(name, ty.clone()));
     checker.expect(body, &signature.result)
 }
 
@@ -109,20 +108,21 @@ impl Checker {
         }
     }
 
-    /// Names the kinds, and orders them with parents first.
-    fn hierarchy(&mut self, types: &[&Type]) -> Result<Vec<usize>, Error> {
-        for (index, Type { name, .. }) in types.iter().enumerate() {
-            if self.kinds.insert(name.text.clone(), index).is_some() {
+    /// Names the types, and orders them with parents first.
+    fn hierarchy(&mut self, types: &[&TypeDefinition]) -> Result<Vec<usize>, Error> {
+        for (index, TypeDefinition { name, .. }) in types.iter().enumerate() {
+            if self.component_types.insert(name.text.clone(), index).is_some() {
                 return Err(twice(name));
             }
-            self.model.kinds.push(Kind { name: name.text.clone(), ..Kind::default() });
+            self.model.component_types.push(ComponentType { name: name.text.clone(), ..ComponentType::default() });
             self.fields.push(FxHashMap::default());
         }
-        for (index, Type { parent, .. }) in types.iter().enumerate() {
-            self.model.kinds[index].parent = parent.as_ref().map(|parent| self.kind(parent)).transpose()?;
+        for (index, TypeDefinition { parent, .. }) in types.iter().enumerate() {
+            self.model.component_types[index].parent =
+                parent.as_ref().map(|parent| self.component_type(parent)).transpose()?;
         }
         let mut depths = Vec::new();
-        for (index, Type { name, .. }) in types.iter().enumerate() {
+        for (index, TypeDefinition { name, .. }) in types.iter().enumerate() {
             let ancestors: Vec<usize> = self.model.lineage(index).skip(1).take(MAX_NESTING).collect();
             if ancestors.contains(&index) {
                 return Err(Error::at(name.span, format!("`{}` inherits from itself", name.text)));
@@ -136,26 +136,27 @@ impl Checker {
         Ok(depths.into_iter().map(|pair| pair.1).collect())
     }
 
-    fn kind(&self, name: &Ident) -> Result<usize, Error> {
-        let missing = || unknown(name.span, format!("there is no type `{}`", name.text), &name.text, self.kinds.keys());
-        self.kinds.get(&name.text).copied().ok_or_else(missing)
+    fn component_type(&self, name: &Ident) -> Result<usize, Error> {
+        let missing =
+            || unknown(name.span, format!("there is no type `{}`", name.text), &name.text, self.component_types.keys());
+        self.component_types.get(&name.text).copied().ok_or_else(missing)
     }
 
     fn field(&self, declaration: &Declaration, access: Access) -> Result<Field, Error> {
         let is_continuous = matches!(declaration.annotation, Annotation::Continuous);
         Ok(Field {
             name: declaration.name.text.clone(),
-            sort: self.sort(&declaration.annotation)?,
+            ty: self.resolve_type(&declaration.annotation)?,
             access,
             is_continuous,
         })
     }
 
-    /// Gives a kind its variables and events: those of its parent, and then its own.
-    fn interface(&mut self, kind: usize, source: &Type) -> Result<(), Error> {
-        let parent = self.model.kinds[kind].parent;
+    /// Gives a type its variables and events: those of its parent, and then its own.
+    fn interface(&mut self, component_type: usize, source: &TypeDefinition) -> Result<(), Error> {
+        let parent = self.model.component_types[component_type].parent;
         let mut names = parent.map(|parent| self.fields[parent].clone()).unwrap_or_default();
-        let parent = parent.map(|parent| &self.model.kinds[parent]);
+        let parent = parent.map(|parent| &self.model.component_types[parent]);
         let (mut fields, mut events) = parent.map(|p| (p.fields.clone(), p.events.clone())).unwrap_or_default();
         self.spend(fields.len() + events.len(), source.name.span)?;
         let mut declared = rustc_hash::FxHashSet::default();
@@ -167,7 +168,7 @@ impl Checker {
                     match fields.get_mut(index) {
                         _ if !declared.insert(index) => return Err(twice(name)),
                         None => fields.push(field),
-                        Some(old) if old.sort == field.sort && [field.access, Access::State].contains(&old.access) => {
+                        Some(old) if old.ty == field.ty && [field.access, Access::State].contains(&old.access) => {
                             *old = field;
                         }
                         Some(_) => {
@@ -185,7 +186,11 @@ impl Checker {
                 events.push((event, *closed));
             }
         }
-        (self.model.kinds[kind].fields, self.model.kinds[kind].events, self.fields[kind]) = (fields, events, names);
+        (
+            self.model.component_types[component_type].fields,
+            self.model.component_types[component_type].events,
+            self.fields[component_type],
+        ) = (fields, events, names);
         Ok(())
     }
 
@@ -195,13 +200,13 @@ impl Checker {
         all: &[(Annotation, Option<Ident>)],
         result: &Annotation,
     ) -> Result<(), Error> {
-        let mut parameters: Vec<Sort> = Vec::new();
+        let mut parameters: Vec<Type> = Vec::new();
         for (annotation, formal) in all {
             // In `number x, y` the second name reads as a type.
             let shared = parameters.last().filter(|_| formal.is_none()).cloned();
-            parameters.push(self.sort(annotation).or_else(|error| shared.ok_or(error))?);
+            parameters.push(self.resolve_type(annotation).or_else(|error| shared.ok_or(error))?);
         }
-        let result = self.sort(result)?;
+        let result = self.resolve_type(result)?;
         self.spend(self.model.functions.len() / 16, name.span)?;
         match self.model.functions.iter().find(|other| other.name == name.text) {
             Some(other) if other.parameters == parameters && other.result == result => {}
@@ -222,7 +227,7 @@ impl Checker {
         for (index, value) in globals.iter().enumerate().filter_map(|(index, each)| Some((index, each.value.as_ref()?)))
         {
             self.scope = Scope::default();
-            let value = self.expect(value, &self.model.globals[index].sort.clone())?;
+            let value = self.expect(value, &self.model.globals[index].ty.clone())?;
             // Constants come first, so that a `setup` may add to a set that is declared further down.
             let is_constant = !self.scope.creates && !self.scope.reads_globals;
             if is_constant { &mut self.model.initial } else { &mut dependent }.push((index, value));
@@ -232,8 +237,8 @@ impl Checker {
     }
 
     /// Brings a new local into sight.
-    fn bind(&mut self, name: &Ident, sort: Sort) -> usize {
-        self.scope.locals.push((name.text.clone(), sort, self.scope.read.len()));
+    fn bind(&mut self, name: &Ident, ty: Type) -> usize {
+        self.scope.locals.push((name.text.clone(), ty, self.scope.read.len()));
         self.scope.read.push(false);
         self.scope.read.len() - 1
     }

@@ -92,7 +92,7 @@ impl<'s> Grammar<'s> {
         let argument = mark(",").ignore_then(self.name()).then_ignore(mark(":=")).then(expr.clone());
         let create = word("create")
             .ignore_then(within("(", self.name().then(argument.repeated().collect()).boxed(), ")"))
-            .map(|(kind, arguments)| Form::Create(kind, arguments));
+            .map(|(component_type, arguments)| Form::Create(component_type, arguments));
         let after = |keyword| word(keyword).ignore_then(expr.clone());
         let conditional = group((after("if"), after("then"), after("else"))).map(|(c, a, b)| Form::If(c, a, b));
         let quantifier = select! {

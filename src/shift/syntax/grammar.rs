@@ -27,13 +27,14 @@ impl<'s> Grammar<'s> {
         let expr = self.expr();
         let clauses = ends().ignore_then(self.clause(expr.clone()).then_ignore(ends()).repeated().collect()).boxed();
         let parent = mark(":").ignore_then(self.name()).or_not();
-        let kind = group((word("type").ignore_then(self.name()), parent, within("{", clauses, "}")));
+        let component_type = group((word("type").ignore_then(self.name()), parent, within("{", clauses, "}")));
         let parameter = self.annotation().then(self.name().or_not()).boxed();
         let parameters = within("(", list(parameter, mark(",").or(mark(";")).boxed()), ")");
         let result = mark("->").ignore_then(self.annotation());
         let function = group((word("function").ignore_then(self.name()), parameters, result));
         let item = choice((
-            kind.map(|(name, parent, clauses)| Item::Type(Type { name, parent, clauses })),
+            component_type
+                .map(|(name, parent, clauses)| Item::TypeDefinition(TypeDefinition { name, parent, clauses })),
             word("global").ignore_then(self.declarations(expr)).map(Item::Globals),
             function.map(|(name, parameters, result)| Item::Function(name, parameters, result)),
         ));

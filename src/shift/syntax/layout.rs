@@ -1,7 +1,7 @@
 //! Reads the two-dimensional layout of `/* $mat2scalar … $end-mat2scalar */`.
 //!
-//! The rows of a matrix stand below each other between bars, and operators on any of its lines. Each matrix comes out as
-//! the tokens `| a, b; c, d |`, in reading order.
+//! The rows of a matrix stand below each other between bars, and operators on any of its lines. Each matrix comes out
+//! as the tokens `| a, b; c, d |`, in reading order.
 
 use super::lexer::scan;
 use super::token::{Token, Word};

@@ -188,7 +188,7 @@ pub enum Clause {
 
 /// `type name : parent { clauses }`
 #[derive(Debug)]
-pub struct Type {
+pub struct TypeDefinition {
     pub name: Ident,
     pub parent: Option<Ident>,
     pub clauses: Vec<Clause>,
@@ -197,7 +197,7 @@ pub struct Type {
 /// What a program is made of.
 #[derive(Debug)]
 pub enum Item {
-    Type(Type),
+    TypeDefinition(TypeDefinition),
     Globals(Vec<Declaration>),
     /// The name, the parameters with or without their names, and the result.
     Function(Ident, Vec<(Annotation, Option<Ident>)>, Annotation),

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::evaluate::{Frame, Reader};
 use super::record::Fired;
 use super::sync::Move;
-use super::{Fallible, Law, World};
+use super::{Equation, Fallible, World, life, race, watch};
 use crate::shift::model::{Action, Assignment, Op, Operator, Shape, Target};
 use crate::shift::value::{Cell, GLOBAL, Id, Value};
 use crate::source::{Span, Warning};
@@ -58,132 +58,142 @@ impl<'a> Reader<'_, 'a> {
     }
 }
 
-impl<'a> World<'a> {
-    /// Runs the definitions of some actions, then the statements that create, and then the others.
-    pub(super) fn plan(&mut self, context: &Context, actions: &mut [(&'a Action, Frame)]) -> Fallible<Vec<Write>> {
-        let (mut reader, mut writes) = (Reader::new(self, context, None), Vec::new());
+/// Runs the definitions of some actions, then the statements that create, and then the others.
+pub(super) fn plan<'a>(
+    world: &mut World<'a>,
+    context: &Context,
+    actions: &mut [(&'a Action, Frame)],
+) -> Fallible<Vec<Write>> {
+    let (mut reader, mut writes) = (Reader::new(world, context, None), Vec::new());
+    for (action, frame) in actions.iter_mut() {
+        for (local, expr) in &action.definitions {
+            let value = reader.value(expr, frame)?.compact();
+            local.iter().for_each(|local| frame.set(*local, value.clone()));
+        }
+    }
+    for creates in [true, false] {
         for (action, frame) in actions.iter_mut() {
-            for (local, expr) in &action.definitions {
-                let value = reader.value(expr, frame)?.compact();
-                local.iter().for_each(|local| frame.set(*local, value.clone()));
-            }
-        }
-        for creates in [true, false] {
-            for (action, frame) in actions.iter_mut() {
-                for assignment in action.assignments.iter().filter(|assignment| assignment.creates == creates) {
-                    let tally = reader.tally(assignment, frame)?;
-                    let is_tally = tally.is_some();
-                    let value = tally.map_or_else(|| reader.value(&assignment.value, frame), Ok)?.compact();
-                    if let Some(target) = &assignment.target {
-                        let (cell, indices) = reader.destination(target, frame)?;
-                        writes.push(Write { cell, indices, value, span: target.span, is_tally });
-                    }
+            for assignment in action.assignments.iter().filter(|assignment| assignment.creates == creates) {
+                let tally = reader.tally(assignment, frame)?;
+                let is_tally = tally.is_some();
+                let value = tally.map_or_else(|| reader.value(&assignment.value, frame), Ok)?.compact();
+                if let Some(target) = &assignment.target {
+                    let (cell, indices) = reader.destination(target, frame)?;
+                    writes.push(Write { cell, indices, value, span: target.span, is_tally });
                 }
             }
         }
-        Ok(writes)
     }
+    Ok(writes)
+}
 
-    /// Makes the assignments, and then the connections.
-    pub(super) fn commit(
-        &mut self,
-        context: &Context,
-        actions: Vec<(&'a Action, Frame)>,
-        writes: Vec<Write>,
-    ) -> Fallible<()> {
-        if actions.len() > 1 {
-            self.warn_of_clashes(&writes);
-        }
-        for Write { cell, indices, value, is_tally, .. } in writes {
-            let value = replaced(&self.slot(cell).value, &indices, value);
-            self.log.iter_mut().for_each(|log| log.tally = is_tally.then_some(cell));
-            self.write(cell, value);
-            self.log.iter_mut().for_each(|log| log.tally = None);
-        }
-        for (action, mut frame) in actions {
-            for (target, expr) in &action.feeds {
-                let (cell, _) = Reader::new(self, context, None).destination(target, &mut frame)?;
-                self.govern(context, cell, Law::Defined(expr, Some(Arc::new(frame.clone()))))?;
-                // No variable holds the temporaries, so a place past the last field stands for them.
-                let held = Value::Many(Shape::Array, frame.locals.clone().into()).links();
-                self.relink((frame.this, usize::MAX), [Vec::new(), held]);
-            }
-            for bond in &action.bonds {
-                let mut ends = Vec::new();
-                for (link, event) in bond {
-                    ends.push((
-                        Reader::new(self, context, None).follow(link, &mut frame, link.span, "joined")?,
-                        *event,
-                    ));
-                }
-                for (end, other) in ends.iter().zip(ends.iter().cycle().skip(1)) {
-                    self.component(end.0).bonds.push((end.1, other.0, other.1));
-                    self.component(other.0).bonds.push((other.1, end.0, end.1));
-                    self.seed(end.0);
-                }
-            }
-        }
-        Ok(())
+/// Makes the assignments, and then the connections.
+pub(super) fn commit<'a>(
+    world: &mut World<'a>,
+    context: &Context,
+    actions: Vec<(&'a Action, Frame)>,
+    writes: Vec<Write>,
+) -> Fallible<()> {
+    if actions.len() > 1 {
+        warn_of_clashes(world, &writes);
     }
-
-    fn warn_of_clashes(&mut self, writes: &[Write]) {
-        let mut seen = FxHashMap::default();
-        for write in writes {
-            if seen.insert((write.cell, &write.indices), &write.value).is_some_and(|other| *other != write.value) {
-                let name = &self.fields(write.cell.0)[write.cell.1].name;
-                let message = format!("synchronised transitions give `{name}` different values; the last one counts");
-                let warning = Warning { message, span: Some(write.span) };
-                self.news.warnings.extend((!self.news.warnings.contains(&warning)).then_some(warning));
+    for Write { cell, indices, value, is_tally, .. } in writes {
+        let value = replaced(&world.slot(cell).value, &indices, value);
+        world.accesses.iter_mut().for_each(|accesses| accesses.tally = is_tally.then_some(cell));
+        world.write(cell, value);
+        world.accesses.iter_mut().for_each(|accesses| accesses.tally = None);
+    }
+    for (action, mut frame) in actions {
+        for (target, expr) in &action.feeds {
+            let (cell, _) = Reader::new(world, context, None).destination(target, &mut frame)?;
+            life::govern(world, context, cell, Equation::Defined(expr, Some(Arc::new(frame.clone()))))?;
+            // No variable holds the temporaries, so a place past the last field stands for them.
+            let held = Value::Many(Shape::Array, frame.locals.clone().into()).links();
+            world.relink((frame.this, usize::MAX), [Vec::new(), held]);
+        }
+        for bond in &action.bonds {
+            let mut ends = Vec::new();
+            for (link, event) in bond {
+                ends.push((Reader::new(world, context, None).follow(link, &mut frame, link.span, "joined")?, *event));
+            }
+            for (end, other) in ends.iter().zip(ends.iter().cycle().skip(1)) {
+                world.component(end.0).bonds.push((end.1, other.0, other.1));
+                world.component(other.0).bonds.push((other.1, end.0, end.1));
+                watch::add_seed(world, end.0);
             }
         }
     }
+    Ok(())
+}
 
-    /// Takes the transitions of some components together.
-    pub(super) fn take(&mut self, context: &Context, step: &[Move]) -> Fallible<()> {
-        self.log_step(step);
-        let (mut actions, mut arrivals) = (Vec::new(), Vec::new());
-        for each in step {
-            let (id, transition) = (each.frame.this, &self.kind(each.frame.this).transitions[each.transition]);
-            let (component, title) = (&self.components[&id], self.title(id));
-            let from = component.mode.unwrap_or_default();
-            self.news.fired.push(Fired { id, title, kind: component.kind, from, transition: each.transition });
-            actions.push((&transition.action, each.frame.clone()));
-            arrivals.extend((transition.to != Some(from)).then_some((id, transition.to)));
-            self.seed(id);
+fn warn_of_clashes(world: &mut World, writes: &[Write]) {
+    let mut seen = FxHashMap::default();
+    for write in writes {
+        if seen.insert((write.cell, &write.indices), &write.value).is_some_and(|other| *other != write.value) {
+            let name = &world.fields(write.cell.0)[write.cell.1].name;
+            let message = format!("synchronised transitions give `{name}` different values; the last one counts");
+            let warning = Warning { message, span: Some(write.span) };
+            world.log.warnings.extend((!world.log.warnings.contains(&warning)).then_some(warning));
         }
-        let writes = self.plan(context, &mut actions)?;
-        let mut last_values = Vec::new();
-        for (id, to) in &arrivals {
-            self.last_values(context, *id, *to, &mut last_values)?;
-        }
-        for (id, to) in &arrivals {
-            to.map_or(Ok(()), |to| self.enter(context, *id, to))?;
-        }
-        last_values.into_iter().for_each(|(cell, value)| self.write(cell, value));
-        self.commit(context, actions, writes)?;
-        arrivals.iter().filter(|arrival| arrival.1.is_none()).try_for_each(|arrival| self.exit(context, arrival.0))
     }
+}
 
-    /// The present values of the variables whose algebraic definitions end with a mode.
-    fn last_values(
-        &mut self,
-        context: &Context,
-        id: Id,
-        to: Option<usize>,
-        out: &mut Vec<(Cell, Value)>,
-    ) -> Fallible<()> {
-        let kind = self.kind(id);
-        for field in 0..kind.fields.len() {
-            let next = to.and_then(|to| kind.modes[to].equations[field].as_ref());
-            if matches!(self.slot((id, field)).law, Law::Defined(_, None)) && next.is_none_or(|next| next.is_rate) {
-                match Reader::new(self, context, None).read((id, field)) {
-                    Ok(value) => out.push(((id, field), value)),
-                    // A definition that held for no time at all may have had no value.
-                    Err(super::Fault::Error(_)) => {}
-                    Err(fault) => return Err(fault),
-                }
+/// Takes the transitions of some components together.
+pub(super) fn take_step(world: &mut World, context: &Context, step: &[Move]) -> Fallible<()> {
+    race::log_step(world, step);
+    let (mut actions, mut arrivals) = (Vec::new(), Vec::new());
+    for each in step {
+        let (id, transition) = (each.frame.this, &world.component_type(each.frame.this).transitions[each.transition]);
+        let (component, display_name) = (&world.components[&id], world.display_name(id));
+        let from = component.mode.unwrap_or_default();
+        world.log.fired.push(Fired {
+            id,
+            display_name,
+            component_type: component.component_type,
+            from,
+            transition: each.transition,
+        });
+        actions.push((&transition.action, each.frame.clone()));
+        arrivals.extend((transition.to != Some(from)).then_some((id, transition.to)));
+        watch::add_seed(world, id);
+    }
+    let writes = plan(world, context, &mut actions)?;
+    let mut last_values = Vec::new();
+    for (id, to) in &arrivals {
+        keep_last_values(world, context, *id, *to, &mut last_values)?;
+    }
+    for (id, to) in &arrivals {
+        to.map_or(Ok(()), |to| life::enter(world, context, *id, to))?;
+    }
+    last_values.into_iter().for_each(|(cell, value)| world.write(cell, value));
+    commit(world, context, actions, writes)?;
+    arrivals
+        .iter()
+        .filter(|arrival| arrival.1.is_none())
+        .try_for_each(|arrival| life::retire(world, context, arrival.0))
+}
+
+/// The present values of the variables whose algebraic definitions end with a mode.
+fn keep_last_values(
+    world: &mut World,
+    context: &Context,
+    id: Id,
+    to: Option<usize>,
+    out: &mut Vec<(Cell, Value)>,
+) -> Fallible<()> {
+    let component_type = world.component_type(id);
+    for field in 0..component_type.fields.len() {
+        let next = to.and_then(|to| component_type.modes[to].equations[field].as_ref());
+        if matches!(world.slot((id, field)).equation, Equation::Defined(_, None))
+            && next.is_none_or(|next| next.is_rate)
+        {
+            match Reader::new(world, context, None).read((id, field)) {
+                Ok(value) => out.push(((id, field), value)),
+                // A definition that held for no time at all may have had no value.
+                Err(super::Fault::Error(_)) => {}
+                Err(fault) => return Err(fault),
             }
         }
-        Ok(())
     }
+    Ok(())
 }

@@ -7,7 +7,7 @@ use hydla_solver::number::checked;
 use hydla_solver::{Comparison, Doubt, Function, Rational, Real, Sign, Term, region};
 
 use super::evaluate::{Frame, Reader};
-use super::{Fallible, Fault};
+use super::{Fallible, Fault, life, surface};
 use crate::shift::foreign::{Foreign, Native};
 use crate::shift::model::{Builtin, Operator, Shape};
 use crate::shift::value::{Leaf, Value};
@@ -23,7 +23,7 @@ impl Reader<'_, '_> {
     fn settled(&mut self, term: Term<Leaf>, operands: &[&Value]) -> Fallible<Value> {
         Ok(match operands.iter().any(|operand| matches!(operand, Value::Moving(_))) && lead(&term).is_some() {
             true => Value::Moving(term),
-            false => Value::Number(self.world.present(self.context, &term)?),
+            false => Value::Number(surface::present(self.world, self.context, &term)?),
         })
     }
 
@@ -95,7 +95,7 @@ impl Reader<'_, '_> {
         let (term, comparison) =
             if lead(&a) < lead(&b) { (b.minus(a), comparison.mirrored()) } else { (a.minus(b), comparison) };
         let surface = self.world.surfaces.acquire(term);
-        self.grounds.surfaces.push(surface);
+        self.dependencies.surfaces.push(surface);
         Value::Open(Arc::new(Formula::Atom(surface, comparison)))
     }
 
@@ -119,7 +119,7 @@ impl Reader<'_, '_> {
     }
 
     fn floor(&mut self, x: &Value) -> Fallible<Value> {
-        let mut whole = checked::floor(self.context, &self.world.present(self.context, &x.term())?)?;
+        let mut whole = checked::floor(self.context, &surface::present(self.world, self.context, &x.term())?)?;
         if let Value::Moving(_) = x {
             // A whole number that falls is below itself just after now.
             while !self.is(Comparison::AtLeast, x, &Value::Number(whole.clone()))? {
@@ -132,7 +132,7 @@ impl Reader<'_, '_> {
 
     /// The value of a step function, which is noted as a choice.
     fn level(&mut self, level: Real) -> Value {
-        self.grounds.choices.levels.extend(self.side.map(|_| level.clone()));
+        self.dependencies.choices.levels.extend(self.side.map(|_| level.clone()));
         Value::Number(level)
     }
 
@@ -202,8 +202,8 @@ impl Reader<'_, '_> {
         if self.side.is_some() {
             return self.refuse(frame, span, "`random()` cannot stand in a flow, a guard or a connection");
         }
-        self.world.news.has_drawn = true;
-        Ok(Value::Number(Real::ratio((self.world.draw(frame.this) >> 32 << 1 | 1) as i64, 1 << 33)))
+        self.world.log.has_drawn = true;
+        Ok(Value::Number(Real::ratio((life::draw(self.world, frame.this) >> 32 << 1 | 1) as i64, 1 << 33)))
     }
 
     /// The value of a declared function.
@@ -223,7 +223,7 @@ impl Reader<'_, '_> {
 
     fn native(&mut self, native: &Native, arguments: &[Value]) -> Fallible<Value> {
         // A C function may keep a state, so it is called only for what really happens.
-        if self.world.rehearsal.is_some() || arguments.iter().any(|argument| matches!(argument, Value::Moving(_))) {
+        if self.world.symbolic.is_some() || arguments.iter().any(|argument| matches!(argument, Value::Moving(_))) {
             let question = "what a C function gives for an argument that varies continuously; define it with --extern";
             return Err(Fault::Doubt(Doubt::Undecided(question.into())));
         }
@@ -232,7 +232,7 @@ impl Reader<'_, '_> {
             None => x.tight().midpoint(),
         };
         let result = native.call(&Vec::from_iter(arguments.iter().map(Value::number).map(nearest)));
-        self.world.news.has_called = true;
+        self.world.log.has_called = true;
         let exact = Rational::try_from(result).map_err(|_| Doubt::Undefined(format!("a C function gives {result}")))?;
         Ok(Value::Number(exact.into()))
     }

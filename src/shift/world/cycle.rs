@@ -11,8 +11,8 @@ use rustc_hash::FxBuildHasher;
 
 use super::record::Fired;
 use super::surface::variables;
-use super::{Fallible, Fault, Motion, News, World};
-use crate::engine::zeno::{self, Base, Beat, Cycle, Departure, History, Reach, Snapshot, Step};
+use super::{Fallible, Fault, Motion, PhaseLog, World, events, instant, motion};
+use crate::engine::zeno::{self, Base, Cycle, Departure, EventRecord, History, Reach, Snapshot, Step};
 use crate::shift::value::{Cell, Leaf, Value};
 use crate::trace::Stop;
 
@@ -33,42 +33,40 @@ pub(super) fn signature(fired: &[Fired]) -> u64 {
     FxBuildHasher.hash_one(Vec::from_iter(fired.iter().map(|fired| (fired.id, fired.from, fired.transition))))
 }
 
-/// What a world in a rehearsal needs to know.
-pub(super) struct Rehearsing {
+/// What a world in a symbolic cycle needs to know.
+pub(super) struct Symbolic {
     /// How far mean-value curves must reach.
     pub reach: Option<Reach>,
     cells: BTreeSet<Cell>,
 }
 
-impl World<'_> {
-    /// In a rehearsal, starts all of the cycle's variables anew, since their curves only stand in for the true ones.
-    pub(super) fn renew_stand_ins(&mut self, context: &Context) -> Outcome<()> {
-        let Some(rehearsal) = self.rehearsal.clone().filter(|rehearsal| rehearsal.reach.is_some()) else {
-            return Ok(());
-        };
-        for cell in &rehearsal.cells {
-            if self.components.contains_key(&cell.0) {
-                self.value(context, *cell)?;
-                self.restart(*cell);
-            }
+/// In a symbolic cycle, starts all of the cycle's variables anew, since their curves only stand in for the true ones.
+pub(super) fn renew_stand_ins(world: &mut World, context: &Context) -> Outcome<()> {
+    let Some(symbolic) = world.symbolic.clone().filter(|symbolic| symbolic.reach.is_some()) else {
+        return Ok(());
+    };
+    for cell in &symbolic.cells {
+        if world.components.contains_key(&cell.0) {
+            world.value(context, *cell)?;
+            world.restart(*cell);
         }
-        Ok(())
     }
+    Ok(())
+}
 
-    /// Whether all but some numbers are as in another world.
-    fn matches(&self, other: &World, cells: &BTreeSet<Cell>) -> bool {
-        let same = |(id, a): (&u64, &super::Component)| {
-            let Some(b) = other.components.get(id) else { return false };
-            let slot = |(field, (x, y)): (usize, (&super::Slot, &super::Slot))| {
-                cells.contains(&(*id, field)) || x.serial == y.serial && (x.motion.is_some() || x.value == y.value)
-            };
-            let is_defined = |slot: &super::Slot| matches!(slot.law, super::Law::Defined(_, Some(_)));
-            (a.mode, a.draws, &a.bonds) == (b.mode, b.draws, &b.bonds)
-                && a.slots.iter().zip(&b.slots).enumerate().all(slot)
-                && a.slots.iter().zip(&b.slots).all(|(x, y)| !is_defined(x) && !is_defined(y) || x.serial == y.serial)
+/// Whether all but some numbers are as in another world.
+fn agree(world: &World, other: &World, cells: &BTreeSet<Cell>) -> bool {
+    let same = |(id, a): (&u64, &super::Component)| {
+        let Some(b) = other.components.get(id) else { return false };
+        let slot = |(field, (x, y)): (usize, (&super::Slot, &super::Slot))| {
+            cells.contains(&(*id, field)) || x.serial == y.serial && (x.motion.is_some() || x.value == y.value)
         };
-        self.components.len() == other.components.len() && self.components.iter().all(same)
-    }
+        let is_defined = |slot: &super::Slot| matches!(slot.equation, super::Equation::Defined(_, Some(_)));
+        (a.mode, a.draws, &a.bonds) == (b.mode, b.draws, &b.bonds)
+            && a.slots.iter().zip(&b.slots).enumerate().all(slot)
+            && a.slots.iter().zip(&b.slots).all(|(x, y)| !is_defined(x) && !is_defined(y) || x.serial == y.serial)
+    };
+    world.components.len() == other.components.len() && world.components.iter().all(same)
 }
 
 /// The last events of a case, seen as a cycle.
@@ -86,10 +84,11 @@ pub(super) struct Loop<'s, 'a> {
 impl<'s, 'a> Loop<'s, 'a> {
     /// The cycle of a length, if it can be run with symbols.
     pub fn new(world: &'s World<'a>, history: &'s History<Fired, Detail>, length: usize) -> Option<Self> {
-        let cells = BTreeSet::from_iter(history.last(length).flat_map(|beat| &beat.detail.values).map(|value| value.0));
+        let cells =
+            BTreeSet::from_iter(history.last(length).flat_map(|event| &event.detail.values).map(|value| value.0));
         let is_repeatable = cells.len() <= QUANTITIES
             && cells.iter().all(|cell| world.components.contains_key(&cell.0))
-            && history.last(length).all(|beat| !beat.detail.is_unique);
+            && history.last(length).all(|event| !event.detail.is_unique);
         is_repeatable.then_some(Loop { world, history, length, cells, walls: BTreeSet::new() })
     }
 
@@ -103,7 +102,7 @@ impl<'s, 'a> Loop<'s, 'a> {
         }
         let mut earlier = (steps..).map_while(|steps| self.history.back(steps)).enumerate();
         let (age, (_, value, motion)) =
-            earlier.find_map(|(age, beat)| Some((age, beat.detail.values.iter().find(|v| v.0 == cell)?)))?;
+            earlier.find_map(|(age, event)| Some((age, event.detail.values.iter().find(|v| v.0 == cell)?)))?;
         match motion.as_ref().filter(|_| age > 0) {
             Some(motion) => motion.at(context, &self.history.back(steps)?.now).ok(),
             None => Some(value.clone()),
@@ -116,13 +115,13 @@ impl<'s, 'a> Loop<'s, 'a> {
         &self,
         base: &Context,
         world: &mut World,
-        beat: Option<&Beat<Fired, Detail>>,
+        event: Option<&EventRecord<Fired, Detail>>,
     ) -> Fallible<Option<Vec<(Cell, Real)>>> {
         let mut seen = Vec::new();
-        world.news = News::default();
-        if beat.is_some() {
+        world.log = PhaseLog::default();
+        if event.is_some() {
             let start = world.now.clone();
-            if !world.elapse(base, None)? {
+            if !events::elapse(world, base, None)? {
                 return Ok(None);
             }
             let duration = world.now.time.since(&start.origin);
@@ -131,14 +130,14 @@ impl<'s, 'a> Loop<'s, 'a> {
                 seen.push((cell, zeno::during(base, &motion.curve, &start.since(&motion.origin), &duration)));
             }
         }
-        let context = world.informed(base);
-        world.renew_stand_ins(&context)?;
-        world.react(&context, |_| {})?;
+        let context = world.with_zeros(base);
+        renew_stand_ins(world, &context)?;
+        instant::react(world, &context, |_| {})?;
         // A proof is for one order of simultaneous transitions, so it does not end a search for all.
-        if world.log.take().is_some_and(|log| world.run.options.all && !log.racers().is_empty()) {
+        if world.accesses.take().is_some_and(|accesses| world.run.options.all && !accesses.racers().is_empty()) {
             return Err(Doubt::Undecided("a cycle with a race".into()).into());
         }
-        let is_same = beat.map_or(world.news.fired.is_empty(), |beat| beat.signature == signature(&world.news.fired));
+        let is_same = event.map_or(world.log.fired.is_empty(), |event| event.signature == signature(&world.log.fired));
         if !is_same || self.cells.iter().any(|cell| !world.components.contains_key(&cell.0)) {
             return Ok(None);
         }
@@ -189,14 +188,14 @@ impl<'a> Cycle for Loop<'_, 'a> {
     }
 
     fn values_at_events(&self, key: &Cell) -> Vec<Real> {
-        let values = self.history.last(self.length).flat_map(|beat| &beat.detail.values);
+        let values = self.history.last(self.length).flat_map(|event| &event.detail.values);
         values.filter(|v| v.0 == *key).map(|v| v.1.clone()).collect()
     }
 
     fn start(&self, _: &Context, start: Snapshot<Cell>, reach: Option<Reach>) -> Option<World<'a>> {
         let mut world = self.world.clone();
-        world.rehearsal = Some(Arc::new(Rehearsing { reach, cells: self.cells.clone() }));
-        world.advance(start.time);
+        world.symbolic = Some(Arc::new(Symbolic { reach, cells: self.cells.clone() }));
+        events::advance(&mut world, start.time);
         start.values.into_iter().for_each(|(cell, x)| world.write(cell, Value::Number(x)));
         Some(world)
     }
@@ -213,10 +212,10 @@ impl<'a> Cycle for Loop<'_, 'a> {
         world: World<'a>,
         index: usize,
     ) -> Option<Vec<Step<World<'a>, Cell>>> {
-        let beat = index.checked_sub(1).and_then(|index| self.history.last(self.length).nth(index));
+        let event = index.checked_sub(1).and_then(|index| self.history.last(self.length).nth(index));
         let attempt = |part: &Context| {
             let mut world = world.clone();
-            match self.play(part, &mut world, beat) {
+            match self.play(part, &mut world, event) {
                 Err(Fault::Doubt(doubt)) => Err(doubt),
                 Err(Fault::Stop(Stop::Undecided, why)) => Err(Doubt::Undecided(why)),
                 result => Ok(result.ok().flatten().map(|seen| (world, seen)).ok_or(Departure::Interrupted)),
@@ -229,14 +228,14 @@ impl<'a> Cycle for Loop<'_, 'a> {
     fn finish(&self, context: &Context, mut end: World<'a>) -> Option<Snapshot<Cell>> {
         let values = self.cells.iter().map(|cell| Some((*cell, end.value(context, *cell).ok()?.number())));
         let values = values.collect::<Option<_>>()?;
-        end.matches(self.world, &self.cells).then(|| Snapshot { time: end.now.time.clone(), values })
+        agree(&end, self.world, &self.cells).then(|| Snapshot { time: end.now.time.clone(), values })
     }
 
     /// The walls are what the guards of the cycle's components read, with all that equations tie to them.
     fn with_walls(&self) -> Option<Self> {
         let world = self.world;
-        let reads = |watcher: &u32| world.watchers[*watcher].grounds.reads.iter().copied();
-        let fired = self.history.last(self.length).flat_map(|beat| &beat.fired);
+        let reads = |watcher: &u32| world.watchers[*watcher].dependencies.reads.iter().copied();
+        let fired = self.history.last(self.length).flat_map(|event| &event.fired);
         let guards = fired.filter_map(|fired| world.components.get(&fired.id)).flat_map(|component| &component.guards);
         let mut pending = Vec::from_iter(guards.flat_map(reads));
         let mut walls = BTreeSet::new();
@@ -245,7 +244,7 @@ impl<'a> Cycle for Loop<'_, 'a> {
             let moves = slot.motion.as_ref().is_some_and(|motion| motion.curve.constant().is_none());
             if moves && !self.cells.contains(&cell) && walls.insert(cell) {
                 pending.extend(slot.watcher.iter().flat_map(reads));
-                pending.extend(slot.readers.iter().filter_map(|reader| world.subject(*reader)));
+                pending.extend(slot.readers.iter().filter_map(|reader| motion::subject(world, *reader)));
             }
         }
         let cells = &self.cells | &walls;

@@ -6,7 +6,7 @@ use hydla_solver::events::Formula;
 use hydla_solver::{Context, Real, Sign, Term};
 use rustc_hash::FxHashMap;
 
-use super::{Fallible, Law, Side, World};
+use super::{Equation, Fallible, Side, World, life, race, surface};
 use crate::shift::model::{Expr, Op, Quantifier, Shape};
 use crate::shift::value::{Cell, Id, Leaf, Value};
 use crate::source::Span;
@@ -41,7 +41,7 @@ pub(super) type Guesses = FxHashMap<Term<Leaf>, Sign>;
 
 /// What a result rests on.
 #[derive(Clone, Default)]
-pub(super) struct Grounds {
+pub(super) struct Dependencies {
     pub reads: Vec<Cell>,
     /// Each is held until it is released.
     pub surfaces: Vec<u32>,
@@ -66,7 +66,7 @@ pub(super) struct Reader<'w, 'a> {
     /// `None` in an action, which needs only present values.
     pub side: Option<Side>,
     pub guesses: Option<&'w mut Guesses>,
-    pub grounds: Grounds,
+    pub dependencies: Dependencies,
     /// Inside the body of `--extern`: the place of the call.
     pub call: Option<Span>,
     /// The algebraic definitions met so far; `None` while one is being evaluated.
@@ -77,8 +77,8 @@ pub(super) struct Reader<'w, 'a> {
 
 impl<'w, 'a> Reader<'w, 'a> {
     pub fn new(world: &'w mut World<'a>, context: &'w Context, side: Option<Side>) -> Self {
-        let (grounds, definitions) = Default::default();
-        Reader { world, context, side, guesses: None, grounds, call: None, definitions, depth: 0, work: 0 }
+        let (dependencies, definitions) = Default::default();
+        Reader { world, context, side, guesses: None, dependencies, call: None, definitions, depth: 0, work: 0 }
     }
 
     /// Fails with a mistake of the program.
@@ -181,17 +181,17 @@ impl<'w, 'a> Reader<'w, 'a> {
                 let arguments = self.values(arguments, frame)?;
                 self.external(*function, arguments, frame, span)?
             }
-            Op::Create(kind, arguments) => {
+            Op::Create(component_type, arguments) => {
                 let mut given = |(field, value): &'a (usize, Expr)| Ok((*field, self.value(value, frame)?));
                 let arguments = arguments.iter().map(&mut given).collect::<Fallible<_>>()?;
                 // Its `setup` may change what the definitions read.
                 self.definitions.clear();
-                Value::Link(self.world.create(context, *kind, arguments, frame.this, span)?)
+                Value::Link(life::create(self.world, context, *component_type, arguments, frame.this, span)?)
             }
-            Op::Narrow(kind, link) => match self.value(link, frame)? {
+            Op::Narrow(component_type, link) => match self.value(link, frame)? {
                 Value::Link(id) if self.world.is_alive(id) => {
-                    let mut lineage = self.world.run.model.lineage(self.world.components[&id].kind);
-                    if lineage.any(|other| other == *kind) { Value::Link(id) } else { Value::NIL }
+                    let mut lineage = self.world.run.model.lineage(self.world.components[&id].component_type);
+                    if lineage.any(|other| other == *component_type) { Value::Link(id) } else { Value::NIL }
                 }
                 _ => Value::NIL,
             },
@@ -201,13 +201,13 @@ impl<'w, 'a> Reader<'w, 'a> {
     /// The value of a variable.
     pub fn read(&mut self, cell: Cell) -> Fallible<Value> {
         match self.side {
-            Some(_) => self.grounds.reads.push(cell),
-            None => self.world.log_access(cell, false),
+            Some(_) => self.dependencies.reads.push(cell),
+            None => race::log_access(self.world, cell, false),
         }
-        let (expr, mut frame) = match &self.world.slot(cell).law {
-            Law::Rate(_) if self.side.is_some() => return Ok(Value::Moving(Term::Leaf(Leaf::Variable(cell)))),
-            Law::Held | Law::Rate(_) => return Ok(self.world.value(self.context, cell)?),
-            Law::Defined(expr, frame) => (*expr, frame.as_deref().cloned().unwrap_or(Frame::of(cell.0))),
+        let (expr, mut frame) = match &self.world.slot(cell).equation {
+            Equation::Rate(_) if self.side.is_some() => return Ok(Value::Moving(Term::Leaf(Leaf::Variable(cell)))),
+            Equation::Held | Equation::Rate(_) => return Ok(self.world.value(self.context, cell)?),
+            Equation::Defined(expr, frame) => (*expr, frame.as_deref().cloned().unwrap_or(Frame::of(cell.0))),
         };
         match self.definitions.get(&cell) {
             Some(Some(value)) => return Ok(value.clone()),
@@ -241,19 +241,20 @@ impl<'w, 'a> Reader<'w, 'a> {
     pub fn decide(&mut self, condition: &Value) -> Fallible<bool> {
         let Value::Open(formula) = condition else { return Ok(*condition == Value::Logical(true)) };
         let side = self.side.unwrap_or(Side::At);
-        let truth = self.world.truth(self.context, formula, side, self.guesses.as_deref_mut())?;
-        self.grounds.switches.push(if truth { (**formula).clone() } else { formula.negated() });
+        let truth = surface::holds(self.world, self.context, formula, side, self.guesses.as_deref_mut())?;
+        self.dependencies.switches.push(if truth { (**formula).clone() } else { formula.negated() });
         Ok(truth)
     }
 
     fn holds(&mut self, condition: &'a Expr, frame: &mut Frame) -> Fallible<bool> {
         let value = self.value(condition, frame)?;
         let truth = self.decide(&value)?;
-        self.grounds.choices.conditions.extend(self.side.map(|_| truth));
+        self.dependencies.choices.conditions.extend(self.side.map(|_| truth));
         Ok(truth)
     }
 
-    /// `or` or `and`, from left to right: a part that has no value matters only if those before it leave the result open.
+    /// `or` or `and`, from left to right: a part that has no value matters only if those before it leave the result
+    /// open.
     pub fn junction(
         &mut self,
         decisive: bool,

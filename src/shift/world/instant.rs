@@ -3,10 +3,10 @@
 use hydla_solver::Context;
 
 use super::evaluate::Reader;
-use super::race::Print;
-use super::sync::Step;
-use super::watch::Role;
-use super::{Fallible, Fault, Law, Side, World};
+use super::race::{self, Fingerprint};
+use super::sync::{self, Step};
+use super::watch::{self, Role};
+use super::{Equation, Fallible, Fault, Side, World, action, life, motion, surface};
 use crate::engine::stop::near;
 use crate::trace::Stop;
 
@@ -23,110 +23,108 @@ pub(super) struct Chain {
     founders: usize,
     creations: usize,
     /// The state when the length was last a power of two, and the comparisons left for it.
-    mark: Option<(Print, usize)>,
+    mark: Option<(Fingerprint, usize)>,
 }
 
-impl<'a> World<'a> {
-    /// Up to `most` enabled world transitions, and on which side of now their guards hold.
-    ///
-    /// Those that are enabled at the instant itself come before those that are only just after it.
-    pub(super) fn enabled(&mut self, context: &Context, most: usize) -> Fallible<(Side, Vec<Step>)> {
-        loop {
-            self.refresh(context, Side::At)?;
-            let steps = self.steps(context, Side::At, None, most)?;
-            if !steps.is_empty() {
-                return Ok((Side::At, steps));
-            }
-            if !self.collect(context)? {
-                self.settle(context)?;
-                self.refresh(context, Side::After)?;
-                return Ok((Side::After, self.steps(context, Side::After, None, most)?));
-            }
+/// Up to `most` enabled world transitions, and on which side of now their guards hold.
+///
+/// Those that are enabled at the instant itself come before those that are only just after it.
+pub(super) fn enabled(world: &mut World, context: &Context, most: usize) -> Fallible<(Side, Vec<Step>)> {
+    loop {
+        watch::refresh(world, context, Side::At)?;
+        let steps = sync::enabled_steps(world, context, Side::At, None, most)?;
+        if !steps.is_empty() {
+            return Ok((Side::At, steps));
+        }
+        if !life::collect_garbage(world, context)? {
+            motion::settle(world, context)?;
+            watch::refresh(world, context, Side::After)?;
+            return Ok((Side::After, sync::enabled_steps(world, context, Side::After, None, most)?));
         }
     }
+}
 
-    /// Takes a step, unless the chain is found to be endless.
-    pub(super) fn extend(&mut self, context: &Context, chain: &mut Chain, step: &Step) -> Fallible<()> {
-        let latest = self.latest;
-        if chain.length == 0 {
-            chain.founders = self.components.len();
-        }
-        self.take(context, step)?;
-        chain.length += 1;
-        chain.creations += usize::from(self.latest != latest);
-        if let Some((mark, left @ 1..)) = &mut chain.mark {
-            *left -= 1;
-            // A C function may have a state of its own.
-            if !self.news.has_called && *mark == self.print(context)? {
-                return Err(Fault::Endless);
-            }
-        }
-        // Both the mark and the comparisons cost no more than the steps so far.
-        if chain.length.is_power_of_two() && chain.length >= 4 * self.components.len() {
-            chain.mark = Some((self.print(context)?, (chain.length / self.components.len()).min(1_024)));
-        }
-        if chain.length == MAX_CHAIN || chain.creations == MAX_CREATIONS + chain.founders {
-            let time = near(context, &self.now.time);
-            let why = format!(
-                "a chain of transitions at one instant, {time}, seems endless: it has reached {}",
-                chain.length
-            );
-            return Err(Fault::Stop(Stop::Undecided, why));
-        }
-        Ok(())
+/// Takes a step, unless the chain is found to be endless.
+pub(super) fn extend_chain(world: &mut World, context: &Context, chain: &mut Chain, step: &Step) -> Fallible<()> {
+    let latest = world.latest;
+    if chain.length == 0 {
+        chain.founders = world.components.len();
     }
+    action::take_step(world, context, step)?;
+    chain.length += 1;
+    chain.creations += usize::from(world.latest != latest);
+    if let Some((mark, left @ 1..)) = &mut chain.mark {
+        *left -= 1;
+        // A C function may have a state of its own.
+        if !world.log.has_called && *mark == race::fingerprint(world, context)? {
+            return Err(Fault::Endless);
+        }
+    }
+    // Both the mark and the comparisons cost no more than the steps so far.
+    if chain.length.is_power_of_two() && chain.length >= 4 * world.components.len() {
+        chain.mark = Some((race::fingerprint(world, context)?, (chain.length / world.components.len()).min(1_024)));
+    }
+    if chain.length == MAX_CHAIN || chain.creations == MAX_CREATIONS + chain.founders {
+        let time = near(context, &world.now.time);
+        let why =
+            format!("a chain of transitions at one instant, {time}, seems endless: it has reached {}", chain.length);
+        return Err(Fault::Stop(Stop::Undecided, why));
+    }
+    Ok(())
+}
 
-    /// Drops the motions that are at an edge. The instant may turn such a solution back, which its next motion will show.
-    pub(super) fn restart_edges(&mut self, context: &Context) -> Fallible<()> {
-        for cell in
-            Vec::from_iter(std::mem::take(&mut self.watchers.edges).into_iter().filter_map(|edge| self.subject(edge)))
-        {
-            self.value(context, cell)?;
-            self.restart(cell);
-        }
-        Ok(())
+/// Drops the motions that are at an edge. The instant may turn such a solution back, which its next motion will show.
+pub(super) fn restart_edges(world: &mut World, context: &Context) -> Fallible<()> {
+    for cell in Vec::from_iter(
+        std::mem::take(&mut world.watchers.edges).into_iter().filter_map(|edge| motion::subject(world, edge)),
+    ) {
+        world.value(context, cell)?;
+        world.restart(cell);
     }
+    Ok(())
+}
 
-    /// Takes the first enabled transition again and again. If two were ever enabled together, the log says who may have
-    /// raced, and `fork` gets the world as it was then.
-    pub(super) fn react(&mut self, context: &Context, mut fork: impl FnMut(&mut World<'a>)) -> Fallible<()> {
-        let mut chain = Chain::default();
-        self.restart_edges(context)?;
-        loop {
-            let is_curious = self.run.options.all || !self.run.has_alternatives();
-            let (side, steps) = self.enabled(context, if is_curious && self.log.is_none() { 2 } else { 1 })?;
-            let Some(step) = steps.first() else { return self.conclude(context) };
-            if steps.len() > 1 {
-                self.log = Some(Box::default());
-                fork(self);
-            }
-            self.log_rivals(context, side, step)?;
-            self.extend(context, &mut chain, step)?;
+/// Takes the first enabled transition again and again. If two were ever enabled together, the log says who may have
+/// raced, and `fork` gets the world as it was then.
+pub(super) fn react<'a>(
+    world: &mut World<'a>,
+    context: &Context,
+    mut fork: impl FnMut(&mut World<'a>),
+) -> Fallible<()> {
+    let mut chain = Chain::default();
+    restart_edges(world, context)?;
+    loop {
+        let is_curious = world.run.options.all || !world.run.has_alternatives();
+        let (side, steps) = enabled(world, context, if is_curious && world.accesses.is_none() { 2 } else { 1 })?;
+        let Some(step) = steps.first() else { return conclude(world, context) };
+        if steps.len() > 1 {
+            world.accesses = Some(Box::default());
+            fork(world);
         }
+        race::log_rivals(world, context, side, step)?;
+        extend_chain(world, context, &mut chain, step)?;
     }
+}
 
-    /// Ends an instant: what holds just after it holds until the agenda says otherwise.
-    pub(super) fn conclude(&mut self, context: &Context) -> Fallible<()> {
-        let mut posted = std::mem::take(&mut self.watchers.posted);
-        posted.sort_unstable();
-        posted.dedup();
-        for index in posted {
-            self.set_truth(index, Side::At, self.watchers[index].truth[Side::After as usize]);
-            let watcher = &self.watchers[index];
-            let (cell, may_jump) = match watcher.role {
-                Role::Law(field) => ((watcher.owner, field), !watcher.grounds.switches.is_empty()),
-                _ => (Default::default(), false),
-            };
-            watcher.grounds.surfaces.clone().into_iter().for_each(|surface| self.prepare(context, surface));
-            if may_jump && matches!(self.slot(cell).law, Law::Defined(..)) {
-                let mut reader = Reader::new(self, context, None);
-                let value = reader
-                    .read(cell)
-                    .map(Some)
-                    .or_else(|fault| if fault.is_local() { Ok(None) } else { Err(fault) })?;
-                self.watchers[index].point = Some((self.tick, value));
-            }
+/// Ends an instant: what holds just after it holds until the event queue says otherwise.
+pub(super) fn conclude(world: &mut World, context: &Context) -> Fallible<()> {
+    let mut posted = std::mem::take(&mut world.watchers.posted);
+    posted.sort_unstable();
+    posted.dedup();
+    for index in posted {
+        watch::set_truth(world, index, Side::At, world.watchers[index].truth[Side::After as usize]);
+        let watcher = &world.watchers[index];
+        let (cell, may_jump) = match watcher.role {
+            Role::Equation(field) => ((watcher.owner, field), !watcher.dependencies.switches.is_empty()),
+            _ => (Default::default(), false),
+        };
+        watcher.dependencies.surfaces.clone().into_iter().for_each(|surface| surface::prepare(world, context, surface));
+        if may_jump && matches!(world.slot(cell).equation, Equation::Defined(..)) {
+            let mut reader = Reader::new(world, context, None);
+            let value =
+                reader.read(cell).map(Some).or_else(|fault| if fault.is_local() { Ok(None) } else { Err(fault) })?;
+            world.watchers[index].point = Some((world.tick, value));
         }
-        Ok(())
     }
+    Ok(())
 }

@@ -1,16 +1,16 @@
 //! The components of a running program, and what depends on what.
 //!
 //! Every guard, equation and port has a *watcher*, which is registered with the variables that it read. A write marks
-//! those watchers alone, and the agenda keeps the forecasts of all others, so a transition costs what it touches.
+//! those watchers alone, and the event queue keeps the forecasts of all others, so a transition costs what it touches.
 
 mod action;
 mod arithmetic;
 mod cycle;
 mod evaluate;
 mod events;
-mod flow;
 mod instant;
 mod life;
+mod motion;
 mod pieces;
 mod race;
 mod record;
@@ -27,17 +27,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use evaluate::Frame;
-use hydla_solver::events::{Agenda, Instant};
+use hydla_solver::events::{EventQueue, Instant};
 use hydla_solver::flow::Curve;
 use hydla_solver::{Context, Doubt, Outcome, Real};
-use race::Log;
-use record::{Fired, Title};
+use race::AccessLog;
+use record::{DisplayName, Fired};
 use rustc_hash::{FxHashMap, FxHashSet};
 use surface::Surfaces;
 use watch::Watchers;
 
 use super::foreign::Foreign;
-use super::model::{Event, Expr, Field, Kind, Model, Sort};
+use super::model::{ComponentType, Event, Expr, Field, Model, Type};
 use super::value::{Cell, GLOBAL, Id, Value};
 use crate::engine::Options;
 use crate::engine::stop::{ending, near};
@@ -100,7 +100,7 @@ enum Side {
 
 /// What gives a variable its value.
 #[derive(Clone, Default)]
-enum Law<'a> {
+enum Equation<'a> {
     #[default]
     Held,
     Rate(&'a Expr),
@@ -122,7 +122,7 @@ struct Slot<'a> {
     /// With a motion, the value at the instant numbered `tick`.
     value: Value,
     tick: u64,
-    law: Law<'a>,
+    equation: Equation<'a>,
     /// Under a differential equation, `None` means that it must be solved again.
     motion: Option<Arc<Motion>>,
     /// Grows whenever the motion is replaced.
@@ -134,11 +134,11 @@ struct Slot<'a> {
 /// One hybrid automaton.
 #[derive(Clone, Default)]
 struct Component<'a> {
-    kind: usize,
-    /// Its place among those of its kind, from 1.
+    component_type: usize,
+    /// Its place among those of its type, from 1.
     number: u64,
     /// Stands for who created it, and after how many others; the order of simultaneous transitions does not change it.
-    pedigree: u64,
+    origin_hash: u64,
     /// The components and random numbers that it has made.
     draws: u64,
     /// `None` once it has exited, while connections still read it.
@@ -149,7 +149,7 @@ struct Component<'a> {
     ports: Vec<u32>,
     /// The variables that hold a link to it, and among them the globals that name it.
     holders: FxHashSet<Cell>,
-    titles: BTreeSet<usize>,
+    named_by: BTreeSet<usize>,
     /// For its events: the components that refer to them, and through which port.
     referrers: BTreeSet<(Event, Id, usize)>,
     /// Its events that `<->` joins to those of others.
@@ -160,7 +160,7 @@ struct Component<'a> {
 
 /// What has happened since the last phase.
 #[derive(Clone, Default)]
-struct News {
+struct PhaseLog {
     fired: Vec<Fired>,
     /// The numbers that were assigned or set in motion.
     changed: Vec<Cell>,
@@ -177,14 +177,14 @@ struct World<'a> {
     run: &'a Run<'a>,
     components: FxHashMap<Id, Component<'a>>,
     latest: Id,
-    /// How many of each kind have been created.
+    /// How many of each type have been created.
     counts: Vec<u64>,
     now: Instant,
     tick: u64,
     serial: u64,
     /// The latest forms that are zero by construction.
     zeros: VecDeque<Real>,
-    agenda: Agenda,
+    queue: EventQueue,
     watchers: Watchers,
     surfaces: Surfaces,
     /// For each side: components such that every enabled world transition includes one of them.
@@ -197,17 +197,17 @@ struct World<'a> {
     nesting: usize,
     /// How much may still be spent on finding out whether an order matters that is not followed.
     credit: usize,
-    log: Option<Box<Log>>,
-    rehearsal: Option<Arc<cycle::Rehearsing>>,
+    accesses: Option<Box<AccessLog>>,
+    symbolic: Option<Arc<cycle::Symbolic>>,
     /// At a crossing: what has been replaced so far.
     replaced: Option<pieces::Replaced>,
-    news: News,
+    log: PhaseLog,
 }
 
 impl<'a> Slot<'a> {
     fn new(field: &Field) -> Slot<'a> {
-        let (tick, law, motion, serial, watcher, readers) = Default::default();
-        Slot { value: Value::zero(&field.sort), tick, law, motion, serial, watcher, readers }
+        let (tick, equation, motion, serial, watcher, readers) = Default::default();
+        Slot { value: Value::zero(&field.ty), tick, equation, motion, serial, watcher, readers }
     }
 }
 
@@ -222,17 +222,17 @@ impl<'a> World<'a> {
     /// The world before its globals have values.
     fn new(run: &'a Run<'a>) -> World<'a> {
         let slots = run.model.globals.iter().map(Slot::new).collect();
-        let globals = Component { slots, pedigree: run.options.seed, ..Component::default() };
+        let globals = Component { slots, origin_hash: run.options.seed, ..Component::default() };
         World {
             run,
             components: FxHashMap::from_iter([(GLOBAL, globals)]),
             latest: GLOBAL,
-            counts: vec![0; run.model.kinds.len()],
+            counts: vec![0; run.model.component_types.len()],
             now: Instant::default(),
             tick: 0,
             serial: 0,
             zeros: VecDeque::new(),
-            agenda: Agenda::default(),
+            queue: EventQueue::default(),
             watchers: Watchers::default(),
             surfaces: Surfaces::default(),
             seeds: Default::default(),
@@ -240,10 +240,10 @@ impl<'a> World<'a> {
             orphans: Vec::new(),
             nesting: 0,
             credit: race::CREDIT,
-            log: None,
-            rehearsal: None,
+            accesses: None,
+            symbolic: None,
             replaced: None,
-            news: News::default(),
+            log: PhaseLog::default(),
         }
     }
 
@@ -256,12 +256,12 @@ impl<'a> World<'a> {
         self.components.get(&id).is_some_and(|component| component.mode.is_some())
     }
 
-    fn kind(&self, id: Id) -> &'a Kind {
-        &self.run.model.kinds[self.components[&id].kind]
+    fn component_type(&self, id: Id) -> &'a ComponentType {
+        &self.run.model.component_types[self.components[&id].component_type]
     }
 
     fn fields(&self, id: Id) -> &'a [Field] {
-        if id == GLOBAL { &self.run.model.globals } else { &self.kind(id).fields }
+        if id == GLOBAL { &self.run.model.globals } else { &self.component_type(id).fields }
     }
 
     fn slot(&self, (id, field): Cell) -> &Slot<'a> {
@@ -284,14 +284,14 @@ impl<'a> World<'a> {
     /// Sets a variable, and marks what depends on it.
     fn write(&mut self, cell: Cell, value: Value) {
         let (tick, is_number) = (self.tick, matches!(value, Value::Number(_)));
-        self.news.changed.extend(is_number.then_some(cell));
-        self.log_access(cell, true);
+        self.log.changed.extend(is_number.then_some(cell));
+        race::log_access(self, cell, true);
         let slot = self.slot_mut(cell);
         if slot.value == value && (slot.motion.is_none() || slot.tick == tick) {
             return;
         }
         let old = std::mem::replace(&mut slot.value, value.clone());
-        if let Law::Rate(_) = slot.law {
+        if let Equation::Rate(_) = slot.equation {
             self.restart(cell);
         }
         if !is_number {
@@ -302,7 +302,7 @@ impl<'a> World<'a> {
 
     /// Drops the motion of a variable whose present value is in its slot.
     fn restart(&mut self, cell: Cell) {
-        self.remember(cell);
+        pieces::remember(self, cell);
         self.serial += 1;
         let serial = self.serial;
         let slot = self.slot_mut(cell);
@@ -312,28 +312,28 @@ impl<'a> World<'a> {
 
     /// Notes that a variable holds other components than before.
     fn relink(&mut self, cell: Cell, [lost, gained]: [Vec<Id>; 2]) {
-        let is_title = cell.0 == GLOBAL && matches!(self.run.model.globals[cell.1].sort, Sort::Link(_));
+        let is_name = cell.0 == GLOBAL && matches!(self.run.model.globals[cell.1].ty, Type::Link(_));
         for id in lost {
             let Some(component) = self.components.get_mut(&id) else { continue };
             component.holders.remove(&cell);
-            component.titles.retain(|title| (GLOBAL, *title) != cell);
+            component.named_by.retain(|display_name| (GLOBAL, *display_name) != cell);
             self.orphans.push(id);
         }
         for id in gained {
             let Some(component) = self.components.get_mut(&id) else { continue };
             component.holders.insert(cell);
-            component.titles.extend(is_title.then_some(cell.1));
+            component.named_by.extend(is_name.then_some(cell.1));
         }
     }
 
     /// Marks the watchers that read a variable.
     fn touch(&mut self, cell: Cell) {
-        self.log_effects(cell);
+        race::log_effects(self, cell);
         self.components[&cell.0].slots[cell.1].readers.iter().for_each(|watcher| self.watchers.mark(*watcher));
     }
 
     /// A context that knows the latest zeros.
-    fn informed(&self, base: &Context) -> Context {
+    fn with_zeros(&self, base: &Context) -> Context {
         let context = base.on(base.region().clone());
         self.zeros.iter().for_each(|zero| context.assume_zero(zero));
         context
@@ -343,7 +343,7 @@ impl<'a> World<'a> {
     fn circumstances(&self, context: &Context, id: Id) -> String {
         match id {
             GLOBAL => "in the initial value of a global".into(),
-            id => format!("in `{}` at {}", self.title(id).text(self.run.model), near(context, &self.now.time)),
+            id => format!("in `{}` at {}", self.display_name(id).text(self.run.model), near(context, &self.now.time)),
         }
     }
 
@@ -360,11 +360,10 @@ impl<'a> World<'a> {
     }
 
     /// What a component is called now.
-    fn title(&self, id: Id) -> Title {
+    fn display_name(&self, id: Id) -> DisplayName {
         let component = &self.components[&id];
-        component
-            .titles
-            .first()
-            .map_or(Title::Numbered(component.kind, component.number), |field| Title::Global(*field))
+        component.named_by.first().map_or(DisplayName::Numbered(component.component_type, component.number), |field| {
+            DisplayName::Global(*field)
+        })
     }
 }

@@ -6,16 +6,16 @@ use std::sync::atomic::AtomicBool;
 use hydla_solver::{Context, Real, Region};
 
 use super::evaluate::{Frame, Reader};
-use super::pieces::{Piece, Sequel};
-use super::race::Ending;
-use super::record::describe_interval;
+use super::pieces::{self, AfterCrossing, Piece};
+use super::race::{self, Ending};
+use super::record::{self, describe_interval};
 use super::zeno::Tracker;
-use super::{Fallible, Fault, News, Run, World};
+use super::{Fallible, Fault, PhaseLog, Run, World, events};
 use crate::engine::Options;
 use crate::engine::explore::{Node, Sink, explore};
-use crate::engine::measure::Gauge;
+use crate::engine::measure::Recorder;
 use crate::engine::stop::{PIECES, PIECES_WITHOUT_LIMIT, ending, endless_kinks, near};
-use crate::shift::model::Sort;
+use crate::shift::model::Type;
 use crate::shift::value::{GLOBAL, Value};
 use crate::shift::{Network, foreign};
 use crate::source::{Error, Warning, value_of};
@@ -60,7 +60,7 @@ pub fn run(network: &Network, options: &Options, sink: Sink) -> Result<(), Error
     let run = Run { model, source, options, limit, functions, alternatives: AtomicBool::new(false) };
     let mut fixed = Vec::new();
     for (name, value) in &options.fixed {
-        let index = model.globals.iter().position(|global| *global.name == **name && global.sort == Sort::Number);
+        let index = model.globals.iter().position(|global| *global.name == **name && global.ty == Type::Number);
         let index = index.ok_or_else(|| Error::new(format!("--set {name}: the program has no such global number")))?;
         fixed.push((index, value_of(&format!("--set {name}"), value)?));
     }
@@ -68,24 +68,22 @@ pub fn run(network: &Network, options: &Options, sink: Sink) -> Result<(), Error
         return Ok(());
     }
     let (mut world, context) = (World::new(&run), options.context(Region::default()));
-    let endings = match world.start(&context, &fixed) {
-        Ok(()) => world.outcomes(&context),
+    let endings = match start(&mut world, &context, &fixed) {
+        Ok(()) => race::outcomes(world, &context),
         Err(Fault::Error(error)) => return Err(error),
         Err(fault) => vec![(world, Err(fault))],
     };
     explore(State::points(&context, endings, Tracker::default(), 1), options, sink)
 }
 
-impl World<'_> {
-    /// Gives the globals their values, which creates the first components.
-    fn start(&mut self, context: &Context, fixed: &[(usize, Real)]) -> Fallible<()> {
-        fixed.iter().for_each(|(field, value)| self.write((GLOBAL, *field), Value::Number(value.clone())));
-        for (field, expr) in self.run.model.initial.iter().filter(|each| fixed.iter().all(|other| other.0 != each.0)) {
-            let value = Reader::new(self, context, None).value(expr, &mut Frame::of(GLOBAL))?;
-            self.write((GLOBAL, *field), value.compact());
-        }
-        Ok(())
+/// Gives the globals their values, which creates the first components.
+fn start(world: &mut World, context: &Context, fixed: &[(usize, Real)]) -> Fallible<()> {
+    fixed.iter().for_each(|(field, value)| world.write((GLOBAL, *field), Value::Number(value.clone())));
+    for (field, expr) in world.run.model.initial.iter().filter(|each| fixed.iter().all(|other| other.0 != each.0)) {
+        let value = Reader::new(world, context, None).value(expr, &mut Frame::of(GLOBAL))?;
+        world.write((GLOBAL, *field), value.compact());
     }
+    Ok(())
 }
 
 impl<'a> State<'a> {
@@ -130,17 +128,17 @@ impl<'a> State<'a> {
 
     /// Follows the pieces of an interval phase. False if it lasts to the time limit.
     ///
-    /// The search for Zeno points sees each crossing as an event, since a rehearsal stops there too.
+    /// The search for Zeno points sees each crossing as an event, since a symbolic cycle stops there too.
     fn follow(&mut self, context: &Context) -> Fallible<bool> {
         let (run, mut options) = (self.world.run, Cow::Borrowed(self.world.run.options));
         loop {
-            self.world.news = News::default();
-            if !self.world.elapse(context, run.limit.as_ref())? {
+            self.world.log = PhaseLog::default();
+            if !events::elapse(&mut self.world, context, run.limit.as_ref())? {
                 return Ok(false);
             }
-            self.heed_zeno(context, &options)?;
+            self.respond_to_zeno(context, &options)?;
             let watchers = &self.world.watchers;
-            if self.stop.is_some() || self.leaps || watchers.laws.is_empty() && watchers.edges.is_empty() {
+            if self.stop.is_some() || self.leaps || watchers.equations.is_empty() && watchers.edges.is_empty() {
                 return Ok(true);
             }
             let most = if run.limit.is_some() { PIECES } else { PIECES_WITHOUT_LIMIT };
@@ -148,10 +146,11 @@ impl<'a> State<'a> {
                 let (stop, why) = endless_kinks(context, most, &self.world.now.time, run.limit.as_ref());
                 return Err(Fault::Stop(stop, why));
             }
-            let (piece, sequel) = self.world.cross(&self.world.informed(context));
+            let with_zeros = self.world.with_zeros(context);
+            let (piece, sequel) = pieces::cross(&mut self.world, &with_zeros);
             self.pieces.push(piece);
             self.has_crossed = true;
-            if let Sequel::Phase(result) = sequel? {
+            if let AfterCrossing::Phase(result) = sequel? {
                 self.next_fault = result.err();
                 return Ok(true);
             }
@@ -207,26 +206,26 @@ impl Node for State<'_> {
 
     fn phase(&self) -> Phase {
         let (world, run) = (&self.world, self.world.run);
-        let context = world.informed(&run.options.context(Region::default()));
-        let gauge = Gauge { context: &context, digits: run.options.digits };
+        let context = world.with_zeros(&run.options.context(Region::default()));
+        let recorder = Recorder { context: &context, digits: run.options.digits };
         let mut phase = match &self.stage {
-            Stage::Point => Phase::blank(0, None, Kind::Point, gauge.number(&world.now.time)),
+            Stage::Point => Phase::blank(0, None, Kind::Point, recorder.number(&world.now.time)),
             Stage::Interval(start, end) => Phase {
-                end: end.as_ref().map(|end| gauge.number(end)),
-                ..Phase::blank(0, None, Kind::Interval, gauge.number(start))
+                end: end.as_ref().map(|end| recorder.number(end)),
+                ..Phase::blank(0, None, Kind::Interval, recorder.number(start))
             },
         };
         match &self.stage {
             // An instant that fails has no state after its last transition.
             Stage::Point if self.fault.is_some() => {}
-            Stage::Point => world.describe_point(&gauge, &mut phase),
+            Stage::Point => record::describe_point(world, &recorder, &mut phase),
             Stage::Interval(start, end) => {
                 let courses =
-                    world.courses_by_piece(&context, &self.pieces, (!self.has_crossed).then_some(end.as_ref()));
-                describe_interval(&gauge, start, &courses, &mut phase);
+                    record::curves_by_piece(world, &context, &self.pieces, (!self.has_crossed).then_some(end.as_ref()));
+                describe_interval(&recorder, start, &courses, &mut phase);
             }
         }
-        let fired = &world.news.fired;
+        let fired = &world.log.fired;
         let listed = if self.fault.is_some() { LISTED } else { fired.len() };
         phase.fired = fired.iter().take(listed).map(|fired| fired.cite(run.model)).collect();
         phase.zeno = match self.fault {
@@ -236,17 +235,17 @@ impl Node for State<'_> {
                     time: phase.time.clone(),
                     values: Vec::new(),
                     cycle,
-                    ratio: gauge.number(&Real::ZERO),
+                    ratio: recorder.number(&Real::ZERO),
                 }))
             }
-            _ => self.zeno_record(&gauge),
+            _ => self.zeno_record(&recorder),
         };
-        let (warnings, alternatives) = (world.news.warnings.clone(), world.news.alternatives);
+        let (warnings, alternatives) = (world.log.warnings.clone(), world.log.alternatives);
         Phase { depth: self.depth, stop: self.stop.clone(), warnings, alternatives, ..phase }
     }
 
     fn notes(&self) -> (&[Warning], bool) {
-        (&self.world.news.warnings, self.world.news.alternatives)
+        (&self.world.log.warnings, self.world.log.alternatives)
     }
 
     fn error(&self) -> Option<Error> {
@@ -262,7 +261,7 @@ impl Node for State<'_> {
         self.leap();
         let endings = match self.next_fault {
             Some(fault) => vec![(*self.world, Err(fault))],
-            None => self.world.outcomes(&context),
+            None => race::outcomes(*self.world, &context),
         };
         State::points(&context, endings, self.zeno, self.depth + 1)
     }

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::evaluate::{Frame, Reader};
 use super::watch::Role;
-use super::{Fallible, Side, World};
+use super::{Fallible, Side, World, surface};
 use crate::shift::model::{Event, Quorum};
 use crate::shift::value::{Id, Value};
 
@@ -43,78 +43,76 @@ struct Search<'w, 'a> {
     trials: usize,
 }
 
-impl World<'_> {
-    /// The transitions of a component whose guards hold.
-    fn ready(&self, id: Id, side: Side) -> impl Iterator<Item = usize> {
-        let guards = self.components.get(&id).into_iter().flat_map(|component| &component.guards);
-        guards.map(|guard| &self.watchers[*guard]).filter_map(move |watcher| match watcher.role {
-            Role::Guard(transition) if watcher.truth[side as usize] => Some(transition),
-            _ => None,
-        })
-    }
+/// The transitions of a component whose guards hold.
+fn ready(world: &World, id: Id, side: Side) -> impl Iterator<Item = usize> {
+    let guards = world.components.get(&id).into_iter().flat_map(|component| &component.guards);
+    guards.map(|guard| &world.watchers[*guard]).filter_map(move |watcher| match watcher.role {
+        Role::Guard(transition) if watcher.truth[side as usize] => Some(transition),
+        _ => None,
+    })
+}
 
-    /// Up to `most` of the world transitions that some components take part in; with none, those of the seeds.
-    pub(super) fn steps(
-        &mut self,
-        context: &Context,
-        side: Side,
-        among: Option<&[Id]>,
-        most: usize,
-    ) -> Fallible<Vec<Step>> {
-        let (chosen, needs, done, found) = Default::default();
-        let mut search = Search { world: self, context, side, chosen, needs, done, found, most, trials: 0 };
-        let (seeds, mut idle) = (self.seeds[side as usize].iter().take(among.map_or(usize::MAX, |_| 0)), Vec::new());
-        for id in seeds.chain(among.unwrap_or_default()) {
-            let before = search.found.len();
-            search.choose(*id, None, 0)?;
-            if search.found.len() >= most {
-                break;
-            }
-            if search.found.is_empty() {
-                idle.push(*id);
-            } else if search.found.len() > before || self.ready(*id, side).next().is_some() {
-                search.done.insert(*id);
-            }
+/// Up to `most` of the world transitions that some components take part in; with none, those of the seeds.
+pub(super) fn enabled_steps(
+    world: &mut World,
+    context: &Context,
+    side: Side,
+    among: Option<&[Id]>,
+    most: usize,
+) -> Fallible<Vec<Step>> {
+    let (chosen, needs, done, found) = Default::default();
+    let mut search = Search { world: world, context, side, chosen, needs, done, found, most, trials: 0 };
+    let (seeds, mut idle) = (world.seeds[side as usize].iter().take(among.map_or(usize::MAX, |_| 0)), Vec::new());
+    for id in seeds.chain(among.unwrap_or_default()) {
+        let before = search.found.len();
+        search.choose(*id, None, 0)?;
+        if search.found.len() >= most {
+            break;
         }
-        let found = search.found;
-        idle.iter().for_each(|id| _ = self.seeds[side as usize].remove(id));
-        let mut steps = Vec::new();
-        for step in found {
-            steps.extend(self.witnessed(context, side, step, most)?);
+        if search.found.is_empty() {
+            idle.push(*id);
+        } else if search.found.len() > before || ready(world, *id, side).next().is_some() {
+            search.done.insert(*id);
         }
-        steps.truncate(most);
-        Ok(steps)
     }
+    let found = search.found;
+    idle.iter().for_each(|id| _ = world.seeds[side as usize].remove(id));
+    let mut steps = Vec::new();
+    for step in found {
+        steps.extend(witnessed(world, context, side, step, most)?);
+    }
+    steps.truncate(most);
+    Ok(steps)
+}
 
-    /// A step for each choice of what the guards' `exists` find.
-    fn witnessed(&mut self, context: &Context, side: Side, step: Step, most: usize) -> Fallible<Vec<Step>> {
-        let mut steps = vec![step];
-        for index in 0..steps[0].len() {
-            let each = &steps[0][index];
-            let transition = &self.kind(each.frame.this).transitions[each.transition];
-            let Some(guard) = transition.guard.as_ref().filter(|_| transition.needs_witness) else { continue };
-            let mut reader = Reader::new(self, context, Some(side));
-            let (frames, surfaces) = (reader.witnesses(guard, each.frame.clone(), most), reader.grounds.surfaces);
-            self.release(surfaces);
-            let frames = Some(frames?).filter(|frames| !frames.is_empty());
-            let frames = frames.ok_or_else(|| Doubt::Undecided("which element satisfies `exists`".into()))?;
-            let with = |step: &Step, frame: &Frame| {
-                let mut step = step.clone();
-                step[index].frame = frame.clone();
-                step
-            };
-            steps = steps.iter().flat_map(|step| frames.iter().map(|frame| with(step, frame))).take(most).collect();
-        }
-        Ok(steps)
+/// A step for each choice of what the guards' `exists` find.
+fn witnessed(world: &mut World, context: &Context, side: Side, step: Step, most: usize) -> Fallible<Vec<Step>> {
+    let mut steps = vec![step];
+    for index in 0..steps[0].len() {
+        let each = &steps[0][index];
+        let transition = &world.component_type(each.frame.this).transitions[each.transition];
+        let Some(guard) = transition.guard.as_ref().filter(|_| transition.needs_witness) else { continue };
+        let mut reader = Reader::new(world, context, Some(side));
+        let (frames, surfaces) = (reader.witnesses(guard, each.frame.clone(), most), reader.dependencies.surfaces);
+        surface::release(world, surfaces);
+        let frames = Some(frames?).filter(|frames| !frames.is_empty());
+        let frames = frames.ok_or_else(|| Doubt::Undecided("which element satisfies `exists`".into()))?;
+        let with = |step: &Step, frame: &Frame| {
+            let mut step = step.clone();
+            step[index].frame = frame.clone();
+            step
+        };
+        steps = steps.iter().flat_map(|step| frames.iter().map(|frame| with(step, frame))).take(most).collect();
     }
+    Ok(steps)
 }
 
 impl<'w> Search<'w, '_> {
     /// Tries each transition of a component that takes a signal, and goes on with the need at `next`.
     fn choose(&mut self, id: Id, signal: Option<Signal>, next: usize) -> Fallible<()> {
         let world = self.world;
-        for index in world.ready(id, self.side) {
-            let own = world.kind(id).transitions[index].events.iter().map(|event| (id, *event)).collect();
+        for index in ready(world, id, self.side) {
+            let own = world.component_type(id).transitions[index].events.iter().map(|event| (id, *event)).collect();
             self.pick(Move { frame: Frame::of(id), transition: index }, own, 0, signal, next)?;
         }
         Ok(())
@@ -135,8 +133,8 @@ impl<'w> Search<'w, '_> {
         }
         self.context.proceed()?;
         let (world, id) = (self.world, each.frame.this);
-        let (kind, component) = (world.kind(id), &world.components[&id]);
-        let partners = &kind.transitions[each.transition].partners;
+        let (component_type, component) = (world.component_type(id), &world.components[&id]);
+        let partners = &component_type.transitions[each.transition].partners;
         let Some((port, quorum)) = partners.get(partner).filter(|_| self.found.len() < self.most) else {
             return if wanted.is_none_or(|signal| signals.contains(&signal)) {
                 self.adopt(each, signals, next)
@@ -144,12 +142,13 @@ impl<'w> Search<'w, '_> {
                 Ok(())
             };
         };
-        let (event, value) = (kind.ports[*port].1, &world.watchers[component.ports[*port]].value);
+        let (event, value) = (component_type.ports[*port].1, &world.watchers[component.ports[*port]].value);
         let members = if let Value::Link(_) = value { std::slice::from_ref(value) } else { value.elements() };
         let members = members.iter().filter_map(|member| if let Value::Link(id) = member { Some(*id) } else { None });
         let (side, is_last) = (self.side, partner + 1 == partners.len());
-        let can =
-            |member: Id| world.ready(member, side).any(|k| world.kind(member).transitions[k].events.contains(&event));
+        let can = |member: Id| {
+            ready(world, member, side).any(|k| world.component_type(member).transitions[k].events.contains(&event))
+        };
         // What the last partner has to supply needs no search, however large its set is.
         let owed = wanted.filter(|signal| is_last && !signals.contains(signal));
         if owed.is_some_and(|(owner, owed)| {
@@ -199,7 +198,7 @@ impl<'w> Search<'w, '_> {
             self.needs.extend(referrers.map(|referrer| (referrer.1, signal)));
             let bonds = component.bonds.iter().filter(|bond| bond.0 == event);
             self.needs.extend(bonds.map(|bond| (bond.1, (bond.1, bond.2))));
-            is_possible &= self.needs.len() > count || world.kind(id).events.contains(&(event, true));
+            is_possible &= self.needs.len() > count || world.component_type(id).events.contains(&(event, true));
         }
         if is_possible {
             self.chosen.insert(id, (each, signals));

@@ -3,13 +3,13 @@
 use hydla_solver::events::Instant;
 use hydla_solver::{Context, Doubt};
 
-use super::Fallible;
 use super::cycle::{Detail, Loop, signature};
-use super::record::Fired;
+use super::record::{self, Fired};
 use super::state::State;
+use super::{Fallible, events};
 use crate::engine::Options;
-use crate::engine::measure::Gauge;
-use crate::engine::zeno::{self, Accumulation, Beat, Response};
+use crate::engine::measure::Recorder;
+use crate::engine::zeno::{self, Accumulation, EventRecord, Response};
 use crate::shift::value::{Cell, Value};
 use crate::trace::Zeno;
 
@@ -20,16 +20,16 @@ impl State<'_> {
     /// Remembers the instant just passed.
     pub(super) fn note_point(&mut self, context: &Context) -> Fallible<()> {
         let world = &mut *self.world;
-        let (mut cells, mut values) = (std::mem::take(&mut world.news.changed), Vec::new());
+        let (mut cells, mut values) = (std::mem::take(&mut world.log.changed), Vec::new());
         cells.sort_unstable();
         cells.dedup();
         cells.retain(|cell| world.components.contains_key(&cell.0));
         for cell in cells {
             values.push((cell, world.value(context, cell)?.number(), world.slot(cell).motion.clone()));
         }
-        let detail = Detail { values, is_unique: world.news.has_drawn || world.news.has_called };
-        let fired = world.news.fired.clone();
-        self.zeno.history.push(Beat { signature: signature(&fired), now: world.now.clone(), fired, detail });
+        let detail = Detail { values, is_unique: world.log.has_drawn || world.log.has_called };
+        let fired = world.log.fired.clone();
+        self.zeno.history.push(EventRecord { signature: signature(&fired), now: world.now.clone(), fired, detail });
         Ok(())
     }
 
@@ -44,7 +44,7 @@ impl State<'_> {
     }
 
     /// Ends the case with the interval phase just computed, or plans a leap, if a Zeno point is known.
-    pub(super) fn heed_zeno(&mut self, context: &Context, options: &Options) -> Fallible<()> {
+    pub(super) fn respond_to_zeno(&mut self, context: &Context, options: &Options) -> Fallible<()> {
         let has_limit = |found: &Accumulation<Cell, Fired>| {
             found.variables.iter().all(|cell| found.proof.limits.contains_key(cell))
         };
@@ -60,7 +60,7 @@ impl State<'_> {
     pub(super) fn leap(&mut self) {
         let Some(found) = self.zeno.proved.clone().filter(|_| self.leaps) else { return };
         self.zeno = Tracker::default();
-        self.world.advance(found.proof.time.clone());
+        events::advance(&mut self.world, found.proof.time.clone());
         for cell in &found.variables {
             self.world.write(*cell, Value::Number(found.proof.limits[cell].clone()));
         }
@@ -68,7 +68,7 @@ impl State<'_> {
     }
 
     /// The Zeno point, in the phase that ends a case or leaps to it.
-    pub(super) fn zeno_record(&self, gauge: &Gauge) -> Option<Box<Zeno>> {
+    pub(super) fn zeno_record(&self, recorder: &Recorder) -> Option<Box<Zeno>> {
         let world = &*self.world;
         let values = |Accumulation { proof, variables, .. }: &Accumulation<Cell, Fired>| {
             let end = Instant::new(proof.time.clone());
@@ -76,11 +76,11 @@ impl State<'_> {
                 _ if variables.binary_search(&cell).is_ok() => {
                     proof.limits.get(&cell).cloned().ok_or(Doubt::Interrupted)
                 }
-                Some(motion) => motion.at(gauge.context, &end),
+                Some(motion) => motion.at(recorder.context, &end),
                 None => Ok(world.slot(cell).value.number()),
             };
-            world.snapshot(gauge, false, limit)
+            record::snapshot(world, recorder, false, limit)
         };
-        self.zeno.record(gauge, &self.stop, self.leaps, values, |fired| fired.cite(world.run.model))
+        self.zeno.record(recorder, &self.stop, self.leaps, values, |fired| fired.cite(world.run.model))
     }
 }

@@ -3,7 +3,7 @@
 use super::{Ahead, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::F64_BITS;
-use crate::flow::{Analytic, Curve, Germ};
+use crate::flow::{Analytic, Curve, LeadingDerivative};
 use crate::roots::closed;
 use crate::{Context, Outcome, Rational, Real, Sign};
 
@@ -33,9 +33,9 @@ pub(super) struct BranchZeros {
     pub curve: Curve,
     /// The same curve; `None` if it has kinks, and only enclosures may be asked.
     analytic: Option<Analytic>,
-    /// The last time looked at, and the germ there.
+    /// The last time looked at, and the leading derivative there.
     pub position: Real,
-    pub germ: Germ,
+    pub leading: LeadingDerivative,
     /// Whether the curve has derivatives at its start.
     is_regular: bool,
     pub method: Method,
@@ -49,7 +49,7 @@ pub(super) struct BranchZeros {
 impl BranchZeros {
     /// Starts on a curve.
     pub fn new(context: &Context, curve: Analytic) -> Outcome<BranchZeros> {
-        let curve = match curve.peeled(context)? {
+        let curve = match curve.with_same_sign(context)? {
             // The two have the same sign, so what is known to be zero of one is zero of the other.
             Some(plainer)
                 if plainer.constant().is_none()
@@ -60,18 +60,18 @@ impl BranchZeros {
             plainer => plainer.as_ref().and_then(Analytic::entire),
         }
         .unwrap_or(curve);
-        let (germ, is_regular) = curve.germ_beside(context, Sign::Positive)?;
-        let zeros = BranchZeros::enclosing((*curve).clone(), germ);
+        let (leading, is_regular) = curve.leading_beside(context, Sign::Positive)?;
+        let zeros = BranchZeros::enclosing((*curve).clone(), leading);
         Ok(BranchZeros { analytic: Some(curve), is_regular, method: Method::Unplanned, ..zeros })
     }
 
     /// Starts on a curve with kinks or jumps. Enclosures of its values and slopes prove as much as on any other.
-    pub fn enclosing(curve: Curve, germ: Germ) -> BranchZeros {
+    pub fn enclosing(curve: Curve, leading: LeadingDerivative) -> BranchZeros {
         BranchZeros {
             curve,
             analytic: None,
             position: Real::ZERO,
-            germ,
+            leading,
             is_regular: true,
             method: Method::Marching(F64_BITS),
             work: 0,
@@ -126,20 +126,20 @@ impl BranchZeros {
     fn best_method(&mut self, context: &Context) -> Outcome<Method> {
         let listed = |times, period, simple| Method::Listed { times, period, rounds: Rational::ZERO, given: 0, simple };
         // Where a parameter has one value left, rates that looked different may be the same.
-        if self.curve.wave().is_some_and(|wave| !wave.modes.is_empty())
+        if self.curve.exp_polynomial().is_some_and(|exp_poly| !exp_poly.modes.is_empty())
             && !context.region().is_plain()
             && let Some(pinned) = self.curve.substitute(&context.region().constant_pins())
         {
             (self.analytic, self.curve) = (Analytic::entire(&pinned), pinned);
         }
-        if self.germ.sign == Sign::Zero {
+        if self.leading.sign == Sign::Zero {
             return Ok(listed(Vec::new(), None, true));
         }
-        let Some(wave) = self.curve.wave() else {
+        let Some(exp_poly) = self.curve.exp_polynomial() else {
             self.leave_edge(context)?;
             return Ok(Method::Marching(F64_BITS));
         };
-        if let Some(closed) = closed::zeros(context, wave, self.germ.order as usize)? {
+        if let Some(closed) = closed::zeros(context, exp_poly, self.leading.order as usize)? {
             return Ok(listed(closed.times, closed.period, closed.simple));
         }
         // Exact signs at the turning points give exact boundaries between cases.
@@ -157,24 +157,24 @@ impl BranchZeros {
             && let Some(leading) = analytic.leading(context, &Real::ZERO, Sign::Positive)?
             && let Some(reach) = leading.reach(context).and_then(integer::from_f64)
         {
-            (self.position, self.germ.order, self.is_regular) = (reach.into(), 0, true);
+            (self.position, self.leading.order, self.is_regular) = (reach.into(), 0, true);
         }
         Ok(())
     }
 
     /// Moves to a zero.
-    pub fn reach(&mut self, time: Real, germ: Germ) -> Ahead {
-        (self.position, self.germ, self.swings) = (time.clone(), germ, 0);
-        Ahead::Zero(Zero { time, at: Sign::Zero, after: germ.sign })
+    pub fn reach(&mut self, time: Real, leading: LeadingDerivative) -> Ahead {
+        (self.position, self.leading, self.swings) = (time.clone(), leading, 0);
+        Ahead::Zero(Zero { time, at: Sign::Zero, after: leading.sign })
     }
 
-    pub fn crossed(&self) -> Germ {
-        Germ { order: 1, sign: -self.germ.sign }
+    pub fn crossed(&self) -> LeadingDerivative {
+        LeadingDerivative { order: 1, sign: -self.leading.sign }
     }
 
-    /// The germ at a zero of a wave.
-    pub fn germ_at_zero(&self, context: &Context, time: &Real) -> Outcome<Germ> {
-        self.analytic.as_ref().expect("exact methods are used on waves only").germ_at(context, time, 1)
+    /// The leading derivative at a zero of an exponential polynomial.
+    pub fn germ_at_zero(&self, context: &Context, time: &Real) -> Outcome<LeadingDerivative> {
+        self.analytic.as_ref().expect("exact methods are used on waves only").leading_at(context, time, 1)
     }
 
     fn listed(&mut self, context: &Context) -> Outcome<Ahead> {
@@ -185,7 +185,7 @@ impl BranchZeros {
         if *given == times.len() && period.is_some() {
             (*given, *rounds) = (0, &*rounds + Rational::ONE);
         }
-        let germ = if *simple { self.crossed() } else { self.germ_at_zero(context, &base)? };
-        Ok(self.reach(time, germ))
+        let leading = if *simple { self.crossed() } else { self.germ_at_zero(context, &base)? };
+        Ok(self.reach(time, leading))
     }
 }

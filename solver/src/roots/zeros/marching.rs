@@ -2,11 +2,11 @@
 
 use super::{Ahead, BranchZeros, Method, Obstacle, Zero};
 use crate::algebra::integer;
-use crate::enclosure::{Ball, Bounds, Enclosure, F64_BITS, Interval};
-use crate::flow::Germ;
+use crate::enclosure::{BigInterval, Bounds, Enclosure, F64_BITS, Interval};
+use crate::flow::LeadingDerivative;
 use crate::flow::search::{Reached, Search};
 use crate::number::newton::Enclosed;
-use crate::number::{FIRST_BITS, Generator, Kind, Lens, Level, Role, Traits, more_bits};
+use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Role, Traits, more_bits};
 use crate::region::{self, Answer, Effort};
 use crate::roots::tail::keeps_sign;
 use crate::taylor::Halt;
@@ -32,8 +32,8 @@ impl BranchZeros {
         }
         if traits.has(Traits::SYMBOLIC) {
             // A horizon that falls among the crossings would split the region for nothing.
-            return match self.marching_on_tiles(context, until) {
-                Err(Doubt::Split(_)) if until < f64::MAX / 2.0 => self.marching_on_tiles(context, until * 1.5),
+            return match self.marching_on_boxes(context, until) {
+                Err(Doubt::Split(_)) if until < f64::MAX / 2.0 => self.marching_on_boxes(context, until * 1.5),
                 result => result,
             };
         }
@@ -46,8 +46,11 @@ impl BranchZeros {
         loop {
             context.proceed()?;
             let (from, work) = (self.position.clone(), self.work);
-            let marched =
-                if bits == F64_BITS { self.march::<Interval>(bits, until) } else { self.march::<Ball>(bits, until) };
+            let marched = if bits == F64_BITS {
+                self.march::<Interval>(bits, until)
+            } else {
+                self.march::<BigInterval>(bits, until)
+            };
             context.report(self.work - work);
             let halt = match marched {
                 Ok(ahead) => return Ok(self.prettified(context, ahead)),
@@ -90,24 +93,28 @@ impl BranchZeros {
 
     /// Whether the curve's value at the position has lost most of its bits.
     fn is_blurred(&self, bits: u32) -> bool {
-        let lens = Lens::at(bits);
+        let evaluator = Evaluator::at(bits);
         bits < FIRST_BITS
-            || Search::<Ball>::new(&lens, &self.curve, true).value.over(&self.position.ball(lens.bits)).log_width()
+            || Search::<BigInterval>::new(&evaluator, &self.curve, true)
+                .value
+                .over(&self.position.big_interval(evaluator.bits))
+                .log_width()
                 > -64.0
     }
 
     /// One search at one precision. When it is stuck, the position moves as far as it got.
-    fn march<S: Level>(&mut self, bits: u32, until: f64) -> Result<Ahead, Option<Halt>> {
-        let (lens, curve, sign) = (Lens::at(bits), self.curve.clone(), self.germ.sign);
-        let mut search = Search::<S>::new(&lens, &curve, true);
+    fn march<S: Arithmetic>(&mut self, bits: u32, until: f64) -> Result<Ahead, Option<Halt>> {
+        let (evaluator, curve, sign) = (Evaluator::at(bits), self.curve.clone(), self.leading.sign);
+        let mut search = Search::<S>::new(&evaluator, &curve, true);
         let reached =
-            search.march(&lens.enclose_well::<S>(&self.position).range(), self.germ.order, sign, until, BATCH);
+            search.march(&evaluator.enclose_well::<S>(&self.position).range(), self.leading.order, sign, until, BATCH);
         self.stretches += search.work;
         self.work += search.work * cost(bits, curve.is_integrated());
         let exact = |end: Option<Rational>| Real::from(end.unwrap_or_default());
         let mut advance = |at: &S| {
-            if at.is_bounded() && at.sub(&lens.enclose::<S>(&self.position).range()).sign() == Some(Sign::Positive) {
-                (self.position, self.germ.order) = (exact(at.ends().0), 0);
+            if at.is_bounded() && at.sub(&evaluator.enclose::<S>(&self.position).range()).sign() == Some(Sign::Positive)
+            {
+                (self.position, self.leading.order) = (exact(at.ends().0), 0);
             }
         };
         match reached {
@@ -119,12 +126,12 @@ impl BranchZeros {
                     hi: Some(end.clone()),
                     before: sign,
                 };
-                (self.position, self.germ) = (end, Germ { order: 0, sign: -sign });
+                (self.position, self.leading) = (end, LeadingDerivative { order: 0, sign: -sign });
                 Ok(Ahead::Zero(Zero { time: Generator::new(root).into(), at: Sign::Zero, after: -sign }))
             }
             Reached::Clear(at) => {
                 advance(&at);
-                let never = keeps_sign(&Lens::over(&[]), &curve, at.outer().lo(), sign);
+                let never = keeps_sign(&Evaluator::over(&[]), &curve, at.outer().lo(), sign);
                 Ok(if never { Ahead::Never } else { Ahead::Clear(self.position.clone()) })
             }
             Reached::Stuck(at, halt) => {
@@ -149,11 +156,11 @@ impl BranchZeros {
     }
 
     /// Searches on boxes of the parameters, which splits the region where they disagree.
-    fn marching_on_tiles(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+    fn marching_on_boxes(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
         // A round horizon makes the same question of it in every part of a split.
         let grain = (until.max(f64::MIN_POSITIVE).log2().floor() - 2.0).exp2();
         let until = ((until / grain).ceil() * grain).min(f64::MAX);
-        let Germ { order, sign } = self.germ;
+        let LeadingDerivative { order, sign } = self.leading;
         let crossing = Real::from(Generator::new(Kind::Crossing {
             curve: Box::new(self.curve.clone()),
             start: self.position.clone(),
@@ -165,13 +172,13 @@ impl BranchZeros {
         let (mut numbers, mut terms) = (0, 0);
         self.curve.for_each_real(&mut |x| (numbers, terms) = (numbers + 1, terms + x.term_count()));
         let (box_work, stretch_work) = (BOX_WORK + TERM_WORK * terms, STRETCH_WORK.max(NUMBER_WORK * numbers));
-        let mut test = |tile: &crate::number::Tile| {
-            let lens = Lens::over(tile);
-            let start = lens.interval(&self.position);
+        let mut test = |parameter_box: &crate::number::ParameterBox| {
+            let evaluator = Evaluator::over(parameter_box);
+            let start = evaluator.interval(&self.position);
             if !start.is_bounded() {
                 return Answer::Open(0.0);
             }
-            let mut search = Search::<Interval>::new(&lens, &self.curve, true);
+            let mut search = Search::<Interval>::new(&evaluator, &self.curve, true);
             let reached = search.march(
                 &start,
                 order,
@@ -183,7 +190,7 @@ impl BranchZeros {
             meter::charge(if self.curve.is_integrated() { BOX_WORK } else { box_work + stretch_work * search.work });
             match reached {
                 Reached::Zero(..) => Answer::Found,
-                Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Answer::Never,
+                Reached::Clear(at) if keeps_sign(&evaluator, &self.curve, at.lo(), sign) => Answer::Never,
                 Reached::Clear(at) if at.lo() >= until => Answer::Clear,
                 Reached::Clear(at) => Answer::Open(at.lo()),
                 Reached::Stuck(at, Some(halt))

@@ -93,7 +93,7 @@ impl Zeros {
     /// The sign just after the last zero given, or after the start.
     pub fn sign(&self) -> Sign {
         match &self.0 {
-            Finder::Entire(branch) => branch.germ.sign,
+            Finder::Entire(branch) => branch.leading.sign,
             Finder::Piecewise(pieces) => pieces.sign,
         }
     }

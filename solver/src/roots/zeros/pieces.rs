@@ -6,8 +6,8 @@
 use super::{Ahead, BranchZeros, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::{Enclosure, Interval};
-use crate::flow::{Curve, Germ, Pieces, Probe, Resolved, Switch};
-use crate::number::Lens;
+use crate::flow::{Curve, CurveEnclosure, LeadingDerivative, Pieces, Resolved, Switch};
+use crate::number::Evaluator;
 use crate::number::newton::Enclosed;
 use crate::roots::tail::keeps_sign;
 use crate::switching::Edge;
@@ -216,7 +216,7 @@ impl Piece {
             is_closed &= lookahead.zeros.is_listed();
         }
         let is_smooth = self.switches.iter().all(|switch| switch.1.kind.edge().is_some());
-        Ok(is_closed || is_smooth && self.branch.zeros.curve.wave().is_some())
+        Ok(is_closed || is_smooth && self.branch.zeros.curve.exp_polynomial().is_some())
     }
 }
 
@@ -232,7 +232,7 @@ impl PieceZeros {
             return Ok(zeros);
         }
         let mut piece = Piece::new(context, &zeros.pieces, Real::ZERO, &[])?;
-        zeros.sign = piece.branch.zeros.germ.sign;
+        zeros.sign = piece.branch.zeros.leading.sign;
         if !piece.is_closed(context)? {
             zeros.look_across(context);
         }
@@ -241,22 +241,22 @@ impl PieceZeros {
 
     /// Sets up the search across the kinks, if the curve's enclosure starts off zero or a slope leads away from it.
     fn look_across(&mut self, context: &Context) -> bool {
-        let lens = Lens::over(context.region().hull());
-        let at_start = |curve: &Curve| Probe::<Interval>::new(&lens, curve, true).over(&Interval::ZERO);
+        let evaluator = Evaluator::over(context.region().hull());
+        let at_start = |curve: &Curve| CurveEnclosure::<Interval>::new(&evaluator, curve, true).over(&Interval::ZERO);
         let signed = |curve: &Curve| at_start(curve).sign().filter(|sign| *sign != Sign::Zero);
         let is_zero = || self.curve.at(context, &Real::ZERO).is_ok_and(|x| x.is_zero() || context.is_known_zero(&x));
         let is_inside = |(surface, edge): &(Curve, Edge)| edge.holds_on(&at_start(surface));
-        let germ = match signed(&self.curve) {
-            _ if !self.curve.open_edges(&|x| lens.interval(x)).iter().all(is_inside) => return false,
-            Some(sign) => Germ { order: 0, sign },
+        let leading = match signed(&self.curve) {
+            _ if !self.curve.open_edges(&|x| evaluator.interval(x)).iter().all(is_inside) => return false,
+            Some(sign) => LeadingDerivative { order: 0, sign },
             None if is_zero()
                 && let Some(sign) = signed(&self.curve.derivative()) =>
             {
-                Germ { order: 1, sign }
+                LeadingDerivative { order: 1, sign }
             }
             None => return false,
         };
-        (self.sign, self.across) = (germ.sign, Some(BranchZeros::enclosing(self.curve.clone(), germ)));
+        (self.sign, self.across) = (leading.sign, Some(BranchZeros::enclosing(self.curve.clone(), leading)));
         true
     }
 
@@ -337,12 +337,12 @@ impl PieceZeros {
             }
         };
         self.open(context, &shifted, time.clone(), &zeros, end.edge())?;
-        let after = self.piece.as_ref().map_or(at, |piece| piece.branch.zeros.germ.sign);
-        let lens = Lens::over(context.region().hull());
+        let after = self.piece.as_ref().map_or(at, |piece| piece.branch.zeros.leading.sign);
+        let evaluator = Evaluator::over(context.region().hull());
         Ok(match &self.piece {
             _ if at != self.sign || after != self.sign => Ahead::Zero(Zero { time, at, after }),
             Err((_, obstacle)) => Ahead::Blocked(time, obstacle.clone()),
-            Ok(_) if keeps_sign(&lens, &self.curve, region::place(context, &time).lo(), at) => Ahead::Never,
+            Ok(_) if keeps_sign(&evaluator, &self.curve, region::place(context, &time).lo(), at) => Ahead::Never,
             Ok(_) => Ahead::Clear(time),
         })
     }

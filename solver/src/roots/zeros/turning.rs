@@ -1,24 +1,24 @@
-//! Zeros between a wave's turning points, where exact signs tell whether there is one.
+//! Zeros between an exponential polynomial's turning points, where exact signs tell whether there is one.
 
 use super::{Ahead, BranchZeros, Method, Obstacle};
 use crate::algebra::integer;
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
-use crate::flow::Germ;
+use crate::flow::LeadingDerivative;
 use crate::flow::search::{Reached, Search};
-use crate::number::Lens;
+use crate::number::Evaluator;
 use crate::roots::tail::{final_sign, keeps_sign};
 use crate::{Context, Outcome, Real, Sign};
 
-/// How many derivatives may lie between a wave and one whose zeros have closed forms.
+/// How many derivatives may lie between an exponential polynomial and one whose zeros have closed forms.
 const TURNS: u32 = 4;
 
 impl BranchZeros {
     pub(super) fn by_turning(&self, context: &Context) -> Outcome<Option<Method>> {
-        let wave = self
+        let exp_poly = self
             .curve
-            .wave()
-            .filter(|wave| self.curve.is_exact() && wave.reals().map(Real::size).sum::<usize>() <= 200);
-        let Some(slope) = wave.and_then(|wave| wave.turning(TURNS)) else { return Ok(None) };
+            .exp_polynomial()
+            .filter(|exp_poly| self.curve.is_exact() && exp_poly.reals().map(Real::size).sum::<usize>() <= 200);
+        let Some(slope) = exp_poly.and_then(|exp_poly| exp_poly.turning(TURNS)) else { return Ok(None) };
         Ok(Some(Method::Turning(Box::new(BranchZeros::new(context, slope.into())?))))
     }
 
@@ -36,11 +36,16 @@ impl BranchZeros {
                 Ahead::Clear(time) => (time, false),
                 blocked @ Ahead::Blocked(..) => return Ok(blocked),
                 Ahead::Never => {
-                    let last = self.curve.wave().map(|wave| final_sign(context, wave)).transpose()?.flatten();
+                    let last = self
+                        .curve
+                        .exp_polynomial()
+                        .map(|exp_poly| final_sign(context, exp_poly))
+                        .transpose()?
+                        .flatten();
                     return Ok(match last {
-                        Some(sign) if sign == self.germ.sign => Ahead::Never,
+                        Some(sign) if sign == self.leading.sign => Ahead::Never,
                         Some(_) => self.reach(
-                            self.curve.zero_between(self.position.clone(), None, self.germ.sign),
+                            self.curve.zero_between(self.position.clone(), None, self.leading.sign),
                             self.crossed(),
                         ),
                         None if !self.curve.symbols().is_empty() => {
@@ -62,13 +67,14 @@ impl BranchZeros {
             }
             match context.sign(&self.curve.at(context, &turn)?)? {
                 Sign::Zero => return Ok(self.reach(turn.clone(), self.germ_at_zero(context, &turn)?)),
-                sign if sign == self.germ.sign => {
-                    (self.position, self.germ.order, self.swings) =
+                sign if sign == self.leading.sign => {
+                    (self.position, self.leading.order, self.swings) =
                         (turn, 0, if at_zero { self.swings + 1 } else { self.swings })
                 }
                 _ => {
                     self.method = Method::Turning(before);
-                    let time = self.curve.numerical().zero_between(self.position.clone(), Some(turn), self.germ.sign);
+                    let time =
+                        self.curve.numerical().zero_between(self.position.clone(), Some(turn), self.leading.sign);
                     return Ok(self.reach(time, self.crossed()));
                 }
             }
@@ -76,7 +82,7 @@ impl BranchZeros {
                 return Ok(Ahead::Never);
             }
             let reached = context.interval(&self.position).lo();
-            if keeps_sign(&Lens::over(context.region().hull()), &self.curve, reached, self.germ.sign) {
+            if keeps_sign(&Evaluator::over(context.region().hull()), &self.curve, reached, self.leading.sign) {
                 return Ok(Ahead::Never);
             }
             if reached >= until || !at_zero || self.work % 20_000 < 200 {
@@ -88,10 +94,10 @@ impl BranchZeros {
     /// Passes a stretch on which one box of all parameters shows no zero, so that no turning point need be ordered.
     fn glance(&mut self, context: &Context, until: f64) -> Option<Ahead> {
         self.glances = self.glances.checked_sub(1).filter(|_| !self.curve.symbols().is_empty())?;
-        let (lens, Germ { order, sign }) = (Lens::over(context.region().hull()), self.germ);
-        let start = Some(lens.interval(&self.position)).filter(Enclosure::is_bounded)?;
-        match Search::<Interval>::new(&lens, &self.curve, true).march(&start, order, sign, until, 100) {
-            Reached::Clear(at) if keeps_sign(&lens, &self.curve, at.lo(), sign) => Some(Ahead::Never),
+        let (evaluator, LeadingDerivative { order, sign }) = (Evaluator::over(context.region().hull()), self.leading);
+        let start = Some(evaluator.interval(&self.position)).filter(Enclosure::is_bounded)?;
+        match Search::<Interval>::new(&evaluator, &self.curve, true).march(&start, order, sign, until, 100) {
+            Reached::Clear(at) if keeps_sign(&evaluator, &self.curve, at.lo(), sign) => Some(Ahead::Never),
             Reached::Clear(at) if at.lo() >= until => Some(Ahead::Clear(integer::from_f64(at.lo())?.into())),
             _ => None,
         }
@@ -99,8 +105,10 @@ impl BranchZeros {
 
     /// Whether the curve is a constant plus one damped sinusoid, whose later swings stay within any two earlier ones.
     fn dies_down(&self, context: &Context) -> Outcome<bool> {
-        let Some(wave) = self.curve.wave().filter(|wave| wave.poly.len() == 1) else { return Ok(false) };
-        let [mode] = &wave.modes[..] else { return Ok(false) };
+        let Some(exp_poly) = self.curve.exp_polynomial().filter(|exp_poly| exp_poly.poly.len() == 1) else {
+            return Ok(false);
+        };
+        let [mode] = &exp_poly.modes[..] else { return Ok(false) };
         Ok(!mode.freq.is_zero()
             && mode.cos.len().max(mode.sin.len()) == 1
             && context.sign(&mode.rate)? != Sign::Positive)

@@ -1,7 +1,9 @@
-//! Second derivatives of a step by the widest noises, so that what the flow bends is tracked rather than lost.
+//! The second variation: second derivatives of a step by the widest noises, so that the curvature of the set is tracked
+//! rather than lost.
 //!
-//! For a centre m and rows Cₐ, a step maps m + Σ Cₐ·εₐ to φ(m) + Σ Dφ(m)·Cₐ·εₐ + ½·Σ D²φ(ξ)[Cₐ, C_b]·εₐ·ε_b. The products
-//! εₐ·ε_b and 2εₐ² - 1 lie in [-1, 1] and become noises of their own, which leaves an error of the third order.
+//! For a centre m and rows Cₐ, a step maps m + Σ Cₐ·εₐ to φ(m) + Σ Dφ(m)·Cₐ·εₐ + ½·Σ D²φ(ξ)[Cₐ, C_b]·εₐ·ε_b. The
+//! products εₐ·ε_b and 2εₐ² - 1 lie in [-1, 1] and become noises of their own, which leaves an error of the third
+//! order.
 
 use super::field::{Branch, Field};
 use super::series::Tangent;

@@ -3,20 +3,20 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Curve, Piece, Solution, Wave};
-use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use super::{Curve, CurveLeaf, ExpPolynomial, Solution};
+use crate::enclosure::{Affine, BigInterval, Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use crate::number::newton::Enclosed;
 use crate::number::univariate::affine_horner;
-use crate::number::{Generator, Lens, Level, Traits, more_bits};
+use crate::number::{Arithmetic, Evaluator, Generator, Traits, more_bits};
 use crate::taylor::Halt;
 use crate::{Function, Real, Term};
 
-/// The Taylor terms of a wave whose own form cancels badly.
+/// The Taylor terms of an exponential polynomial whose own form cancels badly.
 const EXPANDED: u64 = 6;
 /// The relative width up to which bounds on a flow are not worth a higher precision.
 const SHARP: f64 = 1.0 / 1_048_576.0;
 
-/// A mode of a wave; absent rates and frequencies are zero.
+/// A mode of an exponential polynomial; absent rates and frequencies are zero.
 struct Part<S> {
     rate: Option<Affine<S>>,
     freq: Option<Affine<S>>,
@@ -25,32 +25,36 @@ struct Part<S> {
 }
 
 enum Leaf<S: Bounds> {
-    Wave(Vec<Part<S>>),
-    /// A wave, the first terms of its Taylor series, and the next derivative over its factorial.
+    ExpPolynomial(Vec<Part<S>>),
+    /// An exponential polynomial, the first terms of its Taylor series, and the next derivative over its factorial.
     Expanded(Vec<Part<S>>, Vec<Affine<S>>, Vec<Part<S>>),
     State(Arc<Solution<S>>, usize, Option<Affine<S>>),
     Band(Affine<S>),
 }
 
-/// A curve under a lens.
-pub(crate) struct Probe<S: Bounds> {
+/// A curve whose numbers an evaluator has enclosed.
+pub(crate) struct CurveEnclosure<S: Bounds> {
     term: Term<Leaf<S>>,
     bits: u32,
     /// Why the last evaluation that failed did.
     pub halt: RefCell<Option<Halt>>,
 }
 
-impl<S: Level> Probe<S> {
+impl<S: Arithmetic> CurveEnclosure<S> {
     /// With `well`, numbers without symbols get all their bits right, at the price of their correlations.
-    pub fn new(lens: &Lens, curve: &Curve, well: bool) -> Self {
+    pub fn new(evaluator: &Evaluator, curve: &Curve, well: bool) -> Self {
         let number = |x: &Real| {
-            if well && !x.traits().has(Traits::INTEGRATED) { lens.enclose_well::<S>(x) } else { lens.enclose(x) }
+            if well && !x.traits().has(Traits::INTEGRATED) {
+                evaluator.enclose_well::<S>(x)
+            } else {
+                evaluator.enclose(x)
+            }
         };
         let optional = |x: &Real| (!x.is_zero()).then(|| number(x));
         let all = |p: &[Real]| p.iter().map(number).collect();
-        let parts = |wave: &Wave| {
-            let plain = Part { rate: None, freq: None, cos: all(&wave.poly), sin: Vec::new() };
-            let modes = wave.modes.iter().map(|m| Part {
+        let parts = |exp_poly: &ExpPolynomial| {
+            let plain = Part { rate: None, freq: None, cos: all(&exp_poly.poly), sin: Vec::new() };
+            let modes = exp_poly.modes.iter().map(|m| Part {
                 rate: optional(&m.rate),
                 freq: optional(&m.freq),
                 cos: all(&m.cos),
@@ -58,30 +62,32 @@ impl<S: Level> Probe<S> {
             });
             std::iter::once(plain).chain(modes).collect()
         };
-        let wave = |wave: &Wave| {
-            if !wave.cancels_badly() {
-                return Leaf::Wave(parts(wave));
+        let exp_poly = |exp_poly: &ExpPolynomial| {
+            if !exp_poly.cancels_badly() {
+                return Leaf::ExpPolynomial(parts(exp_poly));
             }
-            let (mut head, mut rest) = (Vec::new(), wave.clone());
+            let (mut head, mut rest) = (Vec::new(), exp_poly.clone());
             for k in 1..=EXPANDED {
                 head.push(number(&rest.at(&Real::ZERO)));
                 rest = rest.derivative().scale(&Real::ratio(1, k));
             }
-            Leaf::Expanded(parts(wave), head, parts(&rest))
+            Leaf::Expanded(parts(exp_poly), head, parts(&rest))
         };
         let term = match curve {
-            Curve::Wave(whole) => Term::Leaf(wave(whole)),
-            Curve::Tree(term) => term.map(&mut |piece| {
-                Term::Leaf(match piece {
-                    Piece::Wave(piece) => wave(piece),
-                    Piece::State { flow, index, shift } => {
-                        Leaf::State(Solution::of(lens, flow), *index, optional(shift))
+            Curve::ExpPolynomial(whole) => Term::Leaf(exp_poly(whole)),
+            Curve::Tree(term) => term.map(&mut |leaf| {
+                Term::Leaf(match leaf {
+                    CurveLeaf::ExpPolynomial(leaf) => exp_poly(leaf),
+                    CurveLeaf::State { flow, index, shift } => {
+                        Leaf::State(Solution::of(evaluator, flow), *index, optional(shift))
                     }
-                    Piece::Drift { lo, hi, .. } => Leaf::Band(lens.range(lens.between(lo.as_ref(), hi.as_ref()))),
+                    CurveLeaf::Drift { lo, hi, .. } => {
+                        Leaf::Band(evaluator.range(evaluator.between(lo.as_ref(), hi.as_ref())))
+                    }
                 })
             }),
         };
-        Probe { term, bits: lens.bits, halt: RefCell::new(None) }
+        CurveEnclosure { term, bits: evaluator.bits, halt: RefCell::new(None) }
     }
 
     /// The values over a range of times, for as long as the flows exist.
@@ -110,7 +116,7 @@ impl<S: Level> Probe<S> {
             parts.iter().map(|own| part(own, time)).reduce(|a, b| a.add(&b)).expect("the polynomial is always a part")
         };
         let value = evaluate(&self.term, self.bits, &mut |leaf| match leaf {
-            Leaf::Wave(parts) => sum(parts, time),
+            Leaf::ExpPolynomial(parts) => sum(parts, time),
             Leaf::Expanded(parts, head, rest) => {
                 let swept = Affine::constant(time.range().hull(&S::interval(Interval::ZERO, self.bits)));
                 let last = Affine::constant(sum(rest, &swept).range());
@@ -151,7 +157,7 @@ impl<S: Level> Probe<S> {
     }
 }
 
-impl<S: Level> Enclosed<S> for Probe<S> {
+impl<S: Arithmetic> Enclosed<S> for CurveEnclosure<S> {
     /// It is the whole line where a flow halts.
     fn at(&self, time: &Affine<S>) -> Affine<S> {
         self.evaluate(time, |solution, time, index| solution.at(time, index))
@@ -171,16 +177,18 @@ impl<S: Level> Enclosed<S> for Probe<S> {
         let (mut correlated, mut integrated) = (false, false);
         let mut plain = |x: &Affine<S>| (correlated |= !x.is_plain(), Affine::constant(x.range())).1;
         let term = self.term.map(&mut |leaf| match leaf {
-            Leaf::Wave(parts) => Term::Leaf(Leaf::Wave(Vec::from_iter(parts.iter().map(|part| Part {
-                rate: part.rate.as_ref().map(&mut plain),
-                freq: part.freq.as_ref().map(&mut plain),
-                cos: part.cos.iter().map(&mut plain).collect(),
-                sin: part.sin.iter().map(&mut plain).collect(),
-            })))),
+            Leaf::ExpPolynomial(parts) => {
+                Term::Leaf(Leaf::ExpPolynomial(Vec::from_iter(parts.iter().map(|part| Part {
+                    rate: part.rate.as_ref().map(&mut plain),
+                    freq: part.freq.as_ref().map(&mut plain),
+                    cos: part.cos.iter().map(&mut plain).collect(),
+                    sin: part.sin.iter().map(&mut plain).collect(),
+                }))))
+            }
             Leaf::Band(band) => Term::Leaf(Leaf::Band(band.clone())),
             Leaf::State(..) | Leaf::Expanded(..) => (integrated = true, Term::Pi).1,
         });
-        (correlated && !integrated).then(|| Probe { term, bits: self.bits, halt: RefCell::new(None) })
+        (correlated && !integrated).then(|| CurveEnclosure { term, bits: self.bits, halt: RefCell::new(None) })
     }
 
     fn is_integrated(&self) -> bool {
@@ -201,8 +209,13 @@ fn moved(halt: Halt, shift: Interval) -> Halt {
 
 impl Curve {
     /// The values over some stretches of time, in ascending order, and a box of parameters.
-    pub fn range(&self, stretches: impl Iterator<Item = Interval> + Clone, tile: &[(Generator, Interval)]) -> Interval {
-        let (quick, traits) = (Probe::<Interval>::new(&Lens::over(tile), self, true), self.traits());
+    pub fn range(
+        &self,
+        stretches: impl Iterator<Item = Interval> + Clone,
+        parameter_box: &[(Generator, Interval)],
+    ) -> Interval {
+        let (quick, traits) =
+            (CurveEnclosure::<Interval>::new(&Evaluator::over(parameter_box), self, true), self.traits());
         let end = stretches.clone().last().map_or(0.0, |last| last.hi());
         let improvable =
             traits.has(Traits::INTEGRATED) && !traits.has(Traits::SYMBOLIC.with(Traits::ROUGH)) && end.is_finite();
@@ -212,7 +225,7 @@ impl Curve {
             if blur <= SHARP {
                 break;
             }
-            let finer = Probe::<Ball>::new(&Lens::at(bits), self, true);
+            let finer = CurveEnclosure::<BigInterval>::new(&Evaluator::at(bits), self, true);
             match self::blur(&finer, end) {
                 own if own <= SHARP => return hull(&finer, stretches),
                 // Precision does not help against what a kink or the edge of a root has blurred.
@@ -224,15 +237,15 @@ impl Curve {
     }
 }
 
-fn hull<S: Level>(probe: &Probe<S>, stretches: impl Iterator<Item = Interval>) -> Interval {
-    let values = stretches.map(|times| probe.over(&S::interval(times, probe.bits)).outer());
+fn hull<S: Arithmetic>(enclosure: &CurveEnclosure<S>, stretches: impl Iterator<Item = Interval>) -> Interval {
+    let values = stretches.map(|times| enclosure.over(&S::interval(times, enclosure.bits)).outer());
     values.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
 }
 
 /// The relative width at one time, which shows an integration that has lost its accuracy; 0 where the flow has ended.
-fn blur<S: Level>(probe: &Probe<S>, time: f64) -> f64 {
-    let point = hull(probe, [Interval::point(time)].into_iter());
-    match *probe.halt.borrow() {
+fn blur<S: Arithmetic>(enclosure: &CurveEnclosure<S>, time: f64) -> f64 {
+    let point = hull(enclosure, [Interval::point(time)].into_iter());
+    match *enclosure.halt.borrow() {
         None | Some(Halt::TooWide { .. }) if point.is_bounded() => point.width() / (1.0 + point.mag()),
         None | Some(Halt::TooWide { .. }) => f64::INFINITY,
         Some(_) => 0.0,

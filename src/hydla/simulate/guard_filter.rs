@@ -3,10 +3,10 @@
 use hydla_solver::Sign;
 use hydla_solver::enclosure::Interval;
 use hydla_solver::events::Formula;
-use hydla_solver::flow::Sketch;
+use hydla_solver::flow::IntervalPolynomial;
 use rustc_hash::FxHashMap;
 
-use super::interval::{Courses, IntervalPhase};
+use super::interval::{IntervalPhase, IntervalSolution};
 use super::scope::Scope;
 use crate::hydla::model::{Leaf, Quantity};
 
@@ -15,13 +15,13 @@ const CROWD: usize = 4;
 
 /// What intervals alone show of one candidate's curves.
 #[derive(Default)]
-pub(super) struct Outlook {
-    sketches: FxHashMap<Quantity, Option<Sketch>>,
+pub(super) struct GuardFilter {
+    polynomials: FxHashMap<Quantity, Option<IntervalPolynomial>>,
     /// For some surfaces: their sign, and a time before which it stays.
     surfaces: FxHashMap<u32, (Sign, f64)>,
 }
 
-impl Outlook {
+impl GuardFilter {
     /// A formula's truth, and a time before which it stays.
     pub fn lasts(&self, formula: &Formula) -> Option<(bool, f64)> {
         let (parts, decisive) = match formula {
@@ -44,31 +44,34 @@ impl Outlook {
 
 impl IntervalPhase<'_> {
     /// A surface's sign, if its polynomial is clearly not zero now.
-    pub fn plain_sign(&self, scope: &Scope, courses: &Courses, surface: u32) -> Option<Sign> {
+    pub fn plain_sign(&self, scope: &Scope, solutions: &IntervalSolution, surface: u32) -> Option<Sign> {
         let state = self.state;
-        if scope.guards.len() < CROWD || !state.may_hurry(self.context) {
+        if scope.guards.len() < CROWD || !state.allows_shortcuts(self.context) {
             return None;
         }
-        let (now, outlook) =
-            (*self.clock.get_or_init(|| state.now.origin.interval()), &mut *courses.outlook.borrow_mut());
-        let sketch = |quantity: Quantity| {
-            if !Self::keeps(scope, courses, quantity.var) {
-                let curve = courses.courses.get(&quantity.var)?.curve.as_ref()?;
-                return Some(Sketch::of(curve)?.moved(quantity.order, Interval::ZERO));
+        let (now, filter) =
+            (*self.clock.get_or_init(|| state.now.origin.interval()), &mut *solutions.filter.borrow_mut());
+        let polynomial = |quantity: Quantity| {
+            if !Self::keeps(scope, solutions, quantity.var) {
+                let curve = solutions.solutions.get(&quantity.var)?.curve.as_ref()?;
+                return Some(IntervalPolynomial::of(curve)?.moved(quantity.order, Interval::ZERO));
             }
             let motion = state.motions[quantity.var as usize].as_ref()?;
-            let known =
-                motion.sketch.get_or_init(|| Sketch::of(&motion.curve).map(|own| (own, motion.origin.interval())));
-            known.as_ref().map(|(sketch, origin)| sketch.moved(quantity.order, now - *origin))
+            let known = motion
+                .polynomial
+                .get_or_init(|| IntervalPolynomial::of(&motion.curve).map(|own| (own, motion.origin.interval())));
+            known.as_ref().map(|(polynomial, origin)| polynomial.moved(quantity.order, now - *origin))
         };
-        let whole = Sketch::along(&state.rules.surfaces[surface as usize], &mut |leaf| match leaf {
-            Leaf::Time => Some(Sketch::time(now)),
+        let whole = IntervalPolynomial::along(&state.rules.surfaces[surface as usize], &mut |leaf| match leaf {
+            Leaf::Time => Some(IntervalPolynomial::time(now)),
             Leaf::Bounded(_) => None,
-            Leaf::Current(q) | Leaf::LeftLimit(q) => outlook.sketches.entry(*q).or_insert_with(|| sketch(*q)).clone(),
+            Leaf::Current(q) | Leaf::LeftLimit(q) => {
+                filter.polynomials.entry(*q).or_insert_with(|| polynomial(*q)).clone()
+            }
         });
-        let (sign, reach) = whole?.outlook()?;
+        let (sign, reach) = whole?.lasting_sign()?;
         let until = if reach.is_finite() { (now + Interval::point(reach)).lo() } else { reach };
-        outlook.surfaces.insert(surface, (sign, until));
+        filter.surfaces.insert(surface, (sign, until));
         Some(sign)
     }
 }

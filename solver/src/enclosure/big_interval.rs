@@ -17,7 +17,7 @@ const FRACTION_LIMIT: i64 = 1 << 20;
 ///
 /// It keeps its ends, not a midpoint and a radius, so that it is as tight on wide sets as on narrow ones.
 #[derive(Clone, Debug)]
-pub struct Ball {
+pub struct BigInterval {
     /// The lower end; `None` is -∞.
     lo: Option<Float>,
     /// The upper end; `None` is ∞.
@@ -74,7 +74,7 @@ fn extremes<'a>((a, b): Pair<'a>, (c, d): Pair<'a>) -> (Pair<'a>, Pair<'a>) {
     }
 }
 
-impl Ball {
+impl BigInterval {
     /// The interval between two ends, where `None` is infinite.
     #[inline]
     pub(super) fn new(lo: Option<Float>, hi: Option<Float>, bits: u32) -> Self {
@@ -131,7 +131,7 @@ impl Ball {
     }
 }
 
-impl Enclosure for Ball {
+impl Enclosure for BigInterval {
     fn rational(q: &Rational, bits: u32) -> Self {
         Self::new(
             Some(Float::from_rational(q, bits.max(2), Down)),
@@ -230,7 +230,7 @@ impl Enclosure for Ball {
     }
 }
 
-impl Bounds for Ball {
+impl Bounds for BigInterval {
     fn mid(&self) -> Self {
         let sum = self.finite().map_or(Float::ZERO, |(lo, hi)| lo.add(hi, self.bits, Down));
         Self::point(&Float::new(sum.mantissa, sum.exponent - 1), self.bits)

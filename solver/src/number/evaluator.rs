@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::definition::{Definition, Encloses};
 use super::{Generator, Kind, Polynomial, Real, Traits};
-use crate::enclosure::{Affine, Ball, Bounds, Enclosure, F64_BITS, Interval};
+use crate::enclosure::{Affine, BigInterval, Bounds, Enclosure, F64_BITS, Interval};
 
 /// The first precision above f64, for closed forms.
 pub(crate) const FIRST_BITS: u32 = 128;
@@ -41,7 +41,7 @@ pub(crate) fn more_bits(bits: u32, integrated: bool) -> u32 {
 }
 
 /// A box: an interval for each of some symbols. The others are unbounded.
-pub type Tile = Vec<(Generator, Interval)>;
+pub type ParameterBox = Vec<(Generator, Interval)>;
 
 type Key = (u32, SmallVec<[u64; 2]>);
 
@@ -64,19 +64,19 @@ pub(crate) struct Cache {
     /// In f64, for a generator without symbols.
     plain: OnceLock<Affine<Interval>>,
     intervals: Mutex<Store<Interval>>,
-    balls: Mutex<Store<Ball>>,
+    big_intervals: Mutex<Store<BigInterval>>,
 }
 
 /// An arithmetic in which generators are enclosed.
-pub(crate) trait Level: Bounds {
+pub(crate) trait Arithmetic: Bounds {
     fn store(cache: &Cache) -> &Mutex<Store<Self>>;
     fn plain(cache: &Cache) -> Option<&OnceLock<Affine<Self>>>;
     fn encloser(definition: &dyn Definition) -> &dyn Encloses<Self>;
     /// The same set in this arithmetic.
-    fn from_ball(x: &Ball, bits: u32) -> Self;
+    fn from_big(x: &BigInterval, bits: u32) -> Self;
 }
 
-impl Level for Interval {
+impl Arithmetic for Interval {
     fn store(cache: &Cache) -> &Mutex<Store<Self>> {
         &cache.intervals
     }
@@ -86,14 +86,14 @@ impl Level for Interval {
     fn encloser(definition: &dyn Definition) -> &dyn Encloses<Self> {
         definition
     }
-    fn from_ball(x: &Ball, _: u32) -> Self {
+    fn from_big(x: &BigInterval, _: u32) -> Self {
         x.outer()
     }
 }
 
-impl Level for Ball {
+impl Arithmetic for BigInterval {
     fn store(cache: &Cache) -> &Mutex<Store<Self>> {
-        &cache.balls
+        &cache.big_intervals
     }
     fn plain(_: &Cache) -> Option<&OnceLock<Affine<Self>>> {
         None
@@ -101,7 +101,7 @@ impl Level for Ball {
     fn encloser(definition: &dyn Definition) -> &dyn Encloses<Self> {
         definition
     }
-    fn from_ball(x: &Ball, bits: u32) -> Self {
+    fn from_big(x: &BigInterval, bits: u32) -> Self {
         x.with_bits(bits)
     }
 }
@@ -110,25 +110,25 @@ fn is_lost<S: Bounds>(x: &S) -> bool {
     x.log_width() > (x.log_size() - 2.0).max(-4.0)
 }
 
-fn store<S: Level>(generator: &Generator) -> MutexGuard<'_, Store<S>> {
+fn store<S: Arithmetic>(generator: &Generator) -> MutexGuard<'_, Store<S>> {
     S::store(&generator.0.cache).lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A precision and a box.
+/// Encloses values at one precision, over one box.
 #[derive(Clone, Copy)]
-pub struct Lens<'a> {
+pub struct Evaluator<'a> {
     pub(crate) bits: u32,
-    pub(crate) tile: &'a [(Generator, Interval)],
+    pub(crate) parameter_box: &'a [(Generator, Interval)],
 }
 
-impl<'a> Lens<'a> {
+impl<'a> Evaluator<'a> {
     /// f64 arithmetic over a box.
-    pub fn over(tile: &'a [(Generator, Interval)]) -> Self {
-        Lens { bits: F64_BITS, tile }
+    pub fn over(parameter_box: &'a [(Generator, Interval)]) -> Self {
+        Evaluator { bits: F64_BITS, parameter_box }
     }
 
-    pub(crate) fn at(bits: u32) -> Lens<'static> {
-        Lens { bits, tile: &[] }
+    pub(crate) fn at(bits: u32) -> Evaluator<'static> {
+        Evaluator { bits, parameter_box: &[] }
     }
 
     /// An interval around the value.
@@ -137,7 +137,7 @@ impl<'a> Lens<'a> {
     }
 
     fn range_of(&self, symbol: &Generator) -> Interval {
-        self.tile.iter().find(|entry| entry.0 == *symbol).map_or(Interval::ENTIRE, |entry| entry.1)
+        self.parameter_box.iter().find(|entry| entry.0 == *symbol).map_or(Interval::ENTIRE, |entry| entry.1)
     }
 
     fn key(&self, generator: &Generator) -> Key {
@@ -145,7 +145,7 @@ impl<'a> Lens<'a> {
         (self.bits, ranges.flat_map(|range| [range.lo().to_bits(), range.hi().to_bits()]).collect())
     }
 
-    pub(crate) fn enclose<S: Level>(&self, x: &Real) -> Affine<S> {
+    pub(crate) fn enclose<S: Arithmetic>(&self, x: &Real) -> Affine<S> {
         let Some(quotient) = x.quotient() else {
             return Affine::constant(S::rational(x.rational().expect("not a quotient"), self.bits));
         };
@@ -156,8 +156,9 @@ impl<'a> Lens<'a> {
         }
     }
 
-    /// Like [`Lens::enclose`], but a value without symbols comes with about all its bits right, whatever that takes.
-    pub(crate) fn enclose_well<S: Level>(&self, x: &Real) -> Affine<S> {
+    /// Like [`Evaluator::enclose`], but a value without symbols comes with about all its bits right, whatever that
+    /// takes.
+    pub(crate) fn enclose_well<S: Arithmetic>(&self, x: &Real) -> Affine<S> {
         if x.rational().is_some() || x.is_symbolic() {
             return self.enclose(x);
         }
@@ -165,10 +166,13 @@ impl<'a> Lens<'a> {
             return Affine::constant(S::interval(x.tight(), self.bits));
         }
         let wanted = f64::from(self.bits) - 24.0;
-        Affine::constant(S::from_ball(&x.refine(|ball| ball.log_size() - ball.log_width() >= wanted), self.bits))
+        Affine::constant(S::from_big(
+            &x.refine(|enclosure| enclosure.log_size() - enclosure.log_width() >= wanted),
+            self.bits,
+        ))
     }
 
-    fn polynomial<S: Level>(&self, p: &Polynomial) -> Affine<S> {
+    fn polynomial<S: Arithmetic>(&self, p: &Polynomial) -> Affine<S> {
         let mut sum: Option<Affine<S>> = None;
         for (monomial, c) in p.terms() {
             let powers = monomial.factors().iter().map(|(generator, power)| match power {
@@ -185,11 +189,11 @@ impl<'a> Lens<'a> {
         sum.unwrap_or_else(|| self.range(Interval::ZERO))
     }
 
-    pub(crate) fn range<S: Level>(&self, x: Interval) -> Affine<S> {
+    pub(crate) fn range<S: Arithmetic>(&self, x: Interval) -> Affine<S> {
         Affine::constant(S::interval(x, self.bits))
     }
 
-    fn cached<S: Level>(&self, generator: &Generator) -> Option<Affine<S>> {
+    fn cached<S: Arithmetic>(&self, generator: &Generator) -> Option<Affine<S>> {
         if generator.role().is_some() {
             let range = self.range_of(generator);
             return Some(match range.is_bounded() && range.width() > 0.0 {
@@ -203,7 +207,7 @@ impl<'a> Lens<'a> {
         }
     }
 
-    fn generator<S: Level>(&self, wanted: &Generator) -> Affine<S> {
+    fn generator<S: Arithmetic>(&self, wanted: &Generator) -> Affine<S> {
         if let Some(value) = self.cached(wanted) {
             return value;
         }
@@ -233,7 +237,7 @@ impl<'a> Lens<'a> {
             let chained = generator.depth() > CHAIN && !generator.traits().has(Traits::SYMBOLIC.with(Traits::ROUGH));
             let anchors = chained
                 && !generator.traits().has(Traits::INTEGRATED)
-                && matches!(generator.kind(), Kind::Opaque(_) | Kind::Moment(_));
+                && matches!(generator.kind(), Kind::Opaque(_) | Kind::Time(_));
             let value = match () {
                 _ if chained && is_lost(&value.range()) => self.range(Interval::ENTIRE),
                 // One event's values are evaluated in terms of the last one's errors, which then cancel among them.
@@ -251,7 +255,7 @@ impl<'a> Lens<'a> {
         self.cached(wanted).expect("just computed")
     }
 
-    fn compute<S: Level>(&self, generator: &Generator) -> Affine<S> {
+    fn compute<S: Arithmetic>(&self, generator: &Generator) -> Affine<S> {
         match generator.kind() {
             Kind::Symbol { .. } | Kind::Flow(_) => self.range(Interval::ENTIRE),
             Kind::Pi => Affine::pi(self.bits),
@@ -265,7 +269,7 @@ impl<'a> Lens<'a> {
             }
             Kind::Radical(base, degree) => self.enclose::<S>(base).root(*degree),
             Kind::Apply(function, argument) => self.enclose::<S>(argument).apply(*function),
-            Kind::Opaque(value) | Kind::Moment(value) => self.enclose(value),
+            Kind::Opaque(value) | Kind::Time(value) => self.enclose(value),
             kind @ (Kind::Root { .. } | Kind::Crossing { .. } | Kind::State { .. } | Kind::Sample { .. }) => {
                 S::encloser(kind.definition().expect("these kinds have one")).enclose(kind, self)
             }
@@ -277,7 +281,7 @@ impl<'a> Lens<'a> {
     }
 
     /// What is known of a generator without its children: a root still has its bracket.
-    fn hopeless<S: Level>(&self, generator: &Generator) -> Affine<S> {
+    fn hopeless<S: Arithmetic>(&self, generator: &Generator) -> Affine<S> {
         match generator.kind() {
             Kind::Root { lo, hi: Some(hi), .. } => {
                 Affine::constant(self.enclose::<S>(lo).range().hull(&self.enclose::<S>(hi).range()))
@@ -294,7 +298,7 @@ impl<'a> Lens<'a> {
     }
 
     /// What is made once for a generator at this precision and on this box, and shared by all who ask.
-    pub(crate) fn shared<S: Level, T: Any + Send + Sync>(
+    pub(crate) fn shared<S: Arithmetic, T: Any + Send + Sync>(
         &self,
         generator: &Generator,
         make: impl FnOnce() -> T,
@@ -313,7 +317,9 @@ impl Real {
     /// An f64 interval around the value, for any values of its symbols. It may be wide.
     pub fn interval(&self) -> Interval {
         match self.quotient() {
-            Some(quotient) => *quotient.enclosure.get_or_init(|| Lens::over(&[]).enclose::<Interval>(self).range()),
+            Some(quotient) => {
+                *quotient.enclosure.get_or_init(|| Evaluator::over(&[]).enclose::<Interval>(self).range())
+            }
             None => Interval::rational(self.rational().expect("not a quotient"), F64_BITS),
         }
     }
@@ -329,17 +335,17 @@ impl Real {
         if quick.width() <= quick.mag() * f64::exp2(-bits) && quick.is_bounded() || self.is_symbolic() {
             return quick;
         }
-        let refined = self.refine(|ball| ball.log_size() - ball.log_width() >= bits + 10.0).outer();
+        let refined = self.refine(|enclosure| enclosure.log_size() - enclosure.log_width() >= bits + 10.0).outer();
         refined.intersect(&quick).unwrap_or(refined)
     }
 
     /// Encloses a value without symbols at one precision.
-    pub fn ball(&self, bits: u32) -> Ball {
-        Lens::at(bits).enclose::<Ball>(self).range()
+    pub fn big_interval(&self, bits: u32) -> BigInterval {
+        Evaluator::at(bits).enclose::<BigInterval>(self).range()
     }
 
     /// Raises the precision until the enclosure is `enough`, or until more is not worth having.
-    pub fn refine(&self, mut enough: impl FnMut(&Ball) -> bool) -> Ball {
+    pub fn refine(&self, mut enough: impl FnMut(&BigInterval) -> bool) -> BigInterval {
         let traits = self.traits();
         let (last, surplus) = match traits.has(Traits::INTEGRATED) {
             true => (LAST_INTEGRATED_BITS, SURPLUS_INTEGRATED_BITS),
@@ -347,16 +353,17 @@ impl Real {
         };
         let (mut bits, mut before) = (more_bits(F64_BITS, self.is_integrated()), self.interval().log_width());
         loop {
-            let ball = self.ball(bits);
-            if enough(&ball) || bits >= last || ball.log_width() == f64::NEG_INFINITY {
-                return ball;
+            let enclosure = self.big_interval(bits);
+            if enough(&enclosure) || bits >= last || enclosure.log_width() == f64::NEG_INFINITY {
+                return enclosure;
             }
-            let stalled = traits.has(Traits::ROUGH) && (ball.log_width() > before - 1.0 || !ball.is_bounded());
+            let stalled =
+                traits.has(Traits::ROUGH) && (enclosure.log_width() > before - 1.0 || !enclosure.is_bounded());
             // A value that is not near zero is refined as far as the caller asks.
-            if stalled || ball.sign().is_none() && self.accuracy(bits) > surplus {
-                return ball;
+            if stalled || enclosure.sign().is_none() && self.accuracy(bits) > surplus {
+                return enclosure;
             }
-            (bits, before) = (more_bits(bits, self.is_integrated()), ball.log_width());
+            (bits, before) = (more_bits(bits, self.is_integrated()), enclosure.log_width());
         }
     }
 
@@ -368,12 +375,12 @@ impl Real {
     /// A generator that may be zero has no digits. It is judged by its definition, or else by its width.
     fn accuracy_within(&self, bits: u32, levels: u32) -> f64 {
         let of = |generator: &Generator| {
-            let ball = Lens::at(bits).generator::<Ball>(generator).range();
-            match (ball.sign(), generator.kind()) {
-                (Some(_), _) => (ball.log_size() - ball.log_width()).min(bits.into()),
+            let enclosure = Evaluator::at(bits).generator::<BigInterval>(generator).range();
+            match (enclosure.sign(), generator.kind()) {
+                (Some(_), _) => (enclosure.log_size() - enclosure.log_width()).min(bits.into()),
                 (None, Kind::Opaque(inner)) if levels > 0 => inner.accuracy_within(bits, levels - 1),
-                (None, Kind::Opaque(_)) => -ball.log_width() / 16.0,
-                (None, _) => -ball.log_width(),
+                (None, Kind::Opaque(_)) => -enclosure.log_width() / 16.0,
+                (None, _) => -enclosure.log_width(),
             }
         };
         let mut generators: Vec<&Generator> = self.generators().collect();
@@ -383,7 +390,8 @@ impl Real {
     }
 
     /// Whether an enclosure of this value holds zero although its parts are known well.
-    pub(crate) fn looks_zero(&self, ball: &Ball) -> bool {
-        ball.sign().is_none() && (self.is_rough() || ball.is_bounded() && self.accuracy(ball.bits().max(88)) > 56.0)
+    pub(crate) fn looks_zero(&self, enclosure: &BigInterval) -> bool {
+        enclosure.sign().is_none()
+            && (self.is_rough() || enclosure.is_bounded() && self.accuracy(enclosure.bits().max(88)) > 56.0)
     }
 }

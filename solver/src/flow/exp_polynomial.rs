@@ -20,27 +20,27 @@ pub(crate) struct Mode {
 
 /// A polynomial plus modes of distinct forms.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Wave {
+pub struct ExpPolynomial {
     pub(crate) poly: Vec<Real>,
     pub(crate) modes: Vec<Mode>,
 }
 
-impl From<Mode> for Wave {
-    fn from(mode: Mode) -> Wave {
-        let mut wave = Wave::default();
-        wave.push(mode);
-        wave
+impl From<Mode> for ExpPolynomial {
+    fn from(mode: Mode) -> ExpPolynomial {
+        let mut exp_poly = ExpPolynomial::default();
+        exp_poly.push(mode);
+        exp_poly
     }
 }
 
-impl Wave {
+impl ExpPolynomial {
     /// A polynomial, lowest coefficient first.
-    pub fn polynomial(coefficients: Vec<Real>) -> Wave {
-        Wave { poly: poly::trimmed(coefficients), modes: Vec::new() }
+    pub fn polynomial(coefficients: Vec<Real>) -> ExpPolynomial {
+        ExpPolynomial { poly: poly::trimmed(coefficients), modes: Vec::new() }
     }
 
     /// `e^(rate·s)`.
-    pub(crate) fn exponential(rate: Real) -> Wave {
+    pub(crate) fn exponential(rate: Real) -> ExpPolynomial {
         Mode { rate, freq: Real::ZERO, cos: vec![Real::ONE], sin: Vec::new() }.into()
     }
 
@@ -73,7 +73,7 @@ impl Wave {
     }
 
     /// Each coefficient with its basis function; the constant has none.
-    pub(crate) fn terms(&self) -> impl Iterator<Item = (Real, Option<Wave>)> {
+    pub(crate) fn terms(&self) -> impl Iterator<Item = (Real, Option<ExpPolynomial>)> {
         self.parts().flat_map(|mode| {
             let term = |is_sine: bool, k: usize, c: &Real| {
                 let power = [vec![Real::ZERO; k], vec![Real::ONE]].concat();
@@ -86,10 +86,10 @@ impl Wave {
         })
     }
 
-    fn with_modes(poly: Vec<Real>, modes: impl Iterator<Item = Mode>) -> Wave {
-        let mut wave = Wave::polynomial(poly);
-        modes.for_each(|mode| wave.push(mode));
-        wave
+    fn with_modes(poly: Vec<Real>, modes: impl Iterator<Item = Mode>) -> ExpPolynomial {
+        let mut exp_poly = ExpPolynomial::polynomial(poly);
+        modes.for_each(|mode| exp_poly.push(mode));
+        exp_poly
     }
 
     /// The order of a linear equation that this solves: it is zero if that many derivatives are.
@@ -104,44 +104,44 @@ impl Wave {
             .chain(self.modes.iter().flat_map(|m| [&m.rate, &m.freq].into_iter().chain(&m.cos).chain(&m.sin)))
     }
 
-    pub(crate) fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Wave> {
-        let mut wave = Wave::polynomial(self.poly.iter().map(&mut *change).collect::<Option<_>>()?);
+    pub(crate) fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<ExpPolynomial> {
+        let mut exp_poly = ExpPolynomial::polynomial(self.poly.iter().map(&mut *change).collect::<Option<_>>()?);
         for m in &self.modes {
             let (rate, freq) = (change(&m.rate)?, change(&m.freq)?);
             let [cos, sin] = [&m.cos, &m.sin].map(|p| p.iter().map(&mut *change).collect::<Option<Vec<Real>>>());
-            wave.push(Mode { rate, freq, cos: cos?, sin: sin? });
+            exp_poly.push(Mode { rate, freq, cos: cos?, sin: sin? });
         }
-        Some(wave)
+        Some(exp_poly)
     }
 
     /// The sum.
-    pub fn add(&self, other: &Wave) -> Wave {
-        let mut sum = Wave { poly: poly::add(&self.poly, &other.poly), modes: self.modes.clone() };
+    pub fn add(&self, other: &ExpPolynomial) -> ExpPolynomial {
+        let mut sum = ExpPolynomial { poly: poly::add(&self.poly, &other.poly), modes: self.modes.clone() };
         other.modes.iter().for_each(|mode| sum.push(mode.clone()));
         sum
     }
 
     /// The difference.
-    pub fn sub(&self, other: &Wave) -> Wave {
+    pub fn sub(&self, other: &ExpPolynomial) -> ExpPolynomial {
         if other.modes.is_empty() {
-            return Wave { poly: poly::sub(&self.poly, &other.poly), modes: self.modes.clone() };
+            return ExpPolynomial { poly: poly::sub(&self.poly, &other.poly), modes: self.modes.clone() };
         }
         self.add(&other.scale(&-Real::ONE))
     }
 
     /// The product with a constant.
-    pub fn scale(&self, factor: &Real) -> Wave {
+    pub fn scale(&self, factor: &Real) -> ExpPolynomial {
         let scaled =
             |m: &Mode| Mode { cos: poly::scale(&m.cos, factor), sin: poly::scale(&m.sin, factor), ..m.clone() };
-        Wave::with_modes(poly::scale(&self.poly, factor), self.modes.iter().map(scaled))
+        ExpPolynomial::with_modes(poly::scale(&self.poly, factor), self.modes.iter().map(scaled))
     }
 
     /// The product.
-    pub fn mul(&self, other: &Wave) -> Wave {
+    pub fn mul(&self, other: &ExpPolynomial) -> ExpPolynomial {
         if self.modes.is_empty() && other.modes.is_empty() {
-            return Wave::polynomial(poly::mul(&self.poly, &other.poly));
+            return ExpPolynomial::polynomial(poly::mul(&self.poly, &other.poly));
         }
-        let mut product = Wave::default();
+        let mut product = ExpPolynomial::default();
         for a in self.parts() {
             for b in other.parts() {
                 let half = |p: &[Real], q: &[Real]| poly::scale(&poly::mul(p, q), &Real::ratio(1, 2));
@@ -166,13 +166,13 @@ impl Wave {
     }
 
     /// The derivative.
-    pub fn derivative(&self) -> Wave {
+    pub fn derivative(&self) -> ExpPolynomial {
         let of = |m: &Mode| {
             let grown = |p: &[Real]| poly::add(&poly::derivative(p), &poly::scale(p, &m.rate));
             let cos = poly::add(&grown(&m.cos), &poly::scale(&m.sin, &m.freq));
             Mode { cos, sin: poly::sub(&grown(&m.sin), &poly::scale(&m.cos, &m.freq)), ..m.clone() }
         };
-        Wave::with_modes(poly::derivative(&self.poly), self.modes.iter().map(of))
+        ExpPolynomial::with_modes(poly::derivative(&self.poly), self.modes.iter().map(of))
     }
 
     /// The value at a time.
@@ -203,14 +203,15 @@ impl Wave {
     pub(crate) fn sample(&self, time: &Real) -> Real {
         match self.poly.len() + self.modes.len() > 1 && !time.is_exact() && !time.is_bound() && self.cancels_badly() {
             true => {
-                Generator::new(Kind::Sample { curve: Box::new(Curve::Wave(self.clone())), time: time.clone() }).into()
+                Generator::new(Kind::Sample { curve: Box::new(Curve::ExpPolynomial(self.clone())), time: time.clone() })
+                    .into()
             }
             false => self.at(time),
         }
     }
 
     /// The same function, with time counted from `by`.
-    pub fn shift(&self, by: &Real) -> Wave {
+    pub fn shift(&self, by: &Real) -> ExpPolynomial {
         let of = |m: &Mode| {
             let (growth, (cos, sin)) = ((&m.rate * by).exp(), (&m.freq * by).cos_sin());
             let (c, s) = (&growth * cos, growth * sin);
@@ -218,7 +219,7 @@ impl Wave {
             let cos = poly::add(&poly::scale(&p, &c), &poly::scale(&q, &s));
             Mode { cos, sin: poly::sub(&poly::scale(&q, &c), &poly::scale(&p, &s)), ..m.clone() }
         };
-        Wave::with_modes(poly::shift(&self.poly, by), self.modes.iter().map(of))
+        ExpPolynomial::with_modes(poly::shift(&self.poly, by), self.modes.iter().map(of))
     }
 
     /// This function of `time` as a term, with `number` writing each coefficient.

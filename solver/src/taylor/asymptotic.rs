@@ -1,4 +1,4 @@
-//! Arithmetic on quantities of the form c·gᵅ, as a positive gauge g falls to zero.
+//! Arithmetic on quantities of the form c·gᵅ, as a positive scale g falls to zero.
 
 use crate::enclosure::{Bounds, Enclosure, Interval, rational_power};
 use crate::{Function, Rational};
@@ -6,14 +6,14 @@ use crate::{Function, Rational};
 /// Exponents are whole multiples of one over this.
 pub(super) const WHOLE: i64 = 5040;
 
-/// A quantity that is, for each value of the gauge g, some member of `factor` times g^(`exponent`/[`WHOLE`]).
+/// A quantity that is, for each value of the scale g, some member of `factor` times g^(`exponent`/[`WHOLE`]).
 #[derive(Clone, Copy)]
-pub(super) struct Germ {
+pub(super) struct Asymptotic {
     pub factor: Interval,
     pub exponent: i64,
 }
 
-impl Germ {
+impl Asymptotic {
     /// A quantity within an interval.
     pub fn plain(factor: Interval) -> Self {
         Self { factor, exponent: 0 }
@@ -51,57 +51,57 @@ pub(super) fn power(x: Interval, exponent: i64) -> Interval {
     if exponent == 0 { Interval::ONE } else { (x.apply(Function::Log) * fraction(exponent)).apply(Function::Exp) }
 }
 
-/// A gauge that takes values above zero and up to this one.
+/// A scale that takes values above zero and up to this one.
 #[derive(Clone, Copy)]
-pub(super) struct Gauge(pub f64);
+pub(super) struct Scale(pub f64);
 
-impl Gauge {
+impl Scale {
     /// All the values of a quantity.
-    pub fn range(self, x: Germ) -> Interval {
+    pub fn range(self, x: Asymptotic) -> Interval {
         x.factor * power(Interval::new(0.0, self.0), x.exponent)
     }
 
     /// The sum, in which the term that falls more slowly sets the exponent.
-    pub fn add(self, a: Germ, b: Germ) -> Germ {
+    pub fn add(self, a: Asymptotic, b: Asymptotic) -> Asymptotic {
         if a.factor.is_zero() || b.factor.is_zero() {
             return if a.factor.is_zero() { b } else { a };
         }
         let exponent = a.exponent.min(b.exponent);
-        let part = |x: Germ| self.range(Germ { exponent: x.exponent - exponent, ..x });
-        Germ { factor: part(a) + part(b), exponent }
+        let part = |x: Asymptotic| self.range(Asymptotic { exponent: x.exponent - exponent, ..x });
+        Asymptotic { factor: part(a) + part(b), exponent }
     }
 
     /// A fractional power.
-    pub fn power(self, x: Germ, exponent: &Rational) -> Germ {
+    pub fn power(self, x: Asymptotic, exponent: &Rational) -> Asymptotic {
         let product = exponent * Rational::from(x.exponent);
         match i32::try_from(product.numerator()) {
-            Ok(whole) if product.is_int() => Germ::new(rational_power(&x.factor, exponent, 0), whole.into()),
-            _ => Germ::plain(rational_power(&self.range(x), exponent, 0)),
+            Ok(whole) if product.is_int() => Asymptotic::new(rational_power(&x.factor, exponent, 0), whole.into()),
+            _ => Asymptotic::plain(rational_power(&self.range(x), exponent, 0)),
         }
     }
 
     /// A function of a quantity.
-    pub fn apply(self, function: Function, x: Germ) -> Germ {
+    pub fn apply(self, function: Function, x: Asymptotic) -> Asymptotic {
         let range = self.range(x);
         match function {
-            Function::Abs => Germ { factor: x.factor.apply(function), ..x },
+            Function::Abs => Asymptotic { factor: x.factor.apply(function), ..x },
             // eʸ/yⁿ and its hyperbolic kin grow from y = n + 1 on.
             Function::Exp | Function::Sinh | Function::Cosh if x.exponent < 0 && range.lo() >= 3.0 => {
                 let (least, n) = (Interval::point(range.lo()), if range.lo() >= 9.0 { 8 } else { 2 });
                 let factor = Interval::new((least.apply(function) / least.powi(n)).lo(), f64::INFINITY);
-                Germ::new(factor * x.factor.powi(n), x.exponent * i64::from(n))
+                Asymptotic::new(factor * x.factor.powi(n), x.exponent * i64::from(n))
             }
             // sin y = y·cos ξ.
-            Function::Sin if x.exponent > 0 => x.mul(Germ::plain(range.apply(Function::Cos))),
-            _ => Germ::plain(range.apply(function)),
+            Function::Sin if x.exponent > 0 => x.mul(Asymptotic::plain(range.apply(Function::Cos))),
+            _ => Asymptotic::plain(range.apply(function)),
         }
     }
 
     /// A logarithm with a bounded factor: g^⅛·log g lies between -8/e and the larger of 0 and its last value.
-    pub fn bounded_log(self, x: Germ) -> Germ {
+    pub fn bounded_log(self, x: Asymptotic) -> Asymptotic {
         let top = Interval::point(self.0);
         let damped = Interval::new(-3.0, (power(top, WHOLE / 8) * top.apply(Function::Log)).hi().max(0.0));
-        let varying = Germ { factor: damped * fraction(x.exponent), exponent: -WHOLE / 8 };
-        self.add(Germ::plain(x.factor.apply(Function::Log)), varying)
+        let varying = Asymptotic { factor: damped * fraction(x.exponent), exponent: -WHOLE / 8 };
+        self.add(Asymptotic::plain(x.factor.apply(Function::Log)), varying)
     }
 }

@@ -7,7 +7,7 @@ use hydla_solver::flow::Curve;
 use hydla_solver::switching::Switching;
 use hydla_solver::{Context, Doubt, Outcome, Real};
 
-use super::interval::Courses;
+use super::interval::IntervalSolution;
 use super::queued::Queued;
 use super::rules::{RuleId, flowing};
 use super::scope::Scope;
@@ -24,7 +24,7 @@ pub(super) struct Crossing {
     pub kind: Switching,
 }
 
-/// What a sentinel stands for.
+/// What a domain guard stands for.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Subject {
     Switch(Crossing),
@@ -34,7 +34,7 @@ pub(super) enum Subject {
 
 /// A curve that must keep its sign.
 #[derive(Clone, Debug)]
-pub(super) struct Sentinel {
+pub(super) struct DomainGuard {
     pub subject: Subject,
     pub curve: Curve,
     /// The time from which the curve counts.
@@ -42,34 +42,34 @@ pub(super) struct Sentinel {
 }
 
 impl State<'_> {
-    /// The sentinel that a number of the agenda stands for.
-    pub fn sentinel(&self, id: u32) -> Option<&Sentinel> {
+    /// The domain guard that a number of the event queue stands for.
+    pub fn domain_guard(&self, id: u32) -> Option<&DomainGuard> {
         let Queued::Domain(slot) = Queued::of(id) else { return None };
-        self.sentinels.get(slot)?.as_ref()
+        self.domain_guards.get(slot)?.as_ref()
     }
 
-    /// Replaces the sentinels of what has been solved anew.
-    pub fn post_sentinels(
+    /// Replaces the domain guards of what has been solved anew.
+    pub fn watch_domains(
         &mut self,
         context: &Context,
         scope: &Scope,
-        courses: &mut Courses,
+        solutions: &mut IntervalSolution,
         moved: &[Var],
     ) -> Outcome<()> {
-        let is_stale = |sentinel: &mut Sentinel| match &sentinel.subject {
+        let is_stale = |domain_guard: &mut DomainGuard| match &domain_guard.subject {
             Subject::Switch(crossing) => {
-                scope.facts.has(crossing.equation) && !courses.steady.contains(&crossing.equation)
+                scope.facts.has(crossing.equation) && !solutions.steady.contains(&crossing.equation)
             }
             Subject::Flow(var) => moved.contains(var),
         };
-        for (index, slot) in (0..).zip(&mut self.sentinels) {
+        for (index, slot) in (0..).zip(&mut self.domain_guards) {
             if slot.take_if(is_stale).is_some() {
-                self.agenda.watch(Queued::Domain(index).id(), None);
+                self.queue.watch(Queued::Domain(index).id(), None);
             }
         }
         let motions = Vec::from_iter(moved.iter().filter_map(|var| Some((*var, self.motions[*var as usize].clone()?))));
         let has_stand_ins = motions.iter().any(|(_, motion)| motion.stand_ins.is_some());
-        for (equation, switch) in std::mem::take(&mut courses.switches) {
+        for (equation, switch) in std::mem::take(&mut solutions.switches) {
             match switch.kind {
                 // Making a stand-in has bounded the slopes of its curve, so no edge is within its reach.
                 Switching::Edge(_) if has_stand_ins => continue,
@@ -80,8 +80,8 @@ impl State<'_> {
             let surface = switch.surface.as_ref().map(flowing);
             let track = Track::new(context, self.now.origin.clone(), Some(switch.curve.clone()))?;
             let id = self.post(Subject::Switch(Crossing { equation, surface, kind: switch.kind }), switch.curve);
-            self.agenda.track(id, Some(Box::new(track)));
-            self.agenda.watch(id, Some(Arc::new(Formula::Atom(id, comparison))));
+            self.queue.track(id, Some(Box::new(track)));
+            self.queue.watch(id, Some(Arc::new(Formula::Atom(id, comparison))));
         }
         let mut posted: Vec<Curve> = Vec::new();
         for (var, motion) in motions.iter().filter(|(_, motion)| motion.stand_ins.is_none()) {
@@ -89,26 +89,26 @@ impl State<'_> {
                 if !posted.contains(&lifetime) {
                     posted.push(lifetime.clone());
                     let id = self.post(Subject::Flow(*var), lifetime);
-                    self.agenda.track(id, None);
-                    self.agenda.watch_flow(id, Arc::new(Formula::Atom(id, comparison)));
+                    self.queue.track(id, None);
+                    self.queue.watch_flow(id, Arc::new(Formula::Atom(id, comparison)));
                 }
             }
         }
         Ok(())
     }
 
-    /// Keeps a sentinel that starts now, and gives its number on the agenda.
+    /// Keeps a domain guard that starts now, and gives its number on the event queue.
     fn post(&mut self, subject: Subject, curve: Curve) -> u32 {
-        let index = self.sentinels.iter().position(Option::is_none).unwrap_or(self.sentinels.len());
-        self.sentinels.resize(self.sentinels.len().max(index + 1), None);
-        self.sentinels[index] = Some(Sentinel { subject, curve, origin: self.now.origin.clone() });
+        let index = self.domain_guards.iter().position(Option::is_none).unwrap_or(self.domain_guards.len());
+        self.domain_guards.resize(self.domain_guards.len().max(index + 1), None);
+        self.domain_guards[index] = Some(DomainGuard { subject, curve, origin: self.now.origin.clone() });
         Queued::Domain(index).id()
     }
 
     /// Whether another state watches the same things.
-    pub fn has_sentinels_of(&self, other: &State) -> bool {
+    pub fn has_domain_guards_of(&self, other: &State) -> bool {
         let subjects =
-            |state: &State| Vec::from_iter(state.sentinels.iter().map(|slot| Some(slot.as_ref()?.subject.clone())));
+            |state: &State| Vec::from_iter(state.domain_guards.iter().map(|slot| Some(slot.as_ref()?.subject.clone())));
         subjects(self) == subjects(other)
     }
 }
