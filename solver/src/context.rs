@@ -63,15 +63,14 @@ pub struct Context {
 impl Context {
     /// The context of a region.
     pub fn new(region: Region) -> Context {
-        let (zeros, learnt, nesting) = Default::default();
         Context {
             region,
-            zeros,
-            learnt,
+            zeros: RefCell::default(),
+            learnt: RefCell::default(),
             interrupt: None,
             stretches: None,
             question_work: QUESTION_WORK,
-            nesting,
+            nesting: Cell::default(),
             cells: Cell::new(1),
         }
     }

@@ -140,8 +140,8 @@ pub(super) fn stream(
     options: Options,
     simulate: impl FnOnce(&Options, Sink) -> Result<(), Error> + Send + 'static,
 ) -> Result<Status, Error> {
-    let (latest, checkpoint, warned, alternatives, undecided) = Default::default();
-    let delivery = Delivery { outputs, latest, checkpoint, warned, alternatives, undecided };
+    let delivery =
+        Delivery { outputs, latest: None, checkpoint: None, warned: Vec::new(), alternatives: false, undecided: None };
     let (shared, all) = (Arc::new(Mutex::new(Some(delivery))), options.all);
     let options = Options { checkpoints: true, ..options };
     let theirs = shared.clone();

@@ -43,8 +43,19 @@ pub(super) struct Csv {
 impl Csv {
     /// A report with no phases yet.
     pub fn new(settings: Arc<Settings>, is_draft: bool) -> Csv {
-        let (columns, ranges, count, guess, coarsened, thinned, line) = Default::default();
-        Csv { settings, columns, rows: Spool::new(), ranges, case: 1, count, is_draft, guess, coarsened, thinned, line }
+        Csv {
+            settings,
+            columns: FxHashMap::default(),
+            rows: Spool::new(),
+            ranges: Ranges::default(),
+            case: 1,
+            count: 0,
+            is_draft,
+            guess: None,
+            coarsened: false,
+            thinned: false,
+            line: String::new(),
+        }
     }
 
     /// Values in the order of the columns, which grow to hold them.

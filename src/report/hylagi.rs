@@ -29,8 +29,15 @@ pub(super) struct Hylagi {
 impl Hylagi {
     /// A report with no phases yet.
     pub fn new(settings: Arc<Settings>) -> Hylagi {
-        let (text, path, parameters) = Default::default();
-        Hylagi { settings, start: Instant::now(), text, path, cases: Spool::new(), count: 0, parameters }
+        Hylagi {
+            settings,
+            start: Instant::now(),
+            text: String::new(),
+            path: Path::default(),
+            cases: Spool::new(),
+            count: 0,
+            parameters: BTreeMap::default(),
+        }
     }
 
     /// The lines of one phase.

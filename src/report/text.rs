@@ -33,8 +33,15 @@ pub(super) struct Text {
 impl Text {
     /// A report with no phases yet.
     pub fn new(settings: Arc<Settings>) -> Text {
-        let (table, region, shown, out) = Default::default();
-        Text { phraser: Phraser::new(settings.digits), settings, table, region, shown, latest: None, out }
+        Text {
+            phraser: Phraser::new(settings.digits),
+            settings,
+            table: Table::default(),
+            region: RegionCache::default(),
+            shown: String::new(),
+            latest: None,
+            out: String::new(),
+        }
     }
 
     /// Appends the heading of a phase, after that of its case if it starts one.

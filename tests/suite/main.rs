@@ -13,6 +13,8 @@ mod formats;
 mod functions;
 mod fuzz;
 mod hylagi;
+mod layers;
+mod library;
 mod limits;
 #[cfg(unix)]
 mod link;
@@ -24,5 +26,6 @@ mod result;
 mod shift;
 #[cfg(unix)]
 mod signals;
+mod stored;
 mod tutorial;
 mod verify;

@@ -2,9 +2,13 @@
 
 use super::cover::halve;
 use super::{Cell, Region, Span, hull};
+use crate::Function;
 use crate::enclosure::{BigInterval, Bounds, Enclosure, Interval};
 use crate::number::{Evaluator, Generator, ParameterBox, Traits, between};
+use crate::number::{Kind, Role};
 use crate::{Context, Rational, Real, meter};
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
 
 /// Boxes spent on bounding one value, with and without a closed form.
 const EXACT_BOXES: usize = 8;
@@ -141,4 +145,28 @@ pub fn spread(context: &Context, x: &Real) -> Interval {
         boxes.extend(halves.map(look));
     }
     whole(&boxes)
+}
+
+/// A value with each sine, cosine and exponential of a proof's symbols written as f(a₀) + f′(ξ)·(a - a₀), where a₀ is
+/// the argument a with those symbols zero; `None` if it has none. A difference f(a) - f(a₀) then shows its factors.
+///
+/// Claim: by the mean value theorem, at each point of the region the two are equal for some f′(ξ) in the bounds given.
+pub fn mean_value_form(context: &Context, x: &Real) -> Option<Real> {
+    let is_bound = |symbol: &Generator| symbol.role() == Some(Role::Bound);
+    let zeros = Vec::from_iter(x.symbols().into_iter().filter(is_bound).map(|symbol| (symbol, Real::ZERO)));
+    let expanded = |generator: &Generator| {
+        let Kind::Apply(function, argument) = generator.kind() else { return None };
+        let origin = argument.substitute(&zeros).filter(|origin| origin != argument)?;
+        let range = spread(context, argument).hull(&spread(context, &origin));
+        let slope = match function {
+            Function::Sin => range.apply(Function::Cos),
+            Function::Cos => -range.apply(Function::Sin),
+            Function::Exp => range.apply(Function::Exp),
+            _ => return None,
+        };
+        let slope = Real::within(Some(slope).filter(Interval::is_bounded)?, FxBuildHasher.hash_one(generator) >> 1);
+        Some((generator.clone(), origin.apply(*function) + slope * (argument - origin)))
+    };
+    let pairs = Vec::from_iter(x.generators().filter_map(expanded));
+    if pairs.is_empty() { None } else { x.replace(&pairs) }
 }

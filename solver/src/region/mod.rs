@@ -10,7 +10,7 @@ mod split;
 pub(crate) use cover::Effort;
 pub(crate) use critical::candidate_zeros;
 pub(crate) use measure::place;
-pub use measure::{bounds, spread};
+pub use measure::{bounds, mean_value_form, spread};
 pub(crate) use split::{ask_boxes, sign_on_region};
 pub use split::{extend, is_defined, lies_in, lies_in_projection};
 

@@ -1,6 +1,7 @@
 //! Questions whose answer may vary over a region, and the splits that they cause.
 
 use super::cover::Effort;
+use super::mean_value_form;
 use super::{Answer, Block, Cell, Known, Question, Region, Span, spread};
 use crate::algebra::integer;
 use crate::context::open_question;
@@ -42,6 +43,14 @@ pub(crate) fn sign_on_region(context: &Context, x: &Real) -> Outcome<Sign> {
 
 /// The sign of a value with uncertain coefficients over the scales of a proof, where no boundary would be exact.
 fn sign_in_proof(context: &Context, x: &Real) -> Outcome<Sign> {
+    sign_by_scales(context, x).or_else(|doubt| match (&doubt, mean_value_form(context, x)) {
+        (Doubt::Undecided(_), Some(expanded)) => context.sign(&expanded).map_err(|_| doubt),
+        _ => Err(doubt),
+    })
+}
+
+/// The same, once the scales that divide every term are taken out.
+fn sign_by_scales(context: &Context, x: &Real) -> Outcome<Sign> {
     let scales = x.numerator().common_monomial().filter(|g| g.role().is_some());
     let mut sign = Sign::Positive;
     for (symbol, power) in scales.factors() {

@@ -16,6 +16,7 @@ use super::similarity::RATES;
 use super::symbols::{bounds, counter, limit, limits, scale, with_symbols};
 use super::template::{Behaviour, InvariantTemplate, Rate, exactly, offset};
 use super::{Finding, Proof};
+use hydla_solver::region;
 
 /// A guard that ends the cycle is looked for after this many halvings of z.
 const LATE: u32 = 480;
@@ -126,7 +127,10 @@ impl<'a, C: Cycle> Attempt<'a, C> {
         end: &Snapshot<C::Key>,
     ) -> Option<(Interval, Vec<Remainder<'a>>)> {
         let z = Real::from(scale(0));
-        let quotient = |x: Real, by: &Real| bounds(symbolic, &x.over(by)?);
+        let quotient = |x: Real, by: &Real| {
+            let expanded = |x: &Real| region::mean_value_form(symbolic, x).unwrap_or_else(|| x.clone());
+            bounds(symbolic, &x.over(by)?).or_else(|| bounds(symbolic, &expanded(&x).over(&expanded(by))?))
+        };
         let is_positive = |x: &Real| matches!(symbolic.sign(x), Ok(Sign::Positive));
         let are_equal = |a: &Real, b: &Real| matches!(symbolic.compare(a, b), Ok(Sign::Zero));
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use hydla_solver::{Context, Real, Region};
 
+use super::base::Base;
 use super::mean_value::Reach;
 
 /// The parts into which a symbolic cycle may split.
@@ -15,22 +16,6 @@ pub(crate) struct Snapshot<K> {
     pub time: Real,
     /// The quantities that the cycle changes and the next interval starts from.
     pub values: BTreeMap<K, Real>,
-}
-
-/// An affine function of some quantities, from which another is measured.
-#[derive(Clone)]
-pub(crate) struct Base<K> {
-    pub constant: Real,
-    pub multiples: Vec<(K, Real)>,
-}
-
-impl<K: Ord> Base<K> {
-    /// Its value in a state.
-    pub(super) fn at(&self, values: &BTreeMap<K, Real>) -> Option<Real> {
-        self.multiples
-            .iter()
-            .try_fold(self.constant.clone(), |sum, (key, multiple)| Some(sum + multiple * values.get(key)?))
-    }
 }
 
 /// Why a symbolic cycle does not come back to where it started.
@@ -88,8 +73,8 @@ pub(crate) trait Cycle: Sized {
     fn with_walls(&self) -> Option<Self>;
     /// The true value of a wall at a time.
     fn wall_at(&self, context: &Context, key: &Self::Key, time: &Real) -> Option<Real>;
-    /// The speeds of its walls, where those are not quantities themselves.
-    fn wall_speeds(&self, _: &Context) -> Vec<Base<Self::Key>> {
+    /// The functions of its walls that its guards compare variables with, and their rates, unless they are quantities.
+    fn wall_bases(&self, _: &Context) -> Vec<Base<Self::Key>> {
         Vec::new()
     }
 }

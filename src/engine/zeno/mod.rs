@@ -4,6 +4,7 @@
 //! states at once, with symbols. If every one of them comes back into the set, sooner each time and with no other guard
 //! changing on the way, then by induction the cycle never ends, and its durations have a finite sum.
 
+mod base;
 mod contraction;
 mod cycle;
 mod history;
@@ -13,7 +14,8 @@ mod symbols;
 mod template;
 mod tracker;
 
-pub(crate) use cycle::{Base, Cycle, Departure, Snapshot, Step};
+pub(crate) use base::{Base, argument};
+pub(crate) use cycle::{Cycle, Departure, Snapshot, Step};
 pub(crate) use history::{EventRecord, History};
 pub(crate) use mean_value::{Reach, mean_value_curves};
 pub(crate) use symbols::during;

@@ -4,7 +4,9 @@ use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use hydla_solver::number::{Evaluator, Generator, ParameterBox};
 use hydla_solver::{Context, Rational, Real, region};
 
-use super::cycle::{Base, Cycle, Snapshot};
+use super::base::Base;
+use super::cycle::{Cycle, Snapshot};
+use hydla_solver::Sign;
 
 /// How a quantity behaves from cycle to cycle.
 pub(super) enum Behaviour<K> {
@@ -21,16 +23,16 @@ pub(super) enum Behaviour<K> {
     Slow(f64),
 }
 
-impl<K> Behaviour<K> {
+impl<K: Clone + Ord> Behaviour<K> {
     /// The multiple of another quantity that it is tied to.
     fn slope(&self) -> Option<Real> {
-        if let Behaviour::Tied(base) = self { Some(base.multiples.first()?.1.clone()) } else { None }
+        if let Behaviour::Tied(base) = self { base.slope() } else { None }
     }
 
     /// The other quantity that it is measured from.
     fn anchor(&self) -> Option<&K> {
         let (Behaviour::Shrinking(base, _) | Behaviour::Tied(base)) = self else { return None };
-        base.multiples.first().map(|other| &other.0)
+        base.keys.first()
     }
 }
 
@@ -41,11 +43,6 @@ pub(super) struct InvariantTemplate<K> {
     pub lead: Option<Interval>,
     /// The number of scales, z included.
     pub scales: usize,
-}
-
-fn scaled<K: Clone>(base: &Base<K>, factor: &Real) -> Base<K> {
-    let multiples = base.multiples.iter().map(|(key, multiple)| (key.clone(), multiple * factor)).collect();
-    Base { constant: &base.constant * factor, multiples }
 }
 
 /// A float as a number.
@@ -95,7 +92,7 @@ fn aitken(earlier: &Real, before: &Real, present: &Real) -> Option<Real> {
     [earlier, before, present].iter().try_for_each(|x| x.rational().map(drop))?;
     (earlier * present - before * before)
         .over(&(earlier + present - before - before))
-        .filter(|aitken| aitken.bits() <= 64)
+        .filter(|limit| limit.bits() <= 64)
 }
 
 impl<K: Clone + Ord> InvariantTemplate<K> {
@@ -109,72 +106,14 @@ impl<K: Clone + Ord> InvariantTemplate<K> {
         loose: bool,
     ) -> Option<Self> {
         let mut template = InvariantTemplate { parts: Vec::new(), lead: None, scales: 1 };
-        let mut known: Vec<Vec<&Real>> = Vec::new();
-        let [.., previous, last] = snapshots else { return None };
-        let constants =
-            || last.values.iter().filter(|(key, x)| previous.values.get(key) == Some(x)).map(|pair| pair.1.clone());
+        let walls = cycle.wall_bases(context);
+        let mut keys = Vec::from_iter(snapshots.last()?.values.keys());
         // A base must come before what is measured from it.
-        let speeds = cycle.wall_speeds(context);
-        let mut keys = Vec::from_iter(last.values.keys());
-        keys.sort_by_key(|key| speeds.iter().flat_map(|speed| &speed.multiples).all(|own| own.0 != **key));
+        keys.sort_by_key(|key| walls.iter().all(|base| !base.keys.contains(key)));
+        let guess = Guess { context, cycle, snapshots, walls, pace, loose };
         for key in keys {
-            let samples: Vec<&Real> =
-                snapshots.iter().map(|snapshot| snapshot.values.get(key)).collect::<Option<_>>()?;
-            let [.., earlier, before, present] = samples[..] else { return None };
-            let others = || {
-                let is_free = |part: &Behaviour<K>| {
-                    matches!(part, Behaviour::Slow(_) | Behaviour::Shrinking(..)) && part.anchor().is_none()
-                };
-                template
-                    .parts
-                    .iter()
-                    .zip(&known)
-                    .filter(move |((other, part), _)| is_free(part) && !C::share_variable(key, other))
-            };
-            let ties = || {
-                template
-                    .parts
-                    .iter()
-                    .filter(|(_, part)| matches!(part, Behaviour::Tied(_)))
-                    .map(|(_, part)| part.anchor())
-            };
-            let is_taken = |other: &K| ties().any(|anchor| loose || anchor == Some(other));
-            let untaken = || others().filter(|((other, _), _)| !is_taken(other));
-            let touches = loose && last.values.iter().any(|(other, x)| !C::share_variable(key, other) && x == present);
-            let part = if present == before && !touches {
-                Behaviour::Constant
-            } else if present != before && present - before == before - earlier {
-                Behaviour::Counter(present - before)
-            } else if let Some(base) = untaken().find_map(|((other, _), theirs)| tie(context, &samples, other, theirs))
-            {
-                Behaviour::Tied(base)
-            } else {
-                let numbers =
-                    std::iter::once(Real::ZERO).chain(cycle.values_at_events(key).into_iter().filter(Real::is_exact));
-                let numbers = numbers
-                    .chain(constants())
-                    .chain(aitken(earlier, before, present))
-                    .map(|constant| Base { constant, multiples: Vec::new() });
-                let bodies = others().filter(|((_, part), _)| matches!(part, Behaviour::Slow(_)));
-                let bodies = bodies
-                    .map(|((other, _), _)| Base { constant: Real::ZERO, multiples: vec![(other.clone(), Real::ONE)] });
-                let bodies = speeds
-                    .iter()
-                    .filter(|speed| speed.multiples.iter().all(|own| template.is_slow(&own.0)))
-                    .cloned()
-                    .chain(bodies);
-                // Speeds come to agree in the proportion in which positions are tied, as on a slope.
-                let multiples =
-                    || std::iter::once(Real::ONE).chain(template.parts.iter().filter_map(|(_, part)| part.slope()));
-                let bodies = bodies.flat_map(|body| multiples().map(move |multiple| scaled(&body, &multiple)));
-                let bases = Vec::from_iter(numbers.filter(|_| !loose).chain(bodies));
-                let step = if touches { [&last.time, &previous.time] } else { [present, before] };
-                let step = offset(context, step[0], step[1]).mag().max(offset(context, present, before).mag());
-                let slow = 4.0 * step / (1.0 - pace.factor);
-                template.approach(context, key, snapshots, bases, pace).unwrap_or(Behaviour::Slow(slow))
-            };
-            template.parts.push((key.clone(), part));
-            known.push(samples);
+            let behaviour = guess.behaviour(&mut template, key)?;
+            template.parts.push((key.clone(), behaviour));
         }
         Some(template)
     }
@@ -212,7 +151,7 @@ impl<K: Clone + Ord> InvariantTemplate<K> {
                 self.lead = self.lead.or(Some(gap / factor));
                 return Some(Behaviour::Shrinking(base, factor));
             }
-            if gap.sign().is_some() && base.constant.is_zero() && base.multiples.is_empty() && rate.factor < 0.999 {
+            if gap.sign().is_some() && base.form.is_zero() && rate.factor < 0.999 {
                 decaying = Some(exactly(size));
             }
         }
@@ -222,8 +161,74 @@ impl<K: Clone + Ord> InvariantTemplate<K> {
     }
 }
 
+/// What a template is guessed from.
+struct Guess<'a, C: Cycle> {
+    context: &'a Context,
+    cycle: &'a C,
+    snapshots: &'a [Snapshot<C::Key>],
+    walls: Vec<Base<C::Key>>,
+    pace: &'a Rate,
+    loose: bool,
+}
+
+impl<C: Cycle> Guess<'_, C> {
+    /// A quantity's values in the last cycles.
+    fn samples(&self, key: &C::Key) -> Option<Vec<&Real>> {
+        self.snapshots.iter().map(|snapshot| snapshot.values.get(key)).collect()
+    }
+
+    /// The behaviour of the next quantity, given those of the earlier ones.
+    fn behaviour(&self, template: &mut InvariantTemplate<C::Key>, key: &C::Key) -> Option<Behaviour<C::Key>> {
+        let Guess { context, snapshots, pace, loose, .. } = *self;
+        let [.., previous, last] = snapshots else { return None };
+        let samples = self.samples(key)?;
+        let [.., earlier, before, present] = samples[..] else { return None };
+        let touches = loose && last.values.iter().any(|(other, x)| !C::share_variable(key, other) && x == present);
+        if present == before && !touches {
+            return Some(Behaviour::Constant);
+        } else if present != before && present - before == before - earlier {
+            return Some(Behaviour::Counter(present - before));
+        }
+
+        let is_free = |part: &Behaviour<_>| {
+            matches!(part, Behaviour::Slow(_) | Behaviour::Shrinking(..)) && part.anchor().is_none()
+        };
+        let others = || template.parts.iter().filter(|(other, part)| is_free(part) && !C::share_variable(key, other));
+        let walls = || self.walls.iter().filter(|base| base.keys.iter().all(|own| template.is_slow(own))).cloned();
+        let ties = || template.parts.iter().map(|part| &part.1).filter(|part| matches!(part, Behaviour::Tied(_)));
+        let is_taken = |other: &C::Key| ties().any(|tie| loose || tie.anchor() == Some(other));
+        let to_other = |(other, _): &(C::Key, _)| tie(context, &samples, other, &self.samples(other)?);
+        let is_met = |base: &Base<_>| {
+            base.at(&last.values).is_some_and(|x| matches!(context.compare(present, &x), Ok(Sign::Zero)))
+        };
+        if let Some(base) =
+            others().filter(|other| !is_taken(&other.0)).find_map(to_other).or_else(|| walls().find(is_met))
+        {
+            return Some(Behaviour::Tied(base));
+        }
+
+        // It may draw near a number: zero, its value at an event, another quantity that stays, or an extrapolated one.
+        let at_events = self.cycle.values_at_events(key).into_iter().filter(Real::is_exact);
+        let constants =
+            last.values.iter().filter(|(key, x)| previous.values.get(key) == Some(x)).map(|pair| pair.1.clone());
+        let numbers =
+            std::iter::once(Real::ZERO).chain(at_events).chain(constants).chain(aitken(earlier, before, present));
+        // ... or another speed, in the proportion in which positions are tied, as on a slope.
+        let multiples = || std::iter::once(Real::ONE).chain(ties().filter_map(Behaviour::slope));
+        let bodies = others().filter(|other| matches!(other.1, Behaviour::Slow(_)));
+        let bodies = bodies.flat_map(|other| multiples().map(|multiple| Base::line(&Real::ZERO, &multiple, &other.0)));
+        let bases = Vec::from_iter(numbers.filter(|_| !loose).map(Base::number).chain(walls()).chain(bodies));
+
+        // Otherwise it gets four times the room that a geometric series of its last step needs.
+        let step = if touches { [&last.time, &previous.time] } else { [present, before] };
+        let step = offset(context, step[0], step[1]).mag().max(offset(context, present, before).mag());
+        let slow = Behaviour::Slow(4.0 * step / (1.0 - pace.factor));
+        Some(template.approach(context, key, snapshots, bases, pace).unwrap_or(slow))
+    }
+}
+
 /// A base that a quantity is proved to equal at present: another one, its negative, or a line with simple coefficients.
-fn tie<K: Clone>(context: &Context, own: &[&Real], other: &K, theirs: &[&Real]) -> Option<Base<K>> {
+fn tie<K: Clone + Ord>(context: &Context, own: &[&Real], other: &K, theirs: &[&Real]) -> Option<Base<K>> {
     let ([a0, a1, .., a2], [b0, b1, .., b2]) = (own, theirs) else { return None };
     let fraction = |range: Interval| {
         let (lo, hi) = (range + Interval::new(-1e-9, 1e-9)).ends();
@@ -237,5 +242,5 @@ fn tie<K: Clone>(context: &Context, own: &[&Real], other: &K, theirs: &[&Real]) 
     };
     let (constant, multiple) =
         [(Real::ZERO, Real::ONE), (Real::ZERO, -Real::ONE)].into_iter().chain(line).find(holds)?;
-    Some(Base { constant, multiples: vec![(other.clone(), multiple)] })
+    Some(Base::line(&constant, &multiple, other))
 }

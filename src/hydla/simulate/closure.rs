@@ -176,8 +176,15 @@ impl<'a, M: PhaseSolver> Closure<'a, M> {
         self.dropped = dropped.to_vec();
         self.scope.open_modules(self.state, dropped);
         let ends = loop {
-            let (truth, support, guessed, corrected, assumed, choices) = Default::default();
-            match self.close(Branch { truth, support, guessed, corrected, assumed, choices, finishing: false }) {
+            match self.close(Branch {
+                truth: FxHashMap::default(),
+                support: FxHashMap::default(),
+                guessed: Vec::new(),
+                corrected: Vec::new(),
+                assumed: Vec::new(),
+                choices: Default::default(),
+                finishing: false,
+            }) {
                 Err(PhaseError::Wider) => {}
                 ends => break ends?,
             }

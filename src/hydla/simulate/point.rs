@@ -90,8 +90,15 @@ pub(super) fn unknowns_in(x: &Real) -> impl Iterator<Item = Quantity> + use<> {
 
 impl<'a> PointPhase<'a> {
     pub fn new(state: &'a State<'a>, context: &'a Context, now: &'a Instant, event: &'a Event) -> Outcome<Self> {
-        let (left, pinned, zeros) = Default::default();
-        let mut phase = PointPhase { state, context, now, event, left, pinned, zeros };
+        let mut phase = PointPhase {
+            state,
+            context,
+            now,
+            event,
+            left: RefCell::default(),
+            pinned: FxHashMap::default(),
+            zeros: RefCell::default(),
+        };
         let reached = event.crossings.iter().filter_map(|crossing| crossing.surface.as_ref());
         let written = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
         let surfaces = Vec::from_iter(written.clone().map(|surface| phase.on_branch(phase.vanishing_factor(surface))));

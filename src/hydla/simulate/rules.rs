@@ -189,8 +189,17 @@ impl Rules {
     }
 
     fn declare(&mut self, name: String, span: Span, local: bool) -> Var {
-        let (facts, readers, surfaces, names) = Default::default();
-        self.variables.push(Entry { name, span, local, facts, readers, surfaces, given: None, names, highest: 0 });
+        self.variables.push(Entry {
+            name,
+            span,
+            local,
+            facts: Vec::new(),
+            readers: Vec::new(),
+            surfaces: Vec::new(),
+            given: None,
+            names: OnceLock::default(),
+            highest: 0,
+        });
         self.variables.len() as Var - 1
     }
 

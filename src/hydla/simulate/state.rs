@@ -154,8 +154,6 @@ impl From<TooMany> for PhaseError {
 impl<'a> State<'a> {
     /// The state before the first phase.
     pub fn new(run: &'a Run<'a>) -> State<'a> {
-        let (region, parameters, now, motions, solve_again, truth, latched, dropped, queue, domain_guards, zeno, log) =
-            Default::default();
         let (rules, stage) = (Arc::new(Rules::new(run.model)), Stage::Interval(Some(Box::default())));
         let mut state = State {
             run,
@@ -164,20 +162,20 @@ impl<'a> State<'a> {
             inner_steps: 0,
             is_inner: false,
             kinks: Kinks::Resolved,
-            region,
-            parameters,
-            now,
+            region: Region::default(),
+            parameters: Vec::new(),
+            now: Instant::default(),
             stage,
-            motions,
-            solve_again,
-            truth,
-            latched,
-            dropped,
-            queue,
-            domain_guards,
-            zeno,
+            motions: Vec::new(),
+            solve_again: Vec::new(),
+            truth: Vec::new(),
+            latched: Vec::new(),
+            dropped: Modules::default(),
+            queue: EventQueue::default(),
+            domain_guards: Vec::new(),
+            zeno: ZenoState::default(),
             stop: None,
-            log,
+            log: PhaseLog::default(),
         };
         state.fit();
         state

@@ -48,15 +48,14 @@ pub(super) enum Found {
 
 impl Resolution {
     pub fn nothing(stop: Stop, why: String, error: Option<Error>) -> Resolution {
-        let (dropped, truth, active, violated, untested, conflicts) = Default::default();
         Resolution {
-            dropped,
-            truth,
-            active,
-            violated,
-            untested,
+            dropped: Modules::default(),
+            truth: FxHashMap::default(),
+            active: Vec::new(),
+            violated: Vec::new(),
+            untested: Vec::new(),
             underdetermined: None,
-            conflicts,
+            conflicts: Vec::new(),
             found: Found::Nothing(stop, why, error),
         }
     }

@@ -138,9 +138,21 @@ pub(super) struct Engine<'a> {
 impl<'a> Engine<'a> {
     /// An engine whose first symbols are the initial values of the variables.
     pub fn new(solver: &'a Eliminator, source: &'a Source, names: &'a [Name], unroll: u64) -> Engine<'a> {
-        let (symbols, opaque, cut, gap, lost) = Default::default();
         let (width, effort, hints) = (2_000, Effort::Throughout, &[]);
-        let engine = Engine { solver, source, names, unroll, width, effort, hints, symbols, opaque, cut, gap, lost };
+        let engine = Engine {
+            solver,
+            source,
+            names,
+            unroll,
+            width,
+            effort,
+            hints,
+            symbols: RefCell::default(),
+            opaque: RefCell::default(),
+            cut: Cell::default(),
+            gap: RefCell::default(),
+            lost: RefCell::default(),
+        };
         names.iter().for_each(|name| _ = engine.fresh(name));
         engine
     }

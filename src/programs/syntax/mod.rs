@@ -88,23 +88,21 @@ struct Parser<'s> {
 impl<'s> Parser<'s> {
     /// A parser at the start of a text.
     fn new(text: &'s str, words: &'s [(Token<'s>, Span)], archive: bool) -> Parser<'s> {
-        let (variables, definitions, imports, arguments, warnings) = Default::default();
-        let (ahead, closed, parameters, rates, depth, steps) = (0..words.len() - 1, false, 0, None, 0, 0);
         Parser {
             text,
             words,
-            ahead,
+            ahead: 0..words.len() - 1,
             archive,
-            variables,
-            closed,
-            parameters,
-            definitions,
-            imports,
-            arguments,
-            rates,
-            depth,
-            steps,
-            warnings,
+            variables: Vec::new(),
+            closed: false,
+            parameters: 0,
+            definitions: FxHashMap::default(),
+            imports: Vec::new(),
+            arguments: Vec::new(),
+            rates: None,
+            depth: 0,
+            steps: 0,
+            warnings: Vec::new(),
         }
     }
 

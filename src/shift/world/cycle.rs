@@ -5,16 +5,19 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use hydla_solver::events::Instant;
-use hydla_solver::number::{Generator, Role, checked};
+use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxBuildHasher;
 
+use super::evaluate::Dependencies;
 use super::record::Fired;
 use super::surface::variables;
 use super::{Fallible, Fault, Motion, PhaseLog, World, events, instant, motion};
 use crate::engine::zeno::{self, Base, Cycle, Departure, EventRecord, History, Reach, Snapshot, Step};
 use crate::shift::value::{Cell, Leaf, Value};
 use crate::trace::Stop;
+use hydla_solver::Term;
+use hydla_solver::flow::Curve;
 
 /// The most numbers that a cycle may change.
 const QUANTITIES: usize = 200;
@@ -38,6 +41,7 @@ pub(super) struct Symbolic {
     /// How far mean-value curves must reach.
     pub reach: Option<Reach>,
     cells: BTreeSet<Cell>,
+    has_walls: bool,
 }
 
 /// In a symbolic cycle, starts all of the cycle's variables anew, since their curves only stand in for the true ones.
@@ -52,6 +56,20 @@ pub(super) fn renew_stand_ins(world: &mut World, context: &Context) -> Outcome<(
         }
     }
     Ok(())
+}
+
+/// In a symbolic cycle with walls, a stand-in for a surface: a line if it is monotone, such as a speed relative to a
+/// wall's, and otherwise a parabola. No enclosure would order the zeros of its own curve on all scales.
+pub(super) fn surface_stand_in(world: &World, context: &Context, curve: Curve) -> Outcome<Curve> {
+    let reach = world.symbolic.as_ref().filter(|symbolic| symbolic.has_walls).and_then(|symbolic| symbolic.reach);
+    let Some(reach) = reach.filter(|_| curve.polynomial().is_none_or(|p| p.len() > 2)) else { return Ok(curve) };
+    let tag = (FxBuildHasher.hash_one(&curve), 1);
+    let stand_in = zeno::mean_value_curves(context, &curve, 0, &[], Reach { curved: false, ..reach }, tag)?.remove(0);
+    Ok(if curve.polynomial().is_none() || stand_in.polynomial().is_some_and(|p| p.len() <= 2) {
+        stand_in
+    } else {
+        curve
+    })
 }
 
 /// Whether all but some numbers are as in another world.
@@ -147,27 +165,27 @@ impl<'s, 'a> Loop<'s, 'a> {
         Ok(Some(seen))
     }
 
-    /// The rate of a wall, if it is affine in the walls.
-    fn speed(&self, context: &Context, wall: Cell) -> Option<Base<Cell>> {
-        let rate = self.world.watchers[self.world.slot(wall).watcher?].value.term();
-        let symbol = |cell: &Cell| Generator::symbol(Role::Unknown, cell.0, cell.1 as u64, "x");
-        let value = checked::evaluate(context, &rate, &mut |leaf| match leaf {
-            Leaf::Variable(cell) if self.walls.contains(cell) => Ok(symbol(cell).into()),
-            Leaf::Variable(cell)
-                if let Some(x) = self.world.slot(*cell).motion.as_ref().and_then(|motion| motion.curve.constant()) =>
-            {
-                Ok(x.clone())
+    /// A term as a function of the walls, if it reads some and nothing else that moves.
+    fn base(&self, context: &Context, term: &Term<Leaf>) -> Option<Base<Cell>> {
+        let keys = Vec::from_iter(&BTreeSet::from_iter(variables(term)) & &self.walls);
+        let value = |leaf: &Leaf| match leaf {
+            Leaf::Variable(cell) if let Ok(place) = keys.binary_search(cell) => Some(zeno::argument(place).into()),
+            Leaf::Variable(cell) if !self.cells.contains(cell) => {
+                self.world.slot(*cell).motion.as_ref()?.curve.constant().cloned()
             }
-            Leaf::Fixed(x) => Ok(x.clone()),
-            _ => Err(Doubt::Undecided("a speed that is no function of the walls".into())),
-        });
-        let mut speed = Base { constant: value.ok()?, multiples: Vec::new() };
-        for cell in &BTreeSet::from_iter(variables(&rate)) & &self.walls {
-            let [rest, multiple] = <[Real; 2]>::try_from(speed.constant.coefficients(&symbol(&cell))).ok()?;
-            speed.constant = rest;
-            speed.multiples.push((cell, Some(multiple).filter(|multiple| !multiple.has_unknowns())?));
-        }
-        Some(speed).filter(|speed| !speed.constant.has_unknowns())
+            Leaf::Fixed(x) => Some(x.clone()),
+            _ => None,
+        };
+        let form = checked::evaluate(context, term, &mut |leaf| value(leaf).ok_or(Doubt::Interrupted)).ok()?;
+        form.has_unknowns().then_some(Base { form, keys })
+    }
+
+    /// What the guards of the cycle's components rest on.
+    fn guards(&self) -> impl Iterator<Item = &Dependencies> {
+        let fired = self.history.last(self.length).flat_map(|event| &event.fired);
+        let components = BTreeSet::from_iter(fired.map(|fired| fired.id)).into_iter();
+        let guards = components.filter_map(|id| self.world.components.get(&id)).flat_map(|component| &component.guards);
+        guards.map(|guard| &self.world.watchers[*guard].dependencies)
     }
 }
 
@@ -194,7 +212,8 @@ impl<'a> Cycle for Loop<'_, 'a> {
 
     fn start(&self, _: &Context, start: Snapshot<Cell>, reach: Option<Reach>) -> Option<World<'a>> {
         let mut world = self.world.clone();
-        world.symbolic = Some(Arc::new(Symbolic { reach, cells: self.cells.clone() }));
+        world.symbolic =
+            Some(Arc::new(Symbolic { reach, cells: self.cells.clone(), has_walls: !self.walls.is_empty() }));
         events::advance(&mut world, start.time);
         start.values.into_iter().for_each(|(cell, x)| world.write(cell, Value::Number(x)));
         Some(world)
@@ -235,9 +254,7 @@ impl<'a> Cycle for Loop<'_, 'a> {
     fn with_walls(&self) -> Option<Self> {
         let world = self.world;
         let reads = |watcher: &u32| world.watchers[*watcher].dependencies.reads.iter().copied();
-        let fired = self.history.last(self.length).flat_map(|event| &event.fired);
-        let guards = fired.filter_map(|fired| world.components.get(&fired.id)).flat_map(|component| &component.guards);
-        let mut pending = Vec::from_iter(guards.flat_map(reads));
+        let mut pending = Vec::from_iter(self.guards().flat_map(|guard| guard.reads.iter().copied()));
         let mut walls = BTreeSet::new();
         while let Some(cell) = pending.pop() {
             let Some(slot) = world.components.get(&cell.0).map(|component| &component.slots[cell.1]) else { continue };
@@ -256,7 +273,25 @@ impl<'a> Cycle for Loop<'_, 'a> {
         motion.at(context, &Instant::new(time.clone())).ok()
     }
 
-    fn wall_speeds(&self, context: &Context) -> Vec<Base<Cell>> {
-        self.walls.iter().filter_map(|wall| self.speed(context, *wall)).collect()
+    fn wall_bases(&self, context: &Context) -> Vec<Base<Cell>> {
+        let world = self.world;
+        let mut rate = |leaf: &Leaf| match leaf {
+            Leaf::Variable(cell) if let Some(watcher) = world.slot(*cell).watcher => {
+                world.watchers[watcher].value.term()
+            }
+            _ => Term::integer(0),
+        };
+        let mut bases = Vec::new();
+        for surface in self.guards().flat_map(|guard| &guard.surfaces).map(|surface| world.surfaces.term(*surface)) {
+            let own =
+                variables(&surface).into_iter().find(|cell| self.cells.contains(cell) && !self.walls.contains(cell));
+            if let Some(level) = own.and_then(|cell| surface.solved_for(&|leaf| *leaf == Leaf::Variable(cell)))
+                && let Some(base) = self.base(context, &level)
+            {
+                bases.push(base);
+                bases.extend(self.base(context, &level.derivative(&mut rate)));
+            }
+        }
+        bases
     }
 }

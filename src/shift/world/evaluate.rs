@@ -77,8 +77,17 @@ pub(super) struct Reader<'w, 'a> {
 
 impl<'w, 'a> Reader<'w, 'a> {
     pub fn new(world: &'w mut World<'a>, context: &'w Context, side: Option<Side>) -> Self {
-        let (dependencies, definitions) = Default::default();
-        Reader { world, context, side, guesses: None, dependencies, call: None, definitions, depth: 0, work: 0 }
+        Reader {
+            world,
+            context,
+            side,
+            guesses: None,
+            dependencies: Dependencies::default(),
+            call: None,
+            definitions: FxHashMap::default(),
+            depth: 0,
+            work: 0,
+        }
     }
 
     /// Fails with a mistake of the program.

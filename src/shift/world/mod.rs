@@ -206,8 +206,15 @@ struct World<'a> {
 
 impl<'a> Slot<'a> {
     fn new(field: &Field) -> Slot<'a> {
-        let (tick, equation, motion, serial, watcher, readers) = Default::default();
-        Slot { value: Value::zero(&field.ty), tick, equation, motion, serial, watcher, readers }
+        Slot {
+            value: Value::zero(&field.ty),
+            tick: 0,
+            equation: Equation::Held,
+            motion: None,
+            serial: 0,
+            watcher: None,
+            readers: FxHashSet::default(),
+        }
     }
 }
 

@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::instant::{self, Chain};
 use super::sync::{self, Move, Step};
+use super::watch::Watcher;
 use super::{Equation, Fallible, Fault, Side, World, motion};
 use crate::shift::model::Shape;
 use crate::shift::value::{Cell, GLOBAL, Id, Value};
@@ -22,7 +23,7 @@ const BUDGET: usize = 400_000;
 /// The most world transitions that are enabled together and all followed.
 const MAX_STEPS: usize = 10_000;
 
-/// The state of a world, with components known by their origin hashs: the mode, the draws, the values and the
+/// The state of a world, with components known by their origin hashes: the mode, the draws, the values and the
 /// connections.
 pub(super) type Fingerprint = Vec<(u64, Option<usize>, u64, Vec<Value>, Vec<usize>)>;
 
@@ -35,7 +36,7 @@ pub(super) type Ending<'a> = (World<'a>, Fallible<()>);
 /// What the steps of an instant have touched. A place past a component's last field stands for what it may do next.
 #[derive(Clone, Default)]
 pub(super) struct AccessLog {
-    /// The origin hashs of those that take the present step.
+    /// The origin hashes of those that take the present step.
     actors: Vec<u64>,
     uses: FxHashMap<Cell, Uses>,
     /// The global that is being added to.
@@ -84,9 +85,23 @@ pub(super) fn log_effects(world: &mut World, cell: Cell) {
         for reader in Vec::from_iter(world.slot(cell).readers.iter().copied().filter(|reader| seen.insert(*reader))) {
             match motion::subject(world, reader) {
                 Some(cell) => pending.push(cell),
-                None => log_access(world, (world.watchers[reader].owner, usize::MAX), true),
+                None => log_reach(world, reader),
             }
         }
+    }
+}
+
+/// Notes that a change reaches a guard or a port. One that holds may be disabled, so that its owner never takes the step
+/// that would show the race.
+fn log_reach(world: &mut World, watcher: u32) {
+    let Watcher { owner, truth, .. } = world.watchers[watcher];
+    let own = world.components[&owner].origin_hash;
+    log_access(world, (owner, usize::MAX), true);
+    if let Some(accesses) = &mut world.accesses
+        && truth.contains(&true)
+        && !accesses.actors.contains(&own)
+    {
+        accesses.uses.entry((owner, usize::MAX)).or_default().actors.insert(vec![own]);
     }
 }
 

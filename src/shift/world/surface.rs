@@ -6,6 +6,7 @@ use hydla_solver::number::checked;
 use hydla_solver::{Context, Outcome, Real, Sign, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::cycle;
 use super::evaluate::Guesses;
 use super::{Side, World};
 use crate::shift::value::{Cell, Leaf, Value};
@@ -138,6 +139,7 @@ fn sign_now(world: &mut World, context: &Context, surface: u32) -> Outcome<Sign>
 pub(super) fn surface_curve(world: &mut World, context: &Context, surface: u32) -> Outcome<Curve> {
     let term = world.surfaces.term(surface);
     let curve = ahead(world, context, &term)?;
+    let curve = cycle::surface_stand_in(world, context, curve)?;
     if matches!(term, Term::Leaf(Leaf::Path(_))) || !matches!(sign_now(world, context, surface), Ok(Sign::Zero)) {
         return Ok(curve);
     }

@@ -60,8 +60,17 @@ pub(super) fn enabled_steps(
     among: Option<&[Id]>,
     most: usize,
 ) -> Fallible<Vec<Step>> {
-    let (chosen, needs, done, found) = Default::default();
-    let mut search = Search { world: world, context, side, chosen, needs, done, found, most, trials: 0 };
+    let mut search = Search {
+        world: world,
+        context,
+        side,
+        chosen: FxHashMap::default(),
+        needs: Vec::new(),
+        done: FxHashSet::default(),
+        found: Vec::new(),
+        most,
+        trials: 0,
+    };
     let (seeds, mut idle) = (world.seeds[side as usize].iter().take(among.map_or(usize::MAX, |_| 0)), Vec::new());
     for id in seeds.chain(among.unwrap_or_default()) {
         let before = search.found.len();

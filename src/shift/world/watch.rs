@@ -91,8 +91,16 @@ impl IndexMut<u32> for Watchers {
 
 impl Watcher {
     fn new(owner: Id, role: Role) -> Watcher {
-        let (dependencies, truth, domain_guards, point) = Default::default();
-        Watcher { owner, role, value: Value::NIL, dependencies, is_stale: true, truth, domain_guards, point }
+        Watcher {
+            owner,
+            role,
+            value: Value::NIL,
+            dependencies: Dependencies::default(),
+            is_stale: true,
+            truth: Default::default(),
+            domain_guards: Vec::new(),
+            point: None,
+        }
     }
 }
 
