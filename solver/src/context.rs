@@ -88,7 +88,8 @@ impl Context {
 
     /// For an optional attempt: also ends computations when `is_over` says so, or the present allowance of work does.
     pub fn until_exhausted(self, is_over: impl Fn() -> bool + Send + Sync + 'static) -> Context {
-        let (outer, deadline) = (self.interrupt.clone(), meter::deadline());
+        let outer = self.interrupt.clone();
+        let deadline = meter::deadline();
         self.with_interrupt(Arc::new(move || {
             is_over() || deadline.has_passed() || outer.as_ref().is_some_and(|asked| asked())
         }))

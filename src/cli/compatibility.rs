@@ -80,7 +80,8 @@ const MAX_WORDS: usize = 500;
 
 /// Rewrites the arguments of the process.
 pub(super) fn command_line(words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
-    let (mut words, mut result) = (words.into_iter().peekable(), Vec::new());
+    let mut words = words.into_iter().peekable();
+    let mut result = Vec::new();
     result.extend(words.next());
     while let Some(word) = words.next() {
         if word == "--" {

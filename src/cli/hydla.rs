@@ -19,8 +19,8 @@ pub(super) fn model(source: Source) -> Result<Model, Error> {
 
 impl Program for Model {
     fn outline(&self) -> String {
-        let (modules, variables) =
-            (count(self.modules.len(), "module", "modules"), count(self.variables.len(), "variable", "variables"));
+        let modules = count(self.modules.len(), "module", "modules");
+        let variables = count(self.variables.len(), "variable", "variables");
         format!("{modules}, {variables}, {}", count(self.assertions.len(), "assertion", "assertions"))
     }
 

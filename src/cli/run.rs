@@ -121,7 +121,8 @@ impl Delivery {
 
     /// Ends a case that the simulation left open, at its checkpoint or else with an empty phase.
     fn close(&mut self, stop: Stop, why: &str) -> ControlFlow<()> {
-        let (id, stop) = (self.latest.as_ref().map_or(1, |latest| latest.id + 1), Some((stop, why.into())));
+        let id = self.latest.as_ref().map_or(1, |latest| latest.id + 1);
+        let stop = Some((stop, why.into()));
         if let Some(checkpoint) = self.checkpoint.take() {
             return self.phase(Phase { id, stop, ..checkpoint });
         }
@@ -142,7 +143,8 @@ pub(super) fn stream(
 ) -> Result<Status, Error> {
     let delivery =
         Delivery { outputs, latest: None, checkpoint: None, warned: Vec::new(), alternatives: false, undecided: None };
-    let (shared, all) = (Arc::new(Mutex::new(Some(delivery))), options.all);
+    let shared = Arc::new(Mutex::new(Some(delivery)));
+    let all = options.all;
     let options = Options { checkpoints: true, ..options };
     let theirs = shared.clone();
     let work = move || {

@@ -59,7 +59,8 @@ fn advance<N: Node>(
     phases: usize,
     mut delivery: Option<&mut Delivery>,
 ) -> ControlFlow<Option<Error>, Vec<Item<N>>> {
-    let (mut stack, mut out) = (vec![node], Vec::new());
+    let mut stack = vec![node];
+    let mut out = Vec::new();
     for _ in 0..phases {
         let Some(mut node) = stack.pop() else { break };
         options.progress.phases.fetch_add(1, Ordering::Relaxed);
@@ -194,7 +195,8 @@ pub(crate) fn explore<N: Node>(first: Vec<N>, options: &Options, sink: Sink) -> 
         let ending = (cases > options.case_limit && !options.progress.is_past(Deadline::Phases))
             .then(|| format!("the limit of {} cases is reached; raise it with --max-cases", options.case_limit));
         let width = if queue.len() > BACKLOG { 1 } else { WIDTH };
-        let (mut batch, mut open) = (VecDeque::new(), 0);
+        let mut batch = VecDeque::new();
+        let mut open = 0;
         while let Some(mut item) = queue.pop_front_if(|_| open < width || ending.is_some()) {
             if let Item::Open(node) = &mut item {
                 open += 1;

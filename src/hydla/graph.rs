@@ -56,7 +56,8 @@ pub(crate) fn module_sets(model: &Model) -> Result<String, Error> {
     };
     let all: BTreeSet<usize> = (0..model.modules.len()).collect();
     let mut out = format!("digraph module_set {{\n  {};\n", name(&all));
-    let (mut seen, mut pending) = (BTreeSet::new(), VecDeque::from([all]));
+    let mut seen = BTreeSet::new();
+    let mut pending = VecDeque::from([all]);
     while let Some(set) = pending.pop_front() {
         let smaller: BTreeSet<_> = drops.iter().map(|drop| &set - drop).filter(|rest| *rest != set).collect();
         for next in smaller.iter().filter(|&a| !smaller.iter().any(|b| a.len() < b.len() && a.is_subset(b))) {

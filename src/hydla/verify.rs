@@ -36,7 +36,9 @@ pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>,
 
 /// Gives a verdict on a model's only `ASSERT`.
 fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error> {
-    let (mut violations, mut scope, mut gap) = (Vec::new(), BTreeSet::new(), None);
+    let mut violations = Vec::new();
+    let mut scope = BTreeSet::new();
+    let mut gap = None;
     simulate::run(model, &Options { summary: true, ..options.clone() }, None, &mut |phase| {
         if phase.alternatives {
             gap.get_or_insert_with(|| "some cases were not followed; raise --max-cases".to_owned());

@@ -56,7 +56,8 @@ impl Hybrid {
         let share = TIDY.min(solver.left() / paths.len().max(1) as u64);
         let shown: Vec<Shown> =
             paths.iter().filter_map(|path| solver.within(share, || self.show(&engine, path))).collect();
-        let (note, undecided) = (unrolling(&engine), engine.lost.take().map(reason));
+        let note = unrolling(&engine);
+        let undecided = engine.lost.take().map(reason);
         let mut text = String::new();
         if as_json {
             let path = |path: &Shown| {
@@ -64,7 +65,8 @@ impl Hybrid {
                     path.state.iter().map(|(name, x)| (name.clone(), json!(x))).collect();
                 json!({"state": state, "conditions": path.conditions})
             };
-            let (paths, unrolled) = (Vec::from_iter(shown.iter().map(path)), engine.cut.get().then_some(engine.unroll));
+            let paths = Vec::from_iter(shown.iter().map(path));
+            let unrolled = engine.cut.get().then_some(engine.unroll);
             text = format!("{}\n", json!({"format": 1, "paths": paths, "unrolled": unrolled, "undecided": undecided}));
             return Ok(Answer { text, note, undecided });
         }
@@ -158,7 +160,9 @@ fn constraint(engine: &Engine, paths: &[Path], finals: &[(usize, Variable)], mar
     if let Some(doubt) = engine.lost.take() {
         return Err(doubt);
     }
-    let (solver, always, mut ways) = (engine.solver, Formula::from(true), Vec::new());
+    let solver = engine.solver;
+    let always = Formula::from(true);
+    let mut ways = Vec::new();
     for path in paths {
         let ends = finals.iter().map(|(var, post)| sign(&(engine.symbol(*post) - &path.state[*var]), Signs::ZERO));
         let formula = Formula::all([path.condition(0)].into_iter().chain(ends));

@@ -90,7 +90,8 @@ impl Engine<'_> {
         let subject = p.variables().into_iter().filter(is_subject).min_by_key(weight);
         let (left, right, flipped) = match subject {
             Some(x) => {
-                let (lead, x) = (p.leading(&x).constant_term(), Polynomial::variable(x));
+                let lead = p.leading(&x).constant_term();
+                let x = Polynomial::variable(x);
                 (x.clone(), x.sub(&p.scale(&(Rational::ONE / &lead))), lead < Rational::ZERO)
             }
             None => {

@@ -54,7 +54,8 @@ impl Hybrid {
         chance: &mut Chance,
         options: &Options,
     ) -> Result<Result<Position, (Stop, String)>, Error> {
-        let (solver, names) = (eliminator(options, self.bounds.work.unwrap_or(PROGRAM_WORK / 4)), &self.listing.names);
+        let solver = eliminator(options, self.bounds.work.unwrap_or(PROGRAM_WORK / 4));
+        let names = &self.listing.names;
         let engine = Engine::new(&solver, &self.source, names, UNROLL);
         let mut why = format!("all of {ATTEMPTS} attempts at a run were discarded");
         for _ in 0..ATTEMPTS {

@@ -154,7 +154,8 @@ impl<'a> Search<'a> {
     /// Solves the conditions of the paths with more and more repetitions, and replays each solution.
     fn unroll(&mut self, depth: u64) -> Option<Found> {
         let first = self.searched.map_or(0, |rounds| rounds + 1);
-        let (mut complete, last) = (true, if self.has_loops() { depth } else { 0 });
+        let mut complete = true;
+        let last = if self.has_loops() { depth } else { 0 };
         // Each depth repeats the work of those before it, so past the first few they double.
         for rounds in (first..=last).filter(|rounds| *rounds <= 8 || rounds.is_power_of_two() || *rounds == last) {
             let engine = self.engine(Effort::Throughout, rounds);
@@ -211,7 +212,8 @@ impl<'a> Search<'a> {
 
     /// A model of the assumptions in which as many variables as can have random values.
     fn scatter(&self, engine: &Engine, assumed: &Formula, chance: &mut Chance) -> Option<Model> {
-        let (mut formula, mut model) = (assumed.clone(), self.solver.satisfy(assumed).ok()??);
+        let mut formula = assumed.clone();
+        let mut model = self.solver.satisfy(assumed).ok()??;
         for var in chance.order(self.problem.names.len()) {
             let value = Real::ratio(chance.below(17) as i64 - 8, 1 << (2 * chance.below(3)));
             // Near the solver's value there is room even where the assumptions leave little.
@@ -230,8 +232,9 @@ impl<'a> Search<'a> {
 
     /// Carries out one run from a state, and gives it as a witness if the entry is then false beyond doubt.
     fn attempt(&self, state: State, chooser: Chooser) -> Outcome<Option<Found>> {
-        let (engine, names, start) =
-            (self.engine(Effort::Throughout, DEPTH), &self.problem.names, Position::new(state));
+        let engine = self.engine(Effort::Throughout, DEPTH);
+        let names = &self.problem.names;
+        let start = Position::new(state);
         let confirmed = self.solver.metered_at(LOOK, |context| {
             let mut runner = Runner::new(context, &engine, names, chooser);
             runner.frugal = true;

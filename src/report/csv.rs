@@ -79,7 +79,8 @@ impl Csv {
         cells: &[Option<&Value>],
         number: impl Fn(&Value) -> Number,
     ) -> io::Result<()> {
-        let (out, digits) = (&mut self.line, self.settings.digits + 2);
+        let out = &mut self.line;
+        let digits = self.settings.digits + 2;
         let bounds = |out: &mut String, number: &Number| {
             out.push(',');
             write_down(out, number.lo.as_ref(), digits);
@@ -119,7 +120,9 @@ impl Csv {
         let named = names.flat_map(|name| ["lo", "hi"].map(|end| field(&format!("{name}.{end}"))));
         let header: Vec<_> = FIXED.map(String::from).into_iter().chain(named).collect();
         writeln!(out, "{}", header.join(","))?;
-        let (mut rows, mut row, mut count) = (self.rows.replay()?, Vec::new(), 0);
+        let mut rows = self.rows.replay()?;
+        let mut row = Vec::new();
+        let mut count = 0;
         let has_time = |count| count < GUESS_AFTER || !self.settings.progress.is_past(Deadline::Reports);
         while rows.read_until(b'\n', &mut row)? > 0 && has_time(count) {
             row.pop();
@@ -155,7 +158,9 @@ impl Csv {
 
 impl Report for Csv {
     fn phase(&mut self, phase: &Phase, out: &mut dyn Write) -> io::Result<()> {
-        let (at, cells, digits) = (self.ranges.around(phase), self.arrange(&phase.values), self.settings.digits);
+        let at = self.ranges.around(phase);
+        let cells = self.arrange(&phase.values);
+        let digits = self.settings.digits;
         if phase.kind == Kind::Point {
             self.row(out, phase, "point", &phase.time, &cells, |value| value.number.clone())?;
         } else {

@@ -30,7 +30,8 @@ impl Json {
 
     /// Appends the fields that most phases lack.
     fn extras(&mut self, phase: &Phase) {
-        let (out, settings) = (&mut self.line, &*self.settings);
+        let out = &mut self.line;
+        let settings = &*self.settings;
         for (key, guards) in [(",\"fired\":", &phase.fired), (",\"released\":", &phase.released)] {
             if !guards.is_empty() {
                 out.push_str(key);
@@ -87,7 +88,8 @@ impl Json {
 
 impl Report for Json {
     fn phase(&mut self, phase: &Phase, sink: &mut dyn Write) -> io::Result<()> {
-        let (out, digits) = (&mut self.line, self.settings.digits);
+        let out = &mut self.line;
+        let digits = self.settings.digits;
         out.clear();
         out.push_str(if std::mem::replace(&mut self.started, true) { ",\n" } else { "{\"format\":1,\"phases\":[\n" });
         _ = write!(out, "{{\"id\":{},\"parent\":", phase.id);

@@ -47,9 +47,12 @@ impl Picture {
 
     /// Makes some drawings in turn, on a thread that nobody has to wait for.
     fn start(&self, phases: &Arc<Vec<Phase>>, extents: Vec<Extent>, done: Sender<Drawing>) -> io::Result<()> {
-        let (settings, draw, phases) = (self.settings.clone(), self.draw, phases.clone());
+        let settings = self.settings.clone();
+        let draw = self.draw;
+        let phases = phases.clone();
         let each = move |extent @ (count, detail): Extent| {
-            let (mut bytes, mut notes) = (Vec::new(), Vec::new());
+            let mut bytes = Vec::new();
+            let mut notes = Vec::new();
             let drawn = draw(&Scene::new(&settings, &phases[..count], detail, &mut notes), &mut bytes);
             done.send(Drawing { extent, bytes: drawn.map(|()| bytes), notes }).ok()
         };
@@ -59,8 +62,9 @@ impl Picture {
 
     /// The full drawing; after a signal, the best of a series of growing ones that is ready by the deadline.
     fn drawing(&self, phases: &Arc<Vec<Phase>>) -> io::Result<Drawing> {
-        let (progress, full, (done, drawings)) =
-            (&self.settings.progress, (phases.len(), Detail::Fine), mpsc::channel());
+        let progress = &self.settings.progress;
+        let full = (phases.len(), Detail::Fine);
+        let (done, drawings) = mpsc::channel();
         let failed = || io::Error::other("the picture could not be drawn");
         if !progress.is_past(Deadline::Phases) {
             self.start(phases, vec![full], done)?;

@@ -140,7 +140,8 @@ fn fraction(form: &Form, time: &Rational) -> Option<Rational> {
         Term::Div(a, b) => value(a)? / value(b).filter(|q| !q.is_zero())?,
         Term::Pow(a, b) => {
             let whole = b.rational().filter(|q| q.denominator().is_one())?;
-            let (count, base) = (u8::try_from(whole.numerator()).ok()?, value(a)?);
+            let count = u8::try_from(whole.numerator()).ok()?;
+            let base = value(a)?;
             (0..count).fold(Rational::ONE, |power, _| power * &base)
         }
         _ => return None,

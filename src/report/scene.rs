@@ -110,7 +110,8 @@ impl<'a> Scene<'a> {
     /// The trajectories: each phase without parameters once, and each case with them at up to `count` points.
     pub fn strokes(&self, count: usize) -> Vec<Stroke<'_>> {
         let is_plain = |piece: &Piece| matches!(&piece.points[..], [only] if only.is_empty());
-        let (mut strokes, mut plain) = (Vec::new(), vec![None; self.pieces.len()]);
+        let mut strokes = Vec::new();
+        let mut plain = vec![None; self.pieces.len()];
         for (index, piece) in self.pieces.iter().enumerate().filter(|(_, piece)| is_plain(piece)) {
             plain[index] = Some(strokes.len());
             let previous = piece.parent.and_then(|parent| plain[parent]);
@@ -142,7 +143,9 @@ impl<'a> Scene<'a> {
 
 /// The quantities in the order of first appearance, and those that ever change.
 fn quantities(phases: &[Phase]) -> (Vec<Name>, FxHashSet<Name>) {
-    let (mut all, mut first, mut changing) = (Vec::new(), FxHashMap::default(), FxHashSet::default());
+    let mut all = Vec::new();
+    let mut first = FxHashMap::default();
+    let mut changing = FxHashSet::default();
     for Value { name, number, sampler, .. } in phases.iter().flat_map(|phase| &phase.values) {
         let known = *first.entry(name).or_insert_with(|| {
             all.push(name.clone());

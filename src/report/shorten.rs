@@ -104,7 +104,8 @@ fn length(form: &Form) -> usize {
 
 /// The cheapest form that the rules reach within the limits.
 fn search(form: &Form) -> Form {
-    let (mut graph, mut atoms) = (EGraph::default(), Vec::new());
+    let mut graph = EGraph::default();
+    let mut atoms = Vec::new();
     let root = insert(&mut graph, form, &mut atoms);
     graph.rebuild();
     for _ in 0..MAX_ROUNDS {

@@ -56,7 +56,8 @@ struct Series {
 
 /// Writes a scene as SVG.
 pub(super) fn draw(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
-    let (mut text, height) = (String::new(), HEIGHT * scene.plots.len() as u32);
+    let mut text = String::new();
+    let height = HEIGHT * scene.plots.len() as u32;
     let figure = |text: &mut String| -> Result<(), Box<dyn Error>> {
         let root = SVGBackend::with_string(text, (WIDTH * ZOOM, height * ZOOM)).into_drawing_area();
         root.fill(&WHITE)?;
@@ -179,7 +180,8 @@ fn series(scene: &Scene, strokes: &[Stroke], x: Option<&str>, y: &str) -> Series
     // Where each stroke leaves off.
     let mut ends: Vec<Option<Point>> = Vec::with_capacity(strokes.len());
     for Stroke { piece, track, previous, central } in strokes {
-        let (points, before) = (curve(piece, track, x, y), previous.and_then(|previous| ends[previous]));
+        let points = curve(piece, track, x, y);
+        let before = previous.and_then(|previous| ends[previous]);
         ends.push(points.last().copied().or(before).filter(|_| piece.phase.zeno.is_none()));
         series.jumps.extend(before.zip(points.first().copied()).filter(|_| *central).map(<[Point; 2]>::from));
         match (piece.phase.kind, central) {
@@ -201,7 +203,8 @@ fn curve(piece: &Piece, track: &Track, x: Option<&str>, y: &str) -> Vec<Point> {
         let position = piece.position(name).filter(|&position| piece.phase.values[position].range.is_none())?;
         Some(track.values[position].iter().map(middle).collect::<Vec<_>>())
     };
-    let (xs, ys) = (x.map_or_else(|| Some(track.times.clone()), column), column(y));
+    let xs = x.map_or_else(|| Some(track.times.clone()), column);
+    let ys = column(y);
     let points = xs.into_iter().flatten().zip(ys.into_iter().flatten());
     points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
 }

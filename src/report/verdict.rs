@@ -12,7 +12,8 @@ const SHOWN: usize = 10;
 
 /// Entries for people.
 pub(crate) fn text(entries: &[Entry], digits: u32) -> String {
-    let (mut out, mut phraser) = (String::new(), Phraser::new(digits));
+    let mut out = String::new();
+    let mut phraser = Phraser::new(digits);
     for entry in entries {
         _ = writeln!(out, "{}\n  {}: {}", entry.name, entry.verdict.name(), entry.why);
         for phase in &entry.violations {

@@ -117,7 +117,8 @@ impl Value {
 
     /// A set without the elements of another.
     pub fn difference(context: &Context, set: &[Value], others: &[Value]) -> Outcome<Value> {
-        let (mut kept, mut rest) = (Vec::with_capacity(set.len()), set);
+        let mut kept = Vec::with_capacity(set.len());
+        let mut rest = set;
         for other in others {
             if let Ok(place) = other.find(context, rest)? {
                 kept.extend_from_slice(&rest[..place]);

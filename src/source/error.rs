@@ -98,7 +98,8 @@ impl Error {
 
     /// The message drawn by ariadne, where there is a place on lines short enough to show.
     fn excerpt(&self, severity: Severity, color: bool) -> Option<String> {
-        let (source, range) = (self.0.source.as_ref()?, self.0.span?.range());
+        let source = self.0.source.as_ref()?;
+        let range = self.0.span?.range();
         let text = source.text();
         let first = text.get(..range.start)?.rfind('\n').unwrap_or(0);
         let last = text.get(range.end..)?.find('\n').map_or(text.len(), |at| range.end + at);

@@ -105,7 +105,8 @@ impl<'s, T: Lexeme<'s>> Replacer<'_, 's, T> {
         let formals = found.formals.as_deref().unwrap_or_default();
         let actuals = if found.formals.is_some() { arguments(words, span)? } else { Vec::new() };
         if actuals.len() != formals.len() {
-            let (wanted, given) = (formals.len(), actuals.len());
+            let wanted = formals.len();
+            let given = actuals.len();
             return Err(Error::at(span, format!("the macro `{name}` takes {wanted} arguments, not {given}")));
         }
         let actuals = actuals.into_iter().map(|actual| self.replace(actual)).collect::<Result<Vec<_>, _>>()?;
@@ -132,7 +133,10 @@ impl<'s, T: Lexeme<'s>> Replacer<'_, 's, T> {
 
 /// Takes a parenthesised list off the start of `words`, split at its commas.
 fn arguments<'w, 's, T: Lexeme<'s>>(words: &mut &'w [(T, Span)], span: Span) -> Result<Vec<&'w [(T, Span)]>, Error> {
-    let (all, mut parts, mut start, mut depth) = (*words, Vec::new(), 1, 0);
+    let all = *words;
+    let mut parts = Vec::new();
+    let mut start = 1;
+    let mut depth = 0;
     for (index, (token, _)) in all.iter().enumerate() {
         match token.punctuation() {
             Some('(' | '[' | '{') => depth += 1,

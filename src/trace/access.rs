@@ -183,7 +183,8 @@ pub(crate) fn write_symbol(out: &mut String, symbol: &Symbol) {
 
 /// Whether a form mentions time, and whether it mentions a parameter.
 pub(crate) fn mentions(form: &Form) -> (bool, bool) {
-    let (mut time, mut parameter) = (false, false);
+    let mut time = false;
+    let mut parameter = false;
     form.for_each_leaf(&mut |symbol| *(if *symbol == Symbol::Time { &mut time } else { &mut parameter }) = true);
     (time, parameter)
 }

@@ -42,7 +42,8 @@ pub(crate) fn write_bounds(out: &mut String, number: &Number, closed: [bool; 2],
 /// The decimal of a number, where its bounds settle `digits` digits. It ends in `…` unless it is exact.
 pub(crate) fn settled(number: &Number, digits: u32) -> Option<String> {
     let (lo, hi) = (number.lo.as_ref()?, number.hi.as_ref()?);
-    let (low, mut out) = (Decimal::truncated(lo, digits), String::new());
+    let low = Decimal::truncated(lo, digits);
+    let mut out = String::new();
     if lo == hi && low.exact {
         low.write(&mut out);
     } else if lo == hi || low.same(&Decimal::truncated(hi, digits)) {

@@ -46,7 +46,8 @@ impl<V: Variable> Poly<V> {
 
     /// Splits a square-free polynomial into the factors of degree one or two in `main` that are found, and the rest.
     pub fn low_factors(&self, main: &V) -> Vec<Self> {
-        let (mut rest, mut out) = (self.primitive().1, Vec::new());
+        let mut rest = self.primitive().1;
+        let mut out = Vec::new();
         while rest.degree(main) > 1
             && let Some((factor, quotient)) = rest.low_factor(main)
         {
@@ -59,7 +60,8 @@ impl<V: Variable> Poly<V> {
 
     /// Evaluates the other variables at large integers, builds factors from real roots there, and lifts them.
     fn low_factor(&self, main: &V) -> Option<(Self, Self)> {
-        let (mut image, mut points) = (self.clone(), Vec::new());
+        let mut image = self.clone();
+        let mut points = Vec::new();
         for variable in self.variables().into_iter().filter(|v| v != main) {
             let at: IBig = image.height() * image.leading(main).height() * 64 + 1_009;
             if (image.bits() * 2 + 8) * image.degree(&variable) as usize > SEARCH_BITS {

@@ -57,7 +57,8 @@ impl<V: Variable> Poly<V> {
     pub(super) fn lift(&self, variable: &V, at: &IBig) -> Self {
         let mut terms = Vec::new();
         for (monomial, c) in self.terms() {
-            let (mut rest, mut power) = (c.trunc(), 0);
+            let mut rest = c.trunc();
+            let mut power = 0;
             while !rest.is_zero() {
                 let (quotient, digit) = rest.div_rem_euclid(at);
                 let digit = IBig::from(digit);

@@ -44,7 +44,8 @@ pub fn common_measure(a: &Rational, b: &Rational) -> Rational {
 
 /// Coprime factors with their exponents: small primes, then the rest as a power of its least square or cube root.
 pub fn factors(n: &IBig) -> Vec<(UBig, u32)> {
-    let (mut rest, mut out) = (n.unsigned_abs(), Vec::new());
+    let mut rest = n.unsigned_abs();
+    let mut out = Vec::new();
     for p in std::iter::once(2).chain((3..TRIAL_LIMIT).step_by(2)) {
         if u64::try_from(&rest).is_ok_and(|r| r < p * p) {
             break;

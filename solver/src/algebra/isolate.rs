@@ -39,7 +39,8 @@ pub fn isolate(coefficients: &[IBig]) -> Vec<Isolated> {
                 1 => found(&index, &(&index + 1), level),
                 _ => {
                     let left: Vec<IBig> = q.iter().enumerate().map(|(k, c)| c << (q.len() - 1 - k)).collect();
-                    let (mut right, middle) = (shifted(left.clone()), &index * 2 + 1);
+                    let mut right = shifted(left.clone());
+                    let middle = &index * 2 + 1;
                     if right[0].is_zero() {
                         found(&middle, &middle, level + 1);
                         right.remove(0);
@@ -79,7 +80,8 @@ fn variations(p: &[IBig]) -> usize {
 /// p(n/d) · d^degree.
 fn scaled_value(p: &[IBig], n: &IBig, d: &UBig) -> IBig {
     meter::charge_long(p.len(), p.len() * n.bit_len().max(d.bit_len()) / 2);
-    let (mut sum, mut power) = (IBig::ZERO, UBig::ONE);
+    let mut sum = IBig::ZERO;
+    let mut power = UBig::ONE;
     for c in p.iter().rev() {
         sum = sum * n + c * &power;
         power *= d;
@@ -119,7 +121,8 @@ impl Isolated {
     /// only some fraction in the interval if the allowance of work ends first.
     pub fn approximate(&self, p: &[IBig], bits: usize) -> Rational {
         let unit = UBig::ONE << (bits + bound_bits(p));
-        let (slope, below) = (derivative(p), self.sign_below(p));
+        let slope = derivative(p);
+        let below = self.sign_below(p);
         let on_grid = |x: &Rational| x * IBig::from(unit.clone());
         let (mut lo, mut hi) = (on_grid(&self.lo).floor() + 1, on_grid(&self.hi).ceil());
         // Bisection, with a Newton step and its mirror image tried in between: the two usually straddle the root.

@@ -54,7 +54,9 @@ impl<V: Variable> Monomial<V> {
 
     /// The product.
     pub fn mul(&self, other: &Self) -> Self {
-        let (mut a, mut b, mut out) = (&self.0[..], &other.0[..], SmallVec::new());
+        let mut a = &self.0[..];
+        let mut b = &other.0[..];
+        let mut out = SmallVec::new();
         while let ([x, a_rest @ ..], [y, b_rest @ ..]) = (a, b) {
             match x.0.cmp(&y.0) {
                 Ordering::Greater => (out.push(x.clone()), a = a_rest).0,
@@ -345,7 +347,8 @@ impl<V: Variable> Poly<V> {
         let (mut rest, mut quotient) = (self.clone(), Vec::new());
         while let (Some((m, c)), Some((last, _))) = (rest.0.first(), rest.0.last()) {
             last.div(tail).filter(|_| quotient.len() < SHORT_DIVISION || !gives_up())?;
-            let (monomial, factor) = (m.div(lead)?, c / lead_c);
+            let monomial = m.div(lead)?;
+            let factor = c / lead_c;
             rest = rest.sub(&divisor.mul_term(&monomial, &factor));
             quotient.push((monomial, factor));
         }

@@ -63,7 +63,9 @@ impl Eliminator {
     /// Runs with a context in which each look at the interrupt counts for so many steps.
     pub fn metered_at<T>(&self, price: u64, run: impl FnOnce(&Context) -> Outcome<T>) -> Outcome<T> {
         let (looks, stretches) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
-        let (left, interrupt, counters) = (self.left(), self.interrupt.clone(), (looks.clone(), stretches.clone()));
+        let left = self.left();
+        let interrupt = self.interrupt.clone();
+        let counters = (looks.clone(), stretches.clone());
         let used = move |looks: u64, stretches: &AtomicU64| looks * price + stretches.load(Relaxed) * STRETCH;
         let stop = move || used(counters.0.fetch_add(1, Relaxed), &counters.1) >= left || interrupt();
         let result = run(&Context::plain().with_interrupt(Arc::new(stop)).with_counter(stretches.clone()));

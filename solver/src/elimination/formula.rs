@@ -265,7 +265,8 @@ impl Formula {
 
     /// Every condition, left to right.
     pub fn atoms(&self) -> Vec<(&Atom, Signs)> {
-        let (mut out, mut pending) = (Vec::new(), vec![self]);
+        let mut out = Vec::new();
+        let mut pending = vec![self];
         while let Some(formula) = pending.pop() {
             match formula {
                 Formula::Sign(atom, signs) => out.push((atom, *signs)),

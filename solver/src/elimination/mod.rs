@@ -70,7 +70,8 @@ impl Eliminator {
 
     /// Pays for multiplying two polynomials, given the terms, degree and bits of each.
     pub fn afford(&self, a: (usize, u32, usize), b: (usize, u32, usize)) -> Outcome<()> {
-        let (pairs, bits) = (a.0 * b.0, a.2 + b.2);
+        let pairs = a.0 * b.0;
+        let bits = a.2 + b.2;
         if pairs > PAIRS || a.1 + b.1 > DEGREE || bits > BITS {
             return Err(Doubt::Undecided("a polynomial outgrows the limit of size".into()));
         }

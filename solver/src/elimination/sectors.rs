@@ -54,7 +54,8 @@ impl Eliminator {
     /// Polynomials without common or repeated factors that have the same zeros as the given ones.
     fn basis(&self, polynomials: Vec<Polynomial>) -> Outcome<Vec<Polynomial>> {
         let price = |p: &Polynomial| p.terms().len() * (p.total_degree() as usize + 4) * (1 + p.bits() / 64);
-        let (mut pending, mut basis) = (Vec::new(), Vec::<Polynomial>::new());
+        let mut pending = Vec::new();
+        let mut basis = Vec::<Polynomial>::new();
         for p in polynomials.iter().filter(|p| !p.is_constant()) {
             self.spend(4 * price(p))?;
             pending.extend(p.square_free().into_iter().map(|factor| factor.0));
@@ -136,7 +137,8 @@ impl Eliminator {
 pub(super) fn opened(formula: &Formula, margin: Option<&Rational>) -> Formula {
     let open = |(atom, signs): (&super::Atom, Signs)| match margin {
         Some(margin) if signs.has(Signs::ZERO) => {
-            let (p, margin) = (atom.polynomial(), Polynomial::constant(margin.clone()));
+            let p = atom.polynomial();
+            let margin = Polynomial::constant(margin.clone());
             let above = (!signs.has(Signs::NEGATIVE)).then(|| Formula::sign(&p.add(&margin), Signs::POSITIVE));
             let below = (!signs.has(Signs::POSITIVE)).then(|| Formula::sign(&p.sub(&margin), Signs::NEGATIVE));
             Formula::all(above.into_iter().chain(below))

@@ -91,7 +91,8 @@ impl Eliminator {
                 Formula::Sign(atom, signs) => return self.condition(&atom, signs, known),
                 Formula::And(parts) | Formula::Or(parts) => parts,
             };
-            let (base, mut learnt) = (known.0.len(), false);
+            let base = known.0.len();
+            let mut learnt = false;
             known.0.extend(parts.iter().map(|part| fact(part, conjunction)));
             for (index, part) in parts.iter_mut().enumerate() {
                 known.0[base + index] = None;

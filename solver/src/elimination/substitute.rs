@@ -59,7 +59,8 @@ impl Plan {
 ///
 /// A double root counts with both slopes, which between them cover the signs on its two sides.
 fn roots(p: &[Polynomial], known: &Known) -> Vec<(Formula, Root, Signs)> {
-    let (mut out, mut flat) = (Vec::new(), Formula::from(true));
+    let mut out = Vec::new();
+    let mut flat = Formula::from(true);
     if let [c, b, a] = p {
         let discriminant = b.mul(b).sub(&a.mul(c).scale(&4.into()));
         let guard = Formula::all([Formula::sign(a, Signs::NONZERO), Formula::sign(&discriminant, Signs::AT_LEAST)]);
@@ -90,7 +91,8 @@ fn add(points: &mut Vec<(Formula, Point)>, guard: Formula, point: Point) {
 impl Eliminator {
     /// The cheapest way to remove one of some variables; `None` if each has a degree above two.
     pub(super) fn plan(&self, formula: &Formula, variables: &[Variable], given: &Formula) -> Outcome<Option<Plan>> {
-        let (known, atoms) = (Known::of(&[given, formula]), formula.atoms());
+        let known = Known::of(&[given, formula]);
+        let atoms = formula.atoms();
         let mut plans = Vec::new();
         for &variable in variables {
             self.spend(formula.size())?;
@@ -116,7 +118,8 @@ impl Eliminator {
                 if !matches!(atom.polynomial().degree(&variable), 1 | 2) {
                     continue;
                 }
-                let (p, mut points) = (self.coefficients(atom.polynomial(), variable)?, Vec::new());
+                let p = self.coefficients(atom.polynomial(), variable)?;
+                let mut points = Vec::new();
                 roots(&p, &known).into_iter().for_each(|(guard, root, _)| add(&mut points, guard, Point::At(root)));
                 if p.iter().all(|c| known.signs(c).has(Signs::ZERO)) {
                     points.push((Formula::all(p.iter().map(|c| Formula::sign(c, Signs::ZERO))), Point::Anywhere));
@@ -155,7 +158,8 @@ impl Eliminator {
 
     /// One case of a plan. The formula holds for some value of the variable just if one of the cases does.
     pub(super) fn case(&self, formula: &Formula, plan: &Plan, index: usize) -> Outcome<Formula> {
-        let (x, (guard, point)) = (plan.variable, &plan.points[index]);
+        let x = plan.variable;
+        let (guard, point) = &plan.points[index];
         let others = formula.conjuncts().iter().enumerate().filter(|(index, _)| Some(*index) != plan.equation);
         let rest = Formula::all(others.map(|(_, part)| part.clone())).map(&mut |atom, signs| {
             let p = atom.polynomial();

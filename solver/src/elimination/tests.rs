@@ -103,7 +103,8 @@ proptest! {
 
     #[test]
     fn answers_agree_with_evaluation_on_a_grid(formula in formulas()) {
-        let (solver, everywhere) = (eliminator(), Formula::from(true));
+let solver = eliminator();
+let everywhere = Formula::from(true);
         let tidy = solver.tidy(&formula, &everywhere);
         let shadow = solver.exists(&[0], &formula, &everywhere).unwrap();
         let model = solver.satisfy(&formula).unwrap();

@@ -117,7 +117,8 @@ impl<S: Bounds> Affine<S> {
 
     /// The range of the product of the terms alone, in which the square of a shared noise is not negative.
     fn terms_product(&self, other: &Self) -> S {
-        let (mut squares, mut mixed) = (low::<S>(0.0), self.spread().magnitude().mul(&other.spread().magnitude()));
+        let mut squares = low::<S>(0.0);
+        let mut mixed = self.spread().magnitude().mul(&other.spread().magnitude());
         for (noise, a) in &self.terms {
             if let Ok(at) = other.terms.binary_search_by_key(noise, |(noise, _)| *noise) {
                 let b = &other.terms[at].1;
@@ -165,7 +166,8 @@ impl<S: Bounds> Affine<S> {
         if self.is_plain() {
             return Self::constant(f(&self.centre));
         }
-        let (spread, centre) = (self.spread(), self.centre.with_bits(COEFFICIENT_BITS));
+        let spread = self.spread();
+        let centre = self.centre.with_bits(COEFFICIENT_BITS);
         let remainder = derivatives(&centre.add(&spread)).1.mul(&spread.powi(2)).shift(-1);
         let slope = derivatives(&centre).0;
         let value = f(&self.centre);

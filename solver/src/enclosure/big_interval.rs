@@ -55,7 +55,10 @@ fn extremes<'a>((a, b): Pair<'a>, (c, d): Pair<'a>) -> (Pair<'a>, Pair<'a>) {
     // Signs of Taylor coefficients are unpredictable, so the usual case selects without branching.
     let (left, right) = (a.is_negative(), c.is_negative());
     if (left == b.is_negative()) & (right == d.is_negative()) {
-        let (x, y, left, right) = ([a, b], [c, d], usize::from(left), usize::from(right));
+        let x = [a, b];
+        let y = [c, d];
+        let left = usize::from(left);
+        let right = usize::from(right);
         return ((x[right], y[left]), (x[1 - right], y[1 - left]));
     }
     match (!a.is_negative(), !b.is_positive(), !c.is_negative(), !d.is_positive()) {
@@ -289,7 +292,8 @@ impl Bounds for BigInterval {
     fn convolve(a: &[Self], b: &[Self]) -> Self {
         let pairs = || a.iter().zip(b.iter().rev());
         let bits = pairs().map(|(a, b)| a.bits.min(b.bits)).min().unwrap_or(64);
-        let (mut lows, mut highs) = (SmallVec::<[Pair; 64]>::new(), SmallVec::<[Pair; 64]>::new());
+        let mut lows = SmallVec::<[Pair; 64]>::new();
+        let mut highs = SmallVec::<[Pair; 64]>::new();
         for (a, b) in pairs() {
             let Some((x, y)) = a.finite().zip(b.finite()) else {
                 return pairs().fold(Self::point(&Float::ZERO, bits), |sum, (a, b)| sum.add(&a.mul(b)));

@@ -59,7 +59,8 @@ fn series(x: &BigInterval, divisor: impl Fn(u64) -> u64) -> BigInterval {
     };
     let places = bits as usize + 16;
     let unit = -(places as i64);
-    let (mut terms, mut size) = (0, 0);
+    let mut terms = 0;
+    let mut size = 0;
     while size > unit {
         terms += 1;
         size += lo.top().max(hi.top()) - i64::from(divisor(terms).ilog2());
@@ -111,7 +112,8 @@ fn sin_cos(x: &Float, bits: u32) -> (BigInterval, BigInterval) {
         return (unit.clone(), unit);
     }
     let work = bits + x.top().max(0) as u32 + GUARD;
-    let (x, quarter) = (BigInterval::point(x, work), pi(work).shift(-1));
+    let x = BigInterval::point(x, work);
+    let quarter = pi(work).shift(-1);
     let turns = x.div(&quarter).add(&number(0.5, work)).lo().map_or(IBig::ZERO, |lo| lo.units(0, Down));
     let quadrant = u8::try_from(&turns & IBig::from(3)).unwrap_or(0);
     let rest = x.sub(&quarter.mul(&BigInterval::point(&Float::new(turns, 0), work))).with_bits(bits + GUARD);
@@ -171,7 +173,8 @@ fn atan(x: &Float, bits: u32) -> BigInterval {
     let guess =
         if bits <= 140 { Float::from_f64(pxfm::f_atan(x.to_f64(Down))) } else { atan(x, bits / 3 + 8).lo().cloned() };
     let Some(guess) = guess else { return BigInterval::entire(bits) };
-    let ((sin, cos), x) = (sin_cos(&guess, bits), BigInterval::point(x, bits));
+    let (sin, cos) = sin_cos(&guess, bits);
+    let x = BigInterval::point(x, bits);
     let d = x.mul(&cos).sub(&sin).div(&cos.add(&x.mul(&sin)));
     with_cubic_tail(BigInterval::point(&guess, bits).add(&d), &d)
 }
@@ -193,7 +196,8 @@ fn at_point(end: &Float, function: Function, bits: u32) -> BigInterval {
         Acosh if end.top() <= 1 => bits + bits / 2,
         _ => bits,
     };
-    let (x, one) = (BigInterval::point(end, bits), number(1.0, bits));
+    let x = BigInterval::point(end, bits);
+    let one = number(1.0, bits);
     match function {
         Exp => exp(end, bits),
         Log if end.is_zero() => BigInterval::entire(bits),

@@ -68,7 +68,8 @@ impl<const N: usize, const M: usize> Sum<N, M> {
     #[inline(always)]
     pub fn add_product(&mut self, a: &Float, b: &Float) {
         let mut halves = [[0; N]; 2];
-        let (product, right) = (halves.as_flattened_mut(), Self::padded(b));
+        let product = halves.as_flattened_mut();
+        let right = Self::padded(b);
         for (i, x) in Self::padded(a).into_iter().enumerate() {
             let mut carry = 0;
             for (j, y) in right.into_iter().enumerate() {
@@ -94,7 +95,8 @@ impl<const N: usize, const M: usize> Sum<N, M> {
     #[inline(always)]
     pub fn finish(mut self) -> Float {
         let negative = self.words[M - 1] >> (WORD - 1) == 1;
-        let (flip, mut carry) = (Word::from(negative).wrapping_neg(), negative);
+        let flip = Word::from(negative).wrapping_neg();
+        let mut carry = negative;
         self.words.iter_mut().for_each(|word| (*word, carry) = (*word ^ flip).carrying_add(0, carry));
         let Some(last) = self.words.iter().rposition(|word| *word != 0) else { return Float::ZERO };
         let length = (last as i64 + 1) * WORD - i64::from(self.words[last].leading_zeros());
@@ -121,7 +123,8 @@ impl<const N: usize, const M: usize> Sum<N, M> {
 #[inline(always)]
 fn shifted<const N: usize, const M: usize>([low, high]: [[Word; N]; 2], shift: i64) -> ([Word; M], bool) {
     let padded = [[0; N], [0; N], low, high, [0; N], [0; N]];
-    let (words, reach) = (padded.as_flattened(), 2 * N as i64 * WORD);
+    let words = padded.as_flattened();
+    let reach = 2 * N as i64 * WORD;
     let place = (shift.clamp(-reach, reach) + reach) as usize;
     let (skip, offset) = (place / WORD as usize, place % WORD as usize);
     let mut lost = words[skip] & ((1 << offset) - 1);

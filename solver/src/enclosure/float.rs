@@ -231,7 +231,8 @@ impl Float {
     /// one unit is added for each cut that went the wrong way.
     pub fn dot(pairs: &[(&Self, &Self)], bits: u32, round: Round) -> Self {
         let live = || pairs.iter().filter(|(a, b)| !a.is_zero() && !b.is_zero());
-        let (mut top, mut words) = (i64::MIN, if pairs.len() < 1 << 15 { words_for(bits) } else { usize::MAX });
+        let mut top = i64::MIN;
+        let mut words = if pairs.len() < 1 << 15 { words_for(bits) } else { usize::MAX };
         for (a, b) in live() {
             (top, words) = (top.max(a.top() + b.top()), words.max(a.words().len()).max(b.words().len()));
         }
@@ -286,7 +287,8 @@ fn multiply(a: &[Word], b: &[Word], product: &mut SmallVec<[Word; 32]>) {
 fn accumulate(sum: &mut [Word], term: &[Word], shift: i64) -> bool {
     let (skip, offset) = (shift.div_euclid(WORD), shift.rem_euclid(WORD) as u32);
     let word = |i: i64| usize::try_from(i).ok().and_then(|i| term.get(i)).copied().unwrap_or(0);
-    let (mut carry, mut low) = (false, word(skip));
+    let mut carry = false;
+    let mut low = word(skip);
     let cut = low & ((1 << offset) - 1) != 0 || term.iter().take(skip.max(0) as usize).any(|w| *w != 0);
     for (slot, i) in sum.iter_mut().zip(skip + 1..) {
         let high = word(i);

@@ -83,7 +83,10 @@ pub(super) fn quick_mul(a: Interval, b: Interval) -> Interval {
 /// tiny, underflow. An unbounded operand makes `probe` infinite or NaN.
 #[inline(always)]
 pub(super) fn dot<'a>(pairs: impl Iterator<Item = (&'a Interval, &'a Interval)>) -> Option<Interval> {
-    let (mut sum, mut size, mut probe, mut count) = (twice(0.0), twice(0.0), twice(0.0), 1u32);
+    let mut sum = twice(0.0);
+    let mut size = twice(0.0);
+    let mut probe = twice(0.0);
+    let mut count = 1u32;
     pairs.for_each(|(a, b)| {
         let (like, unlike) = (a.0 * b.0, a.0 * b.0.swap());
         let (down, up) = (like.neg().max(unlike), like.max(unlike.neg()));
@@ -214,7 +217,8 @@ mod portable {
         } else if b.lo() < 0.0 {
             if a == Interval::ZERO { a } else { Interval::ENTIRE }
         } else {
-            let (near, far) = (b.lo().abs(), b.hi());
+            let near = b.lo().abs();
+            let far = b.hi();
             let lo = -div_up(-a.lo(), if a.lo() >= 0.0 { far } else { near });
             Interval::new(lo, div_up(a.hi(), if a.hi() >= 0.0 { near } else { far }))
         }

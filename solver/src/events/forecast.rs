@@ -220,7 +220,8 @@ impl Forecaster<'_, '_> {
     ///
     /// While one part settles a formula, only that part matters; of several, the one that lasts longest is followed.
     fn next_zero(&mut self, formula: &Formula, from: Option<&Real>) -> Outcome<NextZero> {
-        let (context, until) = (self.context, self.until);
+        let context = self.context;
+        let until = self.until;
         let (parts, decisive) = match formula {
             Formula::Atom(surface, _) => return self.track(*surface)?.after(context, from, until),
             Formula::And(parts) => (parts, false),

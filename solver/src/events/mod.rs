@@ -379,7 +379,9 @@ impl EventQueue {
             order => return order.map(|_| Next::Limit),
         }
         winners.sort_unstable();
-        let (mut changes, mut zeros, mut blocked) = (Vec::new(), Vec::new(), None);
+        let mut changes = Vec::new();
+        let mut zeros = Vec::new();
+        let mut blocked = None;
         for condition in winners {
             let entry = &self.entries[condition as usize];
             match &entry.forecast {

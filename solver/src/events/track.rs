@@ -153,7 +153,8 @@ impl Track {
         if *time == self.origin {
             return Ok(Ok([self.sign; 2]));
         }
-        let (mut until, limit) = (None, self.work() + super::BOUNDED_WORK);
+        let mut until = None;
+        let limit = self.work() + super::BOUNDED_WORK;
         let (count, exactly) = loop {
             if let Some((_, length)) = self.fold(context, time) {
                 return self.signs(context, &(time - length));

@@ -66,7 +66,8 @@ impl<S: Arithmetic> CurveEnclosure<S> {
             if !exp_poly.cancels_badly() {
                 return Leaf::ExpPolynomial(parts(exp_poly));
             }
-            let (mut head, mut rest) = (Vec::new(), exp_poly.clone());
+            let mut head = Vec::new();
+            let mut rest = exp_poly.clone();
             for k in 1..=EXPANDED {
                 head.push(number(&rest.at(&Real::ZERO)));
                 rest = rest.derivative().scale(&Real::ratio(1, k));
@@ -120,7 +121,8 @@ impl<S: Arithmetic> CurveEnclosure<S> {
             Leaf::Expanded(parts, head, rest) => {
                 let swept = Affine::constant(time.range().hull(&S::interval(Interval::ZERO, self.bits)));
                 let last = Affine::constant(sum(rest, &swept).range());
-                let (whole, series) = (sum(parts, time), head.iter().rev().fold(last, |sum, c| sum.mul(time).add(c)));
+                let whole = sum(parts, time);
+                let series = head.iter().rev().fold(last, |sum, c| sum.mul(time).add(c));
                 let error = |x: &Affine<S>| if x.is_bounded() { x.range().log_width() } else { f64::INFINITY };
                 if error(&series) < error(&whole) { series } else { whole }
             }
@@ -174,7 +176,8 @@ impl<S: Arithmetic> Enclosed<S> for CurveEnclosure<S> {
     }
 
     fn plain(&self) -> Option<Self> {
-        let (mut correlated, mut integrated) = (false, false);
+        let mut correlated = false;
+        let mut integrated = false;
         let mut plain = |x: &Affine<S>| (correlated |= !x.is_plain(), Affine::constant(x.range())).1;
         let term = self.term.map(&mut |leaf| match leaf {
             Leaf::ExpPolynomial(parts) => {
@@ -214,8 +217,8 @@ impl Curve {
         stretches: impl Iterator<Item = Interval> + Clone,
         parameter_box: &[(Generator, Interval)],
     ) -> Interval {
-        let (quick, traits) =
-            (CurveEnclosure::<Interval>::new(&Evaluator::over(parameter_box), self, true), self.traits());
+        let quick = CurveEnclosure::<Interval>::new(&Evaluator::over(parameter_box), self, true);
+        let traits = self.traits();
         let end = stretches.clone().last().map_or(0.0, |last| last.hi());
         let improvable =
             traits.has(Traits::INTEGRATED) && !traits.has(Traits::SYMBOLIC.with(Traits::ROUGH)) && end.is_finite();

@@ -213,7 +213,8 @@ impl ExpPolynomial {
     /// The same function, with time counted from `by`.
     pub fn shift(&self, by: &Real) -> ExpPolynomial {
         let of = |m: &Mode| {
-            let (growth, (cos, sin)) = ((&m.rate * by).exp(), (&m.freq * by).cos_sin());
+            let growth = (&m.rate * by).exp();
+            let (cos, sin) = (&m.freq * by).cos_sin();
             let (c, s) = (&growth * cos, growth * sin);
             let (p, q) = (poly::shift(&m.cos, by), poly::shift(&m.sin, by));
             let cos = poly::add(&poly::scale(&p, &c), &poly::scale(&q, &s));

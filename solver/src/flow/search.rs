@@ -147,7 +147,9 @@ impl<'a, S: Arithmetic> Search<'a, S> {
         // The start of a monotone run towards zero whose end is not yet on the other side.
         let mut approach: Option<S> = None;
         // Failures in a row, and those near zero since the search last ran freely.
-        let (mut misses, mut blurred, mut run) = (0, 0, 0);
+        let mut misses = 0;
+        let mut blurred = 0;
+        let mut run = 0;
         let mut crawl = 0;
         while approach.is_some() || at.outer().lo() < until {
             self.work += 1;
@@ -173,7 +175,8 @@ impl<'a, S: Arithmetic> Search<'a, S> {
             if self.work > budget {
                 return if approach.is_some() { self.stuck(approach.unwrap_or(at)) } else { Reached::Clear(at) };
             }
-            let (stretch, halted) = (at.hull(&end), self.value.halt.take());
+            let stretch = at.hull(&end);
+            let halted = self.value.halt.take();
             let is_defined = self.is_defined(&stretch);
             let passed = approach.is_none() && self.value.over(&stretch).sign() == Some(sign) && is_defined
                 || is_defined && {

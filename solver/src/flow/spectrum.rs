@@ -85,7 +85,8 @@ fn split(context: &Context, p: &[Real]) -> Outcome<Option<Vec<Vec<Real>>>> {
         {
             if context.sign(&square)? == Sign::Positive {
                 let s = square.sqrt();
-                let (sum, difference) = (a + &square, checked::divide(context, b, &s)?);
+                let sum = a + &square;
+                let difference = checked::divide(context, b, &s)?;
                 let (u, v) = ((&sum - &difference).half(), (sum + difference).half());
                 return Ok(Some(vec![back([u, s.clone(), Real::ONE]), back([v, -s, Real::ONE])]));
             }

@@ -289,7 +289,8 @@ impl<V: Clone> Solver<'_, V> {
             };
             (!term.mentions(&moves)).then(|| checked::evaluate(self.context, term, &mut value)).transpose()
         };
-        let (mut equations, mut relations) = (Vec::new(), Vec::new());
+        let mut equations = Vec::new();
+        let mut relations = Vec::new();
         for equation in &self.pending {
             if let Some(value) = still(self.problem.equations[*equation])? {
                 equations.push(*equation);

@@ -78,7 +78,8 @@ impl Trajectory {
         if let Some(known) = self.imported.iter().find(|known| known.0 == *flow && known.1 == *shift) {
             return known.2;
         }
-        let (first, count) = (self.rhs.len(), of(flow).rhs.len());
+        let first = self.rhs.len();
+        let count = of(flow).rhs.len();
         self.imported.push((flow.clone(), shift.clone(), first));
         self.is_implicit |= of(flow).is_implicit;
         self.initial.extend((0..count).map(|index| Real::state(flow, index, shift.clone())));

@@ -62,7 +62,9 @@ pub(crate) fn solve(context: &Context, cos: &Real, sin: &Real, constant: &Real) 
     };
     let height = checked::divide(context, &-constant, &radius)?;
     // The phase is within a quarter turn of 0, so algebraic signs tell where the angles lie.
-    let (start, ahead, turn) = (context.sign(&(cos + constant))?, context.sign(cos)?, Real::pi() + Real::pi());
+    let start = context.sign(&(cos + constant))?;
+    let ahead = context.sign(cos)?;
+    let turn = Real::pi() + Real::pi();
     if room == Sign::Positive && start != Sign::Zero && ahead != Sign::Zero {
         let offset = height.apply(Function::Acos);
         let (early, late) = (&phase - &offset, phase + offset);

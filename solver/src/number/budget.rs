@@ -164,7 +164,8 @@ impl Real {
         if latest(&plain).is_none() {
             return plain.wrapped(OPAQUE_TERMS);
         }
-        let (mut traced, reach) = (plain.clone(), if latest(earlier).is_some() { MOMENTS } else { 1 });
+        let mut traced = plain.clone();
+        let reach = if latest(earlier).is_some() { MOMENTS } else { 1 };
         for _ in 0..reach {
             let Some(moment) = latest(&traced) else { break };
             let Kind::Time(time) = moment.kind() else { break };

@@ -351,7 +351,8 @@ impl Real {
             true => (LAST_INTEGRATED_BITS, SURPLUS_INTEGRATED_BITS),
             false => (LAST_BITS, SURPLUS_BITS + 4.0 * self.bits() as f64),
         };
-        let (mut bits, mut before) = (more_bits(F64_BITS, self.is_integrated()), self.interval().log_width());
+        let mut bits = more_bits(F64_BITS, self.is_integrated());
+        let mut before = self.interval().log_width();
         loop {
             let enclosure = self.big_interval(bits);
             if enough(&enclosure) || bits >= last || enclosure.log_width() == f64::NEG_INFINITY {

@@ -35,7 +35,8 @@ impl Real {
                 });
             return whole.map_or_else(|| Real::applied(Function::Exp, self.clone()), |w| w.exp() * (self - &w).exp());
         }
-        let (mut product, mut rest) = (Real::ONE, Vec::new());
+        let mut product = Real::ONE;
+        let mut rest = Vec::new();
         for (monomial, c) in self.numerator().terms() {
             match power_of_log(monomial, c) {
                 Some(power) => product = product.times(power),

@@ -101,7 +101,8 @@ fn join_logs(logs: &[(Rational, &Rational)]) -> Option<(Rational, Rational)> {
 }
 
 fn product(monomial: &Monomial<Generator>) -> Option<Term<Name>> {
-    let (mut radicand, mut factors) = (Rational::ONE, Vec::new());
+    let mut radicand = Rational::ONE;
+    let mut factors = Vec::new();
     for (generator, power) in monomial.factors().iter().rev() {
         match generator.kind() {
             Kind::Radical(base, 2) if base.rational().is_some() => radicand *= base.rational()?,

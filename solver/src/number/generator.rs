@@ -198,7 +198,10 @@ impl Generator {
             drop(table);
             return Generator(known.clone());
         }
-        let (mut depth, mut traits, mut size, mut symbols) = (0, kind.own_traits(), 1usize, Vec::new());
+        let mut depth = 0;
+        let mut traits = kind.own_traits();
+        let mut size = 1usize;
+        let mut symbols = Vec::new();
         kind.for_each_real(&mut |x| {
             size = size.saturating_add(x.size());
             for generator in x.generators() {

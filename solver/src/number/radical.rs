@@ -129,7 +129,8 @@ fn rational_root(q: &Rational, degree: u32) -> Real {
     if above.pow(degree as usize) == *q.numerator() && below.pow(degree as usize) == *q.denominator() {
         return Rational::from_parts(above, below).into();
     }
-    let (mut outside, mut roots) = (Rational::ONE, Monomial::one());
+    let mut outside = Rational::ONE;
+    let mut roots = Monomial::one();
     for (prime, exponent) in integer::exponents(q) {
         let prime = Rational::from(IBig::from(prime));
         outside *= prime.pow(exponent.div_euclid(degree.into()) as isize);

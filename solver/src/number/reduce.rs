@@ -58,7 +58,8 @@ impl Generator {
 
 /// A part of a monomial that is not reduced.
 fn reducible(monomial: &Monomial<Generator>) -> Option<Monomial<Generator>> {
-    let (mut exponentials, mut circular) = (0, 0);
+    let mut exponentials = 0;
+    let mut circular = 0;
     for (generator, power) in monomial.factors() {
         if let Some(degree) = generator.algebraic_degree().filter(|degree| power >= degree) {
             return Some(Monomial::power(generator.clone(), degree));
@@ -109,7 +110,8 @@ impl From<Polynomial> for Real {
                 return Real::reduced(p, None).opaque() + aside;
             }
             // Terms that need the same rewriting get it together.
-            let (mut kept, mut groups) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+            let mut kept = Vec::new();
+            let mut groups = BTreeMap::<_, Vec<_>>::new();
             for (monomial, c) in p.terms() {
                 match reducible(monomial).and_then(|part| Some((monomial.div(&part)?, part))) {
                     Some((rest, part)) => groups.entry(part).or_default().push((rest, c.clone())),
@@ -117,7 +119,8 @@ impl From<Polynomial> for Real {
                 }
             }
             for (part, cofactor) in groups {
-                let (value, cofactor) = (rewritten(&part).unwrap_or_else(Real::undefined), Poly::from_terms(cofactor));
+                let value = rewritten(&part).unwrap_or_else(Real::undefined);
+                let cofactor = Poly::from_terms(cofactor);
                 match value.denominator() {
                     Some(_) => aside = aside + Real::from(cofactor) * value,
                     None => kept.extend_from_slice(cofactor.mul(&value.numerator()).terms()),
@@ -201,7 +204,8 @@ fn conjugate(divisor: &Polynomial) -> Option<Real> {
 
 /// A multiple of the inverse of a polynomial in one algebraic number, if everything else is rational.
 fn inverse_in(p: &Polynomial, root: &Generator) -> Option<Real> {
-    let (p, modulus) = (Real::reduced(p.clone(), None).coefficients(root), root.defining_polynomial()?);
+    let p = Real::reduced(p.clone(), None).coefficients(root);
+    let modulus = root.defining_polynomial()?;
     let cofactor =
         p.iter().chain(&modulus).all(|c| c.rational().is_some()).then(|| univariate::cofactor(&p, &modulus))??;
     Some(univariate::evaluate(&cofactor, &root.clone().into()))

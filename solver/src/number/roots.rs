@@ -111,7 +111,8 @@ fn between_turns(context: &Context, p: Vec<Real>) -> Outcome<Vec<Real>> {
         _ => p.iter().map(|c| c * c).sum::<Real>() + Real::ONE,
     };
     let curve = Univariate { coefficients: p.clone(), is_algebraic: true };
-    let (mut roots, mut lo) = (Vec::new(), -&bound);
+    let mut roots = Vec::new();
+    let mut lo = -&bound;
     let mut before = if p.len().is_multiple_of(2) { Sign::Negative } else { Sign::Positive };
     for (index, hi) in turns.iter().chain([&bound]).enumerate() {
         let sign = if index == turns.len() { Sign::Positive } else { context.sign(&poly::evaluate(&p, hi))? };

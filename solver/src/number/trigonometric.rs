@@ -36,7 +36,8 @@ impl Real {
         if self.is_zero() {
             return known;
         }
-        let (mut rest, mut half_turns) = (self.clone(), Rational::ZERO);
+        let mut rest = self.clone();
+        let mut half_turns = Rational::ZERO;
         for (monomial, c) in self.whole_part().terms() {
             let [(generator, 1)] = monomial.factors() else { continue };
             if matches!(generator.kind(), Kind::Pi) {

@@ -51,7 +51,8 @@ pub(super) fn halve(
     symbols: &[Generator],
 ) -> Option<(usize, f64, [ParameterBox; 2])> {
     let share = |index: usize| {
-        let (range, whole) = (parameter_box[index].1, first[index].1);
+        let range = parameter_box[index].1;
+        let whole = first[index].1;
         match (range.width().is_finite(), whole.width().is_finite()) {
             (false, _) => 1.0 / (1.0 + range.mig()).sqrt().sqrt(),
             (true, true) => range.width() / whole.width(),
@@ -169,7 +170,8 @@ pub(super) fn cover(
         return Ok(vec![(cell.to_vec(), test(&hull(cell)))]);
     }
     let nodes = bisect(context, hull(cell), symbols, effort, test)?;
-    let (mut pieces, mut pending) = (Vec::new(), vec![(0, cell.to_vec())]);
+    let mut pieces = Vec::new();
+    let mut pending = vec![(0, cell.to_vec())];
     // A cut at a constant is cheap, whatever the question has already cost.
     let cutter = Context::plain();
     while let Some((index, cell)) = pending.pop() {

@@ -50,8 +50,8 @@ fn dominant_sign(evaluator: &Evaluator, exp_poly: &ExpPolynomial, from: f64) -> 
 
 /// An upper bound of sᵖ·e^(rate·s) for s ≥ from, if it no longer rises there.
 fn peak(power: i32, rate: f64, from: f64) -> Option<f64> {
-    let (s, rate) =
-        (Interval::point(from), Interval::interval(Interval::new(rate.min(f64::MAX), rate.min(f64::MAX)), F64_BITS));
+    let s = Interval::point(from);
+    let rate = Interval::interval(Interval::new(rate.min(f64::MAX), rate.min(f64::MAX)), F64_BITS);
     let falling = rate.hi() <= 0.0 && (Interval::point(power.into()) + rate * s).hi() <= 0.0 && from > 0.0;
     falling.then(|| (s.powi(power) * (rate * s).apply(Function::Exp)).hi())
 }

@@ -87,7 +87,8 @@ impl Scale {
             Function::Abs => Asymptotic { factor: x.factor.apply(function), ..x },
             // eʸ/yⁿ and its hyperbolic kin grow from y = n + 1 on.
             Function::Exp | Function::Sinh | Function::Cosh if x.exponent < 0 && range.lo() >= 3.0 => {
-                let (least, n) = (Interval::point(range.lo()), if range.lo() >= 9.0 { 8 } else { 2 });
+                let least = Interval::point(range.lo());
+                let n = if range.lo() >= 9.0 { 8 } else { 2 };
                 let factor = Interval::new((least.apply(function) / least.powi(n)).lo(), f64::INFINITY);
                 Asymptotic::new(factor * x.factor.powi(n), x.exponent * i64::from(n))
             }

@@ -42,7 +42,8 @@ impl<'a> Defect<'a> {
         states: &[Interval],
         time: Interval,
     ) -> Option<Self> {
-        let (mut values, mut gaps) = (resting.to_vec(), vec![Interval::ZERO; resting.len()]);
+        let mut values = resting.to_vec();
+        let mut gaps = vec![Interval::ZERO; resting.len()];
         values[..states.len()].copy_from_slice(states);
         values[states.len()] = time;
         for &(node, range) in &field.disturbances {
@@ -56,7 +57,8 @@ impl<'a> Defect<'a> {
                 (Branch::Level(level), _) => (truth.hull(&Interval::point(level)), truth - Interval::point(level)),
                 // |a| - slope·a is convex and not negative.
                 (Branch::Line(slope), &Op::Apply(_, a)) => {
-                    let (slope, ends) = (Interval::point(slope), [values[a].lo(), values[a].hi()].map(Interval::point));
+                    let slope = Interval::point(slope);
+                    let ends = [values[a].lo(), values[a].hi()].map(Interval::point);
                     let gaps = ends.map(|x| x.apply(Function::Abs) - slope * x);
                     (truth.hull(&(slope * values[a])), Interval::new(0.0, gaps[0].hi().max(gaps[1].hi())))
                 }
@@ -92,7 +94,8 @@ impl<'a> Defect<'a> {
     /// Bounds the deviation within `duration`, for solutions that stay in the box; `None` if that is too long for the
     /// series.
     pub fn deviation(&self, duration: Interval) -> Option<Deviation> {
-        let (n, outputs) = (self.field.dimension(), &self.field.tape.outputs);
+        let n = self.field.dimension();
+        let outputs = &self.field.tape.outputs;
         let column = |j| {
             let mut seed = vec![Interval::ZERO; self.values.len()];
             seed[j] = Interval::ONE;

@@ -17,7 +17,9 @@ pub(super) fn follow(
     sides: &[Interval],
     times: Interval,
 ) -> Option<Vec<Interval>> {
-    let (mut values, mut sides, mut start) = (resting.to_vec(), sides.to_vec(), times.lo());
+    let mut values = resting.to_vec();
+    let mut sides = sides.to_vec();
+    let mut start = times.lo();
     for piece in 1..=PIECES {
         let end = (times.lo() + times.width() * f64::from(piece) / f64::from(PIECES)).clamp(start, times.hi());
         let end = if piece == PIECES { times.hi() } else { end };

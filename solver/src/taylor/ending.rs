@@ -96,7 +96,8 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
             let weighted = MARGINS.iter().filter_map(|margin| proof.duration(size, weights.clone(), *margin));
             let proofs = weighted.chain(proof.duration(size, vec![0; n + 1], Interval::ONE));
             let proved = proofs.min_by(|a, b| b.is_end.cmp(&a.is_end).then(a.duration.total_cmp(&b.duration)))?;
-            let (from, time) = (time, start[n] + Interval::new(0.0, proved.duration));
+            let from = time;
+            let time = start[n] + Interval::new(0.0, proved.duration);
             let halt = match (proved.is_end, escapes) {
                 (false, _) => Halt::Stalls { at: from },
                 (true, true) => Halt::Escapes { time },
@@ -110,7 +111,8 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
 impl Proof<'_> {
     /// Evaluates the field, given the states and the time.
     fn evaluate(&self, inputs: &[Asymptotic]) -> Evaluation {
-        let (tape, scale) = (&self.field.tape, self.scale);
+        let tape = &self.field.tape;
+        let scale = self.scale;
         let mut values: Vec<_> = self.start.iter().copied().map(Asymptotic::plain).collect();
         values[..inputs.len()].copy_from_slice(inputs);
         values[self.node] = self.leader;
@@ -222,7 +224,8 @@ impl Proof<'_> {
             if !evaluation.defined || fall.factor.lo() <= 0.0 {
                 return None;
             }
-            let (mut closed, mut tame) = (true, true);
+            let mut closed = true;
+            let mut tame = true;
             for &i in others.iter().filter(|i| weights[**i] == 0) {
                 let slope = evaluation.rates[i].div(fall);
                 let travel = self.integral(slope);

@@ -72,7 +72,8 @@ impl Matrix {
     /// The axes F are only nearly orthonormal. The coordinates of v are (F·Fᵀ)⁻¹·F·v, and with ‖I - F·Fᵀ‖ ≤ η ≤ ½ they
     /// differ from F·v by at most 2η·‖F·v‖.
     pub fn wrapped(&self, rest: &[Interval]) -> Self {
-        let (n, axes) = (self.width, self.axes());
+        let n = self.width;
+        let axes = self.axes();
         let coordinates = self.mapped(&axes);
         let radii: SmallVec<[Interval; 8]> = (0..n).map(|i| coordinates.spread(i) + dot(axes.row(i), rest)).collect();
         let unit = |i, j| if i == j { Interval::ONE } else { Interval::ZERO };

@@ -152,7 +152,8 @@ impl<S: Bounds> Integrator<S> {
 
     /// The state at the time `t`, of which only the part from 0 on counts.
     pub fn at(&mut self, t: &Affine<S>) -> Result<Vec<Affine<S>>, Halt> {
-        let (bits, times) = (self.stepper.bits, t.outer());
+        let bits = self.stepper.bits;
+        let times = t.outer();
         let times = Interval::new(times.lo().max(0.0), times.hi().max(0.0));
         self.locate(times.hi())?;
         let zero = S::interval(Interval::ZERO, bits);
@@ -160,7 +161,8 @@ impl<S: Bounds> Integrator<S> {
             Some(t.centre().with_bits(bits).mid()).filter(|t| t.sign() == Some(crate::Sign::Positive)).unwrap_or(zero);
         // No end of a step lies between a time and the f64 above it.
         let index = self.locate(middle.outer().hi())?;
-        let (slot, noise) = (self.fetch(index)?, self.noise);
+        let slot = self.fetch(index)?;
+        let noise = self.noise;
         let states = self.recent[slot].1.states(&middle, &self.noises, |i| noise.child(index as u32, i));
         let offset = t.add_bounds(&middle.neg());
         if offset.is_plain() && offset.centre().is_zero() {
@@ -207,7 +209,8 @@ impl<S: Bounds> Integrator<S> {
     /// A box around the states at all times from `lo` to `hi`.
     pub fn over(&mut self, lo: f64, hi: f64) -> Result<Vec<Interval>, Halt> {
         let (lo, hi) = (lo.min(hi).max(0.0), hi.max(lo).max(0.0));
-        let (n, last) = (self.stepper.field.dimension(), self.locate(hi)?);
+        let n = self.stepper.field.dimension();
+        let last = self.locate(hi)?;
         let first = self.ends.partition_point(|end| *end <= lo).min(last);
         let mut sides = self.part(last, lo, hi)?;
         let mut include =
@@ -250,8 +253,10 @@ impl<S: Bounds> Integrator<S> {
 
     /// The number of steps after which this integration stalls: fewer for large systems and high precisions.
     pub fn step_limit(&self) -> usize {
-        let (field, bits) = (&self.stepper.field, u64::from(self.stepper.bits));
-        let (n, order) = (field.dimension() as u64, stepper::order_for(bits as f64) as u64);
+        let field = &self.stepper.field;
+        let bits = u64::from(self.stepper.bits);
+        let n = field.dimension() as u64;
+        let order = stepper::order_for(bits as f64) as u64;
         let per_product = if bits > F64_BITS.into() { 20 + (bits / 64).pow(2) } else { 0 };
         let cost = (field.moving.len() as u64 + n) * order * if field.linear { 8 } else { order } * (per_product + n)
             + 8 * n.pow(3);
@@ -260,7 +265,8 @@ impl<S: Bounds> Integrator<S> {
 
     /// A box around the part of a step between two times.
     fn part(&mut self, index: usize, lo: f64, hi: f64) -> Result<Vec<Interval>, Halt> {
-        let (n, start) = (self.stepper.field.dimension(), index.checked_sub(1).map_or(0.0, |before| self.ends[before]));
+        let n = self.stepper.field.dimension();
+        let start = index.checked_sub(1).map_or(0.0, |before| self.ends[before]);
         if lo <= start && self.ends[index] <= hi {
             return Ok(self.boxes[index * n..][..n].to_vec());
         }
@@ -303,7 +309,8 @@ impl<S: Bounds> Integrator<S> {
 
     /// Takes one more step.
     fn advance(&mut self) -> Result<(), Halt> {
-        let (at, number) = (self.front.time, self.steps());
+        let at = self.front.time;
+        let number = self.steps();
         if number >= self.step_limit() {
             return Err(Halt::Stalls { at });
         }
@@ -332,7 +339,8 @@ impl<S: Bounds> Integrator<S> {
 
     /// Whether the errors have outgrown everything else, after which steps only get shorter and say nothing.
     fn has_burst(&mut self) -> bool {
-        let (field, set) = (&self.stepper.field, &self.front.set);
+        let field = &self.stepper.field;
+        let set = &self.front.set;
         let size = |matrix: &matrix::Matrix| Interval::point(matrix.mag()).shift(set.scale).hi();
         self.peak = set.centre.iter().map(|x| x.outer().mag()).fold(self.peak.max(size(&set.linear)), f64::max);
         let allowed = match () {
@@ -352,7 +360,8 @@ impl<S: Bounds> Integrator<S> {
 
     /// Finds out why no further step is possible.
     fn diagnose(&mut self) -> Halt {
-        let (stepper, at) = (&self.stepper, self.front.time);
+        let stepper = &self.stepper;
+        let at = self.front.time;
         let hull = |position: &Position<S>| position.set.hull(stepper.bits).iter().map(S::outer).collect::<Vec<_>>();
         // The last sets give the tightest times, but may be too wide for a proof.
         let earlier = (0..7).filter_map(|k| self.checkpoints.iter().rev().nth((1 << k) - 1));

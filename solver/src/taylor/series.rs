@@ -92,7 +92,8 @@ impl<S: Bounds> Series<S> {
     ///
     /// Every function that has an edge has a division by zero in its slope there, so bounded values prove analyticity.
     pub fn expand(&mut self, field: &Field, branches: &[Branch], unit: &S, order: usize) -> bool {
-        let (n, stride) = (field.dimension(), self.stride);
+        let n = field.dimension();
+        let stride = self.stride;
         for &node in &field.active {
             let value = self.value(field, node, branches[node]);
             if !value.is_bounded() {
@@ -157,7 +158,8 @@ impl<S: Bounds> Series<S> {
 
 /// The derivatives of the states' coefficients in `table`: a row for each state, and in it each direction.
 pub(super) fn jacobian(field: &Field, branches: &[Branch], table: &[Interval], factors: &[Interval]) -> Vec<Interval> {
-    let (stride, directions) = (factors.len() + 1, field.directions.len());
+    let stride = factors.len() + 1;
+    let directions = field.directions.len();
     let mut tangent = Tangent { field, branches, values: table, changes: vec![Interval::ZERO; table.len()], stride };
     let mut jacobian = vec![Interval::ZERO; field.dimension() * directions * stride];
     for (column, &direction) in field.directions.iter().enumerate() {
@@ -200,7 +202,8 @@ impl Tangent<'_> {
     /// The derivative of coefficient `k` of a node.
     #[inline(always)]
     pub fn change(&self, node: usize, k: usize) -> Interval {
-        let (roles, stride) = (&self.field.roles, self.stride);
+        let roles = &self.field.roles;
+        let stride = self.stride;
         let change = |a: usize| self.changes[a * stride + k];
         // Coefficient k of the change of `a` times the value of `b`.
         let cross = |a: usize, b: usize| match (roles[a], roles[b]) {

@@ -89,7 +89,8 @@ impl<S: Bounds> Set<S> {
             })
         };
         let rest: Vec<_> = rest.iter().map(|x| x.shift(-scale).outer()).collect();
-        let (linear, edges) = (matrix(&kept, forms.len()), matrix(&others, n).wrapped(&rest));
+        let linear = matrix(&kept, forms.len());
+        let edges = matrix(&others, n).wrapped(&rest);
         (Self { centre, scale, linear, edges, age: 0, curved }, kept)
     }
 

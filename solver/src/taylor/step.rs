@@ -70,7 +70,8 @@ impl<S: Bounds> Step<S> {
 
     /// What has become of the set at a time within the step.
     pub fn flow(&self, time: &S) -> Image<S> {
-        let (n, bits) = (self.set.centre.len(), time.bits());
+        let n = self.set.centre.len();
+        let bits = time.bits();
         let elapsed = time.sub(&S::interval(Interval::point(self.start), bits));
         let tau = elapsed.shift(-self.unit);
         let moved = |state| {
@@ -83,7 +84,8 @@ impl<S: Bounds> Step<S> {
                 moved.add(&S::interval(self.drift_after(state, elapsed.outer()), bits))
             }
         };
-        let (coarse, width) = (tau.outer(), self.directions);
+        let coarse = tau.outer();
+        let width = self.directions;
         let jacobian =
             Matrix::new(n, width, |i, j| Interval::horner(row(&self.jacobian, n * width, i * width + j), &coarse));
         let mut moves: Vec<S> = (0..n).map(moved).collect();
@@ -126,7 +128,8 @@ impl<S: Bounds> Step<S> {
 
     /// A box around the states at `times`, which lie within the step.
     pub fn over(&self, times: Interval) -> Vec<Interval> {
-        let (n, elapsed) = (self.set.centre.len(), times - Interval::point(self.start));
+        let n = self.set.centre.len();
+        let elapsed = times - Interval::point(self.start);
         let x = elapsed / self.tube_unit;
         let side = |state| {
             let range = polynomial_range(row(&self.tube, n, state), x);

@@ -233,7 +233,9 @@ impl<S: Bounds> Stepper<S> {
         hull: &[S],
         at_edge: bool,
     ) -> Option<(Step<S>, Vec<Interval>, Position<S>)> {
-        let (n, bits, start) = (hull.len(), self.bits, from.time);
+        let n = hull.len();
+        let bits = self.bits;
+        let start = from.time;
         let point = |x| S::interval(Interval::point(x), bits);
         self.hull.place(hull.iter().cloned().chain([point(start)]));
         let branches = self.hull.choose(&self.field, at_edge);
@@ -242,7 +244,8 @@ impl<S: Bounds> Stepper<S> {
             return None;
         }
         let shortest = (start * 2.0 * f64::EPSILON).max(SHORTEST_STEP);
-        let (mut length, mut caution) = (from.reach.max(2.0 * shortest), from.caution);
+        let mut length = from.reach.max(2.0 * shortest);
+        let mut caution = from.caution;
         // Each pass has its own unit of time, near the length, which keeps the coefficients in range.
         while length >= shortest && (start + length) < LATEST_TIME {
             let unit = (length.to_bits() >> 52) as i64 - 1022;
@@ -354,7 +357,8 @@ impl<S: Bounds> Stepper<S> {
         }
         ranges.copy_from_slice(&boxed);
         // The defect that the set has at the start is unavoidable; what the length adds to it should be small.
-        let (unavoidable, sizes) = (start.sizes(), whole.sizes());
+        let unavoidable = start.sizes();
+        let sizes = whole.sizes();
         let room = |i: usize| {
             let negligible =
                 aim.tolerances[i].max(aim.width - BELOW_WIDTH_BITS).max(-BELOW_ULP_BITS - f64::from(self.bits));
@@ -377,7 +381,9 @@ impl<S: Bounds> Stepper<S> {
         aim: &Aim,
         terms: Vec<S>,
     ) -> Step<S> {
-        let (n, bits, order) = (terms.len(), self.bits, aim.order);
+        let n = terms.len();
+        let bits = self.bits;
+        let order = aim.order;
         let point = |x| S::interval(Interval::point(x), bits);
         let span = Interval::ONE.shift(unit);
         let tau = point(times.hi()).sub(&point(times.lo())).shift(-unit);
@@ -415,7 +421,8 @@ impl<S: Bounds> Stepper<S> {
         let last_power = tau.powi(order as i32);
         let (mut path, mut tube) = (Vec::with_capacity(n * (order + 1)), Vec::with_capacity(n * (order + 1)));
         for (i, term) in terms.iter().enumerate() {
-            let (row, last) = (self.hull.row(i, order - 1), term.div(&last_power));
+            let row = self.hull.row(i, order - 1);
+            let last = term.div(&last_power);
             path.extend(centre.row(i, head).iter().chain(&row[head + 1..]).chain([&last]).cloned());
             if bits > F64_BITS {
                 let powers =

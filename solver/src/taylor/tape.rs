@@ -201,7 +201,8 @@ impl Compiler {
         }
         match i32::try_from(exponent.numerator()) {
             Ok(n) if exponent.is_int() => {
-                let (one, power) = (self.number(1), self.whole_power(base, n.unsigned_abs()));
+                let one = self.number(1);
+                let power = self.whole_power(base, n.unsigned_abs());
                 if n < 0 { self.node(Op::Div(one, power)) } else { power }
             }
             _ => self.node(Op::Power(base, Box::new(exponent))),

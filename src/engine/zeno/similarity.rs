@@ -242,7 +242,8 @@ pub(super) fn prove<C: Cycle>(
     let Some(time) = limit(context, &start.time, &scales) else { return Ok(Finding::Nothing) };
     let ratio = (&expected.time - &time).over(&(&start.time - &time)).and_then(|ratio| limit(context, &ratio, &scales));
     let (region, inner) = with_symbols(context.region(), basis.0.len());
-    let (mut seen, mut failures) = (Vec::new(), Vec::new());
+    let mut seen = Vec::new();
+    let mut failures = Vec::new();
     // The induction step, in each part into which the parameters and the symbols split.
     for (region, end) in cycle::run(&context.on(region), cycle, start, None) {
         let part = context.on(region.clone());

@@ -127,9 +127,11 @@ impl Expander<'_> {
         scope: &Scope,
     ) -> Result<Vec<(Relation, Option<bool>)>, Error> {
         let mut relations = Vec::with_capacity(rest.len());
-        let (mut left, mut start) = (self.argument(first, scope)?, first.span);
+        let mut left = self.argument(first, scope)?;
+        let mut start = first.span;
         for &(comparison, ref tree) in rest {
-            let (right, span) = (self.argument(tree, scope)?, start.to(tree.span));
+            let right = self.argument(tree, scope)?;
+            let span = start.to(tree.span);
             relations.push(match (left, &right) {
                 (Item::Operand(a), Item::Operand(b)) => {
                     self.spend(a.size + b.size, span)?;

@@ -191,7 +191,8 @@ impl Expander<'_> {
 
     /// A union, with new elements last, or an intersection, in the order of the last list.
     fn merge(&mut self, lists: &[Tree], scope: &Scope, union: bool) -> Result<Arc<[Item]>, Error> {
-        let (mut items, mut labels) = (Vec::new(), FxHashSet::default());
+        let mut items = Vec::new();
+        let mut labels = FxHashSet::default();
         for (position, list) in lists.iter().enumerate() {
             let earlier = if union { FxHashSet::default() } else { std::mem::take(&mut labels) };
             items.truncate(if union { items.len() } else { 0 });

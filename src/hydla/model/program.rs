@@ -13,7 +13,9 @@ use crate::source::{Error, Source, Span, Warning};
 
 /// Expands the statements of a file.
 pub(super) fn expand(source: Arc<Source>, statements: Vec<Statement>, directives: Directives) -> Result<Model, Error> {
-    let (mut library, mut programs, mut asserted) = (Library::default(), Vec::new(), Vec::new());
+    let mut library = Library::default();
+    let mut programs = Vec::new();
+    let mut asserted = Vec::new();
     for statement in statements {
         match statement {
             Statement::Define(definition) => library.define(definition)?,
@@ -24,7 +26,9 @@ pub(super) fn expand(source: Arc<Source>, statements: Vec<Statement>, directives
     if programs.is_empty() {
         return Err(no_program(&library, &source));
     }
-    let (mut expander, mut hierarchy, scope) = (Expander::new(&library), Hierarchy::default(), Scope::default());
+    let mut expander = Expander::new(&library);
+    let mut hierarchy = Hierarchy::default();
+    let scope = Scope::default();
     for tree in &programs {
         hierarchy.program(&mut expander, tree, &scope, &mut Vec::new())?;
     }
@@ -44,7 +48,8 @@ pub(super) fn expand(source: Arc<Source>, statements: Vec<Statement>, directives
 /// Expands a guarded `\x.` during a run.
 pub(super) fn instantiate(ex: &mut Expander, template: &Template) -> Result<Instance, Error> {
     let Form::Exists(name, body) = &template.tree.form else { unreachable!("templates are made of `\\x.` only") };
-    let (scope, span) = (ex.bind_local(name, &template.scope, template.span())?, template.span());
+    let scope = ex.bind_local(name, &template.scope, template.span())?;
+    let span = template.span();
     let mut hierarchy = Hierarchy::default();
     match ex.constraint(body, &scope, false) {
         Err(_) if std::mem::take(&mut ex.met_priority) => hierarchy.program(ex, body, &scope, &mut Vec::new())?,

@@ -151,7 +151,8 @@ fn a_guarded_local_recurses_on_demand() {
     }
     let model = model("DOWN(a, n) <=> n > 0 => \\b.(a = b + hidden & DOWN(b, n - 1)). DOWN(u, 2000).");
     assert!(model.variables.iter().map(|variable| &*variable.name).eq(["u", "hidden"]));
-    let (mut constraint, mut made) = (model.modules[0].constraint.clone(), 0);
+    let mut constraint = model.modules[0].constraint.clone();
+    let mut made = 0;
     while let Some(next) = template(&constraint) {
         constraint = model.instantiate(next, &mut |name| (2 + made, name.into())).unwrap().modules.remove(0).constraint;
         made += 1;

@@ -30,7 +30,8 @@ impl Band {
             (false, true) => (1, Sign::Negative),
             _ => return Ok(false),
         };
-        let (value, closed) = (checked::divide(context, &-offset, slope)?, comparison.holds(Sign::Zero));
+        let value = checked::divide(context, &-offset, slope)?;
+        let closed = comparison.holds(Sign::Zero);
         match self.ends[side].as_ref().map_or(Ok(tighter), |end| context.compare(&value, end))? {
             Sign::Zero => self.closed[side] &= closed,
             order if order == tighter => (self.ends[side], self.closed[side]) = (Some(value), closed),

@@ -128,7 +128,10 @@ struct Branch<M: PhaseSolver> {
 impl<M: PhaseSolver> Clone for Branch<M> {
     fn clone(&self) -> Self {
         let Branch { truth, support, guessed, corrected, assumed, choices, finishing } = self;
-        let (truth, support, guessed, corrected) = (truth.clone(), support.clone(), guessed.clone(), corrected.clone());
+        let truth = truth.clone();
+        let support = support.clone();
+        let guessed = guessed.clone();
+        let corrected = corrected.clone();
         Branch {
             truth,
             support,
@@ -231,7 +234,8 @@ impl<'a, M: PhaseSolver> Closure<'a, M> {
 
     /// Decides all guards that need no solving, nested ones included.
     fn decide_known(&mut self, branch: &mut Branch<M>) -> Result<(), PhaseError> {
-        let (mut progress, mut missing) = (true, Vec::new());
+        let mut progress = true;
+        let mut missing = Vec::new();
         while std::mem::take(&mut progress) {
             for guard in self.open_guards(branch) {
                 let truth = match self.state.rules[guard].body {
@@ -272,7 +276,8 @@ impl<'a, M: PhaseSolver> Closure<'a, M> {
 
     /// The relations under some guards, at any depth.
     fn consequents(&self, guards: &[RuleId]) -> Vec<RuleId> {
-        let (mut facts, mut below) = (Vec::new(), guards.to_vec());
+        let mut facts = Vec::new();
+        let mut below = guards.to_vec();
         while let Some(id) = below.pop() {
             facts.extend(self.state.rules[id].fact().map(|_| id));
             below.extend(self.state.rules.children(id, self.state.depth + 1));
@@ -340,7 +345,8 @@ impl<'a, M: PhaseSolver> Closure<'a, M> {
 
     /// The ends of several branches. If all fail, they fail together.
     fn any(&mut self, branches: impl IntoIterator<Item = Branch<M>>) -> Result<Ends<M>, PhaseError> {
-        let (mut ends, mut joint) = (Vec::new(), UnsatCore::default());
+        let mut ends = Vec::new();
+        let mut joint = UnsatCore::default();
         for branch in branches {
             self.branches += 1;
             if self.branches > BRANCHES {
@@ -525,7 +531,8 @@ impl<'a, M: PhaseSolver> Closure<'a, M> {
 
     /// Checks what was guessed and assumed against the final solution.
     fn finish(&mut self, mut branch: Branch<M>, active: Active, solution: M::Solution) -> Result<Ends<M>, PhaseError> {
-        let (mut reversed, mut underdetermined) = (Vec::new(), None);
+        let mut reversed = Vec::new();
+        let mut underdetermined = None;
         let reads = |guard: &&RuleId, atom: u32| {
             let mut found = false;
             self.solver.formula(**guard).for_each_surface(&mut |own| found |= own == atom);

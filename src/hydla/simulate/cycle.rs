@@ -76,7 +76,8 @@ impl<'s, 'a> Loop<'s, 'a> {
             let own = self.quantities.iter().filter(|quantity| quantity.var == var);
             let starts: Vec<Real> = own.map(|q| Self::wall_value(context, state, *q)).collect::<Option<_>>()?;
             let Motion { curve, origin, order, system, .. } = &**self.state.motions[var as usize].as_ref()?;
-            let (curve, highest) = (curve.shift(&state.now.since(origin)), state.rules.variables[var as usize].highest);
+            let curve = curve.shift(&state.now.since(origin));
+            let highest = state.rules.variables[var as usize].highest;
             let stand_ins = zeno::mean_value_curves(context, &curve, highest, &starts, reach, (state.depth, var)).ok();
             let motion = Motion { stand_ins: Some(stand_ins?), system: *system, ..Motion::along(state, curve, *order) };
             state.motions[var as usize] = Some(Arc::new(motion));

@@ -27,7 +27,8 @@ impl State<'_> {
     /// An unsatisfiable core's relations, without those that it does not need, after the guards that they stand under.
     fn minimal<M: PhaseSolver>(&self, solver: &M, scope: &Scope, core: &UnsatCore) -> Vec<RuleId> {
         let fails = |facts: &[RuleId]| {
-            let (active, choices) = (Active { facts: facts.to_vec(), ..Active::default() }, M::Choices::default());
+            let active = Active { facts: facts.to_vec(), ..Active::default() };
+            let choices = M::Choices::default();
             match solver.solve(scope, &active, &choices) {
                 Ok(Solved::One(solution)) => {
                     matches!(solver.parametrize(&active, &solution, &choices, Wanted::All), Ok(Some(Err(_))))
@@ -84,7 +85,8 @@ impl State<'_> {
         let mut minimal_sets: Vec<(Vec<RuleId>, &UnsatCore)> =
             cores.iter().map(|core| (self.minimal(solver, scope, core), core)).collect();
         minimal_sets.sort_by_key(|minimal| minimal.0.len());
-        let (mut open, mut conflicts) = (dropped.to_vec(), Vec::new());
+        let mut open = dropped.to_vec();
+        let mut conflicts = Vec::new();
         for with_support in [false, true] {
             for (minimal, core) in &minimal_sets {
                 let mut rules = minimal.clone();

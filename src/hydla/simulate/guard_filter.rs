@@ -31,7 +31,8 @@ impl GuardFilter {
             Formula::And(parts) => (parts, false),
             Formula::Or(parts) => (parts, true),
         };
-        let (mut settled, mut all) = (None::<f64>, Some(f64::INFINITY));
+        let mut settled = None::<f64>;
+        let mut all = Some(f64::INFINITY);
         for part in parts {
             match self.lasts(part) {
                 Some((truth, until)) if truth == decisive => settled = Some(settled.map_or(until, |s| s.max(until))),
@@ -49,8 +50,8 @@ impl IntervalPhase<'_> {
         if scope.guards.len() < CROWD || !state.allows_shortcuts(self.context) {
             return None;
         }
-        let (now, filter) =
-            (*self.clock.get_or_init(|| state.now.origin.interval()), &mut *solutions.filter.borrow_mut());
+        let now = *self.clock.get_or_init(|| state.now.origin.interval());
+        let filter = &mut *solutions.filter.borrow_mut();
         let polynomial = |quantity: Quantity| {
             if !Self::keeps(scope, solutions, quantity.var) {
                 let curve = solutions.solutions.get(&quantity.var)?.curve.as_ref()?;

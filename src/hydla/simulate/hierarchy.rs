@@ -108,8 +108,8 @@ impl Hierarchy {
     /// A module and all that are dropped with it.
     pub fn below(&self, module: ModuleId) -> &[ModuleId] {
         self.below[module as usize].get_or_init(|| {
-            let (mut seen, mut pending) =
-                (FxHashSet::from_iter([NodeIndex::from(module)]), vec![NodeIndex::from(module)]);
+            let mut seen = FxHashSet::from_iter([NodeIndex::from(module)]);
+            let mut pending = vec![NodeIndex::from(module)];
             while let Some(node) = pending.pop() {
                 pending.extend(self.graph.neighbors(node).filter(|next| seen.insert(*next)));
             }

@@ -134,7 +134,8 @@ impl<'a> IntervalPhase<'a> {
     fn sign_by_default(&self, scope: &Scope, solutions: &IntervalSolution, term: &Expr) -> Outcome<Option<Sign>> {
         let mut valid = usize::MAX;
         let curve = self.along(scope, solutions, term, &mut |quantity| {
-            let (mut coefficients, mut factorial) = (Vec::new(), Real::ONE);
+            let mut coefficients = Vec::new();
+            let mut factorial = Real::ONE;
             for order in quantity.order..solutions.defaults.get(&quantity.var).copied().unwrap_or(0) {
                 let Some(value) = self.start(Quantity { order, ..quantity })? else { break };
                 coefficients.push(checked::divide(self.context, &value, &factorial)?);
@@ -233,7 +234,8 @@ impl<'a> IntervalPhase<'a> {
     ) -> Vec<RuleId> {
         let mentioned = |id: &RuleId| self.state.rules[*id].mentions.all().map(|q| q.var);
         let mut pending: Vec<Var> = rules.iter().flat_map(mentioned).chain(quantities.map(|q| q.var)).collect();
-        let (mut found, mut seen) = (rules.to_vec(), FxHashSet::default());
+        let mut found = rules.to_vec();
+        let mut seen = FxHashSet::default();
         while let Some(var) = pending.pop() {
             if seen.insert(var) {
                 let given = self.state.rules.variables[var as usize].given;
@@ -328,7 +330,8 @@ impl PhaseSolver for IntervalPhase<'_> {
         let mut terms: Vec<Equation> =
             active.facts.iter().filter_map(|id| Some((Some(*id), &rules[*id].fact()?.term))).collect();
         terms.extend(zeros.iter().map(|surface| (None, &rules.surfaces[*surface as usize])));
-        let (mut groups, mut first) = (UnionFind::new(terms.len()), FxHashMap::default());
+        let mut groups = UnionFind::new(terms.len());
+        let mut first = FxHashMap::default();
         for (index, (id, term)) in terms.iter().enumerate() {
             for quantity in quantities(term)
                 .into_iter()

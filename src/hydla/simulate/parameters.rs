@@ -37,7 +37,8 @@ impl State<'_> {
 
     /// Warns that a quantity may have any value.
     pub fn unconstrained(&self, quantity: Quantity, parameter: &Generator) -> Warning {
-        let (name, parameter) = (self.rules.name(quantity), parameter.name().cloned().unwrap_or_default());
+        let name = self.rules.name(quantity);
+        let parameter = parameter.name().cloned().unwrap_or_default();
         let lack = if self.depth <= 1 { "has no initial value" } else { "has no value at an event" };
         let message = format!("`{name}` {lack}, so it takes any: the parameter {parameter}");
         Warning { message, span: Some(self.rules.variables[quantity.var as usize].span) }
@@ -255,7 +256,8 @@ impl PointPhase<'_> {
 
     /// A quantity's bounds, if all conditions on it are bounds on it alone.
     fn band(&self, values: &Values, choices: &Choices, quantity: Quantity) -> Outcome<Option<Band>> {
-        let (mut band, symbol) = (Band::default(), unknown(quantity));
+        let mut band = Band::default();
+        let symbol = unknown(quantity);
         for (value, comparison) in values.conditions.iter().filter(|condition| condition.0.depends_on(&symbol)) {
             let [offset, slope] = &value.coefficients(&symbol)[..] else { return Ok(None) };
             let plain = !offset.has_unknowns() && !slope.has_unknowns() && value.denominator().is_none();

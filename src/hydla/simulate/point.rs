@@ -299,7 +299,8 @@ impl<'a> PointPhase<'a> {
     ) -> Vec<RuleId> {
         let current = |id: &RuleId| self.state.rules[*id].mentions.current.iter().copied();
         let mut pending: Vec<Quantity> = rules.iter().flat_map(current).chain(quantities).collect();
-        let (mut found, mut seen) = (rules.to_vec(), FxHashSet::default());
+        let mut found = rules.to_vec();
+        let mut seen = FxHashSet::default();
         while let Some(quantity) = pending.pop() {
             let given =
                 self.state.rules.variables[quantity.var as usize].given.filter(|_| self.state.is_given(quantity.var));
@@ -371,7 +372,8 @@ impl PhaseSolver for PointPhase<'_> {
     }
 
     fn solve(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<Solved<Self>, PhaseError> {
-        let (mut values, mut cores) = (Values::default(), Vec::new());
+        let mut values = Values::default();
+        let mut cores = Vec::new();
         self.keep_continuous(scope, &active.facts, &mut values)?;
         for (quantity, value, reason) in &choices.values {
             match values.values.get(quantity) {

@@ -118,7 +118,8 @@ impl State<'_> {
         if let Some((lo, hi)) = motion.curve.band() {
             return out.push(recorder.band(self.rules.name(Quantity { var, order: 0 }), [lo, hi], motion.closed));
         }
-        let (first, mut curve) = (out.len(), motion.curve.clone());
+        let first = out.len();
+        let mut curve = motion.curve.clone();
         for order in 0..=motion.order {
             if order > 0 {
                 curve = curve.derivative();

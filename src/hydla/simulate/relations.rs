@@ -28,7 +28,8 @@ impl PointPhase<'_> {
     /// Whether an equation would set a quantity that only a weaker module keeps continuous. If it sets it to an
     /// uncertain value, the jump encloses the trajectories in which that value happens to be the old one.
     fn may_jump(&self, values: &Values, id: RuleId) -> bool {
-        let (state, rule) = (self.state, &self.state.rules[id]);
+        let state = self.state;
+        let rule = &self.state.rules[id];
         let is_weak = |keeper: RuleId| state.rules.hierarchy.is_below(state.rules[keeper].module, rule.module);
         let is_kept = |q: &Quantity| matches!(values.values.get(q), Some((_, Reason::Continuity(by))) if is_weak(*by));
         rule.is_equation() && rule.mentions.current.iter().any(|q| is_kept(q) && rule.solved_for(*q).is_some())

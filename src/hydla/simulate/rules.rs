@@ -391,7 +391,8 @@ impl Rules {
 
     /// A rule as the reports cite it.
     pub fn cite(&self, model: &Model, id: RuleId) -> Citation {
-        let (rule, name) = (&self[id], |var: Var| self.variables[var as usize].name.clone());
+        let rule = &self[id];
+        let name = |var: Var| self.variables[var as usize].name.clone();
         let text = rule.text.get_or_init(|| match &rule.body {
             Body::Fact(fact) => fact.relation.text(&name).into(),
             Body::Conditional(test, ..) | Body::Assertion(test, _) => test.guard.text(&name).into(),

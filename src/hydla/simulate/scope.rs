@@ -105,7 +105,8 @@ impl Scope {
     }
 
     fn open(&mut self, state: &State, items: impl Iterator<Item = Item>) {
-        let (mut pending, mut items) = (Vec::new(), items);
+        let mut pending = Vec::new();
+        let mut items = items;
         while let Some(item) = pending.pop().or_else(|| items.next()) {
             match item {
                 Item::Var(var) if !state.is_given(var) && self.vars.insert(var) => {

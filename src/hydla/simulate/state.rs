@@ -154,7 +154,8 @@ impl From<TooMany> for PhaseError {
 impl<'a> State<'a> {
     /// The state before the first phase.
     pub fn new(run: &'a Run<'a>) -> State<'a> {
-        let (rules, stage) = (Arc::new(Rules::new(run.model)), Stage::Interval(Some(Box::default())));
+        let rules = Arc::new(Rules::new(run.model));
+        let stage = Stage::Interval(Some(Box::default()));
         let mut state = State {
             run,
             rules,

@@ -152,7 +152,9 @@ impl<'a> State<'a> {
                 .map(|(q, known)| (q, known.0))
                 .filter(|pair| !pair.1.has_unknowns())
                 .collect();
-            let (pinned, zeros, bands) = (phase.pinned.clone(), phase.zeros.borrow().clone(), choices.bands.clone());
+            let pinned = phase.pinned.clone();
+            let zeros = phase.zeros.borrow().clone();
+            let bands = choices.bands.clone();
             let point = Point { values, steady, pinned, bands, zeros, crossed: crossed.clone(), scope };
             Ok(Found::Point(Box::new(point), now.clone(), Box::new(choices)))
         })
@@ -191,7 +193,8 @@ impl<'a> State<'a> {
                     || sets.iter().filter(|set| !is_underdetermined(set)).count() >= wanted)
         };
         let mut sets = loop {
-            let (mut settled, mut grown) = (None, false);
+            let mut settled = None;
+            let mut grown = false;
             let sets = self.rules.hierarchy.maximal(enough, |dropped| {
                 let verdict = closure.test(dropped)?;
                 let size = closure.scope.size();
@@ -212,12 +215,14 @@ impl<'a> State<'a> {
         if !sets.iter().all(is_underdetermined) {
             sets.retain(|set| !is_underdetermined(set));
         }
-        let (mut resolutions, mut left) = (Vec::new(), sets.iter().map(|set| set.1.len()).sum::<usize>());
+        let mut resolutions = Vec::new();
+        let mut left = sets.iter().map(|set| set.1.len()).sum::<usize>();
         for (dropped, ends) in sets {
             let conflicts =
                 if options.explain { self.explanations(solver, &scope, &cores, &dropped) } else { Vec::new() };
             for mut closed in ends {
-                let (mut violated, mut untested) = (Vec::new(), Vec::new());
+                let mut violated = Vec::new();
+                let mut untested = Vec::new();
                 for id in scope.assertions.iter() {
                     let truth = solver
                         .formula(*id)
@@ -229,11 +234,9 @@ impl<'a> State<'a> {
                     }
                 }
                 violated.sort_unstable();
-                let (truth, active, underdetermined) = (
-                    std::mem::take(&mut closed.truth),
-                    std::mem::take(&mut closed.active.facts),
-                    closed.underdetermined,
-                );
+                let truth = std::mem::take(&mut closed.truth);
+                let active = std::mem::take(&mut closed.active.facts);
+                let underdetermined = closed.underdetermined;
                 left -= 1;
                 let found = found(if left == 0 { std::mem::take(&mut scope) } else { scope.clone() }, closed)?;
                 resolutions.push(Resolution {
@@ -331,7 +334,8 @@ impl<'a> State<'a> {
 
     fn assert(&mut self, violated: Vec<usize>) {
         if let Some(first) = violated.first() {
-            let (model, span) = (self.run.model, self.run.model.assertions[*first].span);
+            let model = self.run.model;
+            let span = self.run.model.assertions[*first].span;
             self.stop =
                 Some((Stop::Assertion, format!("`{}` fails ({})", model.source.slice(span), model.source.place(span))));
         }

@@ -288,7 +288,8 @@ impl IntervalPhase<'_> {
         index: &FxHashMap<Var, usize>,
         flows: &Flows,
     ) -> Outcome<Option<(Band, Vec<RuleId>)>> {
-        let (mut band, mut sources) = (Band::default(), Vec::new());
+        let mut band = Band::default();
+        let mut sources = Vec::new();
         let is_var = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) | Leaf::LeftLimit(q) if *q == quantity);
         for id in inequalities {
             let Some(fact) = self.state.rules[*id].fact().filter(|fact| fact.term.mentions(&is_var)) else { continue };

@@ -16,7 +16,8 @@ pub(crate) struct Directives {
 
 /// Finds the directives and macros in the comments of a text.
 pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<'s, Token<'s>>) {
-    let (mut directives, mut macros) = (Directives::default(), Macros::default());
+    let mut directives = Directives::default();
+    let mut macros = Macros::default();
     for comment in comments {
         let mut rest = &text[comment.range()];
         if rest.starts_with("/*") {

@@ -259,7 +259,8 @@ fn conditional(mut items: Vec<(bool, Item)>, consequent: Option<Tree>) -> Tree {
     }
     let mut guard = items.split_off(first);
     let (after_or, head) = &mut guard[0];
-    let (after_or, prefixes) = (*after_or, head.prefixes.drain(..boxes(head)).collect());
+    let after_or = *after_or;
+    let prefixes = head.prefixes.drain(..boxes(head)).collect();
     let guard = disjunction(guard);
     let span = guard.span.to(consequent.span);
     items.push((after_or, Item { prefixes, tree: Node::new(Form::Conditional(guard, consequent), span) }));
@@ -277,7 +278,8 @@ fn can_guard(tree: &Tree) -> bool {
 
 /// Applies prefixes, then `&`, then `|`.
 fn disjunction(items: Vec<(bool, Item)>) -> Tree {
-    let (mut alternatives, mut conjuncts) = (Vec::new(), Vec::new());
+    let mut alternatives = Vec::new();
+    let mut conjuncts = Vec::new();
     for (after_or, item) in items {
         if after_or && !conjuncts.is_empty() {
             alternatives.push(join(std::mem::take(&mut conjuncts), Form::And));

@@ -18,7 +18,8 @@ pub(super) struct Tokens<'s> {
 
 /// The tokens and the comments of a text that starts at `offset` in its source.
 pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span>), Error> {
-    let (mut words, mut comments) = (Vec::new(), Vec::new());
+    let mut words = Vec::new();
+    let mut comments = Vec::new();
     for (token, range) in Token::lexer(text).spanned() {
         let span = Span::from(offset + range.start..offset + range.end);
         match token {
@@ -95,7 +96,10 @@ fn is_length(words: &[Word]) -> bool {
 /// Bounds the depth of the tree before it is built, since it is dropped by recursion.
 fn check_nesting(words: &[Word]) -> Result<(), Error> {
     // `=>` and `\x.` reach to the end of their module, and a prefix to the end of its item.
-    let (mut outer, mut base, mut depth, mut prefixes) = (Vec::new(), 0, 0, 0);
+    let mut outer = Vec::new();
+    let mut base = 0;
+    let mut depth = 0;
+    let mut prefixes = 0;
     for (index, (token, span)) in words.iter().enumerate() {
         match token {
             Token::Always | Token::Not => prefixes += 1,

@@ -82,13 +82,17 @@ impl Chance {
 impl Runner<'_, '_> {
     /// A random value for a variable, with which the tests that come next can pass if any can.
     pub(super) fn draw(&mut self, var: Var, next: &[Program], state: &State) -> Outcome<Real> {
-        let (mut state, mut symbols, mut tests) = (state.clone(), Vec::new(), Vec::new());
+        let mut state = state.clone();
+        let mut symbols = Vec::new();
+        let mut tests = Vec::new();
         let mut open = |var: Var, state: &mut State| {
             symbols.push(Generator::symbol(Role::Parameter, symbols.len() as u64, 0, "chosen"));
             state[var] = symbols.last().cloned().map(Real::from);
             symbols.len()
         };
-        let (context, unset, mut count) = (self.context, self.unset, open(var, &mut state));
+        let context = self.context;
+        let unset = self.unset;
+        let mut count = open(var, &mut state);
         for statement in next.iter().take(AHEAD) {
             match statement {
                 Program::Any(other, _) if count < TOGETHER => count = open(*other, &mut state),

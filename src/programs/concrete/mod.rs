@@ -191,7 +191,8 @@ impl<'a, 'g> Runner<'a, 'g> {
 
     /// Whether a proof shows that a condition is false in a state, or rather in a small box around it.
     fn refutes(&mut self, condition: &Condition, state: &State) -> Outcome<bool> {
-        let (engine, mut bounds) = (self.engine, Vec::new());
+        let engine = self.engine;
+        let mut bounds = Vec::new();
         let mut path = engine.start();
         for (value, symbol) in state.iter().zip(&mut path.state) {
             let Some(value) = value else { continue };
@@ -289,7 +290,8 @@ impl<'a, 'g> Runner<'a, 'g> {
 
     /// Runs a loop.
     fn repeat(&mut self, repeat: &Loop, mut at: Position) -> Outcome<Option<Position>> {
-        let (entry, mut rounds) = (self.decisions.len(), 0);
+        let entry = self.decisions.len();
+        let mut rounds = 0;
         self.decide("repetitions", repeat.span, Real::ZERO);
         let (wanted, tries) = match &mut self.chooser {
             Chooser::Random(_) if repeat.guarded => (u64::MAX, RETRIES),
@@ -302,7 +304,8 @@ impl<'a, 'g> Runner<'a, 'g> {
             {
                 break;
             }
-            let (before, mut end) = (self.decisions.len(), None);
+            let before = self.decisions.len();
+            let mut end = None;
             for _ in 0..tries {
                 end = self.run(&repeat.body, at.clone(), &[])?;
                 if end.is_some() {

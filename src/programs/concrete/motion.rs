@@ -147,7 +147,8 @@ impl Conditions<'_> {
 impl Runner<'_, '_> {
     /// Runs an evolution; `None` if it cannot start, or cannot last as long as the script says.
     pub(super) fn evolve(&mut self, flow: &Flow, mut at: Position, next: &[Program]) -> Outcome<Option<Position>> {
-        let (context, scripted) = (self.context, self.scripted());
+        let context = self.context;
+        let scripted = self.scripted();
         if let Some((var, _)) = flow.rates.iter().find(|rate| at.state[rate.0].is_none()) {
             return Err(self.lacks(*var));
         }
@@ -199,7 +200,8 @@ impl Runner<'_, '_> {
         let far = left.unwrap_or_else(|| &free * Real::from(if is_cheap { 1 << 20 } else { 1 }));
         let edge = conditions.edge(flow, &far)?;
         let mut longest = edge.as_ref().map_or(free, |edge| edge.time.clone());
-        let (mut shortest, mut attained) = (Real::ZERO, edge.as_ref().is_some_and(|edge| edge.holds));
+        let mut shortest = Real::ZERO;
+        let mut attained = edge.as_ref().is_some_and(|edge| edge.holds);
         if longest.is_zero() {
             return Ok(longest);
         }

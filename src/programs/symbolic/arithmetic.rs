@@ -167,7 +167,8 @@ impl Evaluator<'_> {
 
     /// The symbol for a function's value, which is defined on the path when it is first met.
     fn apply(&mut self, application: Application) -> Outcome<Real> {
-        let (engine, domain) = (self.engine, application.domain());
+        let engine = self.engine;
+        let domain = application.domain();
         engine.solver.spend(20 + self.path.applied.len())?;
         self.needs.push(domain.clone());
         if let Some((_, symbol)) = self.path.applied.iter().find(|known| known.0 == application) {

@@ -26,7 +26,8 @@ const ORDER: usize = 4;
 impl Engine<'_> {
     /// Formulas that are true all the way, if what a path says of the field's state is.
     pub(super) fn invariants(&self, flow: &Flow, field: &Field, start: &Path, path: &Path) -> Outcome<Vec<Formula>> {
-        let (mut true_at_start, mut others) = (Vec::new(), Vec::new());
+        let mut true_at_start = Vec::new();
+        let mut others = Vec::new();
         for candidate in self.candidates(flow) {
             let (Some(before), Some(after)) =
                 (self.set(&candidate, start, start)?, self.set(&candidate, &field.path, start)?)
@@ -60,7 +61,8 @@ impl Engine<'_> {
     fn add_derivatives(&self, open: &mut Vec<Formula>, flow: &Flow, field: &Field, start: &Path) -> Outcome<bool> {
         let initial =
             field.rates.iter().zip(&flow.rates).map(|(x, var)| (self.generator(x.0), start.state[var.0].clone()));
-        let (initial, count) = (Vec::from_iter(initial), open.len());
+        let initial = Vec::from_iter(initial);
+        let count = open.len();
         let is_polynomial = field.varying.is_empty() && field.rates.iter().all(|rate| rate.1.denominator().is_none());
         for index in (0..count).filter(|_| is_polynomial) {
             let Formula::Sign(atom, Signs::ZERO) = &open[index] else { continue };
@@ -146,7 +148,8 @@ impl Engine<'_> {
                 Ok(each || self.refutes(&Formula::all([known, formula.negated()]), SHARE)?)
             }
             Formula::Sign(atom, signs) => {
-                let (p, strict) = (atom.polynomial(), !signs.has(Signs::ZERO));
+                let p = atom.polynomial();
+                let strict = !signs.has(Signs::ZERO);
                 // `=` is `≥` and `≤` together, and `≠` is `>` or `<`: either way both sides are needed.
                 let needed = |side: Signs| signs.has(side) || *signs == Signs::ZERO;
                 Ok((!needed(Signs::POSITIVE) || self.stays_above(p, strict, known, field)?)

@@ -106,7 +106,8 @@ impl Engine<'_> {
 
     /// The equations at an arbitrary state that differs from a path's in what evolves.
     fn field(&self, flow: &Flow, start: &Path, mode: Mode) -> Outcome<Field> {
-        let (mut path, mark) = (start.clone(), self.mark());
+        let mut path = start.clone();
+        let mark = self.mark();
         self.forget(&mut path, flow.rates.iter().map(|rate| rate.0));
         let moving = self.mark();
         let (rates, needs) = self.rates(flow, &mut path, mode)?;
@@ -195,7 +196,8 @@ impl Engine<'_> {
         if mode == Mode::Over && self.effort == Effort::Ends {
             return Ok(Some(path));
         }
-        let (mark, given) = (self.mark(), path.condition(0));
+        let mark = self.mark();
+        let given = path.condition(0);
         let instant = self.fresh("");
         let (mut inner, _) = self.moved(solution, path.clone(), &self.symbol(instant), mode)?;
         let inside = self.plain(&flow.domain, true, &mut inner, mode)?;

@@ -46,7 +46,8 @@ impl Engine<'_> {
 
     /// That there is no way in which a condition is true, with the symbols of those ways eliminated.
     fn never(&self, condition: &Condition, path: &Path, mode: Mode) -> Outcome<Formula> {
-        let (mark, given) = (self.mark(), path.condition(0));
+        let mark = self.mark();
+        let given = path.condition(0);
         let eliminate = || {
             let earlier = self.lost.take();
             let cases = self.cases(condition, true, Path { refuting: !path.refuting, ..path.clone() }, mode.opposite());
@@ -175,7 +176,8 @@ impl Engine<'_> {
 
     /// The paths that repeat a loop's body up to the limit, and whether no run repeats it more often.
     pub(super) fn unrolled(&self, repeat: &Loop, path: Path, mode: Mode) -> Outcome<(Vec<Path>, bool)> {
-        let (mut ended, mut going) = (Vec::new(), vec![path]);
+        let mut ended = Vec::new();
+        let mut going = vec![path];
         for round in 0..=self.unroll {
             ended.extend(going.iter().map(|path| path.clone().choosing(Choice::Again(false))));
             // One more round tells whether the loop is over; a `*` loop seldom is, and has many paths.
@@ -183,7 +185,8 @@ impl Engine<'_> {
                 break;
             }
             going = self.each(going, mode, |path| {
-                let (known, mut possible) = (path.facts.len(), Vec::new());
+                let known = path.facts.len();
+                let mut possible = Vec::new();
                 for next in self.run(&repeat.body, path.choosing(Choice::Again(true)), mode)? {
                     if next.facts.len() == known || mode == Mode::Guess || !self.refutes(&next.condition(0), 64)? {
                         possible.push(next);

@@ -138,7 +138,9 @@ pub(super) struct Engine<'a> {
 impl<'a> Engine<'a> {
     /// An engine whose first symbols are the initial values of the variables.
     pub fn new(solver: &'a Eliminator, source: &'a Source, names: &'a [Name], unroll: u64) -> Engine<'a> {
-        let (width, effort, hints) = (2_000, Effort::Throughout, &[]);
+        let width = 2_000;
+        let effort = Effort::Throughout;
+        let hints = &[];
         let engine = Engine {
             solver,
             source,

@@ -73,7 +73,8 @@ impl Engine<'_> {
         dividend: &Polynomial,
         divisors: &[Polynomial],
     ) -> Outcome<(Vec<Polynomial>, Polynomial)> {
-        let (mut quotients, mut rest) = (vec![Polynomial::zero(); divisors.len()], dividend.clone());
+        let mut quotients = vec![Polynomial::zero(); divisors.len()];
+        let mut rest = dividend.clone();
         loop {
             let multiple = |(index, divisor): (usize, &Polynomial)| {
                 let (lead, scale) = &divisor.terms()[0];

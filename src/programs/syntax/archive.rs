@@ -37,7 +37,9 @@ pub(in crate::programs) fn archive(name: &str, text: &str) -> Result<(Vec<Claim>
     };
     let mut starts: Vec<usize> = (0..words.len() - 1).filter(|index| *index == 0 || opens(index)).collect();
     starts.push(words.len() - 1);
-    let (mut shared, mut claims, mut spent) = (Vec::new(), Vec::new(), 0);
+    let mut shared = Vec::new();
+    let mut claims = Vec::new();
+    let mut spent = 0;
     for bounds in starts.windows(2) {
         parser.ahead = bounds[0]..bounds[1];
         if parser.eat("SharedDefinitions") {
@@ -197,7 +199,8 @@ impl<'s> Parser<'s> {
     /// `definition = name [ "(" formals ")" ] [ "=" term | "<->" formula | "::=" "{" program "}" ]`
     fn definition(&mut self, mut sort: Sort, implicit: bool) -> Parsed<()> {
         let (name, span) = self.name("a name")?;
-        let (open, mut formals) = (self.span(), Vec::new());
+        let open = self.span();
+        let mut formals = Vec::new();
         if self.eat("(") {
             while !self.sees(")") && (formals.is_empty() || self.eat(",")) {
                 self.name("`Real`")?;

@@ -75,7 +75,9 @@ impl<'s> Parser<'s> {
 
     /// `equivalence = implication [ "<->" equivalence ]`
     fn equivalence(&mut self) -> Parsed<Item> {
-        let (first, steps, left) = (self.span(), self.steps, self.implication()?);
+        let first = self.span();
+        let steps = self.steps;
+        let left = self.implication()?;
         if !self.eat("<->") {
             return Ok(left);
         }
@@ -87,7 +89,9 @@ impl<'s> Parser<'s> {
 
     /// `implication = disjunction { "->" disjunction } | disjunction { "<-" disjunction }`
     fn implication(&mut self) -> Parsed<Item> {
-        let (first, mut last, mut parts) = (self.span(), self.junction("|")?, Vec::new());
+        let first = self.span();
+        let mut last = self.junction("|")?;
+        let mut parts = Vec::new();
         while self.eat("->") {
             parts.push(std::mem::replace(&mut last, self.junction("|")?).formula()?.negated());
         }
@@ -106,7 +110,8 @@ impl<'s> Parser<'s> {
     /// `disjunction = conjunction { "|" conjunction }`, `conjunction = prefixed { "&" prefixed }`
     fn junction(&mut self, operator: &str) -> Parsed<Item> {
         let operand = |parser: &mut Self| if operator == "|" { parser.junction("&") } else { parser.prefixed() };
-        let (first, head) = (self.span(), operand(self)?);
+        let first = self.span();
+        let head = operand(self)?;
         if !self.sees(operator) {
             return Ok(head);
         }
@@ -160,7 +165,8 @@ impl<'s> Parser<'s> {
     fn comparison(&mut self) -> Parsed<Item> {
         let (first, head) = (self.span(), self.sum()?);
         let (Token::Compare(_), Value::Term(left)) = (self.peek(0), &head.0) else { return Ok(head) };
-        let (mut left, mut parts) = (left.clone(), Vec::new());
+        let mut left = left.clone();
+        let mut parts = Vec::new();
         while let Token::Compare(comparison) = self.peek(0)
             && (parts.is_empty() || !self.archive)
         {
@@ -183,7 +189,8 @@ impl<'s> Parser<'s> {
 
     /// Operands with operators between them, grouped to the left.
     fn chain(&mut self, operators: [Operator; 2], operand: fn(&mut Self) -> Parsed<Item>) -> Parsed<Item> {
-        let (first, head) = (self.span(), operand(self)?);
+        let first = self.span();
+        let head = operand(self)?;
         if !operators.iter().any(|operator| self.sees(operator.0)) {
             return Ok(head);
         }
@@ -200,7 +207,8 @@ impl<'s> Parser<'s> {
     /// In KeYmaera X a minus reaches over the whole product that follows it, so `a/-b*c` is `a/-(b*c)`. After `/` and
     /// `^` that gives another value than reading from the left.
     fn right_of(&mut self, operator: &str, operand: impl FnOnce(&mut Self) -> Parsed<Item>) -> Parsed<Expr> {
-        let (is_negated, Item(value, span)) = (self.sees("-"), operand(self)?);
+        let is_negated = self.sees("-");
+        let Item(value, span) = operand(self)?;
         let next = ["*", "/"].into_iter().find(|next| self.sees(next));
         if let Some(next) = next.filter(|_| self.archive && is_negated && matches!(operator, "/" | "^")) {
             let (left, whole) = (format!("a{operator}(-b){next}c"), format!("a{operator}(-(b{next}c))"));
@@ -264,7 +272,8 @@ impl<'s> Parser<'s> {
 
     /// The arguments after a name, if there are any.
     fn arguments(&mut self) -> Parsed<Vec<Expr>> {
-        let (open, mut arguments) = (self.span(), Vec::new());
+        let open = self.span();
+        let mut arguments = Vec::new();
         if self.eat("(") {
             if self.sees("|") {
                 return Err(unsupported(open, "a symbol that depends on the whole state"));
@@ -345,7 +354,8 @@ impl<'s> Parser<'s> {
         bound.retain(|(name, term)| self.find(name).is_none_or(|var| *term != Term::Leaf(Leaf::Now(var))));
         let outer = std::mem::replace(&mut self.arguments, bound);
         let item = self.elsewhere(body, Self::equivalence);
-        let (bound, item) = (std::mem::replace(&mut self.arguments, outer), item?);
+        let bound = std::mem::replace(&mut self.arguments, outer);
+        let item = item?;
         if let Value::Formula(formula) = &item.0 {
             let mut binds = Vec::new();
             formula.walk(&mut |node| binds.extend(node.binds()));

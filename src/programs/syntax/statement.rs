@@ -50,7 +50,8 @@ impl Parser<'_> {
             Token::Sign(")" | "]" | "}") => return Err(Error::at(self.span(), "this bracket closes nothing").into()),
             _ => return Err(self.expected("`;` or an operator").into()),
         }
-        let (names, program) = (self.variables.clone(), Program::sequence(parts));
+        let names = self.variables.clone();
+        let program = Program::sequence(parts);
         Ok(Listing { declared: declared.unwrap_or(names.len()), names, parameters: self.parameters, program })
     }
 
@@ -73,7 +74,8 @@ impl Parser<'_> {
 
     /// Passes the tokens up to one of some signs outside all brackets, and gives their range.
     pub(super) fn skip(&mut self, ends: &[&str]) -> std::ops::Range<usize> {
-        let (start, mut depth) = (self.ahead.start, 0usize);
+        let start = self.ahead.start;
+        let mut depth = 0usize;
         while self.peek(0) != Token::End && (depth > 0 || !ends.iter().any(|end| self.sees(end))) {
             match self.bump() {
                 Token::Sign("(" | "[" | "{") => depth += 1,
@@ -97,13 +99,16 @@ impl Parser<'_> {
     /// `sequence = union { ";" union }` in the K notation, where `union = repeated { "U" repeated }`, and
     /// `sequence = repeated { repeated }` in an archive, where each simple statement ends with `;`.
     fn sequence(&mut self) -> Parsed<Program> {
-        let (mut parts, mut bare) = (Vec::new(), None);
+        let mut parts = Vec::new();
+        let mut bare = None;
         loop {
-            let (start, part) = (self.ahead.start, self.repeated()?);
+            let start = self.ahead.start;
+            let part = self.repeated()?;
             parts.push(if self.archive || !self.sees("U") {
                 part
             } else {
-                let (span, mut alternatives) = (*bare.insert(self.span()), vec![part]);
+                let span = *bare.insert(self.span());
+                let mut alternatives = vec![part];
                 while self.eat("U") {
                     alternatives.push(self.repeated()?);
                 }
@@ -129,7 +134,8 @@ impl Parser<'_> {
 
     /// `repeated = statement { "*" } { annotation }`
     fn repeated(&mut self) -> Parsed<Program> {
-        let (first, mut program) = (self.span(), self.statement()?);
+        let first = self.span();
+        let mut program = self.statement()?;
         if self.eat("*") {
             // Repeating a repetition adds nothing.
             while self.eat("*") {}
@@ -151,7 +157,8 @@ impl Parser<'_> {
     fn annotation(&mut self, rates: Vec<(Var, Expr)>) -> Parsed<Vec<Condition>> {
         self.bump();
         let (kind, _) = self.name("`invariant`")?;
-        let (open, mut invariants) = (self.span(), Vec::new());
+        let open = self.span();
+        let mut invariants = Vec::new();
         self.expect("(")?;
         let outer = self.rates.replace(rates);
         loop {
@@ -240,9 +247,11 @@ impl Parser<'_> {
 
     /// `evolution = name "'" "=" term { "," name "'" "=" term } [ "&" formula { "," formula } ]`
     fn evolution(&mut self) -> Parsed<Program> {
-        let (first, mut rates) = (self.span(), Vec::<(Var, Expr)>::new());
+        let first = self.span();
+        let mut rates = Vec::<(Var, Expr)>::new();
         while rates.is_empty() || self.eat(",") {
-            let (span, var) = (self.span(), self.target("a variable")?);
+            let span = self.span();
+            let var = self.target("a variable")?;
             if rates.iter().any(|rate| rate.0 == var) {
                 return Err(Error::at(span, format!("`{}` has two equations", self.variables[var])).into());
             }
@@ -256,19 +265,22 @@ impl Parser<'_> {
         }
         let mut parts = Vec::new();
         while self.eat(if parts.is_empty() { "&" } else { "," }) {
-            let (span, part) = (self.span(), self.formula()?);
+            let span = self.span();
+            let part = self.formula()?;
             if !part.is_plain() {
                 return Err(unsupported(self.since(span), "a quantifier or a program in an evolution domain"));
             }
             parts.push(part);
         }
-        let (domain, span) = (Condition::And(parts), self.since(first));
+        let domain = Condition::And(parts);
+        let span = self.since(first);
         Ok(Program::Evolve(Flow { rates, domain, invariants: Vec::new(), span }))
     }
 
     /// The keyword and the bracketed condition of an `if` or a `while`: the tests that it is true and that it is false.
     fn guard(&mut self) -> Parsed<(Span, [Program; 2])> {
-        let (first, steps) = (self.span(), self.steps);
+        let first = self.span();
+        let steps = self.steps;
         self.bump();
         let open = self.span();
         self.expect("(")?;

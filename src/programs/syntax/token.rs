@@ -58,7 +58,8 @@ pub(super) enum Token<'s> {
 pub(super) fn scan(text: &str) -> Result<Vec<(Token<'_>, Span)>, Error> {
     let mut words = Vec::new();
     for (token, range) in Token::lexer(text).spanned() {
-        let (rest, span) = (&text[range.start..], Span::from(range.clone()));
+        let rest = &text[range.start..];
+        let span = Span::from(range.clone());
         match token {
             Ok(Token::Comment) => {}
             Ok(Token::Name(name)) if name.len() > MAX_NAME => return Err(too_long(span)),

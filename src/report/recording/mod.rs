@@ -31,7 +31,10 @@ pub(crate) fn read(text: &str) -> Result<(String, Vec<Phase>), Error> {
 
 /// How deep the brackets of a JSON text go.
 fn nesting(text: &str) -> usize {
-    let (mut depth, mut deepest, mut quoted, mut bytes) = (0usize, 0, false, text.bytes());
+    let mut depth = 0usize;
+    let mut deepest = 0;
+    let mut quoted = false;
+    let mut bytes = text.bytes();
     while let Some(byte) = bytes.next() {
         match byte {
             b'\\' => _ = bytes.next(),
@@ -105,7 +108,8 @@ struct Reader {
 impl Reader {
     /// Reads one phase.
     fn phase(&self, node: &Json, id: u64, parent: Option<&Phase>) -> Result<Phase, Error> {
-        let (none, time) = (Map::new(), &node["time"]);
+        let none = Map::new();
+        let time = &node["time"];
         let variables = node["variable_map"].as_object().unwrap_or(&none);
         let (kind, start) =
             if node["type"] == "PP" { (Kind::Point, "time_point") } else { (Kind::Interval, "start_time") };

@@ -68,7 +68,9 @@ impl Checker {
 
     /// What stands left of `:=` or `<-`, with its type.
     fn target(&mut self, tree: &Tree) -> Result<(Target, Type, Access), Error> {
-        let ((mut place, ty), mut indices, span) = (self.expr(tree)?, Vec::new(), tree.span);
+        let (mut place, ty) = self.expr(tree)?;
+        let mut indices = Vec::new();
+        let span = tree.span;
         while let Op::Index(parts) = place.op {
             let [array, index] = *parts;
             indices.insert(0, index);

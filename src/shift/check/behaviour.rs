@@ -32,8 +32,11 @@ impl Checker {
 
     /// Gives a type its defaults, modes, transitions and `setup`.
     pub(super) fn behaviour(&mut self, component_type: usize, types: &[&TypeDefinition]) -> Result<(), Error> {
-        let (mut defaults, mut flows) = (BTreeMap::new(), Flows::default());
-        let (mut modes, mut transitions, mut setup) = (Vec::new(), Vec::new(), Vec::new());
+        let mut defaults = BTreeMap::new();
+        let mut flows = Flows::default();
+        let mut modes = Vec::new();
+        let mut transitions = Vec::new();
+        let mut setup = Vec::new();
         for ancestor in Vec::from_iter(self.model.lineage(component_type)).into_iter().rev() {
             let clauses = &types[ancestor].clauses;
             self.spend(clauses.len(), types[component_type].name.span)?;
@@ -97,7 +100,8 @@ impl Checker {
             if names.insert(name.text.clone(), names.len()).is_some() {
                 return Err(twice(name));
             }
-            let (mut collected, count) = (default.clone(), self.model.component_types[component_type].fields.len());
+            let mut collected = default.clone();
+            let count = self.model.component_types[component_type].fields.len();
             self.spend(count, name.span)?;
             self.flow(component_type, equations, flows, &mut Vec::new(), &mut collected)?;
             self.acyclic(component_type, &collected)?;
@@ -233,7 +237,9 @@ impl Checker {
         }
         let witnesses: Vec<usize> = self.scope.locals.iter().map(|local| local.2).collect();
         self.scope.read.fill(false);
-        let (mut events, mut partners, mut texts) = (Vec::new(), Vec::new(), Vec::new());
+        let mut events = Vec::new();
+        let mut partners = Vec::new();
+        let mut texts = Vec::new();
         for (label, (holder, _, member, event)) in source.labels.iter().zip(labels) {
             texts.push(match label.holder.as_ref().map(|tree| &tree.form) {
                 None => label.event.text.to_string(),
@@ -268,7 +274,8 @@ impl Checker {
             component_type.modes[mode].is_dormant &= is_passive;
         }
         let labels = if texts.is_empty() { String::new() } else { format!(" {{{}}}", texts.join(", ")) };
-        let (text, span) = (format!("{}{labels}", source.to.text).into(), source.span);
+        let text = format!("{}{labels}", source.to.text).into();
+        let span = source.span;
         component_type.transitions.push(Transition { to, events, partners, guard, needs_witness, action, text, span });
         Ok(())
     }

@@ -17,7 +17,8 @@ fn constant(value: Value, span: Span) -> Expr {
 impl Checker {
     /// An expression and its type.
     pub(super) fn expr(&mut self, tree: &Tree) -> Result<(Expr, Type), Error> {
-        let (span, in_sight) = (tree.span, self.scope.locals.len());
+        let span = tree.span;
+        let in_sight = self.scope.locals.len();
         self.spend(1 + in_sight / 64, span)?;
         let (op, ty) = self.form(&tree.form, span)?;
         // What `exists` finds stays in sight for the action, unless something other than `and` or `or` is around it.
@@ -71,7 +72,8 @@ impl Checker {
                 (Op::Quantified(*quantifier, local, [domain, body].into()), ty)
             }
             Form::List(shape, trees) => {
-                let (mut elements, mut ty) = (Vec::new(), Type::Unknown);
+                let mut elements = Vec::new();
+                let mut ty = Type::Unknown;
                 for tree in trees {
                     let (element, own) = self.operand(tree)?;
                     ty = self.join(&ty, &own, tree.span)?;
@@ -137,8 +139,10 @@ impl Checker {
         let mut both = |ty: Type| Ok::<_, Error>(Box::new([self.expect(a, &ty)?, self.expect(b, &ty)?]));
         Ok(match operator {
             Operator::And | Operator::Or => {
-                let (in_sight, a) = (self.scope.locals.len(), self.condition(a)?);
-                let (found, b) = (self.scope.locals.split_off(in_sight), self.condition(b)?);
+                let in_sight = self.scope.locals.len();
+                let a = self.condition(a)?;
+                let found = self.scope.locals.split_off(in_sight);
+                let b = self.condition(b)?;
                 self.scope.locals.extend(found);
                 (Op::Junction(operator == Operator::Or, [a, b].into()), Type::Logical)
             }
@@ -158,7 +162,8 @@ impl Checker {
             }
             Operator::Compare(comparison) => (Op::Compare(comparison, both(Type::Number)?), Type::Logical),
             Operator::In => {
-                let ((a, ty), (b, element)) = (self.operand(a)?, self.collection(b)?);
+                let (a, ty) = self.operand(a)?;
+                let (b, element) = self.collection(b)?;
                 self.join(&ty, &element, span)?;
                 (Op::Member([a, b].into()), Type::Logical)
             }
@@ -245,7 +250,8 @@ impl Checker {
             }
         };
         if parameters.len() != types.len() {
-            let (wanted, given) = (parameters.len(), types.len());
+            let wanted = parameters.len();
+            let given = types.len();
             let noun = if wanted == 1 { "argument" } else { "arguments" };
             return Err(Error::at(span, format!("`{}` takes {wanted} {noun}, not {given}", name.text)));
         }
@@ -259,7 +265,8 @@ impl Checker {
 
     /// `components(T)`
     fn census(&mut self, component_type: usize) -> (Op, Type) {
-        let (ty, globals) = (Type::Many(Shape::Set, Box::new(Type::Link(component_type))), &mut self.model.globals);
+        let ty = Type::Many(Shape::Set, Box::new(Type::Link(component_type)));
+        let globals = &mut self.model.globals;
         let index = *self.model.component_types[component_type].census.get_or_insert_with(|| {
             globals.push(Field { name: "".into(), ty: ty.clone(), access: Access::Output, is_continuous: false });
             globals.len() - 1
@@ -272,7 +279,8 @@ impl Checker {
         if self.scope.is_lasting {
             return Err(lasting("`create`", span));
         }
-        let (component_type, mut arguments) = (self.component_type(name)?, Vec::<(usize, Expr)>::new());
+        let component_type = self.component_type(name)?;
+        let mut arguments = Vec::<(usize, Expr)>::new();
         self.scope.creates = true;
         for (name, tree) in trees {
             let (index, ty) = self.member(component_type, name).map(|(index, field)| (index, field.ty.clone()))?;

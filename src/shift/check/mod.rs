@@ -163,7 +163,8 @@ impl Checker {
         for clause in &source.clauses {
             if let Clause::Variables(access, declarations) = clause {
                 for declaration in declarations {
-                    let (field, name) = (self.field(declaration, *access)?, &declaration.name);
+                    let field = self.field(declaration, *access)?;
+                    let name = &declaration.name;
                     let index = *names.entry(name.text.clone()).or_insert(fields.len());
                     match fields.get_mut(index) {
                         _ if !declared.insert(index) => return Err(twice(name)),

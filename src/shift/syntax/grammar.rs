@@ -133,7 +133,8 @@ impl<'s> Grammar<'s> {
 
     /// `part = "when" expr | "define" block | "do" block | "connect" block`
     fn part(self, expr: Rule<'s, Tree>) -> Rule<'s, Part> {
-        let (target, value) = (self.postfix(expr.clone()), mark(":=").ignore_then(expr.clone()).boxed());
+        let target = self.postfix(expr.clone());
+        let value = mark(":=").ignore_then(expr.clone()).boxed();
         let plain = target.clone().then(value.clone().or_not()).map(|(first, value)| match value {
             Some(value) => Statement { annotation: None, target: Some(first), value },
             None => Statement { annotation: None, target: None, value: first },

@@ -26,7 +26,9 @@ pub fn matrices(comment: &str, span: Span) -> Result<Vec<Word<'_>>, Error> {
     let end = rest.find(CLOSING).ok_or_else(|| Error::at(span, format!("this `{OPENING}` has no `{CLOSING}`")))?;
     let mut offset = span.range().end - rest.len();
     // A band is the lines that a run of matrices shares.
-    let (mut words, mut band, mut dangles) = (Vec::new(), Vec::<Block>::new(), false);
+    let mut words = Vec::new();
+    let mut band = Vec::<Block>::new();
+    let mut dangles = false;
     for (number, line) in rest[..end].split_inclusive('\n').enumerate() {
         let blocks = blocks(line, offset, number)?;
         offset += line.len();
@@ -79,14 +81,16 @@ impl<'s> Block<'s> {
 
 /// The rows and the single tokens of a line.
 fn blocks(line: &str, offset: usize, number: usize) -> Result<Vec<Block<'_>>, Error> {
-    let (mut seen, mut width) = (0, 0);
+    let mut seen = 0;
+    let mut width = 0;
     let mut column = |span: Span| {
         let start = span.range().start - offset;
         width = line[seen..start].chars().fold(width, |at, c| if c == '\t' { at / 8 * 8 + 8 } else { at + 1 });
         seen = start;
         width
     };
-    let (words, mut blocks) = (scan(line, offset)?, Vec::new());
+    let words = scan(line, offset)?;
+    let mut blocks = Vec::new();
     let mut rest = &words[..];
     while let Some((&(token, span), after)) = rest.split_first() {
         let left = column(span);
@@ -107,7 +111,9 @@ fn blocks(line: &str, offset: usize, number: usize) -> Result<Vec<Block<'_>>, Er
 
 /// A row with commas between its entries, and their number. A space parts them: `a -b` is two, and `a - b` is one.
 fn entries<'s>(row: &[Word<'s>]) -> (Vec<Word<'s>>, usize) {
-    let (mut words, mut count, mut depth) = (Vec::new(), 1, 0);
+    let mut words = Vec::new();
+    let mut count = 1;
+    let mut depth = 0;
     let is_spaced = |index: usize| row.get(index).is_some_and(|word| row[index - 1].1.end < word.1.start);
     for (index, &(token, span)) in row.iter().enumerate() {
         let ends = index > 0 && matches!(row[index - 1].0, Token::Name(_) | Token::Number(_) | Token::Mark(")" | "]"));

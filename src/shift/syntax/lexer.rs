@@ -46,7 +46,9 @@ fn advice(first: char) -> &'static str {
 
 /// The tokens of a program, with its directives obeyed.
 pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
-    let (mut macros, mut words, mut run) = (Macros::default(), Vec::new(), Vec::new());
+    let mut macros = Macros::default();
+    let mut words = Vec::new();
+    let mut run = Vec::new();
     // For each open `#if`: whether its present branch is read, and its place.
     let mut branches: Vec<(bool, Span)> = Vec::new();
     for (token, span) in scan(text, 0)? {
@@ -91,7 +93,8 @@ pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
 
 /// Bounds the depth of the tree before it is built, since it is walked by recursion.
 pub fn check_nesting(words: &[Word]) -> Result<(), Error> {
-    let (mut outer, mut operators) = (Vec::new(), 0);
+    let mut outer = Vec::new();
+    let mut operators = 0;
     for (token, span) in words {
         match token.text() {
             "(" | "[" | "{" => outer.push(operators),

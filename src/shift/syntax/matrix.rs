@@ -67,7 +67,8 @@ fn matrix(tree: &Tree) -> Result<Matrix, Error> {
 
 fn combine(operator: Operator, a: &Matrix, b: &Matrix, span: Span) -> Result<Matrix, Error> {
     let join = |x: &Tree, y: &Tree| Node::binary(operator, x.clone(), y.clone());
-    let (weight, scalar) = (a.weight + b.weight, (1, 1));
+    let weight = a.weight + b.weight;
+    let scalar = (1, 1);
     Ok(match operator {
         Operator::Multiply | Operator::Divide if b.size() == scalar => {
             Matrix::new(a.size(), weight, |i, j| join(&a.rows[i][j], &b.rows[0][0]))

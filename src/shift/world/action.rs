@@ -47,7 +47,8 @@ impl<'a> Reader<'_, 'a> {
 
     fn destination(&mut self, target: &'a Target, frame: &mut Frame) -> Fallible<(Cell, Vec<usize>)> {
         let owner = target.owner.as_ref().map_or(Ok(GLOBAL), |link| self.follow(link, frame, target.span, "set"))?;
-        let (cell, mut indices) = ((owner, target.field), Vec::new());
+        let cell = (owner, target.field);
+        let mut indices = Vec::new();
         let mut array = if target.indices.is_empty() { Value::NIL } else { self.read(cell)? };
         for index in self.values(&target.indices, frame)? {
             let position = self.position(&array, &index, frame, target.span)?;
@@ -64,7 +65,8 @@ pub(super) fn plan<'a>(
     context: &Context,
     actions: &mut [(&'a Action, Frame)],
 ) -> Fallible<Vec<Write>> {
-    let (mut reader, mut writes) = (Reader::new(world, context, None), Vec::new());
+    let mut reader = Reader::new(world, context, None);
+    let mut writes = Vec::new();
     for (action, frame) in actions.iter_mut() {
         for (local, expr) in &action.definitions {
             let value = reader.value(expr, frame)?.compact();
@@ -141,10 +143,13 @@ fn warn_of_clashes(world: &mut World, writes: &[Write]) {
 /// Takes the transitions of some components together.
 pub(super) fn take_step(world: &mut World, context: &Context, step: &[Move]) -> Fallible<()> {
     race::log_step(world, step);
-    let (mut actions, mut arrivals) = (Vec::new(), Vec::new());
+    let mut actions = Vec::new();
+    let mut arrivals = Vec::new();
     for each in step {
-        let (id, transition) = (each.frame.this, &world.component_type(each.frame.this).transitions[each.transition]);
-        let (component, display_name) = (&world.components[&id], world.display_name(id));
+        let id = each.frame.this;
+        let transition = &world.component_type(each.frame.this).transitions[each.transition];
+        let component = &world.components[&id];
+        let display_name = world.display_name(id);
         let from = component.mode.unwrap_or_default();
         world.log.fired.push(Fired {
             id,

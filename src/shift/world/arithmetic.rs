@@ -28,7 +28,8 @@ impl Reader<'_, '_> {
     }
 
     pub fn combine(&mut self, operator: Operator, a: &Value, b: &Value) -> Fallible<Value> {
-        let (context, others) = (self.context, b.elements());
+        let context = self.context;
+        let others = b.elements();
         let term = match (operator, a) {
             (_, Value::Many(Shape::Array, all)) => return Ok(Value::Many(Shape::Array, [all, others].concat().into())),
             (Operator::Add, Value::Many(_, all)) => return Ok(Value::union(context, all, others.to_vec())?),
@@ -163,8 +164,8 @@ impl Reader<'_, '_> {
 
     pub fn builtin(&mut self, builtin: Builtin, all: &[Value], frame: &Frame, span: Span) -> Fallible<Value> {
         let Some(x) = all.first() else { return self.random(frame, span) };
-        let (y, root) =
-            (&all[all.len() - 1], |term: Term<Leaf>| term.pow(Term::Number(Rational::ONE / Rational::from(2))));
+        let y = &all[all.len() - 1];
+        let root = |term: Term<Leaf>| term.pow(Term::Number(Rational::ONE / Rational::from(2)));
         let term = match builtin {
             Builtin::Smooth(function) => x.term().apply(function),
             Builtin::Sqrt => root(x.term()),
@@ -239,7 +240,8 @@ impl Reader<'_, '_> {
 
     /// The place in an array that a number stands for.
     pub fn position(&mut self, array: &Value, index: &Value, frame: &Frame, span: Span) -> Fallible<usize> {
-        let (whole, length) = (self.floor(index)?.number(), array.elements().len());
+        let whole = self.floor(index)?.number();
+        let length = array.elements().len();
         let position = whole.rational().and_then(|q| usize::try_from(q.numerator()).ok()).filter(|k| *k < length);
         let outside = || format!("the index {} is outside an array of {length}", whole.tight().midpoint());
         position.map_or_else(|| self.refuse(frame, span, &outside()), Ok)

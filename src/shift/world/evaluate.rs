@@ -127,7 +127,8 @@ impl<'w, 'a> Reader<'w, 'a> {
     }
 
     fn operate(&mut self, expr: &'a Expr, frame: &mut Frame) -> Fallible<Value> {
-        let (context, span) = (self.context, expr.span);
+        let context = self.context;
+        let span = expr.span;
         Ok(match &expr.op {
             Op::Constant(value) => value.clone(),
             Op::This => Value::Link(frame.this),
@@ -159,7 +160,8 @@ impl<'w, 'a> Reader<'w, 'a> {
                     Value::Logical(element.find(context, &all)?.is_ok())
                 }
                 (element, many) => {
-                    let (all, equal) = (many.elements(), hydla_solver::Comparison::Equal);
+                    let all = many.elements();
+                    let equal = hydla_solver::Comparison::Equal;
                     self.junction(true, all.len(), |reader, k| reader.compare(equal, &element, &all[k]))?
                 }
             },

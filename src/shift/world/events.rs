@@ -76,7 +76,8 @@ pub(super) fn advance(world: &mut World, time: Real) {
 }
 
 fn next_event(world: &mut World, context: &Context, limit: Option<&Real>) -> Fallible<Next> {
-    let (mut queue, now) = (std::mem::take(&mut world.queue), world.now.clone());
+    let mut queue = std::mem::take(&mut world.queue);
+    let now = world.now.clone();
     let next = queue.next(context, &now, limit, &mut |surface| match surface::surface_curve(world, context, surface) {
         Err(Doubt::Undefined(_)) => Ok(None),
         curve => curve.map(Some),
@@ -105,9 +106,7 @@ fn mark_changes(world: &mut World, changes: Vec<(u32, Option<bool>)>) -> Vec<u32
 fn obstructed(world: &World, context: &Context, obstacle: Obstacle, watcher: u32) -> Fault {
     let (stop, what, advice) = obstruction(&obstacle, world.run.limit.as_ref());
     let subject = if let Role::Guard(_) = world.watchers[watcher].role { "guard" } else { "equation" };
-    let (circumstances, place) = (
-        world.circumstances(context, world.watchers[watcher].owner),
-        world.run.source.place(watch::span_of(world, watcher)),
-    );
+    let circumstances = world.circumstances(context, world.watchers[watcher].owner);
+    let place = world.run.source.place(watch::span_of(world, watcher));
     Fault::Stop(stop, format!("{what}, {circumstances}, following the {subject} at {place}{advice}"))
 }

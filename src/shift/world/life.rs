@@ -38,12 +38,14 @@ pub(super) fn create(
         return Err(world.mistake(context, creator, span, &what));
     }
     context.proceed()?;
-    let (model, origin_hash) = (world.run.model, draw(world, creator));
+    let model = world.run.model;
+    let origin_hash = draw(world, creator);
     let component_type = &model.component_types[index];
     world.latest += 1;
     world.counts[index] += 1;
-    let (id, number, slots) =
-        (world.latest, world.counts[index], component_type.fields.iter().map(Slot::new).collect());
+    let id = world.latest;
+    let number = world.counts[index];
+    let slots = component_type.fields.iter().map(Slot::new).collect();
     let ports = (0..component_type.ports.len()).map(|port| world.watchers.add(id, Role::Port(port))).collect();
     let component =
         Component { component_type: index, number, origin_hash, mode: Some(0), slots, ports, ..Component::default() };
@@ -175,7 +177,8 @@ fn unreachable_from(world: &World, id: Id) -> Option<Vec<Id>> {
         let is_dormant = |mode: usize| world.component_type(id).modes[mode].is_dormant && component.bonds.is_empty();
         id != GLOBAL && component.feeds == 0 && component.mode.is_none_or(is_dormant)
     };
-    let (mut found, mut seen) = (Some(vec![id]).filter(|_| is_inert(id))?, FxHashSet::from_iter([id]));
+    let mut found = Some(vec![id]).filter(|_| is_inert(id))?;
+    let mut seen = FxHashSet::from_iter([id]);
     for index in 0.. {
         let Some(next) = found.get(index) else { break };
         for (holder, _) in &world.components[next].holders {

@@ -290,7 +290,8 @@ impl<'a> World<'a> {
 
     /// Sets a variable, and marks what depends on it.
     fn write(&mut self, cell: Cell, value: Value) {
-        let (tick, is_number) = (self.tick, matches!(value, Value::Number(_)));
+        let tick = self.tick;
+        let is_number = matches!(value, Value::Number(_));
         self.log.changed.extend(is_number.then_some(cell));
         race::log_access(self, cell, true);
         let slot = self.slot_mut(cell);

@@ -30,7 +30,8 @@ pub(super) fn subject(world: &World, watcher: u32) -> Option<Cell> {
 /// A branch whose condition is on its edge depends on the motion that it gives. So its sign is guessed, and the
 /// equations are solved again until the motion bears the guess out.
 pub(super) fn settle(world: &mut World, context: &Context) -> Fallible<()> {
-    let (mut guesses, mut round) = (Guesses::default(), 0);
+    let mut guesses = Guesses::default();
+    let mut round = 0;
     while !world.watchers.equations.is_empty() {
         let (seen, moved) = revise(world, context, &mut guesses)?;
         solve(world, context, &moved)?;
@@ -67,9 +68,11 @@ pub(super) fn settle(world: &mut World, context: &Context) -> Fallible<()> {
 fn revise(world: &mut World, context: &Context, guesses: &mut Guesses) -> Fallible<(BTreeSet<u32>, BTreeSet<Cell>)> {
     cycle::renew_stand_ins(world, context)?;
     let mut pending = Vec::from_iter(std::mem::take(&mut world.watchers.equations));
-    let (mut seen, mut moved) = (BTreeSet::new(), BTreeSet::new());
+    let mut seen = BTreeSet::new();
+    let mut moved = BTreeSet::new();
     while let Some(watcher) = pending.pop() {
-        let (cell, mut is_new) = (subject(world, watcher).unwrap_or_default(), false);
+        let cell = subject(world, watcher).unwrap_or_default();
+        let mut is_new = false;
         if seen.insert(watcher) {
             pieces::remember(world, cell);
             let value = watch::evaluate(world, context, watcher, Side::After, Some(guesses))?;
@@ -109,7 +112,8 @@ fn solve(world: &mut World, context: &Context, moved: &BTreeSet<Cell>) -> Fallib
         }
     }
     let position = |cell: &Cell| unknowns.binary_search_by_key(cell, |unknown| unknown.0).ok();
-    let (mut groups, mut systems) = (UnionFind::new(unknowns.len()), BTreeMap::<usize, Vec<_>>::new());
+    let mut groups = UnionFind::new(unknowns.len());
+    let mut systems = BTreeMap::<usize, Vec<_>>::new();
     for (index, unknown) in unknowns.iter().enumerate() {
         variables(&unknown.2).iter().filter_map(position).for_each(|other| _ = groups.union(index, other));
     }
@@ -118,7 +122,8 @@ fn solve(world: &mut World, context: &Context, moved: &BTreeSet<Cell>) -> Fallib
         .enumerate()
         .for_each(|(index, each)| systems.entry(groups.find(index)).or_default().push(each));
     systems.into_values().try_for_each(|system| {
-        let (cell, watcher) = (system[0].0, world.slot(system[0].0).watcher.unwrap_or_default());
+        let cell = system[0].0;
+        let watcher = world.slot(system[0].0).watcher.unwrap_or_default();
         solve_system(world, context, &system)
             .map_err(|fault| world.located(context, cell.0, watch::span_of(world, watcher), fault))
     })
@@ -145,7 +150,9 @@ fn solve_system(world: &mut World, context: &Context, system: &[(Cell, Real, Ter
 /// Gives a variable a motion that starts now.
 fn start_motion(world: &mut World, context: &Context, cell: Cell, mut curve: Curve) -> Fallible<()> {
     world.serial += 1;
-    let (serial, tick, origin) = (world.serial, world.tick, world.now.origin.clone());
+    let serial = world.serial;
+    let tick = world.tick;
+    let origin = world.now.origin.clone();
     if let Some(reach) = world.symbolic.as_ref().and_then(|symbolic| symbolic.reach)
         && curve.polynomial().is_none()
     {
@@ -174,7 +181,8 @@ fn watch_domains(world: &mut World, context: &Context, watcher: u32, cell: Cell,
         let edges = edges.map_err(|doubt| world.located(context, cell.0, span, doubt.into()))?;
         conditions.extend(edges.map_err(|edge| leaves_domain(world, context, watcher, edge.operation))?);
     }
-    let (mut domain_guards, mut atoms) = (Vec::new(), Vec::new());
+    let mut domain_guards = Vec::new();
+    let mut atoms = Vec::new();
     for DomainGuard { curve, comparison, operation } in conditions {
         let surface = world.surfaces.acquire(Term::Leaf(Leaf::Path(Arc::new((curve, world.now.origin.clone())))));
         domain_guards.push((surface, operation));
@@ -203,7 +211,8 @@ fn edge_guards(world: &mut World, context: &Context, term: &Term<Leaf>, kinks: K
 
 pub(super) fn leaves_domain(world: &World, context: &Context, watcher: u32, operation: &str) -> Fault {
     let (id, field) = subject(world, watcher).unwrap_or_default();
-    let (name, place) = (&world.fields(id)[field].name, world.run.source.place(watch::span_of(world, watcher)));
+    let name = &world.fields(id)[field].name;
+    let place = world.run.source.place(watch::span_of(world, watcher));
     let (stop, what) = domain::left(&format!("`{name}`"), operation);
     Fault::Stop(stop, format!("{what}, {} ({place})", world.circumstances(context, id)))
 }

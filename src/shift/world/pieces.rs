@@ -89,12 +89,14 @@ fn after_crossing(world: &mut World, context: &Context, replaced: &Replaced) -> 
 fn continues(world: &mut World, context: &Context, cell: Cell, previous: &Previous) -> Fallible<bool> {
     let Some(index) = world.slot(cell).watcher else { return Ok(true) };
     let watcher = &world.watchers[index];
-    let (role, after) = (watcher.role, (watcher.value.clone(), watcher.dependencies.choices.clone()));
+    let role = watcher.role;
+    let after = (watcher.value.clone(), watcher.dependencies.choices.clone());
     if after.1.conditions != previous.choices.conditions {
         return Ok(false);
     }
     let mut reader = Reader::new(world, context, Some(Side::At));
-    let (value, dependencies) = (reader.follow_role(cell.0, role), reader.dependencies);
+    let value = reader.follow_role(cell.0, role);
+    let dependencies = reader.dependencies;
     surface::release(world, dependencies.surfaces);
     if dependencies.choices.conditions != previous.choices.conditions {
         return Ok(false);

@@ -80,7 +80,8 @@ pub(super) fn log_effects(world: &mut World, cell: Cell) {
     if world.accesses.is_none() {
         return;
     }
-    let (mut pending, mut seen) = (vec![cell], FxHashSet::default());
+    let mut pending = vec![cell];
+    let mut seen = FxHashSet::default();
     while let Some(cell) = pending.pop() {
         for reader in Vec::from_iter(world.slot(cell).readers.iter().copied().filter(|reader| seen.insert(*reader))) {
             match motion::subject(world, reader) {
@@ -151,8 +152,10 @@ pub(super) fn fingerprint(world: &mut World, context: &Context) -> Outcome<Finge
             _ => 0,
         });
         let links = equations.chain([component.bonds.len()]).collect();
-        let (origin_hash, mode, draws, mut values) =
-            (component.origin_hash, component.mode, component.draws, Vec::new());
+        let origin_hash = component.origin_hash;
+        let mode = component.mode;
+        let draws = component.draws;
+        let mut values = Vec::new();
         for field in 0..component.slots.len() {
             let value = world.value(context, (id, field))?;
             values.push(portable(world, &value));
@@ -165,7 +168,9 @@ pub(super) fn fingerprint(world: &mut World, context: &Context) -> Outcome<Finge
 
 /// The outcomes of the present instant: the first alone, unless all cases are followed.
 pub(super) fn outcomes<'a>(mut world: World<'a>, base: &Context) -> Vec<Ending<'a>> {
-    let (context, run, mut fork) = (world.with_zeros(base), world.run, None);
+    let context = world.with_zeros(base);
+    let run = world.run;
+    let mut fork = None;
     let result = instant::react(&mut world, &context, |world| {
         let is_affordable = world.credit > world.components.len() && !run.calls_c();
         world.credit = world.credit.saturating_sub(world.components.len());
@@ -176,10 +181,8 @@ pub(super) fn outcomes<'a>(mut world: World<'a>, base: &Context) -> Vec<Ending<'
     if !racers.is_empty() && !matches!(result, Err(Fault::Doubt(_))) {
         let mut budget = if run.options.all { BUDGET } else { world.credit.min(CREDIT / 10) };
         let before = budget;
-        let (own, all) = (
-            outcome_key(&mut world, &context, &result),
-            fork.and_then(|fork| all_orders(&fork, &context, racers, &mut budget)),
-        );
+        let own = outcome_key(&mut world, &context, &result);
+        let all = fork.and_then(|fork| all_orders(&fork, &context, racers, &mut budget));
         world.credit = world.credit.saturating_sub(before - budget);
         endings = all.map_or_else(
             || {
@@ -207,7 +210,9 @@ fn all_orders<'a>(
     budget: &mut usize,
 ) -> Option<Vec<(Key, Ending<'a>)>> {
     loop {
-        let (known, mut seen, mut endings) = (racers.clone(), FxHashSet::default(), Vec::new());
+        let known = racers.clone();
+        let mut seen = FxHashSet::default();
+        let mut endings = Vec::new();
         // Each open order has its next step, and the states at which it has branched.
         let mut open: Vec<(World, Option<Step>, Vec<std::rc::Rc<Fingerprint>>)> =
             vec![(world.clone(), None, Vec::new())];

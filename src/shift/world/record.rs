@@ -75,7 +75,8 @@ pub(super) struct Courses {
 
 /// Fills in the values that hold throughout an interval phase, and its pieces if it has several.
 pub(super) fn describe_interval(recorder: &Recorder, start: &Real, pieces: &[Courses], phase: &mut Phase) {
-    let (first, end) = (&pieces[0], pieces[pieces.len() - 1].end.as_ref());
+    let first = &pieces[0];
+    let end = pieces[pieces.len() - 1].end.as_ref();
     let starts = std::iter::once(start).chain(pieces.iter().filter_map(|piece| piece.end.as_ref()));
     let spans = Vec::from_iter(starts.zip(pieces));
     if pieces.len() > 1 {
@@ -85,7 +86,8 @@ pub(super) fn describe_interval(recorder: &Recorder, start: &Real, pieces: &[Cou
                     .as_ref()
                     .map(|(curve, origin)| recorder.flow(name.clone(), curve, origin, start, piece.end.as_ref()))
             };
-            let (time, end) = (recorder.number(start), piece.end.as_ref().map(|end| recorder.number(end)));
+            let time = recorder.number(start);
+            let end = piece.end.as_ref().map(|end| recorder.number(end));
             trace::Piece { time, end, values: piece.curves.iter().filter_map(flow).collect() }
         }));
     }

@@ -67,7 +67,8 @@ pub fn run(network: &Network, options: &Options, sink: Sink) -> Result<(), Error
     if options.phase_limit == Some(0) {
         return Ok(());
     }
-    let (mut world, context) = (World::new(&run), options.context(Region::default()));
+    let mut world = World::new(&run);
+    let context = options.context(Region::default());
     let endings = match start(&mut world, &context, &fixed) {
         Ok(()) => race::outcomes(world, &context),
         Err(Fault::Error(error)) => return Err(error),
@@ -112,7 +113,8 @@ impl<'a> State<'a> {
     /// The interval phase after this point phase.
     fn interval(mut self, context: &Context) -> State<'a> {
         self.prove_zeno(context, self.world.run.options, self.depth);
-        let (start, limit) = (self.world.now.time.clone(), self.world.run.limit.as_ref());
+        let start = self.world.now.time.clone();
+        let limit = self.world.run.limit.as_ref();
         let result = self.follow(context);
         let end = match result {
             Ok(false) => {
@@ -130,7 +132,8 @@ impl<'a> State<'a> {
     ///
     /// The search for Zeno points sees each crossing as an event, since a symbolic cycle stops there too.
     fn follow(&mut self, context: &Context) -> Fallible<bool> {
-        let (run, mut options) = (self.world.run, Cow::Borrowed(self.world.run.options));
+        let run = self.world.run;
+        let mut options = Cow::Borrowed(self.world.run.options);
         loop {
             self.world.log = PhaseLog::default();
             if !events::elapse(&mut self.world, context, run.limit.as_ref())? {
@@ -170,7 +173,8 @@ impl<'a> State<'a> {
 
     /// Ends the case here if there was a fault, or if the phases are used up.
     fn close(mut self, context: &Context, result: Fallible<()>) -> State<'a> {
-        let (run, time) = (self.world.run, &self.world.now.time);
+        let run = self.world.run;
+        let time = &self.world.now.time;
         self.fault = result.err();
         self.stop = match self.fault.clone() {
             Some(Fault::Doubt(doubt)) => Some(ending(doubt)),
@@ -205,7 +209,8 @@ impl Node for State<'_> {
     }
 
     fn phase(&self) -> Phase {
-        let (world, run) = (&self.world, self.world.run);
+        let world = &self.world;
+        let run = self.world.run;
         let context = world.with_zeros(&run.options.context(Region::default()));
         let recorder = Recorder { context: &context, digits: run.options.digits };
         let mut phase = match &self.stage {
@@ -240,7 +245,8 @@ impl Node for State<'_> {
             }
             _ => self.zeno_record(&recorder),
         };
-        let (warnings, alternatives) = (world.log.warnings.clone(), world.log.alternatives);
+        let warnings = world.log.warnings.clone();
+        let alternatives = world.log.alternatives;
         Phase { depth: self.depth, stop: self.stop.clone(), warnings, alternatives, ..phase }
     }
 

@@ -34,7 +34,8 @@ impl Surfaces {
     /// The number of a term, which is kept until it is released.
     pub fn acquire(&mut self, term: Term<Leaf>) -> u32 {
         let number = *self.numbers.entry(term).or_insert_with_key(|term| {
-            let (surface, number) = (Surface { term: term.clone(), users: 0, serial: 0 }, self.vacant.pop());
+            let surface = Surface { term: term.clone(), users: 0, serial: 0 };
+            let number = self.vacant.pop();
             match number {
                 Some(number) => self.all[number as usize] = surface,
                 None => self.all.push(surface),

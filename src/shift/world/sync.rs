@@ -71,7 +71,8 @@ pub(super) fn enabled_steps(
         most,
         trials: 0,
     };
-    let (seeds, mut idle) = (world.seeds[side as usize].iter().take(among.map_or(usize::MAX, |_| 0)), Vec::new());
+    let seeds = world.seeds[side as usize].iter().take(among.map_or(usize::MAX, |_| 0));
+    let mut idle = Vec::new();
     for id in seeds.chain(among.unwrap_or_default()) {
         let before = search.found.len();
         search.choose(*id, None, 0)?;
@@ -102,7 +103,8 @@ fn witnessed(world: &mut World, context: &Context, side: Side, step: Step, most:
         let transition = &world.component_type(each.frame.this).transitions[each.transition];
         let Some(guard) = transition.guard.as_ref().filter(|_| transition.needs_witness) else { continue };
         let mut reader = Reader::new(world, context, Some(side));
-        let (frames, surfaces) = (reader.witnesses(guard, each.frame.clone(), most), reader.dependencies.surfaces);
+        let frames = reader.witnesses(guard, each.frame.clone(), most);
+        let surfaces = reader.dependencies.surfaces;
         surface::release(world, surfaces);
         let frames = Some(frames?).filter(|frames| !frames.is_empty());
         let frames = frames.ok_or_else(|| Doubt::Undecided("which element satisfies `exists`".into()))?;
@@ -141,7 +143,8 @@ impl<'w> Search<'w, '_> {
             return Err(Doubt::Undecided(format!("a synchronisation within the limit of {MAX_TRIALS} trials")).into());
         }
         self.context.proceed()?;
-        let (world, id) = (self.world, each.frame.this);
+        let world = self.world;
+        let id = each.frame.this;
         let (component_type, component) = (world.component_type(id), &world.components[&id]);
         let partners = &component_type.transitions[each.transition].partners;
         let Some((port, quorum)) = partners.get(partner).filter(|_| self.found.len() < self.most) else {
@@ -151,10 +154,12 @@ impl<'w> Search<'w, '_> {
                 Ok(())
             };
         };
-        let (event, value) = (component_type.ports[*port].1, &world.watchers[component.ports[*port]].value);
+        let event = component_type.ports[*port].1;
+        let value = &world.watchers[component.ports[*port]].value;
         let members = if let Value::Link(_) = value { std::slice::from_ref(value) } else { value.elements() };
         let members = members.iter().filter_map(|member| if let Value::Link(id) = member { Some(*id) } else { None });
-        let (side, is_last) = (self.side, partner + 1 == partners.len());
+        let side = self.side;
+        let is_last = partner + 1 == partners.len();
         let can = |member: Id| {
             ready(world, member, side).any(|k| world.component_type(member).transitions[k].events.contains(&event))
         };
@@ -193,7 +198,9 @@ impl<'w> Search<'w, '_> {
 
     /// Adds a transition to the world transition, and asks for all that share its events.
     fn adopt(&mut self, each: Move, mut signals: Vec<Signal>, next: usize) -> Fallible<()> {
-        let (world, id, before) = (self.world, each.frame.this, self.needs.len());
+        let world = self.world;
+        let id = each.frame.this;
+        let before = self.needs.len();
         let mut is_possible = self.found.len() < self.most;
         signals.sort_unstable();
         for signal @ (owner, event) in signals.iter().copied() {
@@ -202,7 +209,8 @@ impl<'w> Search<'w, '_> {
                 self.needs.push((owner, signal));
                 continue;
             }
-            let (component, count) = (&world.components[&id], self.needs.len());
+            let component = &world.components[&id];
+            let count = self.needs.len();
             let referrers = component.referrers.range((event, 0, 0)..(event + 1, 0, 0));
             self.needs.extend(referrers.map(|referrer| (referrer.1, signal)));
             let bonds = component.bonds.iter().filter(|bond| bond.0 == event);

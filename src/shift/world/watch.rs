@@ -163,7 +163,8 @@ fn register(world: &mut World, index: u32, reads: &[Cell], is_reader: bool) {
 
 /// Where a watcher's expression stands.
 pub(super) fn span_of(world: &World, index: u32) -> Span {
-    let (owner, component_type) = (world.watchers[index].owner, world.component_type(world.watchers[index].owner));
+    let owner = world.watchers[index].owner;
+    let component_type = world.component_type(world.watchers[index].owner);
     match world.watchers[index].role {
         Role::Guard(transition) => component_type.transitions[transition].guard.as_ref().map(|guard| guard.span),
         Role::Port(port) => Some(component_type.ports[port].0.span),
@@ -185,7 +186,9 @@ pub(super) fn evaluate(
     side: Side,
     guesses: Option<&mut Guesses>,
 ) -> Fallible<Value> {
-    let (owner, role, span) = (world.watchers[index].owner, world.watchers[index].role, span_of(world, index));
+    let owner = world.watchers[index].owner;
+    let role = world.watchers[index].role;
+    let span = span_of(world, index);
     let mut reader = Reader::new(world, context, Some(side));
     reader.guesses = guesses;
     let result = reader.follow_role(owner, role);
@@ -281,7 +284,8 @@ pub(super) fn add_seed(world: &mut World, id: Id) {
 impl Reader<'_, '_> {
     /// The value of what a watcher follows.
     pub fn follow_role(&mut self, owner: Id, role: Role) -> Fallible<Value> {
-        let (component_type, mut frame) = (self.world.component_type(owner), Frame::of(owner));
+        let component_type = self.world.component_type(owner);
+        let mut frame = Frame::of(owner);
         match role {
             Role::Guard(transition) => {
                 let transition = &component_type.transitions[transition];

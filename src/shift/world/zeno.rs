@@ -20,7 +20,8 @@ impl State<'_> {
     /// Remembers the instant just passed.
     pub(super) fn note_point(&mut self, context: &Context) -> Fallible<()> {
         let world = &mut *self.world;
-        let (mut cells, mut values) = (std::mem::take(&mut world.log.changed), Vec::new());
+        let mut cells = std::mem::take(&mut world.log.changed);
+        let mut values = Vec::new();
         cells.sort_unstable();
         cells.dedup();
         cells.retain(|cell| world.components.contains_key(&cell.0));

@@ -45,7 +45,8 @@ impl BranchZeros {
         };
         loop {
             context.proceed()?;
-            let (from, work) = (self.position.clone(), self.work);
+            let from = self.position.clone();
+            let work = self.work;
             let marched = if bits == F64_BITS {
                 self.march::<Interval>(bits, until)
             } else {
@@ -104,7 +105,9 @@ impl BranchZeros {
 
     /// One search at one precision. When it is stuck, the position moves as far as it got.
     fn march<S: Arithmetic>(&mut self, bits: u32, until: f64) -> Result<Ahead, Option<Halt>> {
-        let (evaluator, curve, sign) = (Evaluator::at(bits), self.curve.clone(), self.leading.sign);
+        let evaluator = Evaluator::at(bits);
+        let curve = self.curve.clone();
+        let sign = self.leading.sign;
         let mut search = Search::<S>::new(&evaluator, &curve, true);
         let reached =
             search.march(&evaluator.enclose_well::<S>(&self.position).range(), self.leading.order, sign, until, BATCH);
@@ -168,10 +171,13 @@ impl BranchZeros {
             before: sign,
         }));
         let effort = if crossing.traits().has(Traits::INTEGRATED) { Effort::Sparing } else { Effort::Full };
-        let (mut work, mut halts) = (0, Vec::new());
-        let (mut numbers, mut terms) = (0, 0);
+        let mut work = 0;
+        let mut halts = Vec::new();
+        let mut numbers = 0;
+        let mut terms = 0;
         self.curve.for_each_real(&mut |x| (numbers, terms) = (numbers + 1, terms + x.term_count()));
-        let (box_work, stretch_work) = (BOX_WORK + TERM_WORK * terms, STRETCH_WORK.max(NUMBER_WORK * numbers));
+        let box_work = BOX_WORK + TERM_WORK * terms;
+        let stretch_work = STRETCH_WORK.max(NUMBER_WORK * numbers);
         let mut test = |parameter_box: &crate::number::ParameterBox| {
             let evaluator = Evaluator::over(parameter_box);
             let start = evaluator.interval(&self.position);

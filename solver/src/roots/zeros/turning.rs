@@ -94,7 +94,8 @@ impl BranchZeros {
     /// Passes a stretch on which one box of all parameters shows no zero, so that no turning point need be ordered.
     fn glance(&mut self, context: &Context, until: f64) -> Option<Ahead> {
         self.glances = self.glances.checked_sub(1).filter(|_| !self.curve.symbols().is_empty())?;
-        let (evaluator, LeadingDerivative { order, sign }) = (Evaluator::over(context.region().hull()), self.leading);
+        let evaluator = Evaluator::over(context.region().hull());
+        let LeadingDerivative { order, sign } = self.leading;
         let start = Some(evaluator.interval(&self.position)).filter(Enclosure::is_bounded)?;
         match Search::<Interval>::new(&evaluator, &self.curve, true).march(&start, order, sign, until, 100) {
             Reached::Clear(at) if keeps_sign(&evaluator, &self.curve, at.lo(), sign) => Some(Ahead::Never),
