@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use crate::engine::Options;
+use super::Options;
 use crate::source::limits::STACK;
 use crate::source::{Error, Warning};
 use crate::trace::{Deadline, Phase, Stop};

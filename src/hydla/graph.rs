@@ -6,7 +6,7 @@ use std::fmt::Write;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, Walker};
 
-use crate::hydla::model::{Constraint, Guard, Leaf, Model, Relation, Var};
+use super::model::{Constraint, Guard, Leaf, Model, Relation, Var};
 use crate::source::Error;
 
 /// The most pairs in a priority graph, and the most modules and sets in a graph of module sets.

@@ -6,9 +6,9 @@ use std::ops::ControlFlow;
 use hydla_solver::Rational;
 use hydla_solver::algebra::integer;
 
+use super::model::{Assertion, Model};
 use super::simulate;
 use crate::engine::Options;
-use crate::hydla::model::{Assertion, Model};
 use crate::source::Error;
 use crate::trace::verdict::{Entry, Verdict, Witness};
 use crate::trace::{Phase, Stop, parameter_parts};

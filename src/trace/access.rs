@@ -3,9 +3,9 @@
 use hydla_solver::enclosure::{Enclosure, F64_BITS, Interval};
 use hydla_solver::{Rational, Term};
 
+use super::notation::Notation;
 use super::{Form, Kind, Number, Phase, Stop, Symbol};
 use crate::source::Warning;
-use crate::trace::notation::Notation;
 
 /// The phases of a run: a tree, listed depth first with parents before children.
 #[derive(Clone, Debug)]

@@ -3,9 +3,9 @@
 use dashu_base::Signed;
 use hydla_solver::{Rational, Term};
 
+use super::notation::Notation;
+use super::notation::decimal::{Decimal, write_down, write_up};
 use super::{Bound, Cell, Form, Number, Range, Symbol, mentions};
-use crate::trace::notation::Notation;
-use crate::trace::notation::decimal::{Decimal, write_down, write_up};
 
 /// The variable, the order and the phase in a name such as `p[x, 1, 3]`.
 pub(crate) fn parameter_parts(name: &str) -> Option<(&str, usize, &str)> {

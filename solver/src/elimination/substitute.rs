@@ -112,6 +112,7 @@ impl Eliminator {
                     points.iter().map(weight).sum::<usize>() * own.len() * if equation.is_some() { 1 } else { 4 };
                 plans.push(Plan { variable, points, equation, downward, cost });
             };
+            // Under an equation of degree one or two, only its roots need be tried, unless it holds for every value.
             let mut solved = false;
             for (index, conjunct) in formula.conjuncts().iter().enumerate() {
                 let Formula::Sign(atom, Signs::ZERO) = conjunct else { continue };
@@ -130,6 +131,7 @@ impl Eliminator {
             if solved || degree > 2 {
                 continue;
             }
+            // Otherwise: the places at which an atom can turn true, sweeping upward or downward from infinity.
             let mut sweeps = [(); 2].map(|()| vec![(true.into(), Point::Infinity)]);
             for (atom, signs) in &own {
                 for (guard, root, slope) in roots(&self.coefficients(atom.polynomial(), variable)?, &known) {

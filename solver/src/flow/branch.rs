@@ -319,7 +319,7 @@ fn resolve_beside<'t, V: Clone + Eq + Hash + 't>(
     side: Sign,
 ) -> Outcome<Branch<V>> {
     let branch = Branch { choices: FxHashMap::default(), switches: Vec::new(), outside: None };
-    let mut resolver = Resolver { context: context, along, kinks, side, branch };
+    let mut resolver = Resolver { context, along, kinks, side, branch };
     terms.into_iter().try_for_each(|term| resolver.visit(term))?;
     Ok(resolver.branch)
 }

@@ -78,7 +78,8 @@ impl<V: Clone> Solver<'_, V> {
         checked::evaluate(self.context, term, &mut leaf).map(Some)
     }
 
-    /// Solves all remaining equations.
+    /// Solves all remaining equations: eliminates one highest derivative at a time, and differentiates an equation that
+    /// has none to offer (index reduction).
     pub(super) fn explicit(&mut self) -> Step<()> {
         let mut leaf = |leaf: &V| match self.slot(leaf) {
             Slot::Known(ref curve) if let Some(q) = curve.constant().and_then(Real::rational) => {

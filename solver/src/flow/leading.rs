@@ -137,13 +137,13 @@ impl Analytic {
             if order == 1 && self.is_identity(context) {
                 return Ok(LeadingDerivative::FLAT);
             }
-            let was_wave = derivative.exp_polynomial().is_some();
+            let was_exp_polynomial = derivative.exp_polynomial().is_some();
             derivative = if derivative.is_piecewise() { resolve(derivative)? } else { derivative }.derivative();
             order += 1;
             match &derivative {
                 Curve::Tree(term) if !term.fits(NODES) => break,
                 // An exponential polynomial is zero if as many of its derivatives are as it has dimensions.
-                Curve::ExpPolynomial(exp_poly) if !was_wave => orders = order + exp_poly.dimension() as u32,
+                Curve::ExpPolynomial(exp_poly) if !was_exp_polynomial => orders = order + exp_poly.dimension() as u32,
                 _ => {}
             }
         }

@@ -1,8 +1,7 @@
 //! Linear differential-algebraic systems with constant coefficients, in closed form.
 
 use super::system::{Slot, Start};
-use super::{Curve, ExpPolynomial};
-use crate::flow::{compose, spectrum};
+use super::{Curve, ExpPolynomial, compose, spectrum};
 use crate::number::{checked, univariate as poly};
 use crate::{Context, Outcome, Real, Sign, Term};
 

@@ -1,9 +1,8 @@
 //! Undoing increasing functions, to find an exponential polynomial with the sign of a curve.
 
-use super::compose::fold;
+use super::compose::{self, fold};
 use super::{Analytic, Curve, CurveLeaf};
 use crate::algebra::integer;
-use crate::flow::compose;
 use crate::number::checked;
 use crate::{Context, Function, Outcome, Rational, Real, Sign, Term};
 

@@ -10,9 +10,8 @@ use std::hash::Hash;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::branch::Choice;
-use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve};
+use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve, system};
 use crate::enclosure::{Bounds, F64_BITS, Interval, evaluate};
-use crate::flow::system;
 use crate::switching::Switching;
 use crate::{Context, Doubt, Outcome, Rational, Real, Sign, Term};
 

@@ -6,8 +6,8 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
+use super::{Curve, CurveEnclosure};
 use crate::enclosure::{Bounds, Enclosure, Interval};
-use crate::flow::{Curve, CurveEnclosure};
 use crate::number::newton::Enclosed;
 use crate::number::{Arithmetic, Evaluator, Traits};
 use crate::switching::Edge;

@@ -6,9 +6,8 @@ use petgraph::algo::maximum_matching;
 use petgraph::graph::{DiGraph, NodeIndex, UnGraph};
 use smallvec::SmallVec;
 
-use super::linear::{Linear, Solved};
+use super::linear::{self, Linear, Solved};
 use super::{Curve, Kinks};
-use crate::flow::linear;
 use crate::number::{Generator, Role, checked};
 use crate::switching::Edge;
 use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, Term, equations};
@@ -118,7 +117,7 @@ pub(super) fn solve<V: Clone>(context: &Context, problem: &Problem<V>) -> Outcom
     };
     let mentions = problem.equations.iter().map(variables).collect();
     let pending = (0..problem.equations.len()).collect();
-    let mut solver = Solver { context: context, problem, flows: RefCell::new(flows), mentions, pending };
+    let mut solver = Solver { context, problem, flows: RefCell::new(flows), mentions, pending };
     Ok(match solver.run()? {
         Ok(()) => Ok(solver.flows.into_inner()),
         Err(Unsolved::Conflict(equations)) => Err(Failure::Conflict(equations, solver.flows.into_inner())),

@@ -1,6 +1,6 @@
 //! The solutions of `a·cos θ + b·sin θ + c = 0`, in closed form.
 
-use crate::number::checked;
+use super::checked;
 use crate::{Context, Function, Outcome, Real, Sign};
 
 /// The arc tangent, which for the tangent or cotangent of an angle is that angle up to half turns.

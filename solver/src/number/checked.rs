@@ -1,8 +1,8 @@
 //! Exact evaluation of terms, with every domain checked.
 
+use super::Role;
 use crate::algebra::integer;
 use crate::enclosure::Bounds;
-use crate::number::Role;
 use crate::{Context, Doubt, Extremum, Function, Outcome, Rational, Real, Sign, Term};
 
 /// A higher power is computed by squaring, with each step kept within the budget.

@@ -4,9 +4,8 @@ use dashu_base::Abs;
 use dashu_int::IBig;
 
 use super::reduce::roots_below;
-use super::{Generator, Kind, Polynomial, Real};
+use super::{Generator, Kind, Polynomial, Real, checked};
 use crate::algebra::{Monomial, Poly, integer};
-use crate::number::checked;
 use crate::{Context, Function, Rational, Sign};
 
 /// A larger radicand is not searched for square factors.

@@ -5,9 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Generator, Kind, Polynomial, Real, Traits};
+use super::{Generator, Kind, Polynomial, Real, Traits, univariate};
 use crate::algebra::{Monomial, Poly};
-use crate::number::univariate;
 use crate::{Function, Rational};
 
 /// A denominator with more roots than this keeps them, since each one cleared can double the terms.

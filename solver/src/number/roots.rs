@@ -4,9 +4,8 @@ use dashu_base::Gcd;
 use dashu_int::IBig;
 
 use super::algebraic::{Univariate, bracketed};
-use super::univariate as poly;
+use super::{Generator, checked, univariate as poly};
 use crate::algebra::isolate;
-use crate::number::{Generator, checked};
 use crate::{Context, Doubt, Outcome, Real, Sign};
 
 /// A polynomial with more terms than this, in all its coefficients, is not factored.

@@ -3,10 +3,9 @@
 use dashu_base::Abs;
 use dashu_int::UBig;
 
-use super::{Evaluator, Generator, Kind, Polynomial, Real, Traits};
+use super::{Evaluator, Generator, Kind, Polynomial, Real, Traits, univariate};
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::{BigInterval, Bounds, Enclosure};
-use crate::number::univariate;
 use crate::{Context, Function, Rational, Sign};
 
 /// Proofs inside proofs.

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
+use super::decompose::decompose;
 use super::{Answer, Cell, Span, hull};
 use crate::algebra::integer;
 use crate::enclosure::Interval;
 use crate::number::{Generator, ParameterBox};
-use crate::region::decompose::decompose;
 use crate::{Context, Outcome, Real, Sign, meter};
 
 /// A box is not cut below this power of two of its first width, or of its place.

@@ -31,7 +31,7 @@ struct Search<'a> {
 
 fn start_search<'a>(context: &'a Context, symbol: &'a Generator, span: &Span) -> Search<'a> {
     let column = context.on(context.region().with(symbol.clone(), outer(context, span)));
-    Search { context: context, column, symbol, found: Vec::new(), seen: Vec::new(), depth: 0 }
+    Search { context, column, symbol, found: Vec::new(), seen: Vec::new(), depth: 0 }
 }
 
 /// Values of `symbol`, in terms of the earlier ones, between which `x` keeps its sign.

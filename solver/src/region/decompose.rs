@@ -4,13 +4,12 @@
 //! over the lower cell, which splits it until the order is the same throughout; this does the work of a projection.
 //! The value is then continuous and not zero on each sector, so one sample point tells its sign.
 
-use super::cover::Effort;
+use super::cover::{Effort, cover, uniform};
+use super::critical::critical_values;
 use super::measure::sample;
 use super::split::sign_on_box;
 use super::{Answer, Cell, End, Region, Span, hull};
 use crate::number::{Generator, Traits, between, zero};
-use crate::region::cover::{cover, uniform};
-use crate::region::critical::critical_values;
 use crate::{Context, Doubt, Outcome, Real, Sign};
 
 type Pieces = Vec<(Cell, Answer)>;
@@ -18,7 +17,7 @@ type Pieces = Vec<(Cell, Answer)>;
 /// A value of the last symbol at which the sign can change, and whether the value is known to be zero there.
 type Cut = (Real, bool);
 
-/// Cuts a cell by the sign of a value.
+/// Cuts a cell by the sign of a value: a cylindrical decomposition, one symbol at a time from the last.
 pub(super) fn decompose(context: &Context, cell: &[(Generator, Span)], x: &Real) -> Outcome<Pieces> {
     let whole = |answer| Ok(vec![(cell.to_vec(), answer)]);
     let (Some(((symbol, span), lower)), true) = (cell.split_last(), x.is_symbolic()) else {
@@ -32,6 +31,7 @@ pub(super) fn decompose(context: &Context, cell: &[(Generator, Span)], x: &Real)
     if let answer @ Answer::Sign(_) = sign_on_box(x, &parameter_box) {
         return whole(answer);
     }
+    // Where the last symbol has no say, the question is one about the lower cell.
     let projected = match span {
         _ if !x.depends_on(symbol) => Some(x.clone()),
         Span::Point(value) => x.substitute(&[(symbol.clone(), value.clone())]),
@@ -52,9 +52,11 @@ pub(super) fn decompose(context: &Context, cell: &[(Generator, Span)], x: &Real)
     if (boxed || x.traits().has(Traits::IMPLICIT)) && zero::vanishes(&context.on(Region::of_cell(cell.to_vec())), x) {
         return whole(Answer::Sign(Sign::Zero));
     }
+    // Without a closed form there are no exact cuts, and boxes must do.
     if boxed {
         return cover(context, cell, &symbols, effort, &mut test);
     }
+    // The lower cell splits until the cuts have one order throughout each part.
     let mut pieces = Vec::new();
     let cuts = |base: &Context| inner_cuts(base, x, symbol, span);
     for (base, cuts) in context.on(Region::of_cell(lower.to_vec())).explore(cuts) {

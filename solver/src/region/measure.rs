@@ -1,14 +1,14 @@
 //! Sample points of a region, and bounds of values on it.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::cover::halve;
 use super::{Cell, Region, Span, hull};
-use crate::Function;
 use crate::enclosure::{BigInterval, Bounds, Enclosure, Interval};
-use crate::number::{Evaluator, Generator, ParameterBox, Traits, between};
-use crate::number::{Kind, Role};
-use crate::{Context, Rational, Real, meter};
-use rustc_hash::FxBuildHasher;
-use std::hash::BuildHasher;
+use crate::number::{Evaluator, Generator, Kind, ParameterBox, Role, Traits, between};
+use crate::{Context, Function, Rational, Real, meter};
 
 /// Boxes spent on bounding one value, with and without a closed form.
 const EXACT_BOXES: usize = 8;

@@ -1,14 +1,12 @@
 //! Questions whose answer may vary over a region, and the splits that they cause.
 
-use super::cover::Effort;
-use super::mean_value_form;
-use super::{Answer, Block, Cell, Known, Question, Region, Span, spread};
+use super::cover::{Effort, cover};
+use super::decompose::decompose;
+use super::{Answer, Block, Cell, Known, Question, Region, Span, mean_value_form, spread};
 use crate::algebra::integer;
 use crate::context::open_question;
 use crate::enclosure::Enclosure;
 use crate::number::{Evaluator, Generator, Kind, ParameterBox, Traits, checked};
-use crate::region::cover::cover;
-use crate::region::decompose::decompose;
 use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, meter};
 
 /// The work of one question on all cells of a region, after which the other cells stay open.

@@ -74,6 +74,7 @@ pub(super) fn zeros(context: &Context, exp_poly: &ExpPolynomial, order: usize) -
     if !exp_poly.modes[0].freq.is_zero() {
         return rotation_zeros(context, &exp_poly, &constant, (&unit, direction), &multiples, order);
     }
+    // With g = e^(unit·s) the curve is a polynomial in g, and its zero at the start is a factor g - 1.
     let lowest = multiples.iter().copied().fold(if constant.is_zero() { i64::MAX } else { 0 }, i64::min);
     let mut p = Vec::new();
     for (c, multiple) in
@@ -129,6 +130,10 @@ fn roots_above(context: &Context, p: Vec<Real>) -> Outcome<Option<Closed>> {
     Ok(Some(closed))
 }
 
+/// The zeros in one period of a trigonometric polynomial in θ = |unit|·s.
+///
+/// One harmonic is solved by an arc cosine. Several become a polynomial in tan(θ/2) (Weierstrass's substitution), which
+/// misses only θ = π: that is a zero exactly if the polynomial falls short of its degree.
 fn rotation_zeros(
     context: &Context,
     exp_poly: &ExpPolynomial,

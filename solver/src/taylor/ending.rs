@@ -136,7 +136,7 @@ impl Proof<'_> {
                 Op::Square(a) => values[a].square(),
                 Op::Div(a, b) => values[a].div(values[b]),
                 Op::Power(a, ref exponent) => scale.power(values[a], exponent),
-                Op::Apply(Function::Log, a) if values[a].exponent > 0 && !self.drives_gauge(node) => {
+                Op::Apply(Function::Log, a) if values[a].exponent > 0 && !self.drives_scale(node) => {
                     scale.bounded_log(values[a])
                 }
                 Op::Apply(function, a) => scale.apply(function, values[a]),
@@ -168,7 +168,7 @@ impl Proof<'_> {
 
     /// Whether the scale is a state whose derivative is computed from `node`, so that its sign matters more than its
     /// size.
-    fn drives_gauge(&self, node: usize) -> bool {
+    fn drives_scale(&self, node: usize) -> bool {
         let mut marks = vec![false; self.start.len()];
         marks[node] = true;
         (node + 1..marks.len()).for_each(|i| marks[i] = self.field.tape.ops[i].operands().any(|a| marks[a]));

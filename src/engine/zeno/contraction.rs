@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use hydla_solver::number::Generator;
-use hydla_solver::{Context, Real, Sign};
+use hydla_solver::{Context, Real, Sign, region};
 
 use super::cycle::{self, Cycle, Departure, Snapshot, SymbolicCycle};
 use super::mean_value::{Reach, within};
@@ -16,7 +16,6 @@ use super::similarity::RATES;
 use super::symbols::{bounds, counter, limit, limits, scale, with_symbols};
 use super::template::{Behaviour, InvariantTemplate, Rate, exactly, offset};
 use super::{Finding, Proof};
-use hydla_solver::region;
 
 /// A guard that ends the cycle is looked for after this many halvings of z.
 const LATE: u32 = 480;

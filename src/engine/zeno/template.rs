@@ -2,11 +2,10 @@
 
 use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use hydla_solver::number::{Evaluator, Generator, ParameterBox};
-use hydla_solver::{Context, Rational, Real, region};
+use hydla_solver::{Context, Rational, Real, Sign, region};
 
 use super::base::Base;
 use super::cycle::{Cycle, Snapshot};
-use hydla_solver::Sign;
 
 /// How a quantity behaves from cycle to cycle.
 pub(super) enum Behaviour<K> {

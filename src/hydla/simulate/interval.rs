@@ -194,11 +194,11 @@ impl<'a> IntervalPhase<'a> {
         for var in vars {
             let behind = self.explain(out, &[], &mut [Quantity { var: *var, order: 0 }].into_iter());
             let is_entire = |id: &RuleId| self.state.rules[*id].fact().is_some_and(|fact| fact.term.is_entire());
-            let is_wave = self.state.motions[*var as usize]
+            let is_exp_polynomial = self.state.motions[*var as usize]
                 .as_ref()
                 .is_some_and(|motion| matches!(motion.curve, Curve::ExpPolynomial(_)));
             out.solutions.entry(*var).or_default().steady =
-                is_wave && !behind.is_empty() && behind.iter().all(is_entire);
+                is_exp_polynomial && !behind.is_empty() && behind.iter().all(is_entire);
         }
     }
 

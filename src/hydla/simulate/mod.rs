@@ -5,7 +5,6 @@ mod closure;
 mod continuity;
 mod cycle;
 mod defaults;
-mod domains;
 mod events;
 mod explain;
 mod guard_filter;
@@ -20,6 +19,7 @@ mod point;
 mod primary;
 mod queued;
 mod record;
+mod written;
 
 mod domain_guard;
 mod relations;

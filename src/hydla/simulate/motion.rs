@@ -29,7 +29,7 @@ pub(super) struct Motion {
     pub ranged: bool,
     /// Whether its system has switching surfaces, at which it is solved again.
     pub switched: bool,
-    /// Curves that stand in for the derivatives, in the symbolic cycle of a contracting cycle.
+    /// Curves that stand in for the derivatives, in a proof that a cycle contracts.
     pub stand_ins: Option<Vec<Curve>>,
     /// For a variable that is only bounded: whether each bound is attained.
     pub closed: [bool; 2],

@@ -8,10 +8,10 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::closure::{PhaseSolver, Solved, UnsatCore};
-use super::domains::{Relation, System};
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
 use super::scope::Scope;
+use super::written::{Relation, System};
 use crate::hydla::model::Quantity;
 
 impl PointPhase<'_> {

@@ -9,8 +9,12 @@ use crate::programs::tree::{Condition, Loop};
 
 impl Engine<'_> {
     /// Paths that cover all repetitions of a loop: what it writes is forgotten, and its invariants are assumed.
+    ///
+    /// Claim: candidates that hold at the start, and that together keep each of them through one repetition, hold after
+    /// any number.
     pub(super) fn induct(&self, repeat: &Loop, path: Path) -> Outcome<Vec<Path>> {
         let searches = repeat.invariants.is_empty() || self.effort > Effort::Ends;
+        // A loop that always ends within a few repetitions needs no invariant.
         if repeat.invariants.is_empty()
             && self.effort > Effort::Ends
             && let Ok((paths, true)) =
@@ -41,6 +45,7 @@ impl Engine<'_> {
             Ok(kept)
         };
         candidates = kept(&candidates, std::slice::from_ref(&path), "is not proved to hold at its start")?;
+        // Dropping a candidate weakens the assumption for the others, so this is repeated until none is dropped.
         loop {
             let mut head = Path { old: Some(old.clone()), ..path.clone() };
             self.forget(&mut head, written.iter().copied());

@@ -5,8 +5,9 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use hydla_solver::events::Instant;
+use hydla_solver::flow::Curve;
 use hydla_solver::number::checked;
-use hydla_solver::{Context, Doubt, Outcome, Real, Region};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region, Term};
 use rustc_hash::FxBuildHasher;
 
 use super::evaluate::Dependencies;
@@ -16,8 +17,6 @@ use super::{Fallible, Fault, Motion, PhaseLog, World, events, instant, motion};
 use crate::engine::zeno::{self, Base, Cycle, Departure, EventRecord, History, Reach, Snapshot, Step};
 use crate::shift::value::{Cell, Leaf, Value};
 use crate::trace::Stop;
-use hydla_solver::Term;
-use hydla_solver::flow::Curve;
 
 /// The most numbers that a cycle may change.
 const QUANTITIES: usize = 200;

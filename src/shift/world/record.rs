@@ -68,21 +68,21 @@ fn numbers(name: String, value: &Value, visit: &mut impl FnMut(String, Term<Leaf
 }
 
 /// The curve of each number on one piece, with the time from which it counts, in the same order on every piece.
-pub(super) struct Courses {
+pub(super) struct PieceCurves {
     end: Option<Real>,
     curves: Vec<(Name, Option<(Curve, Real)>)>,
 }
 
 /// Fills in the values that hold throughout an interval phase, and its pieces if it has several.
-pub(super) fn describe_interval(recorder: &Recorder, start: &Real, pieces: &[Courses], phase: &mut Phase) {
+pub(super) fn describe_interval(recorder: &Recorder, start: &Real, pieces: &[PieceCurves], phase: &mut Phase) {
     let first = &pieces[0];
     let end = pieces[pieces.len() - 1].end.as_ref();
     let starts = std::iter::once(start).chain(pieces.iter().filter_map(|piece| piece.end.as_ref()));
     let spans = Vec::from_iter(starts.zip(pieces));
     if pieces.len() > 1 {
         phase.pieces.extend(spans.iter().map(|(start, piece)| {
-            let flow = |(name, course): &(Name, Option<(Curve, Real)>)| {
-                course
+            let flow = |(name, motion): &(Name, Option<(Curve, Real)>)| {
+                motion
                     .as_ref()
                     .map(|(curve, origin)| recorder.flow(name.clone(), curve, origin, start, piece.end.as_ref()))
             };
@@ -91,13 +91,13 @@ pub(super) fn describe_interval(recorder: &Recorder, start: &Real, pieces: &[Cou
             trace::Piece { time, end, values: piece.curves.iter().filter_map(flow).collect() }
         }));
     }
-    for (index, (name, course)) in first.curves.iter().enumerate() {
-        if pieces[1..].iter().all(|piece| piece.curves[index].1 == *course) {
+    for (index, (name, motion)) in first.curves.iter().enumerate() {
+        if pieces[1..].iter().all(|piece| piece.curves[index].1 == *motion) {
             let flow = |(curve, origin): &(Curve, Real)| recorder.flow(name.clone(), curve, origin, start, end);
-            phase.values.extend(course.as_ref().map(flow));
+            phase.values.extend(motion.as_ref().map(flow));
             continue;
         }
-        let segment = |(start, piece): &(&Real, &Courses)| {
+        let segment = |(start, piece): &(&Real, &PieceCurves)| {
             let (curve, origin) = piece.curves[index].1.clone()?;
             Some(Segment { curve, origin, start: (*start).clone(), end: piece.end.clone() })
         };
@@ -195,7 +195,7 @@ pub(super) fn describe_point(world: &World, recorder: &Recorder, phase: &mut Pha
 }
 
 /// The curves along the present motions, as a piece with an end.
-fn curves_of(world: &World, context: &Context, end: Option<&Real>) -> Courses {
+fn curves_of(world: &World, context: &Context, end: Option<&Real>) -> PieceCurves {
     let mut curves = Vec::new();
     for_each_variable(world, false, |name, cell, value| {
         if is_numeric(&world.fields(cell.0)[cell.1].ty) {
@@ -204,7 +204,7 @@ fn curves_of(world: &World, context: &Context, end: Option<&Real>) -> Courses {
             });
         }
     });
-    Courses { end: end.cloned(), curves }
+    PieceCurves { end: end.cloned(), curves }
 }
 
 /// The curves on some earlier pieces, and on the present one if it is given with its end.
@@ -213,7 +213,7 @@ pub(super) fn curves_by_piece(
     context: &Context,
     earlier: &[Piece],
     present: Option<Option<&Real>>,
-) -> Vec<Courses> {
+) -> Vec<PieceCurves> {
     let (mut world, mut all) =
         (Cow::Borrowed(world), Vec::from_iter(present.map(|end| curves_of(world, context, end))));
     for piece in earlier.iter().rev() {

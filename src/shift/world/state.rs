@@ -225,9 +225,9 @@ impl Node for State<'_> {
             Stage::Point if self.fault.is_some() => {}
             Stage::Point => record::describe_point(world, &recorder, &mut phase),
             Stage::Interval(start, end) => {
-                let courses =
+                let curves =
                     record::curves_by_piece(world, &context, &self.pieces, (!self.has_crossed).then_some(end.as_ref()));
-                describe_interval(&recorder, start, &courses, &mut phase);
+                describe_interval(&recorder, start, &curves, &mut phase);
             }
         }
         let fired = &world.log.fired;

@@ -6,9 +6,8 @@ use hydla_solver::number::checked;
 use hydla_solver::{Context, Outcome, Real, Sign, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::cycle;
 use super::evaluate::Guesses;
-use super::{Side, World};
+use super::{Side, World, cycle};
 use crate::shift::value::{Cell, Leaf, Value};
 
 /// The forms that are remembered to be zero.

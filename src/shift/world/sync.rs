@@ -61,7 +61,7 @@ pub(super) fn enabled_steps(
     most: usize,
 ) -> Fallible<Vec<Step>> {
     let mut search = Search {
-        world: world,
+        world,
         context,
         side,
         chosen: FxHashMap::default(),

@@ -173,7 +173,7 @@ impl BranchZeros {
     }
 
     /// The leading derivative at a zero of an exponential polynomial.
-    pub fn germ_at_zero(&self, context: &Context, time: &Real) -> Outcome<LeadingDerivative> {
+    pub fn leading_at_zero(&self, context: &Context, time: &Real) -> Outcome<LeadingDerivative> {
         self.analytic.as_ref().expect("exact methods are used on waves only").leading_at(context, time, 1)
     }
 
@@ -185,7 +185,7 @@ impl BranchZeros {
         if *given == times.len() && period.is_some() {
             (*given, *rounds) = (0, &*rounds + Rational::ONE);
         }
-        let leading = if *simple { self.crossed() } else { self.germ_at_zero(context, &base)? };
+        let leading = if *simple { self.crossed() } else { self.leading_at_zero(context, &base)? };
         Ok(self.reach(time, leading))
     }
 }

@@ -12,16 +12,29 @@ use crate::{Context, Outcome, Real, Sign};
 /// How many derivatives may lie between an exponential polynomial and one whose zeros have closed forms.
 const TURNS: u32 = 4;
 
+/// The largest form whose values at turning points are worth exact signs.
+const SIZE: usize = 200;
+/// The stretches of a numerical search that one turning point counts for, and after which the caller gets a say again.
+const TURN_WORK: usize = 200;
+const BATCH_WORK: usize = 20_000;
+/// The stretches of a look at all parameters at once.
+const GLANCE_WORK: usize = 100;
+
 impl BranchZeros {
+    /// This method, if the zeros of some derivative have closed forms.
     pub(super) fn by_turning(&self, context: &Context) -> Outcome<Option<Method>> {
         let exp_poly = self
             .curve
             .exp_polynomial()
-            .filter(|exp_poly| self.curve.is_exact() && exp_poly.reals().map(Real::size).sum::<usize>() <= 200);
+            .filter(|exp_poly| self.curve.is_exact() && exp_poly.reals().map(Real::size).sum::<usize>() <= SIZE);
         let Some(slope) = exp_poly.and_then(|exp_poly| exp_poly.turning(TURNS)) else { return Ok(None) };
         Ok(Some(Method::Turning(Box::new(BranchZeros::new(context, slope.into())?))))
     }
 
+    /// The next zero, by Rolle's theorem.
+    ///
+    /// Claim: the curve over one of its exponentials is monotone between two turning points, so the curve has a zero there
+    /// exactly if its signs at the two differ, and only one.
     pub(super) fn turning(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
         if let Some(ahead) = self.glance(context, until) {
             return Ok(ahead);
@@ -30,34 +43,12 @@ impl BranchZeros {
             context.proceed()?;
             let Method::Turning(turns) = &mut self.method else { return Ok(Ahead::Never) };
             let before = turns.clone();
-            self.work += 200;
+            self.work += TURN_WORK;
             let (turn, at_zero) = match turns.next(context, until)? {
                 Ahead::Zero(zero) => (zero.time, true),
                 Ahead::Clear(time) => (time, false),
                 blocked @ Ahead::Blocked(..) => return Ok(blocked),
-                Ahead::Never => {
-                    let last = self
-                        .curve
-                        .exp_polynomial()
-                        .map(|exp_poly| final_sign(context, exp_poly))
-                        .transpose()?
-                        .flatten();
-                    return Ok(match last {
-                        Some(sign) if sign == self.leading.sign => Ahead::Never,
-                        Some(_) => self.reach(
-                            self.curve.zero_between(self.position.clone(), None, self.leading.sign),
-                            self.crossed(),
-                        ),
-                        None if !self.curve.symbols().is_empty() => {
-                            self.method = Method::Marching(F64_BITS);
-                            self.marching(context, F64_BITS, until)?
-                        }
-                        None => Ahead::Blocked(
-                            self.position.clone(),
-                            Obstacle::Undecided("whether a guard ever changes".into()),
-                        ),
-                    });
-                }
+                Ahead::Never => return self.after_last_turn(context, until),
             };
             if context.compare(&turn, &self.position)? != Sign::Positive {
                 if at_zero {
@@ -66,7 +57,7 @@ impl BranchZeros {
                 return Ok(Ahead::Clear(self.position.clone()));
             }
             match context.sign(&self.curve.at(context, &turn)?)? {
-                Sign::Zero => return Ok(self.reach(turn.clone(), self.germ_at_zero(context, &turn)?)),
+                Sign::Zero => return Ok(self.reach(turn.clone(), self.leading_at_zero(context, &turn)?)),
                 sign if sign == self.leading.sign => {
                     (self.position, self.leading.order, self.swings) =
                         (turn, 0, if at_zero { self.swings + 1 } else { self.swings })
@@ -85,10 +76,26 @@ impl BranchZeros {
             if keeps_sign(&Evaluator::over(context.region().hull()), &self.curve, reached, self.leading.sign) {
                 return Ok(Ahead::Never);
             }
-            if reached >= until || !at_zero || self.work % 20_000 < 200 {
+            if reached >= until || !at_zero || self.work % BATCH_WORK < TURN_WORK {
                 return Ok(Ahead::Clear(self.position.clone()));
             }
         }
+    }
+
+    /// Past the last turning point the curve is monotone for ever, so its final sign tells whether a zero is left.
+    fn after_last_turn(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+        let last = self.curve.exp_polynomial().map(|exp_poly| final_sign(context, exp_poly)).transpose()?.flatten();
+        Ok(match last {
+            Some(sign) if sign == self.leading.sign => Ahead::Never,
+            Some(_) => {
+                self.reach(self.curve.zero_between(self.position.clone(), None, self.leading.sign), self.crossed())
+            }
+            None if !self.curve.symbols().is_empty() => {
+                self.method = Method::Marching(F64_BITS);
+                self.marching(context, F64_BITS, until)?
+            }
+            None => Ahead::Blocked(self.position.clone(), Obstacle::Undecided("whether a guard ever changes".into())),
+        })
     }
 
     /// Passes a stretch on which one box of all parameters shows no zero, so that no turning point need be ordered.
@@ -97,7 +104,7 @@ impl BranchZeros {
         let evaluator = Evaluator::over(context.region().hull());
         let LeadingDerivative { order, sign } = self.leading;
         let start = Some(evaluator.interval(&self.position)).filter(Enclosure::is_bounded)?;
-        match Search::<Interval>::new(&evaluator, &self.curve, true).march(&start, order, sign, until, 100) {
+        match Search::<Interval>::new(&evaluator, &self.curve, true).march(&start, order, sign, until, GLANCE_WORK) {
             Reached::Clear(at) if keeps_sign(&evaluator, &self.curve, at.lo(), sign) => Some(Ahead::Never),
             Reached::Clear(at) if at.lo() >= until => Some(Ahead::Clear(integer::from_f64(at.lo())?.into())),
             _ => None,
