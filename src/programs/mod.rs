@@ -1,6 +1,7 @@
 //! Hybrid programs: K's notation and KeYmaera X archives, executed symbolically or concretely, and verified.
 
 mod concrete;
+mod flow;
 mod paths;
 mod print;
 mod runs;

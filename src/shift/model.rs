@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hydla_solver::{Comparison, Function};
+use hydla_solver::{Comparison, Function, Real};
 
 use super::value::Value;
 use crate::source::Span;
@@ -22,6 +22,19 @@ pub enum Type {
     Many(Shape, Box<Type>),
     /// The elements of an empty collection.
     Unknown,
+}
+
+impl Type {
+    /// What a variable starts at.
+    pub fn zero(&self) -> Value {
+        match self {
+            Type::Number => Value::Number(Real::ZERO),
+            Type::Logical => Value::Logical(false),
+            Type::Symbol => Value::Symbol(Name::default()),
+            Type::Many(shape, _) => Value::Many(*shape, Arc::default()),
+            Type::Link(_) | Type::Nil | Type::Unknown => Value::NIL,
+        }
+    }
 }
 
 /// A program.

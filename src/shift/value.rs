@@ -6,7 +6,7 @@ use hydla_solver::events::Formula;
 use hydla_solver::flow::Curve;
 use hydla_solver::{Context, Doubt, Outcome, Real, Sign, Term};
 
-use super::model::{Shape, Type};
+use super::syntax::tree::Shape;
 use crate::trace::Name;
 
 /// A component, by the order of creation. No number is used twice.
@@ -45,17 +45,6 @@ pub enum Value {
 
 impl Value {
     pub const NIL: Value = Value::Link(GLOBAL);
-
-    /// What a variable starts at.
-    pub fn zero(ty: &Type) -> Value {
-        match ty {
-            Type::Number => Value::Number(Real::ZERO),
-            Type::Logical => Value::Logical(false),
-            Type::Symbol => Value::Symbol(Name::default()),
-            Type::Many(shape, _) => Value::Many(*shape, Arc::default()),
-            Type::Link(_) | Type::Nil | Type::Unknown => Value::NIL,
-        }
-    }
 
     /// A whole number.
     pub fn integer(n: i64) -> Value {

@@ -12,7 +12,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("src/hydla", "syntax:; model: syntax; simulate: model; verify: simulate; graph: model"),
     (
         "src/programs",
-        "tree:; syntax: tree; symbolic: tree; print: symbolic; concrete: symbolic; paths: print;
+        "tree:; syntax: tree; flow: tree; print:; symbolic: flow print; concrete: symbolic; paths: symbolic;
          runs: concrete; verify: concrete syntax",
     ),
     (
@@ -29,7 +29,7 @@ const LAYERS: &[(&str, &str)] = &[
         "solver/src",
         "logic:; meter:; algebra: logic meter; term: logic; calculus: term algebra; switching: term;
          enclosure: calculus switching; taylor: enclosure; number: enclosure; context: number; region: context;
-         flow: region taylor; roots: flow; equations: region; events: roots; elimination: region",
+         equations: region; flow: equations taylor; roots: flow; events: roots; elimination: region",
     ),
 ];
 

@@ -177,6 +177,11 @@ impl Kind {
 }
 
 impl Generator {
+    /// The x of `exp(x)`, `sin(x)` or `cos(x)`, which are continuous everywhere.
+    pub fn entire_argument(&self) -> Option<&Real> {
+        if let Kind::Apply(Function::Exp | Function::Sin | Function::Cos, x) = self.kind() { Some(x) } else { None }
+    }
+
     /// A symbol. Those of one role are ordered by `index`; `tag` tells apart two that are otherwise alike.
     pub fn symbol(role: Role, index: u64, tag: u64, name: &str) -> Generator {
         Generator::new(Kind::Symbol { role, index, tag, name: name.into() })

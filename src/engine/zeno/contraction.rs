@@ -206,10 +206,18 @@ impl<'a, C: Cycle> Attempt<'a, C> {
         }
         let mut limits = limits(symbolic, seen, &shrinking);
         limits.retain(|key, limit| {
-            let known = |g: &Generator| settled.iter().any(|pair| pair.0 == *g) || !Real::from(g.clone()).is_rough();
-            limit.generators().all(known) && limit.substitute(&settled).map(|value| *limit = value).is_some()
+            converges(limit, &settled) && limit.substitute(&settled).map(|value| *limit = value).is_some()
                 || self.present.values.get(key) == Some(limit)
         });
         limits
     }
+}
+
+/// Whether all that varies in a value from cycle to cycle is a `settled` symbol, or a continuous function of those.
+fn converges(value: &Real, settled: &[(Generator, Real)]) -> bool {
+    value.generators().all(|generator| {
+        settled.iter().any(|pair| pair.0 == *generator)
+            || !Real::from(generator.clone()).is_rough()
+            || generator.entire_argument().is_some_and(|argument| converges(argument, settled))
+    })
 }

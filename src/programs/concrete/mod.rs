@@ -8,7 +8,6 @@ mod motion;
 mod record;
 
 pub(super) use chance::Chance;
-pub(super) use motion::solve;
 pub(super) use record::phases;
 
 use std::collections::VecDeque;

@@ -4,30 +4,19 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hydla_solver::events::{EventQueue, Formula, Instant, Next};
-use hydla_solver::flow::{self, Curve, Kinks, Slot};
+use hydla_solver::flow::{self, Curve, Kinks};
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Real, Sign, switching};
 
 use super::{Chooser, Evolution, Position, Runner, evident};
 use crate::engine::domain::{self, DomainGuard};
-use crate::engine::explicit;
-use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program, Var};
+use crate::programs::flow::solve;
+use crate::programs::tree::{Condition, Expr, Flow, Leaf, Program};
 
 /// The steps of work that one evolution counts for, besides its search: with a closed form, and with none.
 const SOLVED: usize = 1_000;
 const INTEGRATED: usize = 10_000;
 /// An evolution without a closed form ends before a value reaches 2 to this power.
 const LARGEST: u32 = 400;
-
-/// The curve of each variable that evolves from a state. Whatever the equations read has a value there.
-pub(in crate::programs) fn solve(context: &Context, flow: &Flow, state: &[Option<Real>]) -> Outcome<Vec<(Var, Curve)>> {
-    let slot = |leaf: &Leaf| match flow.rates.iter().position(|rate| rate.0 == leaf.var()) {
-        Some(index) => Slot::Unknown(index, 0),
-        None => Slot::Known(state[leaf.var()].clone().unwrap_or_default().into()),
-    };
-    let curves = explicit::solve(context, flow.rates.iter().map(|(var, rate)| (state[*var].clone(), rate)), slot)?;
-    let curves = curves.ok_or_else(|| Doubt::Undecided("the solution of an evolution".into()))?;
-    Ok(flow.rates.iter().map(|rate| rate.0).zip(curves).collect())
-}
 
 /// Conditions along the curves of an evolution.
 struct Conditions<'a> {

@@ -5,7 +5,7 @@ use hydla_solver::{Doubt, Outcome, Real, Term};
 
 use super::arithmetic::Application;
 use super::{Choice, Effort, Engine, Mode, Path, numbered, sign};
-use crate::programs::concrete::solve;
+use crate::programs::flow::solve;
 use crate::programs::print;
 use crate::programs::tree::{Flow, Leaf, Var};
 

@@ -11,6 +11,7 @@ mod execute;
 mod induct;
 mod singular;
 mod systems;
+mod text;
 
 use std::cell::{Cell, RefCell};
 use std::hash::BuildHasher;

@@ -152,7 +152,7 @@ impl Checker {
                 match [first, second] {
                     // A symbol that was never set is nil.
                     [Type::Symbol, Type::Nil] => {
-                        (Op::Compare(comparison, [a, constant(Value::zero(&Type::Symbol), span)].into()), Type::Logical)
+                        (Op::Compare(comparison, [a, constant(Type::Symbol.zero(), span)].into()), Type::Logical)
                     }
                     [first, second] => {
                         self.join(&first, &second, span)?;

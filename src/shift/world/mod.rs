@@ -207,7 +207,7 @@ struct World<'a> {
 impl<'a> Slot<'a> {
     fn new(field: &Field) -> Slot<'a> {
         Slot {
-            value: Value::zero(&field.ty),
+            value: field.ty.zero(),
             tick: 0,
             equation: Equation::Held,
             motion: None,

@@ -64,7 +64,6 @@ pub(super) fn settle(world: &mut World, context: &Context) -> Fallible<()> {
 }
 
 /// Evaluates the equations that are marked or that read a new motion, and finds the variables that need one.
-
 fn revise(world: &mut World, context: &Context, guesses: &mut Guesses) -> Fallible<(BTreeSet<u32>, BTreeSet<Cell>)> {
     cycle::renew_stand_ins(world, context)?;
     let mut pending = Vec::from_iter(std::mem::take(&mut world.watchers.equations));
