@@ -41,7 +41,7 @@ impl IntervalPolynomial {
         IntervalPolynomial(p)
     }
 
-    /// A term along sketches, if it is a polynomial in them.
+    /// A term along interval polynomials, if it is a polynomial in them.
     pub fn along<V>(
         term: &Term<V>,
         leaf: &mut impl FnMut(&V) -> Option<IntervalPolynomial>,

@@ -123,7 +123,7 @@ impl Linear {
             operators,
             rest: Curve::ExpPolynomial(applied(
                 operator,
-                self.rest.exp_polynomial().expect("systems are forced by waves"),
+                self.rest.exp_polynomial().expect("systems are forced by exponential polynomials"),
             )),
         }
     }

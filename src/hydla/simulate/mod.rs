@@ -5,6 +5,7 @@ mod closure;
 mod continuity;
 mod cycle;
 mod defaults;
+mod domain_guard;
 mod events;
 mod explain;
 mod guard_filter;
@@ -19,15 +20,13 @@ mod point;
 mod primary;
 mod queued;
 mod record;
-mod written;
-
-mod domain_guard;
 mod relations;
 mod rules;
 mod scope;
 mod state;
 mod step;
 mod system;
+mod written;
 mod zeno;
 
 use std::sync::OnceLock;

@@ -174,7 +174,7 @@ impl BranchZeros {
 
     /// The leading derivative at a zero of an exponential polynomial.
     pub fn leading_at_zero(&self, context: &Context, time: &Real) -> Outcome<LeadingDerivative> {
-        self.analytic.as_ref().expect("exact methods are used on waves only").leading_at(context, time, 1)
+        self.analytic.as_ref().expect("exact methods need an analytic curve").leading_at(context, time, 1)
     }
 
     fn listed(&mut self, context: &Context) -> Outcome<Ahead> {

@@ -82,7 +82,7 @@ impl BranchZeros {
         }
     }
 
-    /// Past the last turning point the curve is monotone for ever, so its final sign tells whether a zero is left.
+    /// Past the last turning point at most one zero is left, and the final sign tells whether there is one.
     fn after_last_turn(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
         let last = self.curve.exp_polynomial().map(|exp_poly| final_sign(context, exp_poly)).transpose()?.flatten();
         Ok(match last {
