@@ -81,7 +81,8 @@ impl Options {
         }
     }
 
-    /// Fixes a parameter, named as `x'` or as `p[x, 1, 1]`, at one value of its range.
+    /// Fixes a parameter, named as `x'` or as `p[x, 1, 1]`, at one value of its range, or replaces a named
+    /// constant.
     pub fn with_parameter(mut self, name: &str, value: &str) -> Result<Self, Error> {
         let real = constant(value)?.filter(|value| enclose(value).is_bounded());
         let real = real.ok_or_else(|| Error::new(format!("`{value}` is not a real number")))?;

@@ -152,8 +152,8 @@ fn slope<V: Clone>(function: Function, u: Term<V>) -> Term<V> {
             Term::integer(2) * u.apply(Function::Atan).over(Term::integer(2)).apply(Function::Floor) + one()
         }
         // Zero, in a form whose enclosure is the whole line across a jump, where the difference is at least [-1, 1].
-        Function::Floor => {
-            let jump = u.clone().apply(Function::Floor) - u.apply(Function::Floor);
+        Function::Floor | Function::Sign => {
+            let jump = u.clone().apply(function) - u.apply(function);
             jump.clone() / (one() - square(jump))
         }
     }

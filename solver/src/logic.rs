@@ -24,6 +24,12 @@ impl From<Ordering> for Sign {
     }
 }
 
+impl From<Sign> for i8 {
+    fn from(sign: Sign) -> i8 {
+        sign as i8 - 1
+    }
+}
+
 impl Neg for Sign {
     type Output = Sign;
     fn neg(self) -> Sign {

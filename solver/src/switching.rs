@@ -9,7 +9,7 @@ use crate::{Comparison, Function, Rational, Sign, Term};
 pub enum Switching {
     /// `abs`, `min` or `max` changes its branch.
     Kink,
-    /// `floor` changes its level.
+    /// `floor` or `sign` changes its level.
     Jump,
     /// The operation has a pole, or its domain ends, or its slope is infinite.
     Edge(Edge),
@@ -101,7 +101,7 @@ impl<V: Clone> Term<V> {
     pub(crate) fn branching(&self) -> Option<Switching> {
         match self {
             Term::Apply(Function::Abs, _) | Term::Extremum(..) => Some(Switching::Kink),
-            Term::Apply(Function::Floor, _) => Some(Switching::Jump),
+            Term::Apply(Function::Floor | Function::Sign, _) => Some(Switching::Jump),
             _ => None,
         }
     }

@@ -25,6 +25,7 @@ pub enum Function {
     Atanh,
     Abs,
     Floor,
+    Sign,
 }
 
 /// Which of two values is meant.
@@ -124,7 +125,7 @@ impl<V> Term<V> {
     }
 
     /// The same operation on other operands. The term is no leaf.
-    pub(crate) fn map_children<W>(&self, of: &mut impl FnMut(&Self) -> Term<W>) -> Term<W> {
+    pub fn map_children<W>(&self, of: &mut impl FnMut(&Self) -> Term<W>) -> Term<W> {
         match self {
             Term::Number(q) => Term::Number(q.clone()),
             Term::Pi => Term::Pi,

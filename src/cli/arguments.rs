@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
 use hydla_solver::Rational;
+use hydla_solver::enclosure::Enclosure;
 
 use super::signal::PROGRESS;
 use crate::engine::Options;
 use crate::engine::options::MAX_DIGITS;
 use crate::hydla::model::constant;
 use crate::report::{Format, Plot, Settings};
-use crate::source::Error;
+use crate::source::{Error, enclose};
 
 /// What `--help` opens with.
 const ABOUT: &str = "\
@@ -20,7 +21,7 @@ Simulates hybrid systems. Every printed number is exact or encloses the true val
 
 Examples:
   hydla ball.hydla -p 6               list six phases with exact times and values
-  hydla ball.hydla -t 10 -o run.html  write an interactive page; also .svg, .csv, .json, .hydat
+  hydla ball.hydla -t 10 -o run.html  write an interactive page; also .png, .svg, .csv, .json, .hydat
   hydla wall.hydla --all              follow every case of a model with ranges
   hydla verify wall.hydla -t 10       say for which parameter values each ASSERT holds";
 
@@ -63,7 +64,7 @@ pub(super) struct Input {
 pub(super) struct Run {
     #[command(flatten)]
     pub input: Input,
-    /// Also write FILE, by its ending: .html, .svg, .csv, .json, or else .hydat
+    /// Also write FILE, by its ending: .html, .svg, .png, .csv, .json, or else .hydat
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub output: Vec<PathBuf>,
     #[command(flatten)]
@@ -95,12 +96,21 @@ pub(super) struct Flags {
     /// Make enclosures good to N significant digits [default: 10]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=i64::from(MAX_DIGITS)))]
     digits: Option<u32>,
-    /// Fix a parameter at one value of its range, as in --set "x'=3/2"
+    /// Replace a named constant, or fix a parameter at one value of its range: --set G=1.62, --set "x'=3/2"
     #[arg(long, value_name = "NAME=EXPR")]
     set: Vec<String>,
-    /// Print only the last phase of each case
+    /// Print only the last phase of each case; pictures still show all
     #[arg(long)]
-    summary: bool,
+    pub summary: bool,
+    /// Print nothing but errors; files are still written
+    #[arg(short, long)]
+    pub quiet: bool,
+    /// Print closed forms in full, however long they are
+    #[arg(long)]
+    exact: bool,
+    /// Give a CSV table one column for each quantity, in place of its two bounds
+    #[arg(long)]
+    midpoints: bool,
     /// Say why each dropped module had to go
     #[arg(long)]
     explain: bool,
@@ -288,6 +298,9 @@ impl Flags {
             digits: self.digits.or(comment.digits),
             set: [comment.set, self.set].concat(),
             summary: self.summary || comment.summary,
+            quiet: self.quiet,
+            exact: self.exact || comment.exact,
+            midpoints: self.midpoints || comment.midpoints,
             explain: self.explain || comment.explain,
             format: self.format.or(comment.format),
             plot: if self.plot.is_empty() { comment.plot } else { self.plot },
@@ -335,9 +348,15 @@ impl Flags {
             let step = constant(text)?.and_then(|step| step.rational()).filter(|step| *step > Rational::ZERO);
             step.ok_or_else(|| Error::new(format!("the step `{text}` is not a positive decimal or fraction")))
         };
+        let options = self.options()?;
         Ok(Settings {
             name: name.into(),
-            digits: self.digits.unwrap_or(Options::default().digits),
+            is_exact: self.exact,
+            abridges: self.format.is_none() && io::IsTerminal::is_terminal(&io::stdout()),
+            midpoints: self.midpoints,
+            time_limit: options.time_limit.as_ref().map(|limit| enclose(limit).outer().hi()),
+            is_unlimited: options.time_limit.is_none() && options.phase_limit.is_none(),
+            digits: options.digits,
             explain: self.explain,
             step: self.step.as_ref().map(step).transpose()?,
             plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,

@@ -116,7 +116,7 @@ pub(super) fn comment(words: &[(String, Span)], warnings: &mut Vec<Warning>) -> 
                 continue;
             }
         };
-        warnings.push(Warning { message, span: Some(*span) });
+        warnings.push(Warning::new(Some(*span), message));
     }
     let line = words.iter().map(|(_, span)| *span).reduce(Span::to).unwrap_or_default();
     Flags::try_parse_from(result).map_err(|usage| misuse(&usage).placed(line))

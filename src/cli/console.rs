@@ -1,6 +1,8 @@
 //! Messages on standard error, the progress line that shares the terminal with them, and the exit status.
 
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -23,9 +25,21 @@ pub(super) const MAX_WARNINGS: usize = 20;
 /// The progress line, once a run has taken long enough to get one.
 static PROGRESS: OnceLock<ProgressBar> = OnceLock::new();
 
+/// Whether only errors are shown.
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+/// From now on, shows nothing but errors.
+pub(super) fn silence() {
+    IS_QUIET.store(true, Relaxed);
+}
+
+fn is_quiet() -> bool {
+    IS_QUIET.load(Relaxed)
+}
+
 /// Shows how far a run has come, if standard error is a terminal.
 pub(super) fn progress(phases: u64, time: f64) {
-    if io::stderr().is_terminal() {
+    if io::stderr().is_terminal() && !is_quiet() {
         let style = || ProgressStyle::with_template("{spinner} {msg}").unwrap_or(ProgressStyle::default_spinner());
         let line = PROGRESS.get_or_init(|| ProgressBar::new_spinner().with_style(style()));
         line.set_message(format!("{phases} phases, t ≈ {time:.4}; Ctrl-C stops and keeps the results"));
@@ -61,6 +75,7 @@ impl Write for Stdout {
 
 /// Prints a whole result. A reader that has left is no error.
 pub(super) fn print(text: &str) -> Result<Status, Error> {
+    let text = if is_quiet() { "" } else { text };
     match Stdout.write_all(text.as_bytes()).and_then(|()| Stdout.flush()) {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::new(format!("cannot write to standard output: {cause}")))
@@ -86,11 +101,10 @@ pub(super) fn error(error: &Error) {
 
 /// Shows a warning about a source.
 pub(super) fn warning(warning: &Warning, source: Option<&Arc<Source>>) {
-    let shown = match (warning.span, source) {
-        (Some(span), Some(source)) => Error::at(span, &warning.message).within(source),
-        _ => Error::new(&warning.message),
-    };
-    say(&shown.render(Severity::Warning, is_colored()));
+    if !is_quiet() {
+        let shown = source.into_iter().fold(Error::from(warning.clone()), Error::within);
+        say(&shown.render(Severity::Warning, is_colored()));
+    }
 }
 
 /// Shows the first warnings about a source, and counts the rest.
@@ -103,5 +117,7 @@ pub(super) fn warnings(warnings: &[Warning], source: &Arc<Source>) {
 
 /// Shows a remark.
 pub(super) fn note(text: &str) {
-    say(&format!("Note: {text}\n"));
+    if !is_quiet() {
+        say(&format!("Note: {text}\n"));
+    }
 }

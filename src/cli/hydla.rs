@@ -1,5 +1,7 @@
 //! The commands on HydLa models.
 
+use std::borrow::Cow;
+
 use super::arguments::{Flags, Graph};
 use super::language::Program;
 use super::{compatibility, console};
@@ -38,6 +40,13 @@ impl Program for Model {
 
     fn simulate(&self, options: &Options, sink: Sink) -> Result<(), Error> {
         simulate::run(self, options, None, sink)
+    }
+
+    fn set(&mut self, options: &Options) -> Result<(), Error> {
+        if let Cow::Owned(model) = self.with_constants(&options.fixed)? {
+            *self = model;
+        }
+        Ok(())
     }
 
     fn flags(&self) -> Result<Flags, Error> {

@@ -18,6 +18,11 @@ pub(super) trait Program: Send {
     /// Runs it.
     fn simulate(&self, options: &Options, sink: Sink) -> Result<(), Error>;
 
+    /// Puts in the values of `--set` that change the program itself.
+    fn set(&mut self, _: &Options) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Fails with a mistake that reading has let pass.
     fn check(&self) -> Result<(), Error> {
         Ok(())

@@ -25,7 +25,7 @@ use console::Status;
 use language::Program;
 
 use crate::report::{Format, recording, verdict};
-use crate::source::{Error, Source};
+use crate::source::{Error, Source, closest};
 use crate::trace::verdict::Verdict;
 
 /// The largest .hydat file that `plot` reads.
@@ -44,6 +44,7 @@ pub fn main() -> ExitCode {
 /// Carries out the command that some words name; the first is the program's own name.
 fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
     let as_hylagi = words.first().and_then(|name| Path::new(name).file_stem()).is_some_and(|stem| stem == "hylagi");
+    check_command(&words)?;
     let arguments = match Arguments::try_parse_from(compatibility::command_line(words)?) {
         Ok(arguments) => arguments,
         Err(usage) => {
@@ -51,6 +52,11 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
             return Ok(if usage.use_stderr() { Status::BadInput } else { Status::Done });
         }
     };
+    if let (None, run) | (Some(Command::Verify(run) | Command::Plot(run)), _) = (&arguments.command, &arguments.run)
+        && run.flags.quiet
+    {
+        console::silence();
+    }
     match arguments.command {
         None => simulate(arguments.run, as_hylagi),
         Some(Command::Check(input)) => check(&input),
@@ -63,6 +69,26 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
             console::print(&String::from_utf8_lossy(&script))
         }
     }
+}
+
+/// Fails if the first word is meant as a command, and is neither one nor a file.
+fn check_command(words: &[OsString]) -> Result<(), Error> {
+    let [_, first, rest @ ..] = words else { return Ok(()) };
+    let Some(word) = first.to_str().filter(|word| word.chars().all(char::is_alphabetic)) else { return Ok(()) };
+    let known = Arguments::command();
+    let commands = || known.get_subcommands().map(clap::Command::get_name);
+    if word == "help" || commands().any(|name| name == word) || Path::new(word).exists() {
+        return Ok(());
+    }
+    let meant = match (word, closest(word, commands())) {
+        ("run" | "simulate" | "sim", _) => String::new(),
+        (_, Some(command)) => format!(" {command}"),
+        _ => return Ok(()),
+    };
+    let rest = if rest.is_empty() { "FILE".into() } else { rest.join(" ".as_ref()).to_string_lossy().into_owned() };
+    let why = if meant.is_empty() { "a model is simulated with no command: " } else { "" };
+    Err(Error::new(format!("there is no command or file `{word}`"))
+        .with_hint(format!("{why}write `hydla{meant} {rest}`")))
 }
 
 /// Reads the input in the language that its ending names; HydLa is the default.
@@ -83,8 +109,9 @@ fn load(input: &Input, flags: &Flags) -> Result<Box<dyn Program>, Error> {
 
 /// `hydla FILE`
 fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
-    let program = load(&run.input, &run.flags)?;
+    let mut program = load(&run.input, &run.flags)?;
     run.flags = run.flags.or(program.flags()?);
+    program.set(&run.flags.options()?)?;
     if run.flags.parse_only {
         return console::print("successfully parsed\n");
     }
@@ -98,8 +125,7 @@ fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
     let mut settings = run.flags.settings(&run.input.stem())?;
     program.describe(&mut settings, listing.into());
     let outputs = output::open(&run, Some(listing.into()), settings)?;
-    let mut options = run.flags.options()?;
-    options.explain |= outputs.shows_conflicts();
+    let options = outputs.ask(run.flags.options()?);
     run::stream(outputs, options, move |options, sink| program.simulate(options, sink))
 }
 
@@ -120,10 +146,10 @@ fn verify(run: Run) -> Result<Status, Error> {
         Some(_) => return Err(Error::new("the formats of `verify` are `text` and `json`")),
     };
     let program = load(&run.input, &run.flags)?;
-    let options = run.flags.or(program.flags()?).options()?;
-    let digits = options.digits;
+    let flags = run.flags.or(program.flags()?);
+    let (options, wording) = (flags.options()?, flags.settings("")?.wording());
     let Some(entries) = run::wait(move || program.verify(&options))? else { return Ok(Status::Undecided) };
-    console::print(&render(&entries, digits))?;
+    console::print(&render(&entries, wording))?;
     let any = |verdict| entries.iter().any(|entry| entry.verdict == verdict);
     Ok(match () {
         _ if any(Verdict::Violated) => Status::Violated,

@@ -10,10 +10,15 @@ use same_file::Handle;
 use super::arguments::{Language, Run};
 use super::console;
 use super::destination::{self, Destination};
-use crate::report::{Format, Report, Settings};
+use crate::engine::Options;
+use crate::report::{Format, Report, Settings, Summary};
 use crate::source::Error;
 use crate::source::limits::STACK;
 use crate::trace::Phase;
+
+/// The endings of well-known formats that are not written.
+const UNWRITTEN: &str =
+    "avi bmp doc docx eps gif h5 hdf5 jpeg jpg mat mp4 npy npz ods parquet pdf pkl pptx ps tif tiff webp xls xlsx";
 
 /// A report and its destination.
 struct Output {
@@ -28,19 +33,33 @@ struct Output {
 pub(super) struct Outputs {
     pub settings: Arc<Settings>,
     open: Vec<Output>,
+    /// Whether the run is for its exit status alone.
+    is_silent: bool,
+    /// Whether listings get a summary of a run that pictures get whole.
+    summarises: bool,
     failure: Option<Error>,
 }
 
 /// Opens standard output and every file before the run, so that a bad path costs no time.
 pub(super) fn open(run: &Run, listing: Option<Format>, settings: Settings) -> Result<Outputs, Error> {
     let mut paths = run.output.clone();
+    if let Some(path) = paths.iter().find(|path| UNWRITTEN.split(' ').any(|known| ending(path) == known)) {
+        return Err(Error::new(format!(
+            "`-o {}` asks for .{}, which this program does not write",
+            path.display(),
+            ending(path)
+        ))
+        .with_hint("the endings are .svg, .png, .html, .csv, .json and .hydat"));
+    }
     if listing == Some(Format::Hylagi) && paths.iter().all(|path| format(path) != Format::Hydat) {
         fs::create_dir_all("hydat").map_err(|cause| unwritable(Some(Path::new("hydat")), &cause))?;
         let stem = if run.input.path().is_some() { run.input.stem() } else { "no_name".into() };
         paths.push(Path::new("hydat").join(stem + ".hydat"));
     }
-    let mut outputs = Outputs { settings: Arc::new(settings), open: Vec::new(), failure: None };
-    if let Some(format) = listing {
+    let is_silent = run.flags.quiet && paths.is_empty();
+    let summarises = run.flags.summary && paths.iter().any(|path| format(path).is_picture());
+    let mut outputs = Outputs { settings: Arc::new(settings), open: Vec::new(), is_silent, summarises, failure: None };
+    if let Some(format) = listing.filter(|_| !run.flags.quiet) {
         outputs.add(format, Destination::stdout().map_err(|cause| unwritable(None, &cause))?, None);
     }
     for path in paths {
@@ -63,13 +82,19 @@ fn is_protected(path: &Path, run: &Run) -> bool {
         || identity(path).is_some_and(|target| read.any(|other| other == target))
 }
 
+/// A file's ending, in small letters.
+fn ending(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
 /// The format that a file's ending asks for.
 fn format(path: &Path) -> Format {
-    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-        Some("json") => Format::Json,
-        Some("csv") => Format::Csv,
-        Some("svg") => Format::Svg,
-        Some("html" | "htm") => Format::Html,
+    match &*ending(path) {
+        "json" => Format::Json,
+        "csv" => Format::Csv,
+        "svg" => Format::Svg,
+        "png" => Format::Png,
+        "html" | "htm" => Format::Html,
         _ => Format::Hydat,
     }
 }
@@ -106,17 +131,24 @@ impl Outputs {
     /// Adds an output.
     fn add(&mut self, format: Format, destination: Destination, path: Option<PathBuf>) {
         let report = format.report(&self.settings, destination.is_draft());
+        let report = if self.summarises && !format.is_picture() { Summary::of(report) } else { report };
         self.open.push(Output { format, report, writer: BufWriter::with_capacity(1 << 16, destination), path });
     }
 
-    /// Whether some output says why modules were dropped, without being asked.
-    pub fn shows_conflicts(&self) -> bool {
-        self.open.iter().any(|output| matches!(output.format, Format::Html | Format::Hylagi))
+    /// The options that give each output all that it shows.
+    pub fn ask(&self, options: Options) -> Options {
+        let any = |test: fn(Format) -> bool| self.open.iter().any(|output| test(output.format));
+        Options {
+            explain: options.explain || any(|format| matches!(format, Format::Html | Format::Hylagi)),
+            approach: any(Format::is_picture) || any(|format| format == Format::Csv) && !options.summary,
+            summary: options.summary && !self.summarises || self.is_silent,
+            ..options
+        }
     }
 
     /// Whether nobody is left to read the results.
     pub fn is_empty(&self) -> bool {
-        self.open.is_empty()
+        self.open.is_empty() && !self.is_silent
     }
 
     /// Does something with each output, and gives up those where it fails.

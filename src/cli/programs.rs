@@ -95,8 +95,7 @@ impl Program for Archive {
                 Error::new("`--set` does not apply to an archive").with_hint("add the value to the assumptions")
             );
         }
-        let warning = |error: Error| Warning { message: error.message().into(), span: error.span() };
-        console::warnings(&Vec::from_iter(self.mistakes().map(warning)), &self.source);
+        console::warnings(&Vec::from_iter(self.mistakes().map(Warning::from)), &self.source);
         Ok(self.verify(options))
     }
 }

@@ -7,6 +7,7 @@ use hydla_solver::{Context, Real, Region, Sign};
 
 use crate::source::{Constant, Error, value_of};
 use crate::trace::Progress;
+use crate::trace::notation::count;
 
 /// The phases of one case, when neither limit is given.
 pub const DEFAULT_PHASES: u64 = 10_000;
@@ -26,12 +27,16 @@ pub struct Options {
     pub(crate) all: bool,
     pub(crate) past_zeno: bool,
     pub(crate) digits: u32,
-    /// Parameters fixed at one value, by quantity (`x'`) or in full (`p[x, 1, 1]`).
+    /// Parameters fixed at one value, by quantity (`x'`) or in full (`p[x, 1, 1]`), and named constants.
     pub(crate) fixed: Vec<(String, Constant)>,
     /// Delivers only the last phase of each case, with no parent.
     pub(crate) summary: bool,
     /// With `summary`, also delivers a recent phase now and then, with the id 0, in case the next one never comes.
     pub(crate) checkpoints: bool,
+    /// Records the values of the phases, which a verdict does not need.
+    pub(crate) values: bool,
+    /// Follows a cycle on towards its Zeno point, for tables and pictures.
+    pub(crate) approach: bool,
     /// Gives each phase the conflicts behind what it drops.
     pub(crate) explain: bool,
     /// Ends the whole run at the first failed assertion.
@@ -55,6 +60,8 @@ impl Default for Options {
             fixed: Vec::new(),
             summary: false,
             checkpoints: false,
+            values: true,
+            approach: false,
             explain: false,
             fail_on_stop: false,
             recompute: false,
@@ -115,8 +122,10 @@ impl Options {
     /// Why a case stops at the limit on phases.
     pub(crate) fn why_last_phase(&self) -> String {
         match self.phase_limit {
-            Some(limit) => format!("the limit of {limit} phases is reached"),
-            None => format!("the default limit of {} phases is reached; go on with -p N or -t TIME", DEFAULT_PHASES),
+            Some(limit) => format!("the limit of {} is reached", count(limit as usize, "phase", "phases")),
+            None => format!(
+                "the default limit of {DEFAULT_PHASES} phases is reached; say how far to go with -t TIME or -p N"
+            ),
         }
     }
 

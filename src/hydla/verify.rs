@@ -20,6 +20,7 @@ const DISTURBANCES: [i64; 3] = [32, 63, 1];
 
 /// Gives a verdict on each `ASSERT`.
 pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>, Error> {
+    let model = &*model.with_constants(&options.fixed)?;
     if model.assertions.is_empty() {
         return Err(Error::new(format!("{} has nothing to verify", model.source.name()))
             .with_hint("state a property, such as `ASSERT(y >= 0).`"));
@@ -39,7 +40,7 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
     let mut violations = Vec::new();
     let mut scope = BTreeSet::new();
     let mut gap = None;
-    simulate::run(model, &Options { summary: true, ..options.clone() }, None, &mut |phase| {
+    simulate::run(model, &Options { summary: true, values: false, ..options.clone() }, None, &mut |phase| {
         if phase.alternatives {
             gap.get_or_insert_with(|| "some cases were not followed; raise --max-cases".to_owned());
         }

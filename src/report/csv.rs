@@ -7,7 +7,7 @@ use std::sync::Arc;
 use hydla_solver::Rational;
 use rustc_hash::FxHashMap;
 
-use super::sample::{Ranges, horizon, value_at};
+use super::sample::{Formula, Moment, Ranges, horizon};
 use super::{Report, Settings, Spool};
 use crate::trace::notation::decimal::{Decimal, power_of_ten, write_down, write_up};
 use crate::trace::{Deadline, Kind, Name, Number, Phase, Stop, Value};
@@ -15,8 +15,11 @@ use crate::trace::{Deadline, Kind, Name, Number, Phase, Stop, Value};
 /// The most sampled rows of one phase.
 const MAX_ROWS: u32 = 1_000_000;
 
-/// The columns before those of the quantities.
-const FIXED: [&str; 6] = ["case", "phase", "parent", "row", "t.lo", "t.hi"];
+/// The columns before those of the time and the quantities.
+const FIXED: [&str; 4] = ["case", "phase", "parent", "row"];
+
+/// A table of midpoints is for plotting, so by default it has at least this many samples across the run.
+const SMOOTH: f64 = 200.0;
 
 /// After so many rows, a draft is written on the guess that no more columns will come.
 const GUESS_AFTER: u64 = 4_096;
@@ -77,12 +80,16 @@ impl Csv {
         kind: &str,
         time: &Number,
         cells: &[Option<&Value>],
-        number: impl Fn(&Value) -> Number,
+        number: impl Fn(usize, &Value) -> Number,
     ) -> io::Result<()> {
         let out = &mut self.line;
         let digits = self.settings.digits + 2;
+        let midpoints = self.settings.midpoints;
         let bounds = |out: &mut String, number: &Number| {
             out.push(',');
+            if midpoints {
+                return write_midpoint(out, number, digits - 2);
+            }
             write_down(out, number.lo.as_ref(), digits);
             out.push(',');
             write_up(out, number.hi.as_ref(), digits);
@@ -93,10 +100,10 @@ impl Csv {
             None => write!(out, "{},{},,{kind}", self.case, phase.id),
         };
         bounds(out, time);
-        for cell in cells {
+        for (column, cell) in cells.iter().enumerate() {
             match cell {
-                Some(value) => bounds(out, &number(value)),
-                None => out.push_str(",,"),
+                Some(value) => bounds(out, &number(column, value)),
+                None => out.push_str(if midpoints { "," } else { ",," }),
             }
         }
         out.push('\n');
@@ -115,9 +122,15 @@ impl Csv {
     fn table(&mut self, out: &mut dyn Write) -> io::Result<u64> {
         let mut columns: Vec<_> = self.columns.iter().collect();
         columns.sort_by_key(|(_, column)| **column);
-        // A hybrid program may have a variable with the name of the time.
-        let names = columns.iter().map(|(name, _)| if &***name == "t" { "variable t" } else { name });
-        let named = names.flat_map(|name| ["lo", "hi"].map(|end| field(&format!("{name}.{end}"))));
+        // A variable may have the name of another column.
+        let is_taken = |name: &str| name == "t" || self.settings.midpoints && FIXED.contains(&name);
+        let names =
+            columns.iter().map(|(name, _)| if is_taken(name) { format!("variable {name}") } else { name.to_string() });
+        let ends: &[&str] = if self.settings.midpoints { &[""] } else { &[".lo", ".hi"] };
+        let named = ["t".into()]
+            .into_iter()
+            .chain(names)
+            .flat_map(|name| ends.iter().map(move |end| field(&format!("{name}{end}"))));
         let header: Vec<_> = FIXED.map(String::from).into_iter().chain(named).collect();
         writeln!(out, "{}", header.join(","))?;
         let mut rows = self.rows.replay()?;
@@ -145,7 +158,13 @@ impl Csv {
             None => return None,
         };
         let length = Some(&end - &start).filter(|length| *length > Rational::ZERO)?;
-        let round = || power_of_ten(Decimal::down(&(&length / Rational::from(3)), 1).exponent());
+        let round = || {
+            let span = self.settings.time_limit.filter(|_| self.settings.midpoints).unwrap_or(end.to_f64().value());
+            let smooth =
+                Rational::try_from(span / SMOOTH).ok().filter(|step| self.settings.midpoints && !step.is_zero());
+            let longest = smooth.into_iter().fold(&length / Rational::from(3), Rational::min);
+            power_of_ten(Decimal::down(&longest, 1).exponent())
+        };
         let mut step = self.settings.step.clone().unwrap_or_else(round);
         while length > &step * Rational::from(MAX_ROWS) {
             step *= Rational::from(10);
@@ -154,32 +173,41 @@ impl Csv {
         let first = Rational::from((start / &step).floor() + 1) * &step;
         Some(std::iter::successors(Some(first), move |time| Some(time + &step)).take_while(move |time| *time < end))
     }
-}
 
-impl Report for Csv {
-    fn phase(&mut self, phase: &Phase, out: &mut dyn Write) -> io::Result<()> {
+    /// Adds the rows of a phase, under the numbers of `listed`.
+    fn rows(&mut self, phase: &Phase, listed: &Phase, out: &mut dyn Write) -> io::Result<()> {
         let at = self.ranges.around(phase);
         let cells = self.arrange(&phase.values);
         let digits = self.settings.digits;
         if phase.kind == Kind::Point {
-            self.row(out, phase, "point", &phase.time, &cells, |value| value.number.clone())?;
-        } else {
-            let mut row = |csv: &mut Csv, kind: &str, time: &Number| {
-                csv.row(out, phase, kind, time, &cells, |value| value_at(value, time, &at, digits))
-            };
-            row(self, "start", &phase.time)?;
-            for time in self.grid(phase).into_iter().flatten() {
-                self.thinned = self.settings.progress.is_past(Deadline::Solver);
-                if self.thinned {
-                    break;
-                }
-                row(self, "sample", &Number::fraction(time))?;
-            }
-            phase.end.iter().try_for_each(|end| row(self, "end", end))?;
+            return self.row(out, listed, "point", &phase.time, &cells, |_, value| value.number.clone());
         }
+        let formulas = Vec::from_iter(cells.iter().map(|cell| Formula::of(&(*cell)?.number)));
+        let mut row = |csv: &mut Csv, kind: &str, time: &Number| {
+            let moment = Moment::new(time);
+            csv.row(out, listed, kind, time, &cells, |column, value| {
+                moment.value(value, formulas[column].as_ref(), &at, digits)
+            })
+        };
+        row(self, "start", &phase.time)?;
+        for time in self.grid(phase).into_iter().flatten() {
+            self.thinned = self.settings.progress.is_past(Deadline::Solver);
+            if self.thinned {
+                break;
+            }
+            row(self, "sample", &Number::fraction(time))?;
+        }
+        phase.end.iter().try_for_each(|end| row(self, "end", end))
+    }
+}
+
+impl Report for Csv {
+    fn phase(&mut self, phase: &Phase, out: &mut dyn Write) -> io::Result<()> {
+        self.rows(phase, phase, out)?;
         if let Some(zeno) = &phase.zeno {
+            zeno.approach.iter().try_for_each(|next| self.rows(next, phase, out))?;
             let cells = self.arrange(&zeno.values);
-            self.row(out, phase, "zeno", &zeno.time, &cells, |value| value.number.clone())?;
+            self.row(out, phase, "zeno", &zeno.time, &cells, |_, value| value.number.clone())?;
         }
         self.case += u64::from(phase.stop.is_some());
         Ok(())
@@ -199,6 +227,21 @@ impl Report for Csv {
         ];
         Ok(notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect())
     }
+}
+
+/// Appends the middle of an enclosure: 0 if that is all that rounding errors leave, and nothing if it is unbounded.
+fn write_midpoint(out: &mut String, number: &Number, digits: u32) {
+    let (Some(lo), Some(hi)) = (&number.lo, &number.hi) else { return };
+    let is_noise =
+        *lo < Rational::ZERO && Rational::ZERO < *hi && Decimal::up(&(hi - lo), 1).exponent() < -(digits as isize);
+    let middle = if is_noise {
+        Rational::ZERO
+    } else if lo == hi {
+        lo.clone()
+    } else {
+        (lo + hi) / Rational::from(2)
+    };
+    Decimal::nearest(&middle, digits).write(out);
 }
 
 /// A name as a field that a spreadsheet takes for text.

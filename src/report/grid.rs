@@ -2,18 +2,25 @@
 
 use hydla_solver::enclosure::Interval;
 
-use super::sample::{Assignment, drawn};
-use crate::trace::{Bound, Cell, Name, Number, Phase, Range, Symbol, mentions};
+use super::sample::{Assignment, Formula};
+use crate::trace::{Bound, Cell, Name, Number, Phase, Range, Symbol};
 
 /// How far from its other end an unbounded range is cut.
 const CUT: f64 = 10.0;
 
 /// A time or a bound at some parameter values.
 pub(super) fn number_at(number: &Number, at: &[(Name, Interval)]) -> Interval {
-    match &number.exact {
-        Some(form) if mentions(form).1 => drawn(form, 0.0, at),
+    match (Formula::of(number), &number.sampler) {
+        (Some(formula), _) => formula.drawn(0.0, at),
+        (_, Some(sampler)) => sampler.narrowed(at).enclose(Interval::ZERO),
         _ => number.interval(),
     }
+}
+
+/// Whether a phase has a value or a time that only a sampler gives.
+pub(super) fn is_numerical(phase: &Phase) -> bool {
+    let numbers = phase.values.iter().map(|value| &value.number).chain([&phase.time]).chain(&phase.end);
+    numbers.into_iter().any(|number| number.sampler.is_some())
 }
 
 /// About `count` points spread over a phase's region, or one empty point if it has no parameter.
@@ -27,7 +34,8 @@ pub(super) fn parameter_points(phase: &Phase, around: &Assignment, count: usize)
     for form in [&phase.time].into_iter().chain(&phase.end).filter_map(|time| time.exact.as_ref()) {
         form.for_each_leaf(&mut |symbol| timing.push(symbol));
     }
-    let moves = |name: &Name| timing.contains(&&Symbol::Parameter(name.clone()));
+    let is_numerical = is_numerical(phase);
+    let moves = |name: &Name| is_numerical || timing.contains(&&Symbol::Parameter(name.clone()));
     let moving = around.iter().filter(|(name, _)| moves(name)).count().max(1) as f64;
     let fine = (count as f64 / 3f64.powf(around.len() as f64 - moving)).powf(1.0 / moving).max(3.0) as usize | 1;
     let sides: Vec<usize> =

@@ -95,7 +95,7 @@ impl Hydat {
         let varies = |value: &&Value| {
             phase.kind == Kind::Interval
                 && value.number.exact.is_none()
-                && (value.sampler.is_some() || value.range.is_some())
+                && (value.number.sampler.is_some() || value.range.is_some())
         };
         let mut entries = Vec::with_capacity(phase.values.len());
         for value in &phase.values {

@@ -50,6 +50,10 @@ impl Json {
                 out.push('}');
             });
         }
+        if !phase.finals.is_empty() {
+            out.push_str(",\"final\":");
+            values(out, &phase.finals, settings.digits);
+        }
         if !phase.discrete.is_empty() {
             let object = phase.discrete.iter().map(|(name, text)| (name.to_string(), text.as_str().into()));
             out.extend([",\"discrete\":", &serde_json::Value::Object(object.collect()).to_string()]);

@@ -1,19 +1,23 @@
 //! Turns a stream of phases into text, data and pictures.
 
+mod abridge;
 mod csv;
-
 mod grid;
 mod html;
 mod hydat;
 mod hylagi;
 mod json;
+mod layout;
 mod path;
 mod phrase;
 mod picture;
+#[cfg(feature = "cli")]
+mod png;
 pub(crate) mod recording;
 mod sample;
 mod scene;
 mod shorten;
+mod summary;
 mod svg;
 mod table;
 mod text;
@@ -24,10 +28,13 @@ use std::sync::Arc;
 
 use hydla_solver::Rational;
 use rustc_hash::FxHashMap;
+use scene::Medium;
 use tempfile::SpooledTempFile;
 
+pub(crate) use summary::Summary;
+
 use crate::source::{Source, Span};
-use crate::trace::{Name, Phase, Progress};
+use crate::trace::{Name, Phase, Progress, Wording};
 
 /// A way of writing a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +45,8 @@ pub(crate) enum Format {
     Hydat,
     Hylagi,
     Svg,
+    #[cfg(feature = "cli")]
+    Png,
     Html,
 }
 
@@ -77,6 +86,16 @@ pub(crate) struct Settings {
     pub name: String,
     pub source: Option<Arc<Source>>,
     pub digits: u32,
+    /// Whether closed forms are shown however long they are.
+    pub is_exact: bool,
+    /// Whether the listing leaves out the middle of a long run.
+    pub abridges: bool,
+    /// Whether a table has one column for each quantity.
+    pub midpoints: bool,
+    /// The time limit, roughly.
+    pub time_limit: Option<f64>,
+    /// Whether neither limit was given.
+    pub is_unlimited: bool,
     /// Whether listings say why modules were dropped.
     pub explain: bool,
     pub filter: Filter,
@@ -90,6 +109,13 @@ pub(crate) struct Settings {
     pub consequents: FxHashMap<(Name, Span, Name), String>,
     /// Says when a report that is slow must be cut short.
     pub progress: Arc<Progress>,
+}
+
+impl Settings {
+    /// How numbers are written for people.
+    pub fn wording(&self) -> Wording {
+        Wording { digits: self.digits, is_exact: self.is_exact }
+    }
 }
 
 /// Writes one run, given its phases depth first.
@@ -107,6 +133,11 @@ pub(crate) trait Report: Send {
 }
 
 impl Format {
+    /// Whether this is a drawing of the whole run.
+    pub fn is_picture(self) -> bool {
+        !matches!(self, Format::Text | Format::Json | Format::Csv | Format::Hydat | Format::Hylagi)
+    }
+
     /// A report in this format. What it writes to a draft can be taken back.
     pub fn report(self, settings: &Arc<Settings>, is_draft: bool) -> Box<dyn Report> {
         let settings = settings.clone();
@@ -116,8 +147,10 @@ impl Format {
             Format::Csv => Box::new(csv::Csv::new(settings, is_draft)),
             Format::Hydat => Box::new(hydat::Hydat::new(settings)),
             Format::Hylagi => Box::new(hylagi::Hylagi::new(settings)),
-            Format::Svg => Box::new(picture::Picture::new(settings, svg::draw)),
-            Format::Html => Box::new(picture::Picture::new(settings, html::draw)),
+            Format::Svg => Box::new(picture::Picture::new(settings, Medium::Figure, svg::draw)),
+            #[cfg(feature = "cli")]
+            Format::Png => Box::new(picture::Picture::new(settings, Medium::Figure, png::draw)),
+            Format::Html => Box::new(picture::Picture::new(settings, Medium::Page, html::draw)),
         }
     }
 }

@@ -1,32 +1,49 @@
 //! The parts of a phase in words, shared by the text listing, the verdicts and the HTML page.
 
 use super::shorten::Shortener;
-use crate::trace::{Kind, Number, Phase, Stop, Value, settled, write_beside, write_bounds, write_form};
+use crate::trace::{
+    Form, HALF_LINE, Kind, LINE, Number, Phase, Stop, Value, Wording, mentions, settled, write_beside, write_bounds,
+};
 
 /// Words numbers to a precision.
 pub(super) struct Phraser {
     shortener: Shortener,
-    pub digits: u32,
+    pub wording: Wording,
+    /// Whether a closed form has been too long to show.
+    pub has_rounded: bool,
 }
 
 impl Phraser {
     /// Starts with no forms known.
-    pub fn new(digits: u32) -> Phraser {
-        Phraser { shortener: Shortener::default(), digits }
+    pub fn new(wording: Wording) -> Phraser {
+        Phraser { shortener: Shortener::default(), wording, has_rounded: false }
     }
 
-    /// Appends ` = √2 = 1.414213562…`, or ` ∈ [lo, hi]` where there is no closed form.
+    /// A number's shortened form with its text, if it has one that fits.
+    fn legible(&mut self, number: &Number, room: usize) -> Option<(Form, String)> {
+        let legible = self.wording.legible(number.exact.as_ref()?, room, |form| self.shortener.shorten(form));
+        self.has_rounded |= legible.is_none();
+        legible
+    }
+
+    /// Appends ` = √2 = 1.414213562…`. A long form gives way to decimals, and a missing one to ` ∈ [lo, hi]`.
     pub fn equals(&mut self, out: &mut String, number: &Number) {
-        match &number.exact {
-            Some(form) => {
-                let short = self.shortener.shorten(form);
-                out.push_str(" = ");
-                write_form(out, &short);
-                write_beside(out, &short, number, self.digits);
+        let digits = self.wording.digits;
+        match (self.legible(number, LINE), &number.exact) {
+            (Some((form, text)), _) => {
+                out.extend([" = ", &text]);
+                write_beside(out, &form, number, digits);
             }
-            None => {
+            (None, Some(_)) if let Some(decimal) = settled(number, digits) => out.extend([" = ", &decimal]),
+            (None, Some(form)) if mentions(form) != (false, false) => {
+                out.push(' ');
+                self.wording.write_briefly(out, number);
+                out.push_str("  (rounded)");
+                write_beside(out, form, number, digits);
+            }
+            _ => {
                 out.push_str(" ∈ ");
-                write_bounds(out, number, [true; 2], self.digits);
+                write_bounds(out, number, [true; 2], digits);
             }
         }
     }
@@ -35,24 +52,24 @@ impl Phraser {
     pub fn value(&mut self, out: &mut String, value: &Value, kind: Kind) {
         if let Some(closed) = value.range {
             out.push_str(" ∈ ");
-            write_bounds(out, &value.number, closed, self.digits);
+            write_bounds(out, &value.number, closed, self.wording.digits);
             return out.push_str(", any value");
         }
-        if kind == Kind::Interval && value.number.exact.is_none() && value.sampler.is_some() {
+        if kind == Kind::Interval && value.number.sampler.is_some() {
+            if value.number.lo.is_none() && value.number.hi.is_none() {
+                return out.push_str(" has no closed form, and no bounds were found");
+            }
             out.push_str(" stays in ");
-            return write_bounds(out, &value.number, [true; 2], self.digits.min(4));
+            return write_bounds(out, &value.number, [true; 2], self.wording.digits.min(4));
         }
         self.equals(out, &value.number);
     }
 
     /// Appends one number alone: its form, or its leading digits, or its bounds.
     pub fn brief(&mut self, out: &mut String, number: &Number) {
-        match &number.exact {
-            Some(form) => write_form(out, &self.shortener.shorten(form)),
-            None => match settled(number, self.digits) {
-                Some(decimal) => out.push_str(&decimal),
-                None => write_bounds(out, number, [true; 2], self.digits),
-            },
+        match self.legible(number, HALF_LINE) {
+            Some((_, text)) => out.push_str(&text),
+            None => self.wording.write_briefly(out, number),
         }
     }
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::Duration;
 
-use super::scene::{Detail, Scene};
+use super::scene::{Detail, FOCUS, Medium, Scene};
 use super::{Report, Settings};
 use crate::source::limits::STACK;
-use crate::trace::{Deadline, Phase};
+use crate::trace::{Deadline, Phase, Stop};
 
 /// The most phases, and the most values in all, that a picture holds.
 const MAX_PHASES: usize = 50_000;
@@ -33,6 +33,7 @@ struct Drawing {
 /// Keeps the phases until the time axis is known.
 pub(super) struct Picture {
     settings: Arc<Settings>,
+    medium: Medium,
     draw: Draw,
     phases: Vec<Phase>,
     values: usize,
@@ -41,19 +42,25 @@ pub(super) struct Picture {
 
 impl Picture {
     /// A picture with no phases yet.
-    pub fn new(settings: Arc<Settings>, draw: Draw) -> Picture {
-        Picture { settings, draw, phases: Vec::new(), values: 0, cut: false }
+    pub fn new(settings: Arc<Settings>, medium: Medium, draw: Draw) -> Picture {
+        Picture { settings, medium, draw, phases: Vec::new(), values: 0, cut: false }
+    }
+
+    fn keep(&mut self, phase: Phase) {
+        self.values += phase.values.len();
+        self.cut |= self.phases.len() == MAX_PHASES || self.values > MAX_VALUES;
+        self.phases.extend((!self.cut).then_some(phase));
     }
 
     /// Makes some drawings in turn, on a thread that nobody has to wait for.
     fn start(&self, phases: &Arc<Vec<Phase>>, extents: Vec<Extent>, done: Sender<Drawing>) -> io::Result<()> {
         let settings = self.settings.clone();
-        let draw = self.draw;
+        let (medium, draw) = (self.medium, self.draw);
         let phases = phases.clone();
         let each = move |extent @ (count, detail): Extent| {
             let mut bytes = Vec::new();
             let mut notes = Vec::new();
-            let drawn = draw(&Scene::new(&settings, &phases[..count], detail, &mut notes), &mut bytes);
+            let drawn = draw(&Scene::new(&settings, &phases[..count], medium, detail, &mut notes), &mut bytes);
             done.send(Drawing { extent, bytes: drawn.map(|()| bytes), notes }).ok()
         };
         let thread = std::thread::Builder::new().stack_size(STACK);
@@ -88,20 +95,31 @@ impl Picture {
 
 impl Report for Picture {
     fn phase(&mut self, phase: &Phase, _: &mut dyn Write) -> io::Result<()> {
-        self.values += phase.values.len();
-        self.cut |= self.phases.len() == MAX_PHASES || self.values > MAX_VALUES;
-        self.phases.extend((!self.cut).then(|| phase.clone()));
+        // The phases of an approach share the number of the one before them, and the last takes over its ending.
+        let mut last = phase.clone();
+        for next in last.zeno.as_mut().map(|zeno| std::mem::take(&mut zeno.approach)).unwrap_or_default() {
+            let next =
+                Phase { id: phase.id, parent: Some(phase.id), stop: last.stop.take(), zeno: last.zeno.take(), ..next };
+            self.keep(std::mem::replace(&mut last, next));
+        }
+        self.keep(last);
         Ok(())
     }
 
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
-        let phases = Arc::new(std::mem::take(&mut self.phases));
+        let mut phases = std::mem::take(&mut self.phases);
+        let is_endless =
+            self.settings.is_unlimited && phases.iter().any(|phase| phase.stop() == Some(Stop::PhaseLimit));
+        let is_cropped = is_endless && self.medium == Medium::Figure;
+        phases.retain(|phase| !is_cropped || phase.depth <= FOCUS);
+        let phases = Arc::new(phases);
         let Drawing { extent: (count, detail), bytes, mut notes } = self.drawing(&phases)?;
         let is_cut = self.cut || count < phases.len();
         notes.extend(is_cut.then(|| format!("the picture shows only the first {count} phases")));
         notes.extend((detail == Detail::Coarse).then(|| "the picture is coarse, as the run was interrupted".into()));
-        let is_summary = phases.first().is_some_and(|first| first.depth > 1);
-        notes.extend(is_summary.then(|| "with --summary, the picture shows only the last phase of each case".into()));
+        notes.extend(
+            is_cropped.then(|| format!("the picture shows the first {FOCUS} phases; -t TIME says how far to draw")),
+        );
         out.write_all(&bytes?).map(|()| notes)
     }
 }

@@ -4,13 +4,18 @@ use hydla_solver::enclosure::{BigInterval, Bounds, Enclosure, F64_BITS, Interval
 use hydla_solver::{Rational, Term};
 use rustc_hash::FxHashMap;
 
-use crate::trace::{Bound, Cell, Form, Name, Number, Phase, Range, Symbol, Value, mentions};
+use crate::trace::{
+    Bound, Cell, Form, Name, Number, Phase, Range, Symbol, Value, enclose_constant, is_short, mentions,
+};
 
 /// A range for each parameter.
 pub(super) type Assignment = Vec<(Name, Interval)>;
 
 /// How often the precision doubles when cancellation leaves an enclosure too wide.
 const DOUBLINGS: u32 = 5;
+
+/// The bits to which the constants of a formula are right.
+const CONSTANT_BITS: u32 = 46;
 
 /// The ranges with which parameters were created.
 #[derive(Default)]
@@ -76,54 +81,116 @@ fn refine(form: &Form, time: impl Fn(u32) -> BigInterval, at: &[(Name, Interval)
     (0..DOUBLINGS).map(attempt).find(|ball| is_tight(ball, digits)).unwrap_or_else(|| attempt(0))
 }
 
-/// Encloses a form at one time and one value of each parameter, tightly enough for a picture.
-pub(super) fn drawn(form: &Form, time: f64, at: &[(Name, Interval)]) -> Interval {
-    let time = Interval::point(time);
-    match enclose(form, &time, at, F64_BITS) {
-        rough if is_tight(&rough, 5) => rough,
-        _ => refine(form, |bits| BigInterval::interval(time, bits), at, 6).outer(),
-    }
+/// A leaf of a form whose constants are worked out.
+enum Folded {
+    Symbol(Symbol),
+    Constant(Interval),
 }
 
-/// Encloses a value of an interval phase at a time, for all parameter values in a box.
-pub(super) fn value_at(value: &Value, time: &Number, at: &[(Name, Interval)], digits: u32) -> Number {
-    let instant = time.exact.as_ref().and_then(Term::rational);
-    let (lo, hi) = match (&value.number.exact, &value.sampler) {
-        (Some(form), _) if mentions(form).0 => form_at(form, time, instant.as_ref(), at, digits),
-        (None, Some(sampler)) => match &instant {
-            Some(instant) => return sampler.at(instant, digits),
-            None => sampler.enclose(time.interval(), &[]).ends(),
-        },
-        _ => return value.number.clone(),
+/// A form with each greatest part without symbols enclosed; `None` if it is such a part itself.
+fn folded(form: &Form) -> Option<Term<Folded>> {
+    if let Term::Leaf(symbol) = form {
+        return Some(Term::Leaf(Folded::Symbol(symbol.clone())));
+    }
+    let mut parts = Vec::from_iter(form.children().map(folded)).into_iter();
+    if parts.as_slice().iter().all(Option::is_none) {
+        return None;
+    }
+    let constant = |part: &Form| match (form, part.rational()) {
+        // An exponent must be seen to be a fraction.
+        (Term::Pow(_, exponent), Some(q)) if std::ptr::eq(&**exponent, part) => Term::Number(q),
+        _ => Term::Leaf(Folded::Constant(enclose_constant(part, CONSTANT_BITS).outer())),
     };
-    Number { exact: None, lo, hi }
+    Some(form.map_children(&mut |part| parts.next().flatten().unwrap_or_else(|| constant(part))))
 }
 
-/// The bounds of a form at a time: exact if both are made of fractions.
-fn form_at(
-    form: &Form,
-    time: &Number,
-    instant: Option<&Rational>,
-    at: &[(Name, Interval)],
-    digits: u32,
-) -> (Option<Rational>, Option<Rational>) {
-    if let Some(q) = instant.and_then(|instant| fraction(form, instant)) {
-        return (Some(q.clone()), Some(q));
+/// A closed form that is evaluated many times. Its constants may be far longer than the rest.
+pub(super) struct Formula<'a> {
+    pub form: &'a Form,
+    folded: Option<Term<Folded>>,
+    is_short: bool,
+    has_time: bool,
+    pub has_parameters: bool,
+}
+
+impl<'a> Formula<'a> {
+    /// The formula of a number that depends on time or parameters, if it has one.
+    pub fn of(number: &'a Number) -> Option<Formula<'a>> {
+        let form = number.exact.as_ref()?;
+        let (has_time, has_parameters) = mentions(form);
+        (has_time || has_parameters).then(|| Formula {
+            form,
+            folded: folded(form),
+            is_short: is_short(form),
+            has_time,
+            has_parameters,
+        })
     }
-    let rough = enclose(form, &time.interval(), at, F64_BITS);
-    let varies = mentions(form).1 || time.exact.as_ref().is_some_and(|time| mentions(time).1);
-    if varies || is_tight(&rough, digits + 1) {
-        return rough.ends();
+
+    fn rough(&self, time: Interval, at: &[(Name, Interval)]) -> Interval {
+        let Some(term) = &self.folded else { return enclose(self.form, &time, at, F64_BITS) };
+        evaluate(term, F64_BITS, &mut |leaf| match leaf {
+            Folded::Symbol(Symbol::Time) => time,
+            Folded::Symbol(Symbol::Parameter(name)) => lookup(at, name),
+            Folded::Constant(value) => *value,
+        })
     }
-    match (&time.exact, &time.lo, &time.hi) {
-        (Some(exact), ..) => {
-            refine(form, |bits| enclose(exact, &BigInterval::pi(bits), at, bits), at, digits + 1).ends()
+
+    /// The value at one time and one value of each parameter, tightly enough for a picture.
+    pub fn drawn(&self, time: f64, at: &[(Name, Interval)]) -> Interval {
+        let time = Interval::point(time);
+        match self.rough(time, at) {
+            rough if is_tight(&rough, 5) => rough,
+            _ => refine(self.form, |bits| BigInterval::interval(time, bits), at, 6).outer(),
         }
-        (None, Some(lo), Some(hi)) => {
-            let bits = 4 * digits + 200;
-            enclose(form, &BigInterval::rational(lo, bits).hull(&BigInterval::rational(hi, bits)), at, bits).ends()
+    }
+
+    /// The bounds at a time: exact if both are made of short fractions.
+    fn bounds(&self, time: &Moment, at: &[(Name, Interval)], digits: u32) -> (Option<Rational>, Option<Rational>) {
+        let form = self.form;
+        if let Some(q) = time.fraction.as_ref().filter(|_| self.is_short).and_then(|instant| fraction(form, instant)) {
+            return (Some(q.clone()), Some(q));
         }
-        _ => rough.ends(),
+        let rough = self.rough(time.interval, at);
+        let Number { exact, lo, hi, sampler } = time.number;
+        let varies = self.has_parameters || sampler.is_some() || exact.as_ref().is_some_and(|time| mentions(time).1);
+        if varies || is_tight(&rough, digits + 1) {
+            return rough.ends();
+        }
+        match (exact, lo, hi) {
+            (Some(exact), ..) => {
+                refine(form, |bits| enclose(exact, &BigInterval::pi(bits), at, bits), at, digits + 1).ends()
+            }
+            (None, Some(lo), Some(hi)) => {
+                let bits = 4 * digits + 200;
+                enclose(form, &BigInterval::rational(lo, bits).hull(&BigInterval::rational(hi, bits)), at, bits).ends()
+            }
+            _ => rough.ends(),
+        }
+    }
+}
+
+/// A time at which many values are asked for.
+pub(super) struct Moment<'a> {
+    number: &'a Number,
+    fraction: Option<Rational>,
+    interval: Interval,
+}
+
+impl Moment<'_> {
+    pub fn new(number: &Number) -> Moment<'_> {
+        let fraction = number.exact.as_ref().filter(|form| is_short(form)).and_then(Term::rational);
+        Moment { number, fraction, interval: number.interval() }
+    }
+
+    /// Encloses a value of an interval phase, which may have a formula, for all parameter values in a box.
+    pub fn value(&self, value: &Value, formula: Option<&Formula>, at: &[(Name, Interval)], digits: u32) -> Number {
+        match (formula, &value.number.sampler, &self.fraction) {
+            (Some(formula), ..) if formula.has_time => Number::between(formula.bounds(self, at, digits)),
+            (_, Some(sampler), Some(instant)) => sampler.at(instant, digits),
+            (_, Some(sampler), None) => Number::between(sampler.enclose(self.interval).ends()),
+            _ => value.number.clone(),
+        }
     }
 }
 

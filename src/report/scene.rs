@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
-use hydla_solver::enclosure::{Bounds, Interval};
+use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::grid::{number_at, parameter_points};
-use super::sample::{Assignment, Ranges, drawn, horizon};
-use super::{Plot, Settings};
-use crate::source::closest;
-use crate::trace::{Kind, Name, Phase, Stop, Value, mentions};
+use super::Settings;
+use super::grid::{is_numerical, number_at, parameter_points};
+use super::layout::Layout;
+use super::sample::{Assignment, Formula, Ranges, horizon};
+use crate::trace::{Kind, Name, Phase, Sampler, Stop};
 
 /// About how many times are sampled across the whole time axis.
 const RESOLUTION: f64 = 1500.0;
@@ -17,8 +17,8 @@ const RESOLUTION: f64 = 1500.0;
 /// The most cases with parameters that each get a trajectory of their own.
 const MAX_TRAILS: usize = 16;
 
-/// The most quantities that a `*` or a default puts into one plot.
-const MAX_SERIES: usize = 100;
+/// The phases that are shown at first of a run that only the default limit has ended.
+pub(super) const FOCUS: u64 = 60;
 
 /// How finely a scene is sampled.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,11 +27,20 @@ pub(super) enum Detail {
     Fine,
 }
 
+/// What a scene is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Medium {
+    /// Only the plotted quantities are sampled.
+    Figure,
+    /// The reader may choose any.
+    Page,
+}
+
 /// Enclosures of a phase's values at some times.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Track {
     pub times: Vec<f64>,
-    /// For each value of the phase, an enclosure at each time.
+    /// For each value of the phase that is sampled, an enclosure at each time.
     pub values: Vec<Vec<Interval>>,
 }
 
@@ -40,15 +49,20 @@ pub(super) struct Piece<'a> {
     pub phase: &'a Phase,
     /// The position of the parent.
     pub parent: Option<usize>,
-    /// Without parameters, the trajectory; with them, the envelope of trajectories at sampled parameter values.
+    /// The number of its case, from 0, unless several share it.
+    pub case: Option<usize>,
+    /// Without parameters, the trajectory; with them, the envelope of all trajectories.
     pub band: Track,
-    /// The sampled parameter values.
-    points: Vec<Assignment>,
+    /// The sampled parameter values, each with when the phase takes place there.
+    pub points: Vec<(Assignment, Interval)>,
+    /// The positions of the values that are sampled, with their formulas.
+    sampled: Vec<(usize, Option<Formula<'a>>)>,
 }
 
 /// One phase of one trajectory.
 pub(super) struct Stroke<'a> {
     pub piece: &'a Piece<'a>,
+    pub case: Option<usize>,
     pub track: Cow<'a, Track>,
     /// The position of the stroke before it.
     pub previous: Option<usize>,
@@ -59,7 +73,66 @@ pub(super) struct Stroke<'a> {
 impl Piece<'_> {
     /// The position of a quantity among the values.
     pub fn position(&self, name: &str) -> Option<usize> {
-        self.phase.values.iter().position(|value| *value.name == *name)
+        self.sampled.iter().map(|own| own.0).find(|position| *self.phase.values[*position].name == *name)
+    }
+
+    /// Whether it has no parameters.
+    pub fn is_plain(&self) -> bool {
+        self.points.iter().all(|point| point.0.is_empty())
+    }
+
+    /// The run at some parameter values.
+    pub fn run(&self, at: &[(Name, Interval)], times: Vec<f64>) -> Track {
+        let samplers = self.sampled.iter().map(|own| self.phase.values[own.0].number.sampler.as_ref());
+        let narrowed = Vec::from_iter(samplers.map(|sampler| Some(sampler?.narrowed(at))));
+        self.track(times, |_| vec![at], |index| narrowed[index].as_deref())
+    }
+
+    /// The hull, at each time, of the runs at the parameter values that are `active` then. Times go in order, since
+    /// a numerical flow keeps only its last steps.
+    fn track<'s>(
+        &self,
+        times: Vec<f64>,
+        active: impl Fn(f64) -> Vec<&'s [(Name, Interval)]>,
+        sampler: impl Fn(usize) -> Option<&'s dyn Sampler>,
+    ) -> Track {
+        let mut values = vec![Vec::new(); self.phase.values.len()];
+        let constants = Vec::from_iter(self.sampled.iter().map(|own| self.phase.values[own.0].number.interval()));
+        for &time in &times {
+            let active = active(time);
+            for (index, (position, formula)) in self.sampled.iter().enumerate() {
+                values[*position].push(match (formula, sampler(index)) {
+                    (Some(formula), _) if !formula.has_parameters => formula.drawn(time, &[]),
+                    (Some(formula), _) => {
+                        let all = active.iter().map(|at| formula.drawn(time, at));
+                        all.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+                    }
+                    (None, Some(sampler)) => sampler.enclose(Interval::point(time)),
+                    (None, None) => constants[index],
+                });
+            }
+        }
+        Track { times, values }
+    }
+
+    /// The envelope of all runs.
+    fn envelope(&self, sampling: &Sampling) -> Track {
+        let spans = || self.points.iter().map(|point| point.1);
+        let share = if self.points.len() == 1 { 1.0 } else { 0.25 };
+        let all = spans().reduce(|a, b| a.hull(&b));
+        let mut times = all.map(|all| sampling.times(self.phase, all, share)).unwrap_or_default();
+        times.extend(spans().flat_map(|span| [span.lo(), span.hi()]));
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times.retain(|&time| spans().any(|span| span.contains(&Interval::point(time))));
+        let active = |time| {
+            self.points
+                .iter()
+                .filter(|point| point.1.contains(&Interval::point(time)))
+                .map(|point| &point.0[..])
+                .collect()
+        };
+        self.track(times, active, |index| self.phase.values[self.sampled[index].0].number.sampler.as_deref())
     }
 }
 
@@ -67,72 +140,89 @@ impl Piece<'_> {
 pub(super) struct Scene<'a> {
     pub settings: &'a Settings,
     pub pieces: Vec<Piece<'a>>,
-    /// In the order of first appearance.
-    pub quantities: Vec<Name>,
-    pub plots: Vec<Plot>,
+    /// The last piece of each case.
+    pub leaves: Vec<usize>,
+    pub layout: Layout,
     /// Where phases that never end are cut off.
     pub horizon: f64,
+    /// The finite values of each quantity that is sampled.
+    pub ranges: FxHashMap<&'a str, Interval>,
     sampling: Sampling,
 }
 
 impl<'a> Scene<'a> {
     /// Samples phases, more finely the fewer there are.
-    pub fn new(settings: &'a Settings, phases: &'a [Phase], detail: Detail, notes: &mut Vec<String>) -> Scene<'a> {
-        let mut ranges = Ranges::default();
+    pub fn new(
+        settings: &'a Settings,
+        phases: &'a [Phase],
+        medium: Medium,
+        detail: Detail,
+        notes: &mut Vec<String>,
+    ) -> Scene<'a> {
+        let parents = Vec::from_iter((0..phases.len()).map(|index| {
+            let id = phases[index].parent?;
+            phases[..index].partition_point(|other| other.id <= id).checked_sub(1)
+        }));
+        let leaves = Vec::from_iter((0..phases.len()).filter(|&index| parents.get(index + 1) != Some(&Some(index))));
+        let mut layout = Layout::new(settings, phases, leaves.len(), notes);
+        let (points, horizon) = timed_points(phases, detail);
         let thinning = if detail == Detail::Coarse { 8 } else { 1 };
-        let grains = if phases.len() > 500 || detail == Detail::Coarse { 9 } else { 65 };
-        let points: Vec<_> =
-            phases.iter().map(|phase| parameter_points(phase, &ranges.around(phase), grains)).collect();
-        let latest = |(phase, points): (&Phase, &Vec<Assignment>)| {
-            let time = phase.end.as_ref().unwrap_or(&phase.time);
-            points.iter().map(|at| number_at(time, at).hi()).filter(|time| time.is_finite()).fold(0.0, f64::max)
-        };
-        let last = phases.iter().zip(&points).map(latest).fold(0.0, f64::max);
-        let limited = phases.iter().any(|phase| phase.end.is_some() && phase.stop() == Some(Stop::TimeLimit));
-        let endless = phases.iter().any(|phase| phase.end.is_none() && phase.stop() == Some(Stop::TimeLimit));
-        let cases = phases.iter().filter(|phase| phase.stop.is_some()).count();
-        let horizon = if endless && !limited { horizon(last) } else { last };
         let sampling = Sampling {
             horizon,
-            density: RESOLUTION / thinning as f64 / horizon / (cases as f64 / 4.0).max(1.0),
-            least: (20_000 / thinning / phases.len().max(1)).clamp(6, 40 / thinning.min(4)),
+            density: RESOLUTION / thinning as f64 / horizon / (leaves.len() as f64 / 4.0).max(1.0),
+            least: (20_000 / thinning / phases.len().max(1)).clamp(4, 40 / thinning.min(4)),
+            early: if leaves.len() == 1 { 40 / thinning } else { 0 },
         };
-        let piece = |(phase, points): (&'a Phase, Vec<Assignment>)| {
-            let parent = phase.parent.and_then(|id| phases.binary_search_by_key(&id, |other| other.id).ok());
-            Piece { phase, parent, band: sampling.band(phase, &points), points }
+        let shown = FxHashSet::from_iter(layout.shown());
+        let piece = |(((phase, points), parent), case): (((&'a Phase, _), &Option<usize>), _)| {
+            let values = phase.values.iter().enumerate();
+            let wanted = values.filter(|(_, value)| medium == Medium::Page || shown.contains(&*value.name));
+            let sampled = wanted.map(|(position, value)| (position, Formula::of(&value.number))).collect();
+            let piece = Piece { phase, parent: *parent, case, band: Track::default(), points, sampled };
+            Piece { band: piece.envelope(&sampling), ..piece }
         };
-        let pieces = phases.iter().zip(points).map(piece).collect();
-        let (quantities, changing) = quantities(phases);
-        let plots = plots(settings, &quantities, &changing, notes);
-        Scene { settings, pieces, quantities, plots, horizon, sampling }
+        let pieces = Vec::from_iter(phases.iter().zip(points).zip(&parents).zip(cases(&parents, &leaves)).map(piece));
+        let mut ranges: FxHashMap<&str, Interval> = FxHashMap::default();
+        for (value, column) in pieces.iter().flat_map(|piece| piece.phase.values.iter().zip(&piece.band.values)) {
+            if let Some(own) = column.iter().copied().filter(Interval::is_bounded).reduce(|a, b| a.hull(&b)) {
+                ranges.entry(&value.name).and_modify(|all| *all = all.hull(&own)).or_insert(own);
+            }
+        }
+        layout.split(&ranges);
+        Scene { settings, pieces, leaves, layout, horizon, ranges, sampling }
     }
 
     /// The trajectories: each phase without parameters once, and each case with them at up to `count` points.
     pub fn strokes(&self, count: usize) -> Vec<Stroke<'_>> {
-        let is_plain = |piece: &Piece| matches!(&piece.points[..], [only] if only.is_empty());
         let mut strokes = Vec::new();
         let mut plain = vec![None; self.pieces.len()];
-        for (index, piece) in self.pieces.iter().enumerate().filter(|(_, piece)| is_plain(piece)) {
+        for (index, piece) in self.pieces.iter().enumerate().filter(|(_, piece)| piece.is_plain()) {
             plain[index] = Some(strokes.len());
             let previous = piece.parent.and_then(|parent| plain[parent]);
-            strokes.push(Stroke { piece, track: Cow::Borrowed(&piece.band), previous, central: true });
+            strokes.push(Stroke {
+                piece,
+                case: piece.case,
+                track: Cow::Borrowed(&piece.band),
+                previous,
+                central: true,
+            });
         }
-        let is_last = |&index: &usize| self.pieces.get(index + 1).is_none_or(|next| next.parent != Some(index));
-        let leaves: Vec<_> = (0..self.pieces.len()).filter(is_last).filter(|&index| plain[index].is_none()).collect();
+        let leaves = Vec::from_iter(self.leaves.iter().copied().filter(|&index| plain[index].is_none()));
         for &leaf in leaves.iter().step_by(leaves.len().div_ceil(MAX_TRAILS).max(1)) {
             let path: Vec<_> = std::iter::successors(Some(leaf), |&index| self.pieces[index].parent).collect();
-            let points = &self.pieces[leaf].points;
+            let Piece { points, case, .. } = &self.pieces[leaf];
             let others = points.iter().step_by(points.len().div_ceil(count).max(1)).take(count - 1);
-            for (number, at) in points.get(points.len() / 2).into_iter().chain(others).enumerate() {
+            for (number, (at, _)) in points.get(points.len() / 2).into_iter().chain(others).enumerate() {
                 let mut previous = None;
                 for &index in path.iter().rev() {
                     let piece = &self.pieces[index];
-                    let Some(span) = self.sampling.span(piece.phase, at).filter(|_| plain[index].is_none()) else {
+                    let span = plain[index].is_none().then(|| span(piece.phase, at)).flatten();
+                    let Some(span) = span.map(|span| cut(span, self.sampling.horizon)) else {
                         previous = plain[index];
                         continue;
                     };
-                    let track = Cow::Owned(track(piece.phase, self.sampling.times(span, 0.3), &[(span, at)]));
-                    strokes.push(Stroke { piece, track, previous, central: number == 0 });
+                    let track = Cow::Owned(piece.run(at, self.sampling.times(piece.phase, span, 0.5)));
+                    strokes.push(Stroke { piece, case: *case, track, previous, central: number == 0 });
                     previous = Some(strokes.len() - 1);
                 }
             }
@@ -141,133 +231,76 @@ impl<'a> Scene<'a> {
     }
 }
 
-/// The quantities in the order of first appearance, and those that ever change.
-fn quantities(phases: &[Phase]) -> (Vec<Name>, FxHashSet<Name>) {
-    let mut all = Vec::new();
-    let mut first = FxHashMap::default();
-    let mut changing = FxHashSet::default();
-    for Value { name, number, sampler, .. } in phases.iter().flat_map(|phase| &phase.values) {
-        let known = *first.entry(name).or_insert_with(|| {
-            all.push(name.clone());
-            number
-        });
-        let varies = number.exact.as_ref().map_or(sampler.is_some() || known.lo != number.lo, |form| mentions(form).0);
-        if varies || known.exact != number.exact {
-            changing.insert(name.clone());
-        }
+/// For each phase, the number of the only case that it belongs to, if there is just one.
+fn cases(parents: &[Option<usize>], leaves: &[usize]) -> Vec<Option<usize>> {
+    let mut below = vec![(usize::MAX, 0); parents.len()];
+    leaves.iter().enumerate().for_each(|(case, leaf)| below[*leaf] = (case, case));
+    for (index, parent) in parents.iter().enumerate().rev().filter_map(|(index, parent)| Some((index, (*parent)?))) {
+        below[parent] = (below[parent].0.min(below[index].0), below[parent].1.max(below[index].1));
     }
-    (all, changing)
+    below.into_iter().map(|(first, last)| (first == last).then_some(first)).collect()
 }
 
-/// The plots that were asked for, less unknown quantities; by default, a few variables that change.
-fn plots(settings: &Settings, quantities: &[Name], changing: &FxHashSet<Name>, notes: &mut Vec<String>) -> Vec<Plot> {
-    let mut known = |name: &String| {
-        let found = quantities.iter().any(|other| **other == **name);
-        if !found {
-            let guess = closest(name, quantities.iter().map(|name| &**name));
-            let guess = guess.map(|other| format!("; did you mean `{other}`?")).unwrap_or_default();
-            notes.push(format!("`{name}` never has a value, so it is not plotted{guess}"));
-        }
-        found
+/// For each phase, some parameter values with when it takes place there; and where the time axis ends.
+fn timed_points(phases: &[Phase], detail: Detail) -> (Vec<Vec<(Assignment, Interval)>>, f64) {
+    let mut ranges = Ranges::default();
+    // A numerical flow is integrated anew for each point.
+    let is_dear = phases.iter().any(is_numerical);
+    let timed = |phase: &Phase| {
+        let around = ranges.around(phase);
+        let grains = match (phases.len() > 500 || detail == Detail::Coarse, is_dear) {
+            (true, _) => 9,
+            (false, true) => 17 + 8 * usize::from(around.len() > 1),
+            (false, false) => 65,
+        };
+        let points = parameter_points(phase, &around, grains).into_iter();
+        Vec::from_iter(points.filter_map(|at| span(phase, &at).map(|span| (at, span))))
     };
-    let keep = |plot: &Plot| match plot {
-        Plot::Time(names) => {
-            let names: Vec<_> = names.iter().flat_map(|name| matching(name, quantities)).filter(&mut known).collect();
-            (!names.is_empty()).then_some(Plot::Time(names))
-        }
-        Plot::Plane(x, y) => (known(x) & known(y)).then(|| plot.clone()),
-    };
-    let asked: Vec<_> = settings.plots.iter().filter_map(keep).collect();
-    let shown = quantities.iter().filter(|name| !name.ends_with('\'') && settings.filter.shows(name));
-    let any_changes = shown.clone().any(|name| changing.contains(name));
-    let shown = shown.filter(|name| !any_changes || changing.contains(*name));
-    if !asked.is_empty() {
-        return asked;
-    }
-    let fields = by_field(shown.clone());
-    if fields.is_empty() { vec![Plot::Time(shown.take(6).map(|name| name.to_string()).collect())] } else { fields }
+    let mut points = Vec::from_iter(phases.iter().map(timed));
+    let ends = points.iter().flatten().flat_map(|point| [point.1.lo(), point.1.hi()]);
+    let last = ends.filter(|time| time.is_finite()).fold(0.0, f64::max);
+    let limited = phases.iter().any(|phase| phase.end.is_some() && phase.stop() == Some(Stop::TimeLimit));
+    let endless = phases.iter().any(|phase| phase.end.is_none() && phase.stop() == Some(Stop::TimeLimit));
+    let horizon = if endless && !limited { horizon(last) } else { last };
+    points.iter_mut().flatten().for_each(|point| point.1 = cut(point.1, horizon));
+    (points, horizon)
 }
 
-/// The quantities that a name with a `*` stands for; the name itself if there are none.
-fn matching(pattern: &str, quantities: &[Name]) -> Vec<String> {
-    let fits = |name: &&Name| {
-        pattern.split_once('*').and_then(|(head, tail)| name.strip_prefix(head)?.strip_suffix(tail)).is_some()
+/// When a phase takes place at some parameter values.
+fn span(phase: &Phase, at: &[(Name, Interval)]) -> Option<Interval> {
+    let middle = |time: Interval| time.is_bounded().then(|| time.midpoint());
+    let from = middle(number_at(&phase.time, at))?;
+    let to = match (phase.kind, &phase.end) {
+        (Kind::Interval, Some(end)) => middle(number_at(end, at))?,
+        (Kind::Interval, None) if phase.stop() == Some(Stop::TimeLimit) => f64::INFINITY,
+        _ => from,
     };
-    let names: Vec<_> = quantities.iter().filter(fits).take(MAX_SERIES).map(Name::to_string).collect();
-    if names.is_empty() { vec![pattern.into()] } else { names }
+    Some(Interval::new(from, to.max(from)))
 }
 
-/// For quantities named `component.field`: a plot for each of the two fields that the most components have.
-fn by_field<'n>(names: impl Iterator<Item = &'n Name>) -> Vec<Plot> {
-    let mut fields: Vec<(&str, Vec<String>)> = Vec::new();
-    for (name, (_, field)) in names.filter_map(|name| Some((name, name.split_once('.')?))) {
-        match fields.iter_mut().find(|other| other.0 == field) {
-            Some((_, names)) => names.extend((names.len() < MAX_SERIES).then(|| name.to_string())),
-            None => fields.push((field, vec![name.to_string()])),
-        }
-    }
-    fields.sort_by_key(|field| std::cmp::Reverse(field.1.len()));
-    fields.into_iter().take(2).map(|field| Plot::Time(field.1)).collect()
+/// A span that has no end, cut off.
+fn cut(span: Interval, horizon: f64) -> Interval {
+    if span.is_bounded() { span } else { Interval::new(span.lo(), horizon.max(span.lo())) }
 }
 
 /// How finely to sample.
 struct Sampling {
     horizon: f64,
-    /// Samples per unit of time, and the least in a phase.
+    /// Samples per unit of time, and the least in a phase and in one of the first [`FOCUS`].
     density: f64,
     least: usize,
+    early: usize,
 }
 
 impl Sampling {
-    /// The envelope of a phase's runs at some parameter values.
-    fn band(&self, phase: &Phase, points: &[Assignment]) -> Track {
-        let spans: Vec<_> = points.iter().filter_map(|at| Some((self.span(phase, at)?, &at[..]))).collect();
-        let all = spans.iter().map(|(span, _)| *span).reduce(|a, b| a.hull(&b));
-        let mut times = all.map(|all| self.times(all, if spans.len() == 1 { 1.0 } else { 0.1 })).unwrap_or_default();
-        times.extend(spans.iter().flat_map(|(span, _)| [span.lo(), span.hi()]));
-        times.sort_by(f64::total_cmp);
-        times.dedup();
-        times.retain(|&time| spans.iter().any(|(span, _)| span.contains(&Interval::point(time))));
-        track(phase, times, &spans)
-    }
-
-    /// When a phase takes place at some parameter values.
-    fn span(&self, phase: &Phase, at: &[(Name, Interval)]) -> Option<Interval> {
-        let start = number_at(&phase.time, at);
-        let end = match (phase.kind, &phase.end) {
-            (Kind::Interval, Some(end)) => number_at(end, at),
-            (Kind::Interval, None) if phase.stop() == Some(Stop::TimeLimit) => Interval::point(self.horizon),
-            _ => start,
-        };
-        let (from, to) = (start.midpoint(), end.midpoint());
-        (start.width().is_finite() && end.width().is_finite()).then(|| Interval::new(from, to.max(from)))
-    }
-
     /// Evenly spaced times, at a share of the full density.
-    fn times(&self, span: Interval, share: f64) -> Vec<f64> {
+    fn times(&self, phase: &Phase, span: Interval, share: f64) -> Vec<f64> {
         let length = span.hi() - span.lo();
         if length == 0.0 {
             return vec![span.lo()];
         }
-        let count = ((length * self.density * share).min(RESOLUTION) as usize).max(self.least);
+        let least = self.least.max(if phase.depth <= FOCUS { self.early } else { 0 });
+        let count = ((length * self.density * share).min(RESOLUTION) as usize).max(least);
         (0..count).map(|step| span.lo() + length * step as f64 / count as f64).chain([span.hi()]).collect()
     }
-}
-
-/// The hull, at each time, of the runs that are in the phase then; there must be one.
-fn track(phase: &Phase, times: Vec<f64>, runs: &[(Interval, &[(Name, Interval)])]) -> Track {
-    let hull = |value: &Value, time: f64| {
-        let mut active = runs.iter().filter(|(span, _)| span.contains(&Interval::point(time))).map(|(_, at)| *at);
-        match (&value.number.exact, &value.sampler) {
-            (Some(form), _) if mentions(form).1 => active.map(|at| drawn(form, time, at)).reduce(|a, b| a.hull(&b)),
-            (Some(form), _) if mentions(form).0 => Some(drawn(form, time, &[])),
-            (None, Some(sampler)) => {
-                let alone = active.next().filter(|_| runs.len() == 1);
-                Some(sampler.enclose(Interval::point(time), alone.unwrap_or_default()))
-            }
-            _ => Some(value.number.interval()),
-        }
-    };
-    let column = |value| times.iter().map(|&time| hull(value, time).unwrap_or(Interval::ENTIRE)).collect();
-    Track { values: phase.values.iter().map(column).collect(), times }
 }

@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 
+use super::abridge::THE_REST;
 use super::path::Path;
 use crate::trace::Phase;
 
@@ -12,6 +13,10 @@ const SHOWN: usize = 3;
 
 /// The modules named in one event.
 const NAMED: usize = 3;
+
+/// An abridged table of more than `WHOLE` rows shows `ENDS` at each end.
+const WHOLE: usize = 100;
+const ENDS: usize = 8;
 
 /// Columns are padded to at most this width.
 const MAX_WIDTH: usize = 60;
@@ -70,13 +75,20 @@ impl Table {
     }
 
     /// Writes the rows under a heading, without the conditions if there are none.
-    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub fn write(&self, out: &mut dyn Write, is_abridged: bool) -> io::Result<()> {
         let heading = ["case", "parameters", "events", "ends"].map(String::from);
         let rows = || std::iter::once(&heading).chain(&self.rows);
         let columns = if self.rows.iter().all(|row| row[1].is_empty()) { &[0, 2][..] } else { &[0, 1, 2] };
         let width = |column: usize| rows().map(|row| row[column].chars().count().min(MAX_WIDTH)).max().unwrap_or(0);
         let widths = [0, 1, 2].map(width);
-        for row in rows() {
+        let left_out = if is_abridged && self.rows.len() > WHOLE { self.rows.len() - 2 * ENDS } else { 0 };
+        for (index, row) in rows().enumerate() {
+            if (ENDS + 1..=ENDS + left_out).contains(&index) {
+                if index == ENDS + 1 {
+                    writeln!(out, "…     {left_out} cases are not shown; {THE_REST}")?;
+                }
+                continue;
+            }
             for &column in columns {
                 write!(out, "{:1$}  ", row[column], widths[column])?;
             }
@@ -96,11 +108,12 @@ pub(super) fn event(phase: &Phase) -> Option<String> {
     }
     let mut modules: Vec<&str> = phase.fired.iter().map(|guard| &*guard.module).collect();
     modules.dedup();
-    if modules.iter().any(|module| phase.dropped().all(|dropped| dropped != *module)) {
-        modules.retain(|module| phase.dropped().all(|dropped| dropped != *module));
-    }
-    Some(match modules.len() {
+    let is_adopted = |module: &&str| phase.dropped().all(|dropped| dropped != *module);
+    let is_heeded = modules.iter().any(is_adopted);
+    modules.retain(|module| !is_heeded || is_adopted(module));
+    let names = match modules.len() {
         count if count > NAMED => format!("{}+{} more", modules[..NAMED].join("+"), count - NAMED),
         _ => modules.join("+"),
-    })
+    };
+    Some(if is_heeded { names } else { names + " (dropped)" })
 }

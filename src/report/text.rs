@@ -4,12 +4,13 @@ use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use super::abridge::Abridger;
 use super::json::RegionCache;
 use super::phrase::{Phraser, abbreviation, outcome};
 use super::table::Table;
 use super::{Report, Settings};
 use crate::trace::notation::count;
-use crate::trace::{Conflict, Kind, Phase, Value, Zeno, condition, inequality};
+use crate::trace::{Conflict, Kind, Phase, Stop, Value, Zeno};
 
 /// What stands before the lines of a phase.
 const INDENT: &str = "        ";
@@ -21,6 +22,7 @@ const PIECES: usize = 12;
 pub(super) struct Text {
     settings: Arc<Settings>,
     phraser: Phraser,
+    abridger: Option<Abridger>,
     table: Table,
     region: RegionCache,
     /// The condition that was printed last in this case.
@@ -34,7 +36,8 @@ impl Text {
     /// A report with no phases yet.
     pub fn new(settings: Arc<Settings>) -> Text {
         Text {
-            phraser: Phraser::new(settings.digits),
+            phraser: Phraser::new(settings.wording()),
+            abridger: settings.abridges.then(Abridger::default),
             settings,
             table: Table::default(),
             region: RegionCache::default(),
@@ -65,13 +68,13 @@ impl Text {
 
     /// Appends the new parameters, and the condition if it has changed.
     fn parameters(&mut self, phase: &Phase) {
-        let digits = self.settings.digits;
+        let wording = self.settings.wording();
         for (name, range) in &phase.parameters {
-            _ = writeln!(self.out, "{INDENT}parameter {name}: {}", inequality(name, range, digits));
+            _ = writeln!(self.out, "{INDENT}parameter {name}: {}", wording.inequality(name, range));
         }
-        let text = self.region.text(&phase.region, |out, region| out.push_str(&condition(region, digits)));
+        let text = self.region.text(&phase.region, |out, region| out.push_str(&wording.condition(region)));
         if text != self.shown {
-            if !text.is_empty() && text != condition(std::slice::from_ref(&phase.parameters), digits) {
+            if !text.is_empty() && text != wording.condition(std::slice::from_ref(&phase.parameters)) {
                 self.out.extend([INDENT, "where ", text, "\n"]);
             }
             self.shown = text.into();
@@ -170,23 +173,38 @@ impl Report for Text {
         for (name, text) in phase.discrete.iter().filter(|pair| self.settings.filter.shows(&pair.0)) {
             self.out.extend([INDENT, name, " is ", text, "\n"]);
         }
+        if let Some(limit) = phase.end.as_ref().filter(|_| !phase.finals.is_empty()) {
+            self.out.push_str("final   t");
+            self.phraser.equals(&mut self.out, limit);
+            self.out.push('\n');
+            self.values(&phase.finals, Kind::Point, INDENT);
+        }
         if let Some(zeno) = &phase.zeno {
             self.zeno(zeno);
         }
         self.table.enter(phase);
         if let (Some(outcome), Some(why)) = (outcome(phase), phase.why()) {
-            _ = writeln!(self.out, "end     {why}");
+            let is_enclosed = phase.end.is_none() && phase.values.iter().any(|value| value.number.sampler.is_some());
+            let is_open = is_enclosed && phase.stop() == Some(Stop::TimeLimit);
+            _ = writeln!(self.out, "end     {why}{}", if is_open { "; -t TIME gives the state at a time" } else { "" });
             self.table.close(phase, &self.shown, outcome);
         }
-        sink.write_all(self.out.as_bytes())
+        match &mut self.abridger {
+            Some(abridger) => abridger.push(&self.out, sink),
+            None => sink.write_all(self.out.as_bytes()),
+        }
     }
 
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>> {
         if self.latest.is_none() {
             writeln!(out, "no phases")?;
         } else {
+            self.abridger.iter().try_for_each(|abridger| abridger.finish(out))?;
             writeln!(out)?;
-            self.table.write(out)?;
+            self.table.write(out, self.abridger.is_some())?;
+        }
+        if self.phraser.has_rounded {
+            writeln!(out, "\nLong closed forms are shown in decimals; --exact prints them in full.")?;
         }
         Ok(Vec::new())
     }

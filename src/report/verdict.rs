@@ -5,21 +5,21 @@ use std::fmt::Write;
 use super::json;
 use super::phrase::{Phraser, abbreviation};
 use crate::trace::verdict::{Entry, Step, Witness};
-use crate::trace::{Kind, Phase, condition, short_name, tidy, write_form};
+use crate::trace::{Kind, Phase, Wording, short_name, tidy, write_form};
 
 /// The phases shown at each end of a long witness in text.
 const SHOWN: usize = 10;
 
 /// Entries for people.
-pub(crate) fn text(entries: &[Entry], digits: u32) -> String {
+pub(crate) fn text(entries: &[Entry], wording: Wording) -> String {
     let mut out = String::new();
-    let mut phraser = Phraser::new(digits);
+    let mut phraser = Phraser::new(wording);
     for entry in entries {
         _ = writeln!(out, "{}\n  {}: {}", entry.name, entry.verdict.name(), entry.why);
         for phase in &entry.violations {
             out.push_str(if phase.kind == Kind::Point { "  fails at t" } else { "  fails right after t" });
             phraser.equals(&mut out, &phase.time);
-            let condition = condition(&phase.region, digits);
+            let condition = wording.condition(&phase.region);
             out.extend([if condition.is_empty() { "" } else { "\n    where " }, &condition, "\n"]);
         }
         if let Some(witness) = &entry.witness {
@@ -63,7 +63,7 @@ fn witness_text(out: &mut String, witness: &Witness, phraser: &mut Phraser) {
 }
 
 /// Entries for programs.
-pub(crate) fn json(entries: &[Entry], digits: u32) -> String {
+pub(crate) fn json(entries: &[Entry], Wording { digits, .. }: Wording) -> String {
     let mut out = String::from("{\"format\":1,\"entries\":");
     json::array(&mut out, entries, |out, entry| {
         out.push_str("\n{\"name\":");

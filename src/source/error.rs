@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ariadne::{Color, Config, IndexType, Label, Report, ReportKind};
 
-use super::{Source, Span};
+use super::{Edit, Source, Span, Warning};
 
 /// Excerpts longer than this many bytes are left out of a message.
 const MAX_EXCERPT: usize = 1500;
@@ -20,6 +20,7 @@ struct Details {
     message: String,
     span: Option<Span>,
     hint: Option<String>,
+    fix: Vec<Edit>,
     source: Option<Arc<Source>>,
 }
 
@@ -33,7 +34,7 @@ pub(crate) enum Severity {
 impl Error {
     /// An error with no place.
     pub(crate) fn new(message: impl Into<String>) -> Error {
-        Error(Box::new(Details { message: message.into(), span: None, hint: None, source: None }))
+        Error(Box::new(Details { message: message.into(), span: None, hint: None, fix: Vec::new(), source: None }))
     }
 
     /// An error at a place.
@@ -50,6 +51,12 @@ impl Error {
     /// Adds advice on what to do.
     pub(crate) fn with_hint(mut self, hint: impl Into<String>) -> Error {
         self.0.hint = Some(hint.into());
+        self
+    }
+
+    /// Adds the edits that mend the text, from which the corrected line is shown.
+    pub(crate) fn with_fix(mut self, edits: impl IntoIterator<Item = Edit>) -> Error {
+        self.0.fix.extend(edits);
         self
     }
 
@@ -111,17 +118,32 @@ impl Error {
             Severity::Warning => (ReportKind::Warning, Color::Yellow),
         };
         // Control characters would act on the terminal; a stand-in of one byte keeps the offsets.
-        let text = text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', "?");
+        let tame = |text: &str| text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', "?");
+        let text = tame(text);
         let place = (source.name(), range);
         let mut drawn = Vec::new();
-        Report::build(kind, place.clone())
+        let mut report = Report::build(kind, place.clone())
             .with_config(Config::new().with_index_type(IndexType::Byte).with_color(color))
             .with_message(self.message())
-            .with_label(Label::new(place).with_color(tint).with_message(self.hint().unwrap_or("here")))
-            .finish()
-            .write((source.name(), ariadne::Source::from(text)), &mut drawn)
-            .ok()?;
+            .with_label(Label::new(place).with_color(tint).with_message(self.hint().unwrap_or("here")));
+        if let Some(lines) = source.corrected(&self.0.fix).filter(|lines| lines.len() <= MAX_EXCERPT) {
+            report.set_help(format!("corrected:\n{}", tame(&lines)));
+        }
+        report.finish().write((source.name(), ariadne::Source::from(text)), &mut drawn).ok()?;
         String::from_utf8(drawn).ok()
+    }
+}
+
+impl From<Error> for Warning {
+    fn from(error: Error) -> Warning {
+        let Details { message, span, hint, fix, .. } = *error.0;
+        Warning { message, span, hint, fix }
+    }
+}
+
+impl From<Warning> for Error {
+    fn from(Warning { message, span, hint, fix }: Warning) -> Error {
+        Error(Box::new(Details { message, span, hint, fix, source: None }))
     }
 }
 

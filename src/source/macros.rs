@@ -21,6 +21,31 @@ struct Macro<'s, T> {
     formals: Option<Vec<&'s str>>,
     /// A comment may mention `#define` in passing, so a bad body is an error only where it is used.
     body: Words<T>,
+    /// The place of the name in a later definition with another body, which has no effect.
+    again: Option<Span>,
+}
+
+/// What has taken the place of a macro, or of one of its formals.
+pub(crate) struct Paste<'a, T> {
+    pub name: &'a str,
+    /// The use of the macro.
+    pub span: Span,
+    /// The macro's body, or the argument, as it is written.
+    pub written: Span,
+    pub is_argument: bool,
+    /// A later definition of the macro with another body.
+    pub again: Option<Span>,
+    pub before: &'a [(T, Span)],
+    pub words: &'a [(T, Span)],
+    pub after: Option<T>,
+}
+
+/// Is shown each paste.
+pub(crate) type Observer<'a, T> = &'a mut dyn FnMut(Paste<T>);
+
+/// The stretch of some tokens.
+fn extent<T>(words: &[(T, Span)]) -> Span {
+    words.iter().map(|word| word.1).reduce(Span::to).unwrap_or_default()
 }
 
 /// The macros of a program, by name.
@@ -52,21 +77,33 @@ impl<'s, T> Macros<'s, T> {
             None => (None, rest),
         };
         let body = scan(body, offset(text, body));
-        self.0.entry(name).or_insert(Macro { formals, body });
+        let spelling = |body: &Words<T>| Vec::from_iter(body.iter().flatten().map(|word| &text[word.1.range()]));
+        if let Some(first) = self.0.get_mut(name) {
+            let start = offset(text, name);
+            let differs = spelling(&first.body) != spelling(&body);
+            first.again = first.again.or(differs.then(|| Span::from(start..start + name.len())));
+        } else {
+            self.0.insert(name, Macro { formals, body, again: None });
+        }
     }
 }
 
 /// Replaces every use of a macro. What it yields has the place of the use.
-pub(crate) fn expand<'s, T: Lexeme<'s>>(words: Vec<(T, Span)>, macros: &Macros<'s, T>) -> Words<T> {
+pub(crate) fn expand<'s, T: Lexeme<'s>>(
+    words: Vec<(T, Span)>,
+    macros: &Macros<'s, T>,
+    observer: Observer<T>,
+) -> Words<T> {
     if macros.0.is_empty() {
         return Ok(words);
     }
-    Replacer { macros, open: Vec::new(), depth: 0, spent: 0 }.replace(&words)
+    Replacer { macros, observer, open: Vec::new(), depth: 0, spent: 0 }.replace(&words)
 }
 
 /// The state of one replacement.
 struct Replacer<'m, 's, T> {
     macros: &'m Macros<'s, T>,
+    observer: Observer<'m, T>,
     /// The macros being replaced, which stand for themselves in their own bodies.
     open: Vec<&'s str>,
     depth: usize,
@@ -91,6 +128,16 @@ impl<'s, T: Lexeme<'s>> Replacer<'_, 's, T> {
                     let replaced = self.replace(&body)?;
                     self.open.pop();
                     self.spend(replaced.len(), span)?;
+                    (self.observer)(Paste {
+                        name,
+                        span,
+                        written: found.body.as_deref().map_or(span, extent),
+                        is_argument: false,
+                        again: found.again,
+                        before: &result,
+                        words: &replaced,
+                        after: words.first().map(|word| word.0),
+                    });
                     result.extend(replaced);
                 }
                 _ => result.push((token, span)),
@@ -109,12 +156,27 @@ impl<'s, T: Lexeme<'s>> Replacer<'_, 's, T> {
             let given = actuals.len();
             return Err(Error::at(span, format!("the macro `{name}` takes {wanted} arguments, not {given}")));
         }
-        let actuals = actuals.into_iter().map(|actual| self.replace(actual)).collect::<Result<Vec<_>, _>>()?;
+        let replaced = actuals.iter().map(|actual| self.replace(actual)).collect::<Result<Vec<_>, _>>()?;
+        let pattern = found.body.as_ref().map_err(Error::clone)?;
         let mut body = Vec::new();
-        for &(token, _) in found.body.as_ref().map_err(Error::clone)? {
+        for (position, &(token, _)) in pattern.iter().enumerate() {
             let own = [(token, span)];
             let formal = formals.iter().position(|&formal| token.identifier() == Some(formal));
-            let part = formal.map_or(&own[..], |index| &actuals[index]);
+            let part = formal.map_or(&own[..], |index| &replaced[index]);
+            if let Some(index) = formal {
+                let after = pattern.get(position + 1).map(|word| word.0);
+                let written = extent(actuals[index]);
+                (self.observer)(Paste {
+                    name,
+                    span,
+                    written,
+                    is_argument: true,
+                    again: None,
+                    before: &body,
+                    words: part,
+                    after,
+                });
+            }
             self.spend(part.len() + formals.len(), span)?;
             body.extend_from_slice(part);
         }

@@ -2,6 +2,7 @@
 
 mod constant;
 mod decode;
+mod edit;
 mod error;
 pub(crate) mod limits;
 mod literal;
@@ -11,6 +12,7 @@ mod warning;
 
 pub(crate) use constant::{Constant, enclose, value_of};
 pub(crate) use decode::decode;
+pub(crate) use edit::Edit;
 pub use error::Error;
 pub(crate) use error::{Severity, closest};
 pub(crate) use literal::literal;

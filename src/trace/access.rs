@@ -44,6 +44,7 @@ impl Phase {
             end: None,
             values: Vec::new(),
             pieces: Vec::new(),
+            finals: Vec::new(),
             discrete: Vec::new(),
             dropped: Vec::new(),
             fired: Vec::new(),
@@ -96,6 +97,11 @@ impl Phase {
         self.values.iter().map(|value| (&*value.name, &value.number))
     }
 
+    /// The state at the time limit, in the interval phase that reaches it.
+    pub fn final_values(&self) -> impl Iterator<Item = (&str, &Number)> {
+        self.finals.iter().map(|value| (&*value.name, &value.number))
+    }
+
     /// The modules that are not adopted.
     pub fn dropped(&self) -> impl Iterator<Item = &str> {
         self.dropped.iter().map(|name| &**name)
@@ -108,7 +114,7 @@ impl Phase {
 
     /// The parameter values for which the phase occurs, for people; empty without parameters.
     pub fn condition(&self) -> String {
-        super::condition(&self.region, 10)
+        super::Wording { digits: 10, is_exact: true }.condition(&self.region)
     }
 
     /// Why the case ends here, if it does.
@@ -135,7 +141,12 @@ impl Phase {
 impl Number {
     /// A fraction.
     pub(crate) fn fraction(q: Rational) -> Number {
-        Number { exact: Some(Term::Number(q.clone())), lo: Some(q.clone()), hi: Some(q) }
+        Number { exact: Some(Term::Number(q.clone())), ..Number::between((Some(q.clone()), Some(q))) }
+    }
+
+    /// A number of which only the bounds are known.
+    pub(crate) fn between((lo, hi): (Option<Rational>, Option<Rational>)) -> Number {
+        Number { exact: None, lo, hi, sampler: None }
     }
 
     /// The closed form in the syntax of .hydat files, such as `13*2^(1/2)/5`.

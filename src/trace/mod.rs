@@ -4,12 +4,16 @@ mod access;
 pub(crate) mod notation;
 mod progress;
 mod prose;
+mod rounded;
+mod tidy;
 pub(crate) mod verdict;
 
 pub use access::Trace;
 pub(crate) use access::{mentions, write_symbol};
 pub(crate) use progress::{Deadline, Progress};
 pub(crate) use prose::*;
+pub(crate) use rounded::{enclose_constant, is_short};
+pub(crate) use tidy::tidy;
 
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -44,13 +48,16 @@ pub struct Number {
     /// `None` is unbounded.
     pub(crate) lo: Option<Rational>,
     pub(crate) hi: Option<Rational>,
+    /// Present where there is no closed form and the value depends on time or parameters.
+    pub(crate) sampler: Option<Arc<dyn Sampler>>,
 }
 
 /// Encloses a value that has no closed form, for plots and tables.
 pub trait Sampler: Debug + Send + Sync {
-    /// The values over the absolute times `time` (ignored by a constant). Parameters missing from `at` take their
-    /// whole range.
-    fn enclose(&self, time: Interval, at: &[(Name, Interval)]) -> Interval;
+    /// The values over the absolute times `time`, which a constant ignores.
+    fn enclose(&self, time: Interval) -> Interval;
+    /// The same value with narrower ranges for some parameters.
+    fn narrowed(&self, at: &[(Name, Interval)]) -> Box<dyn Sampler>;
     /// The value at one time inside the phase, over the whole region, good to `digits` where there is no range.
     fn at(&self, time: &Rational, digits: u32) -> Number;
 }
@@ -61,8 +68,6 @@ pub trait Sampler: Debug + Send + Sync {
 pub struct Value {
     pub(crate) name: Name,
     pub(crate) number: Number,
-    /// Present where there is no closed form and the value depends on time or parameters.
-    pub(crate) sampler: Option<Arc<dyn Sampler>>,
     /// Whether the model allows every value between the bounds, as in `[](0.9 < a < 1.1)`; and if each is attained.
     pub(crate) range: Option<[bool; 2]>,
 }
@@ -146,6 +151,8 @@ pub struct Zeno {
     pub(crate) cycle: Vec<Vec<Citation>>,
     /// The factor by which durations shrink from cycle to cycle.
     pub(crate) ratio: Number,
+    /// Under `Options::approach`: the phases that follow, until they are too short to see.
+    pub(crate) approach: Vec<Phase>,
 }
 
 /// A part of an interval phase on which every function keeps its branch.
@@ -172,6 +179,8 @@ pub struct Phase {
     pub(crate) values: Vec<Value>,
     /// The parts of an interval phase in which a function changes its branch; otherwise empty.
     pub(crate) pieces: Vec<Piece>,
+    /// The values at the time limit, in an interval phase that reaches it.
+    pub(crate) finals: Vec<Value>,
     /// In a point phase of SHIFT: the discrete states, and the variables that are not numbers, as text.
     pub(crate) discrete: Vec<(Name, String)>,
     pub(crate) dropped: Vec<Name>,

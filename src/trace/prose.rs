@@ -1,11 +1,23 @@
 //! Numbers, parameters and regions as people read them.
 
-use dashu_base::Signed;
-use hydla_solver::{Rational, Term};
+use hydla_solver::Term;
 
 use super::notation::Notation;
 use super::notation::decimal::{Decimal, write_down, write_up};
-use super::{Bound, Cell, Form, Number, Range, Symbol, mentions};
+use super::rounded::write_rounded;
+use super::{Bound, Cell, Form, Number, Range, Symbol, is_short, mentions, tidy};
+
+/// The characters of the longest closed form that is shown: alone on a line, and beside others.
+pub(crate) const LINE: usize = 90;
+pub(crate) const HALF_LINE: usize = 50;
+
+/// How numbers are written.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wording {
+    pub digits: u32,
+    /// Whether closed forms are shown however long they are.
+    pub is_exact: bool,
+}
 
 /// The variable, the order and the phase in a name such as `p[x, 1, 3]`.
 pub(crate) fn parameter_parts(name: &str) -> Option<(&str, usize, &str)> {
@@ -24,10 +36,15 @@ pub(crate) fn short_name(name: &str) -> String {
 
 /// Appends a closed form as it stands.
 pub(crate) fn write_form(out: &mut String, form: &Form) {
-    Notation::Pretty.write(out, form, &|out, symbol| match symbol {
+    Notation::Pretty.write(out, form, &write_short_symbol);
+}
+
+/// Appends time, or a parameter's short name.
+pub(super) fn write_short_symbol(out: &mut String, symbol: &Symbol) {
+    match symbol {
         Symbol::Time => out.push('t'),
         Symbol::Parameter(name) => out.push_str(&short_name(name)),
-    });
+    }
 }
 
 /// Appends `[lo, hi]`, with two digits to spare.
@@ -69,127 +86,65 @@ pub(crate) fn write_beside(out: &mut String, form: &Form, number: &Number, digit
     }
 }
 
-/// A region as inequalities; empty when there is no parameter.
-pub(crate) fn condition(region: &[Cell], digits: u32) -> String {
-    let cell = |cell: &Cell| cell.iter().map(|(name, range)| inequality(name, range, digits)).collect::<Vec<_>>();
-    region.iter().map(|each| cell(each).join(", ")).collect::<Vec<_>>().join("  or  ")
-}
-
-/// One parameter's range as an inequality.
-pub(crate) fn inequality(name: &str, range: &Range, digits: u32) -> String {
-    let name = short_name(name);
-    let less = |bound: &Bound| if bound.closed { "≤" } else { "<" };
-    match range {
-        Range::Point(only) => format!("{name} = {}", bound(only, digits)),
-        Range::Between(Some(lo), Some(hi)) => {
-            format!("{} {} {name} {} {}", bound(lo, digits), less(lo), less(hi), bound(hi, digits))
-        }
-        Range::Between(Some(lo), None) => format!("{} {} {name}", bound(lo, digits), less(lo)),
-        Range::Between(None, Some(hi)) => format!("{name} {} {}", less(hi), bound(hi, digits)),
-        Range::Between(None, None) => format!("any {name}"),
+impl Wording {
+    /// The text of a form as `arrange` leaves it, if that is at most `room` characters or all forms are wanted.
+    pub fn legible(self, form: &Form, room: usize, arrange: impl FnOnce(&Form) -> Form) -> Option<(Form, String)> {
+        let arranged = (self.is_exact || is_short(form)).then(|| arrange(form))?;
+        let mut text = String::new();
+        write_form(&mut text, &arranged);
+        (self.is_exact || text.chars().count() <= room).then_some((arranged, text))
     }
-}
 
-/// One end of a range: its form, or else its leading digits, or else what defines it.
-fn bound(bound: &Bound, digits: u32) -> String {
-    let mut out = String::new();
-    match (&bound.value.exact, settled(&bound.value, digits), &bound.implicit) {
-        (Some(Term::Number(q)), Some(decimal), _) if !decimal.contains('…') && q.denominator() > &9u8.into() => {
-            return decimal;
-        }
-        (Some(form), ..) => write_form(&mut out, &tidy(form)),
-        (None, Some(decimal), _) => return decimal,
-        (None, None, Some(implicit)) => return implicit.clone(),
-        (None, None, None) => write_bounds(&mut out, &bound.value, [true; 2], digits),
-    }
-    out
-}
-
-/// The same form with signs and fractions where people put them: `a + (-13/5)*b` becomes `a - 13*b/5`.
-pub(crate) fn tidy(form: &Form) -> Form {
-    if !matches!(form, Term::Add(..) | Term::Sub(..) | Term::Neg(_) | Term::Mul(..) | Term::Div(..)) {
-        return match form {
-            Term::Pow(base, exponent) => tidy(base).pow(tidy(exponent)),
-            Term::Apply(function, argument) => tidy(argument).apply(*function),
-            _ => form.clone(),
-        };
-    }
-    let mut terms = Vec::new();
-    summands(form, Rational::ONE, &mut terms);
-    if let [first, second] = &mut terms[..]
-        && first.coefficient.is_negative()
-        && second.coefficient.is_positive()
-    {
-        std::mem::swap(first, second);
-    }
-    let add = |sum: Option<Form>, mut term: Product| match sum {
-        None => Some(term.form()),
-        Some(sum) if term.coefficient.is_negative() => {
-            term.coefficient = -term.coefficient;
-            Some(sum - term.form())
-        }
-        Some(sum) => Some(sum + term.form()),
-    };
-    terms.into_iter().fold(None, add).unwrap_or_else(|| Term::integer(0))
-}
-
-/// Collects the terms of a sum, each times a sign.
-fn summands(form: &Form, sign: Rational, terms: &mut Vec<Product>) {
-    match form {
-        Term::Add(a, b) | Term::Sub(a, b) => {
-            summands(a, sign.clone(), terms);
-            summands(b, if matches!(form, Term::Sub(..)) { -sign } else { sign }, terms);
-        }
-        _ => {
-            let mut product = Product { coefficient: sign, above: Vec::new(), below: Vec::new() };
-            product.multiply(form, false);
-            terms.push(product);
-        }
-    }
-}
-
-/// A fraction times some factors, over others.
-struct Product {
-    coefficient: Rational,
-    above: Vec<Form>,
-    below: Vec<Form>,
-}
-
-impl Product {
-    /// Multiplies or divides by a form.
-    fn multiply(&mut self, form: &Form, divide: bool) {
-        match form {
-            Term::Number(q) if !divide => self.coefficient *= q,
-            Term::Number(q) if !q.is_zero() => self.coefficient /= q,
-            Term::Neg(a) => {
-                self.coefficient = -&self.coefficient;
-                self.multiply(a, divide);
+    /// Appends a number whose form is missing or too long: its leading digits, its formula with rounded coefficients,
+    /// or its bounds.
+    pub fn write_briefly(self, out: &mut String, number: &Number) {
+        match (&number.exact, settled(number, self.digits)) {
+            (_, Some(decimal)) => out.push_str(&decimal),
+            (Some(form), None) if mentions(form) != (false, false) => {
+                out.push_str("≈ ");
+                write_rounded(out, form, self.digits);
             }
-            Term::Mul(a, b) => [a, b].into_iter().for_each(|factor| self.multiply(factor, divide)),
-            Term::Div(a, b) if !divide => {
-                self.multiply(a, false);
-                self.multiply(b, true);
-            }
-            _ if divide => self.below.push(tidy(form)),
-            _ => self.above.push(tidy(form)),
+            _ => write_bounds(out, number, [true; 2], self.digits),
         }
     }
 
-    /// The product with one fraction bar.
-    fn form(self) -> Form {
-        if self.above.is_empty() && self.below.is_empty() {
-            return Term::Number(self.coefficient);
+    /// A region as inequalities; empty when there is no parameter.
+    pub fn condition(self, region: &[Cell]) -> String {
+        let cell = |cell: &Cell| cell.iter().map(|(name, range)| self.inequality(name, range)).collect::<Vec<_>>();
+        region.iter().map(|each| cell(each).join(", ")).collect::<Vec<_>>().join("  or  ")
+    }
+
+    /// One parameter's range as an inequality.
+    pub fn inequality(self, name: &str, range: &Range) -> String {
+        let name = short_name(name);
+        let less = |bound: &Bound| if bound.closed { "≤" } else { "<" };
+        match range {
+            Range::Point(only) => format!("{name} = {}", self.bound(only)),
+            Range::Between(Some(lo), Some(hi)) => {
+                format!("{} {} {name} {} {}", self.bound(lo), less(lo), less(hi), self.bound(hi))
+            }
+            Range::Between(Some(lo), None) => format!("{} {} {name}", self.bound(lo), less(lo)),
+            Range::Between(None, Some(hi)) => format!("{name} {} {}", less(hi), self.bound(hi)),
+            Range::Between(None, None) => format!("any {name}"),
         }
-        let product = |whole: Rational, factors: Vec<Form>| {
-            let minus = whole == Rational::NEG_ONE && !factors.is_empty();
-            let whole = (!whole.is_one() && !minus).then_some(Term::Number(whole));
-            whole.into_iter().chain(factors).reduce(|a, b| a * b).map(|form| if minus { -form } else { form })
-        };
-        let (above, below) = self.coefficient.into_parts();
-        let above = product(above.into(), self.above).unwrap_or_else(|| Term::integer(1));
-        match product(below.into(), self.below) {
-            Some(below) => above / below,
-            None => above,
+    }
+
+    /// One end of a range: its form, or else its leading digits, or else what defines it.
+    fn bound(self, bound: &Bound) -> String {
+        let legible = bound.value.exact.as_ref().and_then(|form| self.legible(form, LINE, tidy));
+        match (legible, settled(&bound.value, self.digits), &bound.implicit) {
+            (Some((Term::Number(q), _)), Some(decimal), _)
+                if !decimal.contains('…') && q.denominator() > &9u8.into() =>
+            {
+                decimal
+            }
+            (Some((_, text)), ..) => text,
+            (None, None, Some(implicit)) if self.is_exact || implicit.len() <= 2 * LINE => implicit.clone(),
+            (None, ..) => {
+                let mut out = String::new();
+                self.write_briefly(&mut out, &bound.value);
+                out
+            }
         }
     }
 }

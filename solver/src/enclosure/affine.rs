@@ -193,6 +193,8 @@ fn low<S: Bounds>(x: f64) -> S {
 /// The first two derivatives of a function, unbounded where it has none.
 fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
     use Function::*;
+
+    use crate::Sign;
     let one = low::<S>(1.0);
     // For f′ = uᵖ with u = a + b·x², f″ = 2pb·x·f′/u.
     let inverse = |u: S, root: u32, factor: f64| {
@@ -227,7 +229,7 @@ fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
         Atanh => inverse(one.sub(&x.powi(2)), 1, 2.0),
         Abs if x.sign() == Some(Sign::Positive) => (one, low(0.0)),
         Abs if x.sign() == Some(Sign::Negative) => (one.neg(), low(0.0)),
-        Abs | Floor => (one, S::interval(Interval::ENTIRE, COEFFICIENT_BITS)),
+        Abs | Floor | Function::Sign => (one, S::interval(Interval::ENTIRE, COEFFICIENT_BITS)),
     }
 }
 

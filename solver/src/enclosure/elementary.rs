@@ -222,6 +222,7 @@ fn at_point(end: &Float, function: Function, bits: u32) -> BigInterval {
         Acosh => x.add(&x.sub(&one).mul(&x.add(&one)).root(2)).apply(Log),
         Atanh => one.add(&x).div(&one.sub(&x)).apply(Log).shift(-1),
         Abs => x.abs(),
+        Sign => number(x.sign().map_or(0.0, |sign| i8::from(sign).into()), bits),
         Floor if end.exponent >= 0 => x,
         Floor => BigInterval::point(&Float::new(end.units(0, Down), 0), bits),
     }
@@ -279,6 +280,10 @@ pub(super) fn apply(x: &BigInterval, function: Function) -> BigInterval {
     let narrow = |offsets: &BigInterval| offsets.hi().is_some_and(|w| w.top() < -i64::from(bits) / 2);
     match (function, x.lo().zip(offsets)) {
         (Abs, _) => x.abs(),
+        (Sign, _) => {
+            let end = |end: Option<&Float>, far: f64| end.map_or(number(far, bits), |end| at_point(end, Sign, bits));
+            end(x.lo(), -1.0).hull(&end(x.hi(), 1.0))
+        }
         (Sin | Cos, start) => sinusoid(x, function, start.map(|(_, offsets)| offsets).filter(narrow)),
         // 1 + d ≤ exp d ≤ 1 + d + d², and log(1 + d) lies between 0 and d.
         (Exp, Some((lo, d))) if narrow(&d) && lo.top() < 39 => {

@@ -11,7 +11,7 @@ use super::{Curve, CurveLeaf, along};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use crate::number::checked;
 use crate::switching::{Edge, Switching};
-use crate::{Comparison, Context, Doubt, Outcome, Rational, Real, Sign, Term};
+use crate::{Comparison, Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
 
 /// A curve without kinks or jumps. It is analytic from just after its start until it meets an edge.
 #[derive(Clone, Debug)]
@@ -79,7 +79,8 @@ impl<V> Switch<V> {
 pub(super) enum Choice {
     /// The sign of a kink's surface.
     Side(Sign),
-    Arithmetic(Rational),
+    /// The value of a jump.
+    Level(Rational),
 }
 
 /// The curves that a term is followed along.
@@ -104,7 +105,7 @@ impl<V: Clone + Eq + Hash> Term<V> {
     pub(super) fn resolved(&self, choices: &FxHashMap<Term<V>, Choice>) -> Term<V> {
         match (self, self.branching().and_then(|_| choices.get(self))) {
             (Term::Leaf(_), _) => self.clone(),
-            (_, Some(Choice::Arithmetic(level))) => Term::Number(level.clone()),
+            (_, Some(Choice::Level(level))) => Term::Number(level.clone()),
             (Term::Apply(_, u), Some(Choice::Side(Sign::Negative))) => -u.resolved(choices),
             (Term::Apply(_, u), Some(_)) => u.resolved(choices),
             (Term::Extremum(which, a, b), Some(Choice::Side(gap))) => which.pick(*gap, a, b).resolved(choices),
@@ -112,7 +113,7 @@ impl<V: Clone + Eq + Hash> Term<V> {
         }
     }
 
-    /// What a kink compares with zero, or a jump with the integers.
+    /// What a kink or `sign` compares with zero, or `floor` with the integers.
     pub(super) fn argument(&self) -> Term<V> {
         match self {
             Term::Extremum(_, a, b) => (**a).clone().minus((**b).clone()),
@@ -188,14 +189,13 @@ impl<V: Clone + Eq + Hash> Resolver<'_, V> {
         self.context.proceed()?;
         let argument = term.argument().resolved(&self.branch.choices);
         let Some(curve) = self.curve(&argument)? else { return Ok(()) };
-        let choice = match kind {
-            Switching::Jump => Choice::Arithmetic(self.level(&argument, &curve)?),
-            _ => {
-                let switch = self.switch(argument, curve, kind)?;
-                let side = Choice::Side(switch.sign);
-                self.watch(switch);
-                side
-            }
+        let choice = if let Term::Apply(Function::Floor, _) = term {
+            Choice::Level(self.level(&argument, &curve)?)
+        } else {
+            let switch = self.switch(argument, curve, kind)?;
+            let side = switch.sign;
+            self.watch(switch);
+            if kind == Switching::Jump { Choice::Level(i8::from(side).into()) } else { Choice::Side(side) }
         };
         self.branch.choices.insert(term.clone(), choice);
         Ok(())

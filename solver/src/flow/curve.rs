@@ -296,7 +296,7 @@ impl Curve {
                 if let CurveLeaf::ExpPolynomial(exp_poly) = leaf { exp_poly.term(&local, &mut number) } else { None };
             exp_poly.unwrap_or_else(|| (failed = true, Term::Pi).1)
         });
-        Some(term.without_extrema()).filter(|term| !failed && (!self.is_piecewise() || term.fits(WRITTEN)))
+        Some(term).filter(|term| !failed && (!self.is_piecewise() || term.without_extrema().fits(WRITTEN)))
     }
 
     /// The bounds of a curve that is any function between them.

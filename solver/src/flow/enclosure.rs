@@ -4,17 +4,15 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::{Curve, CurveLeaf, ExpPolynomial, Solution};
-use crate::enclosure::{Affine, BigInterval, Bounds, Enclosure, F64_BITS, Interval, evaluate};
+use crate::enclosure::{Affine, Bounds, Enclosure, Interval, evaluate};
 use crate::number::newton::Enclosed;
 use crate::number::univariate::affine_horner;
-use crate::number::{Arithmetic, Evaluator, Generator, Traits, more_bits};
+use crate::number::{Arithmetic, Evaluator, Traits};
 use crate::taylor::Halt;
 use crate::{Function, Real, Term};
 
 /// The Taylor terms of an exponential polynomial whose own form cancels badly.
 const EXPANDED: u64 = 6;
-/// The relative width up to which bounds on a flow are not worth a higher precision.
-const SHARP: f64 = 1.0 / 1_048_576.0;
 
 /// A mode of an exponential polynomial; absent rates and frequencies are zero.
 struct Part<S> {
@@ -35,7 +33,7 @@ enum Leaf<S: Bounds> {
 /// A curve whose numbers an evaluator has enclosed.
 pub(crate) struct CurveEnclosure<S: Bounds> {
     term: Term<Leaf<S>>,
-    bits: u32,
+    pub bits: u32,
     /// Why the last evaluation that failed did.
     pub halt: RefCell<Option<Halt>>,
 }
@@ -142,6 +140,19 @@ impl<S: Arithmetic> CurveEnclosure<S> {
         Affine::interval(Interval::ENTIRE, self.bits)
     }
 
+    /// The first end of a step of its flows after `time`; unbounded without a flow, or where one halts.
+    pub fn step_end(&self, time: f64) -> f64 {
+        let mut first = f64::INFINITY;
+        self.term.for_each_leaf(&mut |leaf| {
+            if let Leaf::State(solution, _, shift) = leaf {
+                let shift = shift.as_ref().map_or(0.0, |shift| shift.outer().midpoint());
+                let local = if shift == 0.0 { time } else { (time + shift) * (1.0 + 1e-12) };
+                first = first.min(solution.step_end(local).map_or(f64::INFINITY, |end| end - shift));
+            }
+        });
+        first
+    }
+
     /// How far past `time` the flows' next two steps reach; unbounded without a flow.
     pub fn stride(&self, time: f64) -> f64 {
         let mut stride = f64::INFINITY;
@@ -207,50 +218,5 @@ fn moved(halt: Halt, shift: Interval) -> Halt {
         Halt::Escapes { time } => Halt::Escapes { time: time - shift },
         Halt::LeavesDomain { time } => Halt::LeavesDomain { time: time - shift },
         other => other,
-    }
-}
-
-impl Curve {
-    /// The values over some stretches of time, in ascending order, and a box of parameters.
-    pub fn range(
-        &self,
-        stretches: impl Iterator<Item = Interval> + Clone,
-        parameter_box: &[(Generator, Interval)],
-    ) -> Interval {
-        let quick = CurveEnclosure::<Interval>::new(&Evaluator::over(parameter_box), self, true);
-        let traits = self.traits();
-        let end = stretches.clone().last().map_or(0.0, |last| last.hi());
-        let improvable =
-            traits.has(Traits::INTEGRATED) && !traits.has(Traits::SYMBOLIC.with(Traits::ROUGH)) && end.is_finite();
-        let precisions = std::iter::successors(Some(F64_BITS), |bits| Some(more_bits(*bits, true))).skip(1);
-        let mut blur = if improvable { blur(&quick, end) } else { 0.0 };
-        for bits in precisions.take_while(|bits| *bits <= 1_024) {
-            if blur <= SHARP {
-                break;
-            }
-            let finer = CurveEnclosure::<BigInterval>::new(&Evaluator::at(bits), self, true);
-            match self::blur(&finer, end) {
-                own if own <= SHARP => return hull(&finer, stretches),
-                // Precision does not help against what a kink or the edge of a root has blurred.
-                own if own > blur / 2.0 => break,
-                own => blur = own,
-            }
-        }
-        hull(&quick, stretches)
-    }
-}
-
-fn hull<S: Arithmetic>(enclosure: &CurveEnclosure<S>, stretches: impl Iterator<Item = Interval>) -> Interval {
-    let values = stretches.map(|times| enclosure.over(&S::interval(times, enclosure.bits)).outer());
-    values.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
-}
-
-/// The relative width at one time, which shows an integration that has lost its accuracy; 0 where the flow has ended.
-fn blur<S: Arithmetic>(enclosure: &CurveEnclosure<S>, time: f64) -> f64 {
-    let point = hull(enclosure, [Interval::point(time)].into_iter());
-    match *enclosure.halt.borrow() {
-        None | Some(Halt::TooWide { .. }) if point.is_bounded() => point.width() / (1.0 + point.mag()),
-        None | Some(Halt::TooWide { .. }) => f64::INFINITY,
-        Some(_) => 0.0,
     }
 }

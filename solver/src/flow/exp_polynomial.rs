@@ -6,6 +6,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::Curve;
 use crate::algebra::integer;
+use crate::enclosure::{Enclosure, F64_BITS, Interval};
 use crate::number::{Generator, Kind, push_term, univariate as poly};
 use crate::{Function, Rational, Real, Term};
 
@@ -250,6 +251,14 @@ impl ExpPolynomial {
         }
         Some(sum.unwrap_or_else(|| Term::integer(0)))
     }
+}
+
+/// An upper bound of sᵖ·e^(rate·s) for s ≥ from, if it no longer rises there.
+pub(crate) fn peak(power: i32, rate: f64, from: f64) -> Option<f64> {
+    let s = Interval::point(from);
+    let rate = Interval::interval(Interval::new(rate.min(f64::MAX), rate.min(f64::MAX)), F64_BITS);
+    let falling = rate.hi() <= 0.0 && (Interval::point(power.into()) + rate * s).hi() <= 0.0 && from > 0.0;
+    falling.then(|| (s.powi(power) * (rate * s).apply(Function::Exp)).hi())
 }
 
 fn power<V: Clone>(time: &Term<V>, k: usize) -> Option<Term<V>> {

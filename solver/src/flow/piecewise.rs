@@ -13,7 +13,7 @@ use super::branch::Choice;
 use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve, system};
 use crate::enclosure::{Bounds, F64_BITS, Interval, evaluate};
 use crate::switching::Switching;
-use crate::{Context, Doubt, Outcome, Rational, Real, Sign, Term};
+use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
 
 /// The combinations of branches that are tried for one piece.
 const COMBINATIONS: usize = 512;
@@ -180,11 +180,12 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
             value.map_or(Interval::ENTIRE, |value| self.context.interval(&value))
         });
         let (guess, is_clear) = match (kind, range.ends()) {
+            _ if is_sign(term) => (Choice::Level(if range.hi() < 0.0 { -1 } else { 1 }.into()), range.mig() > 0.0),
             (Switching::Jump, (Some(lo), Some(hi))) => {
                 let level = Rational::from(hi.floor());
-                (Choice::Arithmetic(level.clone()), lo > level)
+                (Choice::Level(level.clone()), lo > level)
             }
-            (Switching::Jump, _) => (Choice::Arithmetic(Rational::ZERO), false),
+            (Switching::Jump, _) => (Choice::Level(Rational::ZERO), false),
             _ => (Choice::Side(if range.hi() < 0.0 { Sign::Negative } else { Sign::Positive }), range.mig() > 0.0),
         };
         // The value of an inner jump at the start need not be the one just after it.
@@ -192,12 +193,15 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         self.kinks.push(Kink { term: term.clone(), equations: vec![equation], guess, is_clear, is_firm });
     }
 
-    /// The combination with one kink on its other branch; for a jump, the other of the two levels at its start.
+    /// The combination with one kink on its other branch; for a jump, the next of the levels at its start.
     fn flipped(&self, choices: &[Choice], index: usize) -> Vec<Choice> {
         let mut flipped = choices.to_vec();
         flipped[index] = match (&choices[index], &self.kinks[index].guess) {
+            (Choice::Level(level), _) if is_sign(&self.kinks[index].term) => {
+                Choice::Level(if level.is_one() { Rational::NEG_ONE } else { level + Rational::ONE })
+            }
             (Choice::Side(side), _) => Choice::Side(-*side),
-            (Choice::Arithmetic(level), guess) if choices[index] == *guess => Choice::Arithmetic(level - Rational::ONE),
+            (Choice::Level(level), guess) if choices[index] == *guess => Choice::Level(level - Rational::ONE),
             (_, guess) => guess.clone(),
         };
         flipped
@@ -350,7 +354,7 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
     fn failure(&self, failure: Option<Failure>) -> Solved<V> {
         let is_loose = |kink: &Kink<V>| kink.term.branching() == Some(Switching::Jump) && !self.looped.is_empty();
         if self.kinks.iter().any(is_loose) {
-            return Err(Doubt::Undecided("the level of `floor` in an algebraic loop".into()));
+            return Err(Doubt::Undecided("the level of `floor` or `sign` in an algebraic loop".into()));
         }
         let all =
             || Failure::Conflict((0..self.problem.equations.len()).collect(), Flows::empty(self.problem.starts.len()));
@@ -373,6 +377,10 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         left_out.iter().for_each(|index| equations[*index] = &nothing);
         solve(self.context, &Problem { equations: &equations, ..*self.problem })
     }
+}
+
+fn is_sign<V>(term: &Term<V>) -> bool {
+    matches!(term, Term::Apply(Function::Sign, _))
 }
 
 fn several() -> Doubt {

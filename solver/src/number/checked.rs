@@ -131,6 +131,7 @@ pub fn apply(context: &Context, function: Function, x: &Real) -> Outcome<Real> {
     match function {
         Function::Abs => return abs(context, x),
         Function::Floor => return floor(context, x),
+        Function::Sign => return Ok(i64::from(i8::from(context.sign(x)?)).into()),
         Function::Tan => return divide(context, &x.sin(), &x.cos()),
         Function::Log if context.sign(x)? != Sign::Positive => return outside(),
         _ => {}

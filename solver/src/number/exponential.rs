@@ -99,6 +99,10 @@ impl Real {
             // A parameter's size stays algebraic, so that regions can be cut along it.
             Function::Abs if self.is_exact() && !self.has_unknowns() => (self * self).sqrt(),
             Function::Abs => Real::applied(Function::Abs, if self.is_negative_form() { -self } else { self.clone() }),
+            Function::Sign => match self.rational() {
+                Some(q) => Real::from(i64::from(i8::from(integer::sign(q)))),
+                None => Real::applied(Function::Sign, self.clone()),
+            },
             Function::Floor => match self.rational() {
                 Some(q) => Rational::from(q.floor()).into(),
                 None => Real::applied(Function::Floor, self.clone()),

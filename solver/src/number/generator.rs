@@ -41,7 +41,7 @@ pub(crate) enum Kind {
     Pi,
     /// The real root of this degree, non-negative if the degree is even.
     Radical(Real, u32),
-    /// One of `Exp`, `Log`, `Sin`, `Cos`, `Asin`, `Atan`, `Abs` and `Floor`.
+    /// One of `Exp`, `Log`, `Sin`, `Cos`, `Asin`, `Atan`, `Abs`, `Floor` and `Sign`.
     Apply(Function, Real),
     /// The only zero of a curve between two bounds; below it the curve has the sign `before`.
     Root {

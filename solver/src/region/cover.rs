@@ -45,7 +45,7 @@ enum Node {
 }
 
 /// Cuts a box in two at a round number, so that different questions meet the same boxes and share their enclosures.
-pub(super) fn halve(
+pub(crate) fn halve(
     parameter_box: &ParameterBox,
     first: &ParameterBox,
     symbols: &[Generator],

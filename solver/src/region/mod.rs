@@ -7,7 +7,7 @@ mod measure;
 mod merge;
 mod split;
 
-pub(crate) use cover::Effort;
+pub(crate) use cover::{Effort, halve};
 pub(crate) use critical::candidate_zeros;
 pub(crate) use measure::place;
 pub use measure::{bounds, mean_value_form, spread};

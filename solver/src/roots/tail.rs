@@ -1,10 +1,10 @@
 //! Proofs that a curve has no zero from some time on.
 
-use crate::enclosure::{Enclosure, F64_BITS, Interval};
-use crate::flow::{Curve, CurveEnclosure, ExpPolynomial, Mode};
+use crate::enclosure::{Enclosure, Interval};
+use crate::flow::{Curve, CurveEnclosure, ExpPolynomial, Mode, peak};
 use crate::number::Evaluator;
 use crate::number::newton::Enclosed;
-use crate::{Context, Function, Outcome, Real, Sign};
+use crate::{Context, Outcome, Real, Sign};
 
 /// Whether a curve with this sign at `from` keeps it for ever.
 pub(super) fn keeps_sign(evaluator: &Evaluator, curve: &Curve, from: f64, sign: Sign) -> bool {
@@ -46,14 +46,6 @@ fn dominant_sign(evaluator: &Evaluator, exp_poly: &ExpPolynomial, from: f64) -> 
         }
     }
     sum.sign()
-}
-
-/// An upper bound of sᵖ·e^(rate·s) for s ≥ from, if it no longer rises there.
-fn peak(power: i32, rate: f64, from: f64) -> Option<f64> {
-    let s = Interval::point(from);
-    let rate = Interval::interval(Interval::new(rate.min(f64::MAX), rate.min(f64::MAX)), F64_BITS);
-    let falling = rate.hi() <= 0.0 && (Interval::point(power.into()) + rate * s).hi() <= 0.0 && from > 0.0;
-    falling.then(|| (s.powi(power) * (rate * s).apply(Function::Exp)).hi())
 }
 
 /// The sign that an exponential polynomial ends up with, if its fastest-growing part does not oscillate.

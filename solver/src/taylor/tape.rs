@@ -156,7 +156,7 @@ impl Compiler {
             self.node(op(one, square))
         };
         let inner = match function {
-            Exp | Abs | Floor => return value,
+            Exp | Abs | Floor | Sign => return value,
             Tan => return quadratic(value, Op::Add),
             Tanh => return quadratic(value, Op::Sub),
             Sin => return self.node(Op::Apply(Cos, a)),
@@ -248,6 +248,16 @@ impl Compiler {
                 let (sin, cos) = (self.node(Op::Apply(Function::Sin, a)), self.node(Op::Apply(Function::Cos, a)));
                 self.edge(cos, false);
                 self.node(Op::Div(sin, cos))
+            }
+            // As |atan u| < 2, the floor of half of it is -1 where u < 0, and 0 elsewhere.
+            Term::Apply(Function::Sign, _) => {
+                let arc = self.node(Op::Apply(Function::Atan, a));
+                let [below, above] = [2, -2].map(|divisor| {
+                    let factor = self.number(Rational::ONE / Rational::from(divisor));
+                    let half = self.product(factor, arc);
+                    self.node(Op::Apply(Function::Floor, half))
+                });
+                self.node(Op::Sub(below, above))
             }
             Term::Apply(function, _) => {
                 if *function == Function::Log {

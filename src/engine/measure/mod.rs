@@ -5,21 +5,25 @@ mod sampler;
 use std::sync::Arc;
 
 use hydla_solver::enclosure::{Bounds, Interval};
-use hydla_solver::flow::Curve;
+use hydla_solver::flow::{Curve, Envelope};
 use hydla_solver::number::Generator;
 use hydla_solver::region::{self, End, Span};
 use hydla_solver::{Context, Real, Term};
-use sampler::{Enclosed, Piecewise};
+use sampler::{Fixed, Moving};
 
 use crate::source::Constant;
 use crate::trace::{Bound, Cell, Form, Name, Number, Range, Sampler, Symbol, Value};
 
-pub(crate) use sampler::Segment;
-
 /// A bound of a region that has no closed form is enclosed to this many digits.
 const BOUND_DIGITS: u32 = 72;
-/// A curve without a closed form is bounded on this many stretches of its phase.
-const STRETCHES: u32 = 8;
+
+/// A curve that counts its time from `origin`, and holds from `start` to `end`.
+pub(crate) struct Segment {
+    pub curve: Curve,
+    pub origin: Real,
+    pub start: Real,
+    pub end: Option<Real>,
+}
 
 /// Turns values on one region into data.
 pub(crate) struct Recorder<'a> {
@@ -44,21 +48,39 @@ impl Recorder<'_> {
         let (lo, hi) = region::bounds(self.context, x, self.digits);
         // Bounds that meet are a proof of the value.
         let exact = lo.clone().filter(|_| lo == hi).map(Term::Number).or_else(|| form(x));
-        Number { exact, lo, hi }
+        let mut number = Number { exact, lo, hi, sampler: None };
+        if number.exact.is_none() && x.is_symbolic() {
+            let fixed = Fixed { value: x.clone(), region: self.context.region().clone(), bounds: number.interval() };
+            number.sampler = Some(Arc::new(fixed));
+        }
+        number
     }
 
     /// A quantity's value at an instant.
     pub fn value(&self, name: Name, x: &Real) -> Value {
-        let number = self.number(x);
-        let sampler = (number.exact.is_none() && x.is_symbolic()).then(|| self.sampler(x.clone().into(), Real::ZERO));
-        Value { name, number, sampler, range: None }
+        Value { name, number: self.number(x), range: None }
+    }
+
+    /// What a `value` of an interval phase comes to at the time limit, where its limit from the left is `last`.
+    pub fn final_value(&self, value: &Value, limit: &Real, last: impl FnOnce() -> Option<Real>) -> Option<Value> {
+        if value.range.is_some() {
+            return Some(value.clone());
+        }
+        let last = last()?;
+        Some(match &value.number.sampler {
+            // The phase's own bounds have already cut the ranges into boxes.
+            Some(sampler) if last.is_symbolic() && !last.is_exact() => {
+                Value { number: Number::between(sampler.enclose(limit.interval()).ends()), ..value.clone() }
+            }
+            _ => self.value(value.name.clone(), &last),
+        })
     }
 
     /// A quantity that may have any value between two bounds, each attained or not.
     pub fn band(&self, name: Name, ends: [Option<&Real>; 2], closed: [bool; 2]) -> Value {
         let [lo, hi] = ends.map(|end| end.map(|x| region::bounds(self.context, x, self.digits)));
-        let number = Number { exact: None, lo: lo.and_then(|bounds| bounds.0), hi: hi.and_then(|bounds| bounds.1) };
-        Value { name, number, sampler: None, range: Some(closed) }
+        let number = Number::between((lo.and_then(|bounds| bounds.0), hi.and_then(|bounds| bounds.1)));
+        Value { name, number, range: Some(closed) }
     }
 
     /// A quantity along a curve that counts its time from `origin`, in a phase from `start` to `end`.
@@ -68,11 +90,9 @@ impl Recorder<'_> {
         }
         let exact = curve.form(origin, Symbol::Time, &|name| Symbol::Parameter(name.clone()));
         if exact.is_some() {
-            return Value { name, number: Number { exact, lo: None, hi: None }, sampler: None, range: None };
+            return Value { name, number: Number { exact, ..Number::between((None, None)) }, range: None };
         }
-        let (lo, hi) = self.range(curve, origin, start, end).ends();
-        let sampler = Some(self.sampler(curve.clone(), origin.clone()));
-        Value { name, number: Number { exact: None, lo, hi }, sampler, range: None }
+        self.enclosed(name, vec![Envelope::new(self.context, curve, origin, start, end)])
     }
 
     /// A quantity that follows one curve after another.
@@ -83,35 +103,16 @@ impl Recorder<'_> {
         {
             return self.value(name, &value);
         }
-        let ranges = segments.iter().map(|own| self.range(&own.curve, &own.origin, &own.start, own.end.as_ref()));
-        let (lo, hi) = ranges.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE).ends();
-        let sampler = Arc::new(Piecewise::new(self.context.region(), segments));
-        Value { name, number: Number { exact: None, lo, hi }, sampler: Some(sampler), range: None }
+        let envelope =
+            |own: &Segment| Envelope::new(self.context, &own.curve, &own.origin, &own.start, own.end.as_ref());
+        self.enclosed(name, segments.iter().map(envelope).collect())
     }
 
-    /// Bounds on a curve that counts its time from `origin`, between `start` and `end`.
-    fn range(&self, curve: &Curve, origin: &Real, start: &Real, end: Option<&Real>) -> Interval {
-        let local = |time: &Real| match time.since(origin) {
-            elapsed if elapsed.is_symbolic() => region::spread(self.context, &elapsed),
-            elapsed => elapsed.near(24.0),
-        };
-        let (from, to) = (local(start).lo().max(0.0), end.map_or(f64::INFINITY, |end| local(end).hi()));
-        let stretches = if to.is_finite() { STRETCHES } else { 1 };
-        let cut = |k: u32| {
-            if k == 0 {
-                from
-            } else if k == stretches {
-                to.max(from)
-            } else {
-                from + (to - from).max(0.0) * f64::from(k) / f64::from(stretches)
-            }
-        };
-        let ranges = (0..stretches).map(|k| Interval::new(cut(k), cut(k + 1).max(cut(k))));
-        curve.range(ranges, self.context.region().hull())
-    }
-
-    fn sampler(&self, curve: Curve, origin: Real) -> Arc<dyn Sampler> {
-        Arc::new(Enclosed { curve, origin, region: self.context.region().clone() })
+    /// A quantity without a closed form, by its pieces.
+    fn enclosed(&self, name: Name, envelopes: Vec<Envelope>) -> Value {
+        let range = envelopes.iter().map(Envelope::range).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE);
+        let sampler: Arc<dyn Sampler> = Arc::new(Moving::new(self.context.region(), envelopes.into_iter(), range));
+        Value { name, number: Number { sampler: Some(sampler), ..Number::between(range.ends()) }, range: None }
     }
 
     fn bound(&self, value: &Real, closed: bool) -> Bound {
@@ -121,7 +122,11 @@ impl Recorder<'_> {
             (Some(_), _) => region::bounds(self.context, value, self.digits),
             (None, _) => region::bounds(self.context, value, BOUND_DIGITS),
         };
-        Bound { implicit: exact.is_none().then(|| value.implicit()), value: Number { exact, lo, hi }, closed }
+        Bound {
+            implicit: exact.is_none().then(|| value.implicit()),
+            value: Number { exact, lo, hi, sampler: None },
+            closed,
+        }
     }
 
     /// The region's cells over the given parameters.

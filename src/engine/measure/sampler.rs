@@ -1,40 +1,11 @@
 //! Encloses values without a closed form at the times that a table or a picture asks for.
 
 use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
-use hydla_solver::flow::Curve;
+use hydla_solver::flow::{Curve, Envelope};
 use hydla_solver::number::{Evaluator, Generator, ParameterBox};
 use hydla_solver::{Context, Rational, Real, Region, region};
 
 use crate::trace::{Name, Number, Sampler};
-
-/// A curve without a closed form, on a region.
-#[derive(Debug)]
-pub(super) struct Enclosed {
-    pub curve: Curve,
-    pub origin: Real,
-    pub region: Region,
-}
-
-impl Sampler for Enclosed {
-    fn enclose(&self, time: Interval, at: &[(Name, Interval)]) -> Interval {
-        let parameter_box = parameter_box(&self.region, at);
-        let local = time - Evaluator::over(&parameter_box).interval(&self.origin);
-        self.curve.range([Interval::new(local.lo().max(0.0), local.hi().max(0.0))].into_iter(), &parameter_box)
-    }
-
-    fn at(&self, time: &Rational, digits: u32) -> Number {
-        let context = Context::new(self.region.clone());
-        let local = Real::from(time.clone()) - &self.origin;
-        // Over a range, the time may lie before the phase for some parameter values, where the curve means nothing.
-        let (lo, hi) = match (context.interval(&local).lo() >= 0.0 || !local.is_symbolic())
-            .then(|| self.curve.at(&context, &local))
-        {
-            Some(Ok(value)) => region::bounds(&context, &value, digits),
-            _ => self.enclose(Interval::rational(time, F64_BITS), &[]).ends(),
-        };
-        Number { exact: None, lo, hi }
-    }
-}
 
 /// The box of a region, narrowed to some chosen ranges.
 fn parameter_box(region: &Region, at: &[(Name, Interval)]) -> ParameterBox {
@@ -42,71 +13,83 @@ fn parameter_box(region: &Region, at: &[(Name, Interval)]) -> ParameterBox {
     region.hull().iter().map(|(symbol, range)| (symbol.clone(), chosen(symbol).unwrap_or(*range))).collect()
 }
 
-/// A curve that counts its time from `origin`, and holds from `start` to `end`.
-#[derive(Debug)]
-pub(crate) struct Segment {
-    pub curve: Curve,
-    pub origin: Real,
-    pub start: Real,
-    pub end: Option<Real>,
+/// A function of the parameters, on a region.
+#[derive(Clone, Debug)]
+pub(super) struct Fixed {
+    pub value: Real,
+    pub region: Region,
+    pub bounds: Interval,
 }
 
-/// Curves that follow each other, on a region.
+impl Sampler for Fixed {
+    fn enclose(&self, _: Interval) -> Interval {
+        self.bounds
+    }
+
+    fn narrowed(&self, at: &[(Name, Interval)]) -> Box<dyn Sampler> {
+        let bounds = Evaluator::over(&parameter_box(&self.region, at)).interval(&self.value);
+        Box::new(Fixed { bounds, ..self.clone() })
+    }
+
+    fn at(&self, _: &Rational, _: u32) -> Number {
+        Number::between(self.bounds.ends())
+    }
+}
+
+/// Curves that follow each other through a phase, on a region.
 #[derive(Debug)]
-pub(super) struct Piecewise {
+pub(super) struct Moving {
     region: Region,
-    segments: Vec<Segment>,
-    /// For each segment, a time that it and all earlier ones end before.
-    deadlines: Vec<f64>,
+    /// Each with the times at which it may hold; the upper end covers all earlier ones too.
+    pieces: Vec<(Envelope, Interval)>,
+    /// Bounds on all values, which those at single times are kept within.
+    range: Interval,
 }
 
-impl Piecewise {
-    pub fn new(region: &Region, segments: Vec<Segment>) -> Piecewise {
-        let evaluator = Evaluator::over(region.hull());
-        let ends = segments
-            .iter()
-            .map(|segment| segment.end.as_ref().map_or(f64::INFINITY, |end| evaluator.interval(end).hi()));
-        let deadlines = ends.scan(0.0, |latest: &mut f64, end| (*latest = latest.max(end), Some(*latest)).1).collect();
-        Piecewise { region: region.clone(), segments, deadlines }
+impl Moving {
+    pub fn new(region: &Region, envelopes: impl Iterator<Item = Envelope>, range: Interval) -> Moving {
+        let mut latest = f64::NEG_INFINITY;
+        let timed = |envelope: Envelope| {
+            let times = envelope.times();
+            latest = latest.max(times.hi());
+            (envelope, Interval::new(times.lo(), latest))
+        };
+        Moving { region: region.clone(), pieces: envelopes.map(timed).collect(), range }
     }
 
-    /// The segments that may hold at some of the times, each with those times. A time outside the phase goes to the
-    /// nearest one.
-    fn during(&self, time: Interval, parameter_box: &ParameterBox) -> Vec<(Enclosed, Interval)> {
-        let evaluator = Evaluator::over(parameter_box);
-        let last = self.segments.len() - 1;
-        let first = self.deadlines.partition_point(|deadline| *deadline < time.lo()).min(last);
-        let mut found = Vec::new();
-        for (index, segment) in self.segments.iter().enumerate().skip(first) {
-            let from = if index == 0 { f64::NEG_INFINITY } else { evaluator.interval(&segment.start).lo() };
-            let to =
-                segment.end.as_ref().filter(|_| index < last).map_or(f64::INFINITY, |end| evaluator.interval(end).hi());
-            if from > time.hi() {
-                break;
-            }
-            let curve =
-                Enclosed { curve: segment.curve.clone(), origin: segment.origin.clone(), region: self.region.clone() };
-            found.extend(time.intersect(&Interval::new(from, to.max(from))).map(|time| (curve, time)));
-        }
-        found
+    /// The pieces that may hold at some of the times. A time outside the phase goes to the nearest one.
+    fn during(&self, time: Interval) -> &[(Envelope, Interval)] {
+        let first = self.pieces.partition_point(|piece| piece.1.hi() < time.lo()).min(self.pieces.len().max(1) - 1);
+        let more = self.pieces.iter().skip(first + 1).take_while(|piece| piece.1.lo() <= time.hi()).count();
+        self.pieces.get(first..=first + more).unwrap_or_default()
     }
 }
 
-impl Sampler for Piecewise {
-    fn enclose(&self, time: Interval, at: &[(Name, Interval)]) -> Interval {
-        let parts = self
-            .during(time, &parameter_box(&self.region, at))
-            .into_iter()
-            .map(|(curve, time)| curve.enclose(time, at));
-        parts.reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
+impl Sampler for Moving {
+    fn enclose(&self, time: Interval) -> Interval {
+        let values = self.during(time).iter().map(|piece| piece.0.at(time)).reduce(|a, b| a.hull(&b));
+        values.and_then(|values| values.intersect(&self.range)).unwrap_or(self.range)
+    }
+
+    fn narrowed(&self, at: &[(Name, Interval)]) -> Box<dyn Sampler> {
+        let parameter_box = parameter_box(&self.region, at);
+        Box::new(Moving::new(&self.region, self.pieces.iter().map(|piece| piece.0.on(&parameter_box)), self.range))
     }
 
     fn at(&self, time: &Rational, digits: u32) -> Number {
         let rounded = Interval::rational(time, F64_BITS);
-        let (lo, hi) = match &self.during(rounded, self.region.hull())[..] {
-            [(only, _)] => return only.at(time, digits),
-            _ => self.enclose(rounded, &[]).ends(),
+        let quick = self.enclose(rounded);
+        let is_sharp = quick.is_bounded() && quick.width() <= quick.mig() * 0.1f64.powi(digits as i32) / 2.0;
+        let exactly = |(curve, origin): (&Curve, &Real)| {
+            let is_plain = !origin.is_symbolic() && curve.symbols().is_empty();
+            let context = Context::new(self.region.clone());
+            let value = is_plain.then(|| curve.at(&context, &(Real::from(time.clone()) - origin)))?.ok()?;
+            Some(region::bounds(&context, &value, digits))
         };
-        Number { exact: None, lo, hi }
+        let finer = match self.during(rounded) {
+            [(only, _)] if !is_sharp => exactly(only.curve()),
+            _ => None,
+        };
+        Number::between(finer.unwrap_or_else(|| quick.ends()))
     }
 }

@@ -37,10 +37,8 @@ pub(crate) fn mean_value_curves(
     let derivatives: Vec<Curve> = std::iter::successors(Some(curve.clone()), |curve| Some(curve.derivative()))
         .take(usize::from(order) + 3)
         .collect();
-    let bounds: Vec<Interval> = derivatives
-        .iter()
-        .map(|curve| curve.range([Interval::new(0.0, reach.time)].into_iter(), context.region().hull()))
-        .collect();
+    let bounds: Vec<Interval> =
+        derivatives.iter().map(|curve| curve.range(Interval::new(0.0, reach.time), context.region().hull())).collect();
     let start = |k: usize| starts.get(k).cloned().map_or_else(|| derivatives[k].at(context, &Real::ZERO), Ok);
     let polynomial = |k: usize| {
         let mut coefficients = vec![start(k)?];

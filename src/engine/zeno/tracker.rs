@@ -33,6 +33,8 @@ pub(crate) struct Tracker<K, F, D> {
     pub proved: Option<Arc<Accumulation<K, F>>>,
     /// Whether events pile up with no proof.
     pub is_suspected: bool,
+    /// Whether the case goes on event by event, whatever is proved.
+    pub is_approaching: bool,
 }
 
 /// A proof, or else the length of the cycle whose proof is postponed, if there is one.
@@ -49,7 +51,7 @@ pub(crate) enum Response<K, F> {
 
 impl<K, F, D> Default for Tracker<K, F, D> {
     fn default() -> Self {
-        Tracker { history: History::default(), work: 0, proved: None, is_suspected: false }
+        Tracker { history: History::default(), work: 0, proved: None, is_suspected: false, is_approaching: false }
     }
 }
 
@@ -113,6 +115,9 @@ impl<K, F: Clone, D> Tracker<K, F, D> {
             };
             return Ok(if self.is_suspected { Response::End(Stop::Undecided, why()) } else { Response::Continue });
         };
+        if self.is_approaching {
+            return Ok(Response::Continue);
+        }
         let is_stuck = options.past_zeno && !can_leap(found);
         Ok(match limit.map_or(Ok(Sign::Negative), |limit| context.compare(&found.proof.time, limit))? {
             Sign::Negative if options.past_zeno && !is_stuck => Response::Leap(found.clone()),
@@ -141,6 +146,7 @@ impl<K, F: Clone, D> Tracker<K, F, D> {
             values: values(found),
             cycle: found.fired.iter().map(|all| all.iter().map(&cite).collect()).collect(),
             ratio: recorder.number(&found.proof.ratio),
+            approach: Vec::new(),
         }))
     }
 }

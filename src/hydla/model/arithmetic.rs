@@ -73,6 +73,7 @@ impl Operand {
         let value = match (function, self.value) {
             (Function::Abs, Some(q)) => Some(q.abs()),
             (Function::Floor, Some(q)) => Some(q.floor().into()),
+            (Function::Sign, Some(q)) => Some(q.signum()),
             (Function::Log, Some(q)) if q.is_one() => Some(Rational::ZERO),
             _ => None,
         };

@@ -48,7 +48,7 @@ impl Expander<'_> {
             }
             Form::Call(name, arguments) => {
                 let index = this.library.resolve(name, arguments.len(), span)?;
-                if this.library.definitions[index].sort == Sort::List {
+                if this.library.definitions[index].sort == Sort::Value {
                     return this.conjoin(tree, scope, guarded);
                 }
                 let arguments = this.arguments(arguments, scope)?;

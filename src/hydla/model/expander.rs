@@ -7,8 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::list::Item;
 use super::{Model, Var, Variable};
-use crate::hydla::syntax::tree::{Definition, Ident, Sort, Tree};
-use crate::source::{Error, Span, closest};
+use crate::hydla::syntax::tree::{Definition, Form, Ident, Sort, Tree};
+use crate::source::{Constant, Error, Span, closest};
 
 /// The most steps of one expansion; a step is about one node of the result.
 const MAX_STEPS: usize = 4_000_000;
@@ -27,14 +27,19 @@ pub(super) struct Library {
     pub definitions: Vec<Definition>,
     /// The definitions of each name, which differ in arity or in being a list.
     by_name: FxHashMap<Ident, Vec<usize>>,
+    /// The values that take the place of named constants.
+    pub settings: Vec<(String, Constant)>,
 }
 
 impl Library {
     /// Adds a definition that is not there yet.
     pub fn define(&mut self, definition: Definition) -> Result<(), Error> {
         let Definition { name, formals, sort, span, .. } = &definition;
-        if *sort == Sort::List && !formals.is_empty() {
-            return Err(Error::at(*span, "a list takes no parameters"));
+        if *sort == Sort::Value && !formals.is_empty() {
+            return Err(Error::at(*span, "a list or a constant takes no parameters").with_hint(format!(
+                "a formula with parameters is a macro: `#define {name}({}) (…)`",
+                formals.join(", ")
+            )));
         }
         if formals.len() > MAX_FORMALS {
             return Err(Error::at(*span, format!("`{name}` has more than the limit of {MAX_FORMALS} parameters")));
@@ -43,7 +48,7 @@ impl Library {
         if let Some(formal) = formals.iter().find(|&formal| !seen.insert(formal)) {
             return Err(Error::at(*span, format!("`{name}` has two parameters named `{formal}`")));
         }
-        if self.find(name, formals.len(), *sort == Sort::List).is_some() {
+        if self.find(name, formals.len(), *sort == Sort::Value).is_some() {
             return Err(Error::at(*span, format!("`{name}` is defined twice")).with_hint("rename or remove one"));
         }
         self.by_name.entry(name.clone()).or_default().push(self.definitions.len());
@@ -51,12 +56,29 @@ impl Library {
         Ok(())
     }
 
-    /// The index of a list, or else of a constraint or program.
+    /// The index of a list or constant, or else of a constraint or program.
     pub fn find(&self, name: &str, arity: usize, list: bool) -> Option<usize> {
         self.by_name.get(name)?.iter().copied().find(|&index| {
             let definition = &self.definitions[index];
-            definition.formals.len() == arity && (definition.sort == Sort::List) == list
+            definition.formals.len() == arity && (definition.sort == Sort::Value) == list
         })
+    }
+
+    /// The index of the constant of a name. A name for another name is what that is.
+    pub fn constant(&self, name: &str) -> Option<usize> {
+        let index = self.find(name, 0, true)?;
+        let aliased = |body: &&Tree| match &body.form {
+            Form::Call(other, none) if none.is_empty() => Some(&self.definitions[self.find(other, 0, true)?].body),
+            _ => None,
+        };
+        let body = std::iter::successors(Some(&self.definitions[index].body), aliased).take(MAX_DEPTH).last()?;
+        (!matches!(body.form, Form::List(..) | Form::Range(..) | Form::Union(_) | Form::Intersection(_)))
+            .then_some(index)
+    }
+
+    /// The names of the constants.
+    pub fn constants(&self) -> impl Iterator<Item = &str> {
+        self.by_name.keys().map(|name| &**name).filter(|name| self.constant(name).is_some())
     }
 
     /// The definition that a call in a program or a constraint means.

@@ -11,7 +11,7 @@ use crate::source::{Constant, Error, Span, closest};
 use crate::trace::notation::FUNCTIONS;
 
 /// The functions that are written in terms of others.
-const DERIVED: [&str; 9] = ["sqrt", "ln", "log2", "log10", "ceil", "min", "max", "sum", "mul"];
+const DERIVED: [&str; 10] = ["sqrt", "ln", "log2", "log10", "ceil", "mod", "min", "max", "sum", "mul"];
 
 /// Runs of operators longer than this are split in halves, to keep terms shallow.
 const LONG_RUN: usize = 32;
@@ -69,6 +69,12 @@ impl Expander<'_> {
 
     /// Expands what stands before a prime or a postfix minus.
     fn quantity(&mut self, tree: &Tree, scope: &Scope) -> Result<Operand, Error> {
+        if let Form::Call(name, none) = &tree.form
+            && none.is_empty()
+        {
+            return Err(Error::at(tree.span, format!("`{name}` starts with a capital, so it is no variable"))
+                .with_hint("only a variable has a derivative or a left limit, and it starts with a small letter"));
+        }
         if !matches!(tree.form, Form::Variable(_) | Form::Index(..) | Form::Derivative(..) | Form::LeftLimit(_)) {
             return Err(Error::at(tree.span, "only a variable has a derivative or a left limit")
                 .with_hint("mark each variable, as in `x- + y-`; to subtract a negative, write `a - (-b)`"));
@@ -107,7 +113,9 @@ impl Expander<'_> {
         for (minus, base) in parts.iter().rev() {
             let power = match (exponent, &base.form) {
                 (None, _) => self.expression(base, scope)?,
-                (Some(exponent), Form::Call(name, none)) if &**name == "E" && none.is_empty() => {
+                (Some(exponent), Form::Call(name, none))
+                    if &**name == "E" && none.is_empty() && self.library.constant("E").is_none() =>
+                {
                     exponent.apply(Function::Exp, span)?
                 }
                 (Some(exponent), _) => self.expression(base, scope)?.combine(Operator::Pow, exponent, span)?,
@@ -120,6 +128,7 @@ impl Expander<'_> {
     /// Expands a constant or a function's value.
     fn function(&mut self, name: &str, arguments: &[Tree], scope: &Scope, span: Span) -> Result<Operand, Error> {
         match (name, arguments) {
+            (_, []) if let Some(index) = self.library.constant(name) => return self.named_constant(index, span),
             ("Pi", []) => return Ok(Operand::atom(Term::Pi)),
             ("E", []) => return Operand::integer(1).apply(Function::Exp, span),
             ("Infinity", []) => return Err(infinite(span)),
@@ -139,13 +148,38 @@ impl Expander<'_> {
             ("log2", _, [x]) => log(x)?.combine(Operator::Div, log(&Operand::integer(2))?, span),
             ("log10", _, [x]) => log(x)?.combine(Operator::Div, log(&Operand::integer(10))?, span),
             ("ceil", _, [x]) => x.clone().negative(span)?.apply(Function::Floor, span)?.negative(span),
+            ("mod", _, [a, b]) => {
+                let whole = a.clone().combine(Operator::Div, b.clone(), span)?.apply(Function::Floor, span)?;
+                a.clone().combine(Operator::Sub, b.clone().combine(Operator::Mul, whole, span)?, span)
+            }
             ("min", _, [a, b]) => a.clone().combine(Operator::Extremum(Extremum::Min), b.clone(), span),
             ("max", _, [a, b]) => a.clone().combine(Operator::Extremum(Extremum::Max), b.clone(), span),
             (lower, ..) => {
-                let wanted = if matches!(lower, "min" | "max") { "2 arguments" } else { "1 argument" };
+                let wanted = if matches!(lower, "min" | "max" | "mod") { "2 arguments" } else { "1 argument" };
                 Err(Error::at(span, format!("`{name}` takes {wanted}, not {}", operands.len())))
             }
         }
+    }
+
+    /// The value of a constant's definition, or the one that is set in its place.
+    pub fn named_constant(&mut self, index: usize, span: Span) -> Result<Operand, Error> {
+        let library = self.library;
+        let definition = &library.definitions[index];
+        let operand = self.call(index, Vec::new(), span, Self::expression)?;
+        if operand.term.mentions(&|_| true) {
+            let name = &definition.name;
+            let hint = format!("for a value that changes, define a variable: `[]({} = …)`", name.to_lowercase());
+            return Err(Error::at(
+                definition.body.span,
+                format!("`{name}` is a constant, and cannot depend on a variable or on `t`"),
+            )
+            .with_hint(hint));
+        }
+        Ok(match (library.settings.iter().find(|setting| setting.0 == *definition.name), &operand.value) {
+            (Some((_, value)), _) => Operand::atom(value.map(&mut |never| match *never {})),
+            (None, Some(value)) => Operand::atom(Term::Number(value.clone())),
+            (None, None) => operand,
+        })
     }
 
     /// The sum or the product of a list.
@@ -166,9 +200,14 @@ impl Expander<'_> {
         if self.library.find(name, arity, false).is_some() {
             return Error::at(span, format!("`{name}` is a constraint, not a number"));
         }
+        if self.library.constant(name).is_some() {
+            return Error::at(span, format!("`{name}` is a constant, not a function"))
+                .with_hint(format!("for a product, write `{name}*(…)`"));
+        }
         if arity == 0 {
-            return Error::at(span, format!("`{name}` is not a number"))
-                .with_hint("a variable starts with a small letter; the constants are `Pi` and `E`");
+            return Error::at(span, format!("`{name}` is not defined"))
+                .with_hint(format!("name a constant by `{name} := 2.`; a variable starts with a small letter"))
+                .with_guess(closest(name, self.library.constants()));
         }
         Error::at(span, format!("unknown function `{name}`"))
             .with_hint(format!("for a product, write `{name}*(…)`"))

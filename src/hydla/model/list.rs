@@ -41,6 +41,10 @@ impl Expander<'_> {
         let span = tree.span;
         self.nested(span, |this| match &tree.form {
             Form::Call(name, arguments) => match this.library.find(name, arguments.len(), true) {
+                Some(_) if this.library.constant(name).is_some() => {
+                    Err(Error::at(span, format!("`{name}` is a number, not a list or a module"))
+                        .with_hint("a constant is used in expressions, and is not listed in the program"))
+                }
                 Some(index) => this.named_list(index, span),
                 None if this.library.find(name, arguments.len(), false).is_some() => {
                     Err(Error::at(span, format!("`{name}` is not a list")).with_hint("a list is defined with `:=`"))
@@ -105,7 +109,10 @@ impl Expander<'_> {
         match &tree.form {
             Index(list, index) => self.element(list, index, scope),
             Variable(name) if let Some(item) = scope.get(name) => Ok(item.clone()),
-            Call(name, all) if is_builtin(name, all.len()) && self.library.find(name, all.len(), false).is_none() => {
+            Call(name, all)
+                if (is_builtin(name, all.len()) || self.library.constant(name).is_some())
+                    && self.library.find(name, all.len(), false).is_none() =>
+            {
                 self.argument(tree, scope)
             }
             Number(_) | Variable(_) | Derivative(..) | LeftLimit(_) | Negative(_) | Sum(_) | Product(_) | Power(_)
@@ -173,7 +180,7 @@ impl Expander<'_> {
 
     /// Expands `{2..n}`, `{x0..x9}` or `{A1..A3}`.
     fn range(&mut self, first: &Tree, last: &Tree, scope: &Scope, span: Span) -> Result<Arc<[Item]>, Error> {
-        let (stem, from, to) = match (numbered(first, scope), numbered(last, scope)) {
+        let (stem, from, to) = match (self.numbered(first, scope), self.numbered(last, scope)) {
             (Some((stem, from)), Some((other, to))) if stem == other => (Some(stem), from, to),
             (Some(_), Some(_)) => return Err(Error::at(span, "the ends of a range must differ only in their numbers")),
             _ => (None, self.integer(first, scope)?, self.integer(last, scope)?),
@@ -187,6 +194,17 @@ impl Expander<'_> {
             self.item(&Node::new(form, span), scope)
         };
         (from..=to).map(item).collect()
+    }
+
+    /// The stem and the number of an unbound name such as `x12`.
+    pub fn numbered<'t>(&self, tree: &'t Tree, scope: &Scope) -> Option<(&'t str, i64)> {
+        let name = match &tree.form {
+            Form::Variable(name) if scope.get(name).and_then(value).is_none() => name,
+            Form::Call(name, none) if none.is_empty() && self.library.constant(name).is_none() => name,
+            _ => return None,
+        };
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        Some((stem, name[stem.len()..].parse().ok()?))
     }
 
     /// A union, with new elements last, or an intersection, in the order of the last list.
@@ -212,17 +230,6 @@ impl Expander<'_> {
 /// The value of an item that is a fraction.
 fn value(item: &Item) -> Option<&Rational> {
     if let Item::Operand(operand) = item { operand.value.as_ref() } else { None }
-}
-
-/// The stem and the number of an unbound name such as `x12`.
-pub(super) fn numbered<'t>(tree: &'t Tree, scope: &Scope) -> Option<(&'t str, i64)> {
-    let name = match &tree.form {
-        Form::Variable(name) if scope.get(name).and_then(value).is_none() => name,
-        Form::Call(name, none) if none.is_empty() => name,
-        _ => return None,
-    };
-    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-    Some((stem, name[stem.len()..].parse().ok()?))
 }
 
 /// Enforces [`MAX_LENGTH`].

@@ -5,13 +5,16 @@ mod constraint;
 mod expander;
 mod expression;
 mod label;
+mod lint;
 mod list;
 mod program;
+mod ranking;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod text;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use expander::{Expander, Fresh, Globals, Library, Scope};
@@ -19,7 +22,7 @@ use hydla_solver::{Comparison, Term};
 
 use crate::hydla::syntax::tree::Tree;
 use crate::hydla::syntax::{self, Directives};
-use crate::source::{Constant, Error, Source, Span, Warning};
+use crate::source::{Constant, Error, Source, Span, Warning, closest};
 
 /// A variable's index in [`Model::variables`]; those made by `\x.` during a run follow on.
 pub type Var = u32;
@@ -63,6 +66,32 @@ pub enum Guard {
     Not(Box<Guard>),
     And(Vec<Guard>),
     Or(Vec<Guard>),
+}
+
+impl Guard {
+    /// The relations in it, left to right.
+    pub(crate) fn relations(&self) -> Vec<&Relation> {
+        match self {
+            Guard::Relation(relation) => vec![relation],
+            Guard::Not(inner) => inner.relations(),
+            Guard::And(parts) | Guard::Or(parts) => parts.iter().flat_map(Guard::relations).collect(),
+        }
+    }
+}
+
+impl Relation {
+    /// The quantity that stands alone on the left of an equation.
+    pub(crate) fn subject(&self) -> Option<Quantity> {
+        match self.lhs {
+            Term::Leaf(Leaf::Current(quantity)) if self.comparison == Comparison::Equal => Some(quantity),
+            _ => None,
+        }
+    }
+
+    /// Whether a leaf on either side passes a test.
+    pub(crate) fn mentions(&self, test: impl Fn(&Leaf) -> bool) -> bool {
+        self.lhs.mentions(&test) || self.rhs.mentions(&test)
+    }
 }
 
 /// What a module says. `$TRUE` is the empty conjunction, and `$FALSE` is `0 = 1`.
@@ -137,6 +166,10 @@ pub struct Model {
     pub(crate) source: Arc<Source>,
     pub(crate) directives: Directives,
     pub(crate) warnings: Vec<Warning>,
+    /// Whether one of the warnings says why variables will lack values, so that the run need not.
+    pub(crate) explains_gaps: bool,
+    /// The statements that list the modules.
+    programs: Vec<Tree>,
     library: Arc<Library>,
     globals: Globals,
 }
@@ -145,9 +178,39 @@ impl Model {
     /// Parses and expands a source.
     pub(crate) fn new(source: Source) -> Result<Model, Error> {
         let source = Arc::new(source);
-        syntax::file(source.text())
-            .and_then(|(statements, directives)| program::expand(source.clone(), statements, directives))
-            .map_err(|error| error.within(&source))
+        let read = Model::read(&source, Vec::new()).map_err(|error| syntax::blame(source.text(), error));
+        read.map(lint::check).map_err(|error| error.within(&source))
+    }
+
+    fn read(source: &Arc<Source>, settings: Vec<(String, Constant)>) -> Result<Model, Error> {
+        program::expand(source.clone(), syntax::file(source.text())?, settings)
+    }
+
+    /// Whether a name is that of a constant.
+    pub(crate) fn has_constant(&self, name: &str) -> bool {
+        self.library.constant(name).is_some()
+    }
+
+    /// The model with other values for those of its constants that are named among some settings.
+    pub(crate) fn with_constants(&self, settings: &[(String, Constant)]) -> Result<Cow<'_, Model>, Error> {
+        let is_misspelt = |name: &&str| name.starts_with(char::is_uppercase) && !self.has_constant(name);
+        if let Some(name) = settings.iter().map(|setting| &*setting.0).find(is_misspelt) {
+            return Err(self.unknown_setting(name));
+        }
+        let own = Vec::from_iter(settings.iter().filter(|setting| self.has_constant(&setting.0)).cloned());
+        if own == self.library.settings {
+            return Ok(Cow::Borrowed(self));
+        }
+        let model = Model::read(&self.source, own).map_err(|error| error.within(&self.source))?;
+        Ok(Cow::Owned(Model { warnings: self.warnings.clone(), explains_gaps: self.explains_gaps, ..model }))
+    }
+
+    /// The error for a `--set` that nothing takes.
+    pub(crate) fn unknown_setting(&self, name: &str) -> Error {
+        let same = self.library.constants().find(|constant| constant.eq_ignore_ascii_case(name));
+        Error::new(format!("--set {name}: the run has no such parameter or constant"))
+            .with_hint("a parameter is a value left open, as in `9 < y < 11`; a constant is named by `G := 9.81.`")
+            .with_guess(same.or_else(|| closest(name, self.library.constants())))
     }
 
     /// Expands a guarded `\x.` once, calling `fresh` for each variable that it makes now.

@@ -7,13 +7,15 @@ use rustc_hash::FxHashMap;
 use super::constraint::program;
 use super::expander::{Expander, Library, Scope};
 use super::{Assertion, Constraint, Instance, Model, Module, ModuleId, Template};
-use crate::hydla::syntax::Directives;
+use crate::hydla::syntax::File;
 use crate::hydla::syntax::tree::{Form, Sort, Statement, Tree};
-use crate::source::{Error, Source, Span, Warning};
+use crate::source::{Constant, Error, Source, Span, Warning};
 
-/// Expands the statements of a file.
-pub(super) fn expand(source: Arc<Source>, statements: Vec<Statement>, directives: Directives) -> Result<Model, Error> {
+/// Expands the statements of a file, with other values for some named constants.
+pub(super) fn expand(source: Arc<Source>, file: File, settings: Vec<(String, Constant)>) -> Result<Model, Error> {
+    let File { statements, directives, mut warnings, explains_gaps } = file;
     let mut library = Library::default();
+    library.settings = settings;
     let mut programs = Vec::new();
     let mut asserted = Vec::new();
     for statement in statements {
@@ -35,14 +37,24 @@ pub(super) fn expand(source: Arc<Source>, statements: Vec<Statement>, directives
     let assertion = |tree: &Tree| Ok(Assertion { guard: expander.guard(tree, &scope)?.0, span: tree.span });
     let assertions = asserted.iter().map(assertion).collect::<Result<_, Error>>()?;
     let unused = library.definitions.iter().enumerate();
-    let warnings = unused
-        .filter(|(index, _)| !expander.used.contains(index) && !expander.surveyed.contains(index))
-        .map(|(_, unused)| Warning { message: format!("`{}` is never used", unused.name), span: Some(unused.span) })
-        .collect();
+    let unused = unused.filter(|(index, _)| !expander.used.contains(index) && !expander.surveyed.contains(index));
+    warnings.extend(unused.map(|(_, own)| Warning::new(Some(own.span), format!("`{}` is never used", own.name))));
     let (variables, globals) = (expander.variables.into_owned(), expander.globals.into_owned());
     let Hierarchy { modules, priorities, .. } = hierarchy;
     let library = Arc::new(library);
-    Ok(Model { variables, modules, priorities, assertions, source, directives, warnings, library, globals })
+    Ok(Model {
+        variables,
+        modules,
+        priorities,
+        assertions,
+        source,
+        directives,
+        warnings,
+        explains_gaps,
+        programs,
+        library,
+        globals,
+    })
 }
 
 /// Expands a guarded `\x.` during a run.
@@ -60,7 +72,8 @@ pub(super) fn instantiate(ex: &mut Expander, template: &Template) -> Result<Inst
 
 /// The error for a file that only defines.
 fn no_program(library: &Library, source: &Source) -> Error {
-    let names: Vec<_> = library.definitions.iter().take(3).map(|definition| &*definition.name).collect();
+    let modules = library.definitions.iter().filter(|definition| library.constant(&definition.name).is_none());
+    let names: Vec<_> = modules.take(3).map(|definition| &*definition.name).collect();
     match library.definitions.last() {
         Some(last) => Error::at(last.span, "there are definitions, but no program uses them")
             .with_hint(format!("list the modules in a statement of their own, such as `{}.`", names.join(", "))),
@@ -107,7 +120,7 @@ impl Hierarchy {
             Form::Call(name, arguments) => {
                 let index = ex.library.resolve(name, arguments.len(), span)?;
                 let definition = &ex.library.definitions[index];
-                if definition.sort == Sort::List {
+                if definition.sort == Sort::Value {
                     return self.list(ex, tree, scope, found);
                 }
                 let arguments = ex.arguments(arguments, scope)?;

@@ -2,7 +2,7 @@
 
 use super::expander::{Expander, Scope};
 use super::expression::is_builtin;
-use super::list::{Item, numbered};
+use super::list::Item;
 use crate::hydla::syntax::tree::{Condition, Form, Ident, Sort, Tree};
 use crate::source::Error;
 
@@ -15,7 +15,7 @@ impl Expander<'_> {
         self.nested(tree.span, |this| {
             let scope = match &tree.form {
                 Form::Variable(name) if scope.get(name).is_none() => return this.variable(name, tree.span).map(drop),
-                Form::Range(first, last) if numbered(first, scope).and(numbered(last, scope)).is_some() => {
+                Form::Range(first, last) if this.numbered(first, scope).and(this.numbered(last, scope)).is_some() => {
                     // A bound formal such as `n1` only looks like the end of a named range.
                     if !matches!(&first.form, Form::Variable(name) if scope.get(name).is_some()) {
                         return this.list(tree, scope)?.iter().try_for_each(|item| match item {
@@ -52,7 +52,9 @@ impl Expander<'_> {
         for index in found.into_iter().flatten() {
             if self.surveyed.insert(index) {
                 let definition = &self.library.definitions[index];
-                if definition.sort == Sort::List {
+                if self.library.constant(name) == Some(index) {
+                    self.named_constant(index, call.span)?;
+                } else if definition.sort == Sort::Value {
                     self.named_list(index, call.span)?;
                 }
                 self.survey(&definition.body, &hiding(&Scope::default(), &definition.formals))?;

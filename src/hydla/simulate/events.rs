@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hydla_solver::events::Next;
 use hydla_solver::flow::Curve;
 use hydla_solver::roots::Obstacle;
-use hydla_solver::{Context, Outcome};
+use hydla_solver::{Context, Outcome, Real};
 use rustc_hash::FxHashMap;
 
 use super::domain_guard::Subject;
@@ -17,7 +17,7 @@ use super::scope::Scope;
 use super::state::{Event, Point, Stage, State};
 use crate::engine::stop::{near, obstruction};
 use crate::hydla::model::{Quantity, Var};
-use crate::source::{Error, Warning};
+use crate::source::Error;
 use crate::trace::Stop;
 
 impl State<'_> {
@@ -32,9 +32,9 @@ impl State<'_> {
     ) -> Outcome<()> {
         let Stage::Point(point) = std::mem::replace(&mut self.stage, Stage::Interval(None)) else { return Ok(()) };
         for (quantity, symbol) in std::mem::take(&mut solutions.parameters) {
-            self.log
-                .warnings
-                .extend(self.fixed(quantity, &symbol).is_none().then(|| self.unconstrained(quantity, &symbol)));
+            self.log.warnings.extend(
+                self.fixed(quantity, &symbol).is_none().then(|| self.unconstrained(quantity, &symbol)).flatten(),
+            );
             self.parameters.push(symbol);
         }
         let moved: Vec<Var> = scope
@@ -52,7 +52,11 @@ impl State<'_> {
         }
         self.watch_domains(context, scope, &mut solutions, &moved)?;
         self.watch(scope, &moved, solutions);
-        let next = self.next_event(context, &point)?;
+        let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());
+        let next = self.next_event(context, &point, limit)?;
+        if let Next::Limit = next {
+            self.log.warnings.extend(self.advise_on_end(context, &point));
+        }
         self.conclude(context, next);
         Ok(())
     }
@@ -65,14 +69,13 @@ impl State<'_> {
         active: &[RuleId],
     ) -> Outcome<()> {
         self.solve_again.retain(|var| !moved.contains(var));
+        let mut lost = Vec::new();
         for var in moved {
             let solved = solutions.solutions.remove(var).unwrap_or_default();
             let entry = &self.rules.variables[*var as usize];
             let was_fine = self.depth == 2 || self.motions[*var as usize].is_some();
             if solved.curve.is_none() && was_fine && !entry.local && entry.facts.len() + entry.readers.len() > 0 {
-                let message =
-                    format!("nothing determines `{}` in some interval phases, so it has no value there", entry.name);
-                self.log.warnings.push(Warning { message, span: Some(entry.span) });
+                lost.push(*var);
             }
             // A relation that gave no curve still binds at each instant.
             if solved.solve_again
@@ -91,6 +94,10 @@ impl State<'_> {
                     ..motion
                 })
             });
+        }
+        if self.log.cause.is_none() && !self.run.model.explains_gaps {
+            let warnings = Vec::from_iter(self.causes(&lost).into_iter().map(|var| self.undetermined(var)));
+            self.log.warnings.extend(warnings);
         }
         Ok(())
     }
@@ -130,8 +137,12 @@ impl State<'_> {
             ));
         }
         let guard = underdetermined?;
+        if let Some(cause) = &self.log.cause {
+            return Some((Stop::Undecided, format!("{cause}, and no unique trajectory follows")));
+        }
         let free = self.rules[guard].mentions.all().find(|q| self.motions[q.var as usize].is_none());
-        let name = free.map_or("a value".into(), |q| format!("`{}`", self.rules.variables[q.var as usize].name));
+        let name = free
+            .map_or("a value".into(), |q| format!("`{}`", self.rules.variables[self.root_cause(q.var) as usize].name));
         let why = format!(
             "the adopted constraints do not determine {name} from here on, and the guard {} depends on it",
             self.describe(guard)
@@ -164,7 +175,7 @@ impl State<'_> {
         }
     }
 
-    fn next_event(&mut self, context: &Context, point: &Point) -> Outcome<Next> {
+    pub fn next_event(&mut self, context: &Context, point: &Point, limit: Option<&Real>) -> Outcome<Next> {
         let mut queue = std::mem::take(&mut self.queue);
         let mut kept: FxHashMap<Quantity, Option<Curve>> = FxHashMap::default();
         let mut curves = |id: u32| {
@@ -177,7 +188,6 @@ impl State<'_> {
                 Ok(kept.entry(quantity).or_insert_with(|| self.curve_from(context, point, quantity)).clone())
             })
         };
-        let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());
         let next = queue.next(context, &self.now, limit, &mut curves);
         self.queue = queue;
         next

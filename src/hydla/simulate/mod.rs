@@ -1,5 +1,6 @@
 //! The phase loop of HydLa; docs/architecture.md tells how its parts fit.
 
+mod advice;
 mod band;
 mod closure;
 mod continuity;
@@ -48,9 +49,11 @@ pub(crate) fn run(model: &Model, options: &Options, disturbance: Option<Rational
 }
 
 fn follow(model: &Model, options: &Options, disturbance: Option<Rational>, sink: Sink) -> Result<(), Error> {
+    let model = &*model.with_constants(&options.fixed)?;
     let fixed = options
         .fixed
         .iter()
+        .filter(|(name, _)| !model.has_constant(name))
         .map(|(name, value)| Ok((name.clone(), value_of(&format!("--set {name}"), value)?, OnceLock::new())));
     let run = Run {
         model,
@@ -70,8 +73,7 @@ fn follow(model: &Model, options: &Options, disturbance: Option<Rational>, sink:
     }
     explore(first, options, sink)?;
     match run.fixed.iter().find(|entry| entry.2.get().is_none()) {
-        Some((name, ..)) => Err(Error::new(format!("--set {name}: the run has no such parameter"))
-            .with_hint("a parameter is a value that the model leaves open, as in `9 < y < 11`")),
+        Some((name, ..)) => Err(model.unknown_setting(name)),
         None => Ok(()),
     }
 }

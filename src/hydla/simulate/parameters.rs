@@ -35,13 +35,17 @@ impl State<'_> {
         Some((name, value))
     }
 
-    /// Warns that a quantity may have any value.
-    pub fn unconstrained(&self, quantity: Quantity, parameter: &Generator) -> Warning {
+    /// Warns that a quantity may have any value, unless the cause has been named.
+    pub fn unconstrained(&self, quantity: Quantity, parameter: &Generator) -> Option<Warning> {
         let name = self.rules.name(quantity);
         let parameter = parameter.name().cloned().unwrap_or_default();
         let lack = if self.depth <= 1 { "has no initial value" } else { "has no value at an event" };
         let message = format!("`{name}` {lack}, so it takes any: the parameter {parameter}");
-        Warning { message, span: Some(self.rules.variables[quantity.var as usize].span) }
+        let span = self.rules.variables[quantity.var as usize].span;
+        let hint = (self.depth <= 1).then(|| format!("give it one without `[]`, as in `{name} = 0`"));
+        let mut warning = Warning::new(Some(span), message);
+        warning.hint = hint;
+        (!self.run.model.explains_gaps).then_some(warning)
     }
 }
 
@@ -212,7 +216,7 @@ impl PointPhase<'_> {
                 region = region::extend(context, &symbols, &conditions)?.ok_or(outside)?;
                 all[index] = value.clone();
             } else if !bounded.contains(quantity) {
-                next.warnings.push(state.unconstrained(*quantity, &symbols[index]));
+                next.warnings.extend(state.unconstrained(*quantity, &symbols[index]));
             }
         }
         free.settle(next, quantities, all);

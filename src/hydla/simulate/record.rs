@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use hydla_solver::flow::Curve;
 use hydla_solver::{Context, Real};
+use rustc_hash::FxHashMap;
 
 use super::interval::along;
 use super::motion::Motion;
@@ -111,6 +112,20 @@ impl State<'_> {
         (values, pieces.iter().filter(|_| is_listed).map(piece).collect())
     }
 
+    /// What the `values` of an interval phase come to at its `end`, if that is the time limit.
+    fn final_values(&self, recorder: &Recorder, values: &[Value], end: Option<&Real>) -> Vec<Value> {
+        let (Some(limit), Some((Stop::TimeLimit, _))) = (end, &self.stop) else { return Vec::new() };
+        let by_name = FxHashMap::from_iter(values.iter().map(|value| (&value.name, value)));
+        let orders = |(var, motion): (Var, &Option<Arc<Motion>>)| {
+            (0..motion.as_ref().map_or(0, |motion| motion.order + 1)).map(move |order| Quantity { var, order })
+        };
+        let last = |quantity: Quantity| {
+            let value = by_name.get(&self.rules.name(quantity))?;
+            recorder.final_value(value, limit, || self.left_limit(recorder.context, limit, quantity).ok()?)
+        };
+        (0..).zip(&self.motions).flat_map(orders).filter_map(last).collect()
+    }
+
     fn flow_values(&self, recorder: &Recorder, var: Var, motion: &Motion, (start, end): Span, out: &mut Vec<Value>) {
         if let Some(printed) = motion.printed.get() {
             return out.extend_from_slice(printed);
@@ -128,7 +143,7 @@ impl State<'_> {
         }
         if self.parameters.is_empty()
             && motion.origin != self.now.origin
-            && out[first..].iter().all(|value| value.sampler.is_none())
+            && out[first..].iter().all(|value| value.number.sampler.is_none())
         {
             motion.printed.get_or_init(|| out[first..].to_vec());
         }
@@ -153,7 +168,7 @@ impl Node for State<'_> {
             Stage::Interval(event) => (Kind::Interval, self.zeno.skipped().or(event.as_ref().map(|event| &event.time))),
         };
         let (values, pieces) = match &self.stage {
-            _ if self.log.empty => Default::default(),
+            _ if self.log.empty || !self.run.options.values => Default::default(),
             Stage::Point(point) => (self.point_values(&recorder, point), Vec::new()),
             Stage::Interval(_) => self.interval_values(&recorder, end),
         };
@@ -167,6 +182,7 @@ impl Node for State<'_> {
             kind,
             time: recorder.number(self.log.pieces.first().map_or(&self.now.time, |piece| &piece.start)),
             end: end.map(|end| recorder.number(end)),
+            finals: self.final_values(&recorder, &values, end),
             values,
             pieces,
             discrete: Vec::new(),
@@ -197,6 +213,10 @@ impl Node for State<'_> {
 
     fn error(&self) -> Option<Error> {
         self.log.error.clone()
+    }
+
+    fn approaching(&self) -> Option<Self> {
+        self.before_zeno()
     }
 
     fn children(self) -> Vec<Self> {

@@ -55,7 +55,7 @@ pub(super) struct Fact {
 /// A guard or an assertion.
 #[derive(Debug)]
 pub(super) struct Test {
-    guard: Guard,
+    pub guard: Guard,
     /// Over [`Rules::atoms`], for instants.
     pub at_point: Formula,
     /// Over [`Rules::surfaces`], for intervals, where a left limit is the value itself.

@@ -66,6 +66,8 @@ pub(super) struct Point {
     pub zeros: Vec<Real>,
     /// The equations that have reached a switching surface.
     pub crossed: Vec<RuleId>,
+    /// The guards that turn true only after this instant, each with the surfaces that are zero now.
+    pub imminent: Vec<(RuleId, Vec<u32>)>,
     pub scope: Scope,
 }
 
@@ -85,6 +87,8 @@ pub(super) struct PhaseLog {
     pub conflicts: Vec<Conflict>,
     pub violated: Vec<usize>,
     pub warnings: Vec<Warning>,
+    /// The mistake that the phase suffers from, where one is known.
+    pub cause: Option<String>,
     /// How many of the parameters are older than the phase.
     pub old_parameters: usize,
     pub alternatives: bool,
@@ -124,6 +128,8 @@ pub(super) struct State<'a> {
     pub queue: EventQueue,
     pub domain_guards: Vec<Option<DomainGuard>>,
     pub zeno: ZenoState,
+    /// The guards that only their left limits kept from firing at t = 0, and that have not fired since.
+    pub missed: Vec<RuleId>,
     pub stop: Option<(Stop, String)>,
     pub log: PhaseLog,
 }
@@ -175,6 +181,7 @@ impl<'a> State<'a> {
             queue: EventQueue::default(),
             domain_guards: Vec::new(),
             zeno: ZenoState::default(),
+            missed: Vec::new(),
             stop: None,
             log: PhaseLog::default(),
         };

@@ -36,6 +36,8 @@ pub(super) struct Resolution {
     pub untested: Vec<RuleId>,
     pub underdetermined: Option<RuleId>,
     pub conflicts: Vec<Conflict>,
+    /// The mistake in the model that shows in this phase.
+    pub advice: Option<Warning>,
     pub found: Found,
 }
 
@@ -56,6 +58,7 @@ impl Resolution {
             untested: Vec::new(),
             underdetermined: None,
             conflicts: Vec::new(),
+            advice: None,
             found: Found::Nothing(stop, why, error),
         }
     }
@@ -155,7 +158,16 @@ impl<'a> State<'a> {
             let pinned = phase.pinned.clone();
             let zeros = phase.zeros.borrow().clone();
             let bands = choices.bands.clone();
-            let point = Point { values, steady, pinned, bands, zeros, crossed: crossed.clone(), scope };
+            let point = Point {
+                values,
+                steady,
+                pinned,
+                bands,
+                zeros,
+                crossed: crossed.clone(),
+                imminent: self.imminent(event),
+                scope,
+            };
             Ok(Found::Point(Box::new(point), now.clone(), Box::new(choices)))
         })
     }
@@ -167,10 +179,12 @@ impl<'a> State<'a> {
             let is_switched = |var: &Var| self.motions[*var as usize].as_ref().is_some_and(|motion| motion.switched);
             scope.open_vars(self, &Vec::from_iter((0..self.motions.len() as Var).filter(is_switched)));
         }
-        self.search(&phase, scope, |scope, mut closed| {
+        let mut resolutions = self.search(&phase, scope, |scope, mut closed| {
             phase.watch_dropped(&scope, &closed.active.dropped, &mut closed.solution)?;
             Ok(Found::Interval(Box::new(closed.solution), scope))
-        })
+        })?;
+        resolutions.iter_mut().for_each(|resolution| self.advise_on_start(point, resolution));
+        Ok(resolutions)
     }
 
     /// Finds the maximal consistent sets of modules and their solutions.
@@ -207,9 +221,13 @@ impl<'a> State<'a> {
                 break sets;
             }
         };
-        let cores = closure.cores;
+        let cores = std::mem::take(&mut closure.cores);
         if sets.is_empty() {
-            return Ok(vec![self.inconsistent(solver, &scope, &cores)]);
+            let mut resolution = self.inconsistent(solver, closure.scope, &cores);
+            if let Found::Nothing(Stop::Inconsistent, ..) = resolution.found {
+                resolution.advice = self.advise_on_conflict(&mut closure, &cores);
+            }
+            return Ok(vec![resolution]);
         }
         // A set that only escapes a conflict by leaving a guard's variables undetermined has no trajectory to show.
         if !sets.iter().all(is_underdetermined) {
@@ -240,6 +258,7 @@ impl<'a> State<'a> {
                 left -= 1;
                 let found = found(if left == 0 { std::mem::take(&mut scope) } else { scope.clone() }, closed)?;
                 resolutions.push(Resolution {
+                    advice: self.advise_on_dropped(&dropped, &truth, &cores),
                     dropped: dropped.clone(),
                     truth,
                     active,
@@ -272,7 +291,10 @@ impl<'a> State<'a> {
     }
 
     fn apply(mut self, context: &Context, resolution: Resolution, repeat: bool) -> Outcome<State<'a>> {
-        let Resolution { dropped, truth, active, violated, untested, underdetermined, conflicts, found } = resolution;
+        let Resolution { dropped, truth, active, violated, untested, underdetermined, conflicts, advice, found } =
+            resolution;
+        self.log.cause = advice.as_ref().map(|advice| advice.message.clone());
+        self.log.warnings.extend(advice);
         if let Found::Interval(..) = found {
             self.prove_zeno(context, repeat)?;
         }
@@ -304,6 +326,7 @@ impl<'a> State<'a> {
                 self.now = now;
                 let before = std::mem::replace(&mut self.stage, Stage::Point(point));
                 self.note_point(&before);
+                self.note_missed(context);
                 self.assert(violated);
             }
             Found::Interval(solutions, scope) => {
@@ -312,7 +335,7 @@ impl<'a> State<'a> {
                 for id in untested {
                     let message =
                         format!("{} reads a variable that has no value in some interval phases", self.describe(id));
-                    self.log.warnings.push(Warning { message, span: Some(self.rules[id].span) });
+                    self.log.warnings.push(Warning::new(Some(self.rules[id].span), message));
                 }
                 match self
                     .flow(context, *solutions, &scope, &active, underdetermined)
@@ -352,6 +375,7 @@ impl<'a> State<'a> {
         }
         self.log.fired.sort_unstable();
         self.log.released.sort_unstable();
+        self.missed.retain(|guard| !self.truth[*guard as usize]);
         self.dropped = dropped;
         for guard in truth.iter().filter(|pair| *pair.1).map(|pair| *pair.0) {
             if self.dropped.binary_search(&self.rules[guard].module).is_err() {

@@ -14,7 +14,7 @@ use crate::engine::measure::Recorder;
 use crate::engine::zeno::{Accumulation, EventRecord, Reach, Response, Tracker};
 use crate::hydla::model::{Quantity, Var};
 use crate::source::Warning;
-use crate::trace::Zeno;
+use crate::trace::{Stop, Zeno};
 
 /// One point phase.
 #[derive(Debug)]
@@ -30,7 +30,7 @@ pub(super) struct ZenoState {
     pub tracker: Tracker<Quantity, RuleId, Detail>,
     motions: Vec<(Var, Option<Arc<Motion>>)>,
     /// In the phase that leaps to a Zeno point: its own end.
-    skipped: Option<Real>,
+    skipped: Option<Box<Event>>,
     /// After such a leap, until a guard outside the cycle fires: what was leapt to.
     passed: Option<Arc<Accumulation<Quantity, RuleId>>>,
     /// In a symbolic cycle: the signature of the last point phase, and how far mean-value curves must reach.
@@ -61,7 +61,7 @@ impl ZenoState {
     }
 
     pub fn skipped(&self) -> Option<&Real> {
-        self.skipped.as_ref()
+        self.skipped.as_ref().map(|event| &event.time)
     }
 }
 
@@ -113,7 +113,7 @@ impl State<'_> {
             let last = self.zeno.tracker.history.back(0).into_iter().flat_map(|event| &event.fired);
             if last.chain(&self.log.fired).all(|guard| passed.fired.iter().flatten().any(|own| own == guard)) {
                 let message = "no rule of the model takes over at a Zeno point, so what follows it is only what the constraints allow";
-                self.log.warnings.push(Warning { message: message.into(), span: None });
+                self.log.warnings.push(Warning::new(None, message));
             }
         }
         let (Stage::Interval(Some(event)), None) = (&mut self.stage, &self.stop) else { return Ok(()) };
@@ -130,12 +130,24 @@ impl State<'_> {
                 let vars = found.variables.iter().map(|quantity| quantity.var).collect();
                 let limits = Some((vars, found.proof.limits.iter().map(|(q, x)| (*q, x.clone())).collect()));
                 let leap = Event { time: found.proof.time.clone(), limits, ..Event::default() };
-                self.zeno.skipped = Some(std::mem::replace(&mut **event, leap).time);
+                self.zeno.skipped = Some(std::mem::replace(event, Box::new(leap)));
             }
             Response::End(stop, why) => self.stop = Some((stop, why)),
             Response::Continue => {}
         }
         Ok(())
+    }
+
+    /// This state without its stop at a Zeno point, or its leap to one.
+    pub fn before_zeno(&self) -> Option<Self> {
+        let mut state = self.clone();
+        match (state.zeno.skipped.take(), state.stop.take()) {
+            (Some(event), None) => state.stage = Stage::Interval(Some(event)),
+            (None, Some((Stop::Zeno, _))) => {}
+            _ => return None,
+        }
+        state.zeno.tracker.is_approaching = true;
+        Some(state)
     }
 
     /// The Zeno point, in the phase that ends a case or leaps to it.

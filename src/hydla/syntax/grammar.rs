@@ -45,7 +45,8 @@ impl<'s> Grammar<'s> {
         form.map_with(move |form, extra| Node::new(form, self.span(extra.span()))).boxed()
     }
 
-    /// `statement = "ASSERT" "(" guard ")" | head "<=>" constraint | head "{" program "}" | Name ":=" list | program`
+    /// `statement = "ASSERT" "(" guard ")" | head "<=>" constraint | head "{" program "}" | Name ":=" (list | expr) |
+    /// program`
     fn statement(self) -> Rule<'s, Statement> {
         let constraint = self.constraint();
         let program = program(constraint.clone());
@@ -55,7 +56,7 @@ impl<'s> Grammar<'s> {
             .map_with(move |(name, formals), extra| (name, formals.unwrap_or_default(), self.span(extra.span())));
         let body = choice((
             just(Token::Defines).ignore_then(constraint.clone()).map(|body| (Sort::Constraint, body)),
-            just(Token::Assign).ignore_then(constraint.clone()).map(|body| (Sort::List, body)),
+            just(Token::Assign).ignore_then(constraint.clone()).map(|body| (Sort::Value, body)),
             within('{', '}', program.clone()).map(|body| (Sort::Program, body)),
         ));
         choice((

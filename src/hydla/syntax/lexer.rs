@@ -24,6 +24,7 @@ pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span
         let span = Span::from(offset + range.start..offset + range.end);
         match token {
             Ok(Token::Comment) => comments.push(span),
+            Ok(Token::Hash) => {}
             Ok(Token::Include) => return Err(Error::at(span, "HydLa has no `#include`")),
             Ok(Token::Variable(name) | Token::Name(name)) if name.len() > MAX_NAME => return Err(too_long(span)),
             Ok(_) if words.len() == MAX_TOKENS => return Err(too_many_tokens(span)),
@@ -32,6 +33,12 @@ pub(super) fn scan(text: &str, offset: usize) -> Result<(Vec<Word<'_>>, Vec<Span
         }
     }
     Ok((words, comments))
+}
+
+/// The tokens of a text as it is written, whatever is wrong with it.
+pub(super) fn survey(text: &str) -> Vec<Word<'_>> {
+    let words = Token::lexer(text).spanned().map(|(token, range)| (token.unwrap_or(Token::Stray), Span::from(range)));
+    words.filter(|word| word.0 != Token::Comment).take(MAX_TOKENS).collect()
 }
 
 /// What to type for a character that starts no token.
@@ -43,7 +50,6 @@ fn advice(first: char) -> String {
         '—' => "a dash may stand for `-` or `--`; type the one that is meant".into(),
         '²' | '³' => "a power is written with `^`".into(),
         '√' => "write `sqrt(x)`".into(),
-        '%' => "a comment starts with `//`".into(),
         '！'..='～' => {
             format!("this is a full-width character; type `{}`", char::from((first as u32 - 0xfee0) as u8))
         }

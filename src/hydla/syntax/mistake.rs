@@ -25,7 +25,9 @@ pub(super) fn explain(text: &str, tokens: &Tokens, index: usize) -> Error {
     if !ends_operand(before, index.checked_sub(2).map(|index| tokens.kinds[index])) {
         let error = expected(&format!("an operand after `{}`", &text[before_span.range()]));
         return match (before, found, tokens.kinds.get(index + 1)) {
-            (_, Some(Token::Dot), Some(Token::Number(_))) => error.with_hint("a number starts with a digit: `0.5`"),
+            (_, Some(Token::Dot), Some(Token::Number(_))) => {
+                error.with_hint("a number starts with a digit: `0.5`").with_fix([span.prepend("0")])
+            }
             (Token::Compare(_), Some(Token::Compare(_)), _) => error.with_hint("the comparisons are = != < <= > >="),
             _ => error,
         };
@@ -44,10 +46,10 @@ pub(super) fn explain(text: &str, tokens: &Tokens, index: usize) -> Error {
                 "a name starts with a capital, its parameters are variables, and a `.` ends what is before it",
             )
         }
-        (Some(Token::Variable("and" | "or")), _) => expected("an operator").with_hint("write `&` or `|`"),
         (Some(Token::Close(_)), None) => Error::at(span, format!("this {shown} closes nothing")),
         _ if starts_operand && !gap.contains('\n') && !matches!(found, Some(Token::Name(_))) => {
-            expected("an operator").with_hint("write `*` for a product, `&` between constraints")
+            let product = (gap.is_empty() && found != Some(Token::Always)).then(|| span.prepend("*"));
+            expected("an operator").with_hint("write `*` for a product, `&` between constraints").with_fix(product)
         }
         (_, Some((open, place))) => {
             let close = if open == '(' { ')' } else { char::from(open as u8 + 2) };
@@ -55,9 +57,9 @@ pub(super) fn explain(text: &str, tokens: &Tokens, index: usize) -> Error {
         }
         (Some(Token::Comma | Token::Weaker), None) => expected("`.`")
             .with_hint("`<=>` defines one constraint: join its parts with `&`, or define a program as `NAME { A, B }`"),
-        _ if found.is_none() || gap.contains('\n') => {
-            Error::at(before_span, "this statement has no final `.`").with_hint("add `.` after this")
-        }
+        _ if found.is_none() || gap.contains('\n') => Error::at(before_span, "this statement has no final `.`")
+            .with_hint("add `.` after this")
+            .with_fix([before_span.append(".")]),
         _ if found == Some(Token::Dot) => expected("an operand"),
         _ => expected("an operator or `.`"),
     }

@@ -8,7 +8,7 @@ use crate::source::parsing::block;
 
 /// One word of a program.
 #[derive(Logos, Clone, Copy, Debug, PartialEq)]
-#[logos(skip r"[\s\u{200b}-\u{200f}\u{2060}\u{feff}#]+")]
+#[logos(skip r"[\s\u{200b}-\u{200f}\u{2060}\u{feff}]+")]
 #[logos(skip r"\\[ \t]*\n")]
 pub(super) enum Token<'s> {
     #[token("//", line)]
@@ -17,6 +17,11 @@ pub(super) enum Token<'s> {
     Comment,
     #[token("#include")]
     Include,
+    /// Starts no directive. HyLaGI deletes it, so it is skipped.
+    #[token("#")]
+    Hash,
+    /// A character that starts no token; only `lexer::survey` yields it.
+    Stray,
 
     #[regex("[a-z][A-Za-z0-9_]*")]
     #[token("$t", |_| "t")]

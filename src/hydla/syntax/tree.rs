@@ -71,10 +71,11 @@ pub(crate) enum Condition {
 pub(crate) enum Sort {
     Constraint,
     Program,
-    List,
+    /// Whatever `:=` defines: a list, or a constant.
+    Value,
 }
 
-/// A named constraint, program or list.
+/// A named constraint, program, list or constant.
 #[derive(Debug)]
 pub(crate) struct Definition {
     pub name: Ident,

@@ -318,7 +318,8 @@ impl<'s> Parser<'s> {
     /// A variable, a constant or a function that needs no definition.
     fn builtin(&mut self, name: &str, arguments: &[Expr], span: Span) -> Parsed<Expr> {
         let plain = name.replace("arc", "a");
-        let function = FUNCTIONS.iter().find(|entry| entry.1 == plain && entry.0 != Function::Floor);
+        let function =
+            FUNCTIONS.iter().find(|entry| entry.1 == plain && !matches!(entry.0, Function::Floor | Function::Sign));
         let given = self.find(name).is_none() && if self.archive { self.imports.contains(&name) } else { self.closed };
         Ok(match (name, arguments) {
             ("pi" | "Pi", []) if given => Term::Pi,

@@ -199,7 +199,7 @@ impl<'s> Parser<'s> {
                     similar.map_or("add it to `vars` or `params`".into(), |name| format!("did you mean `{name}`?"));
                 return Err(Error::at(span, message).with_hint(hint).into());
             }
-            self.warnings.push(Warning { message, span: Some(span) });
+            self.warnings.push(Warning::new(Some(span), message));
         }
         self.declare(name, span)
     }

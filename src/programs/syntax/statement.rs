@@ -127,7 +127,7 @@ impl Parser<'_> {
         if let Some(span) = bare.filter(|_| parts.len() > 1) {
             let message =
                 "`U` binds tighter than `;`, as in K, so `a; b U c` is `a; (b U c)`; brackets say which is meant";
-            self.warnings.push(Warning { message: message.into(), span: Some(span) });
+            self.warnings.push(Warning::new(Some(span), message));
         }
         Ok(if parts.len() == 1 { parts.remove(0) } else { Program::sequence(parts) })
     }

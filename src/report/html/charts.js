@@ -16,10 +16,26 @@ import { between, evaluate, leaves, occurs, run, sampled, valueAt } from "./run.
 const COLORS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b5b95", "#8c8c00"];
 
 /** Events are marked only while the marks can be told apart. */
-const MAX_MARKS = 300;
+const MAX_MARKS = 80;
 
 /** The colour of a quantity or a case. @param {number} index */
 export const color = (index) => COLORS[index % COLORS.length];
+
+const colors = new Map(run.quantities.map(({ name, color }) => [name, color]));
+
+/** The colour of a quantity in a case; grey where cases have colours and several share the phase.
+ * @param {string} name @param {number | null} number */
+const tint = (name, number) => (!run.byCase ? color(colors.get(name) ?? 0) : number === null ? "#6e6e6e" : color(number));
+
+/** Paints the cases that are not chosen, and then the chosen one.
+ * @param {Chart} chart @param {View} view @param {string[]} names */
+function cases(chart, view, names) {
+  for (const [number, stretches] of Map.groupBy(view.others, (other) => other.case)) {
+    curves(chart, stretches, names, tint(names[1], number), false);
+  }
+  curves(chart, view.trajectory, names, tint(names[1], view.trajectory[0].case), true);
+  limits(chart, view, names);
+}
 
 /** A number with a few digits. @param {number | null} value */
 export const brief = (value) => (value === null || Number.isNaN(value) ? "–" : String(Number(value.toPrecision(6))));
@@ -88,7 +104,9 @@ function curves(chart, stretches, [across, up], tint, chosen) {
       jumps.moveTo(last[0], last[1]);
       jumps.lineTo(first[0], first[1]);
     }
-    if (phase.point && first[0] >= bbox.left && first[0] <= bbox.left + bbox.width) events.push(first);
+    const [left = NaN, top = NaN] = events.at(-1) ?? [];
+    const isApart = !(Math.hypot(first[0] - left, first[1] - top) < 5 * unit);
+    if (phase.point && isApart && first[0] >= bbox.left && first[0] <= bbox.left + bbox.width) events.push(first);
     lines.moveTo(first[0], first[1]);
     last = first;
     xs.forEach((value, sample) => {
@@ -138,16 +156,35 @@ function limits(chart, { trajectory, at }, names) {
 
 /** The bands of a quantity, each with its times and both sides. @param {string} name */
 function bands(name) {
-  return run.phases.flatMap(({ point, times, values }) => {
+  return run.phases.flatMap(({ point, times, values, case: number }) => {
     const { lo, hi } = values.find((value) => value.name === name) ?? {};
     if (point || !lo || !hi) return [];
-    return [{ times, sides: [lo, hi].map((side) => times.map((_, sample) => sampled(side, sample))) }];
+    return [{ number, times, sides: [lo, hi].map((side) => times.map((_, sample) => sampled(side, sample))) }];
   });
 }
 
-/** Quantities against time.
- * @param {HTMLElement} host @param {View} view @param {string[]} names @param {(time: number) => void} pick */
-export function timeChart(host, view, names, pick) {
+/** Quantities against time, in panels that share their time axis.
+ * @param {HTMLElement} host @param {View} view @param {Set<string>} shown @param {(time: number) => void} pick */
+export function timeCharts(host, view, shown, pick) {
+  const chosen = run.quantities.filter(({ name }) => shown.has(name)).sort((a, b) => a.panel - b.panel);
+  const groups = [...Map.groupBy(chosen, ({ panel }) => panel).values()].map((all) => all.map(({ name }) => name));
+  const height = Math.max(130, 340 / Math.max(groups.length, 1));
+  const panels = (groups.length > 0 ? groups : [[]]).map((names) => timeChart(host, view, names, height, pick));
+  const { focus } = run;
+  if (focus !== null) panels.forEach(({ chart }) => chart.setScale("x", { min: -0.01 * focus, max: focus }));
+  return {
+    chart: { destroy: () => panels.forEach(({ chart }) => chart.destroy()) },
+    pixel: (/** @type {number} */ time) => panels[0].chart.valToPos(time, "x"),
+    redraw: () => panels.forEach(({ chart }) => chart.redraw(false)),
+    mark: (/** @type {number} */ time) => panels.forEach(({ mark }) => mark(time)),
+    update: () => panels.forEach(({ update }) => update()),
+  };
+}
+
+/** One of those panels.
+ * @param {HTMLElement} host @param {View} view @param {string[]} names @param {number} height
+ * @param {(time: number) => void} pick */
+function timeChart(host, view, names, height, pick) {
   const shaded = names.map(bands);
   const rows = () => {
     const column = (/** @type {string} */ name) =>
@@ -178,32 +215,30 @@ export function timeChart(host, view, names, pick) {
     Object.assign(ctx, { fillStyle: "#f2c94c", globalAlpha: 0.25 });
     ctx.fillRect(x(times[0]) - 2, bbox.top, x(times[times.length - 1]) - x(times[0]) + 4, bbox.height);
     names.forEach((name, index) => {
-      const area = new Path2D();
-      for (const {
-        times,
-        sides: [lo, hi],
-      } of shaded[index]) {
-        const outline = [...times.map((t, i) => [t, lo[i]]), ...times.map((t, i) => [t, hi[i]]).reverse()];
-        outline.forEach(([t, value], i) => area[i === 0 ? "moveTo" : "lineTo"](x(t), y(value)));
+      for (const [number, own] of Map.groupBy(shaded[index], (band) => (run.byCase ? band.number : 0))) {
+        const area = new Path2D();
+        for (const { times, sides } of own) {
+          const [lo, hi] = sides.map((side) => times.map((t, i) => [t, side[i]]));
+          [...lo, ...hi.reverse()].forEach(([t, value], i) => area[i === 0 ? "moveTo" : "lineTo"](x(t), y(value)));
+        }
+        Object.assign(ctx, { fillStyle: tint(name, number), globalAlpha: 0.16 });
+        ctx.fill(area);
       }
-      Object.assign(ctx, { fillStyle: color(index), globalAlpha: 0.16 });
-      ctx.fill(area);
-      curves(chart, view.others, ["t", name], color(index), false);
-      curves(chart, view.trajectory, ["t", name], color(index), true);
-      limits(chart, view, ["t", name]);
+      cases(chart, view, ["t", name]);
     });
   };
   const value = (/** @type {Chart} */ _, /** @type {number | null} */ number) => brief(number);
-  const series = names.map((label, index) => ({
+  const series = names.map((label) => ({
     label,
     value,
-    stroke: color(index),
+    stroke: tint(label, null),
     paths: () => null,
     points: { show: false },
   }));
   /** @type {Partial<import("uplot").Options>} */
   const options = {
-    height: 340,
+    height,
+    cursor: { sync: { key: "time" } },
     series: [{ label: "t", value }, ...series],
     scales: { x: { time: false }, y: { range: ({ scales: { x } }) => extent(visible(x.min ?? 0, x.max ?? Infinity)) } },
   };
@@ -234,12 +269,7 @@ function surface(labels) {
 export function planeChart(host, view, names, hover) {
   const corners = () =>
     names.map((name) => extent([...view.trajectory, ...view.others].flatMap((s) => s.column(name) ?? [])));
-  /** @param {Chart} chart */
-  const paint = (chart) => {
-    curves(chart, view.others, names, color(0), false);
-    curves(chart, view.trajectory, names, color(0), true);
-    limits(chart, view, names);
-  };
+  const paint = (/** @type {Chart} */ chart) => cases(chart, view, names);
   /** Reads out the sample nearest to the pointer. @param {Chart} chart */
   const nearest = (chart) => {
     const { left = -1, top = -1 } = chart.cursor;

@@ -1,7 +1,7 @@
 // Connects the controls, the charts and the panels.
 
-import { brief, caseMap, planeChart, timeChart } from "./charts.js";
-import { element, make, showPhase, showSource, showTree } from "./panels.js";
+import { brief, caseMap, planeChart, timeCharts } from "./charts.js";
+import { element, make, showFinal, showPhase, showSource, showTree } from "./panels.js";
 import { inside, leaves, occurs, path, run, stretch } from "./run.js";
 
 /** The seconds that the animation takes. */
@@ -13,7 +13,7 @@ const MAX_OTHERS = 5000;
 /** @type {import("./charts.js").View} */
 const view = { at: [], trajectory: [], others: [], step: 0 };
 
-/** @type {{time?: ReturnType<typeof timeChart>, plane?: ReturnType<typeof planeChart>, map?: ReturnType<typeof caseMap>}} */
+/** @type {{time?: ReturnType<typeof timeCharts>, plane?: ReturnType<typeof planeChart>, map?: ReturnType<typeof caseMap>}} */
 const charts = {};
 
 const shown = new Set(run.shown);
@@ -42,8 +42,8 @@ function background() {
   for (const leaf of leaves.length > 1 ? leaves : []) {
     const at = inside(run.phases[leaf]);
     for (const phase of path(leaf)) {
-      const key = `${phase.label} ${at}`;
-      if (!seen.has(key)) stretches.push(stretch(phase, at));
+      const key = `${phase.label} ${phase.parent} ${at}`;
+      if (!seen.has(key)) stretches.push(stretch(phase, leaf, at));
       seen.add(key);
     }
     if (stretches.length > MAX_OTHERS) break;
@@ -60,7 +60,7 @@ function move(at) {
 /** Shows a case at some parameter values. @param {number} leaf @param {number[]} at */
 function choose(leaf, at) {
   chosen = leaf;
-  Object.assign(view, { at, trajectory: path(leaf).map((phase) => stretch(phase, at)) });
+  Object.assign(view, { at, trajectory: path(leaf).map((phase) => stretch(phase, leaf, at)) });
   view.step = Math.min(view.step, view.trajectory.length - 1);
   element("step").max = String(view.trajectory.length - 1);
   sliders.forEach(({ input, output }, index) => {
@@ -68,6 +68,7 @@ function choose(leaf, at) {
     output.textContent = brief(at[index]);
   });
   highlight(leaf);
+  showFinal(run.phases[leaf]);
   Object.values(charts).forEach((chart) => chart.update());
   select(view.step);
 }
@@ -77,7 +78,7 @@ function select(step) {
   view.step = Math.max(0, Math.min(step, view.trajectory.length - 1));
   element("step").valueAsNumber = view.step;
   showPhase(view.trajectory[view.step].phase);
-  charts.time?.chart.redraw(false);
+  charts.time?.redraw();
   requestAnimationFrame(seek);
 }
 
@@ -92,7 +93,7 @@ function under(time) {
 /** Selects the phase at a click: an event within a few pixels, or else the interval. @param {number} time */
 function pick(time) {
   const step = under(time);
-  const pixel = (/** @type {number} */ value) => charts.time?.chart.valToPos(value, "x") ?? 0;
+  const pixel = (/** @type {number} */ value) => charts.time?.pixel(value) ?? 0;
   const near = (/** @type {number} */ other) =>
     view.trajectory[other]?.phase.point && Math.abs(pixel(view.trajectory[other].times[0]) - pixel(time)) < 6;
   select([step - 1, step + 1].find(near) ?? step);
@@ -129,7 +130,7 @@ function play() {
 /** Makes the charts anew, for the chosen quantities and the window's size. */
 function layOut() {
   Object.values(charts).forEach(({ chart }) => chart.destroy());
-  charts.time = timeChart(element("time"), view, [...shown], pick);
+  charts.time = timeCharts(element("time"), view, shown, pick);
   const pair = [element("across").value, element("up").value];
   charts.plane = planeChart(element("plane"), view, pair, (text) => (element("hover").textContent = text));
   if (run.parameters.length > 0) {
@@ -151,7 +152,8 @@ function menu(id, entries, value) {
 
 /** Sets the page up. */
 function start() {
-  for (const name of run.quantities) {
+  const names = run.quantities.map(({ name }) => name);
+  for (const name of names) {
     const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: shown.has(name) });
     box.onchange = () => {
       shown[box.checked ? "add" : "delete"](name);
@@ -160,17 +162,17 @@ function start() {
     element("quantities").append(make("label", "", box, name));
   }
   const [first = "t", second] = run.shown;
-  const rate = run.quantities.find((name) => name === `${first}'`);
+  const rate = names.find((name) => name === `${first}'`);
   const [across, up] =
     run.plane ?? (run.shown.includes("x") && run.shown.includes("y") ? ["x", "y"] : [first, rate ?? second ?? first]);
   menu(
     "across",
-    ["t", ...run.quantities].map((name) => [name, name]),
+    ["t", ...names].map((name) => [name, name]),
     across,
   );
   menu(
     "up",
-    ["t", ...run.quantities].map((name) => [name, name]),
+    ["t", ...names].map((name) => [name, name]),
     up,
   );
   ["first", "second"].forEach((id, index) => {

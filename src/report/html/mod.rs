@@ -2,29 +2,40 @@
 
 use std::io::{self, Write};
 
-use hydla_solver::Term;
-use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
+use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
+use hydla_solver::{Extremum, Term};
+use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
 use super::Plot;
-use super::grid::cut;
+use super::grid::{cut, is_numerical};
 use super::json::array;
+use super::layout::Coloring;
 use super::phrase::{Phraser, abbreviation, outcome};
 use super::sample::outer;
-use super::scene::{Piece, Scene};
+use super::scene::{FOCUS, Piece, Scene, Track};
 use super::table::event;
 use crate::trace::notation::FUNCTIONS;
 use crate::trace::{
-    Bound, Cell, Citation, Form, Kind, Name, Number, Range, Symbol, Value, condition, mentions, short_name,
+    Bound, Cell, Citation, Form, Kind, Name, Number, Range, Stop, Symbol, Value, Wording, enclose_constant, mentions,
+    short_name,
 };
 
 /// The page's own scripts, in the order in which they need each other.
-const SCRIPTS: [&str; 4] =
-    [include_str!("run.js"), include_str!("charts.js"), include_str!("panels.js"), include_str!("main.js")];
+const SCRIPTS: [&str; 5] = [
+    include_str!("blend.js"),
+    include_str!("run.js"),
+    include_str!("charts.js"),
+    include_str!("panels.js"),
+    include_str!("main.js"),
+];
+
+/// The most times at which a run at one choice of parameters is kept, for each phase.
+const RUN_SAMPLES: usize = 240;
 
 /// Writes a scene as a page.
 pub(super) fn draw(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
-    let mut page = Page { scene, phraser: Phraser::new(scene.settings.digits), parameters: parameters(scene) };
+    let mut page = Page { scene, phraser: Phraser::new(scene.settings.wording()), parameters: parameters(scene) };
     // Text from the model reaches the page only inside this JSON, where no `<` can end the element.
     let data = page.data().replace('<', "\\u003c");
     // The scripts are modules for their type checker, and one script here, since a file has no server to import from.
@@ -42,6 +53,12 @@ pub(super) fn draw(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
         include_str!("uplot/uPlot.iife.min.js"),
         script.join("\n"),
     )
+}
+
+/// A number with nine digits, which keeps the page small.
+fn brief(x: f64) -> f64 {
+    let shift = 8.0 - x.abs().log10().floor();
+    if (0.0..=22.0).contains(&shift) { (x * 10f64.powi(shift as i32)).round() / 10f64.powi(shift as i32) } else { x }
 }
 
 /// Each parameter with a range around all its values.
@@ -69,7 +86,11 @@ struct Page<'a> {
 impl Page<'_> {
     /// The whole run.
     fn data(&mut self) -> String {
-        let Scene { settings, pieces, quantities, plots, horizon, .. } = self.scene;
+        let Scene { settings, pieces, layout, horizon, .. } = self.scene;
+        let plots = &layout.plots;
+        let is_endless =
+            settings.is_unlimited && pieces.iter().any(|piece| piece.phase.stop() == Some(Stop::PhaseLimit));
+        let focus = pieces.iter().find(|piece| is_endless && piece.phase.depth == FOCUS);
         let shown = plots.iter().flat_map(|plot| if let Plot::Time(names) = plot { &names[..] } else { &[] });
         let plane = plots.iter().find_map(|plot| if let Plot::Plane(x, y) = plot { Some([x, y]) } else { None });
         let parameter = |(name, range): &(Name, Interval)| {
@@ -80,7 +101,9 @@ impl Page<'_> {
             "name": settings.name,
             "source": settings.source.as_ref().map_or("", |source| source.text()),
             "horizon": horizon,
-            "quantities": Vec::from_iter(quantities.iter().map(|name| &**name)),
+            "focus": focus.and_then(|piece| piece.band.times.last()),
+            "quantities": self.quantities(),
+            "byCase": layout.coloring == Coloring::Cases,
             "shown": Vec::from_iter(shown),
             "plane": plane,
             "parameters": Vec::from_iter(self.parameters.iter().map(parameter)),
@@ -92,13 +115,64 @@ impl Page<'_> {
         data + "}"
     }
 
+    /// Each quantity with its panel and its colour.
+    fn quantities(&self) -> Vec<Json> {
+        let Scene { layout, ranges, .. } = self.scene;
+        let mut panels: FxHashMap<&str, usize> = FxHashMap::default();
+        for (panel, plot) in layout.plots.iter().enumerate() {
+            let Plot::Time(names) = plot else { continue };
+            names.iter().for_each(|name| _ = panels.entry(name).or_insert(panel));
+        }
+        let others = layout.quantities.iter().map(|name| &**name).filter(|name| !panels.contains_key(name));
+        for (panel, group) in (layout.plots.len()..).zip(layout.groups(others, ranges)) {
+            panels.extend(group.into_iter().map(|name| (name, panel)));
+        }
+        let colors = FxHashMap::from_iter(layout.colored().into_iter().zip(0..));
+        let entry =
+            |name: &Name| json!({"name": &**name, "panel": panels[&**name], "color": colors[layout.owner(name)]});
+        layout.quantities.iter().map(entry).collect()
+    }
+
+    /// The runs of a phase at its sampled parameter values, between which the sliders blend what has no formula.
+    fn runs(&self, piece: &Piece) -> (Vec<Json>, Vec<Track>) {
+        let count = if piece.phase.kind == Kind::Point { 0 } else { piece.band.times.len().min(RUN_SAMPLES) };
+        let run = |(at, span): &(Vec<(Name, Interval)>, Interval)| {
+            let time = |step: usize| span.lo() + (span.hi() - span.lo()) * step as f64 / count.max(1) as f64;
+            let place = |name: &Name| at.iter().find(|own| own.0 == *name).map(|own| own.1.midpoint());
+            let at_all = Vec::from_iter(self.parameters.iter().map(|(name, _)| place(name)));
+            (
+                json!({"at": at_all, "start": span.lo(), "end": span.hi()}),
+                piece.run(at, (0..=count).map(time).collect()),
+            )
+        };
+        piece.points.iter().filter(|_| !piece.is_plain() && is_numerical(piece.phase)).map(run).unzip()
+    }
+
     /// One phase.
     fn phase(&mut self, piece: &Piece) -> Json {
         let phase = piece.phase;
         let mut when = String::new();
         self.phraser.time(&mut when, phase);
         let values = phase.values.iter().zip(&piece.band.values);
-        let values: Vec<_> = values.map(|(value, band)| self.value(value, band, phase.kind)).collect();
+        let mut values: Vec<_> = values.map(|(value, band)| self.value(value, band, phase.kind)).collect();
+        let (runs, tracks) = self.runs(piece);
+        for (position, entry) in values.iter_mut().enumerate() {
+            if !runs.is_empty() && phase.values[position].number.sampler.is_some() {
+                let middle = |range: &Interval| if range.is_bounded() { brief(range.midpoint()) } else { f64::NAN };
+                entry["runs"] =
+                    tracks.iter().map(|track| Vec::from_iter(track.values[position].iter().map(middle))).collect();
+            }
+        }
+        let finals = Vec::from_iter(phase.finals.iter().map(|value| {
+            let mut text = value.name.to_string();
+            self.phraser.value(&mut text, value, Kind::Point);
+            text
+        }));
+        let mut limit = String::from("t");
+        phase.end.iter().filter(|_| !finals.is_empty()).for_each(|end| self.phraser.equals(&mut limit, end));
+        // The phases of an approach to a Zeno point count on from the last one that is listed.
+        let number =
+            if phase.parent == Some(phase.id) { format!("{} (cycle)", phase.depth) } else { phase.id.to_string() };
         let zeno = phase.zeno.as_ref().map(|zeno| {
             let mut text = String::from("t");
             self.phraser.equals(&mut text, &zeno.time);
@@ -109,7 +183,10 @@ impl Page<'_> {
         let conflicts =
             phase.conflicts.iter().map(|c| json!({"dropped": c.dropped.join(", "), "of": cite(&c.constraints)}));
         json!({
-            "label": format!("{} {}", abbreviation(phase.kind), phase.id),
+            "label": format!("{} {number}", abbreviation(phase.kind)),
+            "case": piece.case,
+            "runs": runs,
+            "final": (!finals.is_empty()).then(|| json!({"when": limit, "values": finals})),
             "parent": piece.parent,
             "point": phase.kind == Kind::Point,
             "when": when,
@@ -121,7 +198,7 @@ impl Page<'_> {
             "fired": cite(&phase.fired),
             "dropped": phase.dropped.join(", "),
             "conflicts": Vec::from_iter(conflicts),
-            "condition": condition(&phase.region, self.phraser.digits.min(6)),
+            "condition": Wording { digits: self.phraser.wording.digits.min(6), ..self.phraser.wording }.condition(&phase.region),
             "region": Vec::from_iter(phase.region.iter().map(|cell| self.cell(cell))),
             "outcome": outcome(phase),
             "why": phase.why(),
@@ -135,7 +212,7 @@ impl Page<'_> {
         self.phraser.value(&mut text, value, kind);
         let column = |end: fn(&Interval) -> f64| {
             let constant = band.iter().all(|range| end(range) == end(&band[0]));
-            let short = |range: &Interval| format!("{:.8e}", end(range)).parse().unwrap_or(f64::NAN);
+            let short = |range: &Interval| brief(end(range));
             band.iter().take(if constant { 1 } else { band.len() }).map(short).collect::<Vec<f64>>()
         };
         let mut entry = json!({"name": &*value.name, "text": text});
@@ -187,9 +264,10 @@ impl Page<'_> {
 
     /// A form as nested arrays, each an operator and its operands.
     fn form(&self, form: &Form) -> Json {
+        let constant = || enclose_constant(form, 46).outer().midpoint().into();
         let operator = match form {
-            Term::Number(q) => return Interval::rational(q, F64_BITS).midpoint().into(),
-            Term::Pi => return std::f64::consts::PI.into(),
+            Term::Number(_) | Term::Pi => return constant(),
+            _ if mentions(form) == (false, false) => return constant(),
             Term::Leaf(Symbol::Time) => "t",
             Term::Leaf(Symbol::Parameter(name)) => return json!(["p", self.index(name)]),
             Term::Neg(_) => "neg",
@@ -202,7 +280,8 @@ impl Page<'_> {
                 if exponent.rational().is_some_and(|q| q.numerator() % 2i8 == 0) { "even" } else { "odd" }
             }
             Term::Pow(..) => "^",
-            Term::Extremum(..) => return self.form(&form.without_extrema()),
+            Term::Extremum(Extremum::Min, ..) => "min",
+            Term::Extremum(Extremum::Max, ..) => "max",
             Term::Apply(function, _) => FUNCTIONS.iter().find(|entry| entry.0 == *function).map_or("", |entry| entry.1),
         };
         [operator.into()].into_iter().chain(form.children().map(|child| self.form(child))).collect::<Vec<Json>>().into()

@@ -35,7 +35,6 @@ export function showTree(choose) {
       first === last ? from.label : `${from.label} – ${to.label}`,
       listed.join(", "),
       to.outcome,
-      to.condition,
     ];
     const row = make("button", "", parts.filter(Boolean).join(" · "));
     if (children[last].length === 0) {
@@ -44,13 +43,20 @@ export function showTree(choose) {
       row.prepend(swatch, make("b", "", `Case ${number + 1} `));
       rows.set(last, row);
     }
-    row.title = row.textContent ?? "";
+    if (to.condition) row.append(make("span", "", to.condition));
     row.style.paddingLeft = `${4 + 14 * Math.min(depth, 12)}px`;
     // Phases come depth first, so the next case to end lies below this row.
     row.onclick = () => choose(leaves[number]);
     element("tree").append(row);
   }
   return (leaf) => rows.forEach((row, last) => row.classList.toggle("chosen", last === leaf));
+}
+
+/** Shows the state in which a case reaches the time limit. @param {import("./run.js").Phase} last */
+export function showFinal({ final }) {
+  element("ending").hidden = final === null;
+  const lines = final ? [final.when, ...final.values] : [];
+  element("final").replaceChildren(...lines.map((line) => make("p", "formula", line)));
 }
 
 /** Lists the model's source. */

@@ -1,14 +1,21 @@
 // The run that `mod.rs` embeds, its cases, and its trajectories at chosen parameter values.
 
+import { shares } from "./blend.js";
+
 /**
  * @typedef {number | null | [string, ...any[]]} Form A number, or an operator with its operands.
- * @typedef {{name: string, text: string, lo: (number | null)[], hi?: (number | null)[], form?: Form}} Value
+ * @typedef {(number | null)[]} Samples
+ * @typedef {{name: string, text: string, lo: Samples, hi?: Samples, form?: Form, runs?: Samples[]}} Value
  *   `lo` and `hi` follow the phase's `times`, or have one entry if constant; without `hi`, `lo` is the value.
+ *   `runs` has evenly spaced samples for each of the phase's `runs`.
  * @typedef {{module: string, text: string, line: number | null}} Citation
  * @typedef {[number, number, boolean, Form]} Bound A parameter, 1 below or -1 above, whether closed, and the value.
  * @typedef {object} Phase
  * @property {string} label
  * @property {number | null} parent
+ * @property {number | null} case Its number, unless several cases share it.
+ * @property {{at: (number | null)[], start: number, end: number}[]} runs Where it was sampled, if it lacks formulas.
+ * @property {{when: string, values: string[]} | null} final
  * @property {boolean} point
  * @property {string} when
  * @property {Form} start
@@ -28,12 +35,14 @@
  * @property {string} name
  * @property {string} source
  * @property {number} horizon
- * @property {string[]} quantities
+ * @property {number | null} focus Where the time axis ends at first, in a run too long to see.
+ * @property {{name: string, panel: number, color: number}[]} quantities
+ * @property {boolean} byCase Whether colours tell cases apart.
  * @property {string[]} shown
  * @property {[string, string] | null} plane
  * @property {{name: string, lo: number, hi: number}[]} parameters
  * @property {Phase[]} phases
- * @typedef {{phase: Phase, times: number[], column: (name: string) => number[] | undefined}} Stretch
+ * @typedef {{phase: Phase, case: number, times: number[], column: (name: string) => number[] | undefined}} Stretch
  *   One phase of one trajectory.
  */
 
@@ -136,16 +145,37 @@ export function valueAt({ form, lo, hi }, times, at, time) {
   return between(times, (sample) => (sampled(lo, sample) + sampled(hi ?? lo, sample)) / 2, time);
 }
 
-/** A phase at some parameter values. @param {Phase} phase @param {number[]} at @returns {Stretch} */
-export function stretch(phase, at) {
+/** The share of each of a phase's runs at some parameter values. @param {Phase} phase @param {number[]} at */
+function blend({ runs }, at) {
+  /** @param {number | null} value @param {number} index */
+  const offset = (value, index) => {
+    const { lo, hi } = run.parameters[index];
+    return value === null ? [] : [(value - at[index]) / (hi - lo || 1)];
+  };
+  return runs.length === 0 ? [] : shares(runs.map((own) => own.at.flatMap(offset)));
+}
+
+/** A phase of a case at some parameter values.
+ * @param {Phase} phase @param {number} leaf @param {number[]} at @returns {Stretch} */
+export function stretch(phase, leaf, at) {
+  const weights = blend(phase, at);
+  /** @param {(index: number) => number} value */
+  const mixed = (value) => weights.reduce((sum, [index, share]) => sum + share * value(index), 0);
+  /** @param {"start" | "end"} side */
+  const moment = (side) =>
+    weights.length > 0 && !Array.isArray(phase[side]) ? mixed((i) => phase.runs[i][side]) : evaluate(phase[side], at);
   let times = phase.times;
   if (at.length > 0) {
-    const start = evaluate(phase.start, at);
-    const end = phase.end === null ? (times.at(-1) ?? start) : evaluate(phase.end, at);
-    const count = Math.max(times.length, 16);
+    const start = moment("start");
+    const end = phase.end === null ? (times.at(-1) ?? start) : moment("end");
+    const kept = phase.values.find(({ runs }) => runs)?.runs?.[0].length;
+    const count = kept ? kept - 1 : Math.max(times.length, 16);
     const time = (/** @type {unknown} */ _, /** @type {number} */ step) => start + ((end - start) * step) / count;
     times = phase.point ? [start] : Array.from({ length: count + 1 }, time);
   }
+  /** @param {Value} value */
+  const samples = ({ runs, ...value }) =>
+    times.map((time, step) => (runs ? mixed((i) => sampled(runs[i], step)) : valueAt(value, phase.times, at, time)));
   /** @type {Map<string, number[] | undefined>} */
   const columns = new Map();
   /** @param {string} name */
@@ -153,9 +183,9 @@ export function stretch(phase, at) {
     if (name === "t") return times;
     if (!columns.has(name)) {
       const value = phase.values.find((other) => other.name === name);
-      columns.set(name, value && times.map((time) => valueAt(value, phase.times, at, time)));
+      columns.set(name, value && samples(value));
     }
     return columns.get(name);
   };
-  return { phase, times, column };
+  return { phase, case: run.phases[leaf].case ?? 0, times, column };
 }

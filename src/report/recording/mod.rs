@@ -123,10 +123,10 @@ impl Reader {
                 Range::Between(lower, upper) => {
                     let closed = [&lower, &upper].map(|end| end.as_ref().is_some_and(|end| end.closed));
                     let (lo, hi) = (lower.and_then(|end| end.value.lo), upper.and_then(|end| end.value.hi));
-                    (Number { exact: None, lo, hi }, Some(closed))
+                    (Number::between((lo, hi)), Some(closed))
                 }
             };
-            phase.values.push(Value { name: name.as_str().into(), number, sampler: None, range });
+            phase.values.push(Value { name: name.as_str().into(), number, range });
         }
         let cells = node["parameter_maps"].as_array().into_iter().flatten();
         let mut region = cells.map(|cell| self.cell(cell)).collect::<Result<Vec<_>, _>>()?;
@@ -172,6 +172,6 @@ impl Reader {
             }
         });
         let (lo, hi) = enclose(&form, &Interval::ENTIRE, &at, F64_BITS).ends();
-        Ok(Number { exact: (at.len() == known || mentions(&form).0).then_some(form), lo, hi })
+        Ok(Number { exact: (at.len() == known || mentions(&form).0).then_some(form), lo, hi, sampler: None })
     }
 }

@@ -66,7 +66,7 @@ pub fn program(items: &[Item]) -> Result<(Model, Vec<Warning>), Error> {
     order.iter().try_for_each(|component_type| checker.behaviour(*component_type, &types))?;
     let mut warnings = Vec::from_iter(checker.warnings);
     warnings.sort_unstable();
-    let warning = |(span, message): (Span, &str)| Warning { message: message.into(), span: Some(span) };
+    let warning = |(span, message): (Span, &str)| Warning::new(Some(span), message);
     Ok((checker.model, warnings.into_iter().map(warning).collect()))
 }
 

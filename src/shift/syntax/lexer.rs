@@ -57,7 +57,7 @@ pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
             run.extend(is_read.then_some((token, span)));
             continue;
         };
-        words.extend(macros::expand(std::mem::take(&mut run), &macros)?);
+        words.extend(macros::expand(std::mem::take(&mut run), &macros, &mut |_| {})?);
         if words.len() > MAX_TOKENS {
             return Err(too_many_tokens(span));
         }
@@ -87,7 +87,7 @@ pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
     if let Some((_, span)) = branches.pop() {
         return Err(Error::at(span, "this `#if` has no `#endif`"));
     }
-    words.extend(macros::expand(run, &macros)?);
+    words.extend(macros::expand(run, &macros, &mut |_| {})?);
     check_nesting(&words).map(|()| words)
 }
 

@@ -134,7 +134,7 @@ fn warn_of_clashes(world: &mut World, writes: &[Write]) {
         if seen.insert((write.cell, &write.indices), &write.value).is_some_and(|other| *other != write.value) {
             let name = &world.fields(write.cell.0)[write.cell.1].name;
             let message = format!("synchronised transitions give `{name}` different values; the last one counts");
-            let warning = Warning { message, span: Some(write.span) };
+            let warning = Warning::new(Some(write.span), message);
             world.log.warnings.extend((!world.log.warnings.contains(&warning)).then_some(warning));
         }
     }

@@ -28,6 +28,7 @@ pub(super) struct Previous {
 pub(super) type Replaced = BTreeMap<Cell, Previous>;
 
 /// A piece of an interval phase, by how it differs from what follows it.
+#[derive(Clone)]
 pub(super) struct Piece {
     pub end: Real,
     pub replaced: Replaced,

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use hydla_solver::flow::Curve;
 use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Outcome, Real, Term};
+use rustc_hash::FxHashMap;
 
 use super::pieces::{self, Piece};
 use super::{Equation, World, surface};
@@ -104,6 +105,16 @@ pub(super) fn describe_interval(recorder: &Recorder, start: &Real, pieces: &[Pie
         let segments: Option<Vec<Segment>> = spans.iter().map(segment).collect();
         phase.values.extend(segments.map(|segments| recorder.piecewise(name.clone(), segments)));
     }
+}
+
+/// Fills in the values at the time limit, which ends the last of some pieces.
+pub(super) fn describe_end(recorder: &Recorder, limit: &Real, pieces: &[PieceCurves], phase: &mut Phase) {
+    let curves = FxHashMap::from_iter(pieces[pieces.len() - 1].curves.iter().map(|(name, motion)| (name, motion)));
+    let last = |value: &trace::Value| {
+        let (curve, origin) = curves.get(&value.name)?.as_ref()?;
+        recorder.final_value(value, limit, || curve.left_limit(recorder.context, &limit.since(origin)).ok())
+    };
+    phase.finals = phase.values.iter().filter_map(last).collect();
 }
 
 /// Visits each variable with its name, and with its value over the present motions. Globals come first.

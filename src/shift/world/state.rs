@@ -28,6 +28,7 @@ const LISTED: usize = 20;
 const PIECES_WITHIN_PHASE_LIMIT: usize = 64;
 
 /// The phase that a state stands at.
+#[derive(Clone)]
 pub(super) enum Stage {
     Point,
     /// The start and the end. The world is at the end already.
@@ -35,6 +36,7 @@ pub(super) enum Stage {
 }
 
 /// A computed phase, and all that later ones depend on.
+#[derive(Clone)]
 pub(super) struct State<'a> {
     pub world: Box<World<'a>>,
     pub stage: Stage,
@@ -228,6 +230,9 @@ impl Node for State<'_> {
                 let curves =
                     record::curves_by_piece(world, &context, &self.pieces, (!self.has_crossed).then_some(end.as_ref()));
                 describe_interval(&recorder, start, &curves, &mut phase);
+                if let (Some(limit), Some((Stop::TimeLimit, _))) = (end, &self.stop) {
+                    record::describe_end(&recorder, limit, &curves, &mut phase);
+                }
             }
         }
         let fired = &world.log.fired;
@@ -241,6 +246,7 @@ impl Node for State<'_> {
                     values: Vec::new(),
                     cycle,
                     ratio: recorder.number(&Real::ZERO),
+                    approach: Vec::new(),
                 }))
             }
             _ => self.zeno_record(&recorder),
@@ -256,6 +262,13 @@ impl Node for State<'_> {
 
     fn error(&self) -> Option<Error> {
         if let Some(Fault::Error(error)) = &self.fault { Some(error.clone()) } else { None }
+    }
+
+    fn approaching(&self) -> Option<Self> {
+        let is_cut_short = self.leaps || matches!(self.stop, Some((Stop::Zeno, _))) && self.fault.is_none();
+        let mut state = is_cut_short.then(|| State { stop: None, leaps: false, ..self.clone() })?;
+        state.zeno.is_approaching = true;
+        Some(state)
     }
 
     fn children(mut self) -> Vec<Self> {

@@ -34,6 +34,13 @@ impl Decimal {
         Decimal::new(q, digits, false)
     }
 
+    /// The decimal of so many significant digits that is nearest to `q`.
+    pub fn nearest(q: &Rational, digits: u32) -> Decimal {
+        let longer = Decimal::truncated(q, digits + 1);
+        let is_above = longer.digits.as_bytes().get(digits as usize).is_some_and(|digit| *digit >= b'5');
+        Decimal::new(q, digits, is_above)
+    }
+
     /// Rounds toward zero, or away from it.
     fn new(q: &Rational, digits: u32, away: bool) -> Decimal {
         let (above, below) = (q.numerator().unsigned_abs(), q.denominator());

@@ -13,13 +13,14 @@ pub(crate) enum Notation {
     /// `13*2^(1/2)/5 - sin(x)`, which the parser reads back.
     Hydla,
     /// `13*2^(1/2)/5-Sin[x]`, within what webHydLa reads: its signs bind tighter than `^`, and precede no bracket.
+    /// It has no `min` and `max`.
     Hydat,
     /// `13√2/5 - sin(x)`.
     Pretty,
 }
 
 /// Each function with its name in HydLa and in .hydat files.
-pub(crate) const FUNCTIONS: [(Function, &str, &str); 16] = [
+pub(crate) const FUNCTIONS: [(Function, &str, &str); 17] = [
     (Function::Exp, "exp", "Exp"),
     (Function::Log, "log", "Log"),
     (Function::Sin, "sin", "Sin"),
@@ -36,6 +37,7 @@ pub(crate) const FUNCTIONS: [(Function, &str, &str); 16] = [
     (Function::Atanh, "atanh", "ArcTanh"),
     (Function::Abs, "abs", "Abs"),
     (Function::Floor, "floor", "Floor"),
+    (Function::Sign, "sign", "Sign"),
 ];
 
 /// How tightly a written expression holds together.
@@ -49,12 +51,14 @@ enum Level {
 
 impl Notation {
     /// Appends a term to `out`; `leaf` appends a leaf.
-    pub fn write<V>(self, out: &mut String, term: &Term<V>, leaf: &dyn Fn(&mut String, &V)) {
-        Writer { notation: self, out, leaf }.term(term);
+    pub fn write<V: Clone>(self, out: &mut String, term: &Term<V>, leaf: &dyn Fn(&mut String, &V)) {
+        let has_extrema = self == Notation::Hydat && term.contains(&|part| matches!(part, Term::Extremum(..)));
+        let rewritten = has_extrema.then(|| term.without_extrema());
+        Writer { notation: self, out, leaf }.term(rewritten.as_ref().unwrap_or(term));
     }
 
     /// A term as text.
-    pub fn text<V>(self, term: &Term<V>, leaf: &dyn Fn(&mut String, &V)) -> String {
+    pub fn text<V: Clone>(self, term: &Term<V>, leaf: &dyn Fn(&mut String, &V)) -> String {
         let mut out = String::new();
         self.write(&mut out, term, leaf);
         out

@@ -1,5 +1,7 @@
 //! Walks the tree of cases of any language, in parallel, and delivers its phases depth first.
 
+mod approach;
+
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
@@ -40,6 +42,8 @@ pub(crate) trait Node: Sized + Send {
     fn error(&self) -> Option<Error>;
     /// The phases that follow, in order; at least one.
     fn children(self) -> Vec<Self>;
+    /// This node, to go on from event by event, if it ends at a Zeno point or leaps to one.
+    fn approaching(&self) -> Option<Self>;
 }
 
 enum Item<N> {
@@ -68,7 +72,9 @@ fn advance<N: Node>(
             node.end(Stop::Interrupted, "the run was interrupted".into());
         }
         match node.notes() {
-            _ if node.is_last() || !options.summary => out.push(Item::Done(Box::new(node.phase()), node.error())),
+            _ if node.is_last() || !options.summary => {
+                out.push(Item::Done(Box::new(approach::record(&node, options)), node.error()))
+            }
             ([], false) => {}
             (warnings, alternatives) => out.push(Item::Notes(warnings.to_vec(), alternatives)),
         }

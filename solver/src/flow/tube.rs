@@ -1,0 +1,294 @@
+//! A curve between two times on one box of parameters, and the search for its least and greatest values.
+
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashMap;
+
+use super::{Curve, CurveEnclosure, peak};
+use crate::Real;
+use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
+use crate::number::newton::Enclosed;
+use crate::number::{Arithmetic, Evaluator};
+use crate::taylor::Halt;
+
+/// The search ends once a bound is within this share of the curve's swing from a value that it takes.
+const SLACK: f64 = 1.0 / 131_072.0;
+/// The same over a range of parameters, where the values themselves are less sharp.
+const RANGED_SLACK: f64 = 1.0 / 1_024.0;
+/// The stretches that are halved for each bound, and the steps of a flow that earn one more.
+const HALVINGS: usize = 48;
+const STEPS_PER_HALVING: usize = 64;
+/// The most nodes in a curve whose derivative is worth forming.
+const DIFFERENTIATED: usize = 2_000;
+
+/// The times of a phase, counted from the origin of its curve.
+pub(super) struct Span {
+    pub origin: Real,
+    pub from: Real,
+    pub to: Option<Real>,
+}
+
+/// A curve and its span, enclosed on one box.
+pub(super) struct Tube<S: Bounds> {
+    value: CurveEnclosure<S>,
+    origin: Affine<S>,
+    from: Affine<S>,
+    to: Option<Affine<S>>,
+    is_ranged: bool,
+}
+
+impl<S: Arithmetic> Tube<S> {
+    pub fn new(evaluator: &Evaluator, curve: &Curve, span: &Span) -> Self {
+        let time = |x: &Real| if x.is_symbolic() { evaluator.enclose(x) } else { evaluator.range(x.near(32.0)) };
+        Tube {
+            value: CurveEnclosure::new(evaluator, curve, true),
+            origin: time(&span.origin),
+            from: time(&span.from),
+            to: span.to.as_ref().map(time),
+            is_ranged: evaluator.parameter_box.iter().any(|entry| entry.1.width() > 0.0),
+        }
+    }
+
+    fn constant(&self, x: Interval) -> Affine<S> {
+        Affine::interval(x, self.value.bits)
+    }
+
+    /// The local times that lie in the phase for some parameter values.
+    fn local_times(&self) -> Interval {
+        let from = self.from.outer().lo().max(0.0);
+        Interval::new(from, self.to.as_ref().map_or(f64::INFINITY, |to| to.outer().hi().max(from)))
+    }
+
+    /// The same in absolute time.
+    pub fn times(&self) -> Interval {
+        let end = self.to.as_ref().map_or(f64::INFINITY, |to| to.add(&self.origin).outer().hi());
+        let start = self.from.add(&self.origin).outer().lo();
+        Interval::new(start, end.max(start))
+    }
+
+    /// The values over some local times; unbounded if a flow halts on the way.
+    pub fn within(&self, times: Interval) -> Interval {
+        self.value.over(&S::interval(times, self.value.bits)).outer()
+    }
+
+    /// The same for as long as the flows exist.
+    fn over(&self, times: Interval) -> Interval {
+        match self.within(times) {
+            values if values.is_bounded() || !self.value.is_integrated() => values,
+            _ => self.value.while_alive(times),
+        }
+    }
+
+    /// The values at a local time, where that is in the phase.
+    fn at_local(&self, time: &Affine<S>) -> Interval {
+        let own = self.local_times();
+        let [lo, hi] = [time.outer().lo(), time.outer().hi()].map(|end| end.clamp(own.lo(), own.hi()));
+        if !(lo.is_finite() && hi.is_finite()) {
+            return Interval::ENTIRE;
+        }
+        let tight = self.value.at(time).outer();
+        if tight.is_bounded() && !self.is_ranged {
+            return tight;
+        }
+        let coarse = self.over(Interval::new(lo, hi));
+        coarse.intersect(&tight).unwrap_or(coarse)
+    }
+
+    /// The values at an absolute time, where that is in the phase.
+    pub fn at(&self, time: Interval) -> Interval {
+        self.at_local(&self.constant(time).sub(&self.origin))
+    }
+
+    /// The local time at some share of the way through the phase; one without an end counts as two units long.
+    fn part_way(&self, share: Interval) -> Affine<S> {
+        let length = self.to.as_ref().map_or_else(|| self.constant(Interval::point(2.0)), |to| to.sub(&self.from));
+        self.from.add(&length.mul(&self.constant(share)))
+    }
+
+    /// The values at some share of the way, and how much of their width is not linear in the parameters.
+    pub fn excess(&self, share: f64) -> (Interval, f64) {
+        let model = self.value.at(&self.part_way(Interval::point(share)));
+        let terms = model.terms().iter().filter(|term| term.0.is_parameter());
+        let linear: f64 = terms.map(|term| 2.0 * term.1.outer().mig()).sum();
+        (model.outer(), if model.is_bounded() { model.outer().width() - linear } else { f64::INFINITY })
+    }
+
+    /// The relative width at the end, which shows an integration that has lost its accuracy; 0 if the flow has ended.
+    pub fn blur(&self) -> f64 {
+        let point = self.within(Interval::point(self.local_times().hi()));
+        match *self.value.halt.borrow() {
+            None | Some(Halt::TooWide { .. }) if point.is_bounded() => point.width() / (1.0 + point.mag()),
+            None | Some(Halt::TooWide { .. }) => f64::INFINITY,
+            Some(_) => 0.0,
+        }
+    }
+
+    /// Bounds on all values in the phase. `slope` is what [`slope_of`] gives for the curve.
+    pub fn range(&self, evaluator: &Evaluator, curve: &Curve, slope: Option<&Curve>) -> Interval {
+        let times = self.local_times();
+        if self.value.is_integrated() && !times.is_bounded() {
+            return self.over(times);
+        }
+        let is_moving = |time: &Affine<S>| !time.is_plain() && time.outer().width() > 1e-9 * times.hi();
+        let mut search = Extremes {
+            tube: self,
+            evaluator,
+            curve,
+            slope: slope.map(|slope| CurveEnclosure::new(evaluator, slope, true)),
+            by_shares: times.is_bounded() && self.to.iter().chain([&self.from]).any(is_moving),
+            points: FxHashMap::default(),
+            taken: None,
+        };
+        let stretches = search.first_stretches();
+        let [lo, hi] = [-1.0, 1.0].map(|side| side * search.bound(&stretches, side));
+        Interval::new(lo.min(hi), hi.max(lo))
+    }
+}
+
+/// The derivative of a curve, unless it is too large to be of use.
+pub(super) fn slope_of(curve: &Curve) -> Option<Curve> {
+    (!matches!(curve, Curve::Tree(term) if !term.fits(DIFFERENTIATED))).then(|| curve.derivative())
+}
+
+/// A part of a phase, with bounds on the curve there.
+#[derive(Clone, Copy)]
+struct Stretch {
+    places: Interval,
+    values: Interval,
+}
+
+/// Branch and bound over the places of a phase.
+///
+/// Claim: the stretches always cover the phase, and each holds its values. What steers the search decides no bound.
+struct Extremes<'a, S: Bounds> {
+    tube: &'a Tube<S>,
+    evaluator: &'a Evaluator<'a>,
+    curve: &'a Curve,
+    slope: Option<CurveEnclosure<S>>,
+    /// Whether a place is a share of the phase, whose ends depend on parameters, rather than a local time.
+    by_shares: bool,
+    points: FxHashMap<u64, Interval>,
+    /// The hull of the bounded values at single places, inside which no bound can come.
+    taken: Option<Interval>,
+}
+
+impl<S: Arithmetic> Extremes<'_, S> {
+    fn time(&self, places: Interval) -> Affine<S> {
+        if self.by_shares { self.tube.part_way(places) } else { self.tube.constant(places) }
+    }
+
+    /// The local times of some places.
+    fn times(&self, places: Interval) -> Interval {
+        if !self.by_shares {
+            return places;
+        }
+        let [first, last] = [places.lo(), places.hi()].map(|place| self.time(Interval::point(place)).outer());
+        first.hull(&last).intersect(&self.tube.local_times()).unwrap_or(self.tube.local_times())
+    }
+
+    fn point(&mut self, place: f64) -> Interval {
+        if let Some(known) = self.points.get(&place.to_bits()) {
+            return *known;
+        }
+        let value = self.tube.at_local(&self.time(Interval::point(place)));
+        self.points.insert(place.to_bits(), value);
+        if value.is_bounded() {
+            self.taken = Some(self.taken.map_or(value, |taken| taken.hull(&value)));
+        }
+        value
+    }
+
+    /// One stretch for each step of the flows, whose bounds are at hand.
+    fn first_stretches(&self) -> Vec<Stretch> {
+        let all = if self.by_shares { Interval::new(0.0, 1.0) } else { self.tube.local_times() };
+        let mut stretches = Vec::new();
+        let mut from = all.lo();
+        loop {
+            let next = if self.by_shares { from + 0.125 } else { self.tube.value.step_end(from) };
+            let to = if next > from { next.min(all.hi()) } else { all.hi() };
+            let places = Interval::new(from, to);
+            stretches.push(Stretch { places, values: self.tube.over(self.times(places)) });
+            if to == all.hi() {
+                return stretches;
+            }
+            from = to;
+        }
+    }
+
+    /// A stretch with the bounds that its ends and its slope give, by the mean value theorem.
+    ///
+    /// A bounded enclosure of the derivative shows that there is no pole and no jump.
+    fn examined(&mut self, places: Interval) -> Stretch {
+        let times = self.times(places);
+        let coarse = self.tube.over(times);
+        let first = self.point(places.lo());
+        let narrowed = |values: Interval| Stretch { places, values: coarse.intersect(&values).unwrap_or(coarse) };
+        if !places.is_bounded() {
+            return narrowed(self.tail(places.lo()).unwrap_or(Interval::ENTIRE));
+        }
+        let last = self.point(places.hi());
+        let slope = self.slope.as_ref().map(|slope| slope.over(&S::interval(times, slope.bits)).outer());
+        let Some(slope) = slope.filter(|slope| slope.is_bounded() && coarse.is_bounded()) else {
+            return narrowed(coarse);
+        };
+        if slope.lo() >= 0.0 || slope.hi() <= 0.0 {
+            return narrowed(first.hull(&last));
+        }
+        let length = self.time(Interval::point(places.hi())).sub(&self.time(Interval::point(places.lo())));
+        let half = Interval::new(0.0, length.outer().mag()).shift(-1) * slope;
+        narrowed((first + half).hull(&(last - half)))
+    }
+
+    /// Bounds from a time on, for an exponential polynomial whose modes no longer rise.
+    fn tail(&self, from: f64) -> Option<Interval> {
+        let exp_poly = self.curve.exp_polynomial()?;
+        let at = |p: &[Real], k: usize| p.get(k).map_or(Interval::ZERO, |c| self.evaluator.interval(c));
+        let polynomial = Vec::from_iter((0..exp_poly.poly.len()).map(|k| at(&exp_poly.poly, k)));
+        let times = Interval::new(from, f64::INFINITY);
+        let mut sum = polynomial.iter().rev().copied().reduce(|sum, c| sum * times + c).unwrap_or(Interval::ZERO);
+        for mode in &exp_poly.modes {
+            for k in 0..mode.cos.len().max(mode.sin.len()) {
+                let size = match mode.freq.is_zero() {
+                    true => at(&mode.cos, k),
+                    false => (at(&mode.cos, k).powi(2) + at(&mode.sin, k).powi(2)).root(2) * Interval::UNIT,
+                };
+                let rate = self.evaluator.interval(&mode.rate).hi();
+                sum = sum + size * Interval::new(0.0, peak(k as i32, rate, from)?);
+            }
+        }
+        Some(sum)
+    }
+
+    /// An upper bound of the curve times `side`, which is 1 or -1.
+    fn bound(&mut self, first: &[Stretch], side: f64) -> f64 {
+        let top = |values: &Interval| if side > 0.0 { values.hi() } else { -values.lo() };
+        // The bits of floats, with those of negative ones flipped, are in their order.
+        let key = |values: &Interval| {
+            let bits = top(values).to_bits() as i64;
+            bits ^ (((bits >> 63) as u64) >> 1) as i64
+        };
+        let mut stretches = first.to_vec();
+        let mut queue = BinaryHeap::from_iter(first.iter().enumerate().map(|(index, own)| (key(&own.values), index)));
+        let slack = if self.tube.is_ranged { RANGED_SLACK } else { SLACK };
+        let mut examined = vec![false; first.len()];
+        for _ in 0..HALVINGS + first.len() / STEPS_PER_HALVING {
+            let Some(&(_, index)) = queue.peek() else { break };
+            let Stretch { places, values } = stretches[index];
+            let middle = if places.is_bounded() { places.midpoint() } else { 2.0 * places.lo() + 1.0 };
+            let is_tight = self.taken.is_some_and(|taken| top(&values) <= top(&taken) + slack * taken.width());
+            let parts = match examined.get_mut(index).is_some_and(|done| !std::mem::replace(done, true)) {
+                true => vec![places],
+                false if is_tight || middle <= places.lo() || middle >= places.hi() => break,
+                false => vec![Interval::new(places.lo(), middle), Interval::new(middle, places.hi())],
+            };
+            queue.pop();
+            for places in parts {
+                let own = self.examined(places);
+                let values = own.values.intersect(&values).unwrap_or(values);
+                queue.push((key(&values), stretches.len()));
+                stretches.push(Stretch { places, values });
+            }
+        }
+        queue.peek().map_or(f64::INFINITY, |(_, index)| top(&stretches[*index].values))
+    }
+}
