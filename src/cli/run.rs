@@ -83,8 +83,8 @@ struct Delivery {
     checkpoint: Option<Phase>,
     warned: Vec<Warning>,
     alternatives: bool,
-    /// Why the first undecided case is so.
-    undecided: Option<String>,
+    /// Why the first undecided case is so, unless a warning has said it.
+    undecided: Option<Option<String>>,
 }
 
 impl Delivery {
@@ -112,7 +112,7 @@ impl Delivery {
         }
         self.alternatives |= phase.alternatives;
         if let Some((Stop::Undecided, why)) = &phase.stop {
-            self.undecided.get_or_insert_with(|| why.clone());
+            self.undecided.get_or_insert_with(|| (!phase.is_explained).then(|| why.clone()));
         }
         self.outputs.phase(&phase);
         self.latest = Some(phase);
@@ -167,7 +167,7 @@ pub(super) fn stream(
         Ending::Failed => {
             let why = "the simulator failed, which is a bug in it";
             _ = delivery.close(Stop::Undecided, why);
-            delivery.undecided = Some(why.into());
+            delivery.undecided = Some(Some(why.into()));
         }
     }
     delivery.outputs.finish()?;
@@ -179,7 +179,7 @@ pub(super) fn stream(
         (Some(error), _) => Err(error),
         _ if signal::has_come() => Ok(Status::Interrupted),
         (None, Some(why)) => {
-            console::note(&format!("part of the result is undecided: {why}"));
+            why.iter().for_each(|why| console::note(&format!("part of the result is undecided: {why}")));
             Ok(Status::Undecided)
         }
         (None, None) => Ok(Status::Done),

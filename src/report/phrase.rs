@@ -3,6 +3,7 @@
 use super::shorten::Shortener;
 use crate::trace::{
     Form, HALF_LINE, Kind, LINE, Number, Phase, Stop, Value, Wording, mentions, settled, write_beside, write_bounds,
+    write_rounded,
 };
 
 /// Words numbers to a precision.
@@ -55,10 +56,17 @@ impl Phraser {
             write_bounds(out, &value.number, closed, self.wording.digits);
             return out.push_str(", any value");
         }
-        if kind == Kind::Interval && value.number.sampler.is_some() {
-            if value.number.lo.is_none() && value.number.hi.is_none() {
-                return out.push_str(" has no closed form, and no bounds were found");
+        if let (Kind::Interval, Some(sampler)) = (kind, &value.number.sampler) {
+            let approximation = sampler.approximation();
+            if let Some(form) = &approximation {
+                out.push_str(" ≈ ");
+                write_rounded(out, form, self.wording.digits);
+                out.push_str("  (rounded)");
             }
+            if value.number.lo.is_none() && value.number.hi.is_none() {
+                return out.extend(approximation.is_none().then_some(" has no closed form, and no bounds were found"));
+            }
+            out.extend(approximation.map(|_| ','));
             out.push_str(" stays in ");
             return write_bounds(out, &value.number, [true; 2], self.wording.digits.min(4));
         }

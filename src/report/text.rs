@@ -10,7 +10,7 @@ use super::phrase::{Phraser, abbreviation, outcome};
 use super::table::Table;
 use super::{Report, Settings};
 use crate::trace::notation::count;
-use crate::trace::{Conflict, Kind, Phase, Stop, Value, Zeno};
+use crate::trace::{Conflict, Kind, Number, Phase, Stop, Value, Zeno};
 
 /// What stands before the lines of a phase.
 const INDENT: &str = "        ";
@@ -128,18 +128,20 @@ impl Text {
         }
     }
 
-    /// Appends the first pieces of a phase, each with the closed forms that hold on it alone.
+    /// Appends the first pieces of a phase, each with the formulas that hold on it alone.
     fn pieces(&mut self, phase: &Phase) {
         for piece in phase.pieces.iter().take(PIECES) {
             self.out.extend([INDENT, "piece "]);
             self.phraser.span(&mut self.out, &piece.time, piece.end.as_ref());
             self.out.push('\n');
             let is_own = |value: &&Value| {
-                value.number.exact.is_some()
-                    && phase
-                        .values
-                        .iter()
-                        .all(|whole| whole.name != value.name || whole.number.exact != value.number.exact)
+                let whole = phase.values.iter().find(|whole| whole.name == value.name).map(|whole| &whole.number);
+                let is_written =
+                    |number: &Number| number.sampler.as_ref().is_some_and(|own| own.approximation().is_some());
+                match &value.number.exact {
+                    Some(form) => whole.is_none_or(|whole| whole.exact.as_ref() != Some(form)),
+                    None => is_written(&value.number) && !whole.is_some_and(is_written),
+                }
             };
             self.values(&Vec::from_iter(piece.values.iter().filter(is_own).cloned()), Kind::Interval, PIECE_INDENT);
         }

@@ -60,6 +60,11 @@ impl Error {
         self
     }
 
+    /// Adds the edits of another error with the same cause.
+    pub(crate) fn with_fix_of(self, other: Error) -> Error {
+        self.with_fix(other.0.fix)
+    }
+
     /// Suggests the name that was probably meant, if there is one, in place of other advice.
     pub(crate) fn with_guess(self, name: Option<&str>) -> Error {
         match name {

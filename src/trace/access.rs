@@ -58,6 +58,7 @@ impl Phase {
             witness: Vec::new(),
             zeno: None,
             warnings: Vec::new(),
+            is_explained: false,
             alternatives: false,
         }
     }

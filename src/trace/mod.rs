@@ -12,7 +12,7 @@ pub use access::Trace;
 pub(crate) use access::{mentions, write_symbol};
 pub(crate) use progress::{Deadline, Progress};
 pub(crate) use prose::*;
-pub(crate) use rounded::{enclose_constant, is_short};
+pub(crate) use rounded::{enclose_constant, is_short, write_rounded};
 pub(crate) use tidy::tidy;
 
 use std::fmt::Debug;
@@ -58,6 +58,10 @@ pub trait Sampler: Debug + Send + Sync {
     fn enclose(&self, time: Interval) -> Interval;
     /// The same value with narrower ranges for some parameters.
     fn narrowed(&self, at: &[(Name, Interval)]) -> Box<dyn Sampler>;
+    /// A formula that is nearly the value, where only its coefficients lack closed forms.
+    fn approximation(&self) -> Option<Form> {
+        None
+    }
     /// The value at one time inside the phase, over the whole region, good to `digits` where there is no range.
     fn at(&self, time: &Rational, digits: u32) -> Number;
 }
@@ -205,6 +209,8 @@ pub struct Phase {
     /// Also on an inner phase, where the case goes on past the Zeno point.
     pub(crate) zeno: Option<Box<Zeno>>,
     pub(crate) warnings: Vec<Warning>,
+    /// Whether a warning has named the mistake for which the case stops.
+    pub(crate) is_explained: bool,
     /// Whether this phase has siblings that are not followed.
     pub(crate) alternatives: bool,
 }

@@ -4,8 +4,7 @@ use hydla_solver::Term;
 
 use super::notation::Notation;
 use super::notation::decimal::{Decimal, write_down, write_up};
-use super::rounded::write_rounded;
-use super::{Bound, Cell, Form, Number, Range, Symbol, is_short, mentions, tidy};
+use super::{Bound, Cell, Form, Number, Range, Symbol, is_short, mentions, tidy, write_rounded};
 
 /// The characters of the longest closed form that is shown: alone on a line, and beside others.
 pub(crate) const LINE: usize = 90;

@@ -53,7 +53,7 @@ enum Shown {
 }
 
 /// Appends a form with decimal coefficients. A time from which it counts gets all `digits`.
-pub(super) fn write_rounded(out: &mut String, form: &Form, digits: u32) {
+pub(crate) fn write_rounded(out: &mut String, form: &Form, digits: u32) {
     let text = Notation::Pretty.text(&rounded(form, digits), &|out, leaf| match leaf {
         Shown::Symbol(symbol) => write_short_symbol(out, symbol),
         Shown::Decimal(decimal) => out.push_str(decimal),

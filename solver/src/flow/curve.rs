@@ -6,6 +6,8 @@ use std::sync::Arc;
 use rustc_hash::FxBuildHasher;
 
 use super::ExpPolynomial;
+use crate::algebra::integer;
+use crate::enclosure::Enclosure;
 use crate::number::{Generator, Name, Substitution, Traits, checked};
 use crate::{Context, Outcome, Real, Term};
 
@@ -289,6 +291,28 @@ impl Curve {
         {
             return Some(expanded);
         }
+        self.written(origin, time, &mut number)
+    }
+
+    /// The formula in absolute `time` with a fraction near each number, if there is no parameter and no numerical flow.
+    pub fn approximate_form<V: Clone>(&self, origin: &Real, time: V) -> Option<Term<V>> {
+        let mut number =
+            |x: &Real| match x.rational() {
+                Some(q) => Some(Term::Number(q.clone())),
+                None => Some(x.tight()).filter(|near| near.is_bounded() && !x.is_symbolic() && !x.is_rough()).and_then(
+                    |near| integer::from_f64(if near.mig() > 0.0 { near.midpoint() } else { 0.0 }).map(Term::Number),
+                ),
+            };
+        (!self.is_integrated()).then(|| self.written(origin, Term::Leaf(time), &mut number))?
+    }
+
+    /// The curve as a term in the time since `origin`, with `number` writing each number.
+    fn written<V: Clone>(
+        &self,
+        origin: &Real,
+        time: Term<V>,
+        mut number: &mut dyn FnMut(&Real) -> Option<Term<V>>,
+    ) -> Option<Term<V>> {
         let local = time.minus(number(origin)?);
         let mut failed = false;
         let term = self.tree().map(&mut |leaf| {

@@ -15,9 +15,10 @@ use crate::taylor::Halt;
 const SLACK: f64 = 1.0 / 131_072.0;
 /// The same over a range of parameters, where the values themselves are less sharp.
 const RANGED_SLACK: f64 = 1.0 / 1_024.0;
-/// The stretches that are halved for each bound, and the steps of a flow that earn one more.
+/// The stretches that are halved for each bound, without and with a range, and the steps of a flow that earn one more.
 const HALVINGS: usize = 48;
-const STEPS_PER_HALVING: usize = 64;
+const RANGED_HALVINGS: usize = 12;
+const STEPS_PER_HALVING: usize = 512;
 /// The most nodes in a curve whose derivative is worth forming.
 const DIFFERENTIATED: usize = 2_000;
 
@@ -269,9 +270,9 @@ impl<S: Arithmetic> Extremes<'_, S> {
         };
         let mut stretches = first.to_vec();
         let mut queue = BinaryHeap::from_iter(first.iter().enumerate().map(|(index, own)| (key(&own.values), index)));
-        let slack = if self.tube.is_ranged { RANGED_SLACK } else { SLACK };
+        let (slack, halvings) = if self.tube.is_ranged { (RANGED_SLACK, RANGED_HALVINGS) } else { (SLACK, HALVINGS) };
         let mut examined = vec![false; first.len()];
-        for _ in 0..HALVINGS + first.len() / STEPS_PER_HALVING {
+        for _ in 0..halvings + first.len() / STEPS_PER_HALVING {
             let Some(&(_, index)) = queue.peek() else { break };
             let Stretch { places, values } = stretches[index];
             let middle = if places.is_bounded() { places.midpoint() } else { 2.0 * places.lo() + 1.0 };

@@ -361,38 +361,38 @@ impl Real {
             let stalled =
                 traits.has(Traits::ROUGH) && (enclosure.log_width() > before - 1.0 || !enclosure.is_bounded());
             // A value that is not near zero is refined as far as the caller asks.
-            if stalled || enclosure.sign().is_none() && self.accuracy(bits) > surplus {
+            if stalled || enclosure.sign().is_none() && self.is_accurate(bits, surplus) {
                 return enclosure;
             }
             (bits, before) = (more_bits(bits, self.is_integrated()), enclosure.log_width());
         }
     }
 
-    /// The bits to which the worst generator is known at a precision.
-    pub(crate) fn accuracy(&self, bits: u32) -> f64 {
-        self.accuracy_within(bits, 3)
+    /// Whether every generator is known to more than `wanted` bits at a precision.
+    pub(crate) fn is_accurate(&self, bits: u32, wanted: f64) -> bool {
+        self.is_accurate_within(bits, wanted, 3)
     }
 
     /// A generator that may be zero has no digits. It is judged by its definition, or else by its width.
-    fn accuracy_within(&self, bits: u32, levels: u32) -> f64 {
-        let of = |generator: &Generator| {
+    fn is_accurate_within(&self, bits: u32, wanted: f64, levels: u32) -> bool {
+        let is_known = |generator: &Generator| {
             let enclosure = Evaluator::at(bits).generator::<BigInterval>(generator).range();
             match (enclosure.sign(), generator.kind()) {
-                (Some(_), _) => (enclosure.log_size() - enclosure.log_width()).min(bits.into()),
-                (None, Kind::Opaque(inner)) if levels > 0 => inner.accuracy_within(bits, levels - 1),
-                (None, Kind::Opaque(_)) => -enclosure.log_width() / 16.0,
-                (None, _) => -enclosure.log_width(),
+                (Some(_), _) => (enclosure.log_size() - enclosure.log_width()).min(bits.into()) > wanted,
+                (None, Kind::Opaque(inner)) if levels > 0 => inner.is_accurate_within(bits, wanted, levels - 1),
+                (None, Kind::Opaque(_)) => -enclosure.log_width() / 16.0 > wanted,
+                (None, _) => -enclosure.log_width() > wanted,
             }
         };
         let mut generators: Vec<&Generator> = self.generators().collect();
         generators.sort_unstable();
         generators.dedup();
-        generators.into_iter().map(of).fold(f64::INFINITY, f64::min)
+        generators.into_iter().all(is_known)
     }
 
     /// Whether an enclosure of this value holds zero although its parts are known well.
     pub(crate) fn looks_zero(&self, enclosure: &BigInterval) -> bool {
         enclosure.sign().is_none()
-            && (self.is_rough() || enclosure.is_bounded() && self.accuracy(enclosure.bits().max(88)) > 56.0)
+            && (self.is_rough() || enclosure.is_bounded() && self.is_accurate(enclosure.bits().max(88), 56.0))
     }
 }

@@ -59,7 +59,8 @@ fn prove(context: &Context, x: &Real) -> Option<bool> {
         let (Kind::Opaque(inner) | Kind::Time(inner)) = opaque.kind() else { return None };
         // Near a Zeno point values are merely tiny, which more precision shows for far less than a proof costs.
         let is_cheap = !x.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED).with(Traits::ROUGH));
-        let settled = |enclosure: &BigInterval| enclosure.sign().is_some() || x.accuracy(enclosure.bits()) > TINY_BITS;
+        let settled =
+            |enclosure: &BigInterval| enclosure.sign().is_some() || x.is_accurate(enclosure.bits(), TINY_BITS);
         if is_cheap && context.nesting.get() == 1 && x.refine(settled).sign().is_some_and(|sign| sign != Sign::Zero) {
             return Some(false);
         }

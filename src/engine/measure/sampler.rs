@@ -5,7 +5,11 @@ use hydla_solver::flow::{Curve, Envelope};
 use hydla_solver::number::{Evaluator, Generator, ParameterBox};
 use hydla_solver::{Context, Rational, Real, Region, region};
 
-use crate::trace::{Name, Number, Sampler};
+use crate::trace::{Form, Name, Number, Sampler, Symbol};
+
+/// The digits that a sample may lack, against the size of all values in its phase. To get them, a long run would be
+/// repeated at a higher precision.
+const SPARED_DIGITS: i32 = 2;
 
 /// The box of a region, narrowed to some chosen ranges.
 fn parameter_box(region: &Region, at: &[(Name, Interval)]) -> ParameterBox {
@@ -76,10 +80,16 @@ impl Sampler for Moving {
         Box::new(Moving::new(&self.region, self.pieces.iter().map(|piece| piece.0.on(&parameter_box)), self.range))
     }
 
+    fn approximation(&self) -> Option<Form> {
+        let [(only, _)] = &self.pieces[..] else { return None };
+        only.curve().0.approximate_form(only.curve().1, Symbol::Time)
+    }
+
     fn at(&self, time: &Rational, digits: u32) -> Number {
         let rounded = Interval::rational(time, F64_BITS);
         let quick = self.enclose(rounded);
-        let is_sharp = quick.is_bounded() && quick.width() <= quick.mig() * 0.1f64.powi(digits as i32) / 2.0;
+        let size = if self.range.is_bounded() { self.range.mag() } else { quick.mag() };
+        let is_sharp = quick.is_bounded() && quick.width() <= size * 0.1f64.powi(digits as i32 - SPARED_DIGITS);
         let exactly = |(curve, origin): (&Curve, &Real)| {
             let is_plain = !origin.is_symbolic() && curve.symbols().is_empty();
             let context = Context::new(self.region.clone());

@@ -137,6 +137,7 @@ impl State<'_> {
             ));
         }
         let guard = underdetermined?;
+        self.log.is_explained = self.run.model.explains_gaps || self.log.warnings.iter().any(|own| own.hint.is_some());
         if let Some(cause) = &self.log.cause {
             return Some((Stop::Undecided, format!("{cause}, and no unique trajectory follows")));
         }

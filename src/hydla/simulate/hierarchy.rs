@@ -64,6 +64,14 @@ impl Hierarchy {
         self.graph.add_node(()).index() as ModuleId
     }
 
+    /// The same with one more priority.
+    pub fn with_priority(&self, weak: &[ModuleId], strong: &[ModuleId]) -> Hierarchy {
+        let mut hierarchy = self.clone();
+        hierarchy.order(weak, strong);
+        hierarchy.below.fill_with(OnceLock::new);
+        hierarchy
+    }
+
     fn order(&mut self, weak: &[ModuleId], strong: &[ModuleId]) {
         if !weak.is_empty() && !strong.is_empty() {
             let joint = self.add(None);

@@ -203,6 +203,7 @@ impl Node for State<'_> {
             violated: self.log.violated.clone(),
             zeno: self.zeno_record(&recorder),
             warnings: self.log.warnings.clone(),
+            is_explained: self.log.is_explained,
             alternatives: self.log.alternatives,
         }
     }

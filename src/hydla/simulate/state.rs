@@ -89,6 +89,8 @@ pub(super) struct PhaseLog {
     pub warnings: Vec<Warning>,
     /// The mistake that the phase suffers from, where one is known.
     pub cause: Option<String>,
+    /// Whether a warning says why no trajectory follows.
+    pub is_explained: bool,
     /// How many of the parameters are older than the phase.
     pub old_parameters: usize,
     pub alternatives: bool,

@@ -93,7 +93,7 @@ impl<'a> State<'a> {
     }
 
     /// Solves the next phase. The only doubt is a split.
-    fn resolve(&mut self, context: &Context) -> Outcome<Vec<Resolution>> {
+    pub fn resolve(&mut self, context: &Context) -> Outcome<Vec<Resolution>> {
         for _ in 0..NESTING {
             let result = match &self.stage {
                 Stage::Point(point) => self.resolve_interval(context, point),
@@ -221,11 +221,11 @@ impl<'a> State<'a> {
                 break sets;
             }
         };
-        let cores = std::mem::take(&mut closure.cores);
+        let cores = closure.cores;
         if sets.is_empty() {
-            let mut resolution = self.inconsistent(solver, closure.scope, &cores);
+            let mut resolution = self.inconsistent(solver, &scope, &cores);
             if let Found::Nothing(Stop::Inconsistent, ..) = resolution.found {
-                resolution.advice = self.advise_on_conflict(&mut closure, &cores);
+                resolution.advice = self.advise_on_conflict(solver.context(&M::Choices::default()), &cores);
             }
             return Ok(vec![resolution]);
         }

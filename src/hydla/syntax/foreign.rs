@@ -12,6 +12,9 @@ use crate::source::{Edit, Error, Span};
 /// The most tokens of a statement that are searched, since some patterns look ahead from each.
 const SEARCHED: usize = 2_000;
 
+/// The most statements that one message corrects.
+const MENDED: usize = 12;
+
 /// Words of other languages with HydLa's for them.
 const WORDS: [(&str, &str); 12] = [
     ("true", "$TRUE"),
@@ -54,8 +57,13 @@ pub(super) fn blame(whole: Written, error: &Error) -> Option<Error> {
             .or_else(|| call(statement, at))
             .or_else(|| word(statement, at, failed).filter(|_| !is_defined(statement.spelling(at))))
     };
-    let is_comment = statement.spelling(0) == "%";
-    let head = (!is_comment).then(|| head(statement, is_defined(statement.spelling(0)))).flatten();
+    let head_of = |own: Written| head(own, is_defined(own.spelling(0)));
+    // Who writes one definition so writes them all so.
+    let alike = |found: Error| {
+        let all = whole.statements().filter_map(head_of).filter(|other| other.message() == found.message());
+        all.take(MENDED).reduce(Error::with_fix_of).unwrap_or(found)
+    };
+    let head = head_of(statement).map(alike);
     head.or_else(|| leibniz(statement)).or_else(|| (0..statement.words.len()).find_map(inner))
 }
 
@@ -104,11 +112,10 @@ fn head(statement: Written, is_defined: bool) -> Option<Error> {
         matches!(statement.get(*at), Some(Compare(_) | Minus | Implies | Defines | Assign))
             || statement.spelling(*at) == ":"
     };
-    let joined = (sign + 1..).take_while(|at| {
-        is_sign(at) && statement.gap(at - 1).is_empty() && !statement.gap(*at).is_empty()
-            || statement.spelling(at - 1) == "<" && is_sign(at)
-    });
-    let last = joined.last().unwrap_or(sign);
+    // The tokens of `<->` or `<==>`, but not the minus of a value.
+    let is_joined =
+        |at: &usize| is_sign(at) && statement.gap(at - 1).is_empty() && statement.spelling(sign).starts_with('<');
+    let last = (sign + 1..).take_while(is_joined).last().unwrap_or(sign);
     let body = statement.words.get(last + 1..).filter(|body| !body.is_empty())?;
     let is_logical = |token| matches!(token, Compare(_) | Always | Truth(_));
     let first = body.iter().map(|word| word.0).find(|token| is_logical(*token) || matches!(token, And | Open('{')));

@@ -168,7 +168,7 @@ function bands(name) {
 export function timeCharts(host, view, shown, pick) {
   const chosen = run.quantities.filter(({ name }) => shown.has(name)).sort((a, b) => a.panel - b.panel);
   const groups = [...Map.groupBy(chosen, ({ panel }) => panel).values()].map((all) => all.map(({ name }) => name));
-  const height = Math.max(130, 340 / Math.max(groups.length, 1));
+  const height = Math.max(160, 340 / Math.max(groups.length, 1));
   const panels = (groups.length > 0 ? groups : [[]]).map((names) => timeChart(host, view, names, height, pick));
   const { focus } = run;
   if (focus !== null) panels.forEach(({ chart }) => chart.setScale("x", { min: -0.01 * focus, max: focus }));

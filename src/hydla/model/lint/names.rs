@@ -57,7 +57,7 @@ pub(super) fn time_as_variable(outline: &Outline) -> Option<Finding> {
         let is_start = value.as_ref().is_some_and(|q| q.is_zero()) && guard.is_none() && !is_lasting;
         let is_value = relation.lhs == Term::Leaf(Leaf::Time) && quantities(relation).is_empty();
         relation.comparison == Comparison::Equal
-            && (is_rate && value.is_none_or(|q| !q.is_one()) || is_value && !is_start)
+            && (is_rate && value.is_none_or(|q| !q.is_one() && !q.is_zero()) || is_value && !is_start)
     };
     let span = outline.facts.iter().find(sets_time)?.relation.span;
     let error = Error::at(span, "`t` is the time since the start, and cannot be set like a variable");

@@ -18,6 +18,11 @@ impl State<'_> {
         equations.filter_map(|id| Some((*id, &self.rules[*id].fact()?.relation)))
     }
 
+    /// The quantity that stands alone on the left of a rule's equation.
+    fn subject_of(&self, id: RuleId) -> Option<Quantity> {
+        self.rules[id].fact()?.relation.subject()
+    }
+
     /// The quantities that a conditional gives values to.
     fn subjects(&self, guard: RuleId) -> impl Iterator<Item = Quantity> + Clone {
         self.consequents(guard).filter_map(|(_, relation)| relation.subject())

@@ -1,15 +1,16 @@
 //! Conflicts that come from a missing or reversed `<<`, or that no priority resolves.
 
+use std::sync::Arc;
+
+use hydla_solver::Context;
 use rustc_hash::FxHashMap;
 
-use crate::hydla::model::{Model, ModuleId};
-use crate::hydla::simulate::closure::{Closure, PhaseSolver, UnsatCore};
+use crate::hydla::model::{Model, ModuleId, Quantity};
+use crate::hydla::simulate::closure::UnsatCore;
 use crate::hydla::simulate::rules::RuleId;
 use crate::hydla::simulate::state::State;
+use crate::hydla::simulate::step::{Found, Resolution};
 use crate::source::{Error, Warning};
-
-/// The sets of modules that are tried in search of one that a priority should let go.
-const TRIES: usize = 8;
 
 impl State<'_> {
     /// Whether a rule stands under a guard that was false until now.
@@ -18,12 +19,12 @@ impl State<'_> {
     }
 
     /// What would mend a phase in which no set of modules is consistent.
-    pub fn advise_on_conflict<M: PhaseSolver>(&self, closure: &mut Closure<M>, cores: &[UnsatCore]) -> Option<Warning> {
-        if self.zeno.is_proving() {
+    pub fn advise_on_conflict(&self, context: &Context, cores: &[UnsatCore]) -> Option<Warning> {
+        if self.zeno.is_proving() || self.log.cause.is_some() {
             return None;
         }
         let mut guards = cores.iter().flat_map(|core| &core.rules).filter_map(|id| self.rules[*id].parent);
-        guards.find_map(|guard| self.forbidden_jump(guard, cores)).or_else(|| self.missing_priority(closure, cores))
+        guards.find_map(|guard| self.forbidden_jump(guard, cores)).or_else(|| self.missing_priority(context, cores))
     }
 
     /// A consequent that makes a quantity jump, and keeps it continuous by mentioning its derivative.
@@ -50,73 +51,65 @@ impl State<'_> {
         Some(Error::at(self.rules[low].span, message).with_hint(hint).into())
     }
 
-    /// The priority that lets what held so far give way to the guards that fire now, if dropping that is seen to help.
-    fn missing_priority<M: PhaseSolver>(&self, closure: &mut Closure<M>, cores: &[UnsatCore]) -> Option<Warning> {
-        let hierarchy = &self.rules.hierarchy;
-        let mut rules = Vec::from_iter(cores.iter().flat_map(|core| core.rules.iter().copied()));
-        let first = *rules.iter().filter(|id| self.is_new(**id)).min()?;
-        let strong = self.rules[first].module;
-        let mut dropped: Vec<ModuleId> = Vec::new();
-        let mut weak: Vec<ModuleId> = Vec::new();
-        for _ in 0..TRIES {
-            let is_old =
-                |id: &&RuleId| !self.is_new(**id) && (self.rules[**id].lasting || self.rules[**id].parent.is_some());
-            // What only gives the values that the conflict is about has no part in it.
-            let is_opposed = |id: &&RuleId| {
-                let new = rules
-                    .iter()
-                    .filter(|id| self.is_new(**id))
-                    .filter_map(|id| self.rules[*id].fact()?.relation.subject());
-                let own = &self.rules[**id];
-                let subject = own.fact().and_then(|fact| fact.relation.subject());
-                new.into_iter().any(|q| {
-                    let mentions = own.mentions.current.iter().any(|other| other.var == q.var && other.order > q.order);
-                    mentions || subject.map_or_else(|| own.mentions.current.contains(&q), |subject| subject == q)
-                })
-            };
-            let modules = rules.iter().filter(is_old).filter(is_opposed).map(|id| self.rules[*id].module);
-            let more = Vec::from_iter(modules.filter(|module| !dropped.contains(module)));
-            if more.contains(&strong) {
-                let message = format!("`{}` conflicts with itself when its guard fires", self.module_of(first));
-                let hint = "make the flow a module of its own, weaker than the conditional: `FLOW << RESET`";
-                return Some(Error::at(self.rules[first].span, message).with_hint(hint).into());
-            } else if more.is_empty() {
-                return None;
-            }
-            dropped.extend(more.iter().flat_map(|module| hierarchy.below(*module)));
-            weak.extend(more.into_iter().filter(|module| !hierarchy.is_below(*module, strong)));
-            [&mut dropped, &mut weak].into_iter().for_each(|all| (all.sort_unstable(), all.dedup()).1);
-            match closure.test(&dropped).ok()? {
-                Ok(ends) if weak.is_empty() || ends.iter().all(|end| end.underdetermined.is_some()) => return None,
-                Ok(_) => return Some(self.proposal(first, &weak)),
-                Err(_) => rules = closure.cores.drain(..).flat_map(|core| core.rules).collect(),
-            }
-        }
-        None
+    /// Whether a rule held until now, and gives a quantity a value or keeps it continuous.
+    fn opposes(&self, id: RuleId, quantity: Quantity) -> bool {
+        let rule = &self.rules[id];
+        let gives =
+            self.subject_of(id).map_or_else(|| rule.mentions.current.contains(&quantity), |own| own == quantity);
+        let holds = rule.mentions.current.iter().any(|own| own.var == quantity.var && own.order > quantity.order);
+        (gives || holds) && rule.is_equation() && self.in_force(id, self.depth + 2, |guard| self.truth[guard as usize])
     }
 
-    /// Proposes to rank some modules below that of a consequent, and below all others that set the same quantity.
-    fn proposal(&self, consequent: RuleId, weak: &[ModuleId]) -> Warning {
+    /// The priority that lets what held so far give way to the guards that fire now, if the phase is solved with it.
+    fn missing_priority(&self, context: &Context, cores: &[UnsatCore]) -> Option<Warning> {
         let hierarchy = &self.rules.hierarchy;
-        let subject = |id: RuleId| self.rules[id].fact().and_then(|fact| fact.relation.subject());
-        let is_alike = |id: &RuleId| {
-            *id == consequent
-                || self.rules[*id].parent.is_some() && subject(*id).is_some() && subject(*id) == subject(consequent)
+        let new = || cores.iter().flat_map(|core| &core.rules).copied().filter(|id| self.is_new(*id));
+        let first = new().min()?;
+        let set = Vec::from_iter(new().flat_map(|id| self.subjects(self.rules[id].parent.unwrap_or(id))));
+        let modules = |test: &dyn Fn(RuleId, Quantity) -> bool| {
+            let rules = |q: &Quantity| {
+                Vec::from_iter(self.rules.variables[q.var as usize].facts.iter().filter(|id| test(**id, *q)))
+            };
+            let mut modules = Vec::from_iter(set.iter().flat_map(rules).map(|id| self.rules[*id].module));
+            modules.sort_unstable();
+            modules.dedup();
+            modules
         };
-        let mut strong = Vec::from_iter(self.rule_ids().filter(is_alike).map(|id| self.rules[id].module));
-        strong.dedup();
-        strong.retain(|module| weak.iter().any(|other| !hierarchy.is_below(*other, *module)) && !weak.contains(module));
-        let [weak, strong] =
-            [weak, &strong].map(|all| Vec::from_iter(all.iter().map(|module| hierarchy.name(*module))));
+        let mut weak = modules(&|id, quantity| self.opposes(id, quantity));
+        if weak.contains(&self.rules[first].module) {
+            let message = format!("`{}` conflicts with itself when its guard fires", self.module_of(first));
+            let hint = "make the flow a module of its own, weaker than the conditional: `FLOW << RESET`";
+            return Some(Error::at(self.rules[first].span, message).with_hint(hint).into());
+        }
+        // The other conditionals that set the same quantities will meet the same conflict.
+        let mut strong = modules(&|id, quantity| self.is_new(id) && self.subject_of(id) == Some(quantity));
+        strong.retain(|module| !weak.contains(module) && weak.iter().any(|own| !hierarchy.is_below(*own, *module)));
+        weak.retain(|own| strong.iter().any(|module| !hierarchy.is_below(*own, *module)));
+        if weak.is_empty() || !self.is_solved_with(context, &weak, &strong) {
+            return None;
+        }
+        let [weak, strong] = [weak, strong].map(|all| Vec::from_iter(all.iter().map(|module| hierarchy.name(*module))));
         let [weak, strong] = [&weak, &strong].map(|all| Vec::from_iter(all.iter().map(|name| &**name)));
         let message = format!(
             "`{}` conflicts with `{}`, and no priority says which gives way",
-            self.module_of(consequent),
+            self.module_of(first),
             weak.join("` and `")
         );
-        let error = Error::at(self.rules[consequent].span, message);
-        let hint = format!("write `{}`", Model::priority_text(&weak, &strong));
-        error.with_hint(hint).with_fix(self.run.model.ranked(&weak, &strong)).into()
+        let error = Error::at(self.rules[first].span, message)
+            .with_hint(format!("write `{}`", Model::priority_text(&weak, &strong)));
+        Some(error.with_fix(self.run.model.ranked(&weak, &strong)).into())
+    }
+
+    /// Whether the next phase has a trajectory once some modules are weaker than others.
+    fn is_solved_with(&self, context: &Context, weak: &[ModuleId], strong: &[ModuleId]) -> bool {
+        let mut trial = self.clone();
+        let rules = Arc::make_mut(&mut trial.rules);
+        rules.hierarchy = Arc::new(rules.hierarchy.with_priority(weak, strong));
+        rules.variables.iter_mut().for_each(|entry| entry.given = None);
+        trial.solve_again = (0..trial.motions.len() as u32).collect();
+        trial.log.cause = Some("a missing priority".into());
+        let is_solved = |own: &Resolution| own.underdetermined.is_none() && !matches!(own.found, Found::Nothing(..));
+        trial.resolve(&context.on(context.region().clone())).is_ok_and(|all| all.iter().any(is_solved))
     }
 
     /// What is wrong with a module that is dropped just as its guard fires, if that will always be so.

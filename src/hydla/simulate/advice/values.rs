@@ -13,8 +13,7 @@ impl State<'_> {
     fn lacking_input(&self, var: Var) -> Option<Var> {
         let is_own = |id: &&RuleId| {
             let rule = &self.rules[**id];
-            let subject = rule.fact().and_then(|fact| fact.relation.subject());
-            let is_solved = subject.map_or_else(
+            let is_solved = self.subject_of(**id).map_or_else(
                 || rule.mentions.current.iter().any(|q| q.var == var && q.order > 0),
                 |subject| subject.var == var,
             );
@@ -53,9 +52,7 @@ impl State<'_> {
         let name = &entry.name;
         let message = format!("nothing determines `{name}` in some interval phases, so it has no value there");
         let error = Error::at(entry.span, message);
-        let sets = |id: &&RuleId| {
-            self.rules[**id].fact().and_then(|fact| fact.relation.subject()).is_some_and(|subject| subject.var == var)
-        };
+        let sets = |id: &&RuleId| self.subject_of(**id).is_some_and(|subject| subject.var == var);
         let (guarded, plain): (Vec<RuleId>, Vec<RuleId>) =
             entry.facts.iter().filter(sets).partition(|id| self.rules[**id].parent.is_some());
         if entry.highest == 0 && !guarded.is_empty() && plain.iter().all(|id| !self.rules[*id].lasting) {
