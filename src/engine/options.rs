@@ -12,6 +12,12 @@ use crate::trace::notation::count;
 /// The phases of one case, when neither limit is given.
 pub const DEFAULT_PHASES: u64 = 10_000;
 
+/// The phases that such a case gets however slow they are.
+const ALWAYS_FOLLOWED: u64 = 1_000;
+
+/// The advice when it stops.
+const HOW_FAR: &str = "say how far to go with -t TIME or -p N";
+
 /// The cases of one run, unless another limit is given.
 pub const DEFAULT_CASES: u64 = 10_000;
 
@@ -123,10 +129,19 @@ impl Options {
     pub(crate) fn why_last_phase(&self) -> String {
         match self.phase_limit {
             Some(limit) => format!("the limit of {} is reached", count(limit as usize, "phase", "phases")),
-            None => format!(
-                "the default limit of {DEFAULT_PHASES} phases is reached; say how far to go with -t TIME or -p N"
-            ),
+            None => format!("the default limit of {DEFAULT_PHASES} phases is reached; {HOW_FAR}"),
         }
+    }
+
+    /// Why a case with neither limit stops before the default one, at a point phase with these values: their digits
+    /// are running out in f64, and to go on all its flows would be integrated again at a higher precision.
+    pub(crate) fn why_too_dear<'x>(&self, depth: u64, mut values: impl Iterator<Item = &'x Real>) -> Option<String> {
+        let is_blurred = |x: &Real| {
+            let allowed = || x.interval().mig() * 0.1f64.powi(self.digits as i32) / 4.0;
+            x.is_integrated() && !x.is_symbolic() && x.interval().width() > allowed() && allowed() > 0.0
+        };
+        (self.phase_limit.is_none() && self.time_limit.is_none() && depth > ALWAYS_FOLLOWED && values.any(is_blurred))
+            .then(|| format!("after {depth} phases, going on needs a higher precision and is slow; {HOW_FAR}"))
     }
 
     /// The time limit as a number.

@@ -51,3 +51,24 @@ impl Abridger {
         self.held.iter().try_for_each(|text| out.write_all(text.as_bytes()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn listing(phases: usize) -> String {
+        let (mut abridger, mut out) = (Abridger::default(), Vec::new());
+        (1..=phases).for_each(|number| abridger.push(&format!("phase {number}\nvalue\n"), &mut out).unwrap());
+        abridger.finish(&mut out).unwrap();
+        String::from_utf8(out).unwrap()
+    }
+
+    #[test]
+    fn only_a_long_listing_loses_its_middle() {
+        assert_eq!(listing(100).lines().count(), 200);
+        let long = listing(1000);
+        let kept = Vec::from_iter(long.lines().filter_map(|line| line.strip_prefix("phase ")?.parse::<u32>().ok()));
+        assert_eq!(kept, Vec::from_iter((1..=9).chain(993..=1000)));
+        assert!(long.contains("983 phases are not shown"), "{long}");
+    }
+}

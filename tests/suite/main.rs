@@ -18,10 +18,13 @@ mod library;
 mod limits;
 #[cfg(unix)]
 mod link;
+mod mistakes;
 mod models;
+mod pictures;
 mod platzer;
 mod program;
 mod programs;
+mod readable;
 mod result;
 mod shift;
 #[cfg(unix)]

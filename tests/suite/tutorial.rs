@@ -1,4 +1,4 @@
-//! Follows the tutorial: each model is saved, and each command prints the lines that the page shows.
+//! Follows the tutorial and the idioms: each model is saved under the name in its first line, and each command prints the lines that the page shows.
 
 use tempfile::TempDir;
 
@@ -7,10 +7,14 @@ use crate::program::hydla_in;
 #[test]
 fn every_command_prints_what_the_page_shows() {
     let (mut folder, mut commands) = (TempDir::new().unwrap(), 0);
-    for block in include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2) {
+    let pages = [include_str!("../../docs/tutorial.md"), include_str!("../../docs/idioms.md")].concat();
+    for block in pages.split("```").skip(1).step_by(2) {
         let (language, text) = block.split_once('\n').unwrap();
         if language == "hydla" {
-            std::fs::write(folder.path().join("ball.hydla"), text).unwrap();
+            let name = text.strip_prefix("// ").and_then(|rest| rest.lines().next()).unwrap_or("ball.hydla");
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        if language != "console" {
             continue;
         }
         for command in text.split("$ hydla ").skip(1) {
@@ -23,5 +27,5 @@ fn every_command_prints_what_the_page_shows() {
             (folder, commands) = (run.folder, commands + 1);
         }
     }
-    assert!(commands > 5);
+    assert!(commands > 15);
 }

@@ -74,6 +74,35 @@ test("a slider picks the case that its value falls in", () =>
     assert.doesNotMatch(await text(page, "#details"), /fired WALL/);
   }));
 
+test("a slider moves a numerical flow", () =>
+  visit("1 <= x <= 3 & [](x' = -x^2).", ["-t", "2"], async (page) => {
+    const box = await (await page.$("#time .u-over"))?.boundingBox();
+    assert.ok(box);
+    for (const start of [1.03, 2.91]) {
+      await slide(page, "#sliders input", start);
+      await page.mouse.move(box.x + (box.width * start) / 10, box.y + 50);
+      await new Promise((done) => setTimeout(done, 100));
+      const [time, value] = await page.$$eval("#time .u-value", (all) => all.map((own) => Number(own.textContent)));
+      assert.ok(time > 0.1 && Math.abs(value - start / (1 + start * time)) < 2e-3, `${value} at ${time}`);
+    }
+  }));
+
+test("scales get panels that zoom together, and the final state is shown", () =>
+  visit("[](a = t & force = 4000*t).", ["-t", "2"], async (page) => {
+    assert.match(await text(page, "#final"), /t = 2a = 2force = 8000/);
+    const box = await (await page.$("#time .u-over"))?.boundingBox();
+    assert.ok(box);
+    const pictures = () => page.$$eval("#time canvas", (all) => all.map((canvas) => canvas.toDataURL()));
+    const before = await pictures();
+    await page.mouse.move(box.x + 100, box.y + 20);
+    await page.mouse.down();
+    await page.mouse.move(box.x + 300, box.y + 20, { steps: 3 });
+    await page.mouse.up();
+    await new Promise((done) => setTimeout(done, 100));
+    const changed = (await pictures()).map((picture, index) => picture !== before[index]);
+    assert.deepEqual(changed, [true, true]);
+  }));
+
 test("the animation moves the clock", () =>
   visit(example("table"), [], async (page) => {
     await page.click("#play");

@@ -1,7 +1,5 @@
 //! A curve between two times on one box of parameters, and the search for its least and greatest values.
 
-use std::collections::BinaryHeap;
-
 use rustc_hash::FxHashMap;
 
 use super::{Curve, CurveEnclosure, peak};
@@ -15,10 +13,9 @@ use crate::taylor::Halt;
 const SLACK: f64 = 1.0 / 131_072.0;
 /// The same over a range of parameters, where the values themselves are less sharp.
 const RANGED_SLACK: f64 = 1.0 / 1_024.0;
-/// The stretches that are halved for each bound, without and with a range, and the steps of a flow that earn one more.
-const HALVINGS: usize = 48;
-const RANGED_HALVINGS: usize = 12;
-const STEPS_PER_HALVING: usize = 512;
+/// For each bound: the stretches that are looked into, and the halvings in each. A flow takes its steps again for that.
+const EFFORT: (usize, usize) = (64, 48);
+const RANGED_EFFORT: (usize, usize) = (8, 6);
 /// The most nodes in a curve whose derivative is worth forming.
 const DIFFERENTIATED: usize = 2_000;
 
@@ -140,8 +137,8 @@ impl<S: Arithmetic> Tube<S> {
             points: FxHashMap::default(),
             taken: None,
         };
-        let stretches = search.first_stretches();
-        let [lo, hi] = [-1.0, 1.0].map(|side| side * search.bound(&stretches, side));
+        let mut stretches = search.first_stretches();
+        let [lo, hi] = [-1.0, 1.0].map(|side| side * search.bound(&mut stretches, side));
         Interval::new(lo.min(hi), hi.max(lo))
     }
 }
@@ -216,14 +213,17 @@ impl<S: Arithmetic> Extremes<'_, S> {
         }
     }
 
-    /// A stretch with the bounds that its ends and its slope give, by the mean value theorem.
+    /// A stretch within `known` bounds, narrowed to those that its ends and its slope give by the mean value theorem.
     ///
     /// A bounded enclosure of the derivative shows that there is no pole and no jump.
-    fn examined(&mut self, places: Interval) -> Stretch {
+    fn examined(&mut self, places: Interval, known: Interval) -> Stretch {
         let times = self.times(places);
         let coarse = self.tube.over(times);
         let first = self.point(places.lo());
-        let narrowed = |values: Interval| Stretch { places, values: coarse.intersect(&values).unwrap_or(coarse) };
+        let narrowed = |values: Interval| Stretch {
+            places,
+            values: known.intersect(&coarse).and_then(|both| both.intersect(&values)).unwrap_or(coarse),
+        };
         if !places.is_bounded() {
             return narrowed(self.tail(places.lo()).unwrap_or(Interval::ENTIRE));
         }
@@ -260,36 +260,48 @@ impl<S: Arithmetic> Extremes<'_, S> {
         Some(sum)
     }
 
-    /// An upper bound of the curve times `side`, which is 1 or -1.
-    fn bound(&mut self, first: &[Stretch], side: f64) -> f64 {
-        let top = |values: &Interval| if side > 0.0 { values.hi() } else { -values.lo() };
-        // The bits of floats, with those of negative ones flipped, are in their order.
-        let key = |values: &Interval| {
-            let bits = top(values).to_bits() as i64;
-            bits ^ (((bits >> 63) as u64) >> 1) as i64
-        };
-        let mut stretches = first.to_vec();
-        let mut queue = BinaryHeap::from_iter(first.iter().enumerate().map(|(index, own)| (key(&own.values), index)));
-        let (slack, halvings) = if self.tube.is_ranged { (RANGED_SLACK, RANGED_HALVINGS) } else { (SLACK, HALVINGS) };
-        let mut examined = vec![false; first.len()];
-        for _ in 0..halvings + first.len() / STEPS_PER_HALVING {
-            let Some(&(_, index)) = queue.peek() else { break };
-            let Stretch { places, values } = stretches[index];
-            let middle = if places.is_bounded() { places.midpoint() } else { 2.0 * places.lo() + 1.0 };
-            let is_tight = self.taken.is_some_and(|taken| top(&values) <= top(&taken) + slack * taken.width());
-            let parts = match examined.get_mut(index).is_some_and(|done| !std::mem::replace(done, true)) {
-                true => vec![places],
-                false if is_tight || middle <= places.lo() || middle >= places.hi() => break,
-                false => vec![Interval::new(places.lo(), middle), Interval::new(middle, places.hi())],
-            };
-            queue.pop();
-            for places in parts {
-                let own = self.examined(places);
-                let values = own.values.intersect(&values).unwrap_or(values);
-                queue.push((key(&values), stretches.len()));
-                stretches.push(Stretch { places, values });
-            }
-        }
-        queue.peek().map_or(f64::INFINITY, |(_, index)| top(&stretches[*index].values))
+    /// Whether some values reach no further to one side than those that the curve takes, or hardly.
+    fn is_tight(&self, values: &Interval, side: f64) -> bool {
+        let slack = if self.tube.is_ranged { RANGED_SLACK } else { SLACK };
+        self.taken.is_some_and(|taken| top(values, side) <= top(&taken, side) + slack * taken.width())
     }
+
+    /// An upper bound of the curve times `side`, which is 1 or -1.
+    fn bound(&mut self, stretches: &mut [Stretch], side: f64) -> f64 {
+        let (most, halvings) = if self.tube.is_ranged { RANGED_EFFORT } else { EFFORT };
+        stretches.sort_unstable_by(|a, b| top(&b.values, side).total_cmp(&top(&a.values, side)));
+        let mut bound = f64::NEG_INFINITY;
+        for (index, stretch) in stretches.iter().enumerate() {
+            // Where too many peaks are equally high, looking into some of them gains nothing.
+            let is_futile = !self.tube.is_ranged
+                && index >= 2
+                && stretches.get(most).is_some_and(|last| !self.is_tight(&last.values, side));
+            if index == most || is_futile || self.is_tight(&stretch.values, side) || bound == f64::INFINITY {
+                return bound.max(top(&stretch.values, side));
+            }
+            bound = bound.max(self.bound_on(*stretch, side, halvings));
+        }
+        bound
+    }
+
+    /// The same on one stretch, by halving the part that reaches furthest.
+    fn bound_on(&mut self, stretch: Stretch, side: f64, halvings: usize) -> f64 {
+        let mut parts = vec![self.examined(stretch.places, stretch.values)];
+        for round in 0.. {
+            parts.sort_unstable_by(|a, b| top(&a.values, side).total_cmp(&top(&b.values, side)));
+            let Some(Stretch { places, values }) = parts.pop() else { break };
+            let middle = if places.is_bounded() { places.midpoint() } else { 2.0 * places.lo() + 1.0 };
+            if round == halvings || self.is_tight(&values, side) || middle <= places.lo() || middle >= places.hi() {
+                return top(&values, side);
+            }
+            let halves = [Interval::new(places.lo(), middle), Interval::new(middle, places.hi())];
+            parts.extend(halves.map(|half| self.examined(half, values)));
+        }
+        f64::INFINITY
+    }
+}
+
+/// The greatest of some values times `side`.
+fn top(values: &Interval, side: f64) -> f64 {
+    if side > 0.0 { values.hi() } else { -values.lo() }
 }

@@ -11,8 +11,8 @@ use crate::enclosure::{Bounds, Interval};
 const BITS: usize = 4_096;
 /// Terms above and below the bar together.
 const TERMS: usize = 96;
-/// Terms times bits in one coefficient, where no parameter needs the form: about 20,000 digits.
-const TOTAL_BITS: usize = 32_768;
+/// Terms times bits in one coefficient, where no parameter needs the form: about 10,000 digits.
+const TOTAL_BITS: usize = 16_384;
 /// Terms, and bits in one coefficient, where one irrational value stands inside another.
 const NESTED_TERMS: usize = 40;
 const NESTED_BITS: usize = 1_024;

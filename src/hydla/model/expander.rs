@@ -229,9 +229,8 @@ impl<'a> Expander<'a> {
     ) -> Result<T, Error> {
         let definition = &self.library.definitions[index];
         if self.open.contains(&index) {
-            return Err(
-                Error::at(span, format!("`{}` is defined in terms of itself", definition.name)).with_hint(RECURSION)
-            );
+            let error = Error::at(span, format!("`{}` is defined in terms of itself", definition.name));
+            return Err(if definition.sort == Sort::Value { error } else { error.with_hint(RECURSION) });
         }
         let scope = Scope::default().with(definition.formals.iter().cloned().zip(arguments).collect());
         self.used.insert(index);

@@ -193,7 +193,9 @@ impl Model {
 
     /// The model with other values for those of its constants that are named among some settings.
     pub(crate) fn with_constants(&self, settings: &[(String, Constant)]) -> Result<Cow<'_, Model>, Error> {
-        let is_misspelt = |name: &&str| name.starts_with(char::is_uppercase) && !self.has_constant(name);
+        // The run makes the names with `[` or `$`.
+        let is_variable = |name: &str| self.variables.iter().any(|own| own.name == name.trim_end_matches('\''));
+        let is_misspelt = |name: &&str| !name.contains(['[', '$']) && !is_variable(name) && !self.has_constant(name);
         if let Some(name) = settings.iter().map(|setting| &*setting.0).find(is_misspelt) {
             return Err(self.unknown_setting(name));
         }

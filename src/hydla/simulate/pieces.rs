@@ -48,13 +48,19 @@ impl<'a> State<'a> {
             open = done;
         }
         for state in open.iter_mut().filter(|state| state.stop.is_none() && !state.zeno.is_proving()) {
-            let options = state.run.options;
-            state.stop = options
-                .last_phase()
-                .filter(|last| state.number() >= *last)
-                .map(|_| (Stop::PhaseLimit, options.why_last_phase()));
+            state.stop = state.limit_reached().map(|why| (Stop::PhaseLimit, why));
         }
         open
+    }
+
+    /// Why the case has gone as far as it was asked to, if it has.
+    fn limit_reached(&self) -> Option<String> {
+        let options = self.run.options;
+        if options.last_phase().is_some_and(|last| self.number() >= last) {
+            return Some(options.why_last_phase());
+        }
+        let Stage::Point(point) = &self.stage else { return None };
+        options.why_too_dear(self.number(), point.values.values().chain([&self.now.time]))
     }
 
     /// One step. Where the search for the end of an interval fails, it is tried again with the kinks enclosed.
