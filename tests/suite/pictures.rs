@@ -56,7 +56,7 @@ fn a_summary_leaves_pictures_whole() {
 fn quantities_of_different_scale_get_panels_on_one_time_axis() {
     let svg = hydla("-t 6 -o run.svg", "[](a = sin(t) & force = 4000*cos(t) & b = cos(t)).").file("run.svg");
     let labels = labels(&svg);
-    assert!(["a, b", "force", "-3000", "0", "0.5"].iter().all(|label| labels.contains(label)), "{labels:?}");
+    assert!(["a, b", "force", "-2000", "0", "0.5"].iter().all(|label| labels.contains(label)), "{labels:?}");
     assert_eq!(labels.iter().filter(|label| **label == "t").count(), 1);
     assert!(labels.iter().all(|label| label.len() < 6), "{labels:?}");
 }

@@ -54,7 +54,7 @@ fn shift_has_a_final_state_too() {
 /// Checks that bounds hold a range, and exceed it by at most a share of its width.
 #[track_caller]
 fn assert_tight(number: &Value, (least, greatest): (f64, f64), share: f64) {
-    let (lo, hi) = bounds(number);
+    let (lo, hi) = bounds(number).unwrap();
     let slack = share * (greatest - least);
     assert!(lo <= least + 1e-12 && greatest - 1e-12 <= hi, "{number} misses {least}..{greatest}");
     assert!(least - slack <= lo && hi <= greatest + slack, "{number} is wider than {least}..{greatest}");
@@ -84,8 +84,8 @@ fn a_range_is_cut_until_its_bounds_are_tight() {
     let row = Vec::from_iter(table.lines().last().unwrap().split(','));
     assert_eq!([row[6], row[7]], ["lo", "hi"].map(|end| phase["final"]["a"][end].as_str().unwrap()));
     for start in ["1", "1.17", "1.3"] {
-        let (own, all) = (last_phase(&format!("-t 9 --set a={start}"), model), bounds(&phase["final"]["a"]));
-        assert!((all.0..all.1).contains(&bounds(&own["final"]["a"]).0));
+        let (own, all) = (last_phase(&format!("-t 9 --set a={start}"), model), bounds(&phase["final"]["a"]).unwrap());
+        assert!((all.0..all.1).contains(&bounds(&own["final"]["a"]).unwrap().0));
     }
 }
 
@@ -127,7 +127,7 @@ fn an_unknown_constant_is_refused_before_the_run() {
 #[test]
 fn a_run_without_limits_stops_before_it_needs_a_higher_precision() {
     let model = "x = 1, [](x' = x^2 + 1) << [](x- = 2 => x = 1).";
-    let phase = last_phase("--digits 14", model);
+    let phase = last_phase("--digits 17", model);
     assert!(phase["stop"] == "phase_limit" && phase["why"].as_str().unwrap().contains("after 1001 phases"), "{phase}");
     assert_near(&phase["time"], 500.0 * (2f64.atan() - 1f64.atan()));
 }

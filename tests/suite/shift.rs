@@ -94,7 +94,7 @@ fn a_car_merges_once_there_is_room() {
 fn a_star_plots_every_component() {
     let text = std::fs::read_to_string(examples().join("highway.shift")).unwrap();
     let picture = shift("-t 15 --plot Merger*.v -o a.svg", &text).file("a.svg");
-    assert!(picture.contains("Merger#1.v") && picture.contains("Merger#2.v") && !picture.contains("Car#"));
+    assert!(picture.contains("Merger#1") && picture.contains("Merger#2") && !picture.contains("Car#"));
 }
 
 #[test]

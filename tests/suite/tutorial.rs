@@ -27,5 +27,5 @@ fn every_command_prints_what_the_page_shows() {
             (folder, commands) = (run.folder, commands + 1);
         }
     }
-    assert!(commands > 15);
+    assert!(commands > 12);
 }

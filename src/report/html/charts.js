@@ -25,7 +25,8 @@ const colors = new Map(run.quantities.map(({ name, color }) => [name, color]));
 
 /** The colour of a quantity in a case; grey where cases have colours and several share the phase.
  * @param {string} name @param {number | null} number */
-const tint = (name, number) => (!run.byCase ? color(colors.get(name) ?? 0) : number === null ? "#6e6e6e" : color(number));
+const tint = (name, number) =>
+  !run.byCase ? color(colors.get(name) ?? 0) : number === null ? "#6e6e6e" : color(number);
 
 /** Paints the cases that are not chosen, and then the chosen one.
  * @param {Chart} chart @param {View} view @param {string[]} names */

@@ -31,11 +31,7 @@ export function showTree(choose) {
     const [from, to, number] = [run.phases[first], run.phases[last], rows.size];
     const events = run.phases.slice(first, last + 1).flatMap(({ event }) => event ?? []);
     const listed = events.length > 4 ? [...events.slice(0, 3), `… (${events.length} events)`] : events;
-    const parts = [
-      first === last ? from.label : `${from.label} – ${to.label}`,
-      listed.join(", "),
-      to.outcome,
-    ];
+    const parts = [first === last ? from.label : `${from.label} – ${to.label}`, listed.join(", "), to.outcome];
     const row = make("button", "", parts.filter(Boolean).join(" · "));
     if (children[last].length === 0) {
       const swatch = make("i", "");
