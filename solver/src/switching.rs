@@ -4,6 +4,8 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::{Comparison, Function, Rational, Sign, Term};
 
+const ROOT: &str = "a root";
+
 /// What happens to an operation where its switching surface is zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Switching {
@@ -37,14 +39,19 @@ impl Edge {
         self.domain.is_none_or(|domain| domain.holds(sign))
     }
 
+    /// Whether this is the edge of a root, which has a value on it.
+    pub(crate) fn is_root(&self) -> bool {
+        self.operation == ROOT
+    }
+
     /// The edge of a power, whose surface is the base. An exponent of `None` is no fraction.
     fn of_power(exponent: Option<&Rational>) -> Option<Edge> {
         let Some(q) = exponent else { return Some(Edge { operation: "a power", domain: Some(Comparison::AtLeast) }) };
         let (operation, domain) = match (q.denominator() % 2u8 == 0, *q < Rational::ZERO) {
             (false, false) if q.is_int() => return None,
-            (false, false) => ("a root", None),
+            (false, false) => (ROOT, None),
             (false, true) => ("a division", Some(Comparison::Unequal)),
-            (true, false) => ("a root", Some(Comparison::AtLeast)),
+            (true, false) => (ROOT, Some(Comparison::AtLeast)),
             (true, true) => ("a power", Some(Comparison::Greater)),
         };
         Some(Edge { operation, domain })

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::solution::moved;
 use super::{Curve, CurveLeaf, ExpPolynomial, Solution};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, evaluate};
 use crate::number::newton::Enclosed;
@@ -209,14 +210,5 @@ impl<S: Arithmetic> Enclosed<S> for CurveEnclosure<S> {
         let mut integrated = false;
         self.term.for_each_leaf(&mut |leaf| integrated |= matches!(leaf, Leaf::State(..)));
         integrated
-    }
-}
-
-/// A flow's halt, in the time of a curve that starts `shift` later.
-fn moved(halt: Halt, shift: Interval) -> Halt {
-    match halt {
-        Halt::Escapes { time } => Halt::Escapes { time: time - shift },
-        Halt::LeavesDomain { time } => Halt::LeavesDomain { time: time - shift },
-        other => other,
     }
 }

@@ -4,9 +4,9 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::system::{Slot, Solver, Step, Unsolved, attempt};
-use super::{Curve, ExpPolynomial, Trajectory, along};
+use super::trajectory::trajectory;
+use super::{Curve, ExpPolynomial, along};
 use crate::number::{Generator, Role, checked};
-use crate::taylor::Input;
 use crate::{Doubt, Outcome, Real, Sign, Term};
 
 /// An equation, the given ones that it comes from, and how often it was differentiated.
@@ -277,7 +277,7 @@ impl<V: Clone> Solver<'_, V> {
             initial.push(value.clone());
         }
         let slopes: Vec<Term<Slot>> = states.iter().map(|quantity| state.slope(*quantity)).collect();
-        let resting = self.resting(&states, &slopes)?;
+        let resting = self.resting(&states, &slopes, &initial)?;
         let index = |quantity: &Quantity| {
             states.iter().position(|known| known == quantity).expect("every unknown left is a state")
         };
@@ -300,20 +300,10 @@ impl<V: Clone> Solver<'_, V> {
         }
         while let Some(first) = curves.iter().position(Option::is_none) {
             let members: Vec<usize> = (0..states.len()).filter(|other| groups.equiv(first, *other)).collect();
-            let mut flow = Trajectory::default();
-            flow.initial = members.iter().map(|member| initial[*member].clone()).collect();
-            flow.rhs = vec![Term::integer(0); members.len()];
-            flow.is_implicit = !state.pivots.is_empty();
-            for (place, member) in members.iter().enumerate() {
-                flow.rhs[place] = slopes[*member].map(&mut |slot| match slot {
-                    Slot::Known(curve) => flow.input(curve),
-                    Slot::Unknown(v, k) => match members.iter().position(|member| states[*member] == (*v, *k)) {
-                        Some(place) => Term::Leaf(Input::State(place)),
-                        None => flow.input(&initial[index(&(*v, *k))].clone().into()),
-                    },
-                });
-            }
-            members.iter().zip(flow.curves()).for_each(|(member, curve)| curves[*member] = Some(curve));
+            let mut flow = trajectory(&states, &slopes, &initial, &members);
+            flow.is_implicit |= !state.pivots.is_empty();
+            let own = flow.curves(self.context, self.problem.kinks);
+            members.iter().zip(own).for_each(|(member, curve)| curves[*member] = Some(curve));
         }
         let mut along = |slot: &Slot| match slot {
             Slot::Known(curve) => Ok(curve.clone()),

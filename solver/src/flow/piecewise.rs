@@ -114,14 +114,18 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
             if let Some(edge) = branch.outside {
                 return Ok(Err(Failure::Undefined(index, edge)));
             }
-            // The integrator watches the edges of its own field, and no search gets past it to them.
+            // The integrator watches the poles of its own field, and no search gets past it to them.
             let integrates = |variable: usize| {
                 self.starts[variable].continuous > 0
                     && flows.sources[variable].contains(&index)
                     && flows.curves[variable].as_ref().is_some_and(Curve::is_integrated)
             };
             let is_field = (0..self.starts.len()).any(integrates);
-            let kept = branch.switches.into_iter().filter(|switch| !is_field || switch.kind.edge().is_none());
+            let is_reached = |switch: &Switch<V>| {
+                let ends = || flows.curves.iter().flatten().any(Curve::ends_at_roots);
+                switch.kind.edge().is_none_or(|edge| edge.is_root() && ends())
+            };
+            let kept = branch.switches.into_iter().filter(|switch| !is_field || is_reached(switch));
             kept.for_each(|switch| add(index, switch));
         }
         // Solving brings in edges of its own: a coefficient that it divides by, or the place where two roots meet.

@@ -23,6 +23,8 @@ pub(crate) struct Leading {
     factor: Curve,
     time: Real,
     side: Sign,
+    /// The time up to which the sign stays, if that came with it.
+    reach: Option<f64>,
 }
 
 /// A power of the distance times a factor; `None` stands for zero.
@@ -116,7 +118,13 @@ impl Analytic {
     /// The leading term on one side of a time, if one is found.
     pub(crate) fn leading(&self, context: &Context, time: &Real, side: Sign) -> Outcome<Option<Leading>> {
         let mut expansion = Expansion { context, time, side: if side == Sign::Negative { -1 } else { 1 }, subterms: 0 };
-        let with = |sign: Sign, factor: Curve| Leading { sign, factor, time: time.clone(), side };
+        let with = |sign: Sign, factor: Curve| Leading { sign, factor, time: time.clone(), side, reach: None };
+        if time.is_zero()
+            && side == Sign::Positive
+            && let Some((sign, reach)) = self.sign_on_departure(context)
+        {
+            return Ok(Some(Leading { reach: Some(reach), ..with(sign, Real::ZERO.into()) }));
+        }
         match expansion.of(&self.tree(), ORDERS) {
             Ok(None) => Ok(Some(with(Sign::Zero, Real::ZERO.into()))),
             Ok(Some((_, factor))) => Ok(expansion.sign(&factor)?.map(|sign| with(sign, factor.into()))),
@@ -133,6 +141,9 @@ impl Analytic {
 impl Leading {
     /// A time on its side up to which the sign is proved to stay, as long as the curve meets no other edge.
     pub fn reach(&self, context: &Context) -> Option<f64> {
+        if self.reach.is_some() {
+            return self.reach;
+        }
         let evaluator = Evaluator::over(context.region().hull());
         let point = Some(evaluator.interval(&self.time)).filter(Interval::is_bounded)?;
         let enclosure = CurveEnclosure::<Interval>::new(&evaluator, &self.factor, true);

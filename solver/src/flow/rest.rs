@@ -6,9 +6,11 @@
 
 use super::Slot;
 use super::explicit::{Quantity, is};
+use super::radical::Augmented;
 use super::system::Solver;
+use super::trajectory::trajectory;
 use crate::enclosure::Enclosure;
-use crate::{Doubt, Function, Outcome, Rational, Sign, Term};
+use crate::{Doubt, Function, Outcome, Rational, Real, Sign, Term};
 
 /// The states whose distance is to be bounded, and those that are already known to rest.
 struct Held<'a> {
@@ -18,7 +20,12 @@ struct Held<'a> {
 
 impl<V: Clone> Solver<'_, V> {
     /// The states that keep their initial values, since their slopes are zero for as long as they do.
-    pub(super) fn resting(&self, states: &[Quantity], slopes: &[Term<Slot>]) -> Outcome<Vec<Quantity>> {
+    pub(super) fn resting(
+        &self,
+        states: &[Quantity],
+        slopes: &[Term<Slot>],
+        initial: &[Real],
+    ) -> Outcome<Vec<Quantity>> {
         let slope = |state: &Quantity| &slopes[states.iter().position(|own| own == state).unwrap_or_default()];
         let starts_still =
             |state: &Quantity| matches!(self.initially(slope(state)), Ok(Some(value)) if value.is_zero());
@@ -34,6 +41,11 @@ impl<V: Clone> Solver<'_, V> {
                 false => open,
             };
             if unique.is_empty() {
+                // Radicands that several states share, as between tanks at one level, need the bound on all at once.
+                let whole = trajectory(states, slopes, initial, &Vec::from_iter(0..states.len()));
+                if Augmented::of(self.context, &whole).is_some_and(|system| system.is_unique(self.context)) {
+                    break;
+                }
                 let question = "whether a state that starts on the edge of a root rests or leaves it, as both may solve the equations";
                 return Err(Doubt::Undecided(question.into()));
             }

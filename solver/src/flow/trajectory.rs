@@ -1,15 +1,16 @@
-//! Initial value problems without a closed form, and their integration on demand.
+//! Initial value problems without a closed form.
 
 use std::any::Any;
 use std::hash::{Hash, Hasher};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
-use super::{Curve, CurveLeaf};
-use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
+use super::radical::{Arrival, Departure};
+use super::{Curve, CurveLeaf, Kinks, Slot, Solution};
+use crate::enclosure::{Affine, Enclosure, Interval};
 use crate::number::definition::{Change, Definition, Encloses};
 use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Traits};
-use crate::taylor::{Halt, Input, Integrator, Tape};
-use crate::{Function, Real, Term};
+use crate::taylor::{Input, Tape};
+use crate::{Context, Function, Real, Term};
 
 /// The bounds of a disturbance, and the tag and shift of its [`CurveLeaf::Drift`].
 type Disturbance = (Option<Real>, Option<Real>, u64, Real);
@@ -19,18 +20,26 @@ type Disturbance = (Option<Real>, Option<Real>, u64, Real);
 pub(crate) struct Trajectory {
     pub(super) rhs: Vec<Term<Input>>,
     pub(super) initial: Vec<Real>,
-    constants: Vec<Real>,
-    disturbances: Vec<Disturbance>,
+    pub(super) constants: Vec<Real>,
+    pub(super) disturbances: Vec<Disturbance>,
     /// Whether solving for the derivatives has divided by a coefficient, where the equations themselves may go on.
     pub(super) is_implicit: bool,
-    tape: OnceLock<Arc<Tape>>,
+    /// Whether the zeros of its radicands are watched as switches, so that the flow may end at the first.
+    pub(super) ends_at_roots: bool,
+    /// Whether it is the last stretch of another flow in a new independent variable.
+    pub(super) is_rescaled: bool,
+    pub(super) departure: Option<Arc<Departure>>,
+    /// Set once a search has met it.
+    pub(super) arrival: Arc<OnceLock<Arrival>>,
+    pub(super) tape: OnceLock<Arc<Tape>>,
     /// While building: the flows whose states were taken in, and where they start.
     imported: Vec<(Generator, Real, usize)>,
 }
 
 impl Trajectory {
     fn identity(&self) -> impl Hash + Eq {
-        (&self.rhs, &self.initial, &self.constants, &self.disturbances, self.is_implicit)
+        let flags = [self.is_implicit, self.ends_at_roots, self.is_rescaled, self.departure.is_some()];
+        (&self.rhs, &self.initial, &self.constants, &self.disturbances, flags)
     }
 
     fn try_map(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Trajectory> {
@@ -48,8 +57,11 @@ impl Trajectory {
             constants: constants?,
             disturbances,
             is_implicit: self.is_implicit,
+            ends_at_roots: self.ends_at_roots,
+            is_rescaled: self.is_rescaled,
+            departure: self.departure.clone(),
             tape,
-            imported: Vec::new(),
+            ..Trajectory::default()
         })
     }
 
@@ -90,15 +102,49 @@ impl Trajectory {
         first
     }
 
-    /// The curves of the states.
-    pub(super) fn curves(mut self) -> Vec<Curve> {
-        let count = self.rhs.len();
+    pub(super) fn generator(mut self) -> Generator {
         self.imported.clear();
-        let flow = Generator::new(Kind::Flow(Box::new(self)));
+        Generator::new(Kind::Flow(Box::new(self)))
+    }
+
+    /// The curves of the states. Only where kinks are resolved does the caller watch the radicands.
+    pub(super) fn curves(mut self, context: &Context, kinks: Kinks) -> Vec<Curve> {
+        let count = self.rhs.len();
+        let is_blurred = self.initial.iter().chain(&self.constants).any(|x| x.is_symbolic() || x.is_rough());
+        self.ends_at_roots = kinks == Kinks::Resolved && !is_blurred && !self.radicands().is_empty();
+        self.departure = Departure::of(context, &self).map(Arc::new);
+        let flow = self.generator();
         (0..count)
             .map(|index| Term::Leaf(CurveLeaf::State { flow: flow.clone(), index, shift: Real::ZERO }).into())
             .collect()
     }
+}
+
+/// The flow of some of the states, while the others keep their initial values.
+pub(super) fn trajectory(
+    states: &[(usize, u8)],
+    slopes: &[Term<Slot>],
+    initial: &[Real],
+    members: &[usize],
+) -> Trajectory {
+    let mut flow = Trajectory {
+        initial: members.iter().map(|member| initial[*member].clone()).collect(),
+        rhs: vec![Term::integer(0); members.len()],
+        ..Trajectory::default()
+    };
+    for (place, member) in members.iter().enumerate() {
+        flow.rhs[place] = slopes[*member].map(&mut |slot| match slot {
+            Slot::Known(curve) => flow.input(curve),
+            Slot::Unknown(v, k) => {
+                let index = states.iter().position(|state| *state == (*v, *k)).expect("every unknown left is a state");
+                match members.iter().position(|member| *member == index) {
+                    Some(place) => Term::Leaf(Input::State(place)),
+                    None => flow.input(&initial[index].clone().into()),
+                }
+            }
+        });
+    }
+    flow
 }
 
 impl Definition for Trajectory {
@@ -151,15 +197,20 @@ fn position<T: PartialEq>(all: &mut Vec<T>, item: T) -> usize {
     all.iter().position(|known| *known == item).unwrap_or_else(|| (all.push(item), all.len() - 1).1)
 }
 
-fn of(flow: &Generator) -> &Trajectory {
+pub(super) fn of(flow: &Generator) -> &Trajectory {
     let definition = flow.kind().definition().and_then(|definition| (definition as &dyn Any).downcast_ref());
     definition.expect("states are made from flows only")
 }
 
 /// The derivative of one state of a flow.
 pub(super) fn slope(flow: &Generator, index: usize, shift: &Real) -> Term<CurveLeaf> {
+    along_flow(&of(flow).rhs[index], flow, shift)
+}
+
+/// A term of a flow's field, along the flow from `shift` on.
+pub(super) fn along_flow(term: &Term<Input>, flow: &Generator, shift: &Real) -> Term<CurveLeaf> {
     let trajectory = of(flow);
-    trajectory.rhs[index].map(&mut |input| match *input {
+    term.map(&mut |input| match *input {
         Input::State(index) => Term::Leaf(CurveLeaf::State { flow: flow.clone(), index, shift: shift.clone() }),
         Input::Constant(index) => Curve::from(trajectory.constants[index].clone()).tree(),
         Input::Time => Curve::time(shift.clone()).tree(),
@@ -176,7 +227,8 @@ impl Real {
         if time.is_zero() {
             return of(flow).initial[index].clone();
         }
-        Generator::new(Kind::State { flow: flow.clone(), index, time }).into()
+        Arrival::state(flow, index, &time)
+            .unwrap_or_else(|| Generator::new(Kind::State { flow: flow.clone(), index, time }).into())
     }
 }
 
@@ -193,6 +245,11 @@ impl Curve {
     /// Whether a pole in the field of one of its flows may be no pole of the equations.
     pub(crate) fn has_implicit_flow(&self) -> bool {
         self.flows().iter().any(|flow| of(flow).is_implicit)
+    }
+
+    /// Whether one of its flows ends where a radicand reaches zero.
+    pub(crate) fn ends_at_roots(&self) -> bool {
+        self.flows().iter().any(|flow| of(flow).ends_at_roots)
     }
 
     /// For each flow in this curve that may cease to exist: a curve that is 1 for as long as it does.
@@ -228,85 +285,4 @@ fn growth(term: &Term<Input>) -> Option<u32> {
         Term::Apply(Function::Exp | Function::Sinh | Function::Cosh, a) if stateless(a) => growth(a)?,
         _ => return None,
     })
-}
-
-fn is_same<S: Bounds>(a: &Affine<S>, b: &Affine<S>) -> bool {
-    let same = |x: &S, y: &S| x.contains(y) && y.contains(x);
-    let terms = a.terms().len() == b.terms().len()
-        && a.terms().iter().zip(b.terms()).all(|(x, y)| x.0 == y.0 && same(&x.1, &y.1));
-    terms && same(a.centre(), b.centre())
-}
-
-/// A flow as one evaluator integrates it.
-pub(crate) struct Solution<S: Bounds>(Mutex<Progress<S>>);
-
-struct Progress<S: Bounds> {
-    integrator: Integrator<S>,
-    /// The components of one state are asked for one after another.
-    last: Option<(Affine<S>, Vec<Affine<S>>)>,
-    last_range: Option<(Interval, Vec<Interval>)>,
-}
-
-impl<S: Arithmetic> Solution<S> {
-    /// The integration of a flow, shared by all who read it.
-    pub fn of(evaluator: &Evaluator, flow: &Generator) -> Arc<Self> {
-        evaluator.shared::<S, Self>(flow, || Solution::new(evaluator, flow))
-    }
-
-    fn new(evaluator: &Evaluator, flow: &Generator) -> Self {
-        let trajectory = of(flow);
-        let tape = trajectory.tape.get_or_init(|| Arc::new(Tape::compile(&trajectory.rhs))).clone();
-        let [initial, constants] =
-            [&trajectory.initial, &trajectory.constants].map(|all| all.iter().map(|x| evaluator.enclose(x)).collect());
-        let disturbances =
-            trajectory.disturbances.iter().map(|(lo, hi, ..)| evaluator.between(lo.as_ref(), hi.as_ref())).collect();
-        let integrator = Integrator::new(tape, initial, constants, disturbances, evaluator.bits, flow.noise());
-        Solution(Mutex::new(Progress { integrator, last: None, last_range: None }))
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Progress<S>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// One component at a time, tightly.
-    pub fn at(&self, time: &Affine<S>, index: usize) -> Result<Affine<S>, Halt> {
-        if !time.is_bounded() {
-            return Err(Halt::TooWide { at: 0.0 });
-        }
-        let mut progress = self.lock();
-        if let Some((_, state)) = progress.last.as_ref().filter(|last| is_same(&last.0, time)) {
-            return Ok(state[index].clone());
-        }
-        let state = progress.integrator.at(time)?;
-        Ok(progress.last.insert((time.clone(), state)).1[index].clone())
-    }
-
-    /// One component over a range of times, cheaply.
-    pub fn over(&self, times: Interval, index: usize) -> Result<Interval, Halt> {
-        if !times.is_bounded() {
-            return Err(Halt::TooWide { at: 0.0 });
-        }
-        let mut progress = self.lock();
-        if let Some((_, state)) = progress.last_range.as_ref().filter(|last| last.0 == times) {
-            return Ok(state[index]);
-        }
-        let state = progress.integrator.over(times.lo().max(0.0), times.hi().max(0.0))?;
-        Ok(progress.last_range.insert((times, state)).1[index])
-    }
-
-    /// One component over a range of times, for as long as it exists.
-    pub fn while_alive(&self, times: Interval, index: usize) -> Result<Interval, Halt> {
-        let times = Some(times).filter(Interval::is_bounded).ok_or(Halt::TooWide { at: 0.0 })?;
-        Ok(self.lock().integrator.while_alive(times.lo().max(0.0), times.hi().max(0.0))?[index])
-    }
-
-    /// Whether the edge of a root has blurred the state at a time.
-    pub fn meets_edge_before(&self, time: f64) -> bool {
-        self.lock().integrator.meets_edge_before(time)
-    }
-
-    /// The end of the step that holds a time.
-    pub fn step_end(&self, time: f64) -> Result<f64, Halt> {
-        self.lock().integrator.step_end(time.max(0.0))
-    }
 }

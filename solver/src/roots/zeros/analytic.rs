@@ -25,6 +25,8 @@ pub(super) enum Method {
     Turning(Box<BranchZeros>),
     /// With enclosures; the precision that the last search needed.
     Marching(u32),
+    /// A flow has arrived on the edge of a root, and the curve ends at the position.
+    Arrived,
 }
 
 /// The zeros of an analytic curve. What it says of times past the curve's first edge means nothing.
@@ -112,6 +114,7 @@ impl BranchZeros {
                 Obstacle::Undecided("how a function leaves a singular point".into()),
             )),
             Method::Marching(bits) => self.marching(context, bits, until),
+            Method::Arrived => Ok(Ahead::Blocked(self.position.clone(), Obstacle::Domain(super::IN_FIELD))),
         }
     }
 

@@ -3,8 +3,8 @@
 use super::{Ahead, BranchZeros, Method, Obstacle, Zero};
 use crate::algebra::integer;
 use crate::enclosure::{BigInterval, Bounds, Enclosure, F64_BITS, Interval};
-use crate::flow::LeadingDerivative;
 use crate::flow::search::{Reached, Search};
+use crate::flow::{Approach, LeadingDerivative};
 use crate::number::newton::Enclosed;
 use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Role, Traits, more_bits};
 use crate::region::{self, Answer, Effort};
@@ -53,6 +53,13 @@ impl BranchZeros {
                 self.march::<BigInterval>(bits, until)
             };
             context.report(self.work - work);
+            if let Some(Approach { time, vanishes, .. }) = self.arrival(context, bits, &marched) {
+                (self.position, self.method) = (time.clone(), Method::Arrived);
+                return match vanishes {
+                    true => Ok(self.reach(time, LeadingDerivative { order: 0, sign: Sign::Zero })),
+                    false => self.next(context, until),
+                };
+            }
             let halt = match marched {
                 Ok(ahead) => return Ok(self.prettified(context, ahead)),
                 Err(halt) => halt,
@@ -90,6 +97,21 @@ impl BranchZeros {
                 return Ok(Ahead::Clear(self.position.clone()));
             }
         }
+    }
+
+    /// The end of the curve on the edge of a root, if a search has come near enough to see it.
+    fn arrival(&self, context: &Context, bits: u32, marched: &Result<Ahead, Option<Halt>>) -> Option<Approach> {
+        self.analytic().filter(|curve| curve.ends_at_roots())?;
+        let reached = match marched {
+            Ok(Ahead::Zero(zero)) => zero.time.tight().lo(),
+            _ => self.position.interval().lo(),
+        };
+        let evaluator = Evaluator::at(bits);
+        let approach = match bits {
+            F64_BITS => self.curve.approach::<Interval>(context, &evaluator, reached),
+            _ => self.curve.approach::<BigInterval>(context, &evaluator, reached),
+        };
+        approach.filter(|approach| approach.clear <= reached)
     }
 
     /// Whether the curve's value at the position has lost most of its bits.

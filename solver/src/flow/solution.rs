@@ -1,0 +1,190 @@
+//! A flow as one evaluator integrates it: Taylor steps, and what stands in for them next to the edge of a root.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use super::radical::{Arrival, FirstStep};
+use super::trajectory::of;
+use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
+use crate::number::{Arithmetic, Evaluator, Generator};
+use crate::taylor::{Halt, Integrator, Tape};
+
+fn is_same<S: Bounds>(a: &Affine<S>, b: &Affine<S>) -> bool {
+    let same = |x: &S, y: &S| x.contains(y) && y.contains(x);
+    let terms = a.terms().len() == b.terms().len()
+        && a.terms().iter().zip(b.terms()).all(|(x, y)| x.0 == y.0 && same(&x.1, &y.1));
+    terms && same(a.centre(), b.centre())
+}
+
+/// The enclosures of one flow.
+pub(crate) struct Solution<S: Bounds> {
+    progress: Mutex<Progress<S>>,
+    /// The time from which the integrator counts its own.
+    start: f64,
+    /// The states up to that time; empty if it is 0.
+    head: Vec<Affine<S>>,
+    arrival: Arc<OnceLock<Arrival>>,
+    bits: u32,
+}
+
+struct Progress<S: Bounds> {
+    integrator: Integrator<S>,
+    /// The components of one state are asked for one after another.
+    last: Option<(Affine<S>, Vec<Affine<S>>)>,
+    last_range: Option<(Interval, Vec<Interval>)>,
+}
+
+impl<S: Arithmetic> Solution<S> {
+    /// The integration of a flow, shared by all who read it.
+    pub fn of(evaluator: &Evaluator, flow: &Generator) -> Arc<Self> {
+        evaluator.shared::<S, Self>(flow, || Solution::new(evaluator, flow))
+    }
+
+    fn new(evaluator: &Evaluator, flow: &Generator) -> Self {
+        let trajectory = of(flow);
+        let bits = evaluator.bits;
+        let [mut initial, mut constants]: [Vec<Affine<S>>; 2] =
+            [&trajectory.initial, &trajectory.constants].map(|all| all.iter().map(|x| evaluator.enclose(x)).collect());
+        let disturbances =
+            trajectory.disturbances.iter().map(|(lo, hi, ..)| evaluator.between(lo.as_ref(), hi.as_ref())).collect();
+        let outer = |all: &[Affine<S>]| Vec::from_iter(all.iter().map(Affine::outer));
+        let departure = trajectory.departure.as_ref().and_then(|departure| {
+            Some((departure.tape.clone(), departure.first_step(&outer(&initial), &outer(&constants), bits)?))
+        });
+        let (tape, start, head) = match departure {
+            Some((tape, FirstStep { time, changes })) => {
+                initial.resize(changes.len(), evaluator.range(Interval::ZERO));
+                let moved = |by: &dyn Fn(&Interval) -> Interval| {
+                    Vec::from_iter(initial.iter().zip(&changes).map(|(x, change)| x.add(&evaluator.range(by(change)))))
+                };
+                let head = moved(&|change| change.hull(&Interval::ZERO));
+                initial = moved(&|change| *change);
+                constants.push(evaluator.range(Interval::point(time)));
+                (tape, time, head)
+            }
+            None => (trajectory.tape.get_or_init(|| Arc::new(Tape::compile(&trajectory.rhs))).clone(), 0.0, Vec::new()),
+        };
+        let integrator = Integrator::new(tape, initial, constants, disturbances, bits, flow.noise());
+        let progress = Mutex::new(Progress { integrator, last: None, last_range: None });
+        Solution { progress, start, head, arrival: trajectory.arrival.clone(), bits }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Progress<S>> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The integrator's own times.
+    fn local(&self, times: Interval) -> Interval {
+        let times = times - Interval::point(self.start);
+        Interval::new(times.lo().max(0.0), times.hi().max(0.0))
+    }
+
+    fn halted(&self, halt: Halt) -> Halt {
+        moved(halt, Interval::point(-self.start))
+    }
+
+    /// The last stretch before an arrival and the states in it, if `time` is past its start.
+    fn tail(&self, time: f64) -> Option<&(Interval, Vec<Interval>)> {
+        self.arrival.get().map(|arrival| &arrival.tail).filter(|tail| time > tail.0.lo())
+    }
+
+    /// One component at a time, tightly.
+    pub fn at(&self, time: &Affine<S>, index: usize) -> Result<Affine<S>, Halt> {
+        let times = Some(time.outer()).filter(|_| time.is_bounded()).ok_or(Halt::TooWide { at: 0.0 })?;
+        if !self.head.is_empty() && times.hi() <= self.start {
+            return Ok(self.head[index].clone());
+        }
+        if !self.head.is_empty() && times.lo() < self.start || self.tail(times.hi()).is_some() {
+            return self.over(times, index).map(|range| Affine::interval(range, self.bits));
+        }
+        let mut progress = self.lock();
+        if let Some((_, state)) = progress.last.as_ref().filter(|last| is_same(&last.0, time)) {
+            return Ok(state[index].clone());
+        }
+        let state = match self.head.is_empty() {
+            true => progress.integrator.at(time),
+            false => progress.integrator.at(&time.add_bounds(&S::interval(Interval::point(-self.start), self.bits))),
+        };
+        Ok(progress.last.insert((time.clone(), state.map_err(|halt| self.halted(halt))?)).1[index].clone())
+    }
+
+    /// One component over a range of times, given how to get it from the integrator.
+    fn range(
+        &self,
+        times: Interval,
+        index: usize,
+        steps: impl Fn(Interval) -> Result<Interval, Halt>,
+    ) -> Result<Interval, Halt> {
+        let stepped = |times: Interval| {
+            let range = steps(self.local(times)).map_err(|halt| self.halted(halt))?;
+            Ok(self.head.get(index).filter(|_| times.lo() < self.start).map_or(range, |head| head.outer().hull(&range)))
+        };
+        match self.tail(times.hi()) {
+            _ if !times.is_bounded() => Err(Halt::TooWide { at: 0.0 }),
+            None => stepped(times),
+            Some((last, _)) if times.hi() > last.hi() => Err(Halt::Stalls { at: last.hi() }),
+            Some((last, sides)) if times.lo() >= last.lo() => Ok(sides[index]),
+            Some((last, sides)) => Ok(stepped(Interval::new(times.lo(), last.lo()))?.hull(&sides[index])),
+        }
+    }
+
+    /// One component over a range of times, cheaply.
+    pub fn over(&self, times: Interval, index: usize) -> Result<Interval, Halt> {
+        self.range(times, index, |times| {
+            let mut progress = self.lock();
+            if let Some((_, state)) = progress.last_range.as_ref().filter(|last| last.0 == times) {
+                return Ok(state[index]);
+            }
+            let state = progress.integrator.over(times.lo(), times.hi())?;
+            Ok(progress.last_range.insert((times, state)).1[index])
+        })
+    }
+
+    /// One component over a range of times, for as long as it exists.
+    pub fn while_alive(&self, times: Interval, index: usize) -> Result<Interval, Halt> {
+        self.range(times, index, |times| Ok(self.lock().integrator.while_alive(times.lo(), times.hi())?[index]))
+    }
+
+    /// Whether the edge of a root has blurred the state at a time.
+    pub fn meets_edge_before(&self, time: f64) -> bool {
+        self.lock().integrator.meets_edge_before(time - self.start)
+    }
+
+    /// About the time at which ordinary steps end, if they do before `time`.
+    pub fn edge_before(&self, time: f64) -> Option<f64> {
+        let integrator = &mut self.lock().integrator;
+        let mut end = match integrator.step_end(Some(time - self.start).filter(|time| time.is_finite())?.max(0.0)) {
+            Ok(_) => Some(time - self.start).filter(|time| integrator.meets_edge_before(*time))?,
+            Err(Halt::Stalls { at } | Halt::TooWide { at }) => at,
+            Err(Halt::LeavesDomain { time } | Halt::Escapes { time }) => time.lo(),
+        };
+        if integrator.meets_edge_before(end) {
+            let mut before = 0.0;
+            for _ in 0..52 {
+                let middle = f64::midpoint(before, end);
+                *if integrator.meets_edge_before(middle) { &mut end } else { &mut before } = middle;
+            }
+        }
+        Some(end + self.start)
+    }
+
+    /// The end of the step that holds a time.
+    pub fn step_end(&self, time: f64) -> Result<f64, Halt> {
+        match self.tail(time.next_up()) {
+            Some((last, _)) if time < last.hi() => Ok(last.hi()),
+            Some((last, _)) => Err(Halt::Stalls { at: last.hi() }),
+            None => {
+                let end = self.lock().integrator.step_end(self.local(Interval::point(time)).hi());
+                Ok((end.map_err(|halt| self.halted(halt))? + self.start).max(time.next_up()))
+            }
+        }
+    }
+}
+
+/// A flow's halt, in a time that starts `shift` later.
+pub(super) fn moved(halt: Halt, shift: Interval) -> Halt {
+    match halt {
+        Halt::Escapes { time } => Halt::Escapes { time: time - shift },
+        Halt::LeavesDomain { time } => Halt::LeavesDomain { time: time - shift },
+        other => other,
+    }
+}
