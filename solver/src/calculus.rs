@@ -147,6 +147,7 @@ fn slope<V: Clone>(function: Function, u: Term<V>) -> Term<V> {
         Function::Asinh => inverse_root(square(u) + one()),
         Function::Acosh => inverse_root(square(u) - one()),
         Function::Atanh => one() / (one() - square(u)),
+        Function::Exprel(_) | Function::Sinc(_) => u.apply(function.raised(1)),
         // The sign of u, in a form whose enclosure stays bounded at the kink.
         Function::Abs => {
             Term::integer(2) * u.apply(Function::Atan).over(Term::integer(2)).apply(Function::Floor) + one()

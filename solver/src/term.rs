@@ -26,6 +26,10 @@ pub enum Function {
     Abs,
     Floor,
     Sign,
+    /// This derivative of (eᵘ − 1)/u. Only the solver writes it, for a removable singularity.
+    Exprel(u16),
+    /// The same for sin(u)/u.
+    Sinc(u16),
 }
 
 /// Which of two values is meant.

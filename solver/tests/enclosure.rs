@@ -5,8 +5,8 @@ use hydla_solver::{Function, Function::*, Rational, Term};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-const FUNCTIONS: [Function; 16] =
-    [Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Abs, Floor];
+const FUNCTIONS: [Function; 20] =
+    [Exprel(0), Exprel(5), Sinc(0), Sinc(3), Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Abs, Floor];
 
 fn holds<S: Bounds>(x: &S, q: &Rational) -> bool {
     let (lo, hi) = x.ends();
@@ -72,6 +72,20 @@ proptest! {
                 prop_assert!(span::<BigInterval>(&a, &b, bits).apply(f).intersect(&truth).is_some(), "{f:?}");
                 prop_assert!(span::<Interval>(&a, &b, 53).apply(f).intersect(&truth.outer()).is_some(), "{f:?}");
             }
+        }
+    }
+
+    #[test]
+    fn derivatives_of_quotients_obey_their_recurrence(u in -400..400, n in 1u16..12, bits in 60u32..200) {
+        // u·Fₙ + n·Fₙ₋₁ = f⁽ⁿ⁾(u), and u·F₀ = f(u) - f(0).
+        let u = BigInterval::rational(&(Rational::from(u) / Rational::from(97)), bits);
+        let sine = u.add(&BigInterval::pi(bits).mul_whole(n.into()).shift(-1)).apply(Sin);
+        let one = BigInterval::interval(Interval::ONE, bits);
+        let families: [(fn(u16) -> Function, _, _); 2] = [(Exprel, u.apply(Exp), u.apply(Exp).sub(&one)), (Sinc, sine, u.apply(Sin))];
+        for (family, derivative, change) in families {
+            let sum = u.mul(&u.apply(family(n))).add(&u.apply(family(n - 1)).mul_whole(n.into()));
+            prop_assert!(meets(&sum, &derivative) && sum.log_width() < 20.0 - f64::from(bits));
+            prop_assert!(meets(&u.mul(&u.apply(family(0))), &change));
         }
     }
 

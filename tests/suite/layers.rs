@@ -28,7 +28,8 @@ const LAYERS: &[(&str, &str)] = &[
     (
         "solver/src",
         "logic:; meter:; algebra: logic meter; term: logic; calculus: term algebra; switching: term;
-         enclosure: calculus switching; taylor: enclosure; number: enclosure; context: number; region: context;
+         summands: term; removable: summands calculus; enclosure: removable switching;
+         taylor: enclosure; number: enclosure; context: number; region: context;
          equations: region; flow: equations taylor; roots: flow; events: roots; elimination: region",
     ),
 ];

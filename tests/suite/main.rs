@@ -29,6 +29,7 @@ mod result;
 mod shift;
 #[cfg(unix)]
 mod signals;
+mod singular;
 mod stored;
 mod tutorial;
 mod verify;

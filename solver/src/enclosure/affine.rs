@@ -227,6 +227,7 @@ fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
         Asinh => inverse(one.add(&x.powi(2)), 2, -1.0),
         Acosh => inverse(x.powi(2).sub(&one), 2, -1.0),
         Atanh => inverse(one.sub(&x.powi(2)), 1, 2.0),
+        Exprel(_) | Sinc(_) => (x.apply(function.raised(1)), x.apply(function.raised(2))),
         Abs if x.sign() == Some(Sign::Positive) => (one, low(0.0)),
         Abs if x.sign() == Some(Sign::Negative) => (one.neg(), low(0.0)),
         Abs | Floor | Function::Sign => (one, S::interval(Interval::ENTIRE, COEFFICIENT_BITS)),

@@ -221,7 +221,7 @@ fn at_point(end: &Float, function: Function, bits: u32) -> BigInterval {
         Asinh => x.add(&x.powi(2).add(&one).root(2)).apply(Log),
         Acosh => x.add(&x.sub(&one).mul(&x.add(&one)).root(2)).apply(Log),
         Atanh => one.add(&x).div(&one.sub(&x)).apply(Log).shift(-1),
-        Abs => x.abs(),
+        Abs | Exprel(_) | Sinc(_) => apply(&x, function),
         Sign => number(x.sign().map_or(0.0, |sign| i8::from(sign).into()), bits),
         Floor if end.exponent >= 0 => x,
         Floor => BigInterval::point(&Float::new(end.units(0, Down), 0), bits),
@@ -280,6 +280,8 @@ pub(super) fn apply(x: &BigInterval, function: Function) -> BigInterval {
     let narrow = |offsets: &BigInterval| offsets.hi().is_some_and(|w| w.top() < -i64::from(bits) / 2);
     match (function, x.lo().zip(offsets)) {
         (Abs, _) => x.abs(),
+        (Exprel(n), _) => super::quotient::exprel(n, &x.with_bits(bits)),
+        (Sinc(n), _) => super::quotient::sinc(n, &x.with_bits(bits)),
         (Sign, _) => {
             let end = |end: Option<&Float>, far: f64| end.map_or(number(far, bits), |end| at_point(end, Sign, bits));
             end(x.lo(), -1.0).hull(&end(x.hi(), 1.0))

@@ -7,7 +7,7 @@ use dashu_int::{IBig, UBig, Word};
 use smallvec::{SmallVec, smallvec};
 
 use super::fixed::{with_sum, words_for};
-use super::{Bounds, Interval};
+use super::{Bounds, Interval, short};
 use crate::Rational;
 
 /// The direction of a rounding.
@@ -116,9 +116,12 @@ impl Float {
         if self.is_zero() || other.is_zero() {
             return if self.is_zero() { other } else { self }.clone().round(bits, round);
         }
+        if let Some(sum) = short::add(self, other, bits, round) {
+            return sum;
+        }
         // Operands within the precision lose bits in a short sum only when they are too far apart to cancel.
-        let short = self.length().max(other.length()) <= i64::from(bits);
-        if let Some(sum) = with_sum!(if short { words_for(bits) } else { usize::MAX }, Sum => {
+        let is_short = self.length().max(other.length()) <= i64::from(bits);
+        if let Some(sum) = with_sum!(if is_short { words_for(bits) } else { usize::MAX }, Sum => {
             let mut sum = Sum::new(self.top().max(other.top()), bits, round);
             sum.add(self);
             sum.add(other);
@@ -143,6 +146,9 @@ impl Float {
     pub fn mul(&self, other: &Self, bits: u32, round: Round) -> Self {
         if self.is_zero() || other.is_zero() {
             return Self::ZERO;
+        }
+        if let Some(product) = short::mul(self, other, bits, round) {
+            return product;
         }
         with_sum!(words_for(bits).max(self.words().len()).max(other.words().len()), Sum => {
             let mut sum = Sum::new(self.top() + other.top(), bits, round);

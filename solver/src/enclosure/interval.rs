@@ -297,6 +297,8 @@ impl Enclosure for Interval {
             Function::Atanh => x.increasing(pxfm::f_atanh, Self::UNIT, ALL, ODD),
             Function::Abs => Self::ordered(x.mig(), x.mag()),
             Function::Floor => Self::ordered(x.lo().floor(), x.hi().floor()),
+            Function::Exprel(n) => super::quotient::exprel(n, self),
+            Function::Sinc(n) => super::quotient::sinc(n, self),
             Function::Sign => {
                 let sign = |end: f64| if end == 0.0 { 0.0 } else { end.signum() };
                 Self::ordered(sign(x.lo()), sign(x.hi()))

@@ -9,7 +9,9 @@ mod float;
 mod interval;
 mod lanes;
 mod noise;
+mod quotient;
 mod rounding;
+mod short;
 
 pub use affine::Affine;
 pub use big_interval::BigInterval;

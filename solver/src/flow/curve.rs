@@ -315,7 +315,7 @@ impl Curve {
     ) -> Option<Term<V>> {
         let local = time.minus(number(origin)?);
         let mut failed = false;
-        let term = self.tree().map(&mut |leaf| {
+        let term = self.tree().with_quotients().map(&mut |leaf| {
             let exp_poly =
                 if let CurveLeaf::ExpPolynomial(exp_poly) = leaf { exp_poly.term(&local, &mut number) } else { None };
             exp_poly.unwrap_or_else(|| (failed = true, Term::Pi).1)

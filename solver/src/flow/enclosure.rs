@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::solution::moved;
 use super::{Curve, CurveLeaf, ExpPolynomial, Solution};
-use crate::enclosure::{Affine, Bounds, Enclosure, Interval, evaluate};
+use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, evaluate};
 use crate::number::newton::Enclosed;
 use crate::number::univariate::affine_horner;
-use crate::number::{Arithmetic, Evaluator, Traits};
+use crate::number::{Arithmetic, Evaluator};
 use crate::taylor::Halt;
 use crate::{Function, Real, Term};
 
@@ -42,13 +42,22 @@ pub(crate) struct CurveEnclosure<S: Bounds> {
 impl<S: Arithmetic> CurveEnclosure<S> {
     /// With `well`, numbers without symbols get all their bits right, at the price of their correlations.
     pub fn new(evaluator: &Evaluator, curve: &Curve, well: bool) -> Self {
-        let number = |x: &Real| {
-            if well && !x.traits().has(Traits::INTEGRATED) {
-                evaluator.enclose_well::<S>(x)
-            } else {
-                evaluator.enclose(x)
-            }
-        };
+        Self::with_numbers(evaluator, curve, &|x| match well && !x.is_integrated() {
+            true => evaluator.enclose_well::<S>(x),
+            false => evaluator.enclose(x),
+        })
+    }
+
+    /// For bounds and pictures, which need fewer bits than a search.
+    pub fn legible(evaluator: &Evaluator, curve: &Curve) -> Self {
+        Self::with_numbers(evaluator, curve, &|x| match () {
+            () if x.is_integrated() || x.is_symbolic() => evaluator.enclose(x),
+            () if evaluator.bits == F64_BITS => evaluator.range(x.legible()),
+            () => evaluator.enclose_well::<S>(x),
+        })
+    }
+
+    fn with_numbers(evaluator: &Evaluator, curve: &Curve, number: &dyn Fn(&Real) -> Affine<S>) -> Self {
         let optional = |x: &Real| (!x.is_zero()).then(|| number(x));
         let all = |p: &[Real]| p.iter().map(number).collect();
         let parts = |exp_poly: &ExpPolynomial| {

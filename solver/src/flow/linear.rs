@@ -256,8 +256,15 @@ fn fit(context: &Context, columns: &[Vec<ExpPolynomial>], variables: &[usize], s
                 }
                 return Ok(Solved::Conflict);
             };
-            let lead = row[pivot].clone();
-            let new = (pivot, row.iter().map(|entry| entry.over(&lead).unwrap_or_else(Real::undefined)).collect());
+            let lead = &row[pivot];
+            // An inverse without a denominator saves a gcd for each entry.
+            let inverse = Real::ONE.over(lead).filter(|inverse| inverse.denominator().is_none() && !lead.is_symbolic());
+            let divided = |(k, entry): (usize, &Real)| match &inverse {
+                _ if k == pivot => Real::ONE,
+                Some(inverse) => entry * inverse,
+                None => entry.over(lead).unwrap_or_else(Real::undefined),
+            };
+            let new = (pivot, row.iter().enumerate().map(divided).collect());
             reduced.iter_mut().for_each(|known| eliminate(&mut known.1, &new));
             reduced.push(new);
         }

@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::branch::Choice;
 use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve, system};
+use crate::algebra::integer;
 use crate::enclosure::{Bounds, F64_BITS, Interval, evaluate};
 use crate::switching::Switching;
 use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, Term};
@@ -93,6 +94,22 @@ impl<V: Clone + Eq + Hash> Problem<'_, V> {
         }
         let is_loop = rows.iter().any(|row| !row.1.is_empty());
         rows.into_iter().flat_map(|row| row.0).filter(|_| is_loop).collect()
+    }
+
+    /// The equations without the removable singularities in the field, if there may be any. A value at one instant does
+    /// not matter to an integral, while a variable that drives nothing keeps its gaps.
+    fn continued(&self) -> Option<Vec<Term<V>>> {
+        self.equations.iter().find(|term| term.may_be_continued())?;
+        let is_state = |variable: &usize| self.starts[*variable].continuous > 0;
+        let mut read: Vec<usize> = (0..self.starts.len()).filter(is_state).collect();
+        let mut equations = Vec::from_iter(self.equations.iter().map(|term| (*term).clone()));
+        let mut open = Vec::from_iter((0..equations.len()).map(|index| (index, self.tops(&equations[index]))));
+        while let Some(place) = open.iter().position(|(_, tops)| tops.iter().any(|top| read.contains(top))) {
+            let (index, tops) = open.swap_remove(place);
+            equations[index] = equations[index].continued();
+            read.extend(tops);
+        }
+        Some(equations)
     }
 
     /// Solves with other terms in place of the equations.
@@ -233,8 +250,25 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         equations
     }
 
+    /// Whether two kinks that start on one surface are put on different sides of it.
+    fn is_contradictory(&self, choices: &[Choice]) -> bool {
+        let side = |(kink, choice): (&Kink<V>, &Choice)| match choice {
+            _ if kink.is_clear => None,
+            Choice::Side(side) => Some((kink.term.argument(), *side)),
+            Choice::Level(level) => is_sign(&kink.term).then(|| (kink.term.argument(), integer::sign(level))),
+        };
+        let sides = Vec::from_iter(self.kinks.iter().zip(choices).filter_map(side).filter(|own| own.1 != Sign::Zero));
+        let differ = |a: &(Term<V>, Sign), b: &(Term<V>, Sign)| {
+            a.0.multiple_of(&b.0).is_some_and(|q| a.1 != b.1 * integer::sign(&q))
+        };
+        sides.iter().enumerate().any(|(index, a)| sides[..index].iter().any(|b| differ(a, b)))
+    }
+
     fn try_out(&self, choices: &[Choice]) -> Outcome<Trial<V>> {
         let problem = self.problem;
+        if self.is_contradictory(choices) {
+            return Ok(Trial::Refuted(self.neighbours(choices, |_| true), None));
+        }
         // What is zero under a wrong guess must not be remembered.
         let context = self.context.on(self.context.region().clone());
         let chosen = FxHashMap::from_iter(self.kinks.iter().map(|kink| kink.term.clone()).zip(choices.iter().cloned()));
@@ -379,7 +413,7 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
         let nothing = Term::integer(0);
         let mut equations = self.problem.equations.to_vec();
         left_out.iter().for_each(|index| equations[*index] = &nothing);
-        solve(self.context, &Problem { equations: &equations, ..*self.problem })
+        solve_pieces(self.context, &Problem { equations: &equations, ..*self.problem })
     }
 }
 
@@ -400,6 +434,13 @@ impl Curve {
 
 /// Solves for every variable that the equations determine, up to the first change of a switch.
 pub fn solve<V: Clone + Eq + Hash>(context: &Context, problem: &Problem<V>) -> Solved<V> {
+    match problem.continued() {
+        Some(equations) => solve_pieces(context, &Problem { equations: &Vec::from_iter(&equations), ..*problem }),
+        None => solve_pieces(context, problem),
+    }
+}
+
+fn solve_pieces<V: Clone + Eq + Hash>(context: &Context, problem: &Problem<V>) -> Solved<V> {
     if !problem.equations.iter().any(|term| term.is_piecewise()) {
         return match system::solve(context, problem)? {
             Ok(flows) => problem.watched(context, flows, problem.kinks),

@@ -39,7 +39,7 @@ impl<S: Arithmetic> Tube<S> {
     pub fn new(evaluator: &Evaluator, curve: &Curve, span: &Span) -> Self {
         let time = |x: &Real| if x.is_symbolic() { evaluator.enclose(x) } else { evaluator.range(x.near(32.0)) };
         Tube {
-            value: CurveEnclosure::new(evaluator, curve, true),
+            value: CurveEnclosure::legible(evaluator, curve),
             origin: time(&span.origin),
             from: time(&span.from),
             to: span.to.as_ref().map(time),
@@ -132,7 +132,7 @@ impl<S: Arithmetic> Tube<S> {
             tube: self,
             evaluator,
             curve,
-            slope: slope.map(|slope| CurveEnclosure::new(evaluator, slope, true)),
+            slope: slope.map(|slope| CurveEnclosure::legible(evaluator, slope)),
             by_shares: times.is_bounded() && self.to.iter().chain([&self.from]).any(is_moving),
             points: FxHashMap::default(),
             taken: None,

@@ -124,6 +124,10 @@ pub fn power(context: &Context, base: &Real, exponent: &Real) -> Outcome<Real> {
 
 /// A function of a value.
 pub fn apply(context: &Context, function: Function, x: &Real) -> Outcome<Real> {
+    if let Some((quotient, limit)) = function.as_quotient(&Term::Leaf(())) {
+        let is_zero = !x.has_unknowns() && context.is_zero(x)?;
+        return if is_zero { Ok(limit.into()) } else { evaluate(context, &quotient, &mut |()| Ok(x.clone())) };
+    }
     if x.has_unknowns() {
         return Ok(x.apply(function));
     }

@@ -11,6 +11,8 @@ use smallvec::SmallVec;
 
 use super::definition::{Definition, Encloses};
 use super::{Generator, Kind, Polynomial, Real, Traits};
+use crate::Rational;
+use crate::algebra::Monomial;
 use crate::enclosure::{Affine, BigInterval, Bounds, Enclosure, F64_BITS, Interval};
 
 /// The first precision above f64, for closed forms.
@@ -337,6 +339,26 @@ impl Real {
         }
         let refined = self.refine(|enclosure| enclosure.log_size() - enclosure.log_width() >= bits + 10.0).outer();
         refined.intersect(&quick).unwrap_or(refined)
+    }
+
+    /// An f64 interval that is good enough for a picture.
+    ///
+    /// The errors that a long run has gathered are shed by enclosing each generator more precisely, which is done once
+    /// for all values. Only what cancels in the value's own form then needs more.
+    pub(crate) fn legible(&self) -> Interval {
+        let has = |x: &Interval, bits: f64| x.is_bounded() && x.width() <= x.mag() * f64::exp2(-bits);
+        let quick = self.interval();
+        if has(&quick, 32.0) {
+            return quick;
+        }
+        let generator = |own: &Generator| Evaluator::at(FIRST_BITS).generator::<BigInterval>(own).outer();
+        let term = |(monomial, c): &(Monomial<Generator>, Rational)| {
+            let powers = monomial.factors().iter().map(|(own, power)| generator(own).powi(*power as i32));
+            powers.fold(Interval::rational(c, F64_BITS), |product, power| product * power)
+        };
+        let mut parts = self.parts().map(|part| part.terms().iter().map(term).fold(Interval::ZERO, |sum, x| sum + x));
+        let plain = parts.next().map(|above| parts.fold(above, |above, below| above / below));
+        plain.filter(|plain| has(plain, 22.0)).unwrap_or_else(|| self.tight())
     }
 
     /// Encloses a value without symbols at one precision.

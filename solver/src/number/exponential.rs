@@ -99,6 +99,9 @@ impl Real {
             // A parameter's size stays algebraic, so that regions can be cut along it.
             Function::Abs if self.is_exact() && !self.has_unknowns() => (self * self).sqrt(),
             Function::Abs => Real::applied(Function::Abs, if self.is_negative_form() { -self } else { self.clone() }),
+            Function::Exprel(_) | Function::Sinc(_) => {
+                super::checked::apply(&crate::Context::plain(), function, self).unwrap_or_else(|_| Real::undefined())
+            }
             Function::Sign => match self.rational() {
                 Some(q) => Real::from(i64::from(i8::from(integer::sign(q)))),
                 None => Real::applied(Function::Sign, self.clone()),

@@ -1,5 +1,10 @@
 //! Taylor coefficients of solutions, and of their derivatives by the initial values, by recurrences.
 
+mod quotient;
+
+use rustc_hash::FxHashMap;
+
+use self::quotient::Rows;
 use super::field::{Branch, Field, Role, operate};
 use super::tape::Op;
 use crate::enclosure::{Bounds, Interval};
@@ -14,6 +19,8 @@ pub(super) struct Series<S> {
     values: Vec<S>,
     /// For a function of a, the row j·aⱼ.
     rates: Vec<S>,
+    /// For the last slope of exprel or sinc, its further derivatives.
+    derivatives: FxHashMap<usize, Rows<S>>,
     /// 1/(k + 1).
     pub inverses: Vec<S>,
     stride: usize,
@@ -29,7 +36,7 @@ impl<S: Bounds> Series<S> {
         let rates = if has_functions { values.clone() } else { Vec::new() };
         resting.iter().enumerate().for_each(|(node, value)| values[node * stride] = value.with_bits(bits));
         let inverses = (1..=stride as u32).map(|k| S::interval(Interval::ONE, bits).div_whole(k)).collect();
-        Self { values, rates, inverses, stride, bits }
+        Self { values, rates, derivatives: FxHashMap::default(), inverses, stride, bits }
     }
 
     /// The coefficients of a node up to `order`.
@@ -134,6 +141,11 @@ impl<S: Bounds> Series<S> {
             (&Op::Div(a, b), Branch::Exact) => {
                 self.at(a, k).sub(&S::convolve(&self.row(b, k)[1..], self.row(node, k - 1))).div(self.at(b, 0))
             }
+            (&Op::Apply(function @ (Function::Exprel(_) | Function::Sinc(_)), a), _)
+                if field.tape.slopes[node] == node =>
+            {
+                self.composed(node, function, a, k)
+            }
             // From y′ = slope·a′: k·yₖ = Σ j·aⱼ·slopeₖ₋ⱼ.
             (&Op::Power(a, _) | &Op::Apply(_, a), Branch::Exact) => {
                 let start = node * self.stride;
@@ -146,6 +158,15 @@ impl<S: Bounds> Series<S> {
             }
             _ => S::interval(Interval::ZERO, self.bits),
         }
+    }
+
+    /// Coefficient `k` of the last slope of exprel or sinc.
+    #[inline(never)]
+    fn composed(&mut self, node: usize, function: Function, a: usize, k: usize) -> S {
+        let start = node * self.stride;
+        self.rates[start + k] = self.at(a, k).mul_whole(k as u32);
+        let (own, argument) = (&self.values[start..][..k], &self.values[a * self.stride..][..=k]);
+        self.derivatives.entry(node).or_default().next(function, own, argument, &self.rates[start + 1..=start + k])
     }
 
     /// Every node's coefficients up to `order`, in f64.

@@ -73,7 +73,9 @@ impl Application {
                 Function::Cosh => sign(&(y - Real::ONE), Signs::AT_LEAST),
                 Function::Acos | Function::Acosh => sign(y, Signs::AT_LEAST),
                 Function::Asin | Function::Atan | Function::Sinh | Function::Asinh | Function::Atanh => alike(y, x),
-                Function::Tan | Function::Floor | Function::Sign => true.into(),
+                Function::Tan | Function::Floor | Function::Sign | Function::Exprel(_) | Function::Sinc(_) => {
+                    true.into()
+                }
             },
         }
     }

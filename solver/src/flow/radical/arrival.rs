@@ -105,7 +105,7 @@ impl Arrival {
         let [root, clock] = [0, 1].map(|index| Input::State(flow.rhs.len() + index));
         let factored = |term: &Term<Input>| {
             let mut timed = |input: &Input| Term::Leaf(if *input == Input::Time { clock } else { *input });
-            term.with_part(&radicand, &power(&root, degree.clone())).map(&mut timed).factored(&root)
+            term.with_parts(&[(radicand.clone(), power(&root, degree.clone()))]).map(&mut timed).factored(&root)
         };
         let (k, rest) = factored(&rate(&radicand, &flow.rhs));
         let pace = Some(&degree - Rational::ONE - k).filter(|pace| *pace >= Rational::ZERO)?;
@@ -187,7 +187,7 @@ impl Arrival {
         let time = Real::state(&rescaled, self.rhs.len() - 1, self.zero(&rescaled)) - shift;
         let radicand = fold(context, &along_flow(&self.radicand, flow, shift)).ok()?.tree();
         let own = |term: &Term<CurveLeaf>| term.map(&mut |leaf| Term::Leaf(Some(leaf.clone())));
-        let (order, rest) = own(&curve.tree()).with_part(&own(&radicand), &Term::Leaf(None)).factored(&None);
+        let (order, rest) = own(&curve.tree()).with_parts(&[(own(&radicand), Term::Leaf(None))]).factored(&None);
         let rest = Curve::from(rest.map(&mut |leaf| leaf.clone().map_or_else(|| radicand.clone(), Term::Leaf)));
         let enclosure = CurveEnclosure::<S>::new(evaluator, &rest, true);
         let end = Some(evaluator.enclose::<S>(&time).outer()).filter(|end| end.is_bounded() && end.lo() > 0.0)?;

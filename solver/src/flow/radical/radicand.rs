@@ -2,64 +2,31 @@
 
 use crate::{Rational, Term};
 
-/// A sum of terms with fractions as coefficients. A number is a multiple of the term 1.
-struct Combination<V>(Vec<(Term<V>, Rational)>);
-
-impl<V: Clone + PartialEq> Combination<V> {
-    fn of(term: &Term<V>) -> Self {
-        let mut all = Combination(Vec::new());
-        all.add(term, Rational::ONE);
-        all.0.retain(|part| !part.1.is_zero());
-        all
-    }
-
-    fn add(&mut self, term: &Term<V>, factor: Rational) {
-        match term {
-            Term::Number(q) if !q.is_one() => self.add(&Term::integer(1), factor * q),
-            Term::Neg(a) => self.add(a, -factor),
-            Term::Add(a, b) | Term::Sub(a, b) => {
-                self.add(a, factor.clone());
-                self.add(b, if matches!(term, Term::Add(..)) { factor } else { -factor });
-            }
-            Term::Mul(a, b) | Term::Mul(b, a) if let Some(q) = b.rational() => self.add(a, factor * q),
-            Term::Div(a, b) if let Some(q) = b.rational().filter(|q| !q.is_zero()) => self.add(a, factor / q),
-            _ => match self.0.iter_mut().find(|part| part.0 == *term) {
-                Some(part) => part.1 += factor,
-                None => self.0.push((term.clone(), factor)),
-            },
-        }
-    }
-
-    /// The fraction that this is of another.
-    fn ratio(&self, other: &Self) -> Option<Rational> {
-        let share = |(term, c): &(Term<V>, Rational)| Some(c / &other.0.iter().find(|part| part.0 == *term)?.1);
-        let first = share(self.0.first().filter(|_| self.0.len() == other.0.len())?)?;
-        self.0.iter().all(|part| share(part).as_ref() == Some(&first)).then_some(first)
-    }
-}
-
 impl<V: Clone + PartialEq> Term<V> {
-    /// The fraction that this term is of another, if their forms as sums show one.
-    pub(crate) fn multiple_of(&self, other: &Term<V>) -> Option<Rational> {
-        Combination::of(self).ratio(&Combination::of(other))
-    }
-
-    /// The term with every multiple of `part` written as that multiple of `by`.
-    pub(super) fn with_part(&self, part: &Term<V>, by: &Term<V>) -> Term<V> {
-        match (self.multiple_of(part), self) {
-            (Some(ratio), _) => Term::Number(ratio).times(by.clone()),
+    /// The term with every multiple of a part written as that multiple of its replacement. Larger subterms go first.
+    pub(super) fn with_parts(&self, parts: &[(Term<V>, Term<V>)]) -> Term<V> {
+        match (parts.iter().find_map(|(part, by)| Some((self.multiple_of(part)?, by))), self) {
+            (Some((ratio, by)), _) => Term::Number(ratio).times(by.clone()),
             (None, Term::Leaf(_)) => self.clone(),
-            _ => self.map_children(&mut |child| child.with_part(part, by)),
+            _ => self.map_children(&mut |child| child.with_parts(parts)),
         }
     }
 
-    /// The term without its constant factors.
-    pub(crate) fn moving_factor(&self, moves: &impl Fn(&V) -> bool) -> &Term<V> {
-        match self {
-            Term::Neg(a) => a.moving_factor(moves),
-            Term::Mul(a, b) | Term::Mul(b, a) | Term::Div(a, b) if !b.mentions(moves) => a.moving_factor(moves),
-            _ => self,
-        }
+    /// The term as a constant times a whole power: its base and its exponent.
+    pub(super) fn as_power(&self, moves: &impl Fn(&V) -> bool) -> (Term<V>, Rational) {
+        let (inner, n) = match (self, &self.summands()[..]) {
+            (_, [(only, _)]) if only != self => (only.clone(), Rational::ONE),
+            (Term::Mul(a, b) | Term::Mul(b, a) | Term::Div(a, b), _) if !b.mentions(moves) => {
+                ((**a).clone(), Rational::ONE)
+            }
+            (Term::Mul(a, b), _) if a == b => ((**a).clone(), 2.into()),
+            (Term::Pow(a, b), _) if let Some(n) = b.rational().filter(|n| n.is_int() && *n > Rational::ZERO) => {
+                ((**a).clone(), n)
+            }
+            _ => return (self.clone(), Rational::ONE),
+        };
+        let (base, exponent) = inner.as_power(moves);
+        (base, exponent * n)
     }
 
     /// Adds the radicands that move, the inner ones first, each with the exponents that it is raised to.
@@ -68,18 +35,18 @@ impl<V: Clone + PartialEq> Term<V> {
         if let Term::Pow(base, exponent) = self
             && let Some(exponent) = exponent.rational().filter(|q| !q.is_int() && base.mentions(moves))
         {
-            let radicand = base.moving_factor(moves);
+            let (radicand, n) = base.as_power(moves);
+            let exponent = exponent * n;
             match all.iter_mut().find(|known| radicand.multiple_of(&known.0).is_some()) {
                 Some(known) => known.1.push(exponent),
-                None => all.push((radicand.clone(), vec![exponent])),
+                None => all.push((radicand, vec![exponent])),
             }
         }
     }
 
     /// The power of a positive leaf that can be taken out of the term, and the factor that is left.
     pub(super) fn factored(&self, leaf: &V) -> (Rational, Term<V>) {
-        let Combination(parts) = Combination::of(self);
-        let parts = Vec::from_iter(parts.into_iter().map(|(part, c)| (part.factored_product(leaf), c)));
+        let parts = Vec::from_iter(self.summands().into_iter().map(|(part, c)| (part.factored_product(leaf), c)));
         let lowest = parts.iter().map(|part| part.0.0.clone()).min().unwrap_or_default();
         let rest = parts.into_iter().map(|((k, rest), c)| Term::Number(c).times(power(leaf, k - &lowest)).times(rest));
         (lowest.clone(), rest.fold(Term::integer(0), Term::plus))

@@ -1,7 +1,7 @@
 //! A flow that starts on the edges of roots, with a state for each such radicand, and the proof that it has one solution.
 //!
-//! A radicand z does no harm if its powers are at least 1, or if it starts with a slope: the Lipschitz constant of
-//! its root then has a finite integral. For each other z let ρ be its lowest power, in which the field is smooth, and
+//! A radicand z does no harm if its powers are at least 1, if it is the square of a norm, or if it starts with a slope:
+//! the Lipschitz constant of its root then has a finite integral. For each other z let ρ be its lowest power, and
 //! let M have −∂z′/∂ρ on the diagonal and −|∂z′/∂ρ| off it.
 //!
 //! Claim: if M is a nonsingular M-matrix at the start, there is at most one solution. For such a matrix has positive
@@ -73,7 +73,7 @@ impl Augmented {
     fn is_negated(&self, context: &Context, radicand: &Term<Input>) -> bool {
         let is_such = |part: &Term<Input>| match part {
             Term::Pow(base, q) if q.rational().is_some_and(|q| !q.is_int()) => {
-                let factor = base.with_part(radicand, &Term::integer(1));
+                let factor = base.with_parts(&[(radicand.clone(), Term::integer(1))]);
                 !factor.mentions(&moves) && self.enclosed_start(context, &factor).hi() < 0.0
             }
             _ => false,
@@ -86,16 +86,15 @@ impl Augmented {
         self.rhs.len() - self.radicands.len()
     }
 
-    /// A term of the flow, reading the added states. Outer radicands go first, as they hold the inner ones.
+    /// A term of the flow, reading the added states.
     pub(super) fn rewritten(&self, term: &Term<Input>) -> Term<Input> {
-        self.radicands.iter().enumerate().rev().fold(term.clone(), |term, (index, (radicand, _))| {
-            term.with_part(radicand, &Term::Leaf(Input::State(self.first() + index)))
-        })
+        let states = (self.first()..).map(|index| Term::Leaf(Input::State(index)));
+        term.with_parts(&Vec::from_iter(self.radicands.iter().map(|radicand| radicand.0.clone()).zip(states)))
     }
 
     /// The surfaces of the edges other than those of the added states.
     pub(super) fn other_edges(&self) -> Vec<Term<Input>> {
-        let is_added = |surface: &Term<Input>| matches!(surface.moving_factor(&moves), Term::Leaf(Input::State(index)) if *index >= self.first());
+        let is_added = |surface: &Term<Input>| matches!(surface.as_power(&moves).0, Term::Leaf(Input::State(index)) if index >= self.first());
         let edges = self.rhs.iter().flat_map(Term::edges);
         edges.filter(|(surface, edge)| !(edge.is_root() && is_added(surface))).map(|edge| edge.0).collect()
     }
@@ -120,7 +119,14 @@ impl Augmented {
     /// Whether the claim above holds.
     pub fn is_unique(&self, context: &Context) -> bool {
         let is_harmless = |(state, lowest): &(usize, &Rational)| {
-            **lowest >= Rational::ONE || matches!(self.sign(context, &self.rhs[*state]), Ok(Sign::Positive))
+            let is_square = |(part, c): &(Term<Input>, Rational)| {
+                let is_even = matches!(part, Term::Pow(_, n) if n.rational() == Some(2.into()))
+                    || matches!(part, Term::Mul(a, b) if a == b);
+                is_even && *c > Rational::ZERO && part.children().all(|base| base.is_entire())
+            };
+            let is_norm = self.radicands[state - self.first()].0.summands().iter().all(is_square);
+            *lowest * Rational::from(1 + u8::from(is_norm)) >= Rational::ONE
+                || matches!(self.sign(context, &self.rhs[*state]), Ok(Sign::Positive))
         };
         let all = (self.first()..).zip(self.radicands.iter().map(|radicand| &radicand.1));
         let steep = Vec::from_iter(all.filter(|own| !is_harmless(own)));
