@@ -5,8 +5,28 @@ use hydla_solver::{Function, Function::*, Rational, Term};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-const FUNCTIONS: [Function; 20] =
-    [Exprel(0), Exprel(5), Sinc(0), Sinc(3), Exp, Log, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Abs, Floor];
+const FUNCTIONS: [Function; 20] = [
+    Exprel(0),
+    Exprel(5),
+    Sinc(0),
+    Sinc(3),
+    Exp,
+    Log,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
+    Abs,
+    Floor,
+];
 
 fn holds<S: Bounds>(x: &S, q: &Rational) -> bool {
     let (lo, hi) = x.ends();

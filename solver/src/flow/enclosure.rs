@@ -99,6 +99,29 @@ impl<S: Arithmetic> CurveEnclosure<S> {
         CurveEnclosure { term, bits: evaluator.bits, halt: RefCell::new(None) }
     }
 
+    /// The derivative, if this is an exponential polynomial. It costs no exact arithmetic.
+    pub fn derivative(&self) -> Option<Self> {
+        let Term::Leaf(Leaf::ExpPolynomial(parts)) = &self.term else { return None };
+        // Each coefficient of p′ + rate·p + turn·q.
+        let slope = |part: &Part<S>, p: &[Affine<S>], q: &[Affine<S>], turn: Option<Affine<S>>| {
+            let coefficient = |k: usize| {
+                let own = p.get(k + 1).map(|c| c.scale(&S::interval(Interval::point((k + 1) as f64), self.bits)));
+                let products = [part.rate.as_ref().zip(p.get(k)), turn.as_ref().zip(q.get(k))].into_iter().flatten();
+                let sum = own.into_iter().chain(products.map(|(a, b)| a.mul(b))).reduce(|a, b| a.add(&b));
+                sum.unwrap_or_else(|| Affine::interval(Interval::ZERO, self.bits))
+            };
+            (0..p.len().max(q.len())).map(coefficient).collect()
+        };
+        let part = |part: &Part<S>| Part {
+            cos: slope(part, &part.cos, &part.sin, part.freq.clone()),
+            sin: slope(part, &part.sin, &part.cos, part.freq.as_ref().map(Affine::neg)),
+            rate: part.rate.clone(),
+            freq: part.freq.clone(),
+        };
+        let term = Term::Leaf(Leaf::ExpPolynomial(parts.iter().map(part).collect()));
+        Some(CurveEnclosure { term, bits: self.bits, halt: RefCell::new(None) })
+    }
+
     /// The values over a range of times, for as long as the flows exist.
     pub fn while_alive(&self, times: Interval) -> Interval {
         let alive = |solution: &Solution<S>, time: &Affine<S>, index| {

@@ -2,10 +2,11 @@
 //!
 //! The bounds on the whole phase and those at single times come from the same tubes, so that all reports agree.
 
+use std::cell::OnceCell;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::Curve;
-use super::tube::{Span, Tube, slope_of};
+use super::tube::{Span, Tube};
 use crate::enclosure::{BigInterval, Bounds, Enclosure, F64_BITS, Interval};
 use crate::number::{Evaluator, Generator, ParameterBox, Traits, more_bits};
 use crate::{Context, Real, region};
@@ -69,11 +70,11 @@ impl Envelope {
 
     /// Bounds on all values.
     pub fn range(&self) -> Interval {
-        let slope = slope_of(&self.curve);
+        let slope = OnceCell::new();
         match &*self.tubes() {
-            Tubes::Fine(bits, tube) => tube.range(&Evaluator::at(*bits), &self.curve, slope.as_ref()),
+            Tubes::Fine(bits, tube) => tube.range(&Evaluator::at(*bits), &self.curve, &slope),
             Tubes::Quick(all) => {
-                hull(all.iter().map(|(own, tube)| tube.range(&Evaluator::over(own), &self.curve, slope.as_ref())))
+                hull(all.iter().map(|(own, tube)| tube.range(&Evaluator::over(own), &self.curve, &slope)))
             }
         }
     }

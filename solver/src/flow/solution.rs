@@ -1,5 +1,6 @@
 //! A flow as one evaluator integrates it: Taylor steps, and what stands in for them next to the edge of a root.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::radical::{Arrival, FirstStep};
@@ -23,6 +24,8 @@ pub(crate) struct Solution<S: Bounds> {
     /// The states up to that time; empty if it is 0.
     head: Vec<Affine<S>>,
     arrival: Arc<OnceLock<Arrival>>,
+    /// Whether a radicand has run out and no arrival was found.
+    pub(super) is_stranded: AtomicBool,
     bits: u32,
 }
 
@@ -65,7 +68,7 @@ impl<S: Arithmetic> Solution<S> {
         };
         let integrator = Integrator::new(tape, initial, constants, disturbances, bits, flow.noise());
         let progress = Mutex::new(Progress { integrator, last: None, last_range: None });
-        Solution { progress, start, head, arrival: trajectory.arrival.clone(), bits }
+        Solution { progress, start, head, arrival: trajectory.arrival.clone(), is_stranded: false.into(), bits }
     }
 
     fn lock(&self) -> MutexGuard<'_, Progress<S>> {

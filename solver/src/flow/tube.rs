@@ -1,5 +1,7 @@
 //! A curve between two times on one box of parameters, and the search for its least and greatest values.
 
+use std::cell::OnceCell;
+
 use rustc_hash::FxHashMap;
 
 use super::{Curve, CurveEnclosure, peak};
@@ -121,8 +123,8 @@ impl<S: Arithmetic> Tube<S> {
         }
     }
 
-    /// Bounds on all values in the phase. `slope` is what [`slope_of`] gives for the curve.
-    pub fn range(&self, evaluator: &Evaluator, curve: &Curve, slope: Option<&Curve>) -> Interval {
+    /// Bounds on all values in the phase. `slope` keeps the derivative of the curve for the next tube.
+    pub fn range(&self, evaluator: &Evaluator, curve: &Curve, slope: &OnceCell<Option<Curve>>) -> Interval {
         let times = self.local_times();
         if self.value.is_integrated() && !times.is_bounded() {
             return self.over(times);
@@ -132,7 +134,9 @@ impl<S: Arithmetic> Tube<S> {
             tube: self,
             evaluator,
             curve,
-            slope: slope.map(|slope| CurveEnclosure::legible(evaluator, slope)),
+            slope: self.value.derivative().filter(|_| !self.is_ranged).or_else(|| {
+                slope.get_or_init(|| slope_of(curve)).as_ref().map(|slope| CurveEnclosure::legible(evaluator, slope))
+            }),
             by_shares: times.is_bounded() && self.to.iter().chain([&self.from]).any(is_moving),
             points: FxHashMap::default(),
             taken: None,
@@ -144,7 +148,7 @@ impl<S: Arithmetic> Tube<S> {
 }
 
 /// The derivative of a curve, unless it is too large to be of use.
-pub(super) fn slope_of(curve: &Curve) -> Option<Curve> {
+fn slope_of(curve: &Curve) -> Option<Curve> {
     (!matches!(curve, Curve::Tree(term) if !term.fits(DIFFERENTIATED))).then(|| curve.derivative())
 }
 

@@ -65,6 +65,8 @@ impl<S: Bounds> Default for Store<S> {
 pub(crate) struct Cache {
     /// In f64, for a generator without symbols.
     plain: OnceLock<Affine<Interval>>,
+    /// Its range at [`FIRST_BITS`].
+    range: OnceLock<Box<BigInterval>>,
     intervals: Mutex<Store<Interval>>,
     big_intervals: Mutex<Store<BigInterval>>,
 }
@@ -342,23 +344,33 @@ impl Real {
     }
 
     /// An f64 interval that is good enough for a picture.
-    ///
-    /// The errors that a long run has gathered are shed by enclosing each generator more precisely, which is done once
-    /// for all values. Only what cancels in the value's own form then needs more.
     pub(crate) fn legible(&self) -> Interval {
         let has = |x: &Interval, bits: f64| x.is_bounded() && x.width() <= x.mag() * f64::exp2(-bits);
-        let quick = self.interval();
-        if has(&quick, 32.0) {
-            return quick;
-        }
-        let generator = |own: &Generator| Evaluator::at(FIRST_BITS).generator::<BigInterval>(own).outer();
-        let term = |(monomial, c): &(Monomial<Generator>, Rational)| {
-            let powers = monomial.factors().iter().map(|(own, power)| generator(own).powi(*power as i32));
-            powers.fold(Interval::rational(c, F64_BITS), |product, power| product * power)
+        let quick = Some(self.interval()).filter(|quick| has(quick, 32.0));
+        quick.or_else(|| self.uncorrelated(F64_BITS).filter(|plain| has(plain, 22.0))).unwrap_or_else(|| self.tight())
+    }
+
+    /// Encloses the end of a long chain by the ranges of its generators at [`FIRST_BITS`].
+    ///
+    /// These have shed the errors that the chain gathers in f64, and are found once for all values. With so many bits
+    /// to spare, their correlations are seldom worth their cost.
+    fn uncorrelated<S: Arithmetic>(&self, bits: u32) -> Option<S> {
+        let is_plain = !self.traits().has(Traits::SYMBOLIC.with(Traits::INTEGRATED).with(Traits::ROUGH));
+        self.generators().find(|generator| is_plain && generator.depth() > CHAIN)?;
+        let factor = |(own, power): &(Generator, u32)| {
+            let cache = &own.0.cache.range;
+            let range = cache.get().unwrap_or_else(|| {
+                let range = Evaluator::at(FIRST_BITS).generator::<BigInterval>(own).range();
+                cache.get_or_init(|| Box::new(range))
+            });
+            let range = S::from_big(range, bits);
+            if *power == 1 { range } else { range.powi(*power as i32) }
         };
-        let mut parts = self.parts().map(|part| part.terms().iter().map(term).fold(Interval::ZERO, |sum, x| sum + x));
-        let plain = parts.next().map(|above| parts.fold(above, |above, below| above / below));
-        plain.filter(|plain| has(plain, 22.0)).unwrap_or_else(|| self.tight())
+        let term = |(monomial, c): &(Monomial<Generator>, Rational)| {
+            monomial.factors().iter().map(factor).fold(S::rational(c, bits), |product, factor| product.mul(&factor))
+        };
+        let parts = self.parts().filter_map(|part| part.terms().iter().map(term).reduce(|sum, x| sum.add(&x)));
+        parts.reduce(|above, below| above.div(&below))
     }
 
     /// Encloses a value without symbols at one precision.
@@ -373,6 +385,11 @@ impl Real {
             true => (LAST_INTEGRATED_BITS, SURPLUS_INTEGRATED_BITS),
             false => (LAST_BITS, SURPLUS_BITS + 4.0 * self.bits() as f64),
         };
+        if let Some(plain) =
+            self.uncorrelated::<BigInterval>(FIRST_BITS).filter(|plain| plain.sign().is_some() && enough(plain))
+        {
+            return plain;
+        }
         let mut bits = more_bits(F64_BITS, self.is_integrated());
         let mut before = self.interval().log_width();
         loop {

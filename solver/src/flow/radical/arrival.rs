@@ -4,6 +4,8 @@
 //! With dt/ds = rⁿ⁻¹⁻ᵏ, the states, r and t obey analytic equations in s. While r > 0 these have the same solutions as
 //! the flow, so the first zero of r is the arrival. For x′ = −1 − √x, they are dx/ds = −r − r² and dr/ds = −(1 + r)/2.
 
+use std::sync::atomic::Ordering;
+
 use dashu_base::Gcd;
 use dashu_int::UBig;
 
@@ -21,7 +23,11 @@ use crate::taylor::Input;
 use crate::{Context, Rational, Real, Sign, Term};
 
 /// The stretches that the search for the zero of r may take.
-const WORK: usize = 2_000;
+const WORK: usize = 500;
+/// It looks this many times as far as the first slope of r suggests.
+const PATIENCE: f64 = 16.0;
+/// At this share, a radicand is on its edge for every precision.
+const GONE: f64 = 1e-4;
 /// A radicand is taken to be the cause of a halt if it has fallen to this share since the change of variable.
 const FALLEN: f64 = 1.0 / 16.0;
 /// How far past the time that a search has reached the flow is asked for an edge.
@@ -78,7 +84,7 @@ impl Trajectory {
 impl Arrival {
     /// The arrival that keeps the Taylor steps of a flow from going past `edge`.
     fn find<S: Arithmetic>(evaluator: &Evaluator, flow: &Generator, edge: f64) -> Option<Arrival> {
-        let solution = Solution::<S>::of(evaluator, flow);
+        let solution = Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded.load(Ordering::Relaxed))?;
         let from = f64::from_bits((edge * 0.875).to_bits() & !((1 << 46) - 1));
         let size = |term: &Term<Input>, time: f64| -> Interval {
             evaluate(term, F64_BITS, &mut |input| match *input {
@@ -92,15 +98,18 @@ impl Arrival {
         fallen.retain(|(radicand, _)| {
             !radicand.is_piecewise() && size(radicand, last).mig() < FALLEN * size(radicand, from).mig()
         });
-        fallen.into_iter().find_map(|(radicand, exponents)| {
+        let is_gone = fallen.iter().any(|(radicand, _)| size(radicand, last).mag() < GONE * size(radicand, from).mig());
+        let arrival = fallen.into_iter().find_map(|(radicand, exponents)| {
             let radicand = if size(&radicand, from).hi() < 0.0 { -radicand } else { radicand };
             let degree = exponents.iter().fold(UBig::ONE, |n, q| &n * q.denominator() / (&n).gcd(q.denominator()));
             Arrival::rescaled(of(flow), radicand, degree.into(), integer::from_f64(from)?)?
                 .located::<S>(evaluator, flow, last)
-        })
+        });
+        solution.is_stranded.store(is_gone && arrival.is_none(), Ordering::Relaxed);
+        arrival
     }
 
-    /// Sets up the equations in s, unless r cannot reach zero or the field is unbounded there.
+    /// Sets up the equations in s, unless r cannot reach zero or they have a pole there.
     fn rescaled(flow: &Trajectory, radicand: Term<Input>, degree: Rational, from: Rational) -> Option<Arrival> {
         let [root, clock] = [0, 1].map(|index| Input::State(flow.rhs.len() + index));
         let factored = |term: &Term<Input>| {
@@ -110,7 +119,7 @@ impl Arrival {
         let (k, rest) = factored(&rate(&radicand, &flow.rhs));
         let pace = Some(&degree - Rational::ONE - k).filter(|pace| *pace >= Rational::ZERO)?;
         let paced =
-            |(k, rest): (Rational, Term<Input>)| (k >= Rational::ZERO).then(|| power(&root, k + &pace).times(rest));
+            |(k, rest): (Rational, Term<Input>)| Some(k + &pace).filter(|k| *k >= Rational::ZERO).map(|k| power(&root, k).times(rest));
         let mut rhs: Vec<_> = flow.rhs.iter().map(|rhs| paced(factored(rhs))).collect::<Option<_>>()?;
         rhs.extend([rest / Term::Number(degree.clone()), power(&root, pace)]);
         Some(Arrival { radicand, degree, from, rhs, bracket: Default::default(), tail: (Interval::ZERO, Vec::new()) })
@@ -138,7 +147,10 @@ impl Arrival {
         let rescaled = self.flow(flow)?;
         let root = self.root(&rescaled);
         let start = S::interval(Interval::ZERO, evaluator.bits);
-        let reached = Search::<S>::new(evaluator, &root, true).march(&start, 0, Sign::Positive, f64::MAX, WORK);
+        let mut search = Search::<S>::new(evaluator, &root, true);
+        // Where r only tends to zero, s has no end.
+        let until = PATIENCE * search.value.over(&start).outer().mag() / search.slope.over(&start).outer().mig();
+        let reached = search.march(&start, 0, Sign::Positive, until.min(f64::MAX), WORK);
         let Reached::Zero(lo, hi) = reached else { return None };
         self.bracket = [lo.ends().0?, hi.ends().1?];
         let end = Some(evaluator.enclose::<S>(&self.zero(&rescaled)).outer()).filter(Interval::is_bounded)?;
@@ -201,6 +213,11 @@ impl Arrival {
 }
 
 impl Curve {
+    /// Whether a flow in this curve has come to the edge of a root in a way that no method here follows.
+    pub(crate) fn is_stranded<S: Arithmetic>(&self, evaluator: &Evaluator) -> bool {
+        self.flows().iter().any(|flow| Solution::<S>::of(evaluator, flow).is_stranded.load(Ordering::Relaxed))
+    }
+
     /// How this curve ends, if a flow in it arrives on the edge of a root before about `time`.
     pub(crate) fn approach<S: Arithmetic>(
         &self,

@@ -72,6 +72,10 @@ impl BranchZeros {
                 Some(Halt::Stalls { .. }) => true,
                 _ => false,
             };
+            if halt.is_some() && bits > F64_BITS && self.curve.is_stranded::<BigInterval>(&Evaluator::at(bits)) {
+                let question = "how the solution goes on from the edge of a root";
+                return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided(question.into())));
+            }
             if let Some(method) = self.by_turning(context)? {
                 self.method = method;
                 return self.turning(context, until);
