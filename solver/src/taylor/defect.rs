@@ -8,6 +8,7 @@ use dashu_base::BitTest;
 
 use super::field::{Branch, Field, operate};
 use super::matrix::{Matrix, dot};
+use super::saturation;
 use super::series::Tangent;
 use super::tape::Op;
 use crate::enclosure::{Bounds, Enclosure, Interval};
@@ -54,6 +55,9 @@ impl<'a> Defect<'a> {
             let truth = operate(op, |a| &values[a], 0);
             (values[node], gaps[node]) = match (branches[node], op) {
                 (Branch::Unused, _) => (Interval::ZERO, Interval::ZERO),
+                (Branch::Level(level), &Op::Apply(Function::Tanh, a)) => {
+                    (truth.hull(&Interval::point(level)), saturation::gap(values[a], level))
+                }
                 (Branch::Level(level), _) => (truth.hull(&Interval::point(level)), truth - Interval::point(level)),
                 // |a| - slope·a is convex and not negative.
                 (Branch::Line(slope), &Op::Apply(_, a)) => {
@@ -91,6 +95,11 @@ impl<'a> Defect<'a> {
         self.gaps.iter().all(Interval::is_zero) && !self.branches.contains(&Branch::Unused)
     }
 
+    /// Whether the only stand-ins are those of saturated functions, whose defect is far below any rounding.
+    pub fn is_saturation(&self) -> bool {
+        !self.field.rough && !self.branches.contains(&Branch::Unused)
+    }
+
     /// Bounds the deviation within `duration`, for solutions that stay in the box; `None` if that is too long for the
     /// series.
     pub fn deviation(&self, duration: Interval) -> Option<Deviation> {
@@ -108,7 +117,8 @@ impl<'a> Defect<'a> {
         });
         let norm = |i| bound.row(i).iter().fold(Interval::ZERO, |sum, x| sum + x.magnitude()).hi();
         let stiffness = (0..n).map(norm).fold(0.0, f64::max);
-        if (Interval::point(stiffness) * duration).mag() > 1.0 {
+        let exponent = Interval::point(stiffness) * duration;
+        if exponent.mag() > 1.0 && !self.is_saturation() {
             return None;
         }
         // z(h) = Σ Mᵏ·d·hᵏ⁺¹/(k + 1)!, and as ‖M‖·h ≤ 1, a term exceeds all later ones together in norm.
@@ -125,9 +135,12 @@ impl<'a> Defect<'a> {
         while let Some(i) = (0..n).find(|&i| !reached[i] && (0..n).any(|j| reached[j] && !bound.at(i, j).is_zero())) {
             reached[i] = true;
         }
-        let tail = Interval::point(term.iter().map(Interval::mag).fold(0.0, f64::max));
+        let largest = |all: &[Interval]| Interval::point(all.iter().map(Interval::mag).fold(0.0, f64::max));
+        // Over a longer time, all terms together are at most ‖d‖·h·e^(‖M‖·h).
+        let whole = (exponent.mag() > 1.0).then(|| largest(&sizes) * duration * exponent.apply(Function::Exp));
+        let distance = |i: usize| whole.unwrap_or(sum[i] + largest(&term)).symmetric();
         let distance: Vec<_> =
-            (0..n).map(|i| if reached[i] { (sum[i] + tail).symmetric() } else { Interval::ZERO }).collect();
+            (0..n).map(|i| if reached[i] { distance(i) } else { Interval::ZERO }).collect();
         let speed = (0..n).map(|i| sizes[i].symmetric() + dot(bound.row(i), &distance)).collect();
         Some(Deviation { distance, speed, stiffness })
     }

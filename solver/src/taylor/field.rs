@@ -24,13 +24,14 @@ pub(super) enum Branch {
     Exact,
     /// This multiple of the argument, for `abs`.
     Line(f64),
-    /// This constant, for `floor` and for a root of almost zero.
+    /// This constant, for `floor`, for a saturated `tanh` and for a root of almost zero.
     Level(f64),
     /// Zero, for the slope of such a root.
     Unused,
 }
 
 /// A vector field, ready for Taylor expansion.
+#[derive(Clone)]
 pub(super) struct Field {
     pub tape: Arc<Tape>,
     pub roles: Vec<Role>,

@@ -1,5 +1,6 @@
 //! Small interval matrices, and parallelepipeds around sums of segments.
 
+use nalgebra::DMatrix;
 use smallvec::{SmallVec, smallvec};
 
 use crate::enclosure::{Bounds, Enclosure, Interval};
@@ -58,6 +59,40 @@ impl Matrix {
     /// The image of each row under `map`; a short row ends in zeros.
     pub fn mapped(&self, map: &Self) -> Self {
         Self::new(self.height, map.height, |i, j| dot(self.row(i), map.row(j)))
+    }
+
+    /// The product with a vector; a short one ends in zeros.
+    pub fn apply(&self, vector: &[Interval]) -> Vec<Interval> {
+        (0..self.height).map(|i| dot(self.row(i), vector)).collect()
+    }
+
+    /// The product with a matrix.
+    pub fn times(&self, other: &Self) -> Self {
+        self.mapped(&Self::new(other.width, other.height, |i, j| other.at(j, i)))
+    }
+
+    /// The middle of each entry.
+    pub fn midpoints(&self) -> DMatrix<f64> {
+        DMatrix::from_fn(self.height, self.width, |i, j| self.at(i, j).midpoint())
+    }
+
+    /// Encloses the inverse of every member of a square matrix; `None` unless they are all near one regular matrix.
+    ///
+    /// For any R, Gauss–Jordan elimination turns [R·A, R] into [I, A⁻¹]. With R near A⁻¹ it needs no pivoting.
+    pub fn inverse(&self) -> Option<Self> {
+        let n = self.height;
+        let guess = self.midpoints().lu().try_inverse()?;
+        let mut right = Self::new(n, n, |i, j| Interval::point(guess[(i, j)]));
+        let mut left = right.times(self);
+        for k in 0..n {
+            let pivot = Some(left.at(k, k)).filter(|pivot| Interval::new(0.625, 1.375).contains(pivot))?;
+            let factors: Vec<_> = (0..n).map(|i| left.at(i, k)).collect();
+            for half in [&mut left, &mut right] {
+                let row: Vec<_> = half.row(k).iter().map(|x| *x / pivot).collect();
+                *half = Self::new(n, n, |i, j| if i == k { row[j] } else { half.at(i, j) - factors[i] * row[j] });
+            }
+        }
+        right.is_bounded().then_some(right)
     }
 
     /// Encloses coordinate `j` of Σ rowᵢ·εᵢ, for all |εᵢ| ≤ 1.

@@ -6,11 +6,13 @@ mod differential_inequality;
 mod ending;
 mod field;
 mod matrix;
+mod saturation;
 mod second_variation;
 mod series;
 mod set;
 mod step;
 mod stepper;
+mod stiff;
 mod tape;
 mod tuning;
 
@@ -23,6 +25,7 @@ use field::Field;
 use set::Set;
 use step::Step;
 use stepper::{Position, Stepper};
+use stiff::{ImplicitStep, ImplicitStepper, Method};
 use tape::Op;
 
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
@@ -70,11 +73,34 @@ pub enum Halt {
     },
 }
 
+/// A step of either method.
+enum AnyStep<S> {
+    Explicit(Step<S>),
+    Implicit(ImplicitStep<S>),
+}
+
+impl<S: Bounds> AnyStep<S> {
+    fn states(&self, time: &S, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
+        match self {
+            Self::Explicit(step) => step.states(time, noises, name),
+            Self::Implicit(step) => step.states(time, noises, name),
+        }
+    }
+
+    fn over(&self, times: Interval) -> Vec<Interval> {
+        match self {
+            Self::Explicit(step) => step.over(times),
+            Self::Implicit(step) => step.over(times),
+        }
+    }
+}
+
 /// Encloses the solutions of a system from time 0 on, stepping as far as it is asked.
 ///
 /// The steps depend on the arguments of [`Integrator::new`] alone, never on the queries.
 pub struct Integrator<S> {
     stepper: Stepper<S>,
+    implicit: ImplicitStepper<S>,
     /// The noises of the sets' linear parts.
     noises: Vec<Noise>,
     /// The parent of the noises of errors.
@@ -86,7 +112,7 @@ pub struct Integrator<S> {
     /// The position before every [`STRIDE`]-th step.
     checkpoints: Vec<Position<S>>,
     /// The steps taken last, with their numbers.
-    recent: VecDeque<(usize, Step<S>)>,
+    recent: VecDeque<(usize, AnyStep<S>)>,
     /// The position after the last step.
     front: Position<S>,
     /// The largest size that the set has had, apart from its errors.
@@ -133,13 +159,14 @@ impl<S: Bounds> Integrator<S> {
         let ranges = field.resting(|i| constants[i].range(), bits);
         Self {
             stepper: Stepper::new(field, &centres, ranges, bits),
+            implicit: ImplicitStepper::new(centres),
             noises,
             noise,
             ends: Vec::new(),
             boxes: Vec::new(),
             checkpoints: Vec::new(),
             recent: VecDeque::new(),
-            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, comparison_box: None, is_on_edge: false },
+            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, comparison_box: None, is_on_edge: false, method: Method::FIRST },
             peak: 0.0,
             longest: 0.0,
             crawl: 0,
@@ -293,18 +320,31 @@ impl<S: Bounds> Integrator<S> {
         let first = index - index % STRIDE;
         let mut position = self.checkpoints[index / STRIDE].clone();
         for number in first..self.steps().min(first + STRIDE) {
-            let (step, _, next) = self.stepper.step(&position).ok_or(Halt::Stalls { at: position.time })?;
+            let (step, _, next) = Self::step(&mut self.stepper, &mut self.implicit, &position).ok_or(Halt::Stalls { at: position.time })?;
             self.remember(number, step);
             position = next;
         }
         self.fetch(index)
     }
 
-    fn remember(&mut self, number: usize, step: Step<S>) {
+    fn remember(&mut self, number: usize, step: AnyStep<S>) {
         if self.recent.len() == if self.stepper.bits > F64_BITS { RECENT_PRECISE } else { RECENT } {
             self.recent.pop_front();
         }
         self.recent.push_back((number, step));
+    }
+
+    /// A step by the method that suits a position, a box around it, and the position after it.
+    fn step(
+        stepper: &mut Stepper<S>,
+        implicit: &mut ImplicitStepper<S>,
+        from: &Position<S>,
+    ) -> Option<(AnyStep<S>, Vec<Interval>, Position<S>)> {
+        if let Some((step, next)) = implicit.step(stepper, from) {
+            let sides = step.over(Interval::new(from.time, next.time));
+            return Some((AnyStep::Implicit(step), sides, next));
+        }
+        stepper.step(from).map(|(step, sides, next)| (AnyStep::Explicit(step), sides, next))
     }
 
     /// Takes one more step.
@@ -314,7 +354,7 @@ impl<S: Bounds> Integrator<S> {
         if number >= self.step_limit() {
             return Err(Halt::Stalls { at });
         }
-        let taken = if self.has_burst() || self.crawl > CRAWL { None } else { self.stepper.step(&self.front) };
+        let taken = if self.has_burst() || self.crawl > CRAWL { None } else { Self::step(&mut self.stepper, &mut self.implicit, &self.front) };
         let Some((step, sides, next)) = taken else { return Err(self.diagnose()) };
         self.longest = self.longest.max(next.time - at);
         self.crawl = match next.time - at {

@@ -106,6 +106,17 @@ impl<S: Bounds> Set<S> {
         self.centre.iter().enumerate().map(side).collect()
     }
 
+    /// The states in an image of this set, in terms of `noises` and of one name for each edge.
+    pub fn states(&self, image: &Image<S>, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
+        let Image { moves, linear, edges } = image;
+        let state = |(j, moved): (usize, &S)| {
+            let kept = noises.iter().enumerate().map(|(i, noise)| (*noise, linear.at(i, j)));
+            let terms = kept.chain((0..edges.height()).map(|i| (name(i as u32), edges.at(i, j))));
+            Affine::with_terms(self.centre[j].add(moved), terms.map(|(noise, c)| (noise, self.unscaled(c, 64))))
+        };
+        moves.iter().enumerate().map(state).collect()
+    }
+
     /// A box in place of the states. The tracked constants keep their noises.
     pub fn replaced(&self, sides: &[Interval], bits: u32) -> Self {
         let n = sides.len();

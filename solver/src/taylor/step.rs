@@ -117,13 +117,7 @@ impl<S: Bounds> Step<S> {
 
     /// The states at a time within the step, in terms of `noises` and of one name for each edge of the error set.
     pub fn states(&self, time: &S, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
-        let Image { moves, linear, edges } = self.flow(time);
-        let state = |(j, moved): (usize, &S)| {
-            let kept = noises.iter().enumerate().map(|(i, noise)| (*noise, linear.at(i, j)));
-            let terms = kept.chain((0..edges.height()).map(|i| (name(i as u32), edges.at(i, j))));
-            Affine::with_terms(self.set.centre[j].add(moved), terms.map(|(noise, c)| (noise, self.set.unscaled(c, 64))))
-        };
-        moves.iter().enumerate().map(state).collect()
+        self.set.states(&self.flow(time), noises, name)
     }
 
     /// A box around the states at `times`, which lie within the step.

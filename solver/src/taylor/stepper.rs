@@ -7,8 +7,9 @@ use super::field::{Branch, Field};
 use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
+use super::stiff::Method;
 use super::tuning::*;
-use super::{differential_inequality, second_variation};
+use super::{differential_inequality, saturation, second_variation};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
 /// All that a step depends on, so that it can be taken again with the same result.
@@ -24,6 +25,7 @@ pub(super) struct Position<S> {
     pub comparison_box: Option<Vec<Interval>>,
     /// Whether the step that led here had a root at zero.
     pub is_on_edge: bool,
+    pub method: Method,
 }
 
 /// A field with room for its series.
@@ -83,7 +85,7 @@ fn largest(logs: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// Cuts a length to six bits, so that times add up exactly.
-fn shorten(length: f64) -> f64 {
+pub(super) fn shorten(length: f64) -> f64 {
     f64::from_bits(length.to_bits() & !((1 << 47) - 1))
 }
 
@@ -226,6 +228,15 @@ impl<S: Bounds> Stepper<S> {
         -largest((0..aim.sizes.len()).map(excess))
     }
 
+    /// Places the set in the series, and picks the stand-ins for a step from it.
+    pub fn branches(&mut self, from: &Position<S>, hull: &[S], at_edge: bool) -> Vec<Branch> {
+        self.hull.place(hull.iter().cloned().chain([S::interval(Interval::point(from.time), self.bits)]));
+        let mut branches = self.hull.choose(&self.field, at_edge);
+        let reach = if let Method::Implicit { length, .. } = from.method { length } else { from.reach };
+        saturation::level(&self.field, &mut self.hull, &mut branches, reach, self.bits);
+        branches
+    }
+
     /// Tries ever shorter steps.
     fn attempt(
         &mut self,
@@ -237,8 +248,8 @@ impl<S: Bounds> Stepper<S> {
         let bits = self.bits;
         let start = from.time;
         let point = |x| S::interval(Interval::point(x), bits);
-        self.hull.place(hull.iter().cloned().chain([point(start)]));
-        let branches = self.hull.choose(&self.field, at_edge);
+        let branches = self.branches(from, hull, at_edge);
+        let has_stand_ins = self.field.rough || branches.iter().any(|branch| *branch != Branch::Exact);
         if (at_edge && !branches.contains(&Branch::Unused)) || !self.hull.expand(&self.field, &branches, &point(1.0), 0)
         {
             return None;
@@ -276,7 +287,7 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let mut reach = length * if change < 0.5 { SLOW_GROWTH } else { FAST_GROWTH };
                 let mut deviation = Vec::new();
-                if self.field.rough || at_edge {
+                if has_stand_ins {
                     let Some((found, room)) = self.deviation(&branches, hull, &mut ranges, times, &aim) else {
                         length /= 2.0;
                         continue;
@@ -289,11 +300,9 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let step = Step { deviation, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
-                return Some((
-                    step,
-                    ranges,
-                    Position { time: times.hi(), set, reach, caution, comparison_box: None, is_on_edge: at_edge },
-                ));
+                let (time, method) = (times.hi(), from.method.after_explicit());
+                let next = Position { time, set, reach, caution, comparison_box: None, is_on_edge: at_edge, method };
+                return Some((step, ranges, next));
             }
         }
         None
@@ -365,7 +374,12 @@ impl<S: Bounds> Stepper<S> {
             let allowed = pxfm::f_exp2(negligible) / duration.hi() + DEFECT_SHARE * unavoidable[i].hi();
             (allowed / (sizes[i].hi() - unavoidable[i].hi()).max(0.0)).sqrt()
         };
-        let room = (0..hull.len()).map(room).fold(STIFFNESS / (deviation.stiffness * duration.hi()), f64::min);
+        let is_negligible = |(d, allowed): (&Interval, &f64)| d.log_size() < *allowed;
+        let room = match whole.is_saturation() {
+            true if deviation.distance.iter().zip(&aim.tolerances).all(is_negligible) => f64::INFINITY,
+            true => 0.5,
+            false => (0..hull.len()).map(room).fold(STIFFNESS / (deviation.stiffness * duration.hi()), f64::min),
+        };
         Some((deviation.distance.into_iter().zip(deviation.speed).collect(), room))
     }
 

@@ -82,3 +82,9 @@ pub const STIFFNESS: f64 = 0.125;
 /// Bounds from differential inequalities replace the set once one side is this share of its width, beyond a slack.
 pub const REPLACING_SHARE: f64 = 0.9;
 pub const REPLACING_SLACK: f64 = 1e-9;
+
+/// A `tanh` is saturated where its argument exceeds this, and this for each bit.
+pub const SATURATED: f64 = 24.0;
+pub const SATURATED_PER_BIT: f64 = 0.35;
+/// Up to this precision, what that leaves out can be bounded in f64.
+pub const SATURATION_BITS: u32 = 768;
