@@ -6,8 +6,9 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
+use super::trajectory::Reading;
 use super::{Curve, CurveEnclosure};
-use crate::enclosure::{Bounds, Enclosure, Interval};
+use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
 use crate::number::newton::Enclosed;
 use crate::number::{Arithmetic, Evaluator, Traits};
 use crate::switching::Edge;
@@ -69,6 +70,7 @@ pub(crate) struct Search<'a, S: Bounds> {
     well: bool,
     /// The surfaces that must stay inside the domains of the curve's operations, with their slopes.
     edges: OnceCell<Vec<([CurveEnclosure<S>; 2], Edge)>>,
+    readings: OnceCell<Vec<Reading<S>>>,
     /// The stretches looked at.
     pub work: usize,
 }
@@ -77,7 +79,7 @@ impl<'a, S: Arithmetic> Search<'a, S> {
     pub fn new(evaluator: &'a Evaluator<'a>, curve: &'a Curve, well: bool) -> Self {
         let (value, slope) =
             (CurveEnclosure::new(evaluator, curve, well), CurveEnclosure::new(evaluator, &derivative(curve, 1), well));
-        Search { evaluator, curve, value, slope, well, edges: OnceCell::new(), work: 0 }
+        Search { evaluator, curve, value, slope, well, edges: OnceCell::new(), readings: OnceCell::new(), work: 0 }
     }
 
     /// Whether the curve has a value throughout a stretch. Enclosures ignore where it has none, and so would step over
@@ -94,6 +96,13 @@ impl<'a, S: Arithmetic> Search<'a, S> {
             edge.holds_on(&value.over(stretch))
                 || edge.holds_on(&value.over(&middle).add(&slope.over(stretch).mul(&stretch.sub(&middle))))
         })
+    }
+
+    /// The sign on a stretch of a stiff flow, with the states tied to each other by the time.
+    fn stiff_sign(&self, stretch: &S) -> Option<Sign> {
+        let readings = self.readings.get_or_init(|| Reading::all(self.evaluator, self.curve));
+        let stiff = readings.iter().find(|reading| reading.is_stiff_before(stretch.outer().hi()))?;
+        self.value.at(&Affine::variable(stretch.clone(), stiff.time_noise())).sign()
     }
 
     fn number(&self, x: f64) -> S {
@@ -198,6 +207,7 @@ impl<'a, S: Arithmetic> Search<'a, S> {
                             // A centre that is already near zero when the stretch is tiny will not leave it.
                             blurred += u32::from(centre.sign().is_none());
                             centre.add(&slope.mul(&stretch.sub(&middle))).sign() == Some(sign)
+                                || self.stiff_sign(&stretch) == Some(sign)
                         }
                     }
                 };

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::trajectory::Reading;
 use super::{Curve, CurveEnclosure, peak};
 use crate::Real;
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
@@ -33,18 +34,25 @@ pub(super) struct Tube<S: Bounds> {
     from: Affine<S>,
     to: Option<Affine<S>>,
     is_ranged: bool,
+    /// The stiff flow and its state, if the curve is the derivative of that.
+    rate: Option<(Reading<S>, usize)>,
 }
 
 impl<S: Arithmetic> Tube<S> {
     pub fn new(evaluator: &Evaluator, curve: &Curve, span: &Span) -> Self {
         let time = |x: &Real| if x.is_symbolic() { evaluator.enclose(x) } else { evaluator.range(x.near(32.0)) };
-        Tube {
+        let mut tube = Tube {
             value: CurveEnclosure::new(evaluator, curve, true),
             origin: time(&span.origin),
             from: time(&span.from),
             to: span.to.as_ref().map(time),
             is_ranged: evaluator.parameter_box.iter().any(|entry| entry.1.width() > 0.0),
-        }
+            rate: None,
+        };
+        let end = tube.local_times().hi();
+        let mut stiff = Reading::all(evaluator, curve).into_iter().filter(|reading| reading.is_stiff_before(end));
+        tube.rate = stiff.find_map(|reading| reading.state_with_rate(curve).map(|index| (reading, index)));
+        tube
     }
 
     fn constant(&self, x: Interval) -> Affine<S> {
@@ -66,7 +74,9 @@ impl<S: Arithmetic> Tube<S> {
 
     /// The values over some local times; unbounded if a flow halts on the way.
     pub fn within(&self, times: Interval) -> Interval {
-        self.value.over(&S::interval(times, self.value.bits)).outer()
+        let values = self.value.over(&S::interval(times, self.value.bits)).outer();
+        let rate = self.rate.as_ref().filter(|_| values.is_bounded());
+        rate.and_then(|(reading, index)| reading.rate(times, *index).intersect(&values)).unwrap_or(values)
     }
 
     /// The same for as long as the flows exist.

@@ -45,7 +45,7 @@ const CRAWL: usize = 2_000;
 /// How many whole steps are kept at hand.
 const RECENT: usize = 3 * STRIDE;
 
-/// The same above f64, where taking a step again costs far more than keeping it.
+/// The same above f64 and in a stiff system, where taking a step again costs far more than keeping it.
 const RECENT_PRECISE: usize = 48 * STRIDE;
 
 /// Why an integration cannot reach a time.
@@ -80,13 +80,6 @@ enum AnyStep<S> {
 }
 
 impl<S: Bounds> AnyStep<S> {
-    fn states(&self, time: &S, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
-        match self {
-            Self::Explicit(step) => step.states(time, noises, name),
-            Self::Implicit(step) => step.states(time, noises, name),
-        }
-    }
-
     fn over(&self, times: Interval) -> Vec<Interval> {
         match self {
             Self::Explicit(step) => step.over(times),
@@ -109,6 +102,8 @@ pub struct Integrator<S> {
     ends: Vec<f64>,
     /// A box around each step.
     boxes: Vec<Interval>,
+    /// Whether each step is implicit.
+    is_implicit: Vec<bool>,
     /// The position before every [`STRIDE`]-th step.
     checkpoints: Vec<Position<S>>,
     /// The steps taken last, with their numbers.
@@ -125,6 +120,8 @@ pub struct Integrator<S> {
     has_met_edge: bool,
     /// The start of the first step that was.
     first_edge: Option<f64>,
+    /// The start of the first implicit step.
+    first_implicit: Option<f64>,
     halt: Option<Halt>,
     ending: Option<ending::Ending>,
 }
@@ -159,11 +156,12 @@ impl<S: Bounds> Integrator<S> {
         let ranges = field.resting(|i| constants[i].range(), bits);
         Self {
             stepper: Stepper::new(field, &centres, ranges, bits),
-            implicit: ImplicitStepper::new(centres),
+            implicit: ImplicitStepper::new(centres, bits),
             noises,
             noise,
             ends: Vec::new(),
             boxes: Vec::new(),
+            is_implicit: Vec::new(),
             checkpoints: Vec::new(),
             recent: VecDeque::new(),
             front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, comparison_box: None, is_on_edge: false, method: Method::FIRST },
@@ -172,6 +170,7 @@ impl<S: Bounds> Integrator<S> {
             crawl: 0,
             has_met_edge: false,
             first_edge: None,
+            first_implicit: None,
             halt: None,
             ending: None,
         }
@@ -190,7 +189,14 @@ impl<S: Bounds> Integrator<S> {
         let index = self.locate(middle.outer().hi())?;
         let slot = self.fetch(index)?;
         let noise = self.noise;
-        let states = self.recent[slot].1.states(&middle, &self.noises, |i| noise.child(index as u32, i));
+        let name = |i| noise.child(index as u32, i);
+        let states = match &self.recent[slot].1 {
+            AnyStep::Explicit(step) => step.states(&middle, &self.noises, name),
+            AnyStep::Implicit(step) if Interval::new(step.start, self.ends[index]).contains(&t.outer()) => {
+                return Ok(step.states(t, bits, &self.noises, name));
+            }
+            AnyStep::Implicit(step) => step.states(&Affine::constant(middle.clone()), bits, &self.noises, name),
+        };
         let offset = t.add_bounds(&middle.neg());
         if offset.is_plain() && offset.centre().is_zero() {
             return Ok(states);
@@ -219,12 +225,9 @@ impl<S: Bounds> Integrator<S> {
         // Over a long time it pays to write the mean as x′(middle) + offset·x″/2, in which the noises can cancel.
         let halves =
             (times.width() > 1e-7 * times.hi().min(1.0)).then(|| self.stepper.half_accelerations(sides, times));
-        let Stepper { field, resting, ranges, .. } = &self.stepper;
+        let Stepper { field, ranges, .. } = &self.stepper;
         let Some(halves) = halves.flatten() else {
-            let mut values = resting.clone();
-            values[..sides.len()].copy_from_slice(sides);
-            values[sides.len()] = times;
-            return field.velocity(&mut values).into_iter().map(|x| Affine::interval(x, bits)).collect();
+            return self.stepper.velocities(sides, times).into_iter().map(|x| Affine::interval(x, bits)).collect();
         };
         let mut values: Vec<_> = ranges.iter().cloned().map(Affine::constant).collect();
         values[..states.len()].clone_from_slice(states);
@@ -271,6 +274,33 @@ impl<S: Bounds> Integrator<S> {
             && t.is_finite()
             && self.locate(t).is_ok()
             && self.first_edge.is_some_and(|edge| 0.0 < edge && edge < t)
+    }
+
+    /// Whether an implicit step starts before `t`.
+    pub(crate) fn is_stiff_before(&mut self, t: f64) -> bool {
+        t.is_finite() && self.locate(t).is_ok() && self.first_implicit.is_some_and(|start| start < t)
+    }
+
+    /// Encloses the derivative of a state at all times from `lo` to `hi`. In an implicit step that is far tighter than
+    /// the field over a box.
+    pub(crate) fn rate(&mut self, lo: f64, hi: f64, state: usize) -> Result<Interval, Halt> {
+        let (lo, hi) = (lo.min(hi).max(0.0), hi.max(lo).max(0.0));
+        let last = self.locate(hi)?;
+        let mut rates = Vec::new();
+        for index in self.ends.partition_point(|end| *end <= lo).min(last)..=last {
+            let start = index.checked_sub(1).map_or(0.0, |before| self.ends[before]);
+            let times = Interval::new(lo.max(start), hi.min(self.ends[index]));
+            if self.is_implicit[index] {
+                let slot = self.fetch(index)?;
+                if let AnyStep::Implicit(step) = &self.recent[slot].1 {
+                    rates.push(step.rate(times, state));
+                    continue;
+                }
+            }
+            let sides = self.part(index, lo, hi)?;
+            rates.push(self.stepper.velocities(&sides, times)[state]);
+        }
+        Ok(rates.into_iter().reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE))
     }
 
     /// The number of steps taken so far.
@@ -328,7 +358,8 @@ impl<S: Bounds> Integrator<S> {
     }
 
     fn remember(&mut self, number: usize, step: AnyStep<S>) {
-        if self.recent.len() == if self.stepper.bits > F64_BITS { RECENT_PRECISE } else { RECENT } {
+        let is_dear = self.stepper.bits > F64_BITS || self.first_implicit.is_some();
+        if self.recent.len() == if is_dear { RECENT_PRECISE } else { RECENT } {
             self.recent.pop_front();
         }
         self.recent.push_back((number, step));
@@ -340,11 +371,16 @@ impl<S: Bounds> Integrator<S> {
         implicit: &mut ImplicitStepper<S>,
         from: &Position<S>,
     ) -> Option<(AnyStep<S>, Vec<Interval>, Position<S>)> {
-        if let Some((step, next)) = implicit.step(stepper, from) {
-            let sides = step.over(Interval::new(from.time, next.time));
-            return Some((AnyStep::Implicit(step), sides, next));
+        match implicit.step(stepper, from) {
+            Ok((step, next)) => {
+                let sides = step.over(Interval::new(from.time, next.time));
+                Some((AnyStep::Implicit(step), sides, next))
+            }
+            Err(method) => {
+                let (step, sides, next) = stepper.step(from)?;
+                Some((AnyStep::Explicit(step), sides, Position { method, ..next }))
+            }
         }
-        stepper.step(from).map(|(step, sides, next)| (AnyStep::Explicit(step), sides, next))
     }
 
     /// Takes one more step.
@@ -353,6 +389,9 @@ impl<S: Bounds> Integrator<S> {
         let number = self.steps();
         if number >= self.step_limit() {
             return Err(Halt::Stalls { at });
+        }
+        if self.front.method.is_strained() && !self.noises.iter().any(Noise::is_parameter) {
+            return Err(Halt::TooWide { at });
         }
         let taken = if self.has_burst() || self.crawl > CRAWL { None } else { Self::step(&mut self.stepper, &mut self.implicit, &self.front) };
         let Some((step, sides, next)) = taken else { return Err(self.diagnose()) };
@@ -367,8 +406,10 @@ impl<S: Bounds> Integrator<S> {
         };
         self.has_met_edge = next.is_on_edge || self.has_met_edge && self.crawl > 0;
         self.first_edge = self.first_edge.or(next.is_on_edge.then_some(at));
+        self.first_implicit = self.first_implicit.or(matches!(step, AnyStep::Implicit(_)).then_some(at));
         self.ends.push(next.time);
         self.boxes.extend(sides);
+        self.is_implicit.push(matches!(step, AnyStep::Implicit(_)));
         self.remember(number, step);
         let before = std::mem::replace(&mut self.front, next);
         if number.is_multiple_of(STRIDE) {

@@ -184,6 +184,14 @@ impl<S: Bounds> Stepper<S> {
         next.comparison_box = Some(sides);
     }
 
+    /// Encloses x′ over a box.
+    pub fn velocities(&self, sides: &[Interval], times: Interval) -> Vec<Interval> {
+        let mut values = self.resting.clone();
+        values[..sides.len()].copy_from_slice(sides);
+        values[sides.len()] = times;
+        self.field.velocity(&mut values)
+    }
+
     /// Encloses x″/2 over a box, if the field is smooth there.
     pub fn half_accelerations(&mut self, sides: &[Interval], times: Interval) -> Option<Vec<Interval>> {
         self.coarse.place(sides.iter().copied().chain([times]));
@@ -300,7 +308,7 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let step = Step { deviation, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
-                let (time, method) = (times.hi(), from.method.after_explicit());
+                let (time, method) = (times.hi(), from.method);
                 let next = Position { time, set, reach, caution, comparison_box: None, is_on_edge: at_edge, method };
                 return Some((step, ranges, next));
             }

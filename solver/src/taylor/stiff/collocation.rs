@@ -149,7 +149,6 @@ impl<S: Bounds> Collocation<S> {
             }
             (last, round) = (change, round + 1);
         };
-        let halfway = (0..n).map(|i| c[i][m / 2 - 1].mag().max(c[i][m / 2].mag()) / sizes[i]).fold(0.0, f64::max);
 
         let mut c = Vec::from_iter(c.iter().map(|c| Vec::from_iter(c.iter().map(|c| S::interval(*c, self.bits)))));
         if let Some(fine) = &mut self.fine {
@@ -163,6 +162,8 @@ impl<S: Bounds> Collocation<S> {
                 last = change;
             }
         }
+        let halfway = |i: usize| c[i][m / 2 - 1].hull(&c[i][m / 2]).outer().mag() / sizes[i];
+        let halfway = (0..n).map(halfway).fold(0.0, f64::max);
         let powers = |(c, x): (&Vec<S>, &S)| {
             let mut first = S::interval(Interval::ZERO, self.bits);
             c.iter().rev().for_each(|c| first = c.sub(&first));

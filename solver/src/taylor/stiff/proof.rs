@@ -184,8 +184,8 @@ impl<S: Bounds> Prover<S> {
         let mut margins = inflated(&in_states(&start));
         for _ in 0..MARGIN_ROUNDS {
             let (jacobian, rest) = self.linearise(problem, &coarse, &margins).ok_or(Unproved)?;
-            let jacobian: Vec<_> = jacobian.iter().map(|a| unfixed.times(&a.times(&basis.fixed))).collect();
-            let residual = residual(&jacobian, &basis);
+            let turned: Vec<_> = jacobian.iter().map(|a| unfixed.times(&a.times(&basis.fixed))).collect();
+            let residual = residual(&turned, &basis);
             let forcing = Vec::from_iter(head.iter().zip(unfixed.apply(&rest)).map(|(head, rest)| *head + rest));
             // No length avoids the defect that comes from rounding the field and the path.
             let unavoidable = |j| {
@@ -199,7 +199,7 @@ impl<S: Bounds> Prover<S> {
             let comparison = Comparison::new(&unshaped.times(&residual), &basis).ok_or(Loose)?;
             let mut drifts = comparison.solve(&start, &unshaped.apply(&forcing)).ok_or(Loose)?;
             let farthest = |(start, d): (&Interval, &Drift)| (start.magnitude().hull(&d.transient) + d.steady).symmetric();
-            let distance = in_states(&Vec::from_iter(start.iter().zip(&drifts).map(farthest)));
+            let mut distance = whole.apply(&Vec::from_iter(start.iter().zip(&drifts).map(farthest)));
             if !distance.iter().zip(&margins).all(|(d, margin)| margin.is_bounded() && d.mag() < margin.mag()) {
                 margins = inflated(&distance);
                 continue;
@@ -210,9 +210,12 @@ impl<S: Bounds> Prover<S> {
                 return Err(Loose);
             }
             drifts[..slow].iter_mut().zip(&offsets).for_each(|(d, offset)| d.steady = d.steady + offset.magnitude());
+            let pull = Matrix::new(n, size, |i, j| chebyshev::range(&entries(&jacobian, i, j))).apply(&distance);
+            let speed = pull.iter().zip(basis.fixed.apply(&forcing)).map(|(pull, defect)| *pull + defect).collect();
+            distance.truncate(n);
             let [linear, edges] = [linear, edges].map(|rows| Matrix::new(rows.height(), slow, |i, j| rows.at(i, j)));
             let (start, radius, set) = (problem.start, problem.radius.clone(), set.clone());
-            let step = ImplicitStep { start, radius, set, path, coarse, basis, linear, edges, drifts, distance };
+            let step = ImplicitStep { start, radius, set, path, coarse, basis, linear, edges, drifts, distance, speed };
             return Ok((step, excess));
         }
         Err(Loose)

@@ -10,19 +10,31 @@ pub const MOST_DEGREE: usize = 36;
 /// The order of the Jacobian along a path, and the degree of the basis. No path has a lower degree.
 pub const JACOBIAN_ORDER: usize = 16;
 
-/// The explicit steps before the first look for stiffness, and the most between two looks.
-pub const FIRST_WAIT: u32 = 16;
+/// The explicit steps between two looks for stiffness, in f64 and where steps cost far more than looks.
+pub const PAUSE: u32 = 15;
+pub const PRECISE_PAUSE: u32 = 3;
+/// The same at the start and after an implicit step has failed, and the most after many have.
+pub const FIRST_WAIT: u32 = 8;
 pub const LONGEST_WAIT: u32 = 256;
+/// The term of the Taylor series that shows whether a solution moves slowly.
+pub const PROBE_ORDER: usize = 6;
 /// An explicit step may be held back by a mode that decays by this exponent in it.
-pub const HELD_BACK: f64 = 0.5;
+pub const HELD_BACK: f64 = 1e-3;
 /// An implicit step pays if the fastest mode decays by this exponent in it, and by this much more for each direction.
 pub const PAYING: f64 = 24.0;
 pub const PAYING_PER_DIRECTION: f64 = 6.0;
 /// The first one is this many times the shortest that pays.
 pub const FIRST_LENGTH: f64 = 1.5;
 /// The most that a step is longer than the last, and by how much that limit recovers in each step after a failure.
-pub const MOST_GROWTH: f64 = 3.0;
-pub const RECOVERY: f64 = 1.15;
+pub const MOST_GROWTH: f64 = 6.0;
+pub const RECOVERY: f64 = 1.2;
+/// The share of the length that the terms of a path suggest.
+pub const ROOM_SHARE: f64 = 0.55;
+/// A relative width below this is put down to rounding. It strains a step if it times the exponent of decay is this.
+pub const ROUNDING_BLUR: f64 = 1e-6;
+pub const STRAINED: f64 = 2e-3;
+/// After so many strained steps a higher precision is cheaper.
+pub const MOST_STRAIN: u32 = 24;
 
 /// The most rounds of Newton's method, and the relative change after which it takes just one more.
 pub const NEWTON_ROUNDS: usize = 12;
