@@ -167,6 +167,11 @@ fn kinks_poles_and_edges() {
 }
 
 #[test]
+fn stiff_systems() {
+    each(models("tests/models/stiff.txt"), answers);
+}
+
+#[test]
 fn zeno_points() {
     each(models("tests/models/zeno.txt"), answers);
 }

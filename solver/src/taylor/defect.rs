@@ -139,8 +139,7 @@ impl<'a> Defect<'a> {
         // Over a longer time, all terms together are at most ‖d‖·h·e^(‖M‖·h).
         let whole = (exponent.mag() > 1.0).then(|| largest(&sizes) * duration * exponent.apply(Function::Exp));
         let distance = |i: usize| whole.unwrap_or(sum[i] + largest(&term)).symmetric();
-        let distance: Vec<_> =
-            (0..n).map(|i| if reached[i] { distance(i) } else { Interval::ZERO }).collect();
+        let distance: Vec<_> = (0..n).map(|i| if reached[i] { distance(i) } else { Interval::ZERO }).collect();
         let speed = (0..n).map(|i| sizes[i].symmetric() + dot(bound.row(i), &distance)).collect();
         Some(Deviation { distance, speed, stiffness })
     }

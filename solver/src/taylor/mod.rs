@@ -15,6 +15,7 @@ mod stepper;
 mod stiff;
 mod tape;
 mod tuning;
+mod upswing;
 
 pub use tape::{Input, Tape};
 
@@ -27,6 +28,7 @@ use step::Step;
 use stepper::{Position, Stepper};
 use stiff::{ImplicitStep, ImplicitStepper, Method};
 use tape::Op;
+use upswing::Upswing;
 
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
 
@@ -122,6 +124,7 @@ pub struct Integrator<S> {
     first_edge: Option<f64>,
     /// The start of the first implicit step.
     first_implicit: Option<f64>,
+    upswing: Option<Upswing<S>>,
     halt: Option<Halt>,
     ending: Option<ending::Ending>,
 }
@@ -155,6 +158,7 @@ impl<S: Bounds> Integrator<S> {
         let centres = field.resting(|i| constants[i].centre().clone(), bits);
         let ranges = field.resting(|i| constants[i].range(), bits);
         Self {
+            upswing: Upswing::new(&field, constants, bits),
             stepper: Stepper::new(field, &centres, ranges, bits),
             implicit: ImplicitStepper::new(centres, bits),
             noises,
@@ -164,7 +168,15 @@ impl<S: Bounds> Integrator<S> {
             is_implicit: Vec::new(),
             checkpoints: Vec::new(),
             recent: VecDeque::new(),
-            front: Position { time: 0.0, set, reach: 0.49, caution: -0.5, comparison_box: None, is_on_edge: false, method: Method::FIRST },
+            front: Position {
+                time: 0.0,
+                set,
+                reach: 0.49,
+                caution: -0.5,
+                comparison_box: None,
+                is_on_edge: false,
+                method: Method::FIRST,
+            },
             peak: 0.0,
             longest: 0.0,
             crawl: 0,
@@ -181,7 +193,11 @@ impl<S: Bounds> Integrator<S> {
         let bits = self.stepper.bits;
         let times = t.outer();
         let times = Interval::new(times.lo().max(0.0), times.hi().max(0.0));
-        self.locate(times.hi())?;
+        let located = self.locate(times.hi());
+        if let Some(states) = self.in_upswing(t) {
+            return Ok(states);
+        }
+        located?;
         let zero = S::interval(Interval::ZERO, bits);
         let middle =
             Some(t.centre().with_bits(bits).mid()).filter(|t| t.sign() == Some(crate::Sign::Positive)).unwrap_or(zero);
@@ -350,7 +366,8 @@ impl<S: Bounds> Integrator<S> {
         let first = index - index % STRIDE;
         let mut position = self.checkpoints[index / STRIDE].clone();
         for number in first..self.steps().min(first + STRIDE) {
-            let (step, _, next) = Self::step(&mut self.stepper, &mut self.implicit, &position).ok_or(Halt::Stalls { at: position.time })?;
+            let (step, _, next) = Self::step(&mut self.stepper, &mut self.implicit, &position)
+                .ok_or(Halt::Stalls { at: position.time })?;
             self.remember(number, step);
             position = next;
         }
@@ -393,7 +410,11 @@ impl<S: Bounds> Integrator<S> {
         if self.front.method.is_strained() && !self.noises.iter().any(Noise::is_parameter) {
             return Err(Halt::TooWide { at });
         }
-        let taken = if self.has_burst() || self.crawl > CRAWL { None } else { Self::step(&mut self.stepper, &mut self.implicit, &self.front) };
+        let taken = if self.has_burst() || self.crawl > CRAWL {
+            None
+        } else {
+            Self::step(&mut self.stepper, &mut self.implicit, &self.front)
+        };
         let Some((step, sides, next)) = taken else { return Err(self.diagnose()) };
         self.longest = self.longest.max(next.time - at);
         self.crawl = match next.time - at {
@@ -407,6 +428,7 @@ impl<S: Bounds> Integrator<S> {
         self.has_met_edge = next.is_on_edge || self.has_met_edge && self.crawl > 0;
         self.first_edge = self.first_edge.or(next.is_on_edge.then_some(at));
         self.first_implicit = self.first_implicit.or(matches!(step, AnyStep::Implicit(_)).then_some(at));
+        self.upswing.iter_mut().for_each(|upswing| upswing.observe(at, next.time));
         self.ends.push(next.time);
         self.boxes.extend(sides);
         self.is_implicit.push(matches!(step, AnyStep::Implicit(_)));

@@ -200,12 +200,21 @@ impl<S: Bounds> Stepper<S> {
         smooth.then(|| (0..sides.len()).map(|i| *self.coarse.at(i, 2)).collect())
     }
 
+    /// The order of the first term of solutions that start at rest at zero, where nothing else gives them a size.
+    fn first_term(&mut self, hull: &[S], branches: &[Branch], span: f64) -> Option<usize> {
+        let unit = hull.iter().all(S::is_zero).then(|| S::interval(Interval::point(span), self.bits))?;
+        self.hull.expand(&self.field, branches, &unit, FIRST_TERM);
+        let is_term = |x: &S| x.is_bounded() && x.outer().mig() > 0.0;
+        (1..=FIRST_TERM).find(|k| (0..hull.len()).any(|i| is_term(self.hull.at(i, *k)))).filter(|k| *k > 1)
+    }
+
     /// Sets the error allowed in each state: a fraction of an ulp, or of the width that it already has.
-    fn aim(&self, hull: &[S], reach: f64) -> Aim {
+    fn aim(&self, hull: &[S], reach: f64, first_term: Option<usize>) -> Aim {
         let n = hull.len();
         let size = |i| {
             log_size(&hull[i])
                 .max(log_size(self.hull.at(self.field.tape.outputs[i], 0)) + rough_log(reach) - MOTION_BITS)
+                .max(first_term.map_or(f64::NEG_INFINITY, |k| log_size(self.hull.at(i, k)) - MOTION_BITS))
         };
         let mut sizes: Vec<_> = (0..n).map(size).collect();
         let floor = largest(sizes.iter().copied()) - SPREAD_BITS;
@@ -269,7 +278,8 @@ impl<S: Bounds> Stepper<S> {
         while length >= shortest && (start + length) < LATEST_TIME {
             let unit = (length.to_bits() >> 52) as i64 - 1022;
             let span = Interval::ONE.shift(unit).lo();
-            let aim = self.aim(hull, length);
+            let first_term = self.first_term(hull, &branches, span);
+            let aim = self.aim(hull, length, first_term);
             self.hull.expand(&self.field, &branches, &point(span), aim.order - 1);
             if !(0..n).all(|i| self.hull.row(i, aim.order - 1).iter().all(S::is_bounded)) {
                 length /= OVERFLOW_CUT;

@@ -22,6 +22,8 @@ pub const F64_TOLERANCE_BITS: f64 = 800.0;
 pub const MOTION_BITS: f64 = 2.0;
 /// ... as no more than this far below the largest state, so that one which passes zero does not stall the others,
 pub const SPREAD_BITS: f64 = 20.0;
+/// ... as its first term, up to this order, if all start at rest at zero,
+pub const FIRST_TERM: usize = 6;
 /// ... and in f64 as well above underflow.
 pub const LEAST_SIZE_BITS: f64 = -900.0;
 /// The error of a step is an eighth of an ulp,
@@ -88,3 +90,7 @@ pub const SATURATED: f64 = 24.0;
 pub const SATURATED_PER_BIT: f64 = 0.35;
 /// Up to this precision, what that leaves out can be bounded in f64.
 pub const SATURATION_BITS: u32 = 768;
+
+/// A step below this share of the time starts an upswing, which is followed for this share of the time.
+pub const UPSWING_STEP: f64 = 1e-12;
+pub const UPSWING_SPAN: f64 = 1e-9;

@@ -67,7 +67,8 @@ impl Basis {
         values.iter_mut().filter(|x| x.im.abs() < SHIFT * x.re.abs()).for_each(|x| x.im = 0.0);
         values.retain(|x| x.re < -FAST && x.im >= 0.0);
         values.first()?;
-        let (right, left) = (eigenvectors(jacobian, &values)?, eigenvectors(&jacobian.transpose(), &values)?.transpose());
+        let (right, left) =
+            (eigenvectors(jacobian, &values)?, eigenvectors(&jacobian.transpose(), &values)?.transpose());
         let fast = right.ncols();
         let slow = size.checked_sub(fast)?;
         let left = (&left * &right).lu().solve(&left)?;

@@ -29,6 +29,8 @@ struct Nodes<S> {
     values: Vec<Vec<S>>,
     slopes: Vec<Vec<S>>,
     series: Series<S>,
+    /// For each state, the largest rounding error in the last residuals.
+    rounding: Vec<f64>,
     bits: u32,
 }
 
@@ -36,7 +38,8 @@ impl<S: Bounds> Nodes<S> {
     fn new(field: &Field, resting: &[S], degree: usize, bits: u32) -> Self {
         let number = |x| S::interval(Interval::point(x), bits);
         let series = Series::new(field, resting, 1, bits);
-        let mut nodes = Self { places: Vec::new(), values: Vec::new(), slopes: Vec::new(), series, bits };
+        let mut nodes =
+            Self { places: Vec::new(), values: Vec::new(), slopes: Vec::new(), series, rounding: Vec::new(), bits };
         for j in 0..degree {
             let s = number(pxfm::f_cos(std::f64::consts::TAU * j as f64 / (2 * degree - 1) as f64));
             let recurrence = |second: S| {
@@ -63,6 +66,7 @@ impl<S: Bounds> Nodes<S> {
         let Problem { field, branches, centre, sizes, radius, .. } = problem;
         let start = S::interval(Interval::point(problem.start), self.bits);
         let mut residuals = Vec::new();
+        self.rounding = vec![0.0; c.len()];
         for ((place, values), slopes) in self.places.iter().zip(&self.values).zip(&self.slopes) {
             let states = centre.iter().zip(c).map(|(x, c)| x.add(&S::convolve(c, values)).mid());
             self.series.place(states.chain([start.add(&radius.mul(place))]));
@@ -70,7 +74,9 @@ impl<S: Bounds> Nodes<S> {
             visit(&self.series);
             for (i, output) in field.tape.outputs.iter().enumerate() {
                 let residual = self.series.at(*output, 0).mul(radius).sub(&S::convolve(&c[i], slopes));
-                residuals.push(residual.mid().outer().midpoint() / sizes[i]);
+                let residual = residual.outer();
+                self.rounding[i] = self.rounding[i].max(residual.width() / 2.0);
+                residuals.push(residual.midpoint() / sizes[i]);
             }
         }
         Some(DMatrix::from_vec(residuals.len(), 1, residuals))
@@ -83,7 +89,12 @@ fn at_start(k: usize) -> f64 {
 }
 
 /// Takes a step of Newton's method, and gives its size.
-fn correct<S: Bounds>(c: &mut [Vec<S>], lu: &LU<f64, Dyn, Dyn>, residuals: &DMatrix<f64>, sizes: &[f64]) -> Option<f64> {
+fn correct<S: Bounds>(
+    c: &mut [Vec<S>],
+    lu: &LU<f64, Dyn, Dyn>,
+    residuals: &DMatrix<f64>,
+    sizes: &[f64],
+) -> Option<f64> {
     let change = lu.solve(residuals).filter(|change| change.iter().all(|x| x.is_finite()))?;
     for (i, row) in c.iter_mut().enumerate() {
         for (k, c) in row.iter_mut().enumerate() {
@@ -99,6 +110,8 @@ pub struct Guess<S> {
     pub path: Vec<Vec<S>>,
     /// The largest Chebyshev coefficient of about half the degree, relative to its state.
     pub halfway: f64,
+    /// For each state, the defect that rounding at the nodes may have left.
+    pub rounding: Vec<f64>,
     /// The first Chebyshev coefficients of the path's derivative by its start and the tracked constants.
     pub variations: Vec<DMatrix<f64>>,
     /// The Jacobian by s, in the middle of the step.
@@ -172,11 +185,13 @@ impl<S: Bounds> Collocation<S> {
         };
         let path = c.iter().zip(problem.centre).map(powers).collect();
 
-        let solved = lu.solve(&DMatrix::from_fn(n * m, size, |row, j| slopes[row / n][(row % n, j)] / sizes[row % n]))?;
+        let solved =
+            lu.solve(&DMatrix::from_fn(n * m, size, |row, j| slopes[row / n][(row % n, j)] / sizes[row % n]))?;
         let term = |k| DMatrix::from_fn(size, size, |i, j| if i < n { solved[(k * n + i, j)] * sizes[i] } else { 0.0 });
         let mut variations = Vec::from_iter([DMatrix::identity(size, size)].into_iter().chain((0..m).map(term)));
         variations[0] = (1..=m).fold(variations[0].clone(), |first, k| first - &variations[k] * at_start(k));
         variations.truncate(JACOBIAN_ORDER + 1);
-        Some(Guess { path, halfway, variations, jacobian: slopes[m / 2].clone() })
+        let rounding = self.fine.as_ref().map_or(&self.coarse.rounding, |fine| &fine.rounding).clone();
+        Some(Guess { path, halfway, rounding, variations, jacobian: slopes[m / 2].clone() })
     }
 }

@@ -35,6 +35,8 @@ pub enum Method {
         /// The length to try, and the most by which the next may be longer.
         length: f64,
         growth: f64,
+        /// The length that would have suited the last step.
+        suited: f64,
         /// How often rounding errors have been too wide for a step.
         strain: u32,
     },
@@ -148,9 +150,9 @@ impl<S: Bounds> ImplicitStepper<S> {
         let Stepper { field, resting, .. } = stepper;
         let Stiffness { ref branches, ref velocities, decay, shortest } = *stiffness;
         let (bits, degree, start) = (stepper.bits, self.degree, from.time);
-        let (mut length, mut growth, mut strain) = match from.method {
-            Method::Implicit { length, growth, strain } => (length, growth, strain),
-            Method::Explicit { .. } => (FIRST_LENGTH * shortest, MOST_GROWTH, 0),
+        let (mut length, mut growth, before, mut strain) = match from.method {
+            Method::Implicit { length, growth, suited, strain } => (length, growth, suited, strain),
+            Method::Explicit { .. } => (FIRST_LENGTH * shortest, MOST_GROWTH, 0.0, 0),
         };
         let (collocation, prover) = self.tools.get_or_insert_with(|| {
             let prover = Prover::new(field, &self.centres, resting, degree, bits);
@@ -164,7 +166,8 @@ impl<S: Bounds> ImplicitStepper<S> {
             let problem = Problem { field, branches, centre: &from.set.centre, sizes: &sizes, start, radius };
             let proved = collocation.solve(&problem, velocities).ok_or(Failure::Unproved).and_then(|guess| {
                 let basis = Basis::new(&guess.jacobian, &guess.variations).ok_or(Failure::Unproved)?;
-                Ok((prover.prove(&problem, &from.set, guess.path, basis, &ulps)?, guess.halfway))
+                let halfway = guess.halfway;
+                Ok((prover.prove(&problem, &from.set, guess, basis, &ulps)?, halfway))
             });
             match proved {
                 Ok(((step, excess), halfway)) => {
@@ -173,12 +176,18 @@ impl<S: Bounds> ImplicitStepper<S> {
                     // A defect that is all rounding hides how much room there is. The decay of the path's terms shows it.
                     let wanted = pxfm::f_exp2(-f64::from(bits) / degree as f64);
                     let room = (ROOM_SHARE * wanted / root(halfway, degree / 2)).max(root(SAFETY / excess, degree));
-                    (length, growth) = (length * room.min(growth), (growth * RECOVERY).min(MOST_GROWTH));
-                    let (method, reach) = (Method::Implicit { length, growth, strain }, 1.0 / decay);
-                    let next = Position { time: end, set, reach, comparison_box: None, is_on_edge: false, method, ..*from };
+                    // Towards a fold, each step must be shorter than the last by the same factor (Gustafsson).
+                    let suited = length * room.min(growth);
+                    (length, growth) =
+                        (suited * (suited / before).clamp(MOST_RETRY, 1.0), (growth * RECOVERY).min(MOST_GROWTH));
+                    let (method, reach) = (Method::Implicit { length, growth, suited, strain }, 1.0 / decay);
+                    let next =
+                        Position { time: end, set, reach, comparison_box: None, is_on_edge: false, method, ..*from };
                     return Some((step, next));
                 }
-                Err(Failure::Inaccurate(excess)) => length *= (SAFETY / root(excess, degree)).clamp(LEAST_RETRY, MOST_RETRY),
+                Err(Failure::Inaccurate(excess)) => {
+                    length *= (SAFETY / root(excess, degree)).clamp(LEAST_RETRY, MOST_RETRY)
+                }
                 Err(Failure::Loose) => {
                     let blur = |(side, size): (&S, &f64)| pxfm::f_exp2(side.log_width()) / size;
                     let blur = hull.iter().zip(&sizes).map(blur).fold(0.0, f64::max);

@@ -6,7 +6,7 @@
 
 use super::basis::{Basis, entries};
 use super::chebyshev;
-use super::collocation::Problem;
+use super::collocation::{Guess, Problem};
 use super::comparison::{Comparison, Drift};
 use super::composition::{Composition, jacobians};
 use super::step::ImplicitStep;
@@ -132,7 +132,8 @@ impl<S: Bounds> Prover<S> {
         let swept = widened(swept_jet);
         let series = self.coarse.expand(branches, &swept, [times, radius], self.order + 1)?;
         jacobian.extend(jacobians(field, branches, series, JACOBIAN_ORDER).pop());
-        let mut rest = Vec::from_iter(field.tape.outputs.iter().map(|output| series.at(*output, self.order).symmetric()));
+        let mut rest =
+            Vec::from_iter(field.tape.outputs.iter().map(|output| series.at(*output, self.order).symmetric()));
         if branches.iter().any(|branch| *branch != Branch::Exact) {
             let sides: Vec<_> = swept.iter().map(|jet| jet[0]).collect();
             let gaps = Defect::new(field, branches, &self.ranges, &sides, times)?.sizes();
@@ -148,7 +149,7 @@ impl<S: Bounds> Prover<S> {
         &mut self,
         problem: &Problem<S>,
         set: &Set<S>,
-        path: Vec<Vec<S>>,
+        Guess { path, rounding, .. }: Guess<S>,
         basis: Basis,
         ulps: &[f64],
     ) -> Result<(ImplicitStep<S>, f64), Failure> {
@@ -174,11 +175,12 @@ impl<S: Bounds> Prover<S> {
         let terms: Vec<_> = (0..self.order).map(term).collect();
         let powers = |j: usize| Vec::from_iter(terms.iter().map(|term| term[j]));
         let head: Vec<_> = (0..size).map(|j| chebyshev::range(&powers(j))).collect();
-        let blur = Vec::from_iter(ulps.iter().map(|ulp| Interval::new(-ulp, *ulp)));
-        let blur = unfixed.apply(&blur);
+        let [blur, rounding] =
+            [ulps, &rounding].map(|all| unfixed.apply(&Vec::from_iter(all.iter().map(|x| Interval::new(-x, *x)))));
 
         let inflated = |distance: &[Interval]| {
-            let margin = |(d, ulp): (&Interval, &f64)| Interval::point(d.mag() * MARGIN + ulp * MARGIN_ULPS).symmetric();
+            let margin =
+                |(d, ulp): (&Interval, &f64)| Interval::point(d.mag() * MARGIN + ulp * MARGIN_ULPS).symmetric();
             Vec::from_iter(distance.iter().zip(ulps).map(margin))
         };
         let mut margins = inflated(&in_states(&start));
@@ -187,10 +189,12 @@ impl<S: Bounds> Prover<S> {
             let turned: Vec<_> = jacobian.iter().map(|a| unfixed.times(&a.times(&basis.fixed))).collect();
             let residual = residual(&turned, &basis);
             let forcing = Vec::from_iter(head.iter().zip(unfixed.apply(&rest)).map(|(head, rest)| *head + rest));
-            // No length avoids the defect that comes from rounding the field and the path.
+            // No length avoids the defect that comes from rounding the field and the path, or from a start that
+            // earlier errors have left off the slow solutions.
             let unavoidable = |j| {
-                let rounding: f64 = powers(j).iter().take(2).map(Interval::width).sum();
-                rounding + blur[j].mag() + dot(residual.row(j), &blur).mag()
+                let field = powers(j).iter().take(2).map(Interval::width).sum::<f64>().max(rounding[j].mag());
+                let fading = if j < slow { 0.0 } else { (edges.spread(j).shift(set.scale) * residual.at(j, j)).mag() };
+                field + blur[j].mag() + dot(residual.row(j), &blur).mag() + FADING_SHARE * fading
             };
             let excess = ratio(&forcing, (0..size).map(|j| TOLERANCE * unavoidable(j)));
             if excess > 1.0 {
@@ -198,7 +202,8 @@ impl<S: Bounds> Prover<S> {
             }
             let comparison = Comparison::new(&unshaped.times(&residual), &basis).ok_or(Loose)?;
             let mut drifts = comparison.solve(&start, &unshaped.apply(&forcing)).ok_or(Loose)?;
-            let farthest = |(start, d): (&Interval, &Drift)| (start.magnitude().hull(&d.transient) + d.steady).symmetric();
+            let farthest =
+                |(start, d): (&Interval, &Drift)| (start.magnitude().hull(&d.transient) + d.steady).symmetric();
             let mut distance = whole.apply(&Vec::from_iter(start.iter().zip(&drifts).map(farthest)));
             if !distance.iter().zip(&margins).all(|(d, margin)| margin.is_bounded() && d.mag() < margin.mag()) {
                 margins = inflated(&distance);

@@ -37,9 +37,8 @@ impl<S: Bounds> ImplicitStep<S> {
     /// What has become of the set at any place in `s`, with the path at the place `on_path`, and segments whose sum holds
     /// the rest.
     fn flow(&self, on_path: &S, s: Interval) -> (Image<S>, Matrix) {
-        let moved = |(p, x): (&Vec<S>, &S)| {
-            p[0].sub(x).add(&S::horner(&p[2..], on_path).mul(on_path).add(&p[1]).mul(on_path))
-        };
+        let moved =
+            |(p, x): (&Vec<S>, &S)| p[0].sub(x).add(&S::horner(&p[2..], on_path).mul(on_path).add(&p[1]).mul(on_path));
         let moves = self.path.iter().zip(&self.set.centre).map(moved).collect();
         let (n, elapsed) = (self.path.len(), s + Interval::ONE);
         let basis = self.basis.fixed.times(&self.basis.shape(|powers| Interval::horner(powers, &s)));

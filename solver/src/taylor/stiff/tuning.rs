@@ -59,6 +59,8 @@ pub const LEAST_SIZE: f64 = 1e-60;
 pub const WIDTH_SHARE: f64 = 1e-6;
 /// The defect may be this many times what rounding causes.
 pub const TOLERANCE: f64 = 8.0;
+/// This share of the error in a fast mode counts as rounding. Times the tolerance it is below 1, so that errors fade.
+pub const FADING_SHARE: f64 = 1.0 / 32.0;
 /// The box for the errors is this many times a guess, and some ulps; it is tried so often.
 pub const MARGIN: f64 = 1.5;
 pub const MARGIN_ULPS: f64 = 1024.0;
