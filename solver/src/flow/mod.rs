@@ -15,6 +15,7 @@ mod monotone;
 mod piecewise;
 mod puiseux;
 mod radical;
+mod reading;
 mod rest;
 pub(crate) mod search;
 mod solution;

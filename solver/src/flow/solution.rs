@@ -152,6 +152,18 @@ impl<S: Arithmetic> Solution<S> {
         self.lock().integrator.meets_edge_before(time - self.start)
     }
 
+    /// Whether an implicit step starts before a time.
+    pub fn is_stiff_before(&self, time: f64) -> bool {
+        self.lock().integrator.is_stiff_before(time - self.start)
+    }
+
+    /// The derivative of a component over some times, if the steps cover them.
+    pub fn rate(&self, times: Interval, index: usize) -> Option<Interval> {
+        let is_stepped = times.is_bounded() && self.tail(times.hi()).is_none() && (self.head.is_empty() || times.lo() >= self.start);
+        let times = is_stepped.then(|| self.local(times))?;
+        self.lock().integrator.rate(times.lo(), times.hi(), index).ok()
+    }
+
     /// About the time at which ordinary steps end, if they do before `time`.
     pub fn edge_before(&self, time: f64) -> Option<f64> {
         let integrator = &mut self.lock().integrator;

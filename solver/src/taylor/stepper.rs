@@ -7,8 +7,9 @@ use super::field::{Branch, Field};
 use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
+use super::stiff::Method;
 use super::tuning::*;
-use super::{differential_inequality, second_variation};
+use super::{differential_inequality, saturation, second_variation};
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
 /// All that a step depends on, so that it can be taken again with the same result.
@@ -24,6 +25,7 @@ pub(super) struct Position<S> {
     pub comparison_box: Option<Vec<Interval>>,
     /// Whether the step that led here had a root at zero.
     pub is_on_edge: bool,
+    pub method: Method,
 }
 
 /// A field with room for its series.
@@ -83,7 +85,7 @@ fn largest(logs: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// Cuts a length to six bits, so that times add up exactly.
-fn shorten(length: f64) -> f64 {
+pub(super) fn shorten(length: f64) -> f64 {
     f64::from_bits(length.to_bits() & !((1 << 47) - 1))
 }
 
@@ -182,6 +184,14 @@ impl<S: Bounds> Stepper<S> {
         next.comparison_box = Some(sides);
     }
 
+    /// Encloses x′ over a box.
+    pub fn velocities(&self, sides: &[Interval], times: Interval) -> Vec<Interval> {
+        let mut values = self.resting.clone();
+        values[..sides.len()].copy_from_slice(sides);
+        values[sides.len()] = times;
+        self.field.velocity(&mut values)
+    }
+
     /// Encloses x″/2 over a box, if the field is smooth there.
     pub fn half_accelerations(&mut self, sides: &[Interval], times: Interval) -> Option<Vec<Interval>> {
         self.coarse.place(sides.iter().copied().chain([times]));
@@ -190,12 +200,21 @@ impl<S: Bounds> Stepper<S> {
         smooth.then(|| (0..sides.len()).map(|i| *self.coarse.at(i, 2)).collect())
     }
 
+    /// The order of the first term of solutions that start at rest at zero, where nothing else gives them a size.
+    fn first_term(&mut self, hull: &[S], branches: &[Branch], span: f64) -> Option<usize> {
+        let unit = hull.iter().all(S::is_zero).then(|| S::interval(Interval::point(span), self.bits))?;
+        self.hull.expand(&self.field, branches, &unit, FIRST_TERM);
+        let is_term = |x: &S| x.is_bounded() && x.outer().mig() > 0.0;
+        (1..=FIRST_TERM).find(|k| (0..hull.len()).any(|i| is_term(self.hull.at(i, *k)))).filter(|k| *k > 1)
+    }
+
     /// Sets the error allowed in each state: a fraction of an ulp, or of the width that it already has.
-    fn aim(&self, hull: &[S], reach: f64) -> Aim {
+    fn aim(&self, hull: &[S], reach: f64, first_term: Option<usize>) -> Aim {
         let n = hull.len();
         let size = |i| {
             log_size(&hull[i])
                 .max(log_size(self.hull.at(self.field.tape.outputs[i], 0)) + rough_log(reach) - MOTION_BITS)
+                .max(first_term.map_or(f64::NEG_INFINITY, |k| log_size(self.hull.at(i, k)) - MOTION_BITS))
         };
         let mut sizes: Vec<_> = (0..n).map(size).collect();
         let floor = largest(sizes.iter().copied()) - SPREAD_BITS;
@@ -226,6 +245,15 @@ impl<S: Bounds> Stepper<S> {
         -largest((0..aim.sizes.len()).map(excess))
     }
 
+    /// Places the set in the series, and picks the stand-ins for a step from it.
+    pub fn branches(&mut self, from: &Position<S>, hull: &[S], at_edge: bool) -> Vec<Branch> {
+        self.hull.place(hull.iter().cloned().chain([S::interval(Interval::point(from.time), self.bits)]));
+        let mut branches = self.hull.choose(&self.field, at_edge);
+        let reach = if let Method::Implicit { length, .. } = from.method { length } else { from.reach };
+        saturation::level(&self.field, &mut self.hull, &mut branches, reach, self.bits);
+        branches
+    }
+
     /// Tries ever shorter steps.
     fn attempt(
         &mut self,
@@ -237,8 +265,8 @@ impl<S: Bounds> Stepper<S> {
         let bits = self.bits;
         let start = from.time;
         let point = |x| S::interval(Interval::point(x), bits);
-        self.hull.place(hull.iter().cloned().chain([point(start)]));
-        let branches = self.hull.choose(&self.field, at_edge);
+        let branches = self.branches(from, hull, at_edge);
+        let has_stand_ins = self.field.rough || branches.iter().any(|branch| *branch != Branch::Exact);
         if (at_edge && !branches.contains(&Branch::Unused)) || !self.hull.expand(&self.field, &branches, &point(1.0), 0)
         {
             return None;
@@ -250,7 +278,8 @@ impl<S: Bounds> Stepper<S> {
         while length >= shortest && (start + length) < LATEST_TIME {
             let unit = (length.to_bits() >> 52) as i64 - 1022;
             let span = Interval::ONE.shift(unit).lo();
-            let aim = self.aim(hull, length);
+            let first_term = self.first_term(hull, &branches, span);
+            let aim = self.aim(hull, length, first_term);
             self.hull.expand(&self.field, &branches, &point(span), aim.order - 1);
             if !(0..n).all(|i| self.hull.row(i, aim.order - 1).iter().all(S::is_bounded)) {
                 length /= OVERFLOW_CUT;
@@ -276,7 +305,7 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let mut reach = length * if change < 0.5 { SLOW_GROWTH } else { FAST_GROWTH };
                 let mut deviation = Vec::new();
-                if self.field.rough || at_edge {
+                if has_stand_ins {
                     let Some((found, room)) = self.deviation(&branches, hull, &mut ranges, times, &aim) else {
                         length /= 2.0;
                         continue;
@@ -289,11 +318,9 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let step = Step { deviation, ..self.assemble(from, &branches, times, unit, &aim, terms) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
-                return Some((
-                    step,
-                    ranges,
-                    Position { time: times.hi(), set, reach, caution, comparison_box: None, is_on_edge: at_edge },
-                ));
+                let (time, method) = (times.hi(), from.method);
+                let next = Position { time, set, reach, caution, comparison_box: None, is_on_edge: at_edge, method };
+                return Some((step, ranges, next));
             }
         }
         None
@@ -365,7 +392,12 @@ impl<S: Bounds> Stepper<S> {
             let allowed = pxfm::f_exp2(negligible) / duration.hi() + DEFECT_SHARE * unavoidable[i].hi();
             (allowed / (sizes[i].hi() - unavoidable[i].hi()).max(0.0)).sqrt()
         };
-        let room = (0..hull.len()).map(room).fold(STIFFNESS / (deviation.stiffness * duration.hi()), f64::min);
+        let is_negligible = |(d, allowed): (&Interval, &f64)| d.log_size() < *allowed;
+        let room = match whole.is_saturation() {
+            true if deviation.distance.iter().zip(&aim.tolerances).all(is_negligible) => f64::INFINITY,
+            true => 0.5,
+            false => (0..hull.len()).map(room).fold(STIFFNESS / (deviation.stiffness * duration.hi()), f64::min),
+        };
         Some((deviation.distance.into_iter().zip(deviation.speed).collect(), room))
     }
 
