@@ -93,6 +93,9 @@ pub(super) struct Flags {
     /// Go on from a Zeno point, with the limit state
     #[arg(long)]
     past_zeno: bool,
+    /// Where a run would chatter, slide along the surface (Filippov's solution)
+    #[arg(long)]
+    sliding: bool,
     /// Make enclosures good to N significant digits [default: 10]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=i64::from(MAX_DIGITS)))]
     digits: Option<u32>,
@@ -295,6 +298,7 @@ impl Flags {
             first: self.first,
             max_cases: self.max_cases.or(comment.max_cases),
             past_zeno: self.past_zeno || comment.past_zeno,
+            sliding: self.sliding || comment.sliding,
             digits: self.digits.or(comment.digits),
             set: [comment.set, self.set].concat(),
             summary: self.summary || comment.summary,
@@ -324,6 +328,7 @@ impl Flags {
             case_limit: self.max_cases.unwrap_or(defaults.case_limit),
             all: self.all,
             past_zeno: self.past_zeno,
+            sliding: self.sliding,
             digits: self.digits.unwrap_or(defaults.digits),
             summary: self.summary,
             explain: self.explain,

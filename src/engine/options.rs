@@ -32,6 +32,7 @@ pub struct Options {
     pub(crate) case_limit: u64,
     pub(crate) all: bool,
     pub(crate) past_zeno: bool,
+    pub(crate) sliding: bool,
     pub(crate) digits: u32,
     /// Parameters fixed at one value, by quantity (`x'`) or in full (`p[x, 1, 1]`), and named constants.
     pub(crate) fixed: Vec<(String, Constant)>,
@@ -62,6 +63,7 @@ impl Default for Options {
             case_limit: DEFAULT_CASES,
             all: false,
             past_zeno: false,
+            sliding: false,
             digits: 10,
             fixed: Vec::new(),
             summary: false,
@@ -96,6 +98,11 @@ impl Options {
     /// Goes on from a Zeno point, with the limit state as left limits.
     pub fn with_past_zeno(self, past_zeno: bool) -> Self {
         Options { past_zeno, ..self }
+    }
+
+    /// Goes on with Filippov's solution where a run would chatter.
+    pub fn with_sliding(self, sliding: bool) -> Self {
+        Options { sliding, ..self }
     }
 
     /// Makes enclosures good to so many significant digits, from 1 to 1000.

@@ -32,7 +32,9 @@ impl Json {
     fn extras(&mut self, phase: &Phase) {
         let out = &mut self.line;
         let settings = &*self.settings;
-        for (key, guards) in [(",\"fired\":", &phase.fired), (",\"released\":", &phase.released)] {
+        let cited =
+            [(",\"fired\":", &phase.fired), (",\"released\":", &phase.released), (",\"sliding\":", &phase.sliding)];
+        for (key, guards) in cited {
             if !guards.is_empty() {
                 out.push_str(key);
                 array(out, guards, |out, guard| citation(out, guard, settings));

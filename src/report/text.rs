@@ -83,7 +83,8 @@ impl Text {
 
     /// Appends the guards that changed and the modules that were dropped.
     fn changes(&mut self, phase: &Phase) {
-        for (verb, guards) in [("fired ", &phase.fired), ("released ", &phase.released)] {
+        for (verb, guards) in [("fired ", &phase.fired), ("released ", &phase.released), ("slides on ", &phase.sliding)]
+        {
             // That an equality stops holding right after its event goes without saying.
             let obvious = |text: &str| verb == "released " && phase.kind == Kind::Interval && text.contains(" = ");
             for guard in guards.iter().filter(|guard| self.settings.explain || !obvious(&guard.text)) {

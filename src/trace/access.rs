@@ -49,6 +49,7 @@ impl Phase {
             dropped: Vec::new(),
             fired: Vec::new(),
             released: Vec::new(),
+            sliding: Vec::new(),
             conflicts: Vec::new(),
             region: parent.map_or_else(|| [Vec::new()].into(), |parent| parent.region.clone()),
             parameters: Vec::new(),

@@ -192,6 +192,8 @@ pub struct Phase {
     pub(crate) fired: Vec<Citation>,
     /// The guards that turned false in this phase.
     pub(crate) released: Vec<Citation>,
+    /// The surfaces that an interval phase slides on, each as an equation.
+    pub(crate) sliding: Vec<Citation>,
     /// Filled in an inconsistent phase, and in every phase under `Options::explain`.
     pub(crate) conflicts: Vec<Conflict>,
     /// A union of cells; one empty cell when there is no parameter.

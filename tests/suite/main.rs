@@ -20,6 +20,7 @@ mod limits;
 mod link;
 mod mistakes;
 mod models;
+mod modes;
 mod pictures;
 mod platzer;
 mod program;

@@ -3,6 +3,8 @@
 //! Unknowns are eliminated one by one: from a linear equation, from the roots of an equation in one unknown, or after
 //! two equations have been reduced against each other. A factor or a leading coefficient that may be zero branches.
 
+mod implicit;
+
 use crate::algebra::Poly;
 use crate::number::{Generator, Kind, checked, real_roots};
 use crate::region::{self, End, Span};
@@ -205,7 +207,10 @@ fn in_one_unknown(
         false => match context.metered(|| region::candidate_zeros(context, x, unknown, &span_of(system, unknown))) {
             Ok(Some(candidates)) => Some(context.sorted(candidates)?),
             Ok(None) | Err(Doubt::Undecided(_)) => {
-                return Err(Doubt::Undecided(format!("the solutions of {x} = 0")));
+                let roots = implicit::zeros(context, x, unknown, &span_of(system, unknown))?;
+                let roots = roots.ok_or_else(|| Doubt::Undecided(format!("the solutions of {x} = 0")))?;
+                let solved = system.replacing(index, []);
+                return roots.into_iter().filter_map(|root| solved.with(context, unknown, root).transpose()).collect();
             }
             Err(doubt) => return Err(doubt),
         },

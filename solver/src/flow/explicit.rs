@@ -7,7 +7,7 @@ use super::system::{Slot, Solver, Step, Unsolved, attempt};
 use super::{Curve, ExpPolynomial, Trajectory, along};
 use crate::number::{Generator, Role, checked};
 use crate::taylor::Input;
-use crate::{Doubt, Outcome, Real, Sign, Term};
+use crate::{Comparison, Doubt, Outcome, Real, Sign, Term, equations};
 
 /// An equation, the given ones that it comes from, and how often it was differentiated.
 type Derived = (Term<Slot>, Vec<usize>, u32);
@@ -29,6 +29,8 @@ struct Elimination {
     solved: Vec<(usize, Term<Slot>, Vec<usize>)>,
     /// The varying coefficients that were divided by on the way, each with its equation.
     pivots: Vec<(usize, Term<Slot>)>,
+    /// The given equations that were replaced by derivatives.
+    differentiated: Vec<usize>,
 }
 
 fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
@@ -212,7 +214,28 @@ impl<V: Clone> Solver<'_, V> {
         if tops.len() > others + 1 {
             return Ok(Ok(None));
         }
-        let holds = self.initially(&term)?.map(|value| self.context.is_zero(&value)).transpose()?;
+        // The slope of a kink is no equation for the quantity under it, and a jump has none.
+        let is_smooth =
+            !term.has_jumps() && !term.contains(&|part| part.branching().is_some() && !state.tops(part).is_empty());
+        // What is made of equations that the initial values meet is met by them too.
+        let is_given = |index: &usize| {
+            let given = self.problem.equations[*index].map(&mut |leaf| Term::Leaf(self.slot(leaf)));
+            !state.differentiated.contains(index) && self.is_plainly_met(&given)
+        };
+        let mut is_met = !tops.is_empty() && (self.is_plainly_met(&term) || sources.iter().all(is_given));
+        if let ([(variable, order)], false, true) = (&tops[..], is_met, is_smooth)
+            && *order >= self.problem.starts[*variable].continuous
+            && let Some(value) = self.only_start(&term, (*variable, *order))?
+        {
+            if self.problem.starts[*variable].value(*order) != Some(&value) {
+                return Ok(Err(Unsolved::Jumps(*variable, *order, value)));
+            }
+            is_met = true;
+        }
+        let holds = match is_met {
+            true => Some(true),
+            false => self.initially(&term)?.map(|value| self.context.is_zero(&value)).transpose()?,
+        };
         if tops.is_empty() {
             match (holds, unknowns(&term).into_iter().find(|q| self.problem.starts[q.0].value(q.1).is_none())) {
                 (Some(false), _) => return Ok(Err(Unsolved::Conflict(sources))),
@@ -221,14 +244,12 @@ impl<V: Clone> Solver<'_, V> {
                 _ => {}
             }
         }
-        // The slope of a kink is no equation for the quantity under it, and a jump has none.
-        let is_smooth =
-            !term.has_jumps() && !term.contains(&|part| part.branching().is_some() && !state.tops(part).is_empty());
         if holds != Some(true) || round == INDEX || !is_smooth {
             return Err(Doubt::Undecided(
                 "the solution of an equation that cannot be solved for its highest derivative".into(),
             ));
         }
+        state.differentiated.extend(&sources);
         for (variable, order) in tops {
             state.top.insert(variable, order + 1);
             self.flows.borrow_mut().chosen[variable] = true;
@@ -238,6 +259,26 @@ impl<V: Clone> Solver<'_, V> {
             Slot::Known(curve) => Term::Leaf(Slot::Known(curve.derivative())),
         });
         Ok(Ok(Some((derivative, sources, round + 1))))
+    }
+
+    /// Whether the initial values make a term zero by its form or by construction.
+    fn is_plainly_met(&self, term: &Term<Slot>) -> bool {
+        matches!(self.initially(term), Ok(Some(value)) if value.is_zero() || self.context.is_known_zero(&value))
+    }
+
+    /// The value that an equation gives a quantity at the start, if it is proved to give just one.
+    fn only_start(&self, term: &Term<Slot>, quantity: Quantity) -> Outcome<Option<Real>> {
+        let unknown = Generator::symbol(Role::Unknown, 0, 0, "x");
+        let open = replaced(term, quantity, &Term::Leaf(Slot::Known(Real::from(unknown.clone()).into())));
+        let solutions = self.initially(&open).and_then(|value| match value {
+            Some(value) => equations::solve(self.context, &[unknown], vec![(value, Comparison::Equal)]),
+            None => Ok(Vec::new()),
+        });
+        match solutions {
+            Ok(ref solutions) if let [only] = &solutions[..] => Ok(only.values.first().map(|pair| pair.1.clone())),
+            Ok(_) | Err(Doubt::Undecided(_) | Doubt::Undefined(_)) => Ok(None),
+            Err(doubt) => Err(doubt),
+        }
     }
 
     /// Whether a term's form is zero for all values of its leaves, with the `held` states at their initial values.

@@ -12,6 +12,9 @@ use crate::number::{Generator, Role, checked};
 use crate::switching::Edge;
 use crate::{Comparison, Context, Doubt, Outcome, Real, Sign, Term, equations};
 
+/// The initial values that implicit equations may replace in one system.
+const RESTARTS: u32 = 64;
+
 /// What a leaf of an equation is.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Slot {
@@ -92,6 +95,8 @@ pub(super) type Step<T> = Outcome<Result<T, Unsolved>>;
 pub(super) enum Unsolved {
     Conflict(Vec<usize>),
     Missing(usize, u8),
+    /// An implicit equation gives this variable and order another value than it had just before.
+    Jumps(usize, u8, Real),
 }
 
 pub(super) struct Solver<'a, V> {
@@ -106,6 +111,10 @@ pub(super) struct Solver<'a, V> {
 
 /// Solves for every variable that the equations determine, and leaves any kinks in the curves.
 pub(super) fn solve<V: Clone>(context: &Context, problem: &Problem<V>) -> Outcome<Result<Flows, Failure>> {
+    solve_within(context, problem, RESTARTS)
+}
+
+fn solve_within<V: Clone>(context: &Context, problem: &Problem<V>, restarts: u32) -> Outcome<Result<Flows, Failure>> {
     let flows = Flows::empty(problem.starts.len());
     let variables = |term: &&Term<V>| {
         let mut all = SmallVec::new();
@@ -122,6 +131,16 @@ pub(super) fn solve<V: Clone>(context: &Context, problem: &Problem<V>) -> Outcom
         Ok(()) => Ok(solver.flows.into_inner()),
         Err(Unsolved::Conflict(equations)) => Err(Failure::Conflict(equations, solver.flows.into_inner())),
         Err(Unsolved::Missing(variable, order)) => Err(Failure::Missing(variable, order)),
+        Err(Unsolved::Jumps(..)) if restarts == 0 => {
+            return Err(Doubt::Undecided("the initial values of implicit equations".into()));
+        }
+        Err(Unsolved::Jumps(variable, order, value)) => {
+            let mut starts = problem.starts.to_vec();
+            let values = &mut starts[variable].values;
+            values.resize(values.len().max(usize::from(order) + 1), None);
+            values[usize::from(order)] = Some(value);
+            return solve_within(context, &Problem { starts: &starts, ..*problem }, restarts - 1);
+        }
     })
 }
 

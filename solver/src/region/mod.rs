@@ -44,7 +44,7 @@ impl Span {
     const LINE: Span = Span::Between(None, None);
 
     /// The lower and upper ends.
-    fn ends(&self) -> [Option<End>; 2] {
+    pub(crate) fn ends(&self) -> [Option<End>; 2] {
         match self {
             Span::Point(value) => [(); 2].map(|()| Some(End { value: value.clone(), closed: true })),
             Span::Between(lo, hi) => [lo.clone(), hi.clone()],

@@ -104,7 +104,8 @@ impl IntervalPhase<'_> {
         let holds = |id: RuleId| self.state.is_active(id) && solutions.facts.binary_search(&id).is_ok();
         let is_looped = |quantity: Quantity, is_continuous: &mut dyn FnMut(Quantity) -> bool| {
             let sources = solutions.solutions.get(&quantity.var).map_or(&[][..], |solved| &solved.sources);
-            sources.iter().all(|id| holds(*id)) && self.determines(sources, quantity, is_continuous).is_some()
+            sources.iter().all(|id| holds(*id))
+                && self.determines(solutions, sources, quantity, is_continuous).is_some()
         };
         let mut side = Side {
             rules: &self.state.rules,
@@ -120,7 +121,7 @@ impl IntervalPhase<'_> {
     }
 
     /// A term's value in the point phase before.
-    fn at_start(&self, term: &Expr) -> Option<Real> {
+    pub fn at_start(&self, term: &Expr) -> Option<Real> {
         let mut value = |leaf: &Leaf| match leaf {
             Leaf::Time => Ok(self.state.now.origin.clone()),
             Leaf::Current(q) | Leaf::LeftLimit(q) => self.start(*q)?.ok_or(Doubt::Interrupted),
@@ -133,21 +134,31 @@ impl IntervalPhase<'_> {
     /// yet. Its solution is continuous in its coefficients.
     fn determines(
         &self,
+        solutions: &IntervalSolution,
         equations: &[RuleId],
         quantity: Quantity,
         is_continuous: &mut dyn FnMut(Quantity) -> bool,
     ) -> Option<()> {
-        let rules = equations.iter().map(|id| &self.state.rules[*id]);
-        let mut open = Vec::from_iter(rules.clone().flat_map(|rule| rule.mentions.all()));
+        // A product stands for the factor that stays zero, if that is zero at the instant too.
+        let in_mode = |id: &RuleId| {
+            let factor = solutions.modes.iter().find(|mode| mode.0 == *id).map(|mode| mode.1);
+            let is_zero = |factor: &RuleId| {
+                let value = self.state.rules[*factor].fact().and_then(|fact| self.at_start(&fact.term));
+                value.is_some_and(|value| value.is_zero() || self.context.is_known_zero(&value))
+            };
+            factor.filter(is_zero).map_or((self.state.rules[*id].is_equation(), *id), |factor| (true, factor))
+        };
+        let rules = equations.iter().map(in_mode).map(|(is_equation, id)| (is_equation, &self.state.rules[id]));
+        let mut open = Vec::from_iter(rules.clone().flat_map(|(_, rule)| rule.mentions.all()));
         open.sort_unstable();
         open.dedup();
         open.retain(|other| *other == quantity || !is_continuous(*other));
         let is_open = |leaf: &Leaf| matches!(leaf, Leaf::Current(q) if open.contains(q));
         let mut rows: Vec<Vec<Interval>> = Vec::new();
-        for rule in rules {
+        for (is_equation, rule) in rules {
             let term = &rule
                 .fact()
-                .filter(|fact| rule.is_equation() && rule.mentions.left.is_empty() && !fact.term.has_jumps())?
+                .filter(|fact| is_equation && rule.mentions.left.is_empty() && !fact.term.has_jumps())?
                 .term;
             let coefficient = |q: &Quantity| {
                 let (coefficient, _) =

@@ -1,13 +1,13 @@
 //! Values that an instant's constraints leave open: left limits where they fit, and then hidden constraints.
 
-use hydla_solver::{Comparison, Doubt, Real, Term};
+use hydla_solver::{Comparison, Doubt, Real};
 
 use super::closure::{Active, PhaseSolver, Solved};
 use super::point::{Choices, PointPhase, Reason, Values, unknowns_in};
-use super::rules::RuleId;
+use super::rules::{RuleId, time_derivative};
 use super::scope::Scope;
 use super::state::PhaseError;
-use crate::hydla::model::{Leaf, Quantity};
+use crate::hydla::model::Quantity;
 
 impl PointPhase<'_> {
     /// Adds defaults to the values. Choices are returned if they changed so that solving must be repeated.
@@ -19,6 +19,13 @@ impl PointPhase<'_> {
         choices: &Choices,
     ) -> Result<Option<Choices>, PhaseError> {
         let rules = &self.state.rules;
+        if let Some((product, conditions)) = self.hidden_pair(scope, active, values, choices)? {
+            let mut next = choices.clone();
+            next.derived.push((product, 0));
+            let mut tried = next.clone();
+            tried.conditions.extend(conditions);
+            return Ok(Some(if self.allows(scope, active, &tried)? { tried } else { next }));
+        }
         let below = |q: Quantity, top: u8| (0..top).map(move |order| Quantity { order, ..q });
         let continuous = active
             .dropped
@@ -102,14 +109,7 @@ impl PointPhase<'_> {
             let Some(times) = (1..=room).filter(bears).find(|times| !choices.derived.contains(&(id, *times))) else {
                 continue;
             };
-            let mut slope = |leaf: &Leaf| match leaf {
-                Leaf::Time => Term::integer(1),
-                Leaf::Bounded(_) => Term::Leaf(*leaf),
-                Leaf::Current(q) | Leaf::LeftLimit(q) => {
-                    Term::Leaf(Leaf::Current(Quantity { order: q.order + 1, ..*q }))
-                }
-            };
-            let term = (0..times).fold(fact.term.clone(), |term, _| term.derivative(&mut slope));
+            let term = (0..times).fold(fact.term.clone(), |term, _| time_derivative(&term));
             let mut next = choices.clone();
             next.derived.push((id, times));
             let value = match self.partly(self.context(choices), scope, values, &term) {

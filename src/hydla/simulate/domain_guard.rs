@@ -58,7 +58,9 @@ impl State<'_> {
     ) -> Outcome<()> {
         let is_stale = |domain_guard: &mut DomainGuard| match &domain_guard.subject {
             Subject::Switch(crossing) => {
+                // The switches of a sliding motion belong to one of its guards.
                 scope.facts.has(crossing.equation) && !solutions.steady.contains(&crossing.equation)
+                    || scope.guards.has(crossing.equation)
             }
             Subject::Flow(var) => moved.contains(var),
         };

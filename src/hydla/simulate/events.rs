@@ -43,6 +43,7 @@ impl State<'_> {
             .copied()
             .filter(|var| solutions.solutions.get(var).is_none_or(|solved| !solved.steady))
             .collect();
+        self.set_slides(scope, solutions.slide.take());
         self.set_motions(context, &mut solutions, &moved, active)?;
         self.note_motions(&moved);
         let start = self.now.time.clone();
@@ -124,6 +125,13 @@ impl State<'_> {
                 error
                     .with_hint("guard it by something that holds at single instants, such as `x- = 1`")
                     .within(&self.run.model.source),
+            );
+            return Some((Stop::Undecided, why));
+        }
+        if let Some(id) = solutions.ambiguous {
+            let why = format!(
+                "cannot decide which factor of {} stays zero: more than one solution may go on",
+                self.describe(id)
             );
             return Some((Stop::Undecided, why));
         }

@@ -3,10 +3,13 @@
 use hydla_solver::Doubt;
 
 use super::closure::{Active, PhaseSolver, Solved, UnsatCore, Wanted};
+use super::interval::IntervalPhase;
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
-use super::state::State;
+use super::sliding::sign_arguments;
+use super::state::{Stage, State};
 use super::step::Resolution;
+use crate::engine::filippov;
 use crate::hydla::model::ModuleId;
 use crate::source::Error;
 use crate::trace::{Conflict, Kind, Stop};
@@ -101,6 +104,17 @@ impl State<'_> {
         conflicts
     }
 
+    /// Whether a relation has a `sign` whose argument is zero in the point phase before.
+    fn is_on_sign_step<M: PhaseSolver>(&self, solver: &M, id: RuleId) -> bool {
+        let (Stage::Point(point), Some(fact)) = (&self.stage, self.rules[id].fact()) else { return false };
+        let choices = M::Choices::default();
+        let phase = IntervalPhase::new(self, solver.context(&choices), point);
+        let mut arguments = Vec::new();
+        sign_arguments(&fact.term, &mut arguments);
+        let mut values = arguments.into_iter().filter_map(|argument| phase.at_start(argument));
+        values.any(|value| value.is_zero() || phase.context.is_known_zero(&value))
+    }
+
     /// The phase in which even the required modules conflict.
     pub fn inconsistent<M: PhaseSolver>(&self, solver: &M, scope: &Scope, cores: &[UnsatCore]) -> Resolution {
         let required = |id: &RuleId| self.rules.hierarchy.is_required(self.rules[*id].module);
@@ -127,11 +141,21 @@ impl State<'_> {
         reversed.sort_unstable();
         reversed.dedup();
         let facts = listed(&mut rules.iter().filter(|id| self.rules[**id].fact().is_some()));
+        let advice = filippov::advice(self.run.options.sliding);
+        let advice = format!("{advice}; or say what holds on the surface, as in `x = 0 => -1 <= u <= 1`");
         let why = match (reversed.is_empty(), M::KIND) {
             (false, Kind::Interval) => format!(
-                "chattering (a sliding mode): whichever way {} is decided, the motion that follows reverses it at once",
+                "chattering (a sliding mode): whichever way {} is decided, the motion that follows reverses it at once; {advice}",
                 listed(&mut reversed.iter())
             ),
+            (true, Kind::Interval)
+                if let Some(id) = core.rules.iter().find(|id| self.is_on_sign_step(solver, **id)) =>
+            {
+                format!(
+                    "chattering (a sliding mode): whichever value `sign` takes in {}, the motion that follows contradicts it at once; {advice}",
+                    self.describe(*id)
+                )
+            }
             (false, _) => format!(
                 "the guard {} is undone by its own consequent; a left limit (`x-`) may be meant",
                 listed(&mut reversed.iter())

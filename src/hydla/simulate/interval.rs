@@ -15,11 +15,13 @@ use smallvec::SmallVec;
 
 use super::band::Band;
 use super::closure::{Active, PhaseSolver, Solved, UnsatCore, Wanted};
+use super::complementarity::Paired;
 use super::guard_filter::GuardFilter;
 use super::memo::Recall;
 use super::queued::Queued;
 use super::rules::RuleId;
 use super::scope::Scope;
+use super::sliding::Slide;
 use super::state::{PhaseError, Point, State};
 use crate::hydla::model::{Expr, Leaf, Quantity, Var};
 use crate::trace::Kind;
@@ -68,6 +70,11 @@ pub(super) struct IntervalSolution {
     pub crowded: Cell<Option<RuleId>>,
     /// The parameters made for missing initial values.
     pub parameters: Vec<(Quantity, Generator)>,
+    /// The product of each complementary pair, with the inequality whose term stays zero.
+    pub modes: Vec<(RuleId, RuleId)>,
+    /// A product of which that is not known.
+    pub ambiguous: Option<RuleId>,
+    pub slide: Option<Slide>,
 }
 
 /// An interval being solved.
@@ -79,6 +86,10 @@ pub(super) struct IntervalPhase<'a> {
     kept: RefCell<FxHashMap<Quantity, Option<Curve>>>,
     /// An enclosure of now.
     pub clock: OnceCell<Interval>,
+    /// The signs that some surfaces are taken to have, whatever the motion.
+    pub forced: Vec<(u32, Sign)>,
+    /// The signs to try first for some surfaces that are zero now.
+    pub leaving: Vec<(u32, Sign)>,
 }
 
 /// An equation of one connected system: a relation, or a surface assumed to be zero.
@@ -95,7 +106,8 @@ pub(super) fn quantities(term: &Expr) -> SmallVec<[Quantity; 4]> {
 impl<'a> IntervalPhase<'a> {
     pub fn new(state: &'a State<'a>, context: &'a Context, point: &'a Point) -> Self {
         point.zeros.iter().for_each(|zero| context.assume_zero(zero));
-        IntervalPhase { state, context, point, kept: RefCell::default(), clock: OnceCell::new() }
+        let (forced, leaving) = Default::default();
+        IntervalPhase { state, context, point, kept: RefCell::default(), clock: OnceCell::new(), forced, leaving }
     }
 
     /// A quantity's value in the point phase before.
@@ -112,7 +124,7 @@ impl<'a> IntervalPhase<'a> {
     }
 
     /// An expression along the curves; `None` if `missing` has no stand-in for a quantity that has none.
-    fn along(
+    pub fn along(
         &self,
         scope: &Scope,
         solutions: &IntervalSolution,
@@ -167,6 +179,13 @@ impl<'a> IntervalPhase<'a> {
             }
             _ => Zeros::new(self.context, curve),
         }
+    }
+
+    /// Records that a surface is zero throughout, by construction.
+    pub fn hold_at_zero(&self, solutions: &IntervalSolution, surface: u32) -> Outcome<()> {
+        let track = Track::new(self.context, self.state.now.origin.clone(), Some(Real::ZERO.into()))?;
+        solutions.tracks.borrow_mut().insert(surface, Box::new(track));
+        Ok(())
     }
 
     /// Whether a system's equations are the same as before, and nothing in it has jumped.
@@ -252,7 +271,7 @@ impl<'a> IntervalPhase<'a> {
     }
 
     /// Checks the inequalities just after the start.
-    fn check(
+    pub fn check(
         &self,
         scope: &Scope,
         solutions: &IntervalSolution,
@@ -356,13 +375,16 @@ impl PhaseSolver for IntervalPhase<'_> {
             }
         }
         let mut cores = Vec::new();
+        let pairs = rules.pairs_among(&active.facts);
         for (mut vars, equations, inequalities) in
             systems.into_iter().filter(|system| system.1.len() + system.2.len() > 0)
         {
             vars.sort_unstable();
             let system = FxBuildHasher.hash_one(Vec::from_iter(equations.iter().map(|equation| equation.0)));
             vars.iter().for_each(|var| out.solutions.entry(*var).or_default().system = system);
-            let goes_on = self.goes_on(&vars, system, &equations);
+            let is_inside = |id: RuleId| equations.iter().any(|equation| equation.0 == Some(id));
+            let pairs = &Vec::from_iter(pairs.iter().copied().filter(|pair| is_inside(pair.product)));
+            let goes_on = pairs.is_empty() && self.goes_on(&vars, system, &equations);
             if goes_on && !self.switches(&vars, &equations) {
                 let sources = || equations.iter().filter_map(|equation| equation.0);
                 for var in &vars {
@@ -373,7 +395,13 @@ impl PhaseSolver for IntervalPhase<'_> {
                 self.check(scope, &out, &inequalities, &mut cores)?;
                 continue;
             }
-            let core = self.system(&vars, &equations, &inequalities, &mut out)?;
+            let core = match pairs.is_empty() {
+                true => self.system(&vars, &equations, &inequalities, &mut out)?,
+                false => {
+                    let system = Paired { vars: &vars, equations: &equations, inequalities: &inequalities, pairs };
+                    self.solve_paired(scope, &system, &mut out)?
+                }
+            };
             for (var, sources) in std::mem::take(&mut out.loose) {
                 let solved = out.solutions.entry(var).or_default();
                 solved.solve_again = true;
@@ -391,6 +419,9 @@ impl PhaseSolver for IntervalPhase<'_> {
     }
 
     fn sign(&self, scope: &Scope, solutions: &IntervalSolution, _: &Vec<u32>, surface: u32) -> Outcome<Option<Sign>> {
+        if let Some((_, sign)) = self.forced.iter().find(|forced| forced.0 == surface) {
+            return Ok(Some(*sign));
+        }
         if let Some(track) = solutions.tracks.borrow().get(&surface) {
             return Ok(track.sign());
         }
@@ -459,6 +490,9 @@ impl PhaseSolver for IntervalPhase<'_> {
     }
 
     fn likely(&self, surface: u32) -> Outcome<Option<Sign>> {
+        if let Some((_, sign)) = self.leaving.iter().find(|leaving| leaving.0 == surface) {
+            return Ok(Some(*sign));
+        }
         let mut before = |quantity: Quantity| Ok(self.start(quantity)?.map(Curve::from));
         let value =
             along(self.context, &self.state.now.origin, &self.state.rules.surfaces[surface as usize], &mut before)?;

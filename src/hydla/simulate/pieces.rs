@@ -167,6 +167,7 @@ impl<'a> State<'a> {
             || *empty
             || error.is_some()
             || next.dropped != self.dropped
+            || !next.slides.iter().map(|slide| &slide.surfaces).eq(self.slides.iter().map(|slide| &slide.surfaces))
         {
             return false;
         }

@@ -75,6 +75,8 @@ pub(super) struct PointPhase<'a> {
     pub pinned: FxHashMap<Quantity, Real>,
     /// Forms that are zero by construction.
     pub zeros: RefCell<Vec<Real>>,
+    /// The equations that have added theirs.
+    pub invariants: RefCell<FxHashSet<RuleId>>,
 }
 
 /// The symbol that stands for a quantity until it is solved for.
@@ -98,9 +100,12 @@ impl<'a> PointPhase<'a> {
             left: RefCell::default(),
             pinned: FxHashMap::default(),
             zeros: RefCell::default(),
+            invariants: RefCell::default(),
         };
         let reached = event.crossings.iter().filter_map(|crossing| crossing.surface.as_ref());
-        let written = event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached);
+        let slid = state.slides.iter().filter(|_| event.limits.is_none()).flat_map(|slide| &slide.zeros);
+        let written =
+            event.zeros.iter().map(|surface| &state.rules.surfaces[*surface as usize]).chain(reached).chain(slid);
         let surfaces = Vec::from_iter(written.clone().map(|surface| phase.on_branch(phase.vanishing_factor(surface))));
         let mut is_open = false;
         // Evaluating a jump needs its own surface, which only the search knows to be reached.
@@ -176,7 +181,7 @@ impl<'a> PointPhase<'a> {
     }
 
     /// An expression over the left limits, whether or not it is written with them.
-    fn before(&self, term: &Expr) -> Outcome<Option<Real>> {
+    pub fn before(&self, term: &Expr) -> Outcome<Option<Real>> {
         self.evaluate(self.context, term, &mut |quantity| self.left_limit(quantity))
     }
 
@@ -374,6 +379,7 @@ impl PhaseSolver for PointPhase<'_> {
     fn solve(&self, scope: &Scope, active: &Active, choices: &Choices) -> Result<Solved<Self>, PhaseError> {
         let mut values = Values::default();
         let mut cores = Vec::new();
+        self.know_invariants(scope);
         self.keep_continuous(scope, &active.facts, &mut values)?;
         for (quantity, value, reason) in &choices.values {
             match values.values.get(quantity) {

@@ -194,6 +194,7 @@ impl Node for State<'_> {
                 .collect(),
             fired: cite(&self.log.fired),
             released: cite(&self.log.released),
+            sliding: if kind == Kind::Interval && !self.log.empty { self.sliding_surfaces() } else { Vec::new() },
             conflicts: self.log.conflicts.clone(),
             region: recorder.cells(&self.parameters),
             parameters: recorder.ranges(new),

@@ -212,6 +212,7 @@ impl PointPhase<'_> {
         values: &mut Values,
     ) -> bool {
         if bounded.iter().all(|q| self.state.motions[q.var as usize].is_none())
+            && !rules.iter().any(|id| self.state.rules.is_paired(*id))
             && let Some(own) = super::primary::declared(conditions, bounded)
             && own.iter().any(|condition| condition.1 != Comparison::Unequal)
         {
@@ -230,11 +231,13 @@ impl PointPhase<'_> {
             self.pinned.contains_key(q)
                 || self.state.motions[q.var as usize].as_ref().is_some_and(|motion| motion.chosen)
         };
+        // A factor that has just reached zero still meets its bound.
+        let is_met = |(id, truth): &(RuleId, Option<bool>)| *truth == Some(true) && self.state.rules.is_paired(*id);
         let holds = |id: &RuleId| {
             self.still_holds(values, *id)
                 || !self.state.rules[*id].is_equation()
                     && self.state.is_in_force(*id)
-                    && self.event.changes.iter().all(|change| change.0 != *id)
+                    && self.event.changes.iter().all(|change| change.0 != *id || is_met(change))
         };
         unknowns.iter().any(is_chosen) && rules.iter().all(holds)
     }

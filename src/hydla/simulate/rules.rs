@@ -7,6 +7,7 @@ use hydla_solver::{Comparison, Term};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::complementarity::Pair;
 use super::hierarchy::Hierarchy;
 use crate::hydla::model::{
     Constraint, Expr, Guard, Instance, Leaf, Model, ModuleId, Quantity, Relation, Template, Var,
@@ -127,6 +128,11 @@ pub(super) struct Rules {
     pub instances: FxHashMap<RuleId, (u64, Vec<RuleId>)>,
     /// Whether an equation has a kink, a jump or an edge.
     pub has_switches: bool,
+    pub pairs: Vec<Pair>,
+    /// The conditionals that stand for the values of a `sign`.
+    pub signs: Vec<RuleId>,
+    /// Whether `sign` is written so, to be slid on like any guard.
+    splits_signs: bool,
     surface_ids: FxHashMap<Expr, u32>,
 }
 
@@ -137,6 +143,12 @@ impl Rule {
 
     pub fn test(&self) -> Option<&Test> {
         if let Body::Conditional(test, ..) | Body::Assertion(test, _) = &self.body { Some(test) } else { None }
+    }
+
+    /// An inequality, with its surface.
+    pub fn bound(&self) -> Option<(&Fact, u32)> {
+        let fact = self.fact()?;
+        if let Formula::Atom(surface, _) = fact.watched.as_deref()? { Some((fact, *surface)) } else { None }
     }
 
     pub fn is_equation(&self) -> bool {
@@ -169,9 +181,10 @@ struct Place {
 }
 
 impl Rules {
-    pub fn new(model: &Model) -> Rules {
+    pub fn new(model: &Model, splits_signs: bool) -> Rules {
         let names = model.modules.iter().map(|module| module.name.clone()).collect();
-        let mut rules = Rules { hierarchy: Arc::new(Hierarchy::new(names, &model.priorities)), ..Rules::default() };
+        let mut rules =
+            Rules { hierarchy: Arc::new(Hierarchy::new(names, &model.priorities)), splits_signs, ..Rules::default() };
         rules.by_module.resize(model.modules.len(), Vec::new());
         for variable in &model.variables {
             rules.declare(variable.name.clone(), variable.span, variable.local);
@@ -185,6 +198,7 @@ impl Rules {
             rules.push(place, mentions, assertion.span, Body::Assertion(test, index));
         }
         rules.find_given();
+        rules.find_pairs(0);
         rules
     }
 
@@ -219,12 +233,13 @@ impl Rules {
             let names = Vec::from_iter(modules.iter().map(|module| &*module.name));
             numbers = Arc::make_mut(&mut self.hierarchy).graft(rule.module, &names, &priorities);
         }
-        let mut children = Vec::new();
+        let (mut children, first) = (Vec::new(), self.all.len());
         for (made, module) in modules.iter().zip(numbers) {
             self.by_module.resize(self.by_module.len().max(module as usize + 1), Vec::new());
             self.add(&made.constraint, Place { module, parent: Some(id), lasting: false, born: depth }, &mut children);
         }
         self.instances.insert(id, (depth, children));
+        self.find_pairs(first);
         Ok(())
     }
 
@@ -233,6 +248,16 @@ impl Rules {
         match constraint {
             Constraint::And(parts) => parts.iter().fold(false, |any, part| self.add(part, place, siblings) | any),
             Constraint::Always(inner) => self.add(inner, Place { lasting: true, ..place }, siblings),
+            Constraint::Relation(relation)
+                if self.splits_signs
+                    && let Some(cases) = super::sliding::by_signs(relation) =>
+            {
+                for case in &cases {
+                    self.add(case, place, siblings);
+                    self.signs.extend(siblings.last());
+                }
+                false
+            }
             Constraint::Relation(relation) => {
                 let mut left = false;
                 for term in super::band::sides(relation) {
@@ -400,6 +425,17 @@ impl Rules {
         });
         Citation { module: self.hierarchy.name(rule.module), text: text.clone(), span: rule.span }
     }
+}
+
+/// The derivative of a term along an interval.
+pub(super) fn time_derivative(term: &Expr) -> Expr {
+    term.derivative(&mut |leaf| match leaf {
+        Leaf::Time => Term::integer(1),
+        Leaf::Bounded(_) => Term::Leaf(*leaf),
+        Leaf::Current(q) | Leaf::LeftLimit(q) => {
+            Term::Leaf(Leaf::Current(Quantity { order: q.order.saturating_add(1), ..*q }))
+        }
+    })
 }
 
 /// A term as it is along an interval, where a left limit is the value itself.

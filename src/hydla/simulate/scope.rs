@@ -3,9 +3,12 @@
 //! A scope is closed: with a variable it holds the relations in force on it and the guards that read it, with a
 //! relation its variables, and with a guard that held its consequent.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashSet;
 
 use super::rules::{Body, RuleId};
+use super::sliding::Slide;
 use super::state::State;
 use crate::hydla::model::{ModuleId, Var};
 
@@ -57,6 +60,11 @@ pub(super) struct Scope {
 enum Item {
     Var(Var),
     Rule(RuleId),
+}
+
+/// What is solved again together with any part of a sliding motion.
+fn parts(slide: &Arc<Slide>) -> impl Iterator<Item = Item> {
+    slide.vars.iter().map(|var| Item::Var(*var)).chain(slide.guards.iter().map(|id| Item::Rule(*id)))
 }
 
 impl Scope {
@@ -116,6 +124,7 @@ impl Scope {
                     let rules =
                         entry.facts.iter().chain(&entry.readers).filter(reads).filter(|id| state.is_in_force(**id));
                     pending.extend(rules.rev().map(|id| Item::Rule(*id)));
+                    pending.extend(state.slides.iter().filter(|slide| slide.vars.contains(&var)).flat_map(parts));
                 }
                 Item::Var(_) => {}
                 Item::Rule(id) => match &state.rules[id].body {
@@ -124,8 +133,11 @@ impl Scope {
                         let left = mentions.left.iter().filter(|_| self.flowing);
                         pending.extend(mentions.current.iter().chain(left).map(|q| Item::Var(q.var)));
                     }
-                    Body::Conditional(_, children, _) if self.guards.insert(id) && state.truth[id as usize] => {
-                        pending.extend(children.iter().map(|child| Item::Rule(*child)));
+                    Body::Conditional(_, children, _) if self.guards.insert(id) => {
+                        pending.extend(
+                            children.iter().filter(|_| state.truth[id as usize]).map(|child| Item::Rule(*child)),
+                        );
+                        pending.extend(state.slides.iter().filter(|slide| slide.guards.contains(&id)).flat_map(parts));
                     }
                     Body::Exists(_) => _ = self.guards.insert(id),
                     Body::Assertion(..) => _ = self.assertions.insert(id),

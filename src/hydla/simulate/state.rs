@@ -16,6 +16,7 @@ use super::motion::Motion;
 use super::pieces::Piece;
 use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
+use super::sliding::Slide;
 use super::zeno::ZenoState;
 use crate::engine::Options;
 use crate::hydla::model::{Model, Quantity, Var};
@@ -129,6 +130,7 @@ pub(super) struct State<'a> {
     pub dropped: Modules,
     pub queue: EventQueue,
     pub domain_guards: Vec<Option<DomainGuard>>,
+    pub slides: Vec<Arc<Slide>>,
     pub zeno: ZenoState,
     /// The guards that only their left limits kept from firing at t = 0, and that have not fired since.
     pub missed: Vec<RuleId>,
@@ -162,7 +164,7 @@ impl From<TooMany> for PhaseError {
 impl<'a> State<'a> {
     /// The state before the first phase.
     pub fn new(run: &'a Run<'a>) -> State<'a> {
-        let rules = Arc::new(Rules::new(run.model));
+        let rules = Arc::new(Rules::new(run.model, run.options.sliding));
         let stage = Stage::Interval(Some(Box::default()));
         let mut state = State {
             run,
@@ -182,6 +184,7 @@ impl<'a> State<'a> {
             dropped: Modules::default(),
             queue: EventQueue::default(),
             domain_guards: Vec::new(),
+            slides: Vec::new(),
             zeno: ZenoState::default(),
             missed: Vec::new(),
             stop: None,
@@ -301,9 +304,13 @@ impl<'a> State<'a> {
         Some(Curve::ExpPolynomial(ExpPolynomial::polynomial(std::iter::once(start).chain(higher).collect())))
     }
 
-    /// Whether a rule is in force in this phase, in an adopted module.
+    /// Whether a rule is in force in this phase, in an adopted module, and not averaged by a sliding motion.
     pub fn is_active(&self, id: RuleId) -> bool {
-        self.depth > 0 && self.is_in_force(id) && self.dropped.binary_search(&self.rules[id].module).is_err()
+        let is_averaged = |slide: &Arc<Slide>| matches!(self.stage, Stage::Interval(_)) && slide.averaged.contains(&id);
+        self.depth > 0
+            && !self.slides.iter().any(is_averaged)
+            && self.is_in_force(id)
+            && self.dropped.binary_search(&self.rules[id].module).is_err()
     }
 
     /// A rule's text and place, for a sentence.

@@ -14,6 +14,7 @@ use super::interval::{IntervalPhase, IntervalSolution};
 use super::point::PointPhase;
 use super::rules::{Body, RuleId};
 use super::scope::Scope;
+use super::sliding::Sliding;
 use super::state::{Event, PhaseError, PhaseLog, Point, Stage, State};
 use crate::engine::stop::ending;
 use crate::hydla::model::Var;
@@ -173,22 +174,34 @@ impl<'a> State<'a> {
     }
 
     fn resolve_interval(&self, context: &Context, point: &Point) -> Result<Vec<Resolution>, PhaseError> {
-        let phase = IntervalPhase::new(self, context, point);
+        let mut phase = IntervalPhase::new(self, context, point);
         let mut scope = point.scope.flowing(self);
         if self.kinks == Kinks::Enclosed {
             let is_switched = |var: &Var| self.motions[*var as usize].as_ref().is_some_and(|motion| motion.switched);
             scope.open_vars(self, &Vec::from_iter((0..self.motions.len() as Var).filter(is_switched)));
         }
+        let mut sliding = Sliding { state: self, context, point, is_needed: false, leaving: Vec::new() };
+        let whole = self.run.options.sliding.then(|| scope.clone());
+        if let Some(slide) = whole.as_ref().map_or(Ok(None), |scope| sliding.resolve(scope))? {
+            return Ok(vec![slide]);
+        }
+        phase.leaving = std::mem::take(&mut sliding.leaving);
         let mut resolutions = self.search(&phase, scope, |scope, mut closed| {
             phase.watch_dropped(&scope, &closed.active.dropped, &mut closed.solution)?;
             Ok(Found::Interval(Box::new(closed.solution), scope))
         })?;
+        if let (Some(scope), [Resolution { found: Found::Nothing(Stop::Inconsistent, ..), .. }]) =
+            (&whole, &resolutions[..])
+            && let Some(slide) = (Sliding { is_needed: true, ..sliding }).resolve(scope)?
+        {
+            return Ok(vec![slide]);
+        }
         resolutions.iter_mut().for_each(|resolution| self.advise_on_start(point, resolution));
         Ok(resolutions)
     }
 
     /// Finds the maximal consistent sets of modules and their solutions.
-    fn search<M: PhaseSolver>(
+    pub fn search<M: PhaseSolver>(
         &self,
         solver: &M,
         mut scope: Scope,
@@ -239,19 +252,7 @@ impl<'a> State<'a> {
             let conflicts =
                 if options.explain { self.explanations(solver, &scope, &cores, &dropped) } else { Vec::new() };
             for mut closed in ends {
-                let mut violated = Vec::new();
-                let mut untested = Vec::new();
-                for id in scope.assertions.iter() {
-                    let truth = solver
-                        .formula(*id)
-                        .truth(&mut |atom| solver.sign(&scope, &closed.solution, &closed.choices, atom));
-                    match (&self.rules[*id].body, truth.map_err(|doubt| self.located(doubt, *id))?) {
-                        (Body::Assertion(_, index), Some(false)) => violated.push(*index),
-                        (_, None) => untested.push(*id),
-                        _ => {}
-                    }
-                }
-                violated.sort_unstable();
+                let (violated, untested) = self.assertions(solver, &scope, &closed.solution, &closed.choices)?;
                 let truth = std::mem::take(&mut closed.truth);
                 let active = std::mem::take(&mut closed.active.facts);
                 let underdetermined = closed.underdetermined;
@@ -271,6 +272,28 @@ impl<'a> State<'a> {
             }
         }
         Ok(resolutions)
+    }
+
+    /// The assertions that a solution violates, and those that it leaves untested.
+    pub fn assertions<M: PhaseSolver>(
+        &self,
+        solver: &M,
+        scope: &Scope,
+        solution: &M::Solution,
+        choices: &M::Choices,
+    ) -> Outcome<(Vec<usize>, Vec<RuleId>)> {
+        let mut violated = Vec::new();
+        let mut untested = Vec::new();
+        for id in scope.assertions.iter() {
+            let truth = solver.formula(*id).truth(&mut |atom| solver.sign(scope, solution, choices, atom));
+            match (&self.rules[*id].body, truth.map_err(|doubt| self.located(doubt, *id))?) {
+                (Body::Assertion(_, index), Some(false)) => violated.push(*index),
+                (_, None) => untested.push(*id),
+                _ => {}
+            }
+        }
+        violated.sort_unstable();
+        Ok((violated, untested))
     }
 
     /// A state for each resolution. A split is passed on if the caller can `repeat` the phase.

@@ -48,6 +48,8 @@ pub(super) struct Dependencies {
     /// Conditions that chose a branch. All hold now, and the result is good until one does not.
     pub switches: Vec<Formula>,
     pub choices: Choices,
+    /// The sliding motion that has replaced the result.
+    pub slide: Option<Arc<super::sliding::Slide>>,
 }
 
 /// The choices of an evaluation that can make its value jump, in their order.

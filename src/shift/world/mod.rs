@@ -14,6 +14,7 @@ mod motion;
 mod pieces;
 mod race;
 mod record;
+mod sliding;
 mod state;
 mod surface;
 mod sync;
@@ -187,6 +188,7 @@ struct World<'a> {
     queue: EventQueue,
     watchers: Watchers,
     surfaces: Surfaces,
+    slides: Vec<Arc<sliding::Slide>>,
     /// For each side: components such that every enabled world transition includes one of them.
     seeds: [BTreeSet<Id>; 2],
     /// The events of the guards that hold on either side, with their components and watchers.
@@ -242,6 +244,7 @@ impl<'a> World<'a> {
             queue: EventQueue::default(),
             watchers: Watchers::default(),
             surfaces: Surfaces::default(),
+            slides: Vec::new(),
             seeds: Default::default(),
             offers: BTreeSet::new(),
             orphans: Vec::new(),

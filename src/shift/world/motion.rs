@@ -11,13 +11,15 @@ use petgraph::unionfind::UnionFind;
 use super::evaluate::Guesses;
 use super::surface::{self, variables};
 use super::watch::{self, Condition, Role};
-use super::{Equation, Fallible, Fault, Motion, Side, World, cycle, pieces};
+use super::{Equation, Fallible, Fault, Motion, Side, World, cycle, pieces, sliding};
 use crate::engine::domain::{self, DomainGuard, Guarded};
-use crate::engine::explicit;
+use crate::engine::{explicit, filippov};
 use crate::shift::value::{Cell, Leaf, Value};
 
 /// How often the branches of the equations are chosen anew before they are given up.
 const ROUNDS: usize = 12;
+/// After so many wrong guesses of its sign, a surface is tried as one to slide on.
+const MISSES: usize = 3;
 
 /// The variable whose equation a watcher follows.
 pub(super) fn subject(world: &World, watcher: u32) -> Option<Cell> {
@@ -32,35 +34,74 @@ pub(super) fn subject(world: &World, watcher: u32) -> Option<Cell> {
 pub(super) fn settle(world: &mut World, context: &Context) -> Fallible<()> {
     let mut guesses = Guesses::default();
     let mut round = 0;
+    // The surfaces that were guessed wrong, once for each time, and those that are slid on instead.
+    let mut misses: Vec<Term<Leaf>> = Vec::new();
+    let mut chattering: Vec<Term<Leaf>> = Vec::new();
+    sliding::end_broken(world, context)?;
     while !world.watchers.equations.is_empty() {
-        let (seen, moved) = revise(world, context, &mut guesses)?;
+        let (mut seen, mut moved) = revise(world, context, &mut guesses)?;
+        while sliding::end_broken(world, context)? {
+            let more = revise(world, context, &mut guesses)?;
+            seen.extend(more.0);
+            moved.extend(more.1);
+        }
+        let is_open = |term: &&Term<Leaf>| world.slides.iter().all(|slide| !slide.surfaces.contains(term));
+        let open = Vec::from_iter(chattering.iter().filter(is_open).cloned());
+        let first = seen.first().copied().unwrap_or_default();
+        if !open.is_empty() && !sliding::begin(world, context, &open, &seen, &moved, &mut guesses)? {
+            return Err(chatters(world, context, first));
+        }
         solve(world, context, &moved)?;
+        if !open.is_empty() {
+            sliding::hold(world, context)?;
+        }
         let mut wrong = Vec::new();
         for (term, guess) in &mut guesses {
             let Some(surface) = world.surfaces.number(term) else { continue };
             let sign = surface::departure(world, context, surface)?;
-            wrong.extend((std::mem::replace(guess, sign) != sign).then_some(surface));
+            if std::mem::replace(guess, sign) != sign {
+                wrong.push(surface);
+                misses.push(term.clone());
+            }
         }
+        if world.run.options.sliding {
+            for term in &misses {
+                let is_chattering = misses.iter().filter(|other| *other == term).count() >= MISSES;
+                chattering.extend((is_chattering && !chattering.contains(term)).then(|| term.clone()));
+            }
+        }
+        let is_wrong =
+            |watcher: &u32| world.watchers[*watcher].dependencies.surfaces.iter().any(|own| wrong.contains(own));
         round += 1;
+        // A slide stands or falls as a whole, so that it is checked once all guesses are right.
+        let is_pending = !open.is_empty() && seen.iter().any(is_wrong);
+        let redone = BTreeSet::from_iter(seen.iter().copied().filter(|watcher| {
+            is_wrong(watcher) || is_pending && world.watchers[*watcher].dependencies.slide.is_some()
+        }));
+        if !open.is_empty() && !is_pending && !sliding::is_borne_out(world, context)? {
+            return Err(chatters(world, context, first));
+        }
         for watcher in seen {
             let cell = subject(world, watcher).unwrap_or_default();
-            if !world.watchers[watcher].dependencies.surfaces.iter().any(|surface| wrong.contains(surface)) {
+            if !redone.contains(&watcher) {
                 watch::post(world, watcher);
                 watch_domains(world, context, watcher, cell, moved.contains(&cell))?;
             } else if round < ROUNDS {
                 world.restart(cell);
             } else {
-                let question = "which branch of an equation holds: each drives the solution into another";
-                return Err(world.located(
-                    context,
-                    cell.0,
-                    watch::span_of(world, watcher),
-                    Doubt::Undecided(question.into()).into(),
-                ));
+                return Err(chatters(world, context, watcher));
             }
         }
     }
     Ok(())
+}
+
+fn chatters(world: &World, context: &Context, watcher: u32) -> Fault {
+    let advice = filippov::advice(world.run.options.sliding);
+    let question =
+        format!("which branch of an equation holds: each drives the solution into another (chattering; {advice})");
+    let owner = world.watchers[watcher].owner;
+    world.located(context, owner, watch::span_of(world, watcher), Doubt::Undecided(question).into())
 }
 
 /// Evaluates the equations that are marked or that read a new motion, and finds the variables that need one.

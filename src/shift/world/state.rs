@@ -19,7 +19,7 @@ use crate::shift::model::Type;
 use crate::shift::value::{GLOBAL, Value};
 use crate::shift::{Network, foreign};
 use crate::source::{Error, Warning, value_of};
-use crate::trace::{Kind, Phase, Stop, Zeno};
+use crate::trace::{Citation, Kind, Phase, Stop, Zeno};
 
 /// The transitions that are listed of a chain that does not end.
 const LISTED: usize = 20;
@@ -52,6 +52,8 @@ pub(super) struct State<'a> {
     has_crossed: bool,
     /// What the point phase after an interval is already known to fail with.
     next_fault: Option<Fault>,
+    /// The surfaces that an interval phase slides on.
+    sliding: Vec<Citation>,
 }
 
 /// Streams the phases of a program, depth first.
@@ -105,6 +107,7 @@ impl<'a> State<'a> {
                 pieces: Vec::new(),
                 has_crossed: false,
                 next_fault: None,
+                sliding: Vec::new(),
             };
             let result = result.and_then(|()| state.note_point(context));
             state.close(context, result)
@@ -117,6 +120,7 @@ impl<'a> State<'a> {
         self.prove_zeno(context, self.world.run.options, self.depth);
         let start = self.world.now.time.clone();
         let limit = self.world.run.limit.as_ref();
+        self.sliding = super::sliding::citations(&self.world);
         let result = self.follow(context);
         let end = match result {
             Ok(false) => {
@@ -253,7 +257,14 @@ impl Node for State<'_> {
         };
         let warnings = world.log.warnings.clone();
         let alternatives = world.log.alternatives;
-        Phase { depth: self.depth, stop: self.stop.clone(), warnings, alternatives, ..phase }
+        Phase {
+            depth: self.depth,
+            sliding: self.sliding.clone(),
+            stop: self.stop.clone(),
+            warnings,
+            alternatives,
+            ..phase
+        }
     }
 
     fn notes(&self) -> (&[Warning], bool) {

@@ -159,6 +159,12 @@ fn is_tracked(world: &mut World, surface: u32) -> bool {
     world.queue.is_tracked(surface)
 }
 
+/// Gives a surface a track for the present motions of its variables.
+pub(super) fn set_track(world: &mut World, surface: u32, track: Track) {
+    is_tracked(world, surface);
+    world.queue.track(surface, Some(Box::new(track)));
+}
+
 /// The sign just after now of a surface that is zero now.
 pub(super) fn departure(world: &mut World, context: &Context, surface: u32) -> Outcome<Sign> {
     if is_tracked(world, surface) {
@@ -214,7 +220,8 @@ pub(super) fn prepare(world: &mut World, context: &Context, surface: u32) {
 
 /// Takes in that some surfaces are zero now: each gives one of its variables a simpler form, or is assumed zero.
 pub(super) fn pin_zeros(world: &mut World, context: &Context, zeros: &[u32]) {
-    let terms = Vec::from_iter(zeros.iter().map(|surface| world.surfaces.term(*surface)));
+    let slid = world.slides.iter().flat_map(|slide| slide.surfaces.clone());
+    let terms = Vec::from_iter(zeros.iter().map(|surface| world.surfaces.term(*surface)).chain(slid));
     let mut pinned = FxHashSet::default();
     for term in &terms {
         let mut candidates = Vec::new();
