@@ -2,10 +2,11 @@
 //!
 //! With h′ = a⁻ below the surface h = 0 and h′ = a⁺ above it, the field above gets the weight a⁻/(a⁻ - a⁺). While
 //! a⁺ ≤ 0 ≤ a⁻, and not both are zero, no other solution starts on the surface. Several surfaces are taken together
-//! only if their jumps add up and none changes the speed towards another; each then has a weight of its own.
+//! only if their jumps add up, so that each has a weight of its own. If one changes the speed towards another, the
+//! jumps must be constant and dissipative, as those of friction are: the field is then monotone in some metric.
 
 use hydla_solver::number::Generator;
-use hydla_solver::{Context, Function, Outcome, Real, Sign, Term};
+use hydla_solver::{Context, Function, Outcome, Rational, Real, Sign, Term};
 
 use super::symbols::Symbols;
 
@@ -36,7 +37,7 @@ pub(crate) struct Corner<V> {
 /// The motion along some surfaces.
 pub(crate) struct Field<V> {
     pub values: Vec<Term<V>>,
-    /// For each surface, its derivative below it and above it.
+    /// For each surface, its derivative below it and above it, with the weights of the others as they are.
     pub speeds: Vec<[Term<V>; 2]>,
     /// The states that the surfaces give in terms of the others, each by the place of its rate. No value mentions one.
     pub bound: Vec<(usize, Term<V>)>,
@@ -46,7 +47,9 @@ pub(crate) struct Field<V> {
 pub(crate) enum Refusal {
     /// The speed towards this surface is the same on both sides.
     NoJump(usize),
-    /// The surfaces act on each other, or the field is too large to write.
+    /// The surfaces act on each other in a way that may allow several solutions.
+    Coupled,
+    /// The field cannot be written.
     Unsupported,
 }
 
@@ -71,35 +74,83 @@ pub(crate) fn field<V: Clone + PartialEq>(
         &table[corner | 1 << surface][column] - &table[corner & !(1 << surface)][column]
     };
     let speed = |surface: usize| states.len() + surface;
-    let mut each = 0..surfaces.len();
+    let each = 0..surfaces.len();
     if let Some(flat) =
         each.clone().find(|own| (0..table.len()).all(|corner| jump(corner, *own, speed(*own)).is_zero()))
     {
         return Ok(Err(Refusal::NoJump(flat)));
     }
-    let is_apart = |own: usize| {
-        let adds_up =
-            |column| (1..table.len()).all(|corner| (jump(corner, own, column) - jump(0, own, column)).is_zero());
-        (0..table[0].len()).all(adds_up)
-            && (0..surfaces.len()).all(|other| other == own || jump(0, own, speed(other)).is_zero())
+    let adds_up = |own: usize, column: usize| {
+        (1..table.len()).all(|corner| (jump(corner, own, column) - jump(0, own, column)).is_zero())
     };
-    if !each.all(is_apart) {
-        return Ok(Err(Refusal::Unsupported));
+    if !each.clone().all(|own| (0..table[0].len()).all(|column| adds_up(own, column))) {
+        return Ok(Err(Refusal::Coupled));
     }
-    let combined = |column: usize| {
-        (0..surfaces.len()).try_fold(table[0][column].clone(), |sum, own| {
-            Some(sum - (&table[0][speed(own)] * jump(0, own, column)).over(&jump(0, own, speed(own)))?)
-        })
+    // By how much crossing each surface lowers the derivative of one.
+    let row = |one: usize| Vec::from_iter(each.clone().map(|own| -jump(0, own, speed(one))));
+    let gains = Vec::from_iter(each.clone().map(row));
+    let is_apart = each.clone().all(|one| each.clone().all(|other| one == other || gains[one][other].is_zero()));
+    let is_steady =
+        |own| (0..states.len()).all(|column| states[column].is_none() || jump(0, own, column).rational().is_some());
+    if !is_apart && !(each.clone().all(is_steady) && is_dissipative(&gains)) {
+        return Ok(Err(Refusal::Coupled));
+    }
+    let Some((weights, _)) = solved(gains.clone(), table[0][states.len()..].to_vec()) else {
+        return Ok(Err(Refusal::Unsupported));
     };
-    let sides = |own: usize| Some([symbols.term(&table[0][speed(own)])?, symbols.term(&table[1 << own][speed(own)])?]);
+    let combined =
+        |column: usize| &table[0][column] + each.clone().map(|own| &weights[own] * jump(0, own, column)).sum::<Real>();
+    let sides = |own: usize| {
+        let below = &weights[own] * &gains[own][own];
+        Some([symbols.term(&below)?, symbols.term(&(below - &gains[own][own]))?])
+    };
     let written = || {
         Some(Field {
-            values: (0..states.len()).map(|column| symbols.term(&combined(column)?)).collect::<Option<_>>()?,
+            values: (0..states.len()).map(|column| symbols.term(&combined(column))).collect::<Option<_>>()?,
             speeds: (0..surfaces.len()).map(sides).collect::<Option<_>>()?,
             bound: bound.iter().map(|(column, value)| Some((*column, symbols.term(value)?))).collect::<Option<_>>()?,
         })
     };
     Ok(written().ok_or(Refusal::Unsupported))
+}
+
+/// The solution of a linear system by elimination in the order given, and the pivots.
+fn solved(mut rows: Vec<Vec<Real>>, mut right: Vec<Real>) -> Option<(Vec<Real>, Vec<Real>)> {
+    let mut pivots = Vec::new();
+    for own in 0..rows.len() {
+        let (pivot, value) = (rows[own].clone(), right[own].clone());
+        for other in (0..rows.len()).filter(|other| *other != own) {
+            let factor = rows[other][own].over(&pivot[own])?;
+            rows[other].iter_mut().zip(&pivot).for_each(|(entry, by)| *entry = &*entry - &factor * by);
+            right[other] = &right[other] - &factor * &value;
+        }
+        pivots.push(pivot[own].clone());
+    }
+    Some((right.iter().zip(&pivots).map(|(value, pivot)| value.over(pivot)).collect::<Option<_>>()?, pivots))
+}
+
+/// Whether a matrix of fractions is symmetric and positive definite once its columns are scaled by positive numbers.
+fn is_dissipative(matrix: &[Vec<Real>]) -> bool {
+    let is_positive = |x: &Real| x.rational().is_some_and(|q| *q > Rational::ZERO);
+    let size = matrix.len();
+    let mut scales: Vec<Option<Real>> = vec![None; size];
+    while let Some(first) = scales.iter().position(Option::is_none) {
+        let mut pending = vec![(first, Real::ONE)];
+        while let Some((own, scale)) = pending.pop() {
+            if let Some(known) = &scales[own] {
+                if *known == scale { continue } else { return false }
+            }
+            for other in (0..size).filter(|other| !matrix[own][*other].is_zero() || !matrix[*other][own].is_zero()) {
+                let Some(ratio) = matrix[other][own].over(&matrix[own][other]).filter(is_positive) else {
+                    return false;
+                };
+                pending.push((other, ratio * &scale));
+            }
+            scales[own] = Some(scale);
+        }
+    }
+    matrix.iter().flatten().all(|entry| entry.rational().is_some())
+        && solved(matrix.to_vec(), vec![Real::ZERO; size]).is_some_and(|(_, pivots)| pivots.iter().all(is_positive))
 }
 
 /// Solves each surface for a state whose rate jumps at it, where that is linear, and puts the result in everywhere.

@@ -55,9 +55,7 @@ fn a_contact_opens_when_its_force_is_zero() {
 #[test]
 fn an_implicit_law_follows_its_inverse() {
     for_random("-p 3", 4, |[a, b, c]| {
-        format!(
-            "[]({a}*x + exp(x/{b}) = t - {c}), [](x- = 1 => n = 1).\n//> phase_limit at 0, ~{a} + exp(1/{b}) + {c}"
-        )
+        format!("[]({a}*x + exp(x/{b}) = t - {c}), [](x- = 1 => n = 1).\n//> phase_limit at 0, ~{a} + exp(1/{b}) + {c}")
     });
 }
 

@@ -14,7 +14,7 @@ use super::rules::{RuleId, Rules, time_derivative};
 use super::scope::Scope;
 use super::state::PhaseError;
 use crate::engine::symbols::Symbols;
-use crate::hydla::model::{Expr, Leaf, Quantity, Var};
+use crate::hydla::model::{Expr, Leaf, Quantity, Relation, Var};
 
 /// The combinations of modes that are tried for one connected system.
 const COMBINATIONS: usize = 1_024;
@@ -40,6 +40,7 @@ impl Rules {
     /// The pairs whose products are among the rules from `first` on, however they are spelled.
     pub fn find_pairs(&mut self, first: usize) {
         let context = Context::plain();
+        let first = if self.has_bounds { first } else { self.all.len() };
         for product in first as RuleId..self.all.len() as RuleId {
             let rule = &self[product];
             let Some(fact) = rule.fact().filter(|_| rule.is_equation() && rule.mentions.left.is_empty()) else {
@@ -69,6 +70,30 @@ impl Rules {
                     {
                         self.pairs.push(Pair { product, bounds: [*a, *b] });
                     }
+                }
+            }
+        }
+    }
+
+    /// Makes a pair of each lasting `min(a, b) = 0` or `max(a, b) = 0` with a state for an operand. As a kink it would
+    /// leave the other operand free at an instant.
+    pub fn pair_extrema(&mut self) {
+        for product in 0..self.all.len() as RuleId {
+            let rule = self.all[product as usize].clone();
+            let is_plain = rule.is_equation() && rule.lasting && rule.parent.is_none() && rule.mentions.left.is_empty();
+            let Some(Term::Extremum(which, a, b)) = rule.fact().filter(|_| is_plain).map(|fact| &fact.term) else {
+                continue;
+            };
+            let is_state = |term: &Expr| {
+                let all = quantities(term);
+                !all.is_empty() && all.iter().all(|q| q.order < self.variables[q.var as usize].highest)
+            };
+            if (is_state(a) || is_state(b)) && !a.has_jumps() && !b.has_jumps() {
+                let comparison = which.pick(Sign::Negative, Comparison::AtLeast, Comparison::AtMost);
+                let bound =
+                    |term: &Expr| Relation { lhs: term.clone(), comparison, rhs: Term::integer(0), span: rule.span };
+                if let [Some(a), Some(b)] = [a, b].map(|term| self.add_beside(product, bound(term))) {
+                    self.pairs.push(Pair { product, bounds: [a, b] });
                 }
             }
         }
@@ -176,7 +201,10 @@ impl IntervalPhase<'_> {
             out.modes.push((pair.product, *id));
             out.met.push(*id);
         }
-        if let Some(core) = self.system(system.vars, &equations, system.inequalities, out)? {
+        // A factor that the equations leave open gets no band: the guards that are still open may yet determine it.
+        let is_free = |id: &RuleId| system.pairs.iter().all(|pair| !pair.bounds.contains(id));
+        let others = Vec::from_iter(system.inequalities.iter().copied().filter(is_free));
+        if let Some(core) = self.system(system.vars, &equations, &others, out)? {
             return Ok(Some(core));
         }
         for var in system.vars {

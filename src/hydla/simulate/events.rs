@@ -43,6 +43,8 @@ impl State<'_> {
             .copied()
             .filter(|var| solutions.solutions.get(var).is_none_or(|solved| !solved.steady))
             .collect();
+        self.modes.retain(|id| !scope.facts.has(*id));
+        self.modes.extend(solutions.modes.iter().map(|mode| mode.1));
         self.set_slides(scope, solutions.slide.take());
         self.set_motions(context, &mut solutions, &moved, active)?;
         self.note_motions(&moved);

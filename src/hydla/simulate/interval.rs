@@ -90,6 +90,8 @@ pub(super) struct IntervalPhase<'a> {
     pub forced: Vec<(u32, Sign)>,
     /// The signs to try first for some surfaces that are zero now.
     pub leaving: Vec<(u32, Sign)>,
+    /// What some guards are taken to say instead.
+    pub formulas: Vec<(RuleId, Formula)>,
 }
 
 /// An equation of one connected system: a relation, or a surface assumed to be zero.
@@ -106,8 +108,17 @@ pub(super) fn quantities(term: &Expr) -> SmallVec<[Quantity; 4]> {
 impl<'a> IntervalPhase<'a> {
     pub fn new(state: &'a State<'a>, context: &'a Context, point: &'a Point) -> Self {
         point.zeros.iter().for_each(|zero| context.assume_zero(zero));
-        let (forced, leaving) = Default::default();
-        IntervalPhase { state, context, point, kept: RefCell::default(), clock: OnceCell::new(), forced, leaving }
+        let (forced, leaving, formulas) = Default::default();
+        IntervalPhase {
+            state,
+            context,
+            point,
+            kept: RefCell::default(),
+            clock: OnceCell::new(),
+            forced,
+            leaving,
+            formulas,
+        }
     }
 
     /// A quantity's value in the point phase before.
@@ -340,7 +351,10 @@ impl PhaseSolver for IntervalPhase<'_> {
     }
 
     fn formula(&self, guard: RuleId) -> &Formula {
-        &self.state.rules[guard].test().expect("only guards and assertions are asked about").along
+        match self.formulas.iter().find(|own| own.0 == guard) {
+            Some((_, formula)) => formula,
+            None => &self.state.rules[guard].test().expect("only guards and assertions are asked about").along,
+        }
     }
 
     fn solve(&self, scope: &Scope, active: &Active, zeros: &Vec<u32>) -> Result<Solved<Self>, PhaseError> {

@@ -71,7 +71,7 @@ impl<'a> Group<'a> {
             && (&a.dropped, &a.truth, &a.latched, &a.parameters, &a.log.violated)
                 == (&b.dropped, &b.truth, &b.latched, &b.parameters, &b.log.violated)
             && a.solve_again == b.solve_again
-            && a.slides == b.slides
+            && (&a.modes, &a.slides) == (&b.modes, &b.slides)
             && a.has_domain_guards_of(b)
             && a.zeno.agrees(&b.zeno);
         discrete

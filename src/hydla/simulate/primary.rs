@@ -22,7 +22,16 @@ fn is_linear(x: &Real, quantities: &[Quantity]) -> bool {
         })
 }
 
-/// The conditions on the `bounded` quantities alone, if a nonlinear system leaves them free and is linear in the rest.
+/// Whether an equation is linear in some quantities, or an implicit law with them both inside a function and outside.
+fn is_determining(x: &Real, quantities: &[Quantity]) -> bool {
+    let symbols: Vec<Generator> = quantities.iter().map(|quantity| unknown(*quantity)).collect();
+    let is_inside = |own: &Generator| {
+        own.role().is_none() && symbols.iter().any(|symbol| Real::from(own.clone()).depends_on(symbol))
+    };
+    is_linear(x, quantities) || x.generators().any(is_inside) && x.generators().any(|own| symbols.contains(own))
+}
+
+/// The conditions on the `bounded` quantities alone, if a nonlinear system leaves them free and determines the rest.
 pub(super) fn declared(conditions: &[Condition], bounded: &FxHashSet<Quantity>) -> Option<Vec<Condition>> {
     let (equations, mut own): (Vec<Condition>, Vec<Condition>) =
         conditions.iter().cloned().partition(|condition| condition.1 == Comparison::Equal);
@@ -34,10 +43,12 @@ pub(super) fn declared(conditions: &[Condition], bounded: &FxHashSet<Quantity>) 
     let others = |x: &Real, given: &FxHashSet<Quantity>| Vec::from_iter(unknowns_in(x).filter(|q| !given.contains(q)));
     let divisors = open.iter().filter_map(|x| Some(Real::from(x.denominator()?.clone())));
     own.extend(divisors.filter(|x| others(x, &given).is_empty()).map(|x| (x, Comparison::Unequal)));
-    while let Some(index) = open.iter().position(|x| others(x, &given).len() == 1 && is_linear(x, &others(x, &given))) {
+    while let Some(index) =
+        open.iter().position(|x| others(x, &given).len() == 1 && is_determining(x, &others(x, &given)))
+    {
         given.extend(others(open.swap_remove(index), &given));
     }
     let rest = FxHashSet::from_iter(open.iter().flat_map(|x| others(x, &given)));
-    let is_solvable = |x: &&Real| !others(x, &given).is_empty() && is_linear(x, &others(x, &given));
+    let is_solvable = |x: &&Real| !others(x, &given).is_empty() && is_determining(x, &others(x, &given));
     (open.len() <= rest.len() && open.iter().all(is_solvable)).then_some(own)
 }

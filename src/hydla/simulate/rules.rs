@@ -128,6 +128,8 @@ pub(super) struct Rules {
     pub instances: FxHashMap<RuleId, (u64, Vec<RuleId>)>,
     /// Whether an equation has a kink, a jump or an edge.
     pub has_switches: bool,
+    /// Whether an inequality may hold along an interval.
+    pub has_bounds: bool,
     pub pairs: Vec<Pair>,
     /// The conditionals that stand for the values of a `sign`.
     pub signs: Vec<RuleId>,
@@ -199,6 +201,7 @@ impl Rules {
         }
         rules.find_given();
         rules.find_pairs(0);
+        rules.pair_extrema();
         rules
     }
 
@@ -243,6 +246,14 @@ impl Rules {
         Ok(())
     }
 
+    /// Adds a relation that an unconditional rule implies, if that makes one rule.
+    pub fn add_beside(&mut self, id: RuleId, relation: Relation) -> Option<RuleId> {
+        let Rule { module, parent, lasting, born, .. } = self[id];
+        let mut added = Vec::new();
+        self.add(&Constraint::Relation(relation), Place { module, parent, lasting, born }, &mut added);
+        added.pop().filter(|_| added.is_empty())
+    }
+
     /// Adds a constraint's rules, and says whether a left limit stands in it.
     fn add(&mut self, constraint: &Constraint, place: Place, siblings: &mut Vec<RuleId>) -> bool {
         match constraint {
@@ -266,6 +277,7 @@ impl Rules {
                     let watched = (relation.comparison != Comparison::Equal)
                         .then(|| Arc::new(Formula::Atom(self.surface(&term), relation.comparison)));
                     left = !mentions.left.is_empty();
+                    self.has_bounds |= watched.is_some() && (place.lasting || place.parent.is_some());
                     self.has_switches |= watched.is_none() && !term.is_entire();
                     let fact = Fact { relation: relation.clone(), term, watched, solved: OnceLock::new() };
                     siblings.push(self.push(place, mentions, relation.span, Body::Fact(fact)));

@@ -130,6 +130,8 @@ pub(super) struct State<'a> {
     pub dropped: Modules,
     pub queue: EventQueue,
     pub domain_guards: Vec<Option<DomainGuard>>,
+    /// The inequalities of complementary pairs whose terms stay zero.
+    pub modes: Vec<RuleId>,
     pub slides: Vec<Arc<Slide>>,
     pub zeno: ZenoState,
     /// The guards that only their left limits kept from firing at t = 0, and that have not fired since.
@@ -184,6 +186,7 @@ impl<'a> State<'a> {
             dropped: Modules::default(),
             queue: EventQueue::default(),
             domain_guards: Vec::new(),
+            modes: Vec::new(),
             slides: Vec::new(),
             zeno: ZenoState::default(),
             missed: Vec::new(),

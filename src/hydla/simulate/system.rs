@@ -260,8 +260,11 @@ impl IntervalPhase<'_> {
         };
         let is_exact = starts.iter().flat_map(|start| start.values.iter().flatten()).all(Real::is_exact);
         // Rules that are made during the run have other numbers in other cases.
-        let is_written = |id: &RuleId| self.state.rules[*id].born == 1 && self.state.rules[*id].is_equation();
-        let own = |(id, term): &Equation| id.filter(|id| is_written(id) && !term.mentions(&is_foreign));
+        let is_written = |id: RuleId, term: &Expr| {
+            self.state.rules[id].born == 1
+                && self.state.rules[id].fact().is_some_and(|fact| std::ptr::eq(&fact.term, term))
+        };
+        let own = |(id, term): &Equation| id.filter(|id| is_written(*id, term) && !term.mentions(&is_foreign));
         (is_exact && self.state.allows_shortcuts(self.context)).then(|| equations.iter().map(own).collect())?
     }
 

@@ -13,7 +13,7 @@ use hydla_solver::events::Formula;
 use hydla_solver::{Comparison, Context, Doubt, Function, Outcome, Real, Sign, Term};
 
 use super::interval::{IntervalPhase, quantities};
-use super::rules::{Body, RuleId};
+use super::rules::{Body, RuleId, Rules};
 use super::scope::Scope;
 use super::state::{PhaseError, Point, State};
 use super::step::{Found, Resolution};
@@ -45,6 +45,8 @@ struct Candidate {
     guard: RuleId,
     /// The surfaces of the rules that are multiples of it, itself first, each with the sign of its factor.
     multiples: Vec<(u32, Sign)>,
+    /// The guards that only note whether it is zero, as `v = 0 => stuck = 1` does. They see it as it is.
+    markers: Vec<RuleId>,
 }
 
 impl Candidate {
@@ -60,6 +62,8 @@ enum Attempt {
     Leaves(usize, Option<Sign>),
     /// Other surfaces have these signs along the sliding motion, and so the sides must be solved with them.
     Signs(Vec<(u32, Sign)>),
+    /// Sliding on fewer of them would be one solution of perhaps several.
+    Coupled,
     Fails,
 }
 
@@ -97,6 +101,7 @@ impl Sliding<'_> {
                     }
                     // The first entry for a surface counts.
                     Ok(Attempt::Signs(signs)) => assumed = [signs, assumed].concat(),
+                    Ok(Attempt::Coupled) => return Ok(None),
                     Ok(Attempt::Fails) | Err(PhaseError::Doubt(Doubt::Undecided(_) | Doubt::Undefined(_))) => break,
                     Err(error) => return Err(error),
                 }
@@ -126,21 +131,30 @@ impl Sliding<'_> {
             let term = &rules.surfaces[atoms[0].0 as usize];
             let is_side =
                 |atom: &&(u32, Comparison, RuleId)| !matches!(atom.1, Comparison::Equal | Comparison::Unequal);
-            let is_law = |(_, comparison, id): &(u32, Comparison, RuleId)| {
-                *comparison == Comparison::Equal && rules[*id].mentions.left.is_empty() && !rules.signs.contains(id)
-            };
             let Some((surface, _, guard)) = atoms.iter().filter(is_side).min_by_key(|atom| atom.2) else { continue };
             if !quantities(term).iter().any(|q| self.may_slide(q.var))
-                || !self.is_needed && atoms.iter().any(is_law)
                 || !phase.at_start(term).map_or(Ok(false), |value| self.is_zero(&value))?
             {
                 continue;
             }
+            let switched = Vec::from_iter(atoms.iter().filter(is_side).flat_map(|atom| rules.governed(atom.2)));
+            let written =
+                atoms.iter().filter(|(_, _, id)| rules[*id].mentions.left.is_empty() && !rules.signs.contains(id));
+            let (laws, markers): (Vec<&(u32, Comparison, RuleId)>, Vec<_>) = (written.filter(|atom| !is_side(atom)))
+                .partition(|atom| rules.governed(atom.2).iter().any(|var| switched.contains(var)));
+            if !self.is_needed && laws.iter().any(|atom| atom.1 == Comparison::Equal) {
+                continue;
+            }
+            let markers = Vec::from_iter(markers.into_iter().map(|atom| atom.2));
             let form = symbols.normal(self.context, term)?;
             let factor = |known: &Real| form.over(known).filter(|ratio| ratio.rational().is_some());
             match found.iter_mut().find_map(|(known, candidate)| Some((factor(known)?, candidate))) {
-                Some((ratio, candidate)) => candidate.multiples.push((*surface, self.context.sign(&ratio)?)),
-                None => found.push((form, Candidate { guard: *guard, multiples: vec![(*surface, Sign::Positive)] })),
+                Some((ratio, candidate)) => {
+                    candidate.multiples.push((*surface, self.context.sign(&ratio)?));
+                    candidate.markers.extend(markers);
+                }
+                None => found
+                    .push((form, Candidate { guard: *guard, multiples: vec![(*surface, Sign::Positive)], markers })),
             }
         }
         Ok(found.into_iter().map(|pair| pair.1).collect())
@@ -168,6 +182,15 @@ impl Sliding<'_> {
         }
     }
 
+    /// The formulas of the markers, with the surfaces at zero.
+    fn markers(&self, surfaces: &[Candidate]) -> Vec<(RuleId, Formula)> {
+        let on_surface = |id: &RuleId| {
+            let marked = surfaces.iter().filter(|own| own.markers.contains(id)).flat_map(|own| &own.multiples);
+            Some((*id, at_zero(&self.state.rules[*id].test()?.along, &Vec::from_iter(marked.map(|pair| pair.0)))))
+        };
+        surfaces.iter().flat_map(|own| &own.markers).filter_map(on_surface).collect()
+    }
+
     /// Solves the phase on each side of some surfaces, all in one scope, and combines the results.
     fn attempt(&self, scope: &Scope, surfaces: &[Candidate], assumed: &[(u32, Sign)]) -> Result<Attempt, PhaseError> {
         let state = self.state;
@@ -180,6 +203,7 @@ impl Sliding<'_> {
             let sides = surfaces.iter().enumerate();
             phase.forced.extend(sides.flat_map(|(index, own)| own.on_side(filippov::side(corners.len(), index))));
             phase.forced.extend(assumed);
+            phase.formulas = self.markers(surfaces);
             let found =
                 |scope, closed: super::closure::Closed<_>| Ok(Found::Interval(Box::new(closed.solution), scope));
             let Ok([side]) = <[Resolution; 1]>::try_from(state.search(&phase, scope.clone(), found)?) else {
@@ -192,6 +216,33 @@ impl Sliding<'_> {
             if is_stale { corners.clear() } else { corners.push(side) }
         }
         self.combine(scope, surfaces, &corners)
+    }
+}
+
+/// A formula where some surfaces are zero.
+fn at_zero(formula: &Formula, surfaces: &[u32]) -> Formula {
+    let each = |parts: &[Formula]| parts.iter().map(|part| at_zero(part, surfaces)).collect();
+    match formula {
+        Formula::Atom(surface, _) if !surfaces.contains(surface) => formula.clone(),
+        Formula::Atom(_, comparison) if comparison.holds(Sign::Zero) => Formula::And(Vec::new()),
+        Formula::Atom(..) => Formula::Or(Vec::new()),
+        Formula::And(parts) => Formula::And(each(parts)),
+        Formula::Or(parts) => Formula::Or(each(parts)),
+    }
+}
+
+impl Rules {
+    /// The variables of the relations under a guard, at any depth.
+    fn governed(&self, guard: RuleId) -> Vec<Var> {
+        let mut vars = Vec::new();
+        let mut pending = vec![guard];
+        while let Some(id) = pending.pop() {
+            match &self[id].body {
+                Body::Conditional(_, children, _) => pending.extend(children),
+                _ => vars.extend(self[id].mentions.current.iter().map(|q| q.var)),
+            }
+        }
+        vars
     }
 }
 

@@ -60,7 +60,8 @@ impl Sliding<'_> {
         let rules = &self.state.rules;
         let written = Vec::from_iter(candidates.iter().map(|own| &rules.surfaces[own.multiples[0].0 as usize]));
         let Some(part) = self.part(&scope, &written, corners) else { return Ok(Attempt::Fails) };
-        let phase = IntervalPhase::new(self.state, self.context, self.point);
+        let mut phase = IntervalPhase::new(self.state, self.context, self.point);
+        phase.formulas = self.markers(candidates);
         let rest = Active { facts: part.rest.clone(), ..Active::default() };
         let Solved::One(solution) = phase.solve(&scope, &rest, &Vec::new())? else { return Ok(Attempt::Fails) };
         let mut motion = Motion { phase, scope, part, solution, owner: candidates[0].guard };
@@ -107,6 +108,7 @@ impl Sliding<'_> {
         let field = match filippov::field(self.context, &surfaces, &fields, &states)? {
             Ok(field) => field,
             Err(Refusal::NoJump(index)) => return Ok(Attempt::Leaves(index, None)),
+            Err(Refusal::Coupled) => return Ok(Attempt::Coupled),
             Err(Refusal::Unsupported) => return Ok(Attempt::Fails),
         };
         if !motion.solve(&field)? {
@@ -285,7 +287,8 @@ impl Motion<'_> {
                 let sides =
                     candidates.iter().enumerate().flat_map(|(index, own)| own.on_side(filippov::side(corner, index)));
                 let sides = Vec::from_iter(sides);
-                let found = test.along.truth(&mut |surface| -> Outcome<_> {
+                let formula = self.phase.formula(id).clone();
+                let found = formula.truth(&mut |surface| -> Outcome<_> {
                     let term = &rules.surfaces[surface as usize];
                     let sign = match sides.iter().find(|side| side.0 == surface) {
                         Some(side) => return Ok(Some(side.1)),
