@@ -92,7 +92,7 @@ pub(crate) fn field<V: Clone + PartialEq>(
     let is_apart = each.clone().all(|one| each.clone().all(|other| one == other || gains[one][other].is_zero()));
     let is_steady =
         |own| (0..states.len()).all(|column| states[column].is_none() || jump(0, own, column).rational().is_some());
-    if !is_apart && !(each.clone().all(is_steady) && is_dissipative(&gains)) {
+    if !(is_apart || each.clone().all(is_steady) && is_dissipative(&gains)) {
         return Ok(Err(Refusal::Coupled));
     }
     let Some((weights, _)) = solved(gains.clone(), table[0][states.len()..].to_vec()) else {

@@ -8,9 +8,10 @@ use hydla_solver::equations::Condition;
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Sign, Term};
 
 use super::closure::{Active, PhaseSolver, UnsatCore};
+use super::floating;
 use super::interval::{Equation, IntervalPhase, IntervalSolution, quantities};
 use super::point::{Choices, PointPhase, Values};
-use super::rules::{RuleId, Rules, time_derivative};
+use super::rules::{RuleId, Rules, flowing, time_derivative};
 use super::scope::Scope;
 use super::state::PhaseError;
 use crate::engine::symbols::Symbols;
@@ -138,6 +139,14 @@ pub(super) struct Paired<'a> {
     pub pairs: &'a [Pair],
 }
 
+impl Paired<'_> {
+    /// All of it, as a conflict.
+    fn core(&self) -> UnsatCore {
+        let equations = self.equations.iter().filter_map(|equation| equation.0);
+        UnsatCore::of(equations.chain(self.inequalities.iter().copied()).collect())
+    }
+}
+
 impl IntervalPhase<'_> {
     /// Solves a system in the one combination of modes that it can be in. If there are several, it is left unsolved.
     pub fn solve_paired(
@@ -155,24 +164,27 @@ impl IntervalPhase<'_> {
                 return Err(self.state.located(Doubt::Undecided(question), pair.product).into());
             }
         }
-        let mut found = Vec::new();
+        // Each combination that has a solution, with all factors that are zero in that.
+        let mut found: Vec<(Vec<RuleId>, Vec<RuleId>)> = Vec::new();
         for zeros in combinations {
             self.context.proceed()?;
             let mut trial = IntervalSolution::default();
             trial.facts.clone_from(&out.facts);
             trial.solutions.extend(system.vars.iter().map(|var| (*var, out.solutions[var].clone())));
-            if self.solve_in_modes(scope, system, &zeros, &mut trial)?.is_none()
-                && !self.is_repeat(scope, system, &zeros, &trial)?
-            {
-                found.push(zeros);
+            if self.solve_in_modes(scope, system, &zeros, &mut trial)?.is_some() {
+                continue;
+            }
+            // A solution in which both factors of a pair are zero belongs to either mode, and counts once.
+            let flat = self.flat_factors(scope, system, &trial)?;
+            let is_within = |flat: &[RuleId], modes: &[RuleId]| modes.iter().all(|id| flat.contains(id));
+            if !found.iter().any(|other| is_within(&flat, &other.0)) {
+                found.retain(|other| !is_within(&other.1, &zeros));
+                found.push((zeros, flat));
             }
         }
         match &found[..] {
-            [] => {
-                let rules = system.equations.iter().filter_map(|equation| equation.0);
-                Ok(Some(UnsatCore::of(rules.chain(system.inequalities.iter().copied()).collect())))
-            }
-            [zeros] => self.solve_in_modes(scope, system, zeros, out),
+            [] => Ok(Some(system.core())),
+            [(zeros, _)] => self.solve_in_modes(scope, system, zeros, out),
             _ => Ok((out.ambiguous = Some(system.pairs[0].product), None).1),
         }
     }
@@ -212,21 +224,59 @@ impl IntervalPhase<'_> {
             let solved = out.solutions.entry(*var).or_default();
             (solved.chosen, solved.system) = (true, 0);
         }
+        if !self.leaves_room(scope, system, &equations, out)? {
+            return Ok(Some(system.core()));
+        }
         let mut cores = Vec::new();
         self.check(scope, out, system.inequalities, &mut cores)?;
         Ok(cores.pop())
     }
 
-    /// Whether both factors of a pair are zero in its second mode, so that the first mode has the same solution.
-    fn is_repeat(&self, scope: &Scope, system: &Paired, zeros: &[RuleId], trial: &IntervalSolution) -> Outcome<bool> {
-        for (pair, _) in system.pairs.iter().zip(zeros).filter(|(pair, id)| pair.bounds[1] == **id) {
-            if let Some((_, surface)) = self.state.rules[pair.bounds[0]].bound()
-                && self.sign(scope, trial, &Vec::new(), surface)? == Some(Sign::Zero)
-            {
-                return Ok(true);
+    /// False if the variables that a mode leaves open cannot meet their inequalities. Where that is not known, the
+    /// solution is marked so.
+    fn leaves_room(
+        &self,
+        scope: &Scope,
+        system: &Paired,
+        equations: &[Equation],
+        out: &mut IntervalSolution,
+    ) -> Outcome<bool> {
+        let (rules, owner) = (&self.state.rules, system.pairs[0].product);
+        let is_open = |var: &&Var| out.solutions[*var].curve.is_none();
+        let free = Vec::from_iter(system.vars.iter().filter(is_open).map(|var| Quantity { var: *var, order: 0 }));
+        let is_loose = |term: &Expr| quantities(term).iter().any(|q| free.iter().any(|own| own.var == q.var));
+        let unmet = system.inequalities.iter().filter(|id| !out.met.contains(id));
+        let loose =
+            Vec::from_iter(unmet.filter_map(|id| Some((*id, rules[*id].fact()?))).filter(|own| is_loose(&own.1.term)));
+        if loose.is_empty() {
+            return Ok(true);
+        }
+        let equations = equations.iter().filter(|own| is_loose(own.1)).map(|own| (flowing(own.1), Comparison::Equal));
+        let relations = Vec::from_iter(
+            equations.chain(loose.iter().map(|(_, fact)| (flowing(&fact.term), fact.relation.comparison))),
+        );
+        let is_algebraic = free.iter().all(|q| out.solutions[&q.var].order == 0);
+        let Some(conditions) = floating::eliminate(self.context, &relations, &free)?.filter(|_| is_algebraic) else {
+            out.ambiguous = Some(owner);
+            return Ok(true);
+        };
+        out.met.extend(loose.iter().map(|own| own.0));
+        for (term, comparison) in conditions {
+            if !comparison.holds(self.watch(scope, out, owner, &term)?) {
+                return Ok(false);
             }
         }
-        Ok(false)
+        Ok(true)
+    }
+
+    /// The inequalities of the pairs whose terms stay zero in a solution.
+    fn flat_factors(&self, scope: &Scope, system: &Paired, solution: &IntervalSolution) -> Outcome<Vec<RuleId>> {
+        let mut flat = Vec::new();
+        for id in system.pairs.iter().flat_map(|pair| pair.bounds) {
+            let Some((_, surface)) = self.state.rules[id].bound() else { continue };
+            flat.extend((self.sign(scope, solution, &Vec::new(), surface)? == Some(Sign::Zero)).then_some(id));
+        }
+        Ok(flat)
     }
 }
 

@@ -8,6 +8,7 @@ use hydla_solver::events::{Formula, Track};
 use hydla_solver::flow::{self, Along, Curve, ExpPolynomial, Kinks, Switch};
 use hydla_solver::number::{Generator, checked};
 use hydla_solver::roots::Zeros;
+use hydla_solver::switching::Switching;
 use hydla_solver::{Context, Doubt, Outcome, Real, Sign};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -190,6 +191,25 @@ impl<'a> IntervalPhase<'a> {
             }
             _ => Zeros::new(self.context, curve),
         }
+    }
+
+    /// A term's sign just after the start. The piece ends where that changes, and a rule answers for it.
+    pub fn watch(&self, scope: &Scope, solutions: &mut IntervalSolution, owner: RuleId, term: &Expr) -> Outcome<Sign> {
+        let curve = self.along(scope, solutions, term, &mut |_| Ok(None))?;
+        let mut curve = curve.ok_or_else(|| Doubt::Undecided("a condition on a variable that is left free".into()))?;
+        if flow::may_start_at_zero(self.context, &curve) && self.starts_at_zero(solutions, term) {
+            curve = curve.starting_at_zero(self.context)?;
+        }
+        let sign = curve.leading_derivative(self.context)?.sign;
+        if curve.constant().is_none()
+            && (sign != Sign::Zero || curve.is_piecewise())
+            && solutions.switches.iter().all(|known| known.0 != owner || known.1.curve != curve)
+        {
+            solutions
+                .switches
+                .push((owner, Switch { surface: Some(term.clone()), curve, sign, kind: Switching::Jump }));
+        }
+        Ok(sign)
     }
 
     /// Records that a surface is zero throughout, by construction.

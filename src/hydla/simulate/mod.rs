@@ -10,6 +10,7 @@ mod defaults;
 mod domain_guard;
 mod events;
 mod explain;
+mod floating;
 mod guard_filter;
 mod hierarchy;
 mod interval;

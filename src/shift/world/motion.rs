@@ -70,17 +70,24 @@ pub(super) fn settle(world: &mut World, context: &Context) -> Fallible<()> {
                 chattering.extend((is_chattering && !chattering.contains(term)).then(|| term.clone()));
             }
         }
-        let is_wrong =
-            |watcher: &u32| world.watchers[*watcher].dependencies.surfaces.iter().any(|own| wrong.contains(own));
         round += 1;
+        let is_wrong = |world: &World, watcher: &u32| {
+            world.watchers[*watcher].dependencies.surfaces.iter().any(|own| wrong.contains(own))
+        };
         // A slide stands or falls as a whole, so that it is checked once all guesses are right.
-        let is_pending = !open.is_empty() && seen.iter().any(is_wrong);
-        let redone = BTreeSet::from_iter(seen.iter().copied().filter(|watcher| {
-            is_wrong(watcher) || is_pending && world.watchers[*watcher].dependencies.slide.is_some()
-        }));
-        if !open.is_empty() && !is_pending && !sliding::is_borne_out(world, context)? {
-            return Err(chatters(world, context, first));
+        let mut is_pending = !open.is_empty() && seen.iter().any(|watcher| is_wrong(world, watcher));
+        if !open.is_empty() && !is_pending {
+            if let Some((term, side)) = sliding::repelling(world, context)? {
+                [&mut misses, &mut chattering].into_iter().for_each(|terms| terms.retain(|own| *own != term));
+                guesses.insert(term, side);
+                is_pending = true;
+            } else if !sliding::is_borne_out(world, context)? {
+                return Err(chatters(world, context, first));
+            }
         }
+        let redone = BTreeSet::from_iter(seen.iter().copied().filter(|watcher| {
+            is_wrong(world, watcher) || is_pending && world.watchers[*watcher].dependencies.slide.is_some()
+        }));
         for watcher in seen {
             let cell = subject(world, watcher).unwrap_or_default();
             if !redone.contains(&watcher) {

@@ -167,13 +167,30 @@ pub(super) fn hold(world: &mut World, context: &Context) -> Fallible<()> {
     Ok(())
 }
 
-/// Whether the surfaces of the newest slide attract from both sides, and its other conditions hold.
+/// A surface of the newest slide that the motion leaves instead, with the side.
+pub(super) fn repelling(world: &mut World, context: &Context) -> Fallible<Option<(Term<Leaf>, Sign)>> {
+    let Some(slide) = world.slides.last().cloned() else { return Ok(None) };
+    for (surface, speeds) in slide.surfaces.iter().zip(&slide.speeds) {
+        for (speed, side) in speeds.iter().zip([Sign::Negative, Sign::Positive]) {
+            let leaves = match world.surfaces.number(speed) {
+                Some(own) => {
+                    surface::holds(world, context, &Formula::Atom(own, Comparison::of(side)), Side::After, None)?
+                }
+                None => context.sign(&surface::present(world, context, speed)?)? == side,
+            };
+            if leaves {
+                return Ok(Some((surface.clone(), side)));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Whether all conditions of the newest slide hold, and its two sides differ from the start.
 pub(super) fn is_borne_out(world: &mut World, context: &Context) -> Fallible<bool> {
     let Some(slide) = world.slides.last().cloned() else { return Ok(true) };
     for [below, above] in &slide.speeds {
-        let (below, above) = (surface::present(world, context, below)?, surface::present(world, context, above)?);
-        let (up, down) = (context.sign(&below)?, context.sign(&above)?);
-        if up == Sign::Negative || down == Sign::Positive || up == down {
+        if context.sign(&surface::present(world, context, &(below.clone() - above.clone()))?)? != Sign::Positive {
             return Ok(false);
         }
     }

@@ -1,9 +1,8 @@
 //! Filippov's solution from the phases on the sides of some surfaces, with all that it rests on watched.
 
 use hydla_solver::enclosure::Enclosure;
-use hydla_solver::flow::{self, Curve, Switch};
-use hydla_solver::switching::Switching;
-use hydla_solver::{Doubt, Outcome, Real, Sign, Term};
+use hydla_solver::flow::Curve;
+use hydla_solver::{Outcome, Real, Sign, Term};
 use rustc_hash::FxHashMap;
 
 use super::super::closure::{Active, PhaseSolver, Solved};
@@ -242,23 +241,8 @@ impl Motion<'_> {
         Ok(true)
     }
 
-    /// A term's sign just after the start. The phase ends where that changes.
     fn watch(&mut self, term: &Expr) -> Outcome<Sign> {
-        let context = self.phase.context;
-        let curve = self.phase.along(&self.scope, &self.solution, term, &mut |_| Ok(None))?;
-        let mut curve = curve.ok_or_else(|| Doubt::Undecided("a sliding mode that rests on a free variable".into()))?;
-        if flow::may_start_at_zero(context, &curve) && self.phase.starts_at_zero(&self.solution, term) {
-            curve = curve.starting_at_zero(context)?;
-        }
-        let sign = curve.leading_derivative(context)?.sign;
-        let switches = &mut self.solution.switches;
-        if curve.constant().is_none()
-            && (sign != Sign::Zero || curve.is_piecewise())
-            && switches.iter().all(|known| known.0 != self.owner || known.1.curve != curve)
-        {
-            switches.push((self.owner, Switch { surface: Some(term.clone()), curve, sign, kind: Switching::Jump }));
-        }
-        Ok(sign)
+        self.phase.watch(&self.scope, &mut self.solution, self.owner, term)
     }
 
     /// Checks that each side's guards keep their truth along the sliding motion, and makes the phase.
@@ -270,7 +254,8 @@ impl Motion<'_> {
         let mut truth = FxHashMap::default();
         let mut seen = Vec::new();
         let mut is_borne_out = true;
-        for id in self.scope.guards.to_vec() {
+        for index in 0..self.scope.guards.len() {
+            let id = self.scope.guards[index];
             let truths = Vec::from_iter(corners.iter().map(|corner| corner.truth.get(&id).copied()));
             let Body::Conditional(test, ..) = &rules[id].body else {
                 if truths.contains(&Some(true)) { return Ok(Attempt::Fails) } else { continue }
