@@ -39,6 +39,8 @@ pub(super) struct Resolution {
     pub conflicts: Vec<Conflict>,
     /// The mistake in the model that shows in this phase.
     pub advice: Option<Warning>,
+    /// A warning that is the cause of nothing.
+    pub notice: Option<Warning>,
     pub found: Found,
 }
 
@@ -60,6 +62,7 @@ impl Resolution {
             underdetermined: None,
             conflicts: Vec::new(),
             advice: None,
+            notice: None,
             found: Found::Nothing(stop, why, error),
         }
     }
@@ -196,7 +199,10 @@ impl<'a> State<'a> {
         {
             return Ok(vec![slide]);
         }
-        resolutions.iter_mut().for_each(|resolution| self.advise_on_start(point, resolution));
+        for resolution in &mut resolutions {
+            self.advise_on_start(point, resolution);
+            resolution.notice = phase.advise_on_sign(resolution);
+        }
         Ok(resolutions)
     }
 
@@ -260,6 +266,7 @@ impl<'a> State<'a> {
                 let found = found(if left == 0 { std::mem::take(&mut scope) } else { scope.clone() }, closed)?;
                 resolutions.push(Resolution {
                     advice: self.advise_on_dropped(&dropped, &truth, &cores),
+                    notice: None,
                     dropped: dropped.clone(),
                     truth,
                     active,
@@ -314,10 +321,20 @@ impl<'a> State<'a> {
     }
 
     fn apply(mut self, context: &Context, resolution: Resolution, repeat: bool) -> Outcome<State<'a>> {
-        let Resolution { dropped, truth, active, violated, untested, underdetermined, conflicts, advice, found } =
-            resolution;
+        let Resolution {
+            dropped,
+            truth,
+            active,
+            violated,
+            untested,
+            underdetermined,
+            conflicts,
+            advice,
+            notice,
+            found,
+        } = resolution;
         self.log.cause = advice.as_ref().map(|advice| advice.message.clone());
-        self.log.warnings.extend(advice);
+        self.log.warnings.extend(advice.into_iter().chain(notice));
         if let Found::Interval(..) = found {
             self.prove_zeno(context, repeat)?;
         }

@@ -1,5 +1,6 @@
 //! The mistakes in a model that show only when it runs, and how to mend them. Nothing here changes a result.
 
+mod chatter;
 mod guards;
 mod priorities;
 mod values;

@@ -316,9 +316,19 @@ impl Motion<'_> {
             zeros,
         });
         let found = Found::Interval(Box::new(solution), scope);
-        let (conflicts, advice, underdetermined) = (Vec::new(), None, None);
-        let resolution =
-            Resolution { dropped, truth, active, violated, untested, underdetermined, conflicts, advice, found };
+        let (conflicts, advice, notice, underdetermined) = Default::default();
+        let resolution = Resolution {
+            dropped,
+            truth,
+            active,
+            violated,
+            untested,
+            underdetermined,
+            conflicts,
+            advice,
+            notice,
+            found,
+        };
         Ok(Attempt::Slides(Box::new(resolution)))
     }
 }
