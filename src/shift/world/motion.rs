@@ -94,6 +94,8 @@ pub(super) fn settle(world: &mut World, context: &Context) -> Fallible<()> {
                 watch::post(world, watcher);
                 watch_domains(world, context, watcher, cell, moved.contains(&cell))?;
             } else if round < ROUNDS {
+                // A rate that is the same on both branches has kept its motion, and nothing has read that yet.
+                world.value(context, cell)?;
                 world.restart(cell);
             } else {
                 return Err(chatters(world, context, watcher));
