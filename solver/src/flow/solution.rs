@@ -159,7 +159,8 @@ impl<S: Arithmetic> Solution<S> {
 
     /// The derivative of a component over some times, if the steps cover them.
     pub fn rate(&self, times: Interval, index: usize) -> Option<Interval> {
-        let is_stepped = times.is_bounded() && self.tail(times.hi()).is_none() && (self.head.is_empty() || times.lo() >= self.start);
+        let is_stepped =
+            times.is_bounded() && self.tail(times.hi()).is_none() && (self.head.is_empty() || times.lo() >= self.start);
         let times = is_stepped.then(|| self.local(times))?;
         self.lock().integrator.rate(times.lo(), times.hi(), index).ok()
     }

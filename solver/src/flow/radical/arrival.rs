@@ -84,7 +84,8 @@ impl Trajectory {
 impl Arrival {
     /// The arrival that keeps the Taylor steps of a flow from going past `edge`.
     fn find<S: Arithmetic>(evaluator: &Evaluator, flow: &Generator, edge: f64) -> Option<Arrival> {
-        let solution = Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded.load(Ordering::Relaxed))?;
+        let solution =
+            Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded.load(Ordering::Relaxed))?;
         let from = f64::from_bits((edge * 0.875).to_bits() & !((1 << 46) - 1));
         let size = |term: &Term<Input>, time: f64| -> Interval {
             evaluate(term, F64_BITS, &mut |input| match *input {
@@ -118,8 +119,9 @@ impl Arrival {
         };
         let (k, rest) = factored(&rate(&radicand, &flow.rhs));
         let pace = Some(&degree - Rational::ONE - k).filter(|pace| *pace >= Rational::ZERO)?;
-        let paced =
-            |(k, rest): (Rational, Term<Input>)| Some(k + &pace).filter(|k| *k >= Rational::ZERO).map(|k| power(&root, k).times(rest));
+        let paced = |(k, rest): (Rational, Term<Input>)| {
+            Some(k + &pace).filter(|k| *k >= Rational::ZERO).map(|k| power(&root, k).times(rest))
+        };
         let mut rhs: Vec<_> = flow.rhs.iter().map(|rhs| paced(factored(rhs))).collect::<Option<_>>()?;
         rhs.extend([rest / Term::Number(degree.clone()), power(&root, pace)]);
         Some(Arrival { radicand, degree, from, rhs, bracket: Default::default(), tail: (Interval::ZERO, Vec::new()) })
