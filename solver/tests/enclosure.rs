@@ -101,8 +101,8 @@ proptest! {
         let u = BigInterval::rational(&(Rational::from(u) / Rational::from(97)), bits);
         let sine = u.add(&BigInterval::pi(bits).mul_whole(n.into()).shift(-1)).apply(Sin);
         let one = BigInterval::interval(Interval::ONE, bits);
-        let families: [(fn(u16) -> Function, _, _); 2] = [(Exprel, u.apply(Exp), u.apply(Exp).sub(&one)), (Sinc, sine, u.apply(Sin))];
-        for (family, derivative, change) in families {
+        let values = [(u.apply(Exp), u.apply(Exp).sub(&one)), (sine, u.apply(Sin))];
+        for (family, (derivative, change)) in [Exprel, Sinc].into_iter().zip(values) {
             let sum = u.mul(&u.apply(family(n))).add(&u.apply(family(n - 1)).mul_whole(n.into()));
             prop_assert!(meets(&sum, &derivative) && sum.log_width() < 20.0 - f64::from(bits));
             prop_assert!(meets(&u.mul(&u.apply(family(0))), &change));
