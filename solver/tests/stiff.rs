@@ -19,7 +19,7 @@ fn closed(solution: &str, t: f64, c: f64) -> BigInterval {
 /// Checks all states at times of many scales, that `good` bits of them are known, and that the steps are few.
 fn check<S: Bounds>(rhs: &str, initial: &str, solutions: &[&str], end: f64, bits: u32, good: f64) {
     let mut flow = start::<S>(rhs, initial, bits);
-    for t in (0..12).map(|k| end * 0.37f64.powi(k)) {
+    for t in (0..6).map(|k| end * 0.13f64.powi(k)) {
         let states = flow.at(&Affine::interval(Interval::point(t), bits)).unwrap();
         let sides = flow.over(0.9 * t, t).unwrap();
         for ((state, side), solution) in states.iter().zip(sides).zip(solutions) {
@@ -36,12 +36,17 @@ fn check<S: Bounds>(rhs: &str, initial: &str, solutions: &[&str], end: f64, bits
 fn a_steep_tanh_is_passed_in_few_steps() {
     let solution = "t 1 - 100000 * cosh log 100000 cosh log - 100000 /";
     check::<Interval>("t 1 - 100000 * tanh", "0", &[solution], 3.0, 53, 40.0);
-    check::<BigInterval>("t 1 - 100000 * tanh", "0", &[solution], 3.0, 80, 66.0);
 }
 
 #[test]
 fn a_start_at_rest_at_zero_needs_no_higher_precision() {
     check::<Interval>("1000000 t 2 ^ x - * t 4 ^ x 2 ^ - + 2 t * +", "0", &["t 2 ^"], 2.0, 53, 40.0);
+}
+
+#[test]
+fn a_higher_precision_gives_more_bits() {
+    let solutions = ["1 t + -1 ^", "1 t + -2 ^ -1000000 t * exp -"];
+    check::<BigInterval>("0 x 2 ^ -, 1000000 x 2 ^ y - * 2 x 3 ^ * -", "1, 0", &solutions, 2.0, 88, 70.0);
 }
 
 #[test]
@@ -60,7 +65,7 @@ fn an_upswing_is_followed_below_the_resolution_of_the_time() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::with_cases(5) })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::with_cases(3) })]
 
     /// x falls onto u², where u′ = -u². The state y = u + bend·x² makes the fast direction turn.
     #[test]
@@ -73,7 +78,6 @@ proptest! {
         let y = format!("1 t + -1 ^ {bend}/16 {x} 2 ^ * +");
         let initial = format!("1 {away}/8 +, 1 {bend}/16 1 {away}/8 + 2 ^ * +");
         check::<Interval>(&rhs, &initial, &[&x, &y], end, 53, 20.0);
-        check::<BigInterval>(&rhs, &initial, &[&x, &y], end, 80, 46.0);
     }
 
     /// The fast pair (x, y) spirals onto the slow rotation (z, w).

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use super::trajectory::Reading;
 use super::{Curve, CurveEnclosure};
-use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
+use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval};
 use crate::number::newton::Enclosed;
 use crate::number::{Arithmetic, Evaluator, Traits};
 use crate::switching::Edge;
@@ -120,7 +120,12 @@ impl<'a, S: Arithmetic> Search<'a, S> {
         let is_clear = self.curve.lifetimes().contains(self.curve)
             || [&self.value, &self.slope].iter().any(|enclosure| enclosure.while_alive(rest).sign() == Some(sign));
         let is_end = matches!(halt, Halt::Escapes { .. }) || !self.curve.has_implicit_flow();
-        if is_clear && is_end { halt } else { Halt::Stalls { at: time.lo() } }
+        match halt {
+            _ if is_clear && is_end => halt,
+            // Above f64 an upswing is followed further, perhaps to the zero.
+            Halt::Escapes { .. } if self.evaluator.bits == F64_BITS => Halt::TooWide { at: time.lo() },
+            _ => Halt::Stalls { at: time.lo() },
+        }
     }
 
     /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.

@@ -1,9 +1,9 @@
 //! Bounds on the solutions of z′ = B(s)·z + d(s) for s from -1 to 1, by logarithmic norms.
 //!
 //! Claim: let w be the Euclidean norm of a fast mode's coordinates, and -α < 0 a bound on the logarithmic norm of its
-//! block of B. Then w′ ≤ -α·w + g, where g sums the sizes of its other terms. Hence w ≤ w₀·e^(-α·(1 + s)) + sup g/α, and
-//! ∫w ≤ (w₀ + ∫g)/α. A slow coordinate moves by at most the integral of the sizes of its terms. So the vector X of all
-//! suprema and integrals obeys X ≤ b + N·X, with b, N ≥ 0. If X̄ > b + N·X̄, then N contracts, and X ≤ b + N·X̄.
+//! block of B. Then w′ ≤ -α·w + g, where g sums the sizes of its other terms. Hence w ≤ w₀·e^(-α·(1 + s)) + sup g/α,
+//! and ∫w ≤ (w₀ + ∫g)/α. A slow coordinate moves by at most the integral of the sizes of its terms. So the vector X of
+//! all suprema and integrals obeys X ≤ b + N·X, with b, N ≥ 0. If X̄ > b + N·X̄, then N contracts, so X ≤ b + N·X̄.
 
 use std::ops::Range;
 

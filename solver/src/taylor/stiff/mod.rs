@@ -173,7 +173,7 @@ impl<S: Bounds> ImplicitStepper<S> {
                 Ok(((step, excess), halfway)) => {
                     let set = step.advanced(end, bits);
                     (set.edges.is_bounded() && set.linear.is_bounded()).then_some(())?;
-                    // A defect that is all rounding hides how much room there is. The decay of the path's terms shows it.
+                    // A defect that is all rounding hides the room that there is, but the path's terms show it.
                     let wanted = pxfm::f_exp2(-f64::from(bits) / degree as f64);
                     let room = (ROOM_SHARE * wanted / root(halfway, degree / 2)).max(root(SAFETY / excess, degree));
                     // Towards a fold, each step must be shorter than the last by the same factor (Gustafsson).

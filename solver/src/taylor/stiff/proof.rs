@@ -1,8 +1,8 @@
 //! Proving that the solutions from a set stay near a guessed path.
 //!
 //! Claim: for a path p with the defect d = f(p) - p′, the error e = x - p obeys e′ = A·e + d, where A is a mean of the
-//! Jacobian between p and x. With e = V·z this is z′ = B·z + V⁻¹·d, where B = V⁻¹·(A·V - V′). B is enclosed for all e in
-//! a box. If the bounds that follow for z keep e in the interior of that box, no solution can be the first to leave it.
+//! Jacobian between p and x. With e = V·z this is z′ = B·z + V⁻¹·d, where B = V⁻¹·(A·V - V′). B is enclosed for all e
+//! in a box. If the bounds that follow for z keep e in its interior, no solution can be the first to leave it.
 
 use super::basis::{Basis, entries};
 use super::chebyshev;

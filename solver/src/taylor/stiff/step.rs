@@ -34,8 +34,8 @@ impl<S: Bounds> ImplicitStep<S> {
         time.sub(&number(self.start)).div(&self.radius).sub(&number(1.0))
     }
 
-    /// What has become of the set at any place in `s`, with the path at the place `on_path`, and segments whose sum holds
-    /// the rest.
+    /// What has become of the set at any place in `s`, with the path at the place `on_path`, and segments whose sum
+    /// holds the rest.
     fn flow(&self, on_path: &S, s: Interval) -> (Image<S>, Matrix) {
         let moved =
             |(p, x): (&Vec<S>, &S)| p[0].sub(x).add(&S::horner(&p[2..], on_path).mul(on_path).add(&p[1]).mul(on_path));
@@ -63,8 +63,8 @@ impl<S: Bounds> ImplicitStep<S> {
 
     /// The states at a time within the step, in terms of `noises` and of one name for each edge of the error set.
     ///
-    /// An uncertain time moves them along the path, by the mean value theorem. The field would multiply its width by the
-    /// fast rates.
+    /// An uncertain time moves them along the path, by the mean value theorem. The field would multiply its width by
+    /// the fast rates.
     pub fn states(&self, time: &Affine<S>, bits: u32, noises: &[Noise], name: impl Fn(u32) -> Noise) -> Vec<Affine<S>> {
         let middle = time.centre().with_bits(bits).mid();
         let on_path = self.place(&middle);

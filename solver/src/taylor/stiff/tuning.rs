@@ -1,4 +1,4 @@
-//! The constants that steer implicit steps. Each step is proved whatever they are: they set only its cost and its width.
+//! The constants that steer implicit steps. Each step is proved whatever they are: they set only its cost and width.
 
 /// The highest precision: errors must stay well within the range of f64.
 pub const MOST_BITS: u32 = 512;
