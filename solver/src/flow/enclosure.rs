@@ -173,6 +173,14 @@ impl<S: Arithmetic> CurveEnclosure<S> {
         Affine::interval(Interval::ENTIRE, self.bits)
     }
 
+    /// Whether one of its flows is next to its arrival on an edge.
+    pub fn is_arriving(&self, time: f64) -> bool {
+        let shifted = |shift: &Option<Affine<S>>| time + shift.as_ref().map_or(0.0, |shift| shift.outer().hi());
+        self.term.contains(
+            &|part| matches!(part, Term::Leaf(Leaf::State(solution, _, shift)) if solution.is_arriving(shifted(shift))),
+        )
+    }
+
     /// The first end of a step of its flows after `time`; unbounded without a flow, or where one halts.
     pub fn step_end(&self, time: f64) -> f64 {
         let mut first = f64::INFINITY;

@@ -154,7 +154,13 @@ impl<S: Arithmetic> Solution<S> {
 
     /// Whether an implicit step starts before a time.
     pub fn is_stiff_before(&self, time: f64) -> bool {
-        self.lock().integrator.is_stiff_before(time - self.start)
+        let stepped = self.tail(time).map_or(time, |tail| tail.0.lo());
+        self.lock().integrator.is_stiff_before(stepped - self.start)
+    }
+
+    /// Whether a time is next to an arrival, where no precision narrows the states.
+    pub fn is_arriving(&self, time: f64) -> bool {
+        self.tail(time).is_some()
     }
 
     /// The derivative of a component over some times, if the steps cover them.

@@ -125,7 +125,9 @@ impl<S: Arithmetic> Tube<S> {
 
     /// The relative width at the end, which shows an integration that has lost its accuracy; 0 if the flow has ended.
     pub fn blur(&self) -> f64 {
-        let point = self.within(Interval::point(self.local_times().hi()));
+        let end = self.local_times().hi();
+        // The edge of a root blurs the end at every precision.
+        let point = self.within(Interval::point(if self.value.is_arriving(end) { end * 0.875 } else { end }));
         match *self.value.halt.borrow() {
             None | Some(Halt::TooWide { .. }) if point.is_bounded() => point.width() / (1.0 + point.mag()),
             None | Some(Halt::TooWide { .. }) => f64::INFINITY,

@@ -196,6 +196,7 @@ impl Page<'_> {
             "values": values,
             "event": event(phase),
             "fired": cite(&phase.fired),
+            "sliding": cite(&phase.sliding),
             "dropped": phase.dropped.join(", "),
             "conflicts": Vec::from_iter(conflicts),
             "condition": Wording { digits: self.phraser.wording.digits.min(6), ..self.phraser.wording }.condition(&phase.region),

@@ -79,6 +79,7 @@ export function showPhase(phase) {
     ...line(phase.label, phase.when),
     ...line("where", phase.condition),
     ...phase.fired.flatMap((guard) => line("fired", cited(guard))),
+    ...phase.sliding.flatMap((guard) => line("slides on", cited(guard))),
     ...line("dropped", phase.dropped),
     ...phase.conflicts.flatMap(({ dropped, of }) => [
       make("p", "", dropped ? `${dropped} had to go, as these conflict:` : "These cannot hold together:"),

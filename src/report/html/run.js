@@ -24,6 +24,7 @@ import { shares } from "./blend.js";
  * @property {Value[]} values
  * @property {string | null} event
  * @property {Citation[]} fired
+ * @property {Citation[]} sliding
  * @property {string} dropped
  * @property {{dropped: string, of: Citation[]}[]} conflicts
  * @property {string} condition

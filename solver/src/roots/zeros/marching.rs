@@ -72,7 +72,7 @@ impl BranchZeros {
                 Some(Halt::Stalls { .. }) => true,
                 _ => false,
             };
-            if halt.is_some() && bits > F64_BITS && self.curve.is_stranded::<BigInterval>(&Evaluator::at(bits)) {
+            if bits > F64_BITS && self.curve.is_stranded::<BigInterval>(&Evaluator::at(bits)) {
                 let question = "how the solution goes on from the edge of a root";
                 return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided(question.into())));
             }
