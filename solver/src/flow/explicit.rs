@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::system::{Slot, Solver, Step, Unsolved, attempt};
 use super::trajectory::trajectory;
-use super::{Curve, ExpPolynomial, along};
+use super::{Curve, ExpPolynomial, Kinks, along};
 use crate::number::{Generator, Role, checked};
 use crate::{Comparison, Doubt, Outcome, Real, Sign, Term, equations};
 
@@ -343,7 +343,9 @@ impl<V: Clone> Solver<'_, V> {
             let members: Vec<usize> = (0..states.len()).filter(|other| groups.equiv(first, *other)).collect();
             let mut flow = trajectory(&states, &slopes, &initial, &members);
             flow.is_implicit |= !state.pivots.is_empty();
-            let own = flow.curves(self.context, self.problem.kinks);
+            // A root that solving has brought in is no part of the equations, and nothing watches its edge.
+            let is_inverted = members.iter().any(|member| self.flows.borrow().chosen[states[*member].0]);
+            let own = flow.curves(self.context, self.problem.kinks == Kinks::Resolved && !is_inverted);
             members.iter().zip(own).for_each(|(member, curve)| curves[*member] = Some(curve));
         }
         let mut along = |slot: &Slot| match slot {

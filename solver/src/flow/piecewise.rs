@@ -50,7 +50,8 @@ struct Search<'a, V> {
 
 /// What one combination of branches shows.
 enum Trial<V> {
-    Solution(Piecewise<V>, Context),
+    /// With whether it rests on a kink under a root, which is not Lipschitz: x′ = −√|x| may also leave 0 downward.
+    Solution(Piecewise<V>, Context, bool),
     /// The combinations to try instead, and the failure if no choice of branches is to blame.
     Refuted(Vec<Vec<Choice>>, Option<Failure>),
     /// These equations have a variable that nothing determines.
@@ -310,8 +311,13 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
             };
             return Ok(Trial::Refuted(self.neighbours(choices, is_suspect), Some(Failure::Conflict(equations, flows))));
         }
+        let rests_on_root = |kink: &Kink<V>| {
+            let is_root = |part: &Term<V>| matches!(part, Term::Pow(base, q) if q.rational().is_some_and(|q| q < Rational::ONE) && base.contains(&|inner| *inner == kink.term));
+            branch.choices.get(&kink.term) == Some(&Choice::Side(Sign::Zero))
+                && kink.equations.iter().any(|index| problem.equations[*index].contains(&is_root))
+        };
         Ok(match problem.watched(&context, flows, Kinks::Resolved)? {
-            Ok(solution) => Trial::Solution(solution, context),
+            Ok(solution) => Trial::Solution(solution, context, self.kinks.iter().any(rests_on_root)),
             Err(failure) => Trial::Refuted(self.neighbours(choices, |kink| !kink.is_clear), Some(failure)),
         })
     }
@@ -359,13 +365,13 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
                     pending.extend(others);
                     failure = failure.or(why);
                 }
-                Trial::Solution(solution, context) => match &found {
+                Trial::Solution(solution, context, rests_on_root) => match &found {
                     Some(first) if self.agree(&context, &first.flows, &solution.flows) => {}
                     Some(_) => return Err(several()),
                     None => {
                         self.context.adopt_zeros(&context);
                         found = Some(solution);
-                        if !self.may_fork(&choices) {
+                        if !rests_on_root && !self.may_fork(&choices) {
                             break;
                         }
                         pending.extend(self.neighbours(&choices, |kink| !kink.is_clear));

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use super::radical::{Arrival, Departure};
-use super::{Curve, CurveLeaf, Kinks, Slot, Solution};
+use super::{Curve, CurveLeaf, Slot, Solution};
 use crate::enclosure::{Affine, Enclosure, Interval};
 use crate::number::definition::{Change, Definition, Encloses};
 use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Traits};
@@ -107,11 +107,11 @@ impl Trajectory {
         Generator::new(Kind::Flow(Box::new(self)))
     }
 
-    /// The curves of the states. Only where kinks are resolved does the caller watch the radicands.
-    pub(super) fn curves(mut self, context: &Context, kinks: Kinks) -> Vec<Curve> {
+    /// The curves of the states. `is_watched` says that the zeros of the radicands will be switches.
+    pub(super) fn curves(mut self, context: &Context, is_watched: bool) -> Vec<Curve> {
         let count = self.rhs.len();
         let is_blurred = self.initial.iter().chain(&self.constants).any(|x| x.is_symbolic() || x.is_rough());
-        self.ends_at_roots = kinks == Kinks::Resolved && !is_blurred && !self.radicands().is_empty();
+        self.ends_at_roots = is_watched && !is_blurred && !self.radicands().is_empty();
         self.departure = Departure::of(context, &self).map(Arc::new);
         let flow = self.generator();
         (0..count)

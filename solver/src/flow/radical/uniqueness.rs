@@ -130,6 +130,19 @@ impl Augmented {
         };
         let all = (self.first()..).zip(self.radicands.iter().map(|radicand| &radicand.1));
         let steep = Vec::from_iter(all.filter(|own| !is_harmless(own)));
+        // An even power, as in x′ = −x^(2/3), pulls back on one side only.
+        let is_even = |part: &Term<Input>| match part {
+            Term::Pow(base, q) if let Some(q) = q.rational().filter(|q| !q.is_int()) => {
+                let (base, n) = base.as_power(&moves);
+                steep.iter().any(|own| base == Term::Leaf(Input::State(own.0)))
+                    && &q * &n < Rational::ONE
+                    && (q.numerator() * n.numerator()) % 2i8 == 0
+            }
+            _ => false,
+        };
+        if self.rhs.iter().any(|rhs| rhs.contains(&is_even)) {
+            return false;
+        }
         let entry = |row: usize, (column, lowest): &(usize, &Rational)| {
             let root = Input::State(*column);
             let own =
