@@ -312,7 +312,10 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
             return Ok(Trial::Refuted(self.neighbours(choices, is_suspect), Some(Failure::Conflict(equations, flows))));
         }
         let rests_on_root = |kink: &Kink<V>| {
-            let is_root = |part: &Term<V>| matches!(part, Term::Pow(base, q) if q.rational().is_some_and(|q| q < Rational::ONE) && base.contains(&|inner| *inner == kink.term));
+            let is_root = |part: &Term<V>| {
+                let Term::Pow(base, q) = part else { return false };
+                q.rational().is_some_and(|q| q < Rational::ONE) && base.contains(&|inner| *inner == kink.term)
+            };
             branch.choices.get(&kink.term) == Some(&Choice::Side(Sign::Zero))
                 && kink.equations.iter().any(|index| problem.equations[*index].contains(&is_root))
         };

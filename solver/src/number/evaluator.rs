@@ -29,10 +29,6 @@ const SURPLUS_INTEGRATED_BITS: f64 = 90.0;
 /// Definitions deeper than this count as a long chain.
 const CHAIN: u32 = 24;
 
-/// The bits that a generator of a long chain should have right, and the highest precision that is tried for them.
-const SHARP_BITS: f64 = 68.0;
-const LAST_SHARP_BITS: u32 = 1 << 11;
-
 /// In a long chain, an opaque value with more error terms than this starts afresh with one.
 const ANCHORED_TERMS: usize = 6;
 
@@ -69,7 +65,7 @@ impl<S: Bounds> Default for Store<S> {
 pub(crate) struct Cache {
     /// In f64, for a generator without symbols.
     plain: OnceLock<Affine<Interval>>,
-    /// What [`Generator::sharp_range`] gives.
+    /// Its range at [`FIRST_BITS`].
     range: OnceLock<Box<BigInterval>>,
     intervals: Mutex<Store<Interval>>,
     big_intervals: Mutex<Store<BigInterval>>,
@@ -321,23 +317,6 @@ impl<'a> Evaluator<'a> {
     }
 }
 
-impl Generator {
-    /// The range at the first precision at which the chain behind it keeps [`SHARP_BITS`], or at which it may be zero.
-    fn sharp_range(&self) -> BigInterval {
-        let mut bits = FIRST_BITS;
-        loop {
-            let range = Evaluator::at(bits).generator::<BigInterval>(self).range();
-            let is_sharp = range.is_bounded()
-                && (range.sign().is_none_or(|sign| sign == crate::Sign::Zero)
-                    || range.log_size() - range.log_width() >= SHARP_BITS);
-            if is_sharp || bits >= LAST_SHARP_BITS {
-                return range.with_bits(FIRST_BITS);
-            }
-            bits *= 2;
-        }
-    }
-}
-
 impl Real {
     /// An f64 interval around the value, for any values of its symbols. It may be wide.
     pub fn interval(&self) -> Interval {
@@ -371,7 +350,7 @@ impl Real {
         quick.or_else(|| self.uncorrelated(F64_BITS).filter(|plain| has(plain, 22.0))).unwrap_or_else(|| self.tight())
     }
 
-    /// Encloses the end of a long chain by the sharp ranges of its generators.
+    /// Encloses the end of a long chain by the ranges of its generators at [`FIRST_BITS`].
     ///
     /// These have shed the errors that the chain gathers in f64, and are found once for all values. With so many bits
     /// to spare, their correlations are seldom worth their cost.
@@ -381,7 +360,7 @@ impl Real {
         let factor = |(own, power): &(Generator, u32)| {
             let cache = &own.0.cache.range;
             let range = cache.get().unwrap_or_else(|| {
-                let range = own.sharp_range();
+                let range = Evaluator::at(FIRST_BITS).generator::<BigInterval>(own).range();
                 cache.get_or_init(|| Box::new(range))
             });
             let range = S::from_big(range, bits);

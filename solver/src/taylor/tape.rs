@@ -163,8 +163,8 @@ impl Compiler {
             Sinh => return self.node(Op::Apply(Cosh, a)),
             Cosh => return self.node(Op::Apply(Sinh, a)),
             Cos => self.node(Op::Apply(Sin, a)),
-            // A chain of slopes would never end. The second one is its own, which marks it for the series: nothing reads
-            // its derivatives by the states.
+            // A chain of slopes would never end. The second is marked as its own, and gets a series by itself. Nothing
+            // reads its derivatives by the states.
             Exprel(_) | Sinc(_) => {
                 let [first, second] = [1, 2].map(|order| self.push(Op::Apply(function.raised(order), a)));
                 (self.tape.slopes[first], self.tape.slopes[second]) = (second, second);

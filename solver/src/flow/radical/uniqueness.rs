@@ -1,4 +1,4 @@
-//! A flow that starts on the edges of roots, with a state for each such radicand, and the proof that it has one solution.
+//! A flow that starts on the edges of roots, with a state for each such radicand, and the proof of uniqueness.
 //!
 //! A radicand z does no harm if its powers are at least 1, if it is the square of a norm, or if it starts with a slope:
 //! the Lipschitz constant of its root then has a finite integral. For each other z let ρ be its lowest power, and
@@ -94,7 +94,10 @@ impl Augmented {
 
     /// The surfaces of the edges other than those of the added states.
     pub(super) fn other_edges(&self) -> Vec<Term<Input>> {
-        let is_added = |surface: &Term<Input>| matches!(surface.as_power(&moves).0, Term::Leaf(Input::State(index)) if index >= self.first());
+        let is_added = |surface: &Term<Input>| match surface.as_power(&moves).0 {
+            Term::Leaf(Input::State(index)) => index >= self.first(),
+            _ => false,
+        };
         let edges = self.rhs.iter().flat_map(Term::edges);
         edges.filter(|(surface, edge)| !(edge.is_root() && is_added(surface))).map(|edge| edge.0).collect()
     }

@@ -72,7 +72,11 @@ impl BranchZeros {
                 Some(Halt::Stalls { .. }) => true,
                 _ => false,
             };
-            if bits > F64_BITS && self.curve.is_stranded::<BigInterval>(&Evaluator::at(bits)) {
+            let is_stranded = match bits {
+                F64_BITS => self.curve.is_stranded::<Interval>(&Evaluator::at(bits)),
+                _ => self.curve.is_stranded::<BigInterval>(&Evaluator::at(bits)),
+            };
+            if is_stranded {
                 let question = "how the solution goes on from the edge of a root";
                 return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided(question.into())));
             }
