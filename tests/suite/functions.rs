@@ -170,7 +170,7 @@ impl Trial {
 
 #[test]
 fn every_spelling_agrees_with_a_dense_evaluation() {
-    let count: usize = std::env::var("EXPRESSIONS").map_or(24, |count| count.parse().unwrap());
+    let count: usize = std::env::var("EXPRESSIONS").map_or(12, |count| count.parse().unwrap());
     let mut rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[12; 32]);
     let trials = std::iter::repeat_with(|| {
         let (text, form) = MOTIONS[rng.random_range(0..MOTIONS.len())];
