@@ -10,7 +10,7 @@ use std::hash::Hash;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::branch::Choice;
-use super::{Along, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve, system};
+use super::{Along, Branch, Curve, Failure, Flows, Kinks, Problem, Slot, Start, Switch, resolve, system};
 use crate::algebra::integer;
 use crate::enclosure::{Bounds, F64_BITS, Interval, evaluate};
 use crate::switching::Switching;
@@ -311,18 +311,42 @@ impl<'a, V: Clone + Eq + Hash> Search<'a, V> {
             };
             return Ok(Trial::Refuted(self.neighbours(choices, is_suspect), Some(Failure::Conflict(equations, flows))));
         }
+        if self.kinks.iter().any(|kink| self.may_leave_both_ways(&context, kink, &branch)) {
+            return Err(several());
+        }
         let rests_on_root = |kink: &Kink<V>| {
-            let is_root = |part: &Term<V>| {
-                let Term::Pow(base, q) = part else { return false };
-                q.rational().is_some_and(|q| q < Rational::ONE) && base.contains(&|inner| *inner == kink.term)
-            };
-            branch.choices.get(&kink.term) == Some(&Choice::Side(Sign::Zero))
-                && kink.equations.iter().any(|index| problem.equations[*index].contains(&is_root))
+            branch.choices.get(&kink.term) == Some(&Choice::Side(Sign::Zero)) && self.root_over(kink).is_some()
         };
         Ok(match problem.watched(&context, flows, Kinks::Resolved)? {
             Ok(solution) => Trial::Solution(solution, context, self.kinks.iter().any(rests_on_root)),
             Err(failure) => Trial::Refuted(self.neighbours(choices, |kink| !kink.is_clear), Some(failure)),
         })
+    }
+
+    /// The lowest exponent below 1 of the powers that a kink stands under.
+    fn root_over(&self, kink: &Kink<V>) -> Option<Rational> {
+        fn lowest<V: PartialEq>(term: &Term<V>, kink: &Term<V>) -> Option<Rational> {
+            let own = match term {
+                Term::Pow(base, q) if base.contains(&|inner| inner == kink) => q.rational(),
+                _ => None,
+            };
+            term.children().filter_map(|child| lowest(child, kink)).chain(own).min()
+        }
+        let all = kink.equations.iter().filter_map(|index| lowest(self.problem.equations[*index], &kink.term));
+        all.min().filter(|q| *q < Rational::ONE)
+    }
+
+    /// Whether u leaves zero so slowly that a root of |u| without its sign may carry it the other way as well.
+    ///
+    /// The power q alone moves u by O(t^(1/(1 − q))). So h′ = t − 3√|h| has a positive solution, and −t² too.
+    fn may_leave_both_ways(&self, context: &Context, kink: &Kink<V>, branch: &Branch<V>) -> bool {
+        let Term::Apply(Function::Abs, u) = &kink.term else { return false };
+        let Some(q) = self.root_over(kink).filter(|_| !kink.is_clear) else { return false };
+        let is_signed = |other: &Kink<V>| is_sign(&other.term) && other.term.argument().multiple_of(u).is_some();
+        let surface = Some(u.resolved(&branch.choices));
+        let own = branch.switches.iter().find(|switch| switch.surface == surface && !self.kinks.iter().any(is_signed));
+        let departure = own.and_then(|switch| switch.curve.sign_on_departure(context));
+        departure.is_some_and(|(.., order)| order * (Rational::ONE - q) >= Rational::ONE)
     }
 
     /// Whether a solution with these branches may have others beside it.

@@ -121,7 +121,7 @@ impl Analytic {
         let with = |sign: Sign, factor: Curve| Leading { sign, factor, time: time.clone(), side, reach: None };
         if time.is_zero()
             && side == Sign::Positive
-            && let Some((sign, reach)) = self.sign_on_departure(context)
+            && let Some((sign, reach, _)) = self.sign_on_departure(context)
         {
             return Ok(Some(Leading { reach: Some(reach), ..with(sign, Real::ZERO.into()) }));
         }

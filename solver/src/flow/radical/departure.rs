@@ -180,21 +180,22 @@ impl Departure {
 }
 
 impl Curve {
-    /// The sign of a curve just after its flows have left the edge of a root, and a time up to which it keeps it.
-    pub(in crate::flow) fn sign_on_departure(&self, context: &Context) -> Option<(Sign, f64)> {
+    /// The sign of a curve just after its flows have left the edge of a root, a time up to which it keeps it, and
+    /// its exponent.
+    pub(in crate::flow) fn sign_on_departure(&self, context: &Context) -> Option<(Sign, f64, Rational)> {
         let mut flow = Trajectory::default();
         let term =
             Some(self).filter(|curve| curve.is_integrated() && !curve.has_jumps()).map(|curve| flow.input(curve))?;
         let system = Augmented::of(context, &flow)?;
         let departure = Departure::expand(context, &system)?;
         let exponents = Vec::from_iter(departure.slopes.iter().map(exponent));
-        let (_, factor) =
+        let (order, factor) =
             Expansion { context, system: &system, exponents: &exponents }.of(&system.rewritten(&term))??;
         let [initial, constants] =
             [&flow.initial, &flow.constants].map(|all| Vec::from_iter(all.iter().map(|x| context.interval(x))));
         (1..24).find_map(|k| {
             let region = departure.region(&initial, &constants, -4 * k)?;
-            Some((region.range(&factor).sign().filter(|sign| *sign != Sign::Zero)?, region.time))
+            Some((region.range(&factor).sign().filter(|sign| *sign != Sign::Zero)?, region.time, order.clone()))
         })
     }
 }
