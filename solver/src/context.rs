@@ -43,6 +43,9 @@ pub type Outcome<T> = Result<T, Doubt>;
 /// Says whether the user has asked to stop.
 pub type Interrupt = Arc<dyn Fn() -> bool + Send + Sync>;
 
+/// Tells the sign of a function of symbols at one choice of their values, and notes that it was asked.
+pub(crate) type Oracle = Arc<dyn Fn(&Real) -> Option<Sign> + Send + Sync>;
+
 /// A region, with what is known on it.
 pub struct Context {
     region: Region,
@@ -50,6 +53,7 @@ pub struct Context {
     zeros: RefCell<Vec<Polynomial>>,
     learnt: RefCell<Known>,
     interrupt: Option<Interrupt>,
+    oracle: Option<Oracle>,
     /// Counts the stretches of numerical searches, for an interrupt that limits work.
     stretches: Option<Arc<AtomicU64>>,
 
@@ -68,6 +72,7 @@ impl Context {
             zeros: RefCell::default(),
             learnt: RefCell::default(),
             interrupt: None,
+            oracle: None,
             stretches: None,
             question_work: QUESTION_WORK,
             nesting: Cell::default(),
@@ -95,6 +100,16 @@ impl Context {
         }))
     }
 
+    /// Lets an oracle answer for the signs that vary on the region. Results then hold wherever its answers do.
+    pub(crate) fn with_oracle(self, oracle: Oracle) -> Context {
+        Context { oracle: Some(oracle), ..self }
+    }
+
+    /// Whether a transition is being compiled.
+    pub fn is_tracing(&self) -> bool {
+        self.oracle.is_some()
+    }
+
     /// Adds the stretches of numerical searches to a counter.
     pub(crate) fn with_counter(mut self, stretches: Arc<AtomicU64>) -> Context {
         self.stretches = Some(stretches);
@@ -114,6 +129,7 @@ impl Context {
             zeros,
             learnt: RefCell::default(),
             interrupt,
+            oracle: self.oracle.clone(),
             stretches: self.stretches.clone(),
             question_work: self.question_work,
             nesting: self.nesting.clone(),
@@ -202,6 +218,9 @@ impl Context {
             return Ok(Sign::Zero);
         }
         self.proceed()?;
+        if let Some(oracle) = self.oracle.as_ref().filter(|_| x.is_symbolic()) {
+            return oracle(x).ok_or_else(|| Doubt::Undecided("a sign in a compiled transition".into()));
+        }
         self.metered(|| if x.is_symbolic() { region::sign_on_region(self, x) } else { self.sign_of_number(x) })
     }
 

@@ -16,6 +16,7 @@ pub mod flow;
 pub mod logic;
 pub mod meter;
 pub mod number;
+pub mod orbit;
 pub mod region;
 mod removable;
 pub mod roots;

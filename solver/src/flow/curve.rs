@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 use super::ExpPolynomial;
 use crate::algebra::integer;
 use crate::enclosure::Enclosure;
-use crate::number::{Generator, Name, Substitution, Traits, checked};
+use crate::number::{Generator, Kind, Name, Substitution, Traits, checked};
 use crate::{Context, Outcome, Real, Term};
 
 /// A product of exponential polynomials is multiplied out up to this dimension.
@@ -176,6 +176,14 @@ impl Curve {
                     CurveLeaf::Drift { lo: lo?, hi: hi?, tag: *tag, shift: change(shift)? }
                 }
             })
+        })
+    }
+
+    /// The same, with the numbers of its numerical flows changed in place of the flows themselves.
+    pub(crate) fn try_map_deep(&self, change: &mut dyn FnMut(&Real) -> Option<Real>) -> Option<Curve> {
+        self.try_map(&mut |x| match x.generator().map(Generator::kind) {
+            Some(kind @ Kind::Flow(flow)) => flow.rebuild(kind, change),
+            _ => change(x),
         })
     }
 

@@ -40,3 +40,4 @@ pub(crate) use radical::Approach;
 use solution::Solution;
 pub use system::{Failure, Flows, Problem, Slot, Start};
 use trajectory::Trajectory;
+pub(crate) use trajectory::regular_problem;

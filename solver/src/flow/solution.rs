@@ -7,7 +7,7 @@ use super::radical::{Arrival, FirstStep};
 use super::trajectory::of;
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
 use crate::number::{Arithmetic, Evaluator, Generator};
-use crate::taylor::{Halt, Integrator, Tape};
+use crate::taylor::{Halt, Integrator};
 
 fn is_same<S: Bounds>(a: &Affine<S>, b: &Affine<S>) -> bool {
     let same = |x: &S, y: &S| x.contains(y) && y.contains(x);
@@ -64,7 +64,7 @@ impl<S: Arithmetic> Solution<S> {
                 constants.push(evaluator.range(Interval::point(time)));
                 (tape, time, head)
             }
-            None => (trajectory.tape.get_or_init(|| Arc::new(Tape::compile(&trajectory.rhs))).clone(), 0.0, Vec::new()),
+            None => (trajectory.compiled(), 0.0, Vec::new()),
         };
         let integrator = Integrator::new(tape, initial, constants, disturbances, bits, flow.noise());
         let progress = Mutex::new(Progress { integrator, last: None, last_range: None });

@@ -65,6 +65,10 @@ impl Trajectory {
         })
     }
 
+    pub(super) fn compiled(&self) -> Arc<Tape> {
+        self.tape.get_or_init(|| Arc::new(Tape::compile(&self.rhs))).clone()
+    }
+
     fn constant(&mut self, x: &Real) -> Term<Input> {
         match x.rational() {
             Some(q) => Term::Number(q.clone()),
@@ -200,6 +204,13 @@ fn position<T: PartialEq>(all: &mut Vec<T>, item: T) -> usize {
 pub(super) fn of(flow: &Generator) -> &Trajectory {
     let definition = flow.kind().definition().and_then(|definition| (definition as &dyn Any).downcast_ref());
     definition.expect("states are made from flows only")
+}
+
+/// The field, the initial values and the constants of a flow that has no disturbance and starts on no edge.
+pub(crate) fn regular_problem(flow: &Generator) -> Option<(Arc<Tape>, &[Real], &[Real])> {
+    let own = of(flow);
+    let is_regular = own.disturbances.is_empty() && own.departure.is_none() && !own.is_rescaled;
+    is_regular.then(|| (own.compiled(), &own.initial[..], &own.constants[..]))
 }
 
 /// The derivative of one state of a flow.

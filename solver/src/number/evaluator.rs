@@ -274,7 +274,11 @@ impl<'a> Evaluator<'a> {
             Kind::Radical(base, degree) => self.enclose::<S>(base).root(*degree),
             Kind::Apply(function, argument) => self.enclose::<S>(argument).apply(*function),
             Kind::Opaque(value) | Kind::Time(value) => self.enclose(value),
-            kind @ (Kind::Root { .. } | Kind::Crossing { .. } | Kind::State { .. } | Kind::Sample { .. }) => {
+            kind @ (Kind::Root { .. }
+            | Kind::Crossing { .. }
+            | Kind::State { .. }
+            | Kind::Sample { .. }
+            | Kind::Iterate { .. }) => {
                 S::encloser(kind.definition().expect("these kinds have one")).enclose(kind, self)
             }
             Kind::Drift { lo: Some(lo), hi: Some(hi), .. } => {

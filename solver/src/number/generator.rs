@@ -57,7 +57,7 @@ pub(crate) enum Kind {
         order: u32,
         before: Sign,
     },
-    /// The solution of an initial value problem; not a number itself.
+    /// The solution of an initial value problem, or an orbit; not a number itself.
     Flow(Box<dyn Definition>),
     /// One component of a flow at a time.
     State {
@@ -69,6 +69,14 @@ pub(crate) enum Kind {
     Sample {
         curve: Box<dyn Definition>,
         time: Real,
+    },
+    /// A value in one step of an orbit through compiled transitions.
+    Iterate {
+        orbit: Generator,
+        step: u64,
+        output: u32,
+        /// Whether a numerical flow lies on the way there.
+        is_integrated: bool,
     },
     /// A value whose form outgrew the budget.
     Opaque(Real),
@@ -137,7 +145,9 @@ fn shard(hash: u64) -> MutexGuard<'static, Shard> {
 impl Kind {
     /// Visits the numbers of the definition, and the flows that it reads as if they were numbers.
     pub(crate) fn for_each_real(&self, visit: &mut dyn FnMut(&Real)) {
-        if let Some(definition) = self.definition().filter(|_| !matches!(self, Kind::State { .. })) {
+        if let Some(definition) =
+            self.definition().filter(|_| !matches!(self, Kind::State { .. } | Kind::Iterate { .. }))
+        {
             definition.for_each_real(visit);
         }
         match self {
@@ -145,7 +155,7 @@ impl Kind {
             Kind::Radical(x, _) | Kind::Apply(_, x) | Kind::Opaque(x) | Kind::Time(x) => visit(x),
             Kind::Root { lo, hi, .. } => std::iter::once(lo).chain(hi).for_each(visit),
             Kind::Crossing { start: time, .. } | Kind::Sample { time, .. } => visit(time),
-
+            Kind::Iterate { orbit, .. } => visit(&orbit.clone().into()),
             Kind::State { flow, time, .. } => [&flow.clone().into(), time].into_iter().for_each(visit),
             Kind::Drift { lo, hi, .. } => lo.iter().chain(hi).for_each(visit),
         }
@@ -156,7 +166,7 @@ impl Kind {
         match self {
             Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => Some(&**curve),
             Kind::Sample { curve: definition, .. } | Kind::Flow(definition) => Some(&**definition),
-            Kind::State { flow, .. } => flow.kind().definition(),
+            Kind::State { flow, .. } | Kind::Iterate { orbit: flow, .. } => flow.kind().definition(),
             _ => None,
         }
     }
@@ -170,7 +180,10 @@ impl Kind {
             Kind::Root { curve, .. } if curve.algebraic().is_some() => Traits::IMPLICIT,
             Kind::Root { curve, .. } | Kind::Crossing { curve, .. } => numerical.with(curve.traits()),
             Kind::Flow(trajectory) => numerical.with(trajectory.traits()),
-            Kind::State { .. } | Kind::Sample { .. } | Kind::Opaque(_) | Kind::Time(_) => numerical,
+            Kind::Iterate { is_integrated: true, .. } => numerical.with(Traits::INTEGRATED),
+            Kind::State { .. } | Kind::Sample { .. } | Kind::Iterate { .. } | Kind::Opaque(_) | Kind::Time(_) => {
+                numerical
+            }
             Kind::Drift { .. } => numerical.with(Traits::ROUGH),
         }
     }

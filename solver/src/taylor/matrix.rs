@@ -7,7 +7,7 @@ use crate::enclosure::{Bounds, Enclosure, Interval};
 
 /// A matrix stored by rows.
 #[derive(Clone)]
-pub(super) struct Matrix {
+pub(crate) struct Matrix {
     entries: Vec<Interval>,
     height: usize,
     width: usize,

@@ -17,6 +17,7 @@ mod tape;
 mod tuning;
 mod upswing;
 
+pub(crate) use matrix::Matrix;
 pub use tape::{Input, Tape};
 
 use std::collections::VecDeque;

@@ -7,12 +7,15 @@ use hydla_solver::events::Instant;
 use hydla_solver::{Context, Real};
 
 use super::Snapshot;
+use super::pace::{Pace, STEADY};
 use crate::engine::Options;
 
 /// The events kept. A cycle is found if it fits three times.
 const KEPT: usize = 3_072;
 /// The cycles looked back on.
 const SAMPLES: usize = 10;
+/// After so many events without a cycle, none is waited for.
+const ACYCLIC: usize = 16;
 /// The lengths of cycle tried at a time.
 const LENGTHS: usize = 4;
 /// Events are suspected of piling up once a cycle is shorter than the time so far by this many bits.
@@ -37,10 +40,7 @@ pub(crate) struct EventRecord<F, D> {
 #[derive(Debug)]
 pub(crate) struct History<F, D> {
     events: VecDeque<Arc<EventRecord<F, D>>>,
-    count: u64,
-    next_look: u64,
-    /// The times at which the count was a power of two.
-    milestones: Vec<Real>,
+    pace: Pace,
     postponement: Option<Arc<Postponement>>,
 }
 
@@ -55,18 +55,13 @@ struct Postponement {
 
 impl<F, D> Default for History<F, D> {
     fn default() -> Self {
-        History { events: VecDeque::new(), count: 0, next_look: 3, milestones: Vec::new(), postponement: None }
+        History { events: VecDeque::new(), pace: Pace::default(), postponement: None }
     }
 }
 
 impl<F, D> Clone for History<F, D> {
     fn clone(&self) -> Self {
-        History {
-            events: self.events.clone(),
-            milestones: self.milestones.clone(),
-            postponement: self.postponement.clone(),
-            ..*self
-        }
+        History { events: self.events.clone(), pace: self.pace.clone(), postponement: self.postponement.clone() }
     }
 }
 
@@ -75,10 +70,31 @@ impl<F, D> History<F, D> {
         if self.events.len() == KEPT {
             self.events.pop_front();
         }
-        self.count += 1;
+        self.pace.count(|| event.now.origin.clone());
         self.postponement.take_if(|postponement| !postponement.signatures.contains(&event.signature));
-        self.milestones.extend(self.count.is_power_of_two().then(|| event.now.origin.clone()));
         self.events.push_back(Arc::new(event));
+    }
+
+    /// What must be kept while events go unrecorded.
+    pub fn pace(&self) -> Pace {
+        self.pace.clone()
+    }
+
+    /// Starts to record again.
+    pub fn resume(&mut self, pace: Pace) {
+        *self = History { pace: pace.resumed(), ..History::default() };
+    }
+
+    /// Whether enough events have come to show a cycle, and none has grown much shorter.
+    pub fn is_steady(&self, context: &Context) -> bool {
+        let keeps_length = |length: usize| {
+            let [last, before] =
+                [0, 1].map(|cycles| Some(context.interval(&self.duration(length, cycles)?).midpoint()));
+            last.zip(before).map(|(last, before)| last >= STEADY * before)
+        };
+        let cycles = (1..=self.events.len() / 2).filter(|length| self.repeats(*length, 2) == 2).take(LENGTHS);
+        let verdicts = Vec::from_iter(cycles.filter_map(keeps_length));
+        (!verdicts.is_empty() || self.events.len() >= ACYCLIC) && !verdicts.contains(&false) && !self.pace.converges(1)
     }
 
     /// The event that many before the last.
@@ -112,11 +128,7 @@ impl<F, D> History<F, D> {
 
     /// Whether to look for a cycle: ever more rarely, so that a long run pays little, and before a case's last phase.
     pub fn is_due(&mut self, options: &Options, depth: u64) -> bool {
-        let is_due = self.count >= self.next_look;
-        if is_due {
-            self.next_look = self.count + 1 + self.count / 6;
-        }
-        is_due || options.last_phase().is_some_and(|last| depth + 2 >= last)
+        self.pace.is_due() || options.last_phase().is_some_and(|last| depth + 2 >= last)
     }
 
     /// How many times the last `length` events have come in a row, up to `most`.
@@ -155,7 +167,7 @@ impl<F, D> History<F, D> {
     pub fn is_suspect(&mut self, options: &Options, postponed: Option<usize>) -> bool {
         if let Some(length) = postponed.filter(|_| self.postponement.is_none()) {
             let signatures = self.last(length).map(|event| event.signature).collect();
-            self.postponement = Some(Arc::new(Postponement { until: self.count + POSTPONED_EVENTS, signatures }));
+            self.postponement = Some(Arc::new(Postponement { until: self.pace.events + POSTPONED_EVENTS, signatures }));
         }
         if postponed.is_some() || options.phase_limit.is_some() {
             return false;
@@ -163,16 +175,15 @@ impl<F, D> History<F, D> {
         let size = |x: Real| if x.is_symbolic() { f64::NAN } else { log_size(&x) };
         let span = (self.events.len() / 8).min(16);
         let (Some(last), Some(recent), Some(first)) =
-            (self.back(0), self.duration(span.max(1), 0), self.milestones.first())
+            (self.back(0), self.duration(span.max(1), 0), self.pace.milestones.first())
         else {
             return false;
         };
         let bits = if recent.is_integrated() { SUSPECT_BITS / 2.0 } else { SUSPECT_BITS };
         let crowded = span >= 2 && size(recent) < size(last.now.time.since(first)) - bits;
-        let stretches: Vec<f64> =
-            self.milestones.windows(2).rev().take(5).map(|pair| size(&pair[1] - &pair[0])).collect();
-        let converging = self.count >= SUSPECT_COUNT && stretches.windows(2).all(|pair| pair[0] < pair[1] - 0.25);
-        (crowded || converging) && self.postponement.as_ref().is_none_or(|postponement| self.count > postponement.until)
+        let converging = self.pace.events >= SUSPECT_COUNT && self.pace.converges(4);
+        (crowded || converging)
+            && self.postponement.as_ref().is_none_or(|postponement| self.pace.events > postponement.until)
     }
 }
 

@@ -9,6 +9,7 @@ mod contraction;
 mod cycle;
 mod history;
 mod mean_value;
+mod pace;
 mod similarity;
 mod symbols;
 mod template;
@@ -18,6 +19,7 @@ pub(crate) use base::{Base, argument};
 pub(crate) use cycle::{Cycle, Departure, Snapshot, Step};
 pub(crate) use history::{EventRecord, History};
 pub(crate) use mean_value::{Reach, mean_value_curves};
+pub(crate) use pace::Pace;
 pub(crate) use symbols::during;
 pub(crate) use tracker::{Accumulation, Response, Tracker};
 

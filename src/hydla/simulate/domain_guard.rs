@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hydla_solver::events::{Formula, Track};
 use hydla_solver::flow::Curve;
 use hydla_solver::switching::Switching;
-use hydla_solver::{Context, Doubt, Outcome, Real};
+use hydla_solver::{Comparison, Context, Doubt, Outcome, Real};
 
 use super::interval::IntervalSolution;
 use super::queued::Queued;
@@ -37,6 +37,7 @@ pub(super) enum Subject {
 pub(super) struct DomainGuard {
     pub subject: Subject,
     pub curve: Curve,
+    pub comparison: Comparison,
     /// The time from which the curve counts.
     pub origin: Real,
 }
@@ -81,7 +82,8 @@ impl State<'_> {
             let comparison = switch.comparison();
             let surface = switch.surface.as_ref().map(flowing);
             let track = Track::new(context, self.now.origin.clone(), Some(switch.curve.clone()))?;
-            let id = self.post(Subject::Switch(Crossing { equation, surface, kind: switch.kind }), switch.curve);
+            let id =
+                self.post(Subject::Switch(Crossing { equation, surface, kind: switch.kind }), switch.curve, comparison);
             self.queue.track(id, Some(Box::new(track)));
             self.queue.watch(id, Some(Arc::new(Formula::Atom(id, comparison))));
         }
@@ -90,7 +92,7 @@ impl State<'_> {
             for domain::DomainGuard { curve: lifetime, comparison, .. } in domain::of_flows(&motion.curve) {
                 if !posted.contains(&lifetime) {
                     posted.push(lifetime.clone());
-                    let id = self.post(Subject::Flow(*var), lifetime);
+                    let id = self.post(Subject::Flow(*var), lifetime, comparison);
                     self.queue.track(id, None);
                     self.queue.watch_flow(id, Arc::new(Formula::Atom(id, comparison)));
                 }
@@ -100,10 +102,10 @@ impl State<'_> {
     }
 
     /// Keeps a domain guard that starts now, and gives its number on the event queue.
-    fn post(&mut self, subject: Subject, curve: Curve) -> u32 {
+    fn post(&mut self, subject: Subject, curve: Curve, comparison: Comparison) -> u32 {
         let index = self.domain_guards.iter().position(Option::is_none).unwrap_or(self.domain_guards.len());
         self.domain_guards.resize(self.domain_guards.len().max(index + 1), None);
-        self.domain_guards[index] = Some(DomainGuard { subject, curve, origin: self.now.origin.clone() });
+        self.domain_guards[index] = Some(DomainGuard { subject, curve, comparison, origin: self.now.origin.clone() });
         Queued::Domain(index).id()
     }
 

@@ -55,6 +55,9 @@ impl State<'_> {
         }
         self.watch_domains(context, scope, &mut solutions, &moved)?;
         self.watch(scope, &moved, solutions);
+        if context.is_tracing() {
+            return Ok(());
+        }
         let limit = self.run.time_limit.as_ref().filter(|_| !self.zeno.is_proving());
         let next = self.next_event(context, &point, limit)?;
         if let Next::Limit = next {
@@ -175,7 +178,7 @@ impl State<'_> {
         let filter = solutions.filter.into_inner();
         for id in scope.guards.iter().chain(&*scope.assertions).chain(&*scope.facts) {
             let rule = &self.rules[*id];
-            if let Some(formula) = rule.test().map(|test| &test.along).or_else(|| rule.fact()?.watched.as_ref()) {
+            if let Some(formula) = rule.watched() {
                 let watched = self.is_in_force(*id) && !solutions.met.contains(id);
                 let queued = watched.then(|| rule.queued.get_or_init(|| Arc::new(Queued::formula(formula))).clone());
                 match (queued, filter.lasts(formula)) {

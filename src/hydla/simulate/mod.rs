@@ -3,6 +3,7 @@
 mod advice;
 mod band;
 mod closure;
+mod compiled;
 mod complementarity;
 mod continuity;
 mod cycle;
@@ -36,6 +37,7 @@ mod zeno;
 
 use std::sync::OnceLock;
 
+use compiled::Case;
 use hydla_solver::Rational;
 use memo::Memo;
 use state::{Run, State};
@@ -75,7 +77,7 @@ fn follow(model: &Model, options: &Options, disturbance: Option<Rational>, sink:
     if let Some(error) = first.iter().find_map(Node::error) {
         return Err(error);
     }
-    explore(first, options, sink)?;
+    explore(first.into_iter().map(Case::new).collect(), options, sink)?;
     match run.fixed.iter().find(|entry| entry.2.get().is_none()) {
         Some((name, ..)) => Err(model.unknown_setting(name)),
         None => Ok(()),

@@ -15,18 +15,23 @@ use crate::engine::measure::{Recorder, Segment};
 use crate::engine::stop::PIECES_WITHOUT_LIMIT;
 use crate::hydla::model::{Quantity, Var};
 use crate::source::{Error, Warning};
-use crate::trace::{self, Kind, Phase, Stop, Value};
+use crate::trace::{self, Kind, Number, Phase, Stop, Value};
 
 /// The start and the end of a stretch of time.
 type Span<'s> = (&'s Real, Option<&'s Real>);
 
 impl State<'_> {
-    fn point_values(&self, recorder: &Recorder, point: &Point) -> Vec<Value> {
+    /// The quantities that a point phase may give values to, in order.
+    pub fn point_quantities(&self, point: &Point) -> Vec<Quantity> {
         let mut quantities: Vec<Quantity> = point.values.keys().copied().collect();
         for (var, motion) in (0..).zip(&self.motions).filter(|(var, _)| !point.scope.vars.has(*var)) {
             quantities.extend(motion.iter().flat_map(|motion| 0..=motion.order).map(|order| Quantity { var, order }));
         }
         quantities.sort_unstable();
+        quantities
+    }
+
+    fn point_values(&self, recorder: &Recorder, point: &Point) -> Vec<Value> {
         let value = |quantity: Quantity| match point.bands.iter().find(|band| band.0 == quantity) {
             Some((_, band)) => {
                 Some(recorder.band(self.rules.name(quantity), band.ends.each_ref().map(Option::as_ref), band.closed))
@@ -35,7 +40,41 @@ impl State<'_> {
                 Some(recorder.value(self.rules.name(quantity), &self.value(recorder.context, point, quantity).ok()??))
             }
         };
-        quantities.into_iter().filter_map(value).collect()
+        self.point_quantities(point).into_iter().filter_map(value).collect()
+    }
+
+    /// The phase without any numbers.
+    pub fn outline(&self) -> Phase {
+        let kind = if matches!(self.stage, Stage::Point(_)) { Kind::Point } else { Kind::Interval };
+        let cite = |rules: &[u32]| rules.iter().map(|id| self.rules.cite(self.run.model, *id)).collect();
+        let dropped = self.dropped.iter().filter(|_| !self.log.empty);
+        Phase {
+            id: 0,
+            parent: None,
+            depth: self.number(),
+            kind,
+            time: Number::between((None, None)),
+            end: None,
+            finals: Vec::new(),
+            values: Vec::new(),
+            pieces: Vec::new(),
+            discrete: Vec::new(),
+            dropped: dropped.map(|module| self.rules.hierarchy.name(*module)).collect(),
+            fired: cite(&self.log.fired),
+            released: cite(&self.log.released),
+            sliding: if kind == Kind::Interval && !self.log.empty { self.sliding_surfaces() } else { Vec::new() },
+            conflicts: self.log.conflicts.clone(),
+            region: Arc::default(),
+            parameters: Vec::new(),
+            stop: self.stop.clone(),
+            is_finished: false,
+            witness: Vec::new(),
+            violated: self.log.violated.clone(),
+            zeno: None,
+            warnings: self.log.warnings.clone(),
+            is_explained: self.log.is_explained,
+            alternatives: self.log.alternatives,
+        }
     }
 
     /// The pieces of an interval phase: the start, the end and the motions of each.
@@ -162,50 +201,29 @@ impl Node for State<'_> {
     fn phase(&self) -> Phase {
         let context = self.run.options.context(self.region.clone());
         let recorder = Recorder { context: &context, digits: self.run.options.digits };
-        let (kind, end) = match &self.stage {
-            Stage::Point(_) => (Kind::Point, None),
+        let end = match &self.stage {
+            Stage::Point(_) => None,
             // A phase that goes on to a Zeno point is shown up to its own end.
-            Stage::Interval(event) => (Kind::Interval, self.zeno.skipped().or(event.as_ref().map(|event| &event.time))),
+            Stage::Interval(event) => self.zeno.skipped().or(event.as_ref().map(|event| &event.time)),
         };
         let (values, pieces) = match &self.stage {
             _ if self.log.empty || !self.run.options.values => Default::default(),
             Stage::Point(point) => (self.point_values(&recorder, point), Vec::new()),
             Stage::Interval(_) => self.interval_values(&recorder, end),
         };
-        let cite = |rules: &[u32]| rules.iter().map(|id| self.rules.cite(self.run.model, *id)).collect();
         let new =
             if self.run.options.summary { &self.parameters[..] } else { &self.parameters[self.log.old_parameters..] };
         Phase {
-            id: 0,
-            parent: None,
-            depth: self.number(),
-            kind,
             time: recorder.number(self.log.pieces.first().map_or(&self.now.time, |piece| &piece.start)),
             end: end.map(|end| recorder.number(end)),
             finals: self.final_values(&recorder, &values, end),
             values,
             pieces,
-            discrete: Vec::new(),
-            dropped: self
-                .dropped
-                .iter()
-                .filter(|_| !self.log.empty)
-                .map(|module| self.rules.hierarchy.name(*module))
-                .collect(),
-            fired: cite(&self.log.fired),
-            released: cite(&self.log.released),
-            sliding: if kind == Kind::Interval && !self.log.empty { self.sliding_surfaces() } else { Vec::new() },
-            conflicts: self.log.conflicts.clone(),
             region: recorder.cells(&self.parameters),
             parameters: recorder.ranges(new),
-            stop: self.stop.clone(),
-            is_finished: false,
             witness: if self.log.violated.is_empty() { Vec::new() } else { recorder.witness(&self.parameters) },
-            violated: self.log.violated.clone(),
             zeno: self.zeno_record(&recorder),
-            warnings: self.log.warnings.clone(),
-            is_explained: self.log.is_explained,
-            alternatives: self.log.alternatives,
+            ..self.outline()
         }
     }
 

@@ -147,6 +147,11 @@ impl Rule {
         if let Body::Conditional(test, ..) | Body::Assertion(test, _) = &self.body { Some(test) } else { None }
     }
 
+    /// The condition over [`Rules::surfaces`] whose changes are events, if it has one.
+    pub fn watched(&self) -> Option<&Arc<Formula>> {
+        self.test().map(|test| &test.along).or_else(|| self.fact()?.watched.as_ref())
+    }
+
     /// An inequality, with its surface.
     pub fn bound(&self) -> Option<(&Fact, u32)> {
         let fact = self.fact()?;

@@ -60,6 +60,12 @@ impl ZenoState {
         self.tracker.proved == other.tracker.proved && self.symbolic == other.symbolic
     }
 
+    /// Whether nothing suggests a Zeno point, and none has just been passed.
+    pub fn is_steady(&self, context: &Context) -> bool {
+        let Tracker { proved, is_suspected, history, .. } = &self.tracker;
+        proved.is_none() && !is_suspected && self.passed.is_none() && history.is_steady(context)
+    }
+
     pub fn skipped(&self) -> Option<&Real> {
         self.skipped.as_ref().map(|event| &event.time)
     }

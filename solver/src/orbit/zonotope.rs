@@ -1,0 +1,228 @@
+//! The state of an orbit as a zonotope: affine forms whose noises are the same few, and so need no names.
+
+use smallvec::SmallVec;
+
+use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
+use crate::taylor::Matrix;
+use crate::{Function, Rational, Sign};
+
+/// The set `centre + 2^scale·Σ slopesᵢ·εᵢ`: at the true values of the noises ε, it holds the true value.
+///
+/// The first noises stand for the parameters. Missing slopes are zero, and forms that have any share their scale,
+/// which keeps them within the range of f64 at any precision.
+#[derive(Clone, Debug)]
+pub(super) struct Form<S> {
+    centre: S,
+    slopes: SmallVec<[Interval; 8]>,
+    scale: i64,
+}
+
+/// The name of a noise while an [`Affine`] stands in for a form. As a parameter, it is never folded away.
+fn local(column: usize) -> Noise {
+    Noise::parameter(column as u64, 0)
+}
+
+impl<S: Bounds> Form<S> {
+    #[inline]
+    pub fn constant(centre: S) -> Self {
+        Form { centre, slopes: SmallVec::new(), scale: 0 }
+    }
+
+    /// An affine form with a slope for each of some noises; the others widen the centre.
+    pub fn of(x: &Affine<S>, noises: impl Iterator<Item = Noise> + Clone, scale: i64) -> Self {
+        let mut form = Form { scale, ..Form::constant(x.centre().clone()) };
+        for (noise, c) in x.terms() {
+            match noises.clone().position(|own| own == *noise) {
+                Some(column) => {
+                    form.slopes.resize(form.slopes.len().max(column + 1), Interval::ZERO);
+                    form.slopes[column] = c.shift(-scale).outer();
+                }
+                None => form.centre = form.centre.add(&c.symmetric().with_bits(form.centre.bits())),
+            }
+        }
+        form
+    }
+
+    /// The same set with a name for each noise.
+    pub fn named(&self, name: impl Fn(usize) -> Noise) -> Affine<S> {
+        let term = |(column, slope): (usize, &Interval)| (name(column), S::interval(*slope, 64).shift(self.scale));
+        Affine::with_terms(self.centre.clone(), self.slopes.iter().enumerate().map(term))
+    }
+
+    /// The same for the integrator, whose results come back by [`Form::of_local`].
+    pub fn local(&self) -> Affine<S> {
+        self.named(local)
+    }
+
+    pub fn of_local(x: &Affine<S>, columns: usize, scale: i64) -> Self {
+        Form::of(x, (0..columns).map(local), scale)
+    }
+
+    /// This form with its first few noises only.
+    pub fn keeping(&self, columns: usize) -> Self {
+        let (kept, rest) = self.slopes.split_at(columns.min(self.slopes.len()));
+        Form { centre: self.widened(rest), slopes: kept.into(), scale: self.scale }
+    }
+
+    #[inline]
+    fn spread(slopes: &[Interval]) -> Interval {
+        slopes.iter().fold(Interval::ZERO, |sum, slope| sum.quick_add(&slope.symmetric()))
+    }
+
+    fn widened(&self, slopes: &[Interval]) -> S {
+        match slopes {
+            [] => self.centre.clone(),
+            _ => self.centre.add(&S::interval(Self::spread(slopes), self.centre.bits()).shift(self.scale)),
+        }
+    }
+
+    /// An interval around every member.
+    pub fn range(&self) -> S {
+        self.widened(&self.slopes)
+    }
+
+    #[inline]
+    fn mapped(&self, centre: S, change: impl Fn(&Interval) -> Interval) -> Self {
+        let mut slopes = self.slopes.clone();
+        slopes.iter_mut().for_each(|slope| *slope = change(slope));
+        Form { centre, slopes, scale: self.scale }
+    }
+
+    /// A centre with the sum of this form's slopes and the other's, each after a linear change.
+    #[inline]
+    fn combined(
+        &self,
+        other: &Self,
+        centre: S,
+        left: impl Fn(&Interval) -> Interval,
+        right: impl Fn(&Interval) -> Interval,
+    ) -> Self {
+        if self.slopes.is_empty() {
+            return other.mapped(centre, right);
+        }
+        let mut form = self.mapped(centre, left);
+        if form.slopes.len() < other.slopes.len() {
+            form.slopes.resize(other.slopes.len(), Interval::ZERO);
+        }
+        form.slopes.iter_mut().zip(&other.slopes).for_each(|(own, other)| *own = own.quick_add(&right(other)));
+        form
+    }
+
+    /// Applies a function as [`Affine`] does, with all the noises as one.
+    fn through(&self, function: impl Fn(&Affine<S>) -> Affine<S>) -> Self {
+        let radius = S::interval(Self::spread(&self.slopes).magnitude(), 64).shift(self.scale);
+        let image = function(&Affine::with_terms(self.centre.clone(), [(local(0), radius.clone())]));
+        match image.terms() {
+            [(_, term)] => {
+                let factor = term.div(&radius).outer();
+                self.mapped(image.centre().clone(), |slope| *slope * factor)
+            }
+            _ => Form::constant(image.range()),
+        }
+    }
+}
+
+/// The same set in new noises: the parameters, and one for each edge of a parallelepiped around all errors (Lohner).
+///
+/// The slopes have followed the derivative of the map since the last time, so a contracting cycle stays narrow.
+pub(super) fn wrapped<S: Bounds>(forms: &[&Form<S>], parameters: usize, bits: u32) -> (Vec<Form<S>>, i64) {
+    if forms.is_empty() || !forms.iter().all(|form| form.is_bounded()) {
+        return (forms.iter().map(|form| Form::constant(form.range())).collect(), 0);
+    }
+    let centres = Vec::from_iter(forms.iter().map(|form| form.centre.with_bits(bits).mid()));
+    let rests = || forms.iter().zip(&centres).map(|(form, centre)| form.centre.sub(centre));
+    let mut scale = 0;
+    if bits > F64_BITS {
+        let slopes = forms.iter().map(|form| Form::<S>::spread(&form.slopes).log_size() + form.scale as f64);
+        let size = rests().map(|rest| rest.log_size()).chain(slopes).fold(f64::NEG_INFINITY, f64::max);
+        scale = if size.is_finite() { size as i64 } else { 0 };
+    }
+    let mut rest: SmallVec<[Interval; 8]> = rests().map(|rest| rest.shift(-scale).outer()).collect();
+    let slope = |column: usize, j: usize| match forms[j].slopes.get(column) {
+        Some(slope) if forms[j].scale != scale => slope.shift(forms[j].scale - scale),
+        slope => slope.copied().unwrap_or(Interval::ZERO),
+    };
+    let errors = forms.iter().map(|form| form.slopes.len().saturating_sub(parameters)).max().unwrap_or(0);
+    let mut linear = Matrix::new(parameters, forms.len(), slope);
+    linear.sharpen(&mut rest);
+    let edges = Matrix::new(errors, forms.len(), |i, j| slope(parameters + i, j)).wrapped(&rest);
+    let form = |(j, centre): (usize, S)| {
+        let slopes = (0..parameters).map(|i| linear.at(i, j)).chain((0..edges.height()).map(|i| edges.at(i, j)));
+        Form { centre, slopes: slopes.collect(), scale }
+    };
+    (centres.into_iter().enumerate().map(form).collect(), scale)
+}
+
+impl<S: Bounds> Enclosure for Form<S> {
+    fn rational(q: &Rational, bits: u32) -> Self {
+        Form::constant(S::rational(q, bits))
+    }
+
+    fn interval(x: Interval, bits: u32) -> Self {
+        Form::constant(S::interval(x, bits))
+    }
+
+    fn pi(bits: u32) -> Self {
+        Form::constant(S::pi(bits))
+    }
+
+    #[inline]
+    fn add(&self, other: &Self) -> Self {
+        self.combined(other, self.centre.add(&other.centre), |a| *a, |b| *b)
+    }
+
+    #[inline]
+    fn sub(&self, other: &Self) -> Self {
+        self.combined(other, self.centre.sub(&other.centre), |a| *a, |b| -*b)
+    }
+
+    /// (a + A)·(b + B) = a·b + A·(b + B) + a·B.
+    #[inline]
+    fn mul(&self, other: &Self) -> Self {
+        let centre = self.centre.mul(&other.centre);
+        let a = self.centre.outer();
+        let whole = if self.slopes.is_empty() { Interval::ZERO } else { other.outer() };
+        self.combined(other, centre, |slope| slope.quick_mul(&whole), |slope| slope.quick_mul(&a))
+    }
+
+    /// With q = a/b, (a + A)/(b + B) = q + (A - q·B)/(b + B).
+    fn div(&self, other: &Self) -> Self {
+        let centre = self.centre.div(&other.centre);
+        let inverse = Interval::ONE / other.outer();
+        let factor = -centre.outer() * inverse;
+        self.combined(other, centre, |slope| *slope * inverse, |slope| *slope * factor)
+    }
+
+    fn neg(&self) -> Self {
+        self.mapped(self.centre.neg(), |slope| -*slope)
+    }
+
+    fn powi(&self, n: i32) -> Self {
+        self.through(|x| x.powi(n))
+    }
+
+    fn root(&self, n: u32) -> Self {
+        self.through(|x| x.root(n))
+    }
+
+    fn apply(&self, function: Function) -> Self {
+        self.through(|x| x.apply(function))
+    }
+
+    fn sign(&self) -> Option<Sign> {
+        self.range().sign()
+    }
+
+    #[inline]
+    fn outer(&self) -> Interval {
+        match (&self.slopes[..], self.scale) {
+            ([], _) => self.centre.outer(),
+            (slopes, 0) => self.centre.outer() + Self::spread(slopes),
+            (slopes, scale) => self.centre.outer() + Self::spread(slopes).shift(scale),
+        }
+    }
+
+    fn is_bounded(&self) -> bool {
+        self.centre.is_bounded() && self.slopes.iter().all(Interval::is_bounded)
+    }
+}
