@@ -88,6 +88,12 @@ impl Real {
             && roots_below(nested) <= roots
     }
 
+    /// About what share of the budget the form takes.
+    pub fn load(&self) -> f64 {
+        let (terms, bits) = (self.term_count() as f64, self.bits() as f64);
+        (terms / TERMS as f64).max(bits / BITS as f64)
+    }
+
     /// This value as one opaque generator.
     pub fn opaque(&self) -> Real {
         Generator::new(Kind::Opaque(self.clone())).into()

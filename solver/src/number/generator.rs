@@ -107,6 +107,8 @@ impl Traits {
     pub const TRANSCENDENTAL: Traits = Traits(16);
     /// Involves a root that is known by its equation.
     pub const IMPLICIT: Traits = Traits(32);
+    /// Lies on or after an orbit, all of which a higher precision takes again.
+    pub const ITERATED: Traits = Traits(64);
 
     pub fn has(self, other: Traits) -> bool {
         self.0 & other.0 != 0

@@ -13,9 +13,9 @@ use super::transition::Transition;
 use super::zonotope::Form;
 use super::{BASE, OFFSET};
 use crate::Real;
-use crate::enclosure::{Affine, Enclosure, F64_BITS, Interval, Noise};
+use crate::enclosure::{Affine, BigInterval, Enclosure, F64_BITS, Interval, Noise};
 use crate::number::definition::{Change, Definition, Encloses};
-use crate::number::{Arithmetic, Evaluator, Generator, Kind, Traits};
+use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Traits};
 
 /// One position in this many is kept; those between are computed again when they are needed.
 pub(super) const STRIDE: u64 = 512;
@@ -65,7 +65,7 @@ impl Definition for Itinerary {
     }
 
     fn traits(&self) -> Traits {
-        Traits::default()
+        Traits::ITERATED
     }
 
     fn rebuild(&self, kind: &Kind, change: Change) -> Option<Real> {
@@ -106,6 +106,16 @@ impl Itinerary {
     }
 }
 
+/// Encloses an input of the first step. Its form may cancel badly in f64, and the orbit would inherit that error.
+fn first_input<S: Arithmetic>(evaluator: &Evaluator, x: &Real) -> Affine<S> {
+    if evaluator.bits > F64_BITS || x.traits().has(Traits::INTEGRATED.with(Traits::ITERATED)) {
+        return evaluator.enclose(x);
+    }
+    let fine = Evaluator { bits: FIRST_BITS, ..*evaluator }.enclose::<BigInterval>(x);
+    let rounded = |x: &BigInterval| S::from_big(x, F64_BITS);
+    Affine::with_terms(rounded(fine.centre()), fine.terms().iter().map(|(noise, c)| (*noise, rounded(c))))
+}
+
 /// An orbit in one arithmetic.
 pub(super) struct Replay<S> {
     pub setting: Arc<Setting>,
@@ -124,7 +134,7 @@ impl<S: Arithmetic> Replay<S> {
         let own = evaluator.parameter_box.iter().filter(|entry| orbit.depends_on(&entry.0));
         let parameter_box = Vec::from_iter(own.cloned());
         let noises = Vec::from_iter(orbit.symbols().iter().map(Generator::noise));
-        let enclosed = itinerary.start.iter().map(|(x, is_exact)| (!is_exact).then(|| evaluator.enclose::<S>(x)));
+        let enclosed = itinerary.start.iter().map(|(x, is_exact)| (!is_exact).then(|| first_input::<S>(evaluator, x)));
         let enclosed = Vec::from_iter(enclosed);
         let terms = || enclosed.iter().flatten().flat_map(Affine::terms);
         let mut errors: Vec<Noise> = terms().map(|term| term.0).filter(|noise| !noises.contains(noise)).collect();

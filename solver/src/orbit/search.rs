@@ -304,7 +304,7 @@ impl Search {
             let linear = if ahead.is_empty() { None } else { Some(self.earliest(context, &mut ahead)?) };
             let goal = linear.as_ref().map_or(horizon, |own| own.1.lo().min(horizon));
             while !curved.is_empty() && reached < goal {
-                stretches.next()?;
+                stretches.next().and(context.proceed().ok())?;
                 let mut end = goal.min(reached + length);
                 for integrator in self.passage.integrators() {
                     end = end.min(integrator.step_end(reached).ok()?);

@@ -110,6 +110,9 @@ impl<S: Bounds> Form<S> {
 
     /// Applies a function as [`Affine`] does, with all the noises as one.
     fn through(&self, function: impl Fn(&Affine<S>) -> Affine<S>) -> Self {
+        if self.slopes.is_empty() {
+            return Form::constant(function(&Affine::constant(self.centre.clone())).range());
+        }
         let radius = S::interval(Self::spread(&self.slopes).magnitude(), 64).shift(self.scale);
         let image = function(&Affine::with_terms(self.centre.clone(), [(local(0), radius.clone())]));
         match image.terms() {

@@ -13,6 +13,8 @@ use crate::{Context, Function, Rational, Real, meter};
 /// Boxes spent on bounding one value, with and without a closed form.
 const EXACT_BOXES: usize = 8;
 const ENCLOSED_BOXES: usize = 48;
+/// A width below this share of a value, or of 1, may be due to rounding alone.
+const NOISE: f64 = 1e-7;
 /// The work spent on printing a value as 0 rather than as a tiny interval.
 const PRINTED_ZERO_WORK: u64 = 100_000;
 
@@ -124,7 +126,9 @@ pub fn spread(context: &Context, x: &Real) -> Interval {
     let whole = |boxes: &[(f64, Interval, ParameterBox)]| {
         boxes.iter().map(|parameter_box| parameter_box.1).reduce(|a, b| a.hull(&b)).unwrap_or(Interval::ENTIRE)
     };
-    while boxes.len() < most {
+    // Halving gains nothing against rounding errors, which are all that is left once a stable loop forgets its start.
+    let mut fruitless = 0;
+    while boxes.len() < most && fruitless < symbols.len() {
         let range = whole(&boxes);
         // Only a box that reaches an end of the range can widen it.
         let at_end = |index: &usize| boxes[*index].1.lo() == range.lo() || boxes[*index].1.hi() == range.hi();
@@ -141,8 +145,11 @@ pub fn spread(context: &Context, x: &Real) -> Interval {
         else {
             break;
         };
-        boxes.swap_remove(worst);
-        boxes.extend(halves.map(look));
+        let (before, halves) = (boxes.swap_remove(worst).0, halves.map(look));
+        let is_noise =
+            |half: &(f64, Interval, ParameterBox)| half.0 > 0.875 * before && half.0 < NOISE * (1.0 + half.1.mag());
+        fruitless = if halves.iter().all(is_noise) { fruitless + 1 } else { 0 };
+        boxes.extend(halves);
     }
     whole(&boxes)
 }

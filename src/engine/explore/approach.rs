@@ -13,7 +13,7 @@ const DEAR: usize = 4;
 
 /// A node's phase, with the approach to its Zeno point if that is asked for.
 pub(super) fn record<N: Node>(node: &N, options: &Options) -> Phase {
-    let mut phase = node.phase();
+    let mut phase = node.phase(options.digits);
     if let (true, Some(zeno), Some(end)) = (options.approach, &mut phase.zeno, &phase.end)
         && let Some(node) = node.approaching()
     {
@@ -33,7 +33,7 @@ fn follow<N: Node>(mut node: N, options: &Options, from: &Number, zeno: &Number)
         if next.is_last() {
             break;
         }
-        let phase = next.phase();
+        let phase = next.phase(options.digits);
         let is_plain =
             phase.region.iter().all(Vec::is_empty) && phase.values.iter().all(|value| value.number.sampler.is_none());
         spent += if is_plain { 1 } else { DEAR };

@@ -23,7 +23,9 @@ const BACKLOG: usize = 20_000;
 /// A summary's checkpoints cost this many phases of credit for each value, so that they take little of its time.
 const CHECKPOINT_COST: i64 = 16;
 /// The credit at the start, with which a short run has a checkpoint in every phase.
-const CHECKPOINT_CREDIT: i64 = 4_096;
+const CHECKPOINT_CREDIT: i64 = 768;
+/// The most digits that f64 usually gives.
+const F64_DIGITS: u32 = 12;
 
 /// Takes the phases of a run, depth first, until it breaks.
 pub(crate) type Sink<'a> = &'a mut dyn FnMut(Phase) -> ControlFlow<()>;
@@ -34,8 +36,8 @@ pub(crate) trait Node: Sized + Send {
     fn is_last(&self) -> bool;
     /// Ends the case here.
     fn end(&mut self, stop: Stop, why: String);
-    /// The phase as data. The walk fills in its `id` and `parent`.
-    fn phase(&self) -> Phase;
+    /// The phase as data, good to so many digits. The walk fills in its `id` and `parent`.
+    fn phase(&self, digits: u32) -> Phase;
     /// What the user should know about this phase, even if it is not delivered, and whether it has unfollowed siblings.
     fn notes(&self) -> (&[Warning], bool);
     /// The fault in the input that ends the case here, and the run.
@@ -161,7 +163,9 @@ impl<'a> Delivery<'a> {
             return ControlFlow::Continue(());
         }
         let (warnings, alternatives) = self.notes.clone();
-        let phase = Phase { id: 0, warnings, alternatives, ..node.phase() };
+        // Nearly all checkpoints go unread, so none is worth a higher precision unless every number needs one.
+        let digits = if self.options.digits > F64_DIGITS { self.options.digits } else { 1 };
+        let phase = Phase { id: 0, warnings, alternatives, ..node.phase(digits) };
         self.credit -= CHECKPOINT_COST * (1 + phase.values.len() + phase.discrete.len()) as i64;
         (self.sink)(phase)
     }

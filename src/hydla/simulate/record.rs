@@ -198,9 +198,9 @@ impl Node for State<'_> {
         self.stop = Some((stop, why));
     }
 
-    fn phase(&self) -> Phase {
+    fn phase(&self, digits: u32) -> Phase {
         let context = self.run.options.context(self.region.clone());
-        let recorder = Recorder { context: &context, digits: self.run.options.digits };
+        let recorder = Recorder { context: &context, digits };
         let end = match &self.stage {
             Stage::Point(_) => None,
             // A phase that goes on to a Zeno point is shown up to its own end.

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use hydla_solver::enclosure::Enclosure;
 use hydla_solver::equations::{Condition, Solution};
 use hydla_solver::{Comparison, Context, Doubt, Outcome, Real};
 use petgraph::unionfind::UnionFind;
@@ -46,6 +47,7 @@ impl PointPhase<'_> {
         cores: &mut Vec<UnsatCore>,
     ) -> Outcome<Vec<RuleId>> {
         let mut progress = true;
+        let mut close = Vec::new();
         while std::mem::take(&mut progress) {
             for id in std::mem::take(&mut pending) {
                 let rule = &self.state.rules[id];
@@ -79,30 +81,44 @@ impl PointPhase<'_> {
                         Ok((progress = true, true).1)
                     }
                     (Some(value), None) if !value.is_exact() && self.still_holds(values, id) => Ok(true),
-                    (Some(value), None) => match context.sign(&value) {
-                        Err(Doubt::Undecided(_)) if value.is_rough() && self.may_jump(values, id) => Ok(false),
-                        sign => Ok(fact.relation.comparison.holds(sign?)),
+                    (Some(value), None) => match context.interval(&value).sign() {
+                        Some(sign) => Ok(fact.relation.comparison.holds(sign)),
+                        None => Ok((close.push((id, value, fact.relation.comparison)), true).1),
                     },
                     (None, _) => Ok(true),
                 });
-                let undefined = match holds {
-                    Ok(true) => continue,
-                    Ok(false) => None,
-                    Err(Doubt::Undefined(what)) => Some((id, what)),
-                    Err(Doubt::Undecided(question)) => {
-                        return Err(Doubt::Undecided(format!("{question}, in {}", self.state.describe(id))));
-                    }
-                    Err(doubt) => return Err(doubt),
-                };
-                cores.push(UnsatCore {
-                    undefined,
-                    ..UnsatCore::of(self.explain(values, &[id], &mut std::iter::empty()))
-                });
+                cores.extend(self.core(values, id, holds)?);
             }
             pending.reverse();
         }
+        // One conflict refutes a candidate. A sign that takes work, or that splits the region, is asked only without one.
+        for (id, value, comparison) in close {
+            if value.is_symbolic() && !cores.is_empty() {
+                continue;
+            }
+            let holds = match context.sign(&value) {
+                Err(Doubt::Undecided(_)) if !cores.is_empty() => continue,
+                Err(Doubt::Undecided(_)) if value.is_rough() && self.may_jump(values, id) => Ok(false),
+                sign => sign.map(|sign| comparison.holds(sign)),
+            };
+            cores.extend(self.core(values, id, holds)?);
+        }
         pending.sort_unstable();
         Ok(pending)
+    }
+
+    /// The conflict behind a relation, unless it `holds`.
+    fn core(&self, values: &Values, id: RuleId, holds: Outcome<bool>) -> Outcome<Option<UnsatCore>> {
+        let undefined = match holds {
+            Ok(true) => return Ok(None),
+            Ok(false) => None,
+            Err(Doubt::Undefined(what)) => Some((id, what)),
+            Err(Doubt::Undecided(question)) => {
+                return Err(Doubt::Undecided(format!("{question}, in {}", self.state.describe(id))));
+            }
+            Err(doubt) => return Err(doubt),
+        };
+        Ok(Some(UnsatCore { undefined, ..UnsatCore::of(self.explain(values, &[id], &mut std::iter::empty())) }))
     }
 
     /// Solves the relations that are left, one connected set at a time.

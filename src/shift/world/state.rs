@@ -214,11 +214,11 @@ impl Node for State<'_> {
         self.stop = Some((stop, why));
     }
 
-    fn phase(&self) -> Phase {
+    fn phase(&self, digits: u32) -> Phase {
         let world = &self.world;
         let run = self.world.run;
         let context = world.with_zeros(&run.options.context(Region::default()));
-        let recorder = Recorder { context: &context, digits: run.options.digits };
+        let recorder = Recorder { context: &context, digits };
         let mut phase = match &self.stage {
             Stage::Point => Phase::blank(0, None, Kind::Point, recorder.number(&world.now.time)),
             Stage::Interval(start, end) => Phase {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use automaton::{Automaton, Taken};
-use hydla_solver::orbit::Orbit;
+use hydla_solver::orbit::{FIRST_VALUE, Orbit};
 use hydla_solver::{Context, Real};
 use situation::Mode;
 
@@ -20,12 +20,15 @@ use crate::source::{Error, Warning};
 use crate::trace::{Cell, Kind, Phase, Stop};
 
 /// The phases of a case before the first attempt, and those that must be left for one to pay.
-const FIRST_ATTEMPT: u64 = 8;
+const FIRST_ATTEMPT: u64 = 4;
 const LEAST_LEFT: u64 = 24;
 /// An orbit with fewer events has not paid, and the wait before the next is twice as long.
 const WORTHWHILE: u64 = 16;
 /// The events that a summary takes at a time, between two looks at the interrupt.
 const BURST: usize = 128;
+/// The share of the size budget from which a form counts as large, and the multiple that it must be heading for.
+const LARGE: f64 = 1.0 / 32.0;
+const OUTGROWN: f64 = 4.0;
 /// The most phases that are solved again when a question is undecided after an orbit.
 const SOLVED_AGAIN: u64 = 20_000;
 
@@ -43,6 +46,8 @@ pub(super) struct Attempts<'a> {
     /// The phase of the next attempt, and the last wait.
     next: u64,
     wait: u64,
+    /// The phase of the last attempt, and the share of the size budget that its largest form took.
+    load: Option<(u64, f64)>,
     /// The state before the first orbit, while the case has not branched since.
     fallback: Option<Arc<State<'a>>>,
 }
@@ -99,6 +104,20 @@ impl<'a> Attempts<'a> {
         self.next = number + self.wait;
     }
 
+    /// Whether exact forms grow so quickly that a summary will print none of them.
+    fn is_outgrowing(&mut self, context: &Context, state: &State) -> bool {
+        let (options, number) = (state.run.options, state.number());
+        let mut load = 0f64;
+        for motion in state.motions.iter().flatten().take_while(|_| options.summary) {
+            motion.curve.for_each_real(&mut |x| load = load.max(x.load()));
+        }
+        let Some((before, less)) = self.load.replace((number, load)).filter(|_| load > LARGE) else { return false };
+        let share = |limit: &Real| (context.interval(&state.now.origin) / context.interval(limit)).hi();
+        let by_time = state.run.time_limit.as_ref().map_or(f64::INFINITY, |limit| number as f64 / share(limit));
+        let last = options.last_phase().map_or(by_time, |last| by_time.min(last as f64));
+        (load - less) / (number - before) as f64 * (last - number as f64) > OUTGROWN
+    }
+
     /// Sets out on an orbit from the end of an interval phase, if that is due and its first transition can be taken.
     fn begin(&mut self, state: &State<'a>) -> Option<Follower<'a>> {
         let (options, number) = (state.run.options, state.number());
@@ -109,13 +128,15 @@ impl<'a> Attempts<'a> {
         let context = options.context(state.region.clone());
         let is_enclosed = !event.time.is_exact() || state.motions.iter().flatten().any(|own| !own.curve.is_exact());
         let is_long = options.last_phase().is_none_or(|last| last > number + LEAST_LEFT);
-        if !(is_enclosed && is_long && event.limits.is_none() && state.zeno.is_steady(&context)) {
+        let is_outgrowing = self.is_outgrowing(&context, state);
+        if !((is_enclosed || is_outgrowing) && is_long && event.limits.is_none() && state.zeno.is_steady(&context)) {
             self.next = number + 2 + number / 16;
             return None;
         }
         self.postpone(number, false);
         let mode = Mode::of(state)?;
-        let inputs = mode.inputs(&context, state, &state.pinned(event.time.clone()))?;
+        let mut inputs = mode.inputs(&context, state, &state.pinned(event.time.clone()))?;
+        inputs[FIRST_VALUE..].iter_mut().filter(|x| is_outgrowing && x.load() > LARGE).for_each(|x| *x = x.opaque());
         let mut orbit = Orbit::new(&context, &inputs, state.run.time_limit.clone())?;
         let automaton = Arc::make_mut(self.automaton.get_or_insert_default());
         let situation = automaton.situation(&mode, event);
@@ -173,15 +194,19 @@ impl<'a> Follower<'a> {
     /// The phases after the end of this interval, by the ordinary solver.
     fn leave(self) -> Vec<Case<'a>> {
         let (number, steps) = (self.number(), self.orbit.steps());
-        let Follower { start, mut attempts, automaton, orbit, taken, pace, .. } = self;
-        let state =
-            orbit.last().and_then(|step| automaton.compiled(&taken).state(&start, &step, automaton.event(&taken)));
-        let Some(mut state) = state else {
-            // A value of the step has no exact form after all.
-            attempts.next = u64::MAX;
-            let again = solved_again(start.clone(), number).unwrap_or(start);
-            return Case::solved(again, attempts);
+        if std::env::var("DBG").is_ok() {
+            eprintln!("LEAVE {} +{steps}", self.start.number());
+        }
+        let Follower { start, mut attempts, automaton, orbit, taken, pace, context, .. } = self;
+        let step = orbit.last().expect("a follower has taken a transition");
+        let compiled = automaton.compiled(&taken);
+        let Some(mut state) = compiled.state(&start, &step, automaton.event(&taken)) else {
+            let mut state = State { depth: start.depth + 2 * steps + 1, ..start };
+            state.log.empty = true;
+            state.halt((Stop::Undecided, "cannot decide the value of an exact expression".into()), step.end());
+            return vec![Case::new(state)];
         };
+        compiled.track_clocks(&context, &step, &mut state);
         state.depth += 2 * steps;
         state.zeno.tracker.history.resume(pace);
         attempts.automaton = Some(Arc::new(automaton));
@@ -208,9 +233,9 @@ impl<'a> Follower<'a> {
         vec![Case::Compiled(self)]
     }
 
-    fn phase(&self) -> Phase {
+    fn phase(&self, digits: u32) -> Phase {
         let options = self.start.run.options;
-        let recorder = Recorder { context: &self.context, digits: options.digits };
+        let recorder = Recorder { context: &self.context, digits };
         let step = self.orbit.last().expect("a follower has taken a transition");
         Phase {
             depth: self.number(),
@@ -237,10 +262,10 @@ impl Node for Case<'_> {
         }
     }
 
-    fn phase(&self) -> Phase {
+    fn phase(&self, digits: u32) -> Phase {
         match self {
-            Case::Solved(state, _) => state.phase(),
-            Case::Compiled(follower) => follower.phase(),
+            Case::Solved(state, _) => state.phase(digits),
+            Case::Compiled(follower) => follower.phase(digits),
         }
     }
 

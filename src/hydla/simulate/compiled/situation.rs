@@ -7,8 +7,9 @@ use hydla_solver::flow::{Curve, ExpPolynomial};
 use hydla_solver::orbit::{FIRST_VALUE, Timed, Tracer};
 use hydla_solver::{Context, Real};
 
-use crate::hydla::model::Var;
+use crate::hydla::model::{Expr, Quantity, Var};
 use crate::hydla::simulate::hierarchy::Modules;
+use crate::hydla::simulate::interval::quantities;
 use crate::hydla::simulate::motion::Motion;
 use crate::hydla::simulate::queued::Queued;
 use crate::hydla::simulate::rules::RuleId;
@@ -134,6 +135,15 @@ impl Mode {
         both.filter_map(|(var, (course, motion))| Some((var, course.as_ref()?, motion.as_ref()?)))
     }
 
+    /// Whether a term reads no motion that is solved again, so that it has a curve from the last exact time on.
+    pub fn is_anchored(&self, term: &Expr) -> bool {
+        !quantities(term).iter().any(|q| self.is_restarted(q.var))
+    }
+
+    fn is_restarted(&self, var: Var) -> bool {
+        matches!(self.courses[var as usize], Some(Course { carried: Carried::Restarted(_), .. }))
+    }
+
     /// The curves whose values at the end of an interval are the inputs of the next transition.
     pub fn ends<'s>(&'s self, state: &'s State, base: &'s Real) -> impl Iterator<Item = Timed> + 's {
         self.moving(state).flat_map(move |(_, course, motion)| course.ends(state, motion, base))
@@ -147,7 +157,7 @@ impl Mode {
         let mut inputs = vec![base.clone(), time.since(&base)];
         for (var, course, motion) in self.moving(state) {
             for order in 0..course.inputs() {
-                let quantity = crate::hydla::model::Quantity { var, order: u8::try_from(order).ok()? };
+                let quantity = Quantity { var, order: u8::try_from(order).ok()? };
                 inputs.push(state.left_limit(context, if is_anchored(course) { &base } else { time }, quantity).ok()??);
             }
             (!motion.curve.has_jumps()).then_some(())?;
@@ -161,9 +171,7 @@ impl Mode {
         for id in &self.watched {
             queue.watch(Queued::Model(*id).id(), like.rules[*id].queued.get().cloned());
         }
-        let is_restarted =
-            |course: &Option<Course>| matches!(course, Some(Course { carried: Carried::Restarted(_), .. }));
-        let restarted = (0..).zip(&self.courses).filter(|own| is_restarted(own.1)).map(|own| own.0);
+        let restarted = (0..self.courses.len() as Var).filter(|var| self.is_restarted(*var));
         let mut solve_again = Vec::from_iter(self.solve_again.iter().copied().chain(restarted));
         solve_again.sort_unstable();
         solve_again.dedup();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hydla_solver::events::{Formula, Instant};
+use hydla_solver::events::{Formula, Instant, Track};
 use hydla_solver::flow::Curve;
 use hydla_solver::orbit::{Exit, Step, Timed, Tracer, Transition};
 use hydla_solver::{Context, Real};
@@ -11,7 +11,8 @@ use super::situation::{Carried, Mode};
 use crate::engine::measure::Recorder;
 use crate::hydla::model::{Expr, Quantity};
 use crate::hydla::simulate::domain_guard::{Crossing, Subject};
-use crate::hydla::simulate::interval::{along, quantities};
+use crate::hydla::simulate::interval::along;
+use crate::hydla::simulate::queued::Queued;
 use crate::hydla::simulate::state::{Event, Point, Stage, State};
 use crate::trace::{Kind, Name, Phase, Value};
 
@@ -55,20 +56,21 @@ fn renumbered(formula: &Formula, surfaces: &mut Vec<u32>) -> Formula {
     }
 }
 
+/// A term along the motions, from a time on; the inner `None` if it reads a variable that has none.
+fn since(context: &Context, state: &State, origin: &Real, term: &Expr) -> Option<Option<Curve>> {
+    let mut own = |q: Quantity| {
+        let motion = state.motions[q.var as usize].as_ref();
+        Ok(motion.and_then(|motion| Some(motion.derivative(q.order)?.shift(&(origin - &motion.origin)))))
+    };
+    along(context, origin, term, &mut own).ok()
+}
+
 /// Adds a surface of the model. One over clocks and constants counts from the last exact time, so that its zero is
 /// exact too.
 fn add_surface(tracer: &mut Tracer, state: &State, point: &Point, mode: &Mode, term: &Expr) -> Option<()> {
     let context = tracer.context();
-    let is_restarted = |q: &Quantity| {
-        mode.courses[q.var as usize].as_ref().is_some_and(|course| matches!(course.carried, Carried::Restarted(_)))
-    };
-    let is_anchored = !quantities(term).iter().any(is_restarted);
-    let origin = if is_anchored { tracer.times().0 } else { state.now.origin.clone() };
-    let mut own = |q: Quantity| {
-        let motion = state.motions[q.var as usize].as_ref();
-        Ok(motion.and_then(|motion| Some(motion.derivative(q.order)?.shift(&(&origin - &motion.origin)))))
-    };
-    let curve = along(context, &origin, term, &mut own).ok()?;
+    let is_anchored = mode.is_anchored(term);
+    let curve = since(context, state, &if is_anchored { tracer.times().0 } else { state.now.origin.clone() }, term)?;
     let known = along(context, &state.now.origin, term, &mut |q| Ok(state.curve_from(context, point, q))).ok()?;
     tracer.surface(curve.map(|curve| Timed { curve, is_anchored }).zip(known))
 }
@@ -217,5 +219,17 @@ impl Compiled {
         }
         state.motions = motions;
         Some(state)
+    }
+
+    /// Lets the event queue follow the surfaces over clocks from the last exact time, which keeps their zeros exact.
+    pub fn track_clocks(&self, context: &Context, step: &Step, state: &mut State) {
+        let Some(base) = step.base() else { return };
+        for surface in &self.surfaces {
+            let term = &state.rules.surfaces[*surface as usize];
+            let curve = self.mode.is_anchored(term).then(|| since(context, state, &base, term)).flatten().flatten();
+            let track =
+                curve.filter(Curve::is_exact).and_then(|curve| Track::new(context, base.clone(), Some(curve)).ok());
+            state.queue.track(Queued::Model(*surface).id(), track.map(Box::new));
+        }
     }
 }
