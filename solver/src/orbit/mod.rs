@@ -1,14 +1,15 @@
 //! Runs from event to event through compiled transitions, in f64; docs/compiled.md describes the method.
 //!
 //! The inputs of a transition are the last exact time, the time since then, and the left limits of the event. Exact
-//! inputs stay exact. The others form a zonotope, and each value on the way is a number that can be enclosed again.
+//! inputs stay exact. The others lie in an ellipsoid, and each value on the way is a number that can be enclosed again.
 
+mod ellipsoid;
+mod form;
 mod passage;
 mod program;
 mod replay;
 mod search;
 mod transition;
-mod zonotope;
 
 pub use search::Exit;
 pub use transition::{Timed, Tracer, Transition};

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::ellipsoid::{Wrapped, wrapped};
+use super::form::Form;
 use super::program::{Evaluation, Leaf, Node, Source};
 use super::transition::{Surface, Transition};
-use super::zonotope::{Form, wrapped};
 use super::{BASE, OFFSET};
 use crate::algebra::integer;
 use crate::enclosure::{Affine, BigInterval, Bounds, Enclosure, F64_BITS, Interval, Noise};
@@ -33,7 +34,20 @@ impl<S> Value<S> {
 }
 
 /// All inputs of a transition: the two times, and then the left limits of the event.
-pub(super) type Position<S> = Arc<[Value<S>]>;
+pub(super) struct Inputs<S> {
+    pub values: Vec<Value<S>>,
+    /// How many of the noises after the parameters are a point of the unit ball.
+    pub ball: usize,
+}
+
+impl<S> std::ops::Deref for Inputs<S> {
+    type Target = [Value<S>];
+    fn deref(&self) -> &[Value<S>] {
+        &self.values
+    }
+}
+
+pub(super) type Position<S> = Arc<Inputs<S>>;
 
 /// What ends an interval.
 #[derive(Clone, Copy)]
@@ -90,9 +104,8 @@ struct Leaves<S> {
     transition: Arc<Transition>,
     setting: Arc<Setting>,
     position: Position<S>,
-    /// The enclosed inputs that are read, wrapped, and the scale of their slopes.
-    forms: Vec<Form<S>>,
-    scale: i64,
+    /// The enclosed inputs that are read.
+    wrapped: Wrapped<S>,
     time: Value<S>,
     /// Each flow, with its states at that time once they are known.
     flows: Vec<(Integrator<S>, Option<Vec<Form<S>>>)>,
@@ -103,7 +116,7 @@ impl<S: Arithmetic> Source<Form<S>> for Leaves<S> {
         let Leaves { transition, setting, .. } = self;
         Some(match leaf {
             Leaf::Input(input) => match transition.enclosed.iter().position(|own| own == input) {
-                Some(place) => self.forms[place].clone(),
+                Some(place) => self.wrapped.forms[place].clone(),
                 None => setting.enclose(self.position[*input].exact()?),
             },
             Leaf::Constant(x) => setting.enclose(x),
@@ -112,9 +125,9 @@ impl<S: Arithmetic> Source<Form<S>> for Leaves<S> {
             Leaf::State { flow, index } => {
                 let (integrator, states) = &mut self.flows[*flow];
                 if states.is_none() {
-                    let columns = setting.noises.len() + self.forms.len();
+                    let columns = setting.noises.len() + self.wrapped.forms.len();
                     let found = integrator.at(&setting.form(&self.time).local()).ok()?;
-                    *states = Some(found.iter().map(|x| Form::of_local(x, columns, self.scale)).collect());
+                    *states = Some(found.iter().map(|x| Form::of_local(x, columns, self.wrapped.scale)).collect());
                 }
                 states.as_ref()?[*index].clone()
             }
@@ -136,9 +149,10 @@ pub(super) struct Passage<S> {
 impl<S: Arithmetic> Passage<S> {
     pub fn new(transition: Arc<Transition>, setting: Arc<Setting>) -> Self {
         let evaluation = Evaluation::new(&transition.program, setting.bits);
-        let (position, forms, flows) = Default::default();
+        let position = Arc::new(Inputs { values: Vec::new(), ball: 0 });
+        let (wrapped, flows) = (Wrapped { forms: Vec::new(), scale: 0, ball: 0 }, Vec::new());
         let time = Value::Exact(Real::ZERO);
-        Passage { evaluation, leaves: Leaves { transition, setting, position, forms, scale: 0, time, flows } }
+        Passage { evaluation, leaves: Leaves { transition, setting, position, wrapped, time, flows } }
     }
 
     pub fn transition(&self) -> &Arc<Transition> {
@@ -153,7 +167,7 @@ impl<S: Arithmetic> Passage<S> {
         let mut others = converted.iter();
         let form = |value| if let &Value::Enclosed(ref form) = value { Some(form) } else { others.next() };
         let forms: smallvec::SmallVec<[&Form<S>; 8]> = read().filter_map(form).collect();
-        (self.leaves.forms, self.leaves.scale) = wrapped(&forms, setting.noises.len(), setting.bits);
+        self.leaves.wrapped = wrapped(&forms, &transition.apart, (setting.noises.len(), position.ball), setting.bits);
         self.leaves.position = position.clone();
         self.leaves.flows.clear();
         self.evaluation.forget_inputs();
@@ -274,6 +288,6 @@ impl<S: Arithmetic> Passage<S> {
                 false => self.value(*node)?,
             });
         }
-        Some(next.into())
+        Some(Arc::new(Inputs { values: next, ball: self.leaves.wrapped.ball }))
     }
 }

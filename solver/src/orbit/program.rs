@@ -84,6 +84,24 @@ impl Program {
         self.nodes.contains_key(&Op::Leaf(Leaf::Input(input)))
     }
 
+    /// Marks the nodes that depend on an input.
+    pub fn reading(&self, input: usize) -> Vec<bool> {
+        let mut marks: Vec<bool> = Vec::with_capacity(self.ops.len());
+        for op in &self.ops {
+            let of = |node: &Node| marks[*node as usize];
+            marks.push(match op {
+                Op::Leaf(Leaf::Input(own)) => *own == input,
+                Op::Leaf(Leaf::State { flow, .. }) => {
+                    self.flows[*flow].initial.iter().chain(&self.flows[*flow].constants).any(of)
+                }
+                Op::Leaf(Leaf::Constant(_) | Leaf::Time) => false,
+                Op::Leaf(Leaf::Angle(a)) | Op::Neg(a) | Op::Power(a, _) | Op::Apply(_, a) => of(a),
+                Op::Add(a, b) | Op::Sub(a, b) | Op::Mul(a, b) | Op::Div(a, b) => of(a) || of(b),
+            });
+        }
+        marks
+    }
+
     /// The node of a value that has been compiled.
     pub fn find(&self, x: &Real) -> Option<Node> {
         self.reals.get(x).copied()

@@ -7,10 +7,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::passage::{Ending, Passage, Position, Setting, Value};
+use super::form::Form;
+use super::passage::{Ending, Inputs, Passage, Position, Setting, Value};
 use super::program::Node;
 use super::transition::Transition;
-use super::zonotope::Form;
 use super::{BASE, OFFSET};
 use crate::Real;
 use crate::enclosure::{Affine, BigInterval, Enclosure, F64_BITS, Interval, Noise};
@@ -146,7 +146,7 @@ impl<S: Arithmetic> Replay<S> {
             Some(form) => Value::Enclosed(Form::of(form, noises.iter().chain(&errors).copied(), scale)),
             None => Value::Exact(x.clone()),
         };
-        let start = enclosed.iter().zip(&itinerary.start).map(value).collect();
+        let start = Arc::new(Inputs { values: enclosed.iter().zip(&itinerary.start).map(value).collect(), ball: 0 });
         // Slopes by parameters are in f64, and say nothing over a range without ends.
         let is_bounded = parameter_box.iter().filter(|entry| entry.1.is_bounded()).count() == noises.len();
         Replay {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::program::{Node, Program};
-use super::{BASE, OFFSET};
+use super::{BASE, FIRST_VALUE, OFFSET};
 use crate::enclosure::{Enclosure, Interval};
 use crate::events::Formula;
 use crate::flow::{Curve, LeadingDerivative};
@@ -60,6 +60,8 @@ pub struct Transition {
     pub(super) ends: Vec<(Node, bool)>,
     /// The enclosed inputs that it reads.
     pub(super) enclosed: Vec<usize>,
+    /// For each of those, whether no other value at the end of the interval depends on it.
+    pub(super) apart: Vec<bool>,
     /// Whether a closed form would be lost if the interval ended at a time that is only enclosed.
     pub(super) needs_exact_end: bool,
 }
@@ -102,10 +104,19 @@ impl Tracer {
         };
         let symbols = Vec::from_iter(open().map(symbol));
         let context = context.on(Region::default().mentioning(&symbols)).with_oracle(Arc::new(oracle));
-        let (conditions, surfaces, formulas, ends, enclosed) = Default::default();
+        let (conditions, surfaces, formulas, ends, enclosed, apart) = Default::default();
         let program = Program::new(inputs);
-        let transition =
-            Transition { patterns, program, conditions, surfaces, formulas, ends, enclosed, needs_exact_end: false };
+        let transition = Transition {
+            patterns,
+            program,
+            conditions,
+            surfaces,
+            formulas,
+            ends,
+            enclosed,
+            apart,
+            needs_exact_end: false,
+        };
         Tracer { context, questions, transition, curves: Vec::new() }
     }
 
@@ -217,12 +228,24 @@ impl Tracer {
         }
         let is_read =
             |input: &usize| transition.patterns[*input] == Pattern::Enclosed && transition.program.reads(*input);
-        let enclosed = (0..transition.patterns.len()).filter(is_read).collect();
-        Some(Transition { formulas, enclosed, ..transition })
+        let enclosed = Vec::from_iter((0..transition.patterns.len()).filter(is_read));
+        let apart = enclosed.iter().map(|input| transition.feeds_only_itself(*input)).collect();
+        Some(Transition { formulas, enclosed, apart, ..transition })
     }
 }
 
 impl Transition {
+    /// Whether the duration, and every input of the next transition but the same one, is independent of an input.
+    fn feeds_only_itself(&self, input: usize) -> bool {
+        let reads = self.program.reading(input);
+        let is_timed = |surface: &Surface| match surface {
+            Surface::Linear { duration: node, .. } | Surface::Curved { value: node, .. } => reads[*node as usize],
+            Surface::Fixed(_) | Surface::Alias(..) => false,
+        };
+        let mut others = (FIRST_VALUE..).zip(&self.ends).filter(|end| end.0 != input);
+        !self.surfaces.iter().any(is_timed) && !others.any(|(_, end)| reads[end.0 as usize])
+    }
+
     /// Whether it follows a numerical flow.
     pub fn is_integrated(&self) -> bool {
         !self.program.flows.is_empty()

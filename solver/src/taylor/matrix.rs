@@ -7,7 +7,7 @@ use crate::enclosure::{Bounds, Enclosure, Interval};
 
 /// A matrix stored by rows.
 #[derive(Clone)]
-pub(crate) struct Matrix {
+pub(super) struct Matrix {
     entries: Vec<Interval>,
     height: usize,
     width: usize,

@@ -17,7 +17,6 @@ mod tape;
 mod tuning;
 mod upswing;
 
-pub(crate) use matrix::Matrix;
 pub use tape::{Input, Tape};
 
 use std::collections::VecDeque;

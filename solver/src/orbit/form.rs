@@ -1,9 +1,8 @@
-//! The state of an orbit as a zonotope: affine forms whose noises are the same few, and so need no names.
+//! The enclosed values of an orbit: affine forms whose noises are the same few, and so need no names.
 
 use smallvec::SmallVec;
 
-use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
-use crate::taylor::Matrix;
+use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
 use crate::{Function, Rational, Sign};
 
 /// The set `centre + 2^scale·Σ slopesᵢ·εᵢ`: at the true values of the noises ε, it holds the true value.
@@ -12,9 +11,9 @@ use crate::{Function, Rational, Sign};
 /// which keeps them within the range of f64 at any precision.
 #[derive(Clone, Debug)]
 pub(super) struct Form<S> {
-    centre: S,
-    slopes: SmallVec<[Interval; 8]>,
-    scale: i64,
+    pub centre: S,
+    pub slopes: SmallVec<[Interval; 8]>,
+    pub scale: i64,
 }
 
 /// The name of a noise while an [`Affine`] stands in for a form. As a parameter, it is never folded away.
@@ -65,7 +64,7 @@ impl<S: Bounds> Form<S> {
     }
 
     #[inline]
-    fn spread(slopes: &[Interval]) -> Interval {
+    pub fn spread(slopes: &[Interval]) -> Interval {
         slopes.iter().fold(Interval::ZERO, |sum, slope| sum.quick_add(&slope.symmetric()))
     }
 
@@ -123,37 +122,6 @@ impl<S: Bounds> Form<S> {
             _ => Form::constant(image.range()),
         }
     }
-}
-
-/// The same set in new noises: the parameters, and one for each edge of a parallelepiped around all errors (Lohner).
-///
-/// The slopes have followed the derivative of the map since the last time, so a contracting cycle stays narrow.
-pub(super) fn wrapped<S: Bounds>(forms: &[&Form<S>], parameters: usize, bits: u32) -> (Vec<Form<S>>, i64) {
-    if forms.is_empty() || !forms.iter().all(|form| form.is_bounded()) {
-        return (forms.iter().map(|form| Form::constant(form.range())).collect(), 0);
-    }
-    let centres = Vec::from_iter(forms.iter().map(|form| form.centre.with_bits(bits).mid()));
-    let rests = || forms.iter().zip(&centres).map(|(form, centre)| form.centre.sub(centre));
-    let mut scale = 0;
-    if bits > F64_BITS {
-        let slopes = forms.iter().map(|form| Form::<S>::spread(&form.slopes).log_size() + form.scale as f64);
-        let size = rests().map(|rest| rest.log_size()).chain(slopes).fold(f64::NEG_INFINITY, f64::max);
-        scale = if size.is_finite() { size as i64 } else { 0 };
-    }
-    let mut rest: SmallVec<[Interval; 8]> = rests().map(|rest| rest.shift(-scale).outer()).collect();
-    let slope = |column: usize, j: usize| match forms[j].slopes.get(column) {
-        Some(slope) if forms[j].scale != scale => slope.shift(forms[j].scale - scale),
-        slope => slope.copied().unwrap_or(Interval::ZERO),
-    };
-    let errors = forms.iter().map(|form| form.slopes.len().saturating_sub(parameters)).max().unwrap_or(0);
-    let mut linear = Matrix::new(parameters, forms.len(), slope);
-    linear.sharpen(&mut rest);
-    let edges = Matrix::new(errors, forms.len(), |i, j| slope(parameters + i, j)).wrapped(&rest);
-    let form = |(j, centre): (usize, S)| {
-        let slopes = (0..parameters).map(|i| linear.at(i, j)).chain((0..edges.height()).map(|i| edges.at(i, j)));
-        Form { centre, slopes: slopes.collect(), scale }
-    };
-    (centres.into_iter().enumerate().map(form).collect(), scale)
 }
 
 impl<S: Bounds> Enclosure for Form<S> {
