@@ -7,13 +7,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 import mpmath as mp
 
 
 @dataclass(frozen=True)
 class Job:
-    """A model, the number of events to follow, and the time of the last one."""
+    """A model, the number of events to follow, and the value of one quantity at the last of them."""
 
     kind: str
     title: str
@@ -21,13 +22,13 @@ class Job:
     events: int
     source: str
     answer: Callable[[], float]
-    reach: int
+    quantity: str = "t"
 
 
 def ball(events: int) -> Job:
     """An elastic ball dropped from 10: it lands at the odd multiples of the square root of 2."""
     source = "y = 10 & y' = 0, [](y'' = -10) << [](y- = 0 => y' = -y'-)."
-    return Job("ball", "Elastic ball", 1, events, source, lambda: (2 * events - 1) * math.sqrt(2), 20)
+    return Job("ball", "Elastic ball", 1, events, source, lambda: (2 * events - 1) * math.sqrt(2))
 
 
 def thermostat(events: int) -> Job:
@@ -40,7 +41,7 @@ def thermostat(events: int) -> Job:
     def answer() -> float:
         return 10 * (math.log(20 / 19) + events // 2 * math.log(31 / 29) + (events - 1) // 2 * math.log(21 / 19))
 
-    return Job("thermostat", "Thermostat", 1, events, source, answer, 20)
+    return Job("thermostat", "Thermostat", 1, events, source, answer)
 
 
 def line_state(count: int) -> tuple[list[Fraction], list[Fraction], int]:
@@ -86,9 +87,10 @@ def line(count: int, events: int) -> Job:
         {{(FREE(X[i]), FREE(X[j])) << HIT(X[i], X[j]) | i in {{1..|X|-1}}, j in {{i+1..|X|}}}}.
     """
     title = f"{count} balls on a line"
-    return Job("line", title, count, events, source, lambda: line_answer(count, events), 10 if count <= 10 else 30)
+    return Job("line", title, count, events, source, lambda: line_answer(count, events))
 
 
+@cache
 def van_der_pol_answer(events: int) -> float:
     """Integrates to the 14th crossing with mpmath; from there the orbit is on its limit cycle to 20 digits."""
     with mp.workdps(24):
@@ -100,7 +102,7 @@ def van_der_pol_answer(events: int) -> float:
 def van_der_pol(events: int) -> Job:
     """Zero crossings of the Van der Pol oscillator."""
     source = "x = 2 & x' = 0 & n = 0, [](x'' = (1 - x^2)*x' - x), [](n' = 0) << [](x- = 0 => n = n- + 1)."
-    return Job("van_der_pol", "Van der Pol", 1, events, source, lambda: van_der_pol_answer(events), 10)
+    return Job("van_der_pol", "Van der Pol", 1, events, source, lambda: van_der_pol_answer(events))
 
 
 def floor(blocks: int) -> str:

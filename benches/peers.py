@@ -1,7 +1,8 @@
-"""The same jobs in SciPy and heyoka. Each function returns the time of the last event."""
+"""The same jobs in SciPy and heyoka. Each function returns the job's quantity at the last event."""
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +22,14 @@ class System:
     slopes: Callable[[Any], list[Any]]
     # Each guard with the direction in which it crosses zero.
     guards: list[tuple[Callable[[Any], Any], int]]
-    reset: Callable[[int, Any], None]
+    # Takes the guard, the state and the time.
+    reset: Callable[[int, Any, float], None]
+    # The state that is the job's quantity, unless that is the time.
+    place: int | None = None
+
+    def result(self, state: Any, now: float) -> float:
+        """The job's quantity."""
+        return now if self.place is None else float(state[self.place])
 
 
 def line(count: int) -> System:
@@ -32,7 +40,7 @@ def line(count: int) -> System:
     def gap(i: int, j: int) -> Callable[[Any], Any]:
         return lambda y: y[j] - y[i]
 
-    def reset(guard: int, y: Any) -> None:
+    def reset(guard: int, y: Any, _: float) -> None:
         if guard < len(pairs):
             i, j = (count + k for k in pairs[guard])
             y[i], y[j] = y[j], y[i]
@@ -44,18 +52,68 @@ def line(count: int) -> System:
     return System(start, lambda y: [*y[count:], *[0.0] * count], [(g, -1) for g in guards], reset)
 
 
+def pid() -> System:
+    """The states are x, x', the force, the integral, the last error and the clock."""
+
+    def tick(_: int, y: Any, now: float) -> None:
+        error = math.sin(now) - y[0]
+        y[3] += 0.02 * error
+        y[2], y[4], y[5] = 30 * error + 20 * y[3] + 6 * (error - y[4]) / 0.02, error, 0
+
+    def slopes(y: Any) -> list[Any]:
+        return [y[1], y[2] - 4 * y[0] - 0.8 * y[1], 0.0, 0.0, 0.0, 1.0]
+
+    return System([0] * 6, slopes, [(lambda y: y[5] - 0.02, 1)], tick, 0)
+
+
+def pwm() -> System:
+    """The states are the current, the voltage, the switch and the time left until it turns."""
+
+    def turn(_: int, y: Any, __: float) -> None:
+        y[2], y[3] = (0, 60e-6) if y[2] else (1, 40e-6)
+
+    def slopes(y: Any) -> list[Any]:
+        return [12000 * y[2] - 1000 * y[1] - 100 * y[0], 10000 * y[0] - 2000 * y[1], 0.0, -1.0]
+
+    return System([0, 0, 1, 40e-6], slopes, [(lambda y: y[3], -1)], turn, 1)
+
+
+def izhikevich() -> System:
+    """The states are the potential and the recovery variable."""
+
+    def spike(_: int, y: Any, __: float) -> None:
+        y[0], y[1] = -65, y[1] + 8
+
+    def slopes(y: Any) -> list[Any]:
+        return [0.04 * y[0] ** 2 + 5 * y[0] + 150 - y[1], 0.02 * (0.2 * y[0] - y[1])]
+
+    return System([-65, -13], slopes, [(lambda y: y[0] - 30, 1)], spike)
+
+
+def kicked() -> System:
+    """The states are the height and the speed."""
+
+    def kick(_: int, y: Any, __: float) -> None:
+        y[0], y[1] = 0, 1 - 0.8 * y[1]
+
+    return System([1, 0], lambda y: [y[1], -9.81 - 0.3 * y[1]], [(lambda y: y[0], -1)], kick)
+
+
 def system(job: Job) -> System:
     """The system of a job."""
 
-    def bounce(_: int, y: Any) -> None:
+    def bounce(_: int, y: Any, __: float) -> None:
         y[1] = -y[1]
 
-    def switch(guard: int, y: Any) -> None:
+    def switch(guard: int, y: Any, _: float) -> None:
         y[1] = 1 - guard
 
-    def count(_: int, y: Any) -> None:
+    def count(_: int, y: Any, __: float) -> None:
         y[2] = -y[2]
 
+    everyday = {"pid": pid, "pwm": pwm, "izhikevich": izhikevich, "kicked": kicked}
+    if job.kind in everyday:
+        return everyday[job.kind]()
     if job.kind == "ball":
         return System([10, 0], lambda y: [y[1], -10.0], [(lambda y: y[0], -1)], bounce)
     if job.kind == "thermostat":
@@ -68,7 +126,7 @@ def system(job: Job) -> System:
 
 
 def scipy(job: Job) -> tuple[float, float]:
-    """The last event's time, and the CPU seconds of the loop."""
+    """The job's quantity, and the CPU seconds of the loop."""
     model = system(job)
 
     def terminal(guard: Callable[[Any], Any], direction: int) -> Any:
@@ -84,12 +142,12 @@ def scipy(job: Job) -> tuple[float, float]:
             lambda _, y: model.slopes(y), (now, now + 100), state, "DOP853", rtol=1e-12, atol=1e-12, events=events
         )
         now, state = result.t[-1], result.y[:, -1].copy()
-        model.reset(next(k for k, times in enumerate(result.t_events) if len(times)), state)
-    return now, time.process_time() - started
+        model.reset(next(k for k, times in enumerate(result.t_events) if len(times)), state, now)
+    return model.result(state, now), time.process_time() - started
 
 
 def heyoka(job: Job) -> tuple[float, float, float]:
-    """The last event's time, and the CPU seconds of compilation and of the loop."""
+    """The job's quantity, and the CPU seconds of compilation and of the loop."""
     model = system(job)
     hy.llvm_state.clear_memcache()
     if hasattr(hy.llvm_state, "set_diskcache_enabled"):
@@ -105,5 +163,5 @@ def heyoka(job: Job) -> tuple[float, float, float]:
     compiled = time.process_time()
     for _ in range(job.events):
         outcome = integrator.propagate_until(1e12, max_delta_t=10)[0]
-        model.reset(-int(outcome) - 1, integrator.state)
-    return integrator.time, compiled - started, time.process_time() - compiled
+        model.reset(-int(outcome) - 1, integrator.state, integrator.time)
+    return model.result(integrator.state, integrator.time), compiled - started, time.process_time() - compiled

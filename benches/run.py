@@ -17,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import everyday
 import models
 
 REPEATS = 5
@@ -59,13 +60,15 @@ class Program:
             timings.append(Timing(usage.ru_utime + usage.ru_stime, wall, megabytes, output))
         return min(timings, key=lambda timing: timing.wall if threads else timing.cpu)
 
-    def job(self, job: models.Job, repeats: int = REPEATS) -> tuple[Timing, float]:
+    def job(self, job: models.Job, repeats: int = REPEATS, weigh: bool = False) -> tuple[Timing, float]:
         """Times a job, checks that its enclosure holds the answer, and returns the enclosure's width too."""
-        timing = self.run(job.source, "--summary", "--format", "json", "-p", str(2 * job.events + 1), repeats=repeats)
+        flags = ["--summary", "--format", "json", "-p", str(2 * job.events + 1)]
+        timing = self.run(job.source, *flags, repeats=repeats, weigh=weigh)
         last = json.loads(timing.output.read_text())["phases"][-1]
-        lo, hi, answer = float(last["time"]["lo"]), float(last["time"]["hi"]), job.answer()
+        number = last["time"] if job.quantity == "t" else last["values"][job.quantity]
+        lo, hi, answer = float(number["lo"]), float(number["hi"]), job.answer()
         # The answer itself is a float, a few units in the last place off.
-        if last["stop"] != "phase_limit" or not lo - answer * 2**-48 <= answer <= hi + answer * 2**-48:
+        if last["stop"] != "phase_limit" or not lo - abs(answer) * 2**-48 <= answer <= hi + abs(answer) * 2**-48:
             sys.exit(f"{job.title}: {last['stop']} at [{lo}, {hi}], expected {answer}")
         return timing, hi - lo
 
@@ -83,20 +86,22 @@ def table(*titles: str) -> None:
 
 
 def jobs(factor: int = 1) -> list[models.Job]:
-    """The four jobs with closed forms."""
+    """Every row of the comparison."""
     events = 500 * factor
-    return [models.ball(2 * events), models.thermostat(2 * events), models.line(10, events), models.line(100, events)]
+    exact = [models.ball(2 * events), models.thermostat(2 * events), models.line(10, events), models.line(100, events)]
+    return [*everyday.jobs(factor), models.van_der_pol(100 * factor), *exact]
 
 
 def against_peers(program: Program) -> None:
     """The three simulators on each job."""
     import peers
 
-    table("Work", "Events", "hydla, ms", "SciPy, ms", "Ratio", "heyoka, ms", "Ratio", "hydla's width", "Their errors")
-    for job in [*jobs(), models.van_der_pol(100)]:
+    ours_first = ["Work", "Events", "hydla, ms", "SciPy, ms", "Ratio", "heyoka, ms", "hydla over its loop"]
+    table(*ours_first, "hydla's width", "Their errors")
+    for job in jobs():
         answer, (ours, width) = job.answer(), program.job(job)
         scipy_time, scipy_cpu = min((peers.scipy(job) for _ in range(1 if job.size > 10 else 3)), key=lambda r: r[1])
-        heyoka_time, compilation, loop = min((peers.heyoka(job) for _ in range(3)), key=lambda r: r[1] + r[2])
+        heyoka_time, compilation, loop = min((peers.heyoka(job) for _ in range(3)), key=lambda r: r[2])
         errors = [float(abs(found - answer)) for found in (scipy_time, heyoka_time)]
         row(
             job.title,
@@ -105,9 +110,9 @@ def against_peers(program: Program) -> None:
             f"{1e3 * scipy_cpu:.0f}",
             f"{scipy_cpu / ours.cpu:.0f}×",
             f"{1e3 * compilation:.0f} + {1e3 * loop:.1f}",
-            f"{(compilation + loop) / ours.cpu:.1f}×",
+            f"{ours.cpu / loop:.1f}×",
             f"{width:.0e}",
-            ", ".join(f"{error:.0e}" + " (wrong)" * (error > answer / 1e6) for error in errors),
+            ", ".join(f"{error:.0e}" + " (wrong)" * (error > abs(answer) / 1e6) for error in errors),
         )
 
 
@@ -119,13 +124,20 @@ def scale(program: Program) -> None:
         pairs = [[program.job(job, repeats=1)[0].cpu for job in (short, long)] for _ in range(REPEATS)]
         a, b = (min(column) for column in zip(*pairs, strict=True))
         row(short.title, f"{1e3 * a:.1f}", f"{1e3 * b:.0f}", f"{b / a:.1f}", f"{1e6 * (b - a) / 9 / short.events:.0f}")
+    table("An uncertain start, 3,000 ticks", "ms")
+    uncertain = everyday.pid(3000, "0 <= x <= 0.1")
+    row(uncertain.title, f"{1e3 * program.job(uncertain)[0].cpu:.0f}")
     table("Blocks in the floor, ten phases", "ms")
     for blocks in (100, 1000):
         row(blocks, f"{1e3 * program.run(models.floor(blocks), '--summary', '-p', '10').cpu:.1f}")
 
 
 def memory(program: Program) -> None:
-    """Long runs in each streamed format."""
+    """A million events, and long runs in each streamed format."""
+    table("A million events", "Seconds", "Peak MB")
+    for make in (everyday.pid, everyday.pwm, everyday.izhikevich, everyday.kicked):
+        timing, _ = program.job(job := make(10**6), repeats=1, weigh=True)
+        row(job.title, f"{timing.cpu:.1f}", f"{timing.megabytes:.0f}")
     table("The elastic ball as", "Phases", "Seconds", "Peak MB")
     streams = [(["--format", name], 10**6) for name in ("text", "json")] + [(["--format", "csv", "--step", "1"], 10**6)]
     for flags, phases in [(["--summary"], 10**6), *streams, (["--format", "hydat"], 10**5)]:
