@@ -191,7 +191,7 @@ fn low<S: Bounds>(x: f64) -> S {
 }
 
 /// The first two derivatives of a function, unbounded where it has none.
-fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
+pub(crate) fn derivatives<S: Bounds>(function: Function, x: &S) -> (S, S) {
     use Function::*;
 
     use crate::Sign;

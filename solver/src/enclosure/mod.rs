@@ -14,6 +14,7 @@ mod rounding;
 mod short;
 
 pub use affine::Affine;
+pub(crate) use affine::derivatives;
 pub use big_interval::BigInterval;
 pub use evaluate::{evaluate, rational_power};
 pub use interval::Interval;

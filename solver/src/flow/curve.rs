@@ -299,7 +299,7 @@ impl Curve {
         {
             return Some(expanded);
         }
-        self.written(origin, time, &mut number)
+        (origin.is_exact() && self.is_exact()).then(|| self.written(origin, time, &mut number))?
     }
 
     /// The formula in absolute `time` with a fraction near each number, if there is no parameter and no numerical flow.

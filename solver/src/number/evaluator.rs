@@ -334,7 +334,7 @@ impl Real {
 
     /// An f64 interval with most of its bits right, if the value has no symbols and that can be had.
     pub fn tight(&self) -> Interval {
-        self.near(if self.is_integrated() { 20.0 } else { 40.0 })
+        self.near(if self.traits().has(Traits::INTEGRATED.with(Traits::ITERATED)) { 20.0 } else { 40.0 })
     }
 
     /// An f64 interval with this many bits right, if the value has no symbols and that can be had.

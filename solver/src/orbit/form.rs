@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
+use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise, derivatives};
 use crate::{Function, Rational, Sign};
 
 /// The set `centre + 2^scale·Σ slopesᵢ·εᵢ`: at the true values of the noises ε, it holds the true value.
@@ -107,19 +107,14 @@ impl<S: Bounds> Form<S> {
         form
     }
 
-    /// Applies a function as [`Affine`] does, with all the noises as one.
-    fn through(&self, function: impl Fn(&Affine<S>) -> Affine<S>) -> Self {
+    /// Applies `f` by the mean value theorem, given its derivative over a range; that is unbounded where it has none.
+    fn through(&self, f: impl Fn(&S) -> S, derivative: impl Fn(Interval) -> Interval) -> Self {
         if self.slopes.is_empty() {
-            return Form::constant(function(&Affine::constant(self.centre.clone())).range());
+            return Form::constant(f(&self.centre));
         }
-        let radius = S::interval(Self::spread(&self.slopes).magnitude(), 64).shift(self.scale);
-        let image = function(&Affine::with_terms(self.centre.clone(), [(local(0), radius.clone())]));
-        match image.terms() {
-            [(_, term)] => {
-                let factor = term.div(&radius).outer();
-                self.mapped(image.centre().clone(), |slope| *slope * factor)
-            }
-            _ => Form::constant(image.range()),
+        match derivative(self.outer()) {
+            factor if factor.is_bounded() => self.mapped(f(&self.centre), |slope| slope.quick_mul(&factor)),
+            _ => Form::constant(f(&self.range())),
         }
     }
 }
@@ -169,15 +164,19 @@ impl<S: Bounds> Enclosure for Form<S> {
     }
 
     fn powi(&self, n: i32) -> Self {
-        self.through(|x| x.powi(n))
+        self.through(|x| x.powi(n), |x| x.powi(n.saturating_sub(1)) * Interval::point(n.into()))
     }
 
     fn root(&self, n: u32) -> Self {
-        self.through(|x| x.root(n))
+        self.through(|x| x.root(n), |x| if x.lo() > 0.0 { (x.root(n) / x).div_whole(n) } else { Interval::ENTIRE })
     }
 
     fn apply(&self, function: Function) -> Self {
-        self.through(|x| x.apply(function))
+        let derivative = |x: Interval| match derivatives(function, &x) {
+            (slope, curvature) if curvature.is_bounded() => slope,
+            _ => Interval::ENTIRE,
+        };
+        self.through(|x| x.apply(function), derivative)
     }
 
     fn sign(&self) -> Option<Sign> {

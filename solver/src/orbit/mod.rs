@@ -172,17 +172,6 @@ impl Orbit {
         self.last = Some((choice.into(), std::mem::replace(&mut self.front, next), ending));
         self.is_integrated |= transition.is_integrated();
         self.steps += 1;
-        if self.steps.is_power_of_two() && std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{} {:?} steps {:?}",
-                self.steps,
-                Vec::from_iter(self.front.iter().map(|v| {
-                    let x = self.setting.form(v).outer();
-                    format!("{:.3}±{:.0e}", x.midpoint(), x.width())
-                })),
-                Vec::from_iter(self.searches[choice as usize].passage.integrators().map(|i| i.steps()))
-            );
-        }
         if self.steps.is_multiple_of(STRIDE) {
             locked(&self.replay).remember(self.steps, &self.front);
         }

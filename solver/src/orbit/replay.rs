@@ -13,7 +13,7 @@ use super::program::Node;
 use super::transition::Transition;
 use super::{BASE, OFFSET};
 use crate::Real;
-use crate::enclosure::{Affine, BigInterval, Enclosure, F64_BITS, Interval, Noise};
+use crate::enclosure::{Affine, Enclosure, F64_BITS, Interval, Noise};
 use crate::number::definition::{Change, Definition, Encloses};
 use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Traits};
 
@@ -108,12 +108,10 @@ impl Itinerary {
 
 /// Encloses an input of the first step. Its form may cancel badly in f64, and the orbit would inherit that error.
 fn first_input<S: Arithmetic>(evaluator: &Evaluator, x: &Real) -> Affine<S> {
-    if evaluator.bits > F64_BITS || x.traits().has(Traits::INTEGRATED.with(Traits::ITERATED)) {
+    if evaluator.bits > F64_BITS || x.traits().has(Traits::INTEGRATED.with(Traits::ITERATED).with(Traits::SYMBOLIC)) {
         return evaluator.enclose(x);
     }
-    let fine = Evaluator { bits: FIRST_BITS, ..*evaluator }.enclose::<BigInterval>(x);
-    let rounded = |x: &BigInterval| S::from_big(x, F64_BITS);
-    Affine::with_terms(rounded(fine.centre()), fine.terms().iter().map(|(noise, c)| (*noise, rounded(c))))
+    Affine::constant(S::from_big(&x.big_interval(FIRST_BITS), F64_BITS))
 }
 
 /// An orbit in one arithmetic.

@@ -22,7 +22,7 @@ const STRIDE: usize = 12;
 const BACKLOG: usize = 20_000;
 /// A summary's checkpoints cost this many phases of credit for each value, so that they take little of its time.
 const CHECKPOINT_COST: i64 = 16;
-/// The credit at the start, with which a short run has a checkpoint in every phase.
+/// The credit at the start, with which a short run has a checkpoint at every event.
 const CHECKPOINT_CREDIT: i64 = 768;
 /// The most digits that f64 usually gives.
 const F64_DIGITS: u32 = 12;
@@ -34,6 +34,8 @@ pub(crate) type Sink<'a> = &'a mut dyn FnMut(Phase) -> ControlFlow<()>;
 pub(crate) trait Node: Sized + Send {
     /// Whether the case ends here.
     fn is_last(&self) -> bool;
+    /// Whether the phase is an instant.
+    fn is_point(&self) -> bool;
     /// Ends the case here.
     fn end(&mut self, stop: Stop, why: String);
     /// The phase as data, good to so many digits. The walk fills in its `id` and `parent`.
@@ -156,10 +158,11 @@ impl<'a> Delivery<'a> {
         ControlFlow::Continue(())
     }
 
-    /// Hands over a phase that a summary leaves out, if one is due.
+    /// Hands over a point phase that a summary leaves out, if one is due.
     fn checkpoint(&mut self, node: &impl Node) -> ControlFlow<()> {
         self.credit += 1;
-        if !(self.options.summary && self.options.checkpoints) || node.is_last() || self.credit < 0 {
+        if !(self.options.summary && self.options.checkpoints) || node.is_last() || !node.is_point() || self.credit < 0
+        {
             return ControlFlow::Continue(());
         }
         let (warnings, alternatives) = self.notes.clone();

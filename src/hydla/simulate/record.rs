@@ -45,35 +45,22 @@ impl State<'_> {
 
     /// The phase without any numbers.
     pub fn outline(&self) -> Phase {
-        let kind = if matches!(self.stage, Stage::Point(_)) { Kind::Point } else { Kind::Interval };
+        let kind = if self.is_point() { Kind::Point } else { Kind::Interval };
         let cite = |rules: &[u32]| rules.iter().map(|id| self.rules.cite(self.run.model, *id)).collect();
         let dropped = self.dropped.iter().filter(|_| !self.log.empty);
         Phase {
-            id: 0,
-            parent: None,
             depth: self.number(),
-            kind,
-            time: Number::between((None, None)),
-            end: None,
-            finals: Vec::new(),
-            values: Vec::new(),
-            pieces: Vec::new(),
-            discrete: Vec::new(),
             dropped: dropped.map(|module| self.rules.hierarchy.name(*module)).collect(),
             fired: cite(&self.log.fired),
             released: cite(&self.log.released),
             sliding: if kind == Kind::Interval && !self.log.empty { self.sliding_surfaces() } else { Vec::new() },
             conflicts: self.log.conflicts.clone(),
-            region: Arc::default(),
-            parameters: Vec::new(),
             stop: self.stop.clone(),
-            is_finished: false,
-            witness: Vec::new(),
             violated: self.log.violated.clone(),
-            zeno: None,
             warnings: self.log.warnings.clone(),
             is_explained: self.log.is_explained,
             alternatives: self.log.alternatives,
+            ..Phase::blank(0, None, kind, Number::between((None, None)))
         }
     }
 
@@ -192,6 +179,10 @@ impl State<'_> {
 impl Node for State<'_> {
     fn is_last(&self) -> bool {
         self.stop.is_some()
+    }
+
+    fn is_point(&self) -> bool {
+        matches!(self.stage, Stage::Point(_))
     }
 
     fn end(&mut self, stop: Stop, why: String) {

@@ -210,6 +210,10 @@ impl Node for State<'_> {
         self.stop.is_some()
     }
 
+    fn is_point(&self) -> bool {
+        matches!(self.stage, Stage::Point)
+    }
+
     fn end(&mut self, stop: Stop, why: String) {
         self.stop = Some((stop, why));
     }

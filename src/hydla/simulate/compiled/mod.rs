@@ -25,7 +25,7 @@ const LEAST_LEFT: u64 = 24;
 /// An orbit with fewer events has not paid, and the wait before the next is twice as long.
 const WORTHWHILE: u64 = 16;
 /// The events that a summary takes at a time, between two looks at the interrupt.
-const BURST: usize = 128;
+const BURST: u64 = 128;
 /// The share of the size budget from which a form counts as large, and the multiple that it must be heading for.
 const LARGE: f64 = 1.0 / 32.0;
 const OUTGROWN: f64 = 4.0;
@@ -183,8 +183,7 @@ impl<'a> Follower<'a> {
 
     /// Takes the next transition, unless the ordinary solver is to go on.
     fn advance(&mut self) -> Option<()> {
-        let is_last = self.start.run.options.last_phase().is_some_and(|last| self.number() + 2 >= last);
-        (!is_last && !self.pace.is_quickening() && !self.is_too_dear()).then_some(())?;
+        (!self.pace.is_quickening() && !self.is_too_dear()).then_some(())?;
         self.taken =
             self.automaton.follow(&self.context, &mut self.orbit, (self.taken.situation, &self.start), |_| true)?;
         self.note_event();
@@ -194,9 +193,6 @@ impl<'a> Follower<'a> {
     /// The phases after the end of this interval, by the ordinary solver.
     fn leave(self) -> Vec<Case<'a>> {
         let (number, steps) = (self.number(), self.orbit.steps());
-        if std::env::var("DBG").is_ok() {
-            eprintln!("LEAVE {} +{steps}", self.start.number());
-        }
         let Follower { start, mut attempts, automaton, orbit, taken, pace, context, .. } = self;
         let step = orbit.last().expect("a follower has taken a transition");
         let compiled = automaton.compiled(&taken);
@@ -216,20 +212,22 @@ impl<'a> Follower<'a> {
 
     fn children(mut self: Box<Self>) -> Vec<Case<'a>> {
         let options = self.start.run.options;
+        let last = options.last_phase().unwrap_or(u64::MAX);
         if self.kind == Kind::Point {
             self.kind = Kind::Interval;
-            return vec![Case::Compiled(self)];
-        }
-        let before = self.orbit.steps();
-        for _ in 0..if options.summary { BURST } else { 1 } {
-            if self.advance().is_none() {
-                options.progress.phases.fetch_add(2 * (self.orbit.steps() - before), Ordering::Relaxed);
+        } else {
+            let before = self.orbit.steps();
+            let burst = if options.summary { BURST.min((last - self.number()).div_ceil(2)) } else { 1 };
+            let is_complete = (0..burst).all(|_| self.advance().is_some());
+            let skipped = 2 * (self.orbit.steps() - before - u64::from(is_complete));
+            options.progress.phases.fetch_add(skipped, Ordering::Relaxed);
+            if !is_complete {
                 return self.leave();
             }
+            options.progress.time.store(self.orbit.time().midpoint().to_bits(), Ordering::Relaxed);
+            self.kind = Kind::Point;
         }
-        options.progress.phases.fetch_add(2 * (self.orbit.steps() - before - 1), Ordering::Relaxed);
-        options.progress.time.store(self.orbit.time().midpoint().to_bits(), Ordering::Relaxed);
-        self.kind = Kind::Point;
+        self.stop = (self.number() >= last).then(|| (Stop::PhaseLimit, options.why_last_phase()));
         vec![Case::Compiled(self)]
     }
 
@@ -252,6 +250,13 @@ impl Node for Case<'_> {
         match self {
             Case::Solved(state, _) => state.is_last(),
             Case::Compiled(follower) => follower.stop.is_some(),
+        }
+    }
+
+    fn is_point(&self) -> bool {
+        match self {
+            Case::Solved(state, _) => state.is_point(),
+            Case::Compiled(follower) => follower.kind == Kind::Point,
         }
     }
 
