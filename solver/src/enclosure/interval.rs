@@ -4,11 +4,14 @@ use std::f64::consts::PI;
 use std::{fmt, ops};
 
 use super::lanes::Lanes;
+use super::rounding::Products;
+use super::route::Route;
 use super::{BigInterval, Bounds, Enclosure, F64_BITS, rounding};
 use crate::{Function, Rational, Sign};
 
 /// A closed interval of reals: never empty, and with no NaN for an end.
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 pub struct Interval(
     /// The negated lower end and the upper end, so that both are rounded up.
     pub(super) Lanes,
@@ -94,13 +97,23 @@ impl Interval {
     /// The sum of products: faster than adding them one by one, and a few ulps wider.
     #[inline(always)]
     pub fn dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)> + Clone) -> Self {
-        rounding::dot(pairs.clone()).unwrap_or_else(|| Self::careful_dot(pairs))
+        let (mut products, mut count) = (Products::NONE, 0);
+        for (a, b) in pairs.clone() {
+            (products, count) = (products.with(*a, *b), count + 1);
+        }
+        products.enclose(count).unwrap_or_else(|| Self::careful_dot(pairs))
     }
 
     /// The sum of products, one by one.
     #[inline(never)]
     fn careful_dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
         pairs.filter(|(a, b)| !a.is_zero() && !b.is_zero()).fold(Self::ZERO, |sum, (a, b)| sum + *a * *b)
+    }
+
+    /// A convolution, term by term.
+    #[inline(never)]
+    fn careful_convolve(a: &[Self], b: &[Self]) -> Self {
+        Self::careful_dot(a.iter().zip(b.iter().rev()))
     }
 
     /// A power of a non-negative interval, by squaring.
@@ -396,17 +409,34 @@ impl Bounds for Interval {
 
     #[inline(always)]
     fn convolve(a: &[Self], b: &[Self]) -> Self {
-        let ([a_first, a_inner @ .., a_last], [b_first, b_inner @ .., b_last]) = (a, b) else { return a[0] * b[0] };
-        // In a recurrence the outer terms are the last to be known, and the rest need not wait for them.
-        Self::dot(a_inner.iter().zip(b_inner.iter().rev()).chain([(a_first, b_last)]).chain([(a_last, b_first)]))
+        Self::convolve_by(Route::PORTABLE, a, b)
     }
 
     #[inline(always)]
-    fn convolve_square(a: &[Self]) -> Self {
+    fn convolve_by(route: Route, a: &[Self], b: &[Self]) -> Self {
+        let ([a_first, a_inner @ .., a_last], [b_first, b_inner @ .., b_last]) = (a, b) else { return a[0] * b[0] };
+        // In a recurrence the outer terms are the last to be known, and the rest need not wait for them.
+        let outer = Products::NONE.with(*a_first, *b_last).with(*a_last, *b_first);
+        let products = route.convolve(a_inner, b_inner).join(outer);
+        products
+            .enclose(Route::depth(a_inner.len()).max(2) + u32::from(a.len() > 2))
+            .unwrap_or_else(|| Self::careful_convolve(a, b))
+    }
+
+    #[inline(always)]
+    fn convolve_square(route: Route, a: &[Self]) -> Self {
         let half = a.len() / 2;
-        let sum = Self::convolve(&a[..half], &a[a.len() - half..]);
-        let twice = sum.quick_add(&sum);
-        if a.len().is_multiple_of(2) { twice } else { twice.quick_add(&a[half].powi(2)) }
+        let (low, high) = (&a[1..half], &a[a.len() - half..a.len() - 1]);
+        let products = route.convolve(low, high).with(a[0], a[a.len() - 1]);
+        let mut products = products.join(products);
+        if !a.len().is_multiple_of(2) {
+            let size = Self::ordered(a[half].mig(), a[half].mag());
+            products = products.with(size, size);
+        }
+        // Doubling is exact.
+        products
+            .enclose(Route::depth(low.len()) + 1 + (a.len() % 2) as u32)
+            .unwrap_or_else(|| Self::careful_convolve(a, a))
     }
 
     #[inline(always)]

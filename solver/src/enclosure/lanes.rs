@@ -1,20 +1,21 @@
-//! Two f64s handled together: one vector register where AVX and FMA are enabled, and an array elsewhere.
+//! Two f64s handled together: one SSE2 register on x86-64, and a pair elsewhere.
 
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
-#[cfg(not(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma")))]
+#[cfg(not(target_arch = "x86_64"))]
 pub(super) use portable::Lanes;
-#[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
+#[cfg(target_arch = "x86_64")]
 pub(super) use vector::Lanes;
 
-// SAFETY: this is compiled only with the features that the intrinsics need, none of them touches memory, and every bit
-// pattern is valid on both sides of the transmutations.
-#[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
+// SAFETY: every x86-64 processor has SSE2, none of the intrinsics touches memory, and every bit pattern is valid on
+// both sides of the transmutations.
+#[cfg(target_arch = "x86_64")]
 mod vector {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
     #[derive(Clone, Copy)]
+    #[repr(transparent)]
     pub struct Lanes(__m128d);
 
     macro_rules! binary {
@@ -27,8 +28,8 @@ mod vector {
     }
 
     impl Lanes {
-        binary!(plus = _mm_add_pd, minus = _mm_sub_pd, times = _mm_mul_pd, max = _mm_max_pd);
-        binary!(firsts = _mm_unpacklo_pd, seconds = _mm_unpackhi_pd);
+        binary!(plus = _mm_add_pd, minus = _mm_sub_pd, times = _mm_mul_pd, over = _mm_div_pd, max = _mm_max_pd);
+        binary!(min = _mm_min_pd, firsts = _mm_unpacklo_pd, seconds = _mm_unpackhi_pd);
 
         #[inline(always)]
         pub const fn new(first: f64, second: f64) -> Self {
@@ -57,12 +58,25 @@ mod vector {
 
         #[inline(always)]
         pub fn mul_sub(self, factor: Self, less: Self) -> Self {
-            Self(unsafe { _mm_fmsub_pd(self.0, factor.0, less.0) })
+            if !is_x86_feature_detected!("fma") {
+                return self.emulated_mul_sub(factor, less);
+            }
+            let mut result = self.0;
+            // SAFETY: the processor has the instruction, which changes one register. Its intrinsic would not be inlined.
+            unsafe {
+                std::arch::asm!(
+                    "vfmsub213pd {0}, {1}, {2}",
+                    inout(xmm_reg) result, in(xmm_reg) factor.0, in(xmm_reg) less.0,
+                    options(nomem, nostack, preserves_flags),
+                );
+            }
+            Self(result)
         }
 
         #[inline(always)]
         pub fn if_positive(self, then: Self, otherwise: Self) -> Self {
-            Self(unsafe { _mm_blendv_pd(otherwise.0, then.0, _mm_cmpgt_pd(self.0, _mm_setzero_pd())) })
+            let mask = unsafe { _mm_cmpgt_pd(self.0, _mm_setzero_pd()) };
+            Self(unsafe { _mm_or_pd(_mm_and_pd(mask, then.0), _mm_andnot_pd(mask, otherwise.0)) })
         }
 
         #[inline(always)]
@@ -72,7 +86,7 @@ mod vector {
     }
 }
 
-#[cfg(not(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma")))]
+#[cfg(not(target_arch = "x86_64"))]
 mod portable {
     #[derive(Clone, Copy)]
     pub struct Lanes(f64, f64);
@@ -87,8 +101,8 @@ mod portable {
     }
 
     impl Lanes {
-        binary!(plus = |a, b| a + b, minus = |a, b| a - b, times = |a, b| a * b);
-        binary!(max = |a, b| if a > b { a } else { b });
+        binary!(plus = |a, b| a + b, minus = |a, b| a - b, times = |a, b| a * b, over = |a, b| a / b);
+        binary!(max = |a, b| if a > b { a } else { b }, min = |a, b| if a < b { a } else { b });
 
         pub const fn new(first: f64, second: f64) -> Self {
             Self(first, second)
@@ -121,7 +135,7 @@ mod portable {
         /// `self·factor - less`, rounded once.
         #[inline(always)]
         pub fn mul_sub(self, factor: Self, less: Self) -> Self {
-            Self(self.0.mul_add(factor.0, -less.0), self.1.mul_add(factor.1, -less.1))
+            self.emulated_mul_sub(factor, less)
         }
 
         #[inline(always)]
@@ -134,6 +148,16 @@ mod portable {
         pub fn below(self, other: Self) -> i32 {
             i32::from(self.0 < other.0) | i32::from(self.1 < other.1) << 1
         }
+    }
+}
+
+impl Lanes {
+    /// `self·factor - less`, rounded once on any processor.
+    #[cfg_attr(target_arch = "x86_64", cold)]
+    #[inline]
+    fn emulated_mul_sub(self, factor: Self, less: Self) -> Self {
+        let [first, second] = [0, 1].map(|i| self.get()[i].mul_add(factor.get()[i], -less.get()[i]));
+        Self::new(first, second)
     }
 }
 
@@ -160,3 +184,4 @@ macro_rules! operator {
 operator!(Add, add, plus);
 operator!(Sub, sub, minus);
 operator!(Mul, mul, times);
+operator!(Div, div, over);

@@ -11,6 +11,7 @@ mod lanes;
 mod noise;
 mod quotient;
 mod rounding;
+mod route;
 mod short;
 
 pub use affine::Affine;
@@ -18,6 +19,7 @@ pub use big_interval::BigInterval;
 pub use evaluate::{evaluate, rational_power};
 pub use interval::Interval;
 pub use noise::Noise;
+pub use route::Route;
 
 use std::fmt::Debug;
 
@@ -95,8 +97,12 @@ pub trait Bounds: Enclosure {
     }
     /// The sum of `a[i]·b[n - 1 - i]` over two slices of one length `n` ≥ 1.
     fn convolve(a: &[Self], b: &[Self]) -> Self;
+    /// The same by the instructions of a route, which do not change the result.
+    fn convolve_by(_: Route, a: &[Self], b: &[Self]) -> Self {
+        Self::convolve(a, b)
+    }
     /// The sum of `a[i]·a[n - 1 - i]` over a slice of length `n` ≥ 2.
-    fn convolve_square(a: &[Self]) -> Self {
+    fn convolve_square(_: Route, a: &[Self]) -> Self {
         let half = a.len() / 2;
         let twice = Self::convolve(&a[..half], &a[a.len() - half..]).shift(1);
         if a.len().is_multiple_of(2) { twice } else { twice.add(&a[half].powi(2)) }

@@ -1,18 +1,12 @@
 //! The outward-rounded arithmetic behind [`Interval`].
 //!
-//! Switching the rounding mode costs more than finding the exact error of a sum or a product, so ordinary sums and
-//! products do the latter, without branches. The rest goes to inari where it compiles, and to a portable twin
-//! elsewhere.
+//! Switching the rounding mode costs more than finding the exact error of a sum, a product or a quotient, so these do
+//! the latter: without branches on ordinary numbers, and end by end on extreme ones.
 
 use super::Interval;
 use super::lanes::{BOTH, Lanes, twice};
 
-#[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
-use hardware as general;
-#[cfg(not(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma")))]
-use portable as general;
-
-pub(super) use general::{div, sqrt};
+pub(super) use general::sqrt;
 
 /// Below this size the error of a product may underflow, and so lose its sign.
 const TINY: f64 = 1e-290;
@@ -47,9 +41,8 @@ pub(super) fn add(a: Interval, b: Interval) -> Interval {
 pub(super) fn mul(a: Interval, b: Interval) -> Interval {
     let straddles = |x: Interval| twice(0.0).below(x.0) == BOTH;
     let (x, y) = if straddles(b) { (b.0, a.0) } else { (a.0, b.0) };
-    // Both are negated if y is negative; then an end that points outward takes y's larger end.
-    let negative = y.firsts(y);
-    let (x, y) = (negative.if_positive(x.swap(), x), negative.if_positive(y.swap(), y));
+    let (x, y) = turned(x, y);
+    // An end that points outward takes y's larger end.
     let factor = x.if_positive(y.seconds(y), y.firsts(y).neg());
     let product = x * factor;
     let ordinary = product.abs().below(twice(HUGE)) & (twice(TINY).below(product.abs()) | zeros(x) | zeros(factor));
@@ -60,6 +53,37 @@ pub(super) fn mul(a: Interval, b: Interval) -> Interval {
     }
 }
 
+/// Negates both if `y` reaches below zero.
+#[inline(always)]
+fn turned(x: Lanes, y: Lanes) -> (Lanes, Lanes) {
+    let negative = y.firsts(y);
+    (negative.if_positive(x.swap(), x), negative.if_positive(y.swap(), y))
+}
+
+/// The quotient. The remainder of a rounded quotient is exact unless it underflows, and has the sign of the error.
+#[inline(always)]
+pub(super) fn div(a: Interval, b: Interval) -> Interval {
+    let (x, y) = turned(a.0, b.0);
+    // An end that points outward takes y's smaller end.
+    let least = y.firsts(y).neg();
+    let divisor = x.if_positive(least, y.seconds(y));
+    let quotient = x / divisor;
+    let ordinary = twice(0.0).below(least)
+        & (quotient.abs() + divisor).below(twice(HUGE))
+        & (twice(TINY).below(quotient.abs().min(x.abs())) | zeros(x));
+    if ordinary == BOTH { Interval(nudge_up(quotient, quotient.mul_sub(divisor, x).neg())) } else { general::div(a, b) }
+}
+
+/// The ends of a product, rounded to nearest. If an end is wrong because of 0·∞, then one is NaN or infinite.
+///
+/// `max` and `min` give their second operand when one is NaN, so a NaN in `low` comes through. One in `high` alone is
+/// 0·∞ beside 0 in `low`, which is the right value, or ∞·0 beside an infinity, which comes through.
+#[inline(always)]
+fn nearest_product(a: Lanes, b: Lanes) -> Lanes {
+    let (high, low) = (a * b.seconds(b), a * b.firsts(b).neg());
+    high.max(low).max(high.min(low).swap().neg())
+}
+
 /// The sum, up to two ulps wider than need be, with a third of the latency. A sum that underflows is exact.
 #[inline(always)]
 pub(super) fn quick_add(a: Interval, b: Interval) -> Interval {
@@ -68,34 +92,56 @@ pub(super) fn quick_add(a: Interval, b: Interval) -> Interval {
     if ordinary { Interval(sum + sum.abs() * twice(f64::EPSILON)) } else { general::add(a, b) }
 }
 
-/// The product, up to two ulps wider than need be, and quick where `b` is positive.
+/// The product, up to two ulps wider than need be, with no branch on signs.
 #[inline(always)]
 pub(super) fn quick_mul(a: Interval, b: Interval) -> Interval {
-    let product = (a.0 * b.0.firsts(b.0).neg()).max(a.0 * b.0.seconds(b.0));
-    let ordinary = product.abs().below(twice(HUGE)) & (twice(TINY).below(product.abs()) | zeros(a.0));
-    if ordinary == BOTH && b.lo() > 0.0 { Interval(product + product.abs() * twice(f64::EPSILON)) } else { mul(a, b) }
+    let product = nearest_product(a.0, b.0);
+    if product.abs().below(twice(HUGE)) & twice(TINY).below(product.abs()) == BOTH {
+        Interval(product + product.abs() * twice(f64::EPSILON))
+    } else if zeros(a.0) == BOTH {
+        a
+    } else {
+        rare_mul(a, b)
+    }
 }
 
-/// The sum of products, in round-to-nearest with one bound on all the errors; `None` outside the ordinary range.
-///
-/// Each end is a sum of n rounded products, so it errs by at most γₙ ≈ n·2⁻⁵³ times the sum of their sizes (Higham),
-/// and applying the correction rounds once more. A hundredth more covers second-order terms and, as the sum is not
-/// tiny, underflow. An unbounded operand makes `probe` infinite or NaN.
-#[inline(always)]
-pub(super) fn dot<'a>(pairs: impl Iterator<Item = (&'a Interval, &'a Interval)>) -> Option<Interval> {
-    let mut sum = twice(0.0);
-    let mut size = twice(0.0);
-    let mut probe = twice(0.0);
-    let mut count = 1u32;
-    pairs.for_each(|(a, b)| {
-        let (like, unlike) = (a.0 * b.0, a.0 * b.0.swap());
-        let (down, up) = (like.neg().max(unlike), like.max(unlike.neg()));
-        let term = down.firsts(up).max(down.seconds(up));
-        (sum, size, probe, count) = (sum + term, size + term.abs(), probe + like, count + 1);
-    });
-    let size = size.max(size.swap());
-    let ordinary = twice(1e-280).below(size) & (size + probe.abs()).below(twice(HUGE));
-    (ordinary == BOTH).then(|| Interval(sum + size * twice(f64::from(count) * (0.505 * f64::EPSILON))))
+#[inline(never)]
+fn rare_mul(a: Interval, b: Interval) -> Interval {
+    mul(a, b)
+}
+
+/// A sum of products in round-to-nearest, with the sum of their sizes.
+#[derive(Clone, Copy)]
+pub(super) struct Products {
+    pub sum: Lanes,
+    pub size: Lanes,
+}
+
+impl Products {
+    pub const NONE: Self = Self { sum: twice(0.0), size: twice(0.0) };
+
+    #[inline(always)]
+    pub fn with(self, a: Interval, b: Interval) -> Self {
+        let term = nearest_product(a.0, b.0);
+        Self { sum: self.sum + term, size: self.size + term.abs() }
+    }
+
+    #[inline(always)]
+    pub fn join(self, other: Self) -> Self {
+        Self { sum: self.sum + other.sum, size: self.size + other.size }
+    }
+
+    /// Encloses the sum, if no product has gone through more than `depth` roundings, its own included; `None` outside
+    /// the ordinary range.
+    ///
+    /// Each end errs by at most γ ≈ `depth`·2⁻⁵³ times the sum of the sizes (Higham), and applying the correction rounds
+    /// once more. A hundredth more covers second-order terms and, as the sum is not tiny, underflow.
+    #[inline(always)]
+    pub fn enclose(self, depth: u32) -> Option<Interval> {
+        let size = self.size.max(self.size.swap());
+        let ordinary = twice(1e-280).below(size) & self.size.below(twice(HUGE));
+        (ordinary == BOTH).then(|| Interval(self.sum + size * twice(f64::from(depth + 1) * (0.505 * f64::EPSILON))))
+    }
 }
 
 /// A polynomial at 0 ≤ `x` ≤ 1, in round-to-nearest; `None` elsewhere and outside the ordinary range.
@@ -116,45 +162,8 @@ pub(super) fn horner(coefficients: &[Interval], x: Interval) -> Option<Interval>
     (ordinary == BOTH && x.lo() >= 0.0 && x.hi() <= 1.0).then(|| Interval(sum + error))
 }
 
-/// Rounding by the processor's modes.
-#[cfg(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma"))]
-mod hardware {
-    use super::Interval;
-
-    #[inline(always)]
-    fn to(x: Interval) -> inari::Interval {
-        inari::Interval::try_from((x.lo(), x.hi())).unwrap_or(inari::Interval::ENTIRE)
-    }
-
-    /// The empty set, whose ends are out of order, becomes the whole line.
-    #[inline(always)]
-    fn from(x: inari::Interval) -> Interval {
-        Interval::new(x.inf(), x.sup())
-    }
-
-    #[inline(never)]
-    pub fn add(a: Interval, b: Interval) -> Interval {
-        from(to(a) + to(b))
-    }
-
-    #[inline(never)]
-    pub fn mul(a: Interval, b: Interval) -> Interval {
-        from(to(a) * to(b))
-    }
-
-    #[inline]
-    pub fn div(a: Interval, b: Interval) -> Interval {
-        from(to(a) / to(b))
-    }
-
-    pub fn sqrt(a: Interval) -> Interval {
-        from(to(a).sqrt())
-    }
-}
-
 /// Rounding to nearest, corrected by the sign of the exact error.
-#[cfg(not(all(target_arch = "x86_64", target_feature = "avx", target_feature = "fma")))]
-mod portable {
+mod general {
     use super::{Interval, TINY};
 
     /// Steps up unless the error (truth minus `x`) is known not to be positive; overflow makes it NaN or infinite.
@@ -210,6 +219,7 @@ mod portable {
         Interval::new(lo, mul_up(a.lo(), b.lo()).max(mul_up(a.hi(), b.hi())))
     }
 
+    #[inline(never)]
     pub fn div(a: Interval, b: Interval) -> Interval {
         let (a, b) = if b.hi() <= 0.0 { (-a, -b) } else { (a, b) };
         if b == Interval::ZERO {

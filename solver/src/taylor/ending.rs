@@ -77,7 +77,7 @@ pub(super) fn prove(field: &Field, resting: &[Interval], states: &[Interval], ti
 
     [false, true].into_iter().find_map(|escapes| {
         let pace = |node: usize| if escapes { growth[node] } else { -growth[node] };
-        let nodes = (0..=n).chain(field.moving.iter().copied().filter(|_| !escapes));
+        let nodes = (0..=n).chain(field.moving.iter().map(|rule| rule.node).filter(|_| !escapes));
         let mut nodes: Vec<_> =
             nodes.filter(|&i| pace(i) > 0.0 && start[i].mig() > 0.0 && start[i].is_bounded()).collect();
         let fastest = nodes.iter().map(|node| pace(*node)).fold(0.0, f64::max);

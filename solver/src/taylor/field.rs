@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::series::Rule;
 use super::tape::{Input, Op, Tape};
 use crate::Function;
 use crate::enclosure::{Bounds, Enclosure, Interval, rational_power};
@@ -38,7 +39,7 @@ pub(super) struct Field {
     /// The operations that are not inert, in order.
     pub active: Vec<usize>,
     /// The operations that move, in order.
-    pub moving: Vec<usize>,
+    pub moving: Vec<Rule>,
     /// The active operations that the right-hand sides are computed from.
     pub needed: Vec<usize>,
     /// The nodes by which the flow is differentiated: the states, then the tracked constants.
@@ -81,7 +82,7 @@ impl Field {
         let disturbances: Vec<_> = nodes().filter_map(disturbance).collect();
         let kinked = active.iter().any(|i| matches!(tape.ops[*i], Op::Apply(Function::Abs | Function::Floor, _)));
         Self {
-            moving: active.iter().copied().filter(|i| moves[*i]).collect(),
+            moving: active.iter().filter(|i| moves[**i]).filter_map(|i| Rule::new(&tape, &roles, *i)).collect(),
             directions: nodes().filter(|i| is_input(i) && varies[*i]).collect(),
             rough: kinked || !disturbances.is_empty(),
             roles,

@@ -3,7 +3,7 @@
 //! There its slope 1 - tanh² is all rounding error, which the recurrences multiply by powers of the steepness.
 
 use super::field::{Branch, Field};
-use super::series::Series;
+use super::series::{Rule, Series};
 use super::tape::Op;
 use super::tuning::{SATURATED, SATURATED_PER_BIT, SATURATION_BITS};
 use crate::Function;
@@ -11,7 +11,7 @@ use crate::enclosure::{Bounds, Enclosure, Interval};
 
 /// Replaces each `tanh` whose argument is large, and changes by more than 1 within `reach`. `series` holds the state.
 pub(super) fn level<S: Bounds>(field: &Field, series: &mut Series<S>, branches: &mut [Branch], reach: f64, bits: u32) {
-    let argument = |&node: &usize| match field.tape.ops[node] {
+    let argument = |&Rule { node, .. }| match field.tape.ops[node] {
         Op::Apply(Function::Tanh, a) => Some((node, a)),
         _ => None,
     };

@@ -1,13 +1,19 @@
 //! Taylor coefficients of solutions, and of their derivatives by the initial values, by recurrences.
 
 mod quotient;
+mod rule;
+
+pub(super) use rule::Rule;
+
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use self::quotient::Rows;
+use self::rule::Recurrence;
 use super::field::{Branch, Field, Role, operate};
 use super::tape::Op;
-use crate::enclosure::{Bounds, Interval};
+use crate::enclosure::{Bounds, F64_BITS, Interval, Route};
 use crate::{Function, Rational, Sign};
 
 /// A root of less than this may be replaced by a constant when no ordinary step succeeds.
@@ -32,7 +38,8 @@ impl<S: Bounds> Series<S> {
     pub fn new(field: &Field, resting: &[S], order: usize, bits: u32) -> Self {
         let stride = order + 1;
         let mut values = vec![S::interval(Interval::ZERO, bits); resting.len() * stride];
-        let has_functions = field.moving.iter().any(|i| matches!(field.tape.ops[*i], Op::Power(..) | Op::Apply(..)));
+        let has_functions =
+            field.moving.iter().any(|rule| matches!(rule.recurrence, Recurrence::Chain | Recurrence::Composed));
         let rates = if has_functions { values.clone() } else { Vec::new() };
         resting.iter().enumerate().for_each(|(node, value)| values[node * stride] = value.with_bits(bits));
         let inverses = (1..=stride as u32).map(|k| S::interval(Interval::ONE, bits).div_whole(k)).collect();
@@ -99,74 +106,75 @@ impl<S: Bounds> Series<S> {
     ///
     /// Every function that has an edge has a division by zero in its slope there, so bounded values prove analyticity.
     pub fn expand(&mut self, field: &Field, branches: &[Branch], unit: &S, order: usize) -> bool {
-        let n = field.dimension();
-        let stride = self.stride;
         for &node in &field.active {
             let value = self.value(field, node, branches[node]);
             if !value.is_bounded() {
                 return false;
             }
-            self.values[node * stride] = value;
+            self.values[node * self.stride] = value;
         }
-        self.values[n * stride + 1] = unit.clone();
-        for k in 0..order {
-            for &node in field.moving.iter().filter(|_| k > 0) {
-                self.values[node * stride + k] = self.coefficient(field, node, branches[node], k);
-            }
-            let factor = self.inverses[k].mul(unit);
-            for (state, output) in field.tape.outputs.iter().enumerate() {
-                self.values[state * stride + k + 1] =
-                    if k < 2 { self.at(*output, k).mul(&factor) } else { self.at(*output, k).quick_mul(&factor) };
-            }
-        }
+        self.extend(field, branches, unit, 0..order);
         true
     }
 
-    /// Coefficient `k` ≥ 1 of a moving node.
-    #[inline(always)]
-    fn coefficient(&mut self, field: &Field, node: usize, branch: Branch, k: usize) -> S {
-        let still = |a: usize| field.roles[a] != Role::Moving;
-        match (&field.tape.ops[node], branch) {
-            (&Op::Neg(a), _) => self.at(a, k).neg(),
-            (&Op::Add(a, b), _) if still(a) => self.at(b, k).clone(),
-            (&Op::Add(a, b) | &Op::Sub(a, b), _) if still(b) => self.at(a, k).clone(),
-            (&Op::Sub(a, b), _) if still(a) => self.at(b, k).neg(),
-            (&Op::Add(a, b), _) => self.at(a, k).quick_add(self.at(b, k)),
-            (&Op::Sub(a, b), _) => self.at(a, k).quick_add(&self.at(b, k).neg()),
-            (&Op::Mul(a, b), Branch::Exact) if still(a) => self.at(b, k).quick_mul(self.at(a, 0)),
-            (&Op::Mul(a, b), Branch::Exact) if still(b) => self.at(a, k).quick_mul(self.at(b, 0)),
-            (&Op::Mul(a, b), Branch::Exact) => S::convolve(self.row(a, k), self.row(b, k)),
-            (&Op::Square(a), _) => S::convolve_square(self.row(a, k)),
-            (&Op::Div(a, b), Branch::Exact) if still(b) => self.at(a, k).div(self.at(b, 0)),
-            (&Op::Div(a, b), Branch::Exact) => {
-                self.at(a, k).sub(&S::convolve(&self.row(b, k)[1..], self.row(node, k - 1))).div(self.at(b, 0))
-            }
-            (&Op::Apply(function @ (Function::Exprel(_) | Function::Sinc(_)), a), _)
-                if field.tape.slopes[node] == node =>
-            {
-                self.composed(node, function, a, k)
-            }
-            // From y′ = slope·a′: k·yₖ = Σ j·aⱼ·slopeₖ₋ⱼ.
-            (&Op::Power(a, _) | &Op::Apply(_, a), Branch::Exact) => {
-                let start = node * self.stride;
-                self.rates[start + k] = self.at(a, k).mul_whole(k as u32);
-                let slope = self.row(field.tape.slopes[node], k - 1);
-                S::convolve(&self.rates[start + 1..=start + k], slope).quick_mul(&self.inverses[k - 1])
-            }
-            (&Op::Apply(_, a), Branch::Line(slope)) => {
-                self.at(a, k).mul(&S::interval(Interval::point(slope), self.bits))
-            }
-            _ => S::interval(Interval::ZERO, self.bits),
+    /// Goes on from one order of an expansion to another. From order 0 on, it may take a new unit.
+    pub fn extend(&mut self, field: &Field, branches: &[Branch], unit: &S, orders: Range<usize>) {
+        self.values[field.dimension() * self.stride + 1] = unit.clone();
+        if unit.bits() > F64_BITS {
+            return self.extend_by(Route::PORTABLE, field, branches, unit, orders);
         }
+        Route::best(
+            #[inline(always)]
+            |route| self.extend_by(route, field, branches, unit, orders),
+        );
     }
 
-    /// Coefficient `k` of the last slope of exprel or sinc.
-    #[inline(never)]
-    fn composed(&mut self, node: usize, function: Function, a: usize, k: usize) -> S {
-        let start = node * self.stride;
-        self.rates[start + k] = self.at(a, k).mul_whole(k as u32);
-        let (own, argument) = (&self.values[start..][..k], &self.values[a * self.stride..][..=k]);
-        self.derivatives.entry(node).or_default().next(function, own, argument, &self.rates[start + 1..=start + k])
+    #[inline(always)]
+    fn extend_by(&mut self, route: Route, field: &Field, branches: &[Branch], unit: &S, orders: Range<usize>) {
+        let Self { values, rates, derivatives, inverses, stride, bits } = self;
+        let (values, stride) = (values.as_mut_slice(), *stride);
+        let is_exact = branches.iter().all(|branch| *branch == Branch::Exact);
+        for k in orders {
+            for rule in if k == 0 { &[] } else { field.moving.as_slice() } {
+                let (node, a, b) = (rule.node * stride, rule.a * stride, rule.b * stride);
+                if !is_exact && branches[rule.node] != Branch::Exact {
+                    values[node + k] = stand_in(branches[rule.node], &values[a + k], *bits);
+                    continue;
+                }
+                values[node + k] = match rule.recurrence {
+                    Recurrence::Same => values[a + k].clone(),
+                    Recurrence::Negated => values[a + k].neg(),
+                    Recurrence::Sum => values[a + k].quick_add(&values[b + k]),
+                    Recurrence::Difference => values[a + k].quick_add(&values[b + k].neg()),
+                    Recurrence::Scaled => values[a + k].quick_mul(&values[b]),
+                    Recurrence::Product => S::convolve_by(route, &values[a..a + k + 1], &values[b..b + k + 1]),
+                    Recurrence::Square => S::convolve_square(route, &values[a..a + k + 1]),
+                    Recurrence::Divided => values[a + k].div(&values[b]),
+                    Recurrence::Quotient => {
+                        let known = S::convolve_by(route, &values[b + 1..b + k + 1], &values[node..node + k]);
+                        values[a + k].quick_add(&known.neg()).div(&values[b])
+                    }
+                    // From y′ = slope·a′: k·yₖ = Σ j·aⱼ·slopeₖ₋ⱼ.
+                    Recurrence::Chain => {
+                        rates[node + k] = values[a + k].mul_whole(k as u32);
+                        S::convolve_by(route, &rates[node + 1..node + k + 1], &values[b..b + k])
+                            .quick_mul(&inverses[k - 1])
+                    }
+                    Recurrence::Composed => {
+                        rates[node + k] = values[a + k].mul_whole(k as u32);
+                        let Op::Apply(function, _) = field.tape.ops[rule.node] else { continue };
+                        let rows = derivatives.entry(rule.node).or_default();
+                        rows.next(function, &values[node..][..k], &values[a..][..=k], &rates[node + 1..][..k])
+                    }
+                };
+            }
+            // The first terms are worth their last bit.
+            let factor = if k < 4 { inverses[k].mul(unit) } else { inverses[k].quick_mul(unit) };
+            for (state, output) in field.tape.outputs.iter().enumerate() {
+                let rate = &values[output * stride + k];
+                values[state * stride + k + 1] = if k < 2 { rate.mul(&factor) } else { rate.quick_mul(&factor) };
+            }
+        }
     }
 
     /// Every node's coefficients up to `order`, in f64.
@@ -174,6 +182,15 @@ impl<S: Bounds> Series<S> {
         let mut table = Vec::with_capacity(self.values.len());
         self.values.chunks(self.stride).for_each(|row| table.extend(row[..=order].iter().map(S::outer)));
         table
+    }
+}
+
+/// A coefficient past the first of a stand-in, given that of its argument.
+#[inline(never)]
+fn stand_in<S: Bounds>(branch: Branch, argument: &S, bits: u32) -> S {
+    match branch {
+        Branch::Line(slope) => argument.mul(&S::interval(Interval::point(slope), bits)),
+        _ => S::interval(Interval::ZERO, bits),
     }
 }
 
