@@ -1,9 +1,9 @@
 //! A flow as one evaluator integrates it: Taylor steps, and what stands in for them next to the edge of a root.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::radical::{Arrival, FirstStep};
+use super::radical::{Arrival, Cone, FirstStep, Lookout};
 use super::trajectory::of;
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
 use crate::number::{Arithmetic, Evaluator, Generator};
@@ -25,12 +25,13 @@ pub(crate) struct Solution<S: Bounds> {
     head: Vec<Affine<S>>,
     arrival: Arc<OnceLock<Arrival>>,
     /// Whether a radicand has run out and no arrival was found.
-    pub(super) is_stranded: AtomicBool,
+    pub(super) lacks_arrival: AtomicBool,
     bits: u32,
 }
 
 struct Progress<S: Bounds> {
     integrator: Integrator<S>,
+    lookout: Option<Lookout<S>>,
     /// The components of one state are asked for one after another.
     last: Option<(Affine<S>, Vec<Affine<S>>)>,
     last_range: Option<(Interval, Vec<Interval>)>,
@@ -66,9 +67,10 @@ impl<S: Arithmetic> Solution<S> {
             }
             None => (trajectory.tape.get_or_init(|| Arc::new(Tape::compile(&trajectory.rhs))).clone(), 0.0, Vec::new()),
         };
+        let lookout = Lookout::new(trajectory, &constants, start, bits);
         let integrator = Integrator::new(tape, initial, constants, disturbances, bits, flow.noise());
-        let progress = Mutex::new(Progress { integrator, last: None, last_range: None });
-        Solution { progress, start, head, arrival: trajectory.arrival.clone(), is_stranded: false.into(), bits }
+        let progress = Mutex::new(Progress { integrator, lookout, last: None, last_range: None });
+        Solution { progress, start, head, arrival: trajectory.arrival.clone(), lacks_arrival: false.into(), bits }
     }
 
     fn lock(&self) -> MutexGuard<'_, Progress<S>> {
@@ -90,13 +92,48 @@ impl<S: Arithmetic> Solution<S> {
         self.arrival.get().map(|arrival| &arrival.tail).filter(|tail| time > tail.0.lo())
     }
 
+    /// The cone that has taken over from the steps before a time, if one has.
+    fn cone(&self, time: f64) -> Result<Option<Arc<Cone<S>>>, Halt> {
+        let Progress { integrator, lookout, .. } = &mut *self.lock();
+        match lookout {
+            Some(lookout) if time.is_finite() && self.tail(time).is_none() => lookout.cone(integrator, time),
+            _ => Ok(None),
+        }
+    }
+
+    /// The cones in which several radicands run out, from the widest on, if that starts before a time.
+    pub fn cones(&self, time: f64) -> Vec<Arc<Cone<S>>> {
+        let Progress { integrator, lookout, .. } = &mut *self.lock();
+        lookout.as_mut().filter(|_| time.is_finite()).map_or(Vec::new(), |lookout| lookout.cones(integrator, time))
+    }
+
+    /// The last time up to this one that is left to the steps.
+    fn stepped(&self, time: f64) -> f64 {
+        match (self.tail(time), self.cone(time)) {
+            (Some(tail), _) => tail.0.lo(),
+            (_, Ok(Some(cone))) => cone.from(),
+            (_, Err(Halt::Stalls { at })) => at,
+            _ => time,
+        }
+    }
+
+    /// Whether it has come to the edge of a root in a way that no method here follows.
+    pub fn is_stranded(&self) -> bool {
+        self.lacks_arrival.load(Ordering::Relaxed) || self.lock().lookout.as_ref().is_some_and(Lookout::is_stranded)
+    }
+
     /// One component at a time, tightly.
     pub fn at(&self, time: &Affine<S>, index: usize) -> Result<Affine<S>, Halt> {
         let times = Some(time.outer()).filter(|_| time.is_bounded()).ok_or(Halt::TooWide { at: 0.0 })?;
         if !self.head.is_empty() && times.hi() <= self.start {
             return Ok(self.head[index].clone());
         }
-        if !self.head.is_empty() && times.lo() < self.start || self.tail(times.hi()).is_some() {
+        if let Some(cone) =
+            self.cone(times.hi())?.filter(|cone| cone.from() <= times.lo() && times.hi() <= cone.until())
+        {
+            return Ok(Affine::constant(cone.state(&time.range(), index)));
+        }
+        if !self.head.is_empty() && times.lo() < self.start || self.stepped(times.hi()) < times.hi() {
             return self.over(times, index).map(|range| Affine::interval(range, self.bits));
         }
         let mut progress = self.lock();
@@ -121,6 +158,15 @@ impl<S: Arithmetic> Solution<S> {
             let range = steps(self.local(times)).map_err(|halt| self.halted(halt))?;
             Ok(self.head.get(index).filter(|_| times.lo() < self.start).map_or(range, |head| head.outer().hull(&range)))
         };
+        if let Some(cone) = self.cone(times.hi())?.filter(|_| times.is_bounded()) {
+            let own =
+                cone.state(&S::interval(Interval::new(times.lo().max(cone.from()), times.hi()), self.bits), index);
+            return match () {
+                () if times.hi() > cone.until() => Err(Halt::Stalls { at: cone.until() }),
+                () if times.lo() >= cone.from() => Ok(own.outer()),
+                () => Ok(stepped(Interval::new(times.lo(), cone.from()))?.hull(&own.outer())),
+            };
+        }
         match self.tail(times.hi()) {
             _ if !times.is_bounded() => Err(Halt::TooWide { at: 0.0 }),
             None => stepped(times),
@@ -149,30 +195,35 @@ impl<S: Arithmetic> Solution<S> {
 
     /// Whether the edge of a root has blurred the state at a time.
     pub fn meets_edge_before(&self, time: f64) -> bool {
-        self.lock().integrator.meets_edge_before(time - self.start)
+        match self.cone(time) {
+            Ok(None) => self.lock().integrator.meets_edge_before(time - self.start),
+            Ok(Some(cone)) => cone.is_blurred(),
+            Err(_) => true,
+        }
     }
 
     /// Whether an implicit step starts before a time.
     pub fn is_stiff_before(&self, time: f64) -> bool {
-        let stepped = self.tail(time).map_or(time, |tail| tail.0.lo());
+        let stepped = self.stepped(time);
         self.lock().integrator.is_stiff_before(stepped - self.start)
     }
 
     /// Whether a time is next to an arrival, where no precision narrows the states.
     pub fn is_arriving(&self, time: f64) -> bool {
-        self.tail(time).is_some()
+        self.stepped(time) < time
     }
 
     /// The derivative of a component over some times, if the steps cover them.
     pub fn rate(&self, times: Interval, index: usize) -> Option<Interval> {
         let is_stepped =
-            times.is_bounded() && self.tail(times.hi()).is_none() && (self.head.is_empty() || times.lo() >= self.start);
+            times.is_bounded() && !self.is_arriving(times.hi()) && (self.head.is_empty() || times.lo() >= self.start);
         let times = is_stepped.then(|| self.local(times))?;
         self.lock().integrator.rate(times.lo(), times.hi(), index).ok()
     }
 
     /// About the time at which ordinary steps end, if they do before `time`.
     pub fn edge_before(&self, time: f64) -> Option<f64> {
+        self.cone(time).ok().filter(Option::is_none)?;
         let integrator = &mut self.lock().integrator;
         let mut end = match integrator.step_end(Some(time - self.start).filter(|time| time.is_finite())?.max(0.0)) {
             Ok(_) => Some(time - self.start).filter(|time| integrator.meets_edge_before(*time))?,
@@ -191,6 +242,9 @@ impl<S: Arithmetic> Solution<S> {
 
     /// The end of the step that holds a time.
     pub fn step_end(&self, time: f64) -> Result<f64, Halt> {
+        if let Some(cone) = self.cone(time.next_up())? {
+            return if time < cone.until() { Ok(cone.until()) } else { Err(Halt::Stalls { at: cone.until() }) };
+        }
         match self.tail(time.next_up()) {
             Some((last, _)) if time < last.hi() => Ok(last.hi()),
             Some((last, _)) => Err(Halt::Stalls { at: last.hi() }),

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
-use super::radical::{Arrival, Departure};
+use super::radical::{Arrival, Departure, Extinction};
 use super::{Curve, CurveLeaf, Slot, Solution};
 use crate::enclosure::{Affine, Enclosure, Interval};
 use crate::number::definition::{Change, Definition, Encloses};
@@ -228,6 +228,7 @@ impl Real {
             return of(flow).initial[index].clone();
         }
         Arrival::state(flow, index, &time)
+            .or_else(|| Extinction::state(flow, index, &time))
             .unwrap_or_else(|| Generator::new(Kind::State { flow: flow.clone(), index, time }).into())
     }
 }

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering;
 use dashu_base::Gcd;
 use dashu_int::UBig;
 
+use super::Extinction;
 use super::radicand::power;
 use super::uniqueness::{NODES, moves, rate};
 use crate::algebra::integer;
@@ -69,7 +70,7 @@ impl Trajectory {
     }
 
     /// The value of a term, given the states and the time.
-    fn value(&self, term: &Term<Input>, state: impl Fn(usize) -> Real, time: &Real) -> Option<Real> {
+    pub(super) fn value(&self, term: &Term<Input>, state: impl Fn(usize) -> Real, time: &Real) -> Option<Real> {
         let mut leaf = |input: &Input| {
             Ok(match *input {
                 Input::State(index) => state(index),
@@ -84,8 +85,7 @@ impl Trajectory {
 impl Arrival {
     /// The arrival that keeps the Taylor steps of a flow from going past `edge`.
     fn find<S: Arithmetic>(evaluator: &Evaluator, flow: &Generator, edge: f64) -> Option<Arrival> {
-        let solution =
-            Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded.load(Ordering::Relaxed))?;
+        let solution = Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded())?;
         let from = f64::from_bits((edge * 0.875).to_bits() & !((1 << 46) - 1));
         let size = |term: &Term<Input>, time: f64| -> Interval {
             evaluate(term, F64_BITS, &mut |input| match *input {
@@ -106,7 +106,7 @@ impl Arrival {
             Arrival::rescaled(of(flow), radicand, degree.into(), integer::from_f64(from)?)?
                 .located::<S>(evaluator, flow, last)
         });
-        solution.is_stranded.store(is_gone && arrival.is_none(), Ordering::Relaxed);
+        solution.lacks_arrival.store(is_gone && arrival.is_none(), Ordering::Relaxed);
         arrival
     }
 
@@ -217,7 +217,7 @@ impl Arrival {
 impl Curve {
     /// Whether a flow in this curve has come to the edge of a root in a way that no method here follows.
     pub(crate) fn is_stranded<S: Arithmetic>(&self, evaluator: &Evaluator) -> bool {
-        self.flows().iter().any(|flow| Solution::<S>::of(evaluator, flow).is_stranded.load(Ordering::Relaxed))
+        self.flows().iter().any(|flow| Solution::<S>::of(evaluator, flow).is_stranded())
     }
 
     /// How this curve ends, if a flow in it arrives on the edge of a root before about `time`.
@@ -237,8 +237,13 @@ impl Curve {
         let approaches = flows.into_iter().filter_map(|(flow, shift)| {
             let known = &of(flow).arrival;
             if known.get().is_none() {
-                let edge =
-                    Solution::<S>::of(evaluator, flow).edge_before((time + shift.interval().hi()) * LOOKAHEAD)?;
+                let (solution, ahead) =
+                    (Solution::<S>::of(evaluator, flow), (time + shift.interval().hi()) * LOOKAHEAD);
+                let cones = solution.cones(ahead);
+                if !cones.is_empty() {
+                    return Extinction::approach(&cones, context, evaluator, self, flow, shift);
+                }
+                let edge = solution.edge_before(ahead)?;
                 // Another thread may have found it meanwhile.
                 let _ = known.set(Arrival::find::<S>(evaluator, flow, edge)?);
             }
