@@ -31,9 +31,11 @@ struct Elimination {
     pivots: Vec<(usize, Term<Slot>)>,
     /// The given equations that were replaced by derivatives.
     differentiated: Vec<usize>,
+    /// Constraints whose derivatives have no value at the start. They are checked along the solution instead.
+    deferred: Vec<(Term<Slot>, Vec<usize>)>,
 }
 
-fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
+pub(super) fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
     let mut all = Vec::new();
     term.for_each_leaf(&mut |slot| match slot {
         Slot::Unknown(variable, order) if !all.contains(&(*variable, *order)) => all.push((*variable, *order)),
@@ -44,6 +46,10 @@ fn unknowns(term: &Term<Slot>) -> Vec<Quantity> {
 
 pub(super) fn is(quantity: Quantity) -> impl Fn(&Slot) -> bool {
     move |slot| *slot == Slot::Unknown(quantity.0, quantity.1)
+}
+
+pub(super) fn varies(slot: &Slot) -> bool {
+    !matches!(slot, Slot::Known(curve) if curve.constant().is_some())
 }
 
 fn replaced(term: &Term<Slot>, quantity: Quantity, value: &Term<Slot>) -> Term<Slot> {
@@ -101,7 +107,6 @@ impl<V: Clone> Solver<'_, V> {
             rows.sort_by_cached_key(|row| state.tops(&row.0).len());
             if let Some((index, quantity, value)) = self.pivot(&state, &rows)? {
                 let (term, sources, _) = rows.remove(index);
-                let varies = |slot: &Slot| !matches!(slot, Slot::Known(curve) if curve.constant().is_some());
                 let coefficient = term.linear_in(&is(quantity)).map(|parts| parts.0).filter(|c| c.mentions(&varies));
                 state.pivots.extend(coefficient.map(|coefficient| (sources[0], coefficient)));
                 let others = rows.iter_mut().map(|row| (&mut row.0, &mut row.1));
@@ -138,6 +143,9 @@ impl<V: Clone> Solver<'_, V> {
                     if self.initially(&coefficient)?.map_or(Ok(false), |c| self.context.is_zero(&c))?
                         && !self.is_divisor(&coefficient, *top)?
                     {
+                        if self.is_trapped(&coefficient, &rest, *top)? {
+                            return Ok(Some((index, *top, Term::integer(0))));
+                        }
                         continue;
                     }
                     let solved = term.solved_for(&is(*top));
@@ -250,6 +258,7 @@ impl<V: Clone> Solver<'_, V> {
             ));
         }
         state.differentiated.extend(&sources);
+        let is_on_states = tops.is_empty();
         for (variable, order) in tops {
             state.top.insert(variable, order + 1);
             self.flows.borrow_mut().chosen[variable] = true;
@@ -258,6 +267,10 @@ impl<V: Clone> Solver<'_, V> {
             Slot::Unknown(variable, order) => state.slope((*variable, *order)),
             Slot::Known(curve) => Term::Leaf(Slot::Known(curve.derivative())),
         });
+        if is_on_states && matches!(self.initially(&derivative), Err(Doubt::Undefined(_))) {
+            state.deferred.push((term, sources));
+            return Ok(Ok(None));
+        }
         Ok(Ok(Some((derivative, sources, round + 1))))
     }
 
@@ -354,11 +367,22 @@ impl<V: Clone> Solver<'_, V> {
                 Ok(curves[index(&(*variable, *order))].clone().expect("every state has its curve"))
             }
         };
+        for (term, sources) in &state.deferred {
+            let undecided = || Doubt::Undecided("whether a constraint holds past the edge of a root".into());
+            let known = Some(term).filter(|term| unknowns(term).iter().all(|quantity| states.contains(quantity)));
+            let curve = super::along(self.context, known.ok_or_else(undecided)?, &mut along)?;
+            if curve.leading_derivative(self.context)?.sign != Sign::Zero {
+                let behind = state.solved.iter().flat_map(|solved| &solved.2);
+                return Ok(Err(Unsolved::Conflict(sources.iter().chain(behind).copied().collect())));
+            } else if curve.is_piecewise() {
+                return Err(undecided());
+            }
+        }
         // The coefficients that were divided by must not vanish on the way.
         for (equation, coefficient) in &state.pivots {
             if unknowns(coefficient).iter().all(|quantity| states.contains(quantity)) {
                 let pivot = (*equation, super::along(self.context, coefficient, &mut along)?);
-                self.flows.borrow_mut().pivots.push(pivot);
+                self.flows.borrow_mut().pivots.extend(pivot.1.constant().is_none().then_some(pivot));
             }
         }
         for (variable, value, sources) in &state.solved {

@@ -1,14 +1,15 @@
 //! States that stay at their initial values, with the proof that nothing else can happen.
 //!
-//! Claim: let D be the sum of the distances of some states from their initial values. If each summand of their slopes
-//! is O(D) or points back to the initial value, then D′ ≤ L·D, and D stays 0 by Grönwall's inequality. That holds for
-//! x′ = −√x from 0. It fails for x′ = √x, which t²/4 solves too.
+//! Claim: let D be the largest distance of some states from their initial values. If each summand of the slope of a
+//! state at that distance is O(D) or points back to the initial value, then D′ ≤ L·D, and D stays 0 by Grönwall's
+//! inequality. That holds for x′ = −√x from 0, and for any network of tanks at one level, since the highest can only
+//! lose. It fails for x′ = √x, which t²/4 solves too.
 
-use super::Slot;
-use super::explicit::{Quantity, is};
+use super::explicit::{Quantity, is, unknowns, varies};
 use super::radical::Augmented;
 use super::system::Solver;
 use super::trajectory::trajectory;
+use super::{Curve, ExpPolynomial, Slot, along};
 use crate::enclosure::Enclosure;
 use crate::{Doubt, Function, Outcome, Rational, Real, Sign, Term};
 
@@ -115,24 +116,75 @@ impl<V: Clone> Solver<'_, V> {
                 Term::Mul(a, b) | Term::Mul(b, a) | Term::Div(a, b) if let Some(sign) = self.plain_sign(b) => {
                     tame(a, sign)?
                 }
-                _ => self.direction(term, state)? == Some(-factor),
+                _ => self.direction(term, state, held)? == Some(-factor),
             })
     }
 
-    /// The sign of a term's product with a state's distance from its initial value, if that is never the other.
-    fn direction(&self, term: &Term<Slot>, state: Quantity) -> Outcome<Option<Sign>> {
+    /// The sign of a term's product with a state's distance from its initial value, if that is never the other
+    /// while no state is further away.
+    fn direction(&self, term: &Term<Slot>, state: Quantity, held: &Held) -> Outcome<Option<Sign>> {
         if let Some((slope, rest)) = term.linear_in(&is(state))
             && !rest.mentions(&|slot| matches!(slot, Slot::Unknown(..)))
         {
             return Ok(self.is_identity(term, &[state])?.then(|| self.plain_sign(&slope)).flatten());
         }
+        if let Some(sign) = self.dominant_sign(term, state, held)? {
+            return Ok(Some(sign));
+        }
         Ok(match term {
-            Term::Neg(a) => self.direction(a, state)?.map(|sign| -sign),
+            Term::Neg(a) => self.direction(a, state, held)?.map(|sign| -sign),
             Term::Pow(a, b) if self.exponent(b).is_some_and(|q| q.numerator() % 2i8 != 0) => {
-                self.direction(a, state)?
+                self.direction(a, state, held)?
             }
             _ => None,
         })
+    }
+
+    /// The sign of a state's weight in a linear form of the distances, if the other weights are no larger together.
+    fn dominant_sign(&self, term: &Term<Slot>, state: Quantity, held: &Held) -> Outcome<Option<Sign>> {
+        let (mut own, mut excess) = (None, Real::ZERO);
+        for quantity in unknowns(term).into_iter().filter(|quantity| !held.proved.contains(quantity)) {
+            let weight = term.linear_in(&is(quantity)).filter(|(weight, _)| !weight.mentions(&varies));
+            let Some((weight, _)) = weight.filter(|_| held.open.contains(&quantity)) else { return Ok(None) };
+            let (Some(sign), Some(weight)) = (self.plain_sign(&weight), self.initially(&weight)?) else {
+                return Ok(None);
+            };
+            own = own.or((quantity == state).then_some(sign));
+            excess = if (sign == Sign::Positive) == (quantity == state) { excess + weight } else { excess - weight };
+        }
+        let is_dominant = own.is_some()
+            && self.is_identity(term, &[held.open, held.proved].concat())?
+            && matches!(self.context.sign(&excess), Ok(Sign::Zero | Sign::Positive));
+        Ok(own.filter(|_| is_dominant))
+    }
+
+    /// Whether resting is the only solution of `coefficient·x′ + rest = 0`, where the coefficient starts at zero.
+    ///
+    /// Claim: it is if `rest` is zero there, and on each side the equation has no value or does not lead away. So a
+    /// funnel with h²·h′ = −√h stays empty.
+    pub(super) fn is_trapped(&self, coefficient: &Term<Slot>, rest: &Term<Slot>, top: Quantity) -> Outcome<bool> {
+        let state = (top.0, 0);
+        let is_plain =
+            |term: &Term<Slot>| !term.is_piecewise() && !term.mentions(&|slot| varies(slot) && !is(state)(slot));
+        let start = self.problem.starts[top.0].value(0).filter(|_| self.problem.starts[top.0].continuous > 0);
+        let Some(start) = start.filter(|_| top.1 == 1 && is_plain(coefficient) && is_plain(rest)) else {
+            return Ok(false);
+        };
+        let holds_back = |side: i64| -> Outcome<bool> {
+            let line = Curve::ExpPolynomial(ExpPolynomial::polynomial(vec![start.clone(), side.into()]));
+            let mut leaf = |slot: &Slot| Ok(if let Slot::Known(curve) = slot { curve.clone() } else { line.clone() });
+            let parts = [along(self.context, coefficient, &mut leaf)?, along(self.context, rest, &mut leaf)?];
+            if parts[0].edges::<()>(self.context)?.is_err() || parts[1].edges::<()>(self.context)?.is_err() {
+                return Ok(true);
+            }
+            let [below, above] = parts.map(|part| part.leading_derivative(self.context));
+            let (below, away) = (below?.sign, if side > 0 { Sign::Negative } else { Sign::Positive });
+            Ok(below != Sign::Zero && above?.sign * below != away)
+        };
+        match self.is_identity(rest, &[state]).and_then(|rests| Ok(rests && holds_back(1)? && holds_back(-1)?)) {
+            Err(Doubt::Undecided(_) | Doubt::Undefined(_)) => Ok(false),
+            answer => answer,
+        }
     }
 }
 

@@ -34,8 +34,8 @@ const FALLEN: f64 = 1.0 / 16.0;
 /// How far past the time that a search has reached the flow is asked for an edge.
 const LOOKAHEAD: f64 = 1.0 + 1.0 / 1024.0;
 
-/// Where a flow ends on the edge of a root. It holds no number of the flow, which would keep that alive.
-pub(crate) struct Arrival {
+/// The last stretch of a flow, in s. It holds no number of the flow, which would keep that alive.
+struct Rescaling {
     /// The radicand, with the sign that makes it positive, and n.
     radicand: Term<Input>,
     degree: Rational,
@@ -43,6 +43,11 @@ pub(crate) struct Arrival {
     from: Rational,
     /// The equations in s of the states, r and t.
     rhs: Vec<Term<Input>>,
+}
+
+/// Where a flow ends on the edge of a root.
+pub(crate) struct Arrival {
+    rescaling: Rescaling,
     /// Bounds on the zero of r.
     bracket: [Rational; 2],
     /// The last times, which reach a little past the arrival, and the states then for as long as they exist.
@@ -82,6 +87,71 @@ impl Trajectory {
     }
 }
 
+impl Rescaling {
+    /// Sets up the equations in s, unless r cannot reach zero or they have a pole there.
+    fn new(flow: &Trajectory, radicand: Term<Input>, degree: Rational, from: Rational) -> Option<Rescaling> {
+        let [root, clock] = [0, 1].map(|index| Input::State(flow.rhs.len() + index));
+        let factored = |term: &Term<Input>| {
+            let mut timed = |input: &Input| Term::Leaf(if *input == Input::Time { clock } else { *input });
+            term.with_parts(&[(radicand.clone(), power(&root, degree.clone()))]).map(&mut timed).factored(&root)
+        };
+        let (k, rest) = factored(&rate(&radicand, &flow.rhs));
+        let pace = Some(&degree - Rational::ONE - k).filter(|pace| *pace >= Rational::ZERO)?;
+        let paced = |(k, rest): (Rational, Term<Input>)| {
+            Some(k + &pace).filter(|k| *k >= Rational::ZERO).map(|k| power(&root, k).times(rest))
+        };
+        let mut rhs: Vec<_> = flow.rhs.iter().map(|rhs| paced(factored(rhs))).collect::<Option<_>>()?;
+        rhs.extend([rest / Term::Number(degree.clone()), power(&root, pace)]);
+        Some(Rescaling { radicand, degree, from, rhs })
+    }
+
+    /// The flow in s.
+    fn flow(&self, flow: &Generator) -> Option<Generator> {
+        let from = Real::from(self.from.clone());
+        let state = |index| Real::state(flow, index, from.clone());
+        let root = self.radicand.clone().pow(Term::Number(Rational::ONE / &self.degree));
+        let mut rescaled = Trajectory::default();
+        rescaled.initial =
+            (0..of(flow).rhs.len()).map(state).chain([of(flow).value(&root, state, &from)?, from.clone()]).collect();
+        (rescaled.rhs, rescaled.constants, rescaled.is_rescaled) = (self.rhs.clone(), of(flow).constants.clone(), true);
+        Some(rescaled.generator())
+    }
+
+    /// The curve of r.
+    fn root(&self, rescaled: &Generator) -> Curve {
+        Term::Leaf(CurveLeaf::State { flow: rescaled.clone(), index: self.rhs.len() - 2, shift: Real::ZERO }).into()
+    }
+
+    /// Finds the zero of r, and the states from `last` on, up to which the flow itself has them.
+    fn located<S: Arithmetic>(self, evaluator: &Evaluator, flow: &Generator, last: f64) -> Option<Arrival> {
+        let rescaled = self.flow(flow)?;
+        let root = self.root(&rescaled);
+        let start = S::interval(Interval::ZERO, evaluator.bits);
+        let mut search = Search::<S>::new(evaluator, &root, true);
+        // Where r only tends to zero, s has no end.
+        let until = PATIENCE * search.value.over(&start).outer().mag() / search.slope.over(&start).outer().mig();
+        let reached = search.march(&start, 0, Sign::Positive, until.min(f64::MAX), WORK);
+        let Reached::Zero(lo, hi) = reached else { return None };
+        let bracket = [lo.ends().0?, hi.ends().1?];
+        let end = Some(evaluator.enclose::<S>(&self.zero(&rescaled, &bracket)).outer()).filter(Interval::is_bounded)?;
+        let solution = Solution::<S>::of(evaluator, &rescaled);
+        let clock = self.rhs.len() - 1;
+        let is_before = |s: &f64| solution.over(Interval::point(*s), clock).is_ok_and(|time| time.hi() <= last);
+        let stretch =
+            Interval::new((0..50).rev().map(|k| end.lo() * (1.0 - f64::powi(2.0, -k))).find(is_before)?, end.hi());
+        let sides: Vec<Interval> =
+            (0..=clock).map(|index| solution.over(stretch, index).ok()).collect::<Option<_>>()?;
+        let tail = (Interval::new(last, sides[clock].hi().max(last) * (1.0 + 1e-6)), sides);
+        Some(Arrival { rescaling: self, bracket, tail })
+    }
+
+    /// The s of the arrival.
+    fn zero(&self, rescaled: &Generator, bracket: &[Rational; 2]) -> Real {
+        let [lo, hi] = bracket.clone().map(Real::from);
+        self.root(rescaled).zero_between(lo, Some(hi), Sign::Positive)
+    }
+}
+
 impl Arrival {
     /// The arrival that keeps the Taylor steps of a flow from going past `edge`.
     fn find<S: Arithmetic>(evaluator: &Evaluator, flow: &Generator, edge: f64) -> Option<Arrival> {
@@ -103,79 +173,16 @@ impl Arrival {
         let arrival = fallen.into_iter().find_map(|(radicand, exponents)| {
             let radicand = if size(&radicand, from).hi() < 0.0 { -radicand } else { radicand };
             let degree = exponents.iter().fold(UBig::ONE, |n, q| &n * q.denominator() / (&n).gcd(q.denominator()));
-            Arrival::rescaled(of(flow), radicand, degree.into(), integer::from_f64(from)?)?
+            Rescaling::new(of(flow), radicand, degree.into(), integer::from_f64(from)?)?
                 .located::<S>(evaluator, flow, last)
         });
         solution.lacks_arrival.store(is_gone && arrival.is_none(), Ordering::Relaxed);
         arrival
     }
 
-    /// Sets up the equations in s, unless r cannot reach zero or they have a pole there.
-    fn rescaled(flow: &Trajectory, radicand: Term<Input>, degree: Rational, from: Rational) -> Option<Arrival> {
-        let [root, clock] = [0, 1].map(|index| Input::State(flow.rhs.len() + index));
-        let factored = |term: &Term<Input>| {
-            let mut timed = |input: &Input| Term::Leaf(if *input == Input::Time { clock } else { *input });
-            term.with_parts(&[(radicand.clone(), power(&root, degree.clone()))]).map(&mut timed).factored(&root)
-        };
-        let (k, rest) = factored(&rate(&radicand, &flow.rhs));
-        let pace = Some(&degree - Rational::ONE - k).filter(|pace| *pace >= Rational::ZERO)?;
-        let paced = |(k, rest): (Rational, Term<Input>)| {
-            Some(k + &pace).filter(|k| *k >= Rational::ZERO).map(|k| power(&root, k).times(rest))
-        };
-        let mut rhs: Vec<_> = flow.rhs.iter().map(|rhs| paced(factored(rhs))).collect::<Option<_>>()?;
-        rhs.extend([rest / Term::Number(degree.clone()), power(&root, pace)]);
-        Some(Arrival { radicand, degree, from, rhs, bracket: Default::default(), tail: (Interval::ZERO, Vec::new()) })
-    }
-
-    /// The flow in s.
-    fn flow(&self, flow: &Generator) -> Option<Generator> {
-        let from = Real::from(self.from.clone());
-        let state = |index| Real::state(flow, index, from.clone());
-        let root = self.radicand.clone().pow(Term::Number(Rational::ONE / &self.degree));
-        let mut rescaled = Trajectory::default();
-        rescaled.initial =
-            (0..of(flow).rhs.len()).map(state).chain([of(flow).value(&root, state, &from)?, from.clone()]).collect();
-        (rescaled.rhs, rescaled.constants, rescaled.is_rescaled) = (self.rhs.clone(), of(flow).constants.clone(), true);
-        Some(rescaled.generator())
-    }
-
-    /// The curve of r.
-    fn root(&self, rescaled: &Generator) -> Curve {
-        Term::Leaf(CurveLeaf::State { flow: rescaled.clone(), index: self.rhs.len() - 2, shift: Real::ZERO }).into()
-    }
-
-    /// Finds the zero of r, and the states from `last` on, up to which the flow itself has them.
-    fn located<S: Arithmetic>(mut self, evaluator: &Evaluator, flow: &Generator, last: f64) -> Option<Arrival> {
-        let rescaled = self.flow(flow)?;
-        let root = self.root(&rescaled);
-        let start = S::interval(Interval::ZERO, evaluator.bits);
-        let mut search = Search::<S>::new(evaluator, &root, true);
-        // Where r only tends to zero, s has no end.
-        let until = PATIENCE * search.value.over(&start).outer().mag() / search.slope.over(&start).outer().mig();
-        let reached = search.march(&start, 0, Sign::Positive, until.min(f64::MAX), WORK);
-        let Reached::Zero(lo, hi) = reached else { return None };
-        self.bracket = [lo.ends().0?, hi.ends().1?];
-        let end = Some(evaluator.enclose::<S>(&self.zero(&rescaled)).outer()).filter(Interval::is_bounded)?;
-        let solution = Solution::<S>::of(evaluator, &rescaled);
-        let clock = self.rhs.len() - 1;
-        let is_before = |s: &f64| solution.over(Interval::point(*s), clock).is_ok_and(|time| time.hi() <= last);
-        let stretch =
-            Interval::new((0..50).rev().map(|k| end.lo() * (1.0 - f64::powi(2.0, -k))).find(is_before)?, end.hi());
-        let sides: Vec<Interval> =
-            (0..=clock).map(|index| solution.over(stretch, index).ok()).collect::<Option<_>>()?;
-        self.tail = (Interval::new(last, sides[clock].hi().max(last) * (1.0 + 1e-6)), sides);
-        Some(self)
-    }
-
-    /// The s of the arrival.
-    fn zero(&self, rescaled: &Generator) -> Real {
-        let [lo, hi] = self.bracket.clone().map(Real::from);
-        self.root(rescaled).zero_between(lo, Some(hi), Sign::Positive)
-    }
-
     /// A state of a flow, if `time` is its arrival. Where it can be, the radicand is then zero by its form.
     pub fn state(flow: &Generator, index: usize, time: &Real) -> Option<Real> {
-        let arrival = of(flow).arrival.get()?;
+        let arrival = &of(flow).arrival.get()?.rescaling;
         let Kind::State { flow: rescaled, index: clock, time: zero } = time.generator()?.kind() else { return None };
         let is_own = of(rescaled).is_rescaled
             && *clock == arrival.rhs.len() - 1
@@ -197,9 +204,10 @@ impl Arrival {
         flow: &Generator,
         shift: &Real,
     ) -> Option<Approach> {
-        let rescaled = self.flow(flow)?;
-        let time = Real::state(&rescaled, self.rhs.len() - 1, self.zero(&rescaled)) - shift;
-        let radicand = fold(context, &along_flow(&self.radicand, flow, shift)).ok()?.tree();
+        let Arrival { rescaling, bracket, .. } = self;
+        let rescaled = rescaling.flow(flow)?;
+        let time = Real::state(&rescaled, rescaling.rhs.len() - 1, rescaling.zero(&rescaled, bracket)) - shift;
+        let radicand = fold(context, &along_flow(&rescaling.radicand, flow, shift)).ok()?.tree();
         let own = |term: &Term<CurveLeaf>| term.map(&mut |leaf| Term::Leaf(Some(leaf.clone())));
         let (order, rest) = own(&curve.tree()).with_parts(&[(own(&radicand), Term::Leaf(None))]).factored(&None);
         let rest = Curve::from(rest.map(&mut |leaf| leaf.clone().map_or_else(|| radicand.clone(), Term::Leaf)));

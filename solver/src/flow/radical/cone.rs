@@ -164,9 +164,14 @@ impl<S: Bounds> Cone<S> {
         value(&self.chart.states[index], &self.coordinates(times), &self.constants, times, self.bits)
     }
 
-    /// Whether something other than the precision has kept it wide, so that more would not help.
+    /// Whether it is as narrow as one can expect of its precision. Small differences of large states cost a third.
+    pub(super) fn is_narrow(&self) -> bool {
+        self.blur() <= -8.0 - f64::from(self.bits) * 2.0 / 3.0
+    }
+
+    /// Whether more precision would not help: it has stayed wide, or is so short that the steps could not get nearer.
     pub fn is_blurred(&self) -> bool {
-        self.blur() > 24.0 - f64::from(self.bits)
+        !self.is_narrow() || self.end.sub(&self.origin).log_size() < self.end.log_size() - 30.0
     }
 
     /// log₂ of the largest relative error of the end, and of the states then.

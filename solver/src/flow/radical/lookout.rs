@@ -18,12 +18,11 @@ const TOGETHER: f64 = 1.25;
 /// A cone is tried when the time that is left has shrunk to this share, or after this many steps.
 const SHRUNK: f64 = 0.8;
 const STEPS: usize = 64;
-/// The steps end after this many tries in a row that give no narrower cone.
+/// The steps end after this many tries in a row that give no narrower cone; after half as many if the last cone has
+/// half its bits, since rounding errors are then to blame.
 const MISSES: usize = 4;
 /// Without any cone, they end when the time that is left is this share of the time passed.
 const LAST_SHARE: f64 = 1.0 / 65_536.0;
-/// A cone is narrow enough if it has lost this many bits.
-const LOST_BITS: f64 = 10.0;
 
 /// Some radicands by their places, each with whether it is negative.
 type Group = Vec<(usize, bool)>;
@@ -135,7 +134,7 @@ impl<S: Bounds> Lookout<S> {
             self.charts.iter().find_map(|chart| Cone::prove(chart, &states, &self.constants, &origin, self.bits));
         Some(match cone.filter(|cone| cone.blur() < best - 0.1) {
             Some(cone) => {
-                let is_narrow = cone.blur() <= LOST_BITS - f64::from(self.bits);
+                let is_narrow = cone.is_narrow();
                 self.cones.push(Arc::new(cone));
                 self.misses = 0;
                 if is_narrow { State::Done } else { State::Watching }
@@ -143,7 +142,8 @@ impl<S: Bounds> Lookout<S> {
             None if self.cones.is_empty() && left < LAST_SHARE * self.reached => State::Stranded,
             None => {
                 self.misses += usize::from(!self.cones.is_empty());
-                if self.misses < MISSES { State::Watching } else { State::Done }
+                let limit = if best < -f64::from(self.bits) / 2.0 { MISSES / 2 } else { MISSES };
+                if self.misses < limit { State::Watching } else { State::Done }
             }
         })
     }

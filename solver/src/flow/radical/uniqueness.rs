@@ -1,8 +1,8 @@
 //! A flow that starts on the edges of roots, with a state for each such radicand, and the proof of uniqueness.
 //!
-//! A radicand z does no harm if its powers are at least 1, if it is the square of a norm, or if it starts with a slope:
-//! the Lipschitz constant of its root then has a finite integral. For each other z let ρ be its lowest power, and
-//! let M have −∂z′/∂ρ on the diagonal and −|∂z′/∂ρ| off it.
+//! A radicand z does no harm if its powers are at least 1, if it is the square of a norm, if it is constant, or if it
+//! starts with a slope: the Lipschitz constant of its root then has a finite integral. For each other z let ρ be its
+//! lowest power, and let M have −∂z′/∂ρ on the diagonal and −|∂z′/∂ρ| off it.
 //!
 //! Claim: if M is a nonsingular M-matrix at the start, there is at most one solution. For such a matrix has positive
 //! weights w with wᵀM > 0, as large as one likes. In Σ w·|Δz| + Σ |Δx| between two solutions, the terms in |Δρ| then
@@ -129,6 +129,7 @@ impl Augmented {
             };
             let is_norm = self.radicands[state - self.first()].0.summands().iter().all(is_square);
             *lowest * Rational::from(1 + u8::from(is_norm)) >= Rational::ONE
+                || self.rhs[*state].summands().is_empty()
                 || matches!(self.sign(context, &self.rhs[*state]), Ok(Sign::Positive))
         };
         let all = (self.first()..).zip(self.radicands.iter().map(|radicand| &radicand.1));
