@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering;
 use dashu_base::Gcd;
 use dashu_int::UBig;
 
+use super::Extinction;
 use super::radicand::power;
 use super::uniqueness::{NODES, moves, rate};
 use crate::algebra::integer;
@@ -33,8 +34,8 @@ const FALLEN: f64 = 1.0 / 16.0;
 /// How far past the time that a search has reached the flow is asked for an edge.
 const LOOKAHEAD: f64 = 1.0 + 1.0 / 1024.0;
 
-/// Where a flow ends on the edge of a root. It holds no number of the flow, which would keep that alive.
-pub(crate) struct Arrival {
+/// The last stretch of a flow, in s. It holds no number of the flow, which would keep that alive.
+struct Rescaling {
     /// The radicand, with the sign that makes it positive, and n.
     radicand: Term<Input>,
     degree: Rational,
@@ -42,6 +43,11 @@ pub(crate) struct Arrival {
     from: Rational,
     /// The equations in s of the states, r and t.
     rhs: Vec<Term<Input>>,
+}
+
+/// Where a flow ends on the edge of a root.
+pub(crate) struct Arrival {
+    rescaling: Rescaling,
     /// Bounds on the zero of r.
     bracket: [Rational; 2],
     /// The last times, which reach a little past the arrival, and the states then for as long as they exist.
@@ -69,7 +75,7 @@ impl Trajectory {
     }
 
     /// The value of a term, given the states and the time.
-    fn value(&self, term: &Term<Input>, state: impl Fn(usize) -> Real, time: &Real) -> Option<Real> {
+    pub(super) fn value(&self, term: &Term<Input>, state: impl Fn(usize) -> Real, time: &Real) -> Option<Real> {
         let mut leaf = |input: &Input| {
             Ok(match *input {
                 Input::State(index) => state(index),
@@ -81,37 +87,9 @@ impl Trajectory {
     }
 }
 
-impl Arrival {
-    /// The arrival that keeps the Taylor steps of a flow from going past `edge`.
-    fn find<S: Arithmetic>(evaluator: &Evaluator, flow: &Generator, edge: f64) -> Option<Arrival> {
-        let solution =
-            Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded.load(Ordering::Relaxed))?;
-        let from = f64::from_bits((edge * 0.875).to_bits() & !((1 << 46) - 1));
-        let size = |term: &Term<Input>, time: f64| -> Interval {
-            evaluate(term, F64_BITS, &mut |input| match *input {
-                Input::State(index) => solution.over(Interval::point(time), index).unwrap_or(Interval::ENTIRE),
-                Input::Constant(index) => of(flow).constants[index].interval(),
-                Input::Time | Input::Disturbance(_) => Interval::point(time),
-            })
-        };
-        let last = edge * (1.0 - 1e-12);
-        let mut fallen = of(flow).radicands();
-        fallen.retain(|(radicand, _)| {
-            !radicand.is_piecewise() && size(radicand, last).mig() < FALLEN * size(radicand, from).mig()
-        });
-        let is_gone = fallen.iter().any(|(radicand, _)| size(radicand, last).mag() < GONE * size(radicand, from).mig());
-        let arrival = fallen.into_iter().find_map(|(radicand, exponents)| {
-            let radicand = if size(&radicand, from).hi() < 0.0 { -radicand } else { radicand };
-            let degree = exponents.iter().fold(UBig::ONE, |n, q| &n * q.denominator() / (&n).gcd(q.denominator()));
-            Arrival::rescaled(of(flow), radicand, degree.into(), integer::from_f64(from)?)?
-                .located::<S>(evaluator, flow, last)
-        });
-        solution.is_stranded.store(is_gone && arrival.is_none(), Ordering::Relaxed);
-        arrival
-    }
-
+impl Rescaling {
     /// Sets up the equations in s, unless r cannot reach zero or they have a pole there.
-    fn rescaled(flow: &Trajectory, radicand: Term<Input>, degree: Rational, from: Rational) -> Option<Arrival> {
+    fn new(flow: &Trajectory, radicand: Term<Input>, degree: Rational, from: Rational) -> Option<Rescaling> {
         let [root, clock] = [0, 1].map(|index| Input::State(flow.rhs.len() + index));
         let factored = |term: &Term<Input>| {
             let mut timed = |input: &Input| Term::Leaf(if *input == Input::Time { clock } else { *input });
@@ -124,7 +102,7 @@ impl Arrival {
         };
         let mut rhs: Vec<_> = flow.rhs.iter().map(|rhs| paced(factored(rhs))).collect::<Option<_>>()?;
         rhs.extend([rest / Term::Number(degree.clone()), power(&root, pace)]);
-        Some(Arrival { radicand, degree, from, rhs, bracket: Default::default(), tail: (Interval::ZERO, Vec::new()) })
+        Some(Rescaling { radicand, degree, from, rhs })
     }
 
     /// The flow in s.
@@ -145,7 +123,7 @@ impl Arrival {
     }
 
     /// Finds the zero of r, and the states from `last` on, up to which the flow itself has them.
-    fn located<S: Arithmetic>(mut self, evaluator: &Evaluator, flow: &Generator, last: f64) -> Option<Arrival> {
+    fn located<S: Arithmetic>(self, evaluator: &Evaluator, flow: &Generator, last: f64) -> Option<Arrival> {
         let rescaled = self.flow(flow)?;
         let root = self.root(&rescaled);
         let start = S::interval(Interval::ZERO, evaluator.bits);
@@ -154,8 +132,8 @@ impl Arrival {
         let until = PATIENCE * search.value.over(&start).outer().mag() / search.slope.over(&start).outer().mig();
         let reached = search.march(&start, 0, Sign::Positive, until.min(f64::MAX), WORK);
         let Reached::Zero(lo, hi) = reached else { return None };
-        self.bracket = [lo.ends().0?, hi.ends().1?];
-        let end = Some(evaluator.enclose::<S>(&self.zero(&rescaled)).outer()).filter(Interval::is_bounded)?;
+        let bracket = [lo.ends().0?, hi.ends().1?];
+        let end = Some(evaluator.enclose::<S>(&self.zero(&rescaled, &bracket)).outer()).filter(Interval::is_bounded)?;
         let solution = Solution::<S>::of(evaluator, &rescaled);
         let clock = self.rhs.len() - 1;
         let is_before = |s: &f64| solution.over(Interval::point(*s), clock).is_ok_and(|time| time.hi() <= last);
@@ -163,19 +141,48 @@ impl Arrival {
             Interval::new((0..50).rev().map(|k| end.lo() * (1.0 - f64::powi(2.0, -k))).find(is_before)?, end.hi());
         let sides: Vec<Interval> =
             (0..=clock).map(|index| solution.over(stretch, index).ok()).collect::<Option<_>>()?;
-        self.tail = (Interval::new(last, sides[clock].hi().max(last) * (1.0 + 1e-6)), sides);
-        Some(self)
+        let tail = (Interval::new(last, sides[clock].hi().max(last) * (1.0 + 1e-6)), sides);
+        Some(Arrival { rescaling: self, bracket, tail })
     }
 
     /// The s of the arrival.
-    fn zero(&self, rescaled: &Generator) -> Real {
-        let [lo, hi] = self.bracket.clone().map(Real::from);
+    fn zero(&self, rescaled: &Generator, bracket: &[Rational; 2]) -> Real {
+        let [lo, hi] = bracket.clone().map(Real::from);
         self.root(rescaled).zero_between(lo, Some(hi), Sign::Positive)
+    }
+}
+
+impl Arrival {
+    /// The arrival that keeps the Taylor steps of a flow from going past `edge`.
+    fn find<S: Arithmetic>(evaluator: &Evaluator, flow: &Generator, edge: f64) -> Option<Arrival> {
+        let solution = Some(Solution::<S>::of(evaluator, flow)).filter(|own| !own.is_stranded())?;
+        let from = f64::from_bits((edge * 0.875).to_bits() & !((1 << 46) - 1));
+        let size = |term: &Term<Input>, time: f64| -> Interval {
+            evaluate(term, F64_BITS, &mut |input| match *input {
+                Input::State(index) => solution.over(Interval::point(time), index).unwrap_or(Interval::ENTIRE),
+                Input::Constant(index) => of(flow).constants[index].interval(),
+                Input::Time | Input::Disturbance(_) => Interval::point(time),
+            })
+        };
+        let last = edge * (1.0 - 1e-12);
+        let mut fallen = of(flow).radicands();
+        fallen.retain(|(radicand, _)| {
+            !radicand.is_piecewise() && size(radicand, last).mig() < FALLEN * size(radicand, from).mig()
+        });
+        let is_gone = fallen.iter().any(|(radicand, _)| size(radicand, last).mag() < GONE * size(radicand, from).mig());
+        let arrival = fallen.into_iter().find_map(|(radicand, exponents)| {
+            let radicand = if size(&radicand, from).hi() < 0.0 { -radicand } else { radicand };
+            let degree = exponents.iter().fold(UBig::ONE, |n, q| &n * q.denominator() / (&n).gcd(q.denominator()));
+            Rescaling::new(of(flow), radicand, degree.into(), integer::from_f64(from)?)?
+                .located::<S>(evaluator, flow, last)
+        });
+        solution.lacks_arrival.store(is_gone && arrival.is_none(), Ordering::Relaxed);
+        arrival
     }
 
     /// A state of a flow, if `time` is its arrival. Where it can be, the radicand is then zero by its form.
     pub fn state(flow: &Generator, index: usize, time: &Real) -> Option<Real> {
-        let arrival = of(flow).arrival.get()?;
+        let arrival = &of(flow).arrival.get()?.rescaling;
         let Kind::State { flow: rescaled, index: clock, time: zero } = time.generator()?.kind() else { return None };
         let is_own = of(rescaled).is_rescaled
             && *clock == arrival.rhs.len() - 1
@@ -197,9 +204,10 @@ impl Arrival {
         flow: &Generator,
         shift: &Real,
     ) -> Option<Approach> {
-        let rescaled = self.flow(flow)?;
-        let time = Real::state(&rescaled, self.rhs.len() - 1, self.zero(&rescaled)) - shift;
-        let radicand = fold(context, &along_flow(&self.radicand, flow, shift)).ok()?.tree();
+        let Arrival { rescaling, bracket, .. } = self;
+        let rescaled = rescaling.flow(flow)?;
+        let time = Real::state(&rescaled, rescaling.rhs.len() - 1, rescaling.zero(&rescaled, bracket)) - shift;
+        let radicand = fold(context, &along_flow(&rescaling.radicand, flow, shift)).ok()?.tree();
         let own = |term: &Term<CurveLeaf>| term.map(&mut |leaf| Term::Leaf(Some(leaf.clone())));
         let (order, rest) = own(&curve.tree()).with_parts(&[(own(&radicand), Term::Leaf(None))]).factored(&None);
         let rest = Curve::from(rest.map(&mut |leaf| leaf.clone().map_or_else(|| radicand.clone(), Term::Leaf)));
@@ -217,7 +225,7 @@ impl Arrival {
 impl Curve {
     /// Whether a flow in this curve has come to the edge of a root in a way that no method here follows.
     pub(crate) fn is_stranded<S: Arithmetic>(&self, evaluator: &Evaluator) -> bool {
-        self.flows().iter().any(|flow| Solution::<S>::of(evaluator, flow).is_stranded.load(Ordering::Relaxed))
+        self.flows().iter().any(|flow| Solution::<S>::of(evaluator, flow).is_stranded())
     }
 
     /// How this curve ends, if a flow in it arrives on the edge of a root before about `time`.
@@ -237,8 +245,13 @@ impl Curve {
         let approaches = flows.into_iter().filter_map(|(flow, shift)| {
             let known = &of(flow).arrival;
             if known.get().is_none() {
-                let edge =
-                    Solution::<S>::of(evaluator, flow).edge_before((time + shift.interval().hi()) * LOOKAHEAD)?;
+                let (solution, ahead) =
+                    (Solution::<S>::of(evaluator, flow), (time + shift.interval().hi()) * LOOKAHEAD);
+                let cones = solution.cones(ahead);
+                if !cones.is_empty() {
+                    return Extinction::approach(&cones, context, evaluator, self, flow, shift);
+                }
+                let edge = solution.edge_before(ahead)?;
                 // Another thread may have found it meanwhile.
                 let _ = known.set(Arrival::find::<S>(evaluator, flow, edge)?);
             }
