@@ -50,6 +50,16 @@ fn fraction() -> impl Strategy<Value = Rational> {
         .prop_map(|(n, d, e)| Rational::from(n) / Rational::from(d) * two_to(e))
 }
 
+/// Binary fractions of up to 256 bits, with the runs of equal bits that carries and borrows pass through.
+fn binary() -> impl Strategy<Value = Rational> {
+    let word = || prop_oneof![3 => any::<u64>(), 2 => Just(0), 2 => Just(u64::MAX), 1 => Just(1), 1 => Just(1 << 63)];
+    let exponent = prop_oneof![3 => -2..2, 1 => -66..66, 1 => -330..330];
+    ([word(), word(), word(), word()], prop_oneof![Just(1), Just(-1)], exponent).prop_map(|(words, sign, e)| {
+        let size = words.iter().fold(Rational::ZERO, |size, word| (size + Rational::from(*word)) * two_to(-64));
+        size * Rational::from(sign) * two_to(e)
+    })
+}
+
 fn span<S: Bounds>(a: &Rational, b: &Rational, bits: u32) -> S {
     S::rational(a, bits).hull(&S::rational(b, bits))
 }
@@ -75,6 +85,31 @@ proptest! {
     fn arithmetic_holds_exact_results(q in [fraction(), fraction(), fraction(), fraction()], bits in 8u32..300) {
         check_arithmetic::<Interval>(&q, 53);
         check_arithmetic::<BigInterval>(&q, bits);
+    }
+
+    #[test]
+    fn short_ends_are_long_ones_rounded_outward(q in [binary(), binary(), binary(), binary()], any in 2u32..257) {
+        const LONG: u32 = 2048;
+        type Operation = fn(&BigInterval, &BigInterval) -> BigInterval;
+        let operations: [Operation; 6] =
+            [Enclosure::add, Enclosure::sub, Enclosure::mul, Enclosure::div, Bounds::hull, |x, _| x.magnitude()];
+        for (left, right) in [(128, 128), (256, 256), (any, any), (any, 256), (any, 64)] {
+            for [a, b, c, d] in [[0, 1, 2, 3], [0, 0, 1, 1], [2, 2, 3, 3], [0, 1, 1, 0], [0, 0, 0, 0], [0, 0, 2, 3]] {
+                let (x, y) = (span::<BigInterval>(&q[a], &q[b], left), span::<BigInterval>(&q[c], &q[d], right));
+                let (long_x, long_y) = (x.with_bits(LONG), y.with_bits(LONG));
+                prop_assert!(holds(&x, &q[a]) && x.outer() == long_x.outer() && x.sign() == long_x.sign());
+                prop_assert_eq!(x.contains(&y), long_x.contains(&long_y));
+                prop_assert_eq!(x.intersect(&y).is_some(), long_x.intersect(&long_y).is_some());
+                for operation in operations {
+                    let short = operation(&x, &y);
+                    prop_assert_eq!(short.ends(), operation(&long_x, &long_y).with_bits(short.bits()).ends());
+                }
+                let sum = |x: &BigInterval, y: &BigInterval| {
+                    BigInterval::convolve(&[x.clone(), y.clone(), x.neg()], &[y.clone(), y.clone(), x.clone()])
+                };
+                prop_assert!(sum(&x, &y).contains(&sum(&long_x, &long_y)));
+            }
+        }
     }
 
     #[test]

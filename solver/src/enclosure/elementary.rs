@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 
 use dashu_int::IBig;
 
+use super::big_interval::Long;
 use super::float::Float;
 use super::float::Round::{Down, Up};
 use super::{BigInterval, Bounds, Enclosure, Interval};
@@ -53,7 +54,7 @@ fn chudnovsky(bits: u32) -> BigInterval {
 /// In units of the last place: a power errs by at most 2, and partial sums are at most 2 in value, so each term adds
 /// at most 8; the tail is at most 2; and the slope is at most 4 across the width of `x`.
 fn series(x: &BigInterval, divisor: impl Fn(u64) -> u64) -> BigInterval {
-    let bits = x.bits();
+    let (bits, x) = (x.bits(), x.long());
     let Some((lo, hi)) = x.finite().filter(|(lo, hi)| lo.top().max(hi.top()) < 0) else {
         return BigInterval::entire(bits);
     };
@@ -114,12 +115,12 @@ fn sin_cos(x: &Float, bits: u32) -> (BigInterval, BigInterval) {
     let work = bits + x.top().max(0) as u32 + GUARD;
     let x = BigInterval::point(x, work);
     let quarter = pi(work).shift(-1);
-    let turns = x.div(&quarter).add(&number(0.5, work)).lo().map_or(IBig::ZERO, |lo| lo.units(0, Down));
+    let turns = x.div(&quarter).add(&number(0.5, work)).long().lo().map_or(IBig::ZERO, |lo| lo.units(0, Down));
     let quadrant = u8::try_from(&turns & IBig::from(3)).unwrap_or(0);
     let rest = x.sub(&quarter.mul(&BigInterval::point(&Float::new(turns, 0), work))).with_bits(bits + GUARD);
-    let Some((lo, hi)) = rest.finite() else { return (unit.clone(), unit) };
+    let Some(top) = rest.long().finite().map(|(lo, hi)| lo.top().max(hi.top())) else { return (unit.clone(), unit) };
     // The versine v = 1 - cos keeps its relative accuracy as the angle doubles: v(2y) = 2·v·(2 - v) = 2·sin² y.
-    let halvings = halvings(lo.top().max(hi.top()), bits);
+    let halvings = halvings(top, bits);
     let square = rest.shift(-i64::from(halvings)).powi(2);
     let sine_squared = |v: &BigInterval| v.mul(&number(2.0, work).sub(v));
     let start = series(&square.neg(), |k| (2 * k + 1) * (2 * k + 2)).mul(&square).shift(-1);
@@ -161,7 +162,7 @@ fn log(x: &Float, bits: u32) -> BigInterval {
     } else if bits <= 60 {
         Float::from_f64(x.log_size() * std::f64::consts::LN_2)
     } else {
-        log(x, bits / 3 + 32).lo().cloned()
+        log(x, bits / 3 + 32).long().lo().cloned()
     };
     let Some(guess) = guess else { return BigInterval::entire(bits) };
     let d = BigInterval::point(x, work).mul(&exp(&guess.neg(), work)).sub(&number(1.0, work));
@@ -170,8 +171,11 @@ fn log(x: &Float, bits: u32) -> BigInterval {
 
 /// The arctangent of a number: for a close guess y it is y + atan d, with d = (x·cos y - sin y)/(cos y + x·sin y).
 fn atan(x: &Float, bits: u32) -> BigInterval {
-    let guess =
-        if bits <= 140 { Float::from_f64(pxfm::f_atan(x.to_f64(Down))) } else { atan(x, bits / 3 + 8).lo().cloned() };
+    let guess = if bits <= 140 {
+        Float::from_f64(pxfm::f_atan(x.to_f64(Down)))
+    } else {
+        atan(x, bits / 3 + 8).long().lo().cloned()
+    };
     let Some(guess) = guess else { return BigInterval::entire(bits) };
     let (sin, cos) = sin_cos(&guess, bits);
     let x = BigInterval::point(x, bits);
@@ -236,30 +240,33 @@ fn increasing(x: &BigInterval, function: Function, domain: Interval) -> BigInter
         Some(end) => at_point(end, function, bits),
         None => BigInterval::interval(x.outer().apply(function), bits),
     };
-    let low = at(x.lo());
-    if x.finite().is_some_and(|(lo, hi)| lo.compare(hi).is_eq()) {
+    let ends = x.long();
+    let low = at(ends.lo());
+    if ends.finite().is_some_and(|(lo, hi)| lo.compare(hi).is_eq()) {
         return low;
     }
-    BigInterval::new(low.lo().cloned(), at(x.hi()).hi().cloned(), bits)
+    BigInterval::new(low.long().lo().cloned(), at(ends.hi()).long().hi().cloned(), bits)
 }
 
-/// The sine or the cosine of a set.
-fn sinusoid(x: &BigInterval, function: Function, offsets: Option<BigInterval>) -> BigInterval {
-    let bits = x.bits() + GUARD;
-    let coarse = BigInterval::interval(x.outer().apply(function), bits);
-    let Some((lo, hi)) = x.finite().filter(|_| x.log_width() < 0.0) else { return coarse };
-    // The value and the slope.
+/// The sine and the cosine of a set.
+pub(super) fn sinusoids(x: &BigInterval) -> (BigInterval, BigInterval) {
+    let (bits, ends) = (x.bits() + GUARD, x.long());
+    let coarse = <[Interval; 2]>::from(x.outer().sin_cos()).map(|range| BigInterval::interval(range, bits));
+    let Some((lo, hi)) = ends.finite().filter(|_| x.log_width() < 0.0) else { return coarse.into() };
+    // The value and the slope of each.
     let at = |end| {
         let (sin, cos) = sin_cos(end, bits);
-        if function == Function::Sin { (sin, cos) } else { (cos, sin.neg()) }
+        [(sin.clone(), cos.clone()), (cos, sin.neg())]
     };
-    let (value, slope) = at(lo);
-    let fine = if let Some(offsets) = offsets {
-        value.add(&slope.add(&offsets.symmetric()).mul(&offsets))
-    } else {
+    let offsets = x.with_bits(bits).sub(&BigInterval::point(lo, bits));
+    let (first, last) = (at(lo), (!is_narrow(&offsets, bits)).then(|| at(hi)));
+    let range = |i: usize| {
+        let (value, slope) = &first[i];
+        let Some((last, last_slope)) = last.as_ref().map(|last| &last[i]) else {
+            return value.add(&slope.add(&offsets.symmetric()).mul(&offsets));
+        };
         // Within less than π there is at most one extremum, and the slope changes sign across it.
-        let (last, last_slope) = at(hi);
-        let mut range = value.hull(&last);
+        let mut range = value.hull(last);
         for (side, extreme) in [(Sign::Positive, -1.0), (Sign::Negative, 1.0)] {
             if slope.sign() != Some(side) && last_slope.sign() != Some(-side) {
                 range = range.hull(&number(extreme, bits));
@@ -267,26 +274,32 @@ fn sinusoid(x: &BigInterval, function: Function, offsets: Option<BigInterval>) -
         }
         range
     };
-    fine.intersect(&coarse).unwrap_or(fine)
+    [0, 1].map(|i| (range(i), &coarse[i])).map(|(fine, coarse)| fine.intersect(coarse).unwrap_or(fine)).into()
+}
+
+/// Whether the square of an offset from the lower end of a set is below the last bit.
+fn is_narrow(offsets: &BigInterval, bits: u32) -> bool {
+    offsets.long().hi().is_some_and(|w| w.top() < -i64::from(bits) / 2)
 }
 
 /// A function of a set.
 pub(super) fn apply(x: &BigInterval, function: Function) -> BigInterval {
     use Function::*;
-    let bits = x.bits() + GUARD;
+    let (bits, ends) = (x.bits() + GUARD, x.long());
     let from = |lo| Interval::new(lo, f64::INFINITY);
     // A narrow set is lo + [0, w], and one evaluation at lo is enough.
-    let offsets = x.lo().map(|lo| x.with_bits(bits).sub(&BigInterval::point(lo, bits)));
-    let narrow = |offsets: &BigInterval| offsets.hi().is_some_and(|w| w.top() < -i64::from(bits) / 2);
-    match (function, x.lo().zip(offsets)) {
+    let offsets = ends.lo().map(|lo| x.with_bits(bits).sub(&BigInterval::point(lo, bits)));
+    let narrow = |offsets: &BigInterval| is_narrow(offsets, bits);
+    match (function, ends.lo().zip(offsets)) {
         (Abs, _) => x.abs(),
         (Exprel(n), _) => super::quotient::exprel(n, &x.with_bits(bits)),
         (Sinc(n), _) => super::quotient::sinc(n, &x.with_bits(bits)),
         (Sign, _) => {
             let end = |end: Option<&Float>, far: f64| end.map_or(number(far, bits), |end| at_point(end, Sign, bits));
-            end(x.lo(), -1.0).hull(&end(x.hi(), 1.0))
+            end(ends.lo(), -1.0).hull(&end(ends.hi(), 1.0))
         }
-        (Sin | Cos, start) => sinusoid(x, function, start.map(|(_, offsets)| offsets).filter(narrow)),
+        (Sin, _) => sinusoids(x).0,
+        (Cos, _) => sinusoids(x).1,
         // 1 + d ≤ exp d ≤ 1 + d + d², and log(1 + d) lies between 0 and d.
         (Exp, Some((lo, d))) if narrow(&d) && lo.top() < 39 => {
             exp(lo, bits).mul(&number(1.0, bits).add(&d).add(&d.powi(2)))
@@ -298,7 +311,8 @@ pub(super) fn apply(x: &BigInterval, function: Function) -> BigInterval {
         (Tan, _) if apply(x, Cos).sign().is_none() => BigInterval::entire(bits),
         (Asin | Atanh, _) => increasing(x, function, Interval::UNIT),
         (Acos, _) => {
-            match x.intersect(&BigInterval::interval(Interval::UNIT, bits)).as_ref().and_then(BigInterval::finite) {
+            let inside = x.intersect(&BigInterval::interval(Interval::UNIT, bits));
+            match inside.as_ref().map(BigInterval::long).as_deref().and_then(Long::finite) {
                 Some((lo, hi)) => at_point(lo, Acos, bits).hull(&at_point(hi, Acos, bits)),
                 None => BigInterval::entire(bits),
             }

@@ -1,4 +1,4 @@
-//! Sums of products of short floats, in arrays on the stack: at a few words, allocation would cost more than
+//! Sums of products of floats with up to eight words, in arrays on the stack: allocation would cost more than
 //! arithmetic.
 
 use dashu_base::Sign;
@@ -23,7 +23,7 @@ pub(super) struct Sum<const N: usize, const M: usize> {
 /// Runs `$body` with `$sum` as the smallest [`Sum`] for `$words` words, or gives `None`.
 macro_rules! with_sum {
     ($words:expr, $sum:ident => $body:expr) => {
-        with_sum!($words, $sum => $body; 2 3, 3 4, 4 5, 6 7, 8 9)
+        with_sum!($words, $sum => $body; 4 5, 6 7, 8 9)
     };
     ($words:expr, $sum:ident => $body:expr; $($n:literal $m:literal),*) => {
         match $words {

@@ -1,4 +1,4 @@
-//! Binary fractions of any size with directed rounding: the ends of a [`BigInterval`](super::BigInterval).
+//! Binary fractions of any size with directed rounding: the long ends of a [`BigInterval`](super::BigInterval).
 
 use std::cmp::Ordering;
 
@@ -7,7 +7,7 @@ use dashu_int::{IBig, UBig, Word};
 use smallvec::{SmallVec, smallvec};
 
 use super::fixed::{with_sum, words_for};
-use super::{Bounds, Interval, short};
+use super::{Bounds, Interval};
 use crate::Rational;
 
 /// The direction of a rounding.
@@ -116,9 +116,6 @@ impl Float {
         if self.is_zero() || other.is_zero() {
             return if self.is_zero() { other } else { self }.clone().round(bits, round);
         }
-        if let Some(sum) = short::add(self, other, bits, round) {
-            return sum;
-        }
         // Operands within the precision lose bits in a short sum only when they are too far apart to cancel.
         let is_short = self.length().max(other.length()) <= i64::from(bits);
         if let Some(sum) = with_sum!(if is_short { words_for(bits) } else { usize::MAX }, Sum => {
@@ -146,9 +143,6 @@ impl Float {
     pub fn mul(&self, other: &Self, bits: u32, round: Round) -> Self {
         if self.is_zero() || other.is_zero() {
             return Self::ZERO;
-        }
-        if let Some(product) = short::mul(self, other, bits, round) {
-            return product;
         }
         with_sum!(words_for(bits).max(self.words().len()).max(other.words().len()), Sum => {
             let mut sum = Sum::new(self.top() + other.top(), bits, round);

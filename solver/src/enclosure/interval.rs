@@ -391,7 +391,7 @@ impl Bounds for Interval {
         match n {
             0 => *self,
             1 => *self + *self,
-            -1000..=1000 => *self * power(n),
+            -1000..=1000 => rounding::scaled(*self, power(n).hi()),
             // Past 2,200 places every end has already underflowed or overflowed.
             _ => (*self * power(1000 * n.signum())).shift(n.clamp(-2200, 2200) - 1000 * n.signum()),
         }
@@ -400,6 +400,15 @@ impl Bounds for Interval {
     #[inline]
     fn magnitude(&self) -> Self {
         Self::point(self.mag())
+    }
+
+    fn sin_cos(&self) -> (Self, Self) {
+        Interval::sin_cos(*self)
+    }
+
+    #[inline(always)]
+    fn mul_whole(&self, n: u32) -> Self {
+        rounding::scaled(*self, n.into())
     }
 
     #[inline(always)]

@@ -13,6 +13,7 @@ mod quotient;
 mod rounding;
 mod route;
 mod short;
+mod short_interval;
 
 pub use affine::Affine;
 pub(crate) use affine::derivatives;
@@ -20,6 +21,7 @@ pub use big_interval::BigInterval;
 pub use evaluate::{evaluate, rational_power};
 pub use interval::Interval;
 pub use noise::Noise;
+pub(crate) use quotient::Derivatives;
 pub use route::Route;
 
 use std::fmt::Debug;
@@ -92,6 +94,8 @@ pub trait Bounds: Enclosure {
     }
     /// The single point that is the largest absolute value; the whole line when unbounded.
     fn magnitude(&self) -> Self;
+    /// The sine and the cosine.
+    fn sin_cos(&self) -> (Self, Self);
     /// Whether this is the single point 0.
     fn is_zero(&self) -> bool {
         self.sign() == Some(Sign::Zero)

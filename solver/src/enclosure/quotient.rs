@@ -5,24 +5,40 @@
 use super::{Bounds, Enclosure, Interval};
 use crate::Function;
 
+/// The derivatives at one argument of f, which is sin or exp.
+pub(crate) struct Derivatives<S> {
+    is_circular: bool,
+    /// f and f′.
+    first: [S; 2],
+}
+
+impl<S: Bounds> Derivatives<S> {
+    pub fn new(is_circular: bool, u: &S) -> Self {
+        let twice = |x: S| (x.clone(), x);
+        Self { is_circular, first: if is_circular { u.sin_cos() } else { twice(u.apply(Function::Exp)) }.into() }
+    }
+
+    pub fn of_order(&self, k: u32) -> S {
+        turned(self.is_circular, k, self.first[k as usize % 2].clone())
+    }
+}
+
+/// The k-th derivative of sin is this multiple of sin or cos.
+fn turned<S: Bounds>(is_circular: bool, k: u32, x: S) -> S {
+    if is_circular && k % 4 >= 2 { x.neg() } else { x }
+}
+
 /// Fₙ at a point, by its recurrence where that is stable and by its series elsewhere.
 fn at_point<S: Bounds>(is_circular: bool, n: u16, u: &S) -> S {
     let bits = u.bits();
     let number = |x: Interval| S::interval(x, bits);
-    // The k-th derivative of sin is this multiple of sin or cos.
-    let turned = |k: u32, x: S| if is_circular && k % 4 >= 2 { x.neg() } else { x };
     let size = u.outer().mag();
     if size >= (f64::from(n) / 2.0).max(1.0) {
-        let values = if is_circular {
-            [Function::Sin, Function::Cos].map(|f| u.apply(f))
-        } else {
-            [u.apply(Function::Exp), u.clone()]
-        };
-        let first = if is_circular { values[0].clone() } else { values[0].sub(&number(Interval::ONE)) };
+        let f = Derivatives::new(is_circular, u);
+        let first = if is_circular { f.of_order(0) } else { f.of_order(0).sub(&number(Interval::ONE)) };
         let inverse = number(Interval::ONE).div(u);
-        return (1..=u32::from(n)).fold(first.mul(&inverse), |before, k| {
-            turned(k, values[usize::from(is_circular && k % 2 == 1)].clone()).sub(&before.mul_whole(k)).mul(&inverse)
-        });
+        let next = |before: S, k| f.of_order(k).sub(&before.mul_whole(k)).mul(&inverse);
+        return (1..=u32::from(n)).fold(first.mul(&inverse), next);
     }
     let (mut sum, mut term) = (number(Interval::ZERO), number(Interval::ONE));
     for k in 0u32.. {
@@ -32,7 +48,7 @@ fn at_point<S: Bounds>(is_circular: bool, n: u16, u: &S) -> S {
         }
         let order = u32::from(n) + k + 1;
         if !is_circular || order % 2 == 1 {
-            sum = sum.add(&turned(order, term.div_whole(order)));
+            sum = sum.add(&turned(is_circular, order, term.div_whole(order)));
         }
         term = term.mul(u).div_whole(k + 1);
     }

@@ -53,6 +53,17 @@ pub(super) fn mul(a: Interval, b: Interval) -> Interval {
     }
 }
 
+/// The product with a finite number that is not negative.
+#[inline(always)]
+pub(super) fn scaled(a: Interval, factor: f64) -> Interval {
+    let product = a.0 * twice(factor);
+    if product.abs().below(twice(HUGE)) & (twice(TINY).below(product.abs()) | zeros(a.0)) == BOTH {
+        Interval(nudge_up(product, a.0.mul_sub(twice(factor), product)))
+    } else {
+        general::mul(a, Interval::point(factor))
+    }
+}
+
 /// Negates both if `y` reaches below zero.
 #[inline(always)]
 fn turned(x: Lanes, y: Lanes) -> (Lanes, Lanes) {

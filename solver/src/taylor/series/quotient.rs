@@ -1,7 +1,7 @@
 //! Taylor coefficients of a derivative Fₙ of exprel or sinc along a series, where its slope is not on the tape.
 
 use crate::Function;
-use crate::enclosure::Bounds;
+use crate::enclosure::{Bounds, Derivatives};
 
 /// From this distance to zero on, dividing by the argument costs little accuracy.
 const FAR: f64 = 0.5;
@@ -37,13 +37,8 @@ impl<S: Bounds> Rows<S> {
         // The rows are Fₙ₊₁, f⁽ⁿ⁺¹⁾ and f⁽ⁿ⁺²⁾, with a·Fₙ₊₁ = f⁽ⁿ⁺¹⁾ − (n + 1)·Fₙ.
         let (n, is_circular) = function.as_derivative().unwrap_or_default();
         if k == 1 {
-            let derivative = |order: u16| match (is_circular, order % 4) {
-                (false, _) => a[0].apply(Function::Exp),
-                (_, turns) => {
-                    let value = a[0].apply(if turns % 2 == 0 { Function::Sin } else { Function::Cos });
-                    if turns >= 2 { value.neg() } else { value }
-                }
-            };
+            let f = Derivatives::new(is_circular, &a[0]);
+            let derivative = |order: u16| f.of_order(order.into());
             *rows = vec![vec![a[0].apply(function.raised(1))], vec![derivative(n + 1)], vec![derivative(n + 2)]];
         } else {
             let first = integral(&rows[2]);
