@@ -5,7 +5,7 @@ use proptest::prelude::{Rng, RngExt};
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use serde_json::Value;
 
-use crate::models::{Model, each, ensure, models};
+use crate::models::{Model, answers, each, ensure, models};
 use crate::result::{Point, bounds, cases, close, ends, evaluate, holds};
 
 fn seeded() -> TestRng {
@@ -120,6 +120,45 @@ fn random_models_agree_with_recomputation() {
         ensure(model.run("").status == 0, || model.run("").err)?;
         same_run(model, "--recompute")
     });
+}
+
+/// A plant under a sampled controller, a modulator or kicks, whose states never recur.
+fn random_loop(random: &mut impl Rng) -> String {
+    let mut number = |lo: i32, hi: i32| random.random_range(lo..=hi);
+    let (spring, damping, gain, period) = (number(1, 9), number(1, 9), number(1, 6), number(2, 9));
+    let wave = format!("sin({}*t)", number(1, 3));
+    let held = |law: &str| format!("[](u' = 0 & c' = 1) << [](c- = {period}/20 => c = 0 & u = {law})");
+    let clock = format!("[](c' = 20/{period}) << [](c- = 1 => c = 0)");
+    let control = match number(0, 5) {
+        0 => held(&format!("{gain}*({wave} - x-) - x'-/2")),
+        1 => held(&format!("max(-1, min(1, {gain}*({wave} - x-)))")),
+        2 => held(&format!("u-/2 + 1/(2 + x-^2) + {wave}")),
+        3 => format!("{clock}, [](u' = 0) << [](c- = 1 | c- = 2/5 => u = 1 - u-)"),
+        4 => format!("{clock}, [](w = 1/2 + x/100) & [](c < w => u = 0) & [](c >= w => u = 1)"),
+        _ => format!("{clock}, [](u' = 0) << [](x'- = 0 => u = -x-/2 + 1/{gain})"),
+    };
+    format!("x = 1 & x' = 1 & u = 0 & c = 0, [](x'' = u - {spring}*x - {damping}/5*x'), {control}.")
+}
+
+#[test]
+fn orbits_agree_with_recomputation() {
+    let mut random = seeded();
+    let model = |text: String| Model { name: text.clone(), flags: "-p 71".into(), text };
+    each((0..16).map(|_| model(random_loop(&mut random))).collect(), |model| {
+        ensure(model.run("").status == 0, || model.run("").err)?;
+        same_run(model, "--recompute")
+    });
+}
+
+#[test]
+fn an_orbit_gives_more_digits_when_asked() {
+    // The state settles at the fixed point of the return map, tanh(1/2) at each odd tick.
+    let text = "x = 0 & u = 1 & c = 0, [](x' = u - x), [](u' = 0 & c' = 1) << [](c- = 1 => c = 0 & u = -u-).\n\
+                //> phase_limit at ...\n//> -1: x = ~0.46211715726000975850231848364367254873028928033";
+    let model = Model { name: String::new(), flags: "-p 1203 --summary --digits 50".into(), text: text.into() };
+    answers(&model).unwrap();
+    let x = &model.run("").json()["phases"][0]["values"]["x"];
+    assert_eq!(x["lo"].as_str().unwrap()[..48], x["hi"].as_str().unwrap()[..48]);
 }
 
 #[test]

@@ -172,6 +172,11 @@ fn stiff_systems() {
 }
 
 #[test]
+fn compiled_transitions() {
+    each(models("tests/models/compiled.txt"), answers);
+}
+
+#[test]
 fn zeno_points() {
     each(models("tests/models/zeno.txt"), answers);
 }

@@ -83,6 +83,7 @@ pub(super) fn wrapped<S: Bounds>(
     let columns = forms.iter().map(|form| form.slopes.len()).fold(parameters + ball, usize::max);
     let (mut slopes, mut rests, mut radii) = (Floats::new(), Floats::new(), Floats::new());
     for ((form, new), is_apart) in forms.iter().zip(&mut wrapped).zip(apart) {
+        new.slopes.reserve(parameters + forms.len());
         let rest = form.centre.sub(&new.centre);
         let mut rest = if scale == 0 { rest.outer() } else { rest.shift(-scale).outer() };
         for column in 0..columns {
@@ -112,4 +113,35 @@ pub(super) fn wrapped<S: Bounds>(
         }
     }
     Wrapped { forms: wrapped, scale, ball: n }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        /// A convex set lies in another if its support function is nowhere larger.
+        #[test]
+        fn the_ellipsoid_holds_the_sum(
+            entries in prop::collection::vec((-1.0..1.0, -8..3), 18),
+            direction in prop::array::uniform3(-1.0..1.0),
+            ball in 0..=5usize,
+        ) {
+            let entries = Vec::from_iter(entries.iter().map(|(x, scale): &(f64, i32)| x * 10f64.powi(*scale)));
+            let (slopes, rest) = (&entries[..15], Vec::from_iter(entries[15..].iter().map(|r| r.abs())));
+            let lower = enclosing(slopes, ball, &rest).unwrap();
+            let image = |rows: &[f64], width: usize| {
+                Vec::from_iter((0..width).map(|j| (0..3).map(|i| direction[i] * rows[i * width + j]).sum::<f64>()))
+            };
+            let length = |v: &[f64]| v.iter().map(|x| x * x).sum::<f64>().sqrt();
+            let sum = image(slopes, 5);
+            let boxed = (0..3).map(|i| direction[i] * rest[i]).chain(sum[ball..].iter().copied());
+            prop_assert!(length(&sum[..ball]) + boxed.map(f64::abs).sum::<f64>() <= length(&image(&lower, 3)));
+        }
+    }
 }

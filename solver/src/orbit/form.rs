@@ -1,7 +1,5 @@
 //! The enclosed values of an orbit: affine forms whose noises are the same few, and so need no names.
 
-use smallvec::SmallVec;
-
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise, derivatives};
 use crate::{Function, Rational, Sign};
 
@@ -12,7 +10,7 @@ use crate::{Function, Rational, Sign};
 #[derive(Clone, Debug)]
 pub(super) struct Form<S> {
     pub centre: S,
-    pub slopes: SmallVec<[Interval; 8]>,
+    pub slopes: Vec<Interval>,
     pub scale: i64,
 }
 
@@ -24,7 +22,7 @@ fn local(column: usize) -> Noise {
 impl<S: Bounds> Form<S> {
     #[inline]
     pub fn constant(centre: S) -> Self {
-        Form { centre, slopes: SmallVec::new(), scale: 0 }
+        Form { centre, slopes: Vec::new(), scale: 0 }
     }
 
     /// An affine form with a slope for each of some noises; the others widen the centre.
@@ -68,6 +66,12 @@ impl<S: Bounds> Form<S> {
         slopes.iter().fold(Interval::ZERO, |sum, slope| sum.quick_add(&slope.symmetric()))
     }
 
+    /// A bound on what the first few noises leave unexplained.
+    pub fn error(&self, columns: usize) -> f64 {
+        let (first, rest) = self.slopes.split_at(columns.min(self.slopes.len()));
+        self.widened(rest).outer().width() + first.iter().map(Interval::width).sum::<f64>()
+    }
+
     fn widened(&self, slopes: &[Interval]) -> S {
         match slopes {
             [] => self.centre.clone(),
@@ -82,9 +86,7 @@ impl<S: Bounds> Form<S> {
 
     #[inline]
     fn mapped(&self, centre: S, change: impl Fn(&Interval) -> Interval) -> Self {
-        let mut slopes = self.slopes.clone();
-        slopes.iter_mut().for_each(|slope| *slope = change(slope));
-        Form { centre, slopes, scale: self.scale }
+        Form { centre, slopes: self.slopes.iter().map(change).collect(), scale: self.scale }
     }
 
     /// A centre with the sum of this form's slopes and the other's, each after a linear change.
@@ -96,15 +98,13 @@ impl<S: Bounds> Form<S> {
         left: impl Fn(&Interval) -> Interval,
         right: impl Fn(&Interval) -> Interval,
     ) -> Self {
-        if self.slopes.is_empty() {
-            return other.mapped(centre, right);
-        }
-        let mut form = self.mapped(centre, left);
-        if form.slopes.len() < other.slopes.len() {
-            form.slopes.resize(other.slopes.len(), Interval::ZERO);
-        }
-        form.slopes.iter_mut().zip(&other.slopes).for_each(|(own, other)| *own = own.quick_add(&right(other)));
-        form
+        let (own, others) = (&self.slopes[..], &other.slopes[..]);
+        let shared = own.len().min(others.len());
+        let mut slopes = Vec::with_capacity(own.len().max(others.len()));
+        slopes.extend(own.iter().zip(others).map(|(a, b)| left(a).quick_add(&right(b))));
+        slopes.extend(own[shared..].iter().map(left));
+        slopes.extend(others[shared..].iter().map(right));
+        Form { centre, slopes, scale: if own.is_empty() { other.scale } else { self.scale } }
     }
 
     /// Applies `f` by the mean value theorem, given its derivative over a range; that is unbounded where it has none.
@@ -146,7 +146,7 @@ impl<S: Bounds> Enclosure for Form<S> {
     #[inline]
     fn mul(&self, other: &Self) -> Self {
         let centre = self.centre.mul(&other.centre);
-        let a = self.centre.outer();
+        let a = if other.slopes.is_empty() { Interval::ZERO } else { self.centre.outer() };
         let whole = if self.slopes.is_empty() { Interval::ZERO } else { other.outer() };
         self.combined(other, centre, |slope| slope.quick_mul(&whole), |slope| slope.quick_mul(&a))
     }

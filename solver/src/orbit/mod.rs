@@ -22,7 +22,7 @@ use replay::{DURATION, Itinerary, Path, Replay, STRIDE, TIME, locked};
 use search::Search;
 use transition::{Pattern, Surface};
 
-use crate::enclosure::{Enclosure, Interval};
+use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::flow::Curve;
 use crate::number::{Evaluator, Generator, Kind};
 use crate::{Context, Real};
@@ -35,6 +35,19 @@ pub const FIRST_VALUE: usize = 2;
 
 /// An enclosed time is carried into the exact one when it is this many times the last duration.
 const CARRIED: f64 = 64.0;
+
+/// With parameters, the largest error that a state may have, against its largest value.
+const SHARP: f64 = 1e-7;
+
+/// Whether a state is affine in its parameters, but for small errors. The ordinary solver has forms of second order.
+fn is_sharp(position: &[Value<Interval>], parameters: usize) -> bool {
+    let forms =
+        || position.iter().filter_map(|value| if let Value::Enclosed(form) = value { Some(form) } else { None });
+    parameters == 0 || {
+        let size = forms().map(|form| form.outer().mag()).fold(1e-3, f64::max);
+        forms().all(|form| form.error(parameters) <= SHARP * size)
+    }
+}
 
 /// Why a transition is not taken.
 pub enum Refusal {
@@ -153,8 +166,7 @@ impl Orbit {
         let (surface, bracket, exit) = found.ok_or(Refusal::Open)?;
         let program = &transition.program;
         let is_exact = match transition.surfaces[surface] {
-            // The ordinary search may find a closed form for this zero.
-            Surface::Curved { value, .. } if program.is_exact(value) => return Err(Refusal::Open),
+            Surface::Curved { may_be_exact: true, .. } => return Err(Refusal::Open),
             Surface::Linear { offset, .. } => program.is_exact(offset),
             _ => false,
         };
@@ -164,6 +176,9 @@ impl Orbit {
             Ending { surface: surface as u32, carry: carry.filter(|own| own.is_finite()).unwrap_or(0.0), bracket };
         let accepted = accept(&exit).filter(|_| is_exact || !transition.needs_exact_end).ok_or(Refusal::Open)?;
         let next = search.passage.finish(&ending).ok_or(Refusal::Open)?;
+        is_sharp(&next, self.setting.noises.len()).then_some(()).ok_or(Refusal::Open)?;
+        // A replay then needs fewer steps of Newton's method.
+        let ending = Ending { bracket: search.passage.duration().intersect(&bracket).unwrap_or(bracket), ..ending };
 
         let mut path = locked(&self.path);
         path.choices.push(choice);

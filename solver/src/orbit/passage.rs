@@ -229,6 +229,8 @@ impl<S: Arithmetic> Passage<S> {
     fn zero(&mut self, value: Node, slope: Node, bracket: Interval) -> Option<Form<S>> {
         let mut times = S::interval(bracket, self.leaves.setting.bits);
         let mut zero = Form::constant(times.clone());
+        // Two thirds of the bits cost one step less than all of them.
+        let wanted = f64::from(self.leaves.setting.bits * 2 / 3).max(F64_BITS.into());
         for _ in 0..NEWTON_STEPS {
             let middle = Form::constant(times.mid());
             self.set_time(Value::Enclosed(Form::constant(times.clone())));
@@ -241,7 +243,8 @@ impl<S: Arithmetic> Passage<S> {
             let narrower = zero.range().intersect(&times)?;
             let (before, after) = (times.log_width(), narrower.log_width());
             // Another step gains nothing once the square of the bracket is below the other errors.
-            if after > before - 1.0 || 2.0 * before - times.log_size() < after - 1.0 || after == f64::NEG_INFINITY {
+            let is_done = 2.0 * before - times.log_size() < after - 1.0 || after <= times.log_size() - wanted;
+            if after > before - 1.0 || is_done {
                 break;
             }
             times = narrower;
@@ -266,6 +269,11 @@ impl<S: Arithmetic> Passage<S> {
         }
     }
 
+    /// A range around the duration, after [`Passage::finish`].
+    pub fn duration(&self) -> Interval {
+        self.leaves.setting.form(&self.leaves.time).outer()
+    }
+
     /// The inputs of the next transition.
     pub fn finish(&mut self, ending: &Ending) -> Option<Position<S>> {
         let (duration, offset) = self.times(ending)?;
@@ -282,10 +290,11 @@ impl<S: Arithmetic> Passage<S> {
         };
         let mut next = Vec::with_capacity(transition.ends.len() + 2);
         next.extend([Value::Exact(position[BASE].exact()? + &elapsed), offset]);
-        for (node, is_anchored) in &transition.ends {
+        let sampled = transition.sampled.as_ref().filter(|own| own.0 == ending.surface as usize);
+        for (place, (node, is_anchored)) in transition.ends.iter().enumerate() {
             next.push(match is_anchored {
                 true => Value::Exact(exact(&transition, &position, *node, &elapsed)?),
-                false => self.value(*node)?,
+                false => self.value(sampled.map_or(*node, |own| own.1[place]))?,
             });
         }
         Some(Arc::new(Inputs { values: next, ball: self.leaves.wrapped.ball }))

@@ -147,30 +147,53 @@ impl Program {
         }
         let node = match (x.is_symbolic(), x.denominator()) {
             (false, _) => self.constant(x.clone()),
-            (true, None) => self.polynomial(&x.numerator())?,
+            (true, None) => self.combination(&[(&x.numerator(), Real::ONE)])?,
             (true, Some(below)) => {
-                let (above, below) = (self.polynomial(&x.numerator())?, self.polynomial(below)?);
-                self.push(Op::Div(above, below))
+                let [above, below] = [&x.numerator(), below].map(|part| self.combination(&[(part, Real::ONE)]));
+                self.push(Op::Div(above?, below?))
             }
         };
         self.reals.insert(x.clone(), node);
         Some(node)
     }
 
-    /// Terms that differ by constant factors alone get one coefficient, which is enclosed once and well.
-    fn polynomial(&mut self, p: &Polynomial) -> Option<Node> {
-        let mut groups: Vec<(Monomial<Generator>, Vec<_>)> = Vec::new();
-        for (monomial, c) in p.terms() {
-            let varying = monomial.filter(|generator| !generator.symbols().is_empty());
-            let term = (monomial.filter(|generator| generator.symbols().is_empty()), c.clone());
-            match groups.iter_mut().find(|group| group.0 == varying) {
-                Some(group) => group.1.push(term),
-                None => groups.push((varying, vec![term])),
+    /// An exponential polynomial at a fixed time, if its rates are fixed too. For a linear flow that is one row of its
+    /// transition matrix.
+    pub fn sample(&mut self, exp_poly: &ExpPolynomial, time: &Real) -> Option<Node> {
+        let mut series = vec![(&exp_poly.poly, Real::ONE)];
+        for mode in &exp_poly.modes {
+            let (growth, angle) = ((&mode.rate * time).apply(Function::Exp), &mode.freq * time);
+            series.push((&mode.cos, &growth * angle.apply(Function::Cos)));
+            series.push((&mode.sin, growth * angle.apply(Function::Sin)));
+        }
+        let mut parts = Vec::new();
+        for (coefficients, mut weight) in series {
+            for c in coefficients {
+                let own = weight.over(&c.denominator().cloned().map_or(Real::ONE, Real::from))?;
+                parts.push((c.numerator(), Some(own).filter(|own| !own.is_symbolic())?));
+                weight = weight * time;
+            }
+        }
+        self.combination(&Vec::from_iter(parts.iter().map(|(p, weight)| (&**p, weight.clone()))))
+    }
+
+    /// A sum of polynomials with constant weights. Terms that differ by constant factors alone get one coefficient,
+    /// which is enclosed once and well.
+    fn combination(&mut self, parts: &[(&Polynomial, Real)]) -> Option<Node> {
+        let mut groups: Vec<(Monomial<Generator>, Real)> = Vec::new();
+        for (p, weight) in parts {
+            for (monomial, c) in p.terms() {
+                let varying = monomial.filter(|generator| !generator.symbols().is_empty());
+                let fixed = monomial.filter(|generator| generator.symbols().is_empty());
+                let term = Real::from(Poly::from_terms(vec![(fixed, c.clone())])) * weight;
+                match groups.iter_mut().find(|group| group.0 == varying) {
+                    Some(group) => group.1 = &group.1 + term,
+                    None => groups.push((varying, term)),
+                }
             }
         }
         let mut terms = Vec::new();
-        for (monomial, parts) in groups {
-            let coefficient = Real::from(Poly::from_terms(parts));
+        for (monomial, coefficient) in groups {
             let mut factors = Vec::from_iter((coefficient != Real::ONE).then(|| self.constant(coefficient)));
             for (generator, power) in monomial.factors() {
                 let base = self.generator(generator)?;

@@ -173,7 +173,9 @@ impl Search {
 
     /// What a curved surface does after `times.lo()` and up to `times.hi()`.
     fn course(&mut self, surface: usize, times: Interval) -> Course {
-        let Surface::Curved { value, slope, leading } = self.transition.surfaces[surface] else { return Course::Open };
+        let Surface::Curved { value, slope, leading, .. } = self.transition.surfaces[surface] else {
+            return Course::Open;
+        };
         // By Taylor's theorem, the surface has the sign that its leading derivative keeps.
         if let Some((derivative, sign)) = leading.filter(|_| times.lo() == 0.0) {
             return if self.over(derivative, times).sign() == Some(sign) { Course::Keeps(sign) } else { Course::Open };

@@ -11,9 +11,9 @@ use super::program::{Node, Program};
 use super::{BASE, FIRST_VALUE, OFFSET};
 use crate::enclosure::{Enclosure, Interval};
 use crate::events::Formula;
-use crate::flow::{Curve, LeadingDerivative};
+use crate::flow::{Curve, ExpPolynomial, LeadingDerivative};
 use crate::number::{Evaluator, Generator, Role};
-use crate::{Context, Real, Region, Sign};
+use crate::{Context, Rational, Real, Region, Sign};
 
 /// The index of the first symbol, above those of a model's parameters.
 const FIRST_SYMBOL: u64 = 1 << 62;
@@ -44,8 +44,14 @@ pub(super) enum Surface {
     Alias(usize, Sign),
     /// With the time of its zero, counted from the start and from the last exact time.
     Linear { slope: Sign, duration: Node, offset: Node },
-    /// If it starts from zero, with the first derivative that does not, and its sign.
-    Curved { value: Node, slope: Node, leading: Option<(Node, Sign)> },
+    Curved {
+        value: Node,
+        slope: Node,
+        /// If it starts from zero, the first derivative that does not, and its sign.
+        leading: Option<(Node, Sign)>,
+        /// Whether the ordinary search may find closed forms for its zeros.
+        may_be_exact: bool,
+    },
 }
 
 /// An event and the interval after it, for all inputs that fit its patterns and meet its conditions.
@@ -58,6 +64,8 @@ pub struct Transition {
     pub(super) formulas: Vec<Formula>,
     /// The inputs of the next transition after the times, each with whether it is anchored.
     pub(super) ends: Vec<(Node, bool)>,
+    /// The first surface whose zero comes after a fixed duration, with plainer nodes for those inputs then.
+    pub(super) sampled: Option<(usize, Vec<Node>)>,
     /// The enclosed inputs that it reads.
     pub(super) enclosed: Vec<usize>,
     /// For each of those, whether no other value at the end of the interval depends on it.
@@ -83,6 +91,9 @@ pub struct Tracer {
     transition: Transition,
     /// The curve of each surface, if it moves.
     curves: Vec<Option<Curve>>,
+    /// The curves of the next inputs, and the shortest fixed duration with its surface.
+    ends: Vec<Timed>,
+    period: Option<(usize, Rational)>,
 }
 
 impl Tracer {
@@ -115,9 +126,10 @@ impl Tracer {
             ends,
             enclosed,
             apart,
+            sampled: None,
             needs_exact_end: false,
         };
-        Tracer { context, questions, transition, curves: Vec::new() }
+        Tracer { context, questions, transition, curves: Vec::new(), ends: Vec::new(), period: None }
     }
 
     /// The context in which to solve.
@@ -150,9 +162,10 @@ impl Tracer {
     }
 
     /// Adds an input of the next transition: a curve's value at the next event, or at the last exact time by then.
-    pub fn end(&mut self, Timed { curve, is_anchored }: &Timed) -> Option<()> {
-        let node = self.transition.program.curve(curve).filter(|_| !curve.has_jumps())?;
-        self.transition.ends.push((node, *is_anchored));
+    pub fn end(&mut self, end: Timed) -> Option<()> {
+        let node = self.transition.program.curve(&end.curve).filter(|_| !end.curve.has_jumps())?;
+        self.transition.ends.push((node, end.is_anchored));
+        self.ends.push(end);
         Some(())
     }
 
@@ -196,6 +209,10 @@ impl Tracer {
                 let sign = self.context.sign(slope).ok().filter(|sign| *sign != Sign::Zero)?;
                 let zero = (-level).over(slope)?;
                 let times = if timed.is_anchored { [&zero - offset, zero] } else { [zero.clone(), zero + offset] };
+                let is_first = |own: &&Rational| self.period.as_ref().is_none_or(|period| **own < period.1);
+                if let Some(period) = times[0].rational().filter(|own| **own > Rational::ZERO).filter(is_first) {
+                    self.period = Some((self.curves.len(), period.clone()));
+                }
                 let [duration, offset] = times.map(|time| self.transition.program.real(&time));
                 Surface::Linear { slope: sign, duration: duration?, offset: offset? }
             }
@@ -208,7 +225,9 @@ impl Tracer {
                     Some(own) => Some((program.curve(&curve.nth_derivative(own.order as usize))?, own.sign)),
                     None => None,
                 };
-                Surface::Curved { value: program.curve(&curve)?, slope: program.curve(&curve.derivative())?, leading }
+                let (value, slope) = (program.curve(&curve)?, program.curve(&curve.derivative())?);
+                let may_close = timed.curve.exp_polynomial().is_none_or(ExpPolynomial::may_have_closed_zeros);
+                Surface::Curved { value, slope, leading, may_be_exact: may_close && timed.curve.is_exact() }
             }
         };
         self.curves.push(matches!(surface, Surface::Linear { .. } | Surface::Curved { .. }).then_some(curve));
@@ -216,9 +235,22 @@ impl Tracer {
         Some(())
     }
 
+    /// The next inputs after a fixed duration.
+    fn sampled(&mut self) -> Option<(usize, Vec<Node>)> {
+        let (surface, period) = self.period.take()?;
+        let Transition { program, ends, .. } = &mut self.transition;
+        let node = |(end, (general, _)): (&Timed, &(Node, bool))| {
+            let curve = end.curve.exp_polynomial().filter(|_| !end.is_anchored && !program.is_exact(*general));
+            let sample = curve.and_then(|curve| program.sample(curve, &period.clone().into()));
+            sample.filter(|own| !program.is_exact(*own)).unwrap_or(*general)
+        };
+        Some((surface, self.ends.iter().zip(&*ends).map(node).collect()))
+    }
+
     /// Finishes, with the conditions on the surfaces whose change ends the interval.
     pub fn finish(mut self, formulas: Vec<Formula>) -> Option<Transition> {
         self.value(&self.input(OFFSET))?;
+        self.transition.sampled = self.sampled();
         let Tracer { mut transition, questions, .. } = self;
         for (x, sign) in locked(&questions).iter() {
             let condition = (transition.program.real(x)?, *sign);

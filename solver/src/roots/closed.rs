@@ -41,6 +41,12 @@ impl ExpPolynomial {
         if let [only] = slopes[..] { Some((only.clone(), vec![1])) } else { commensurate(&slopes) }
     }
 
+    /// Whether a substitution makes it a polynomial.
+    pub(crate) fn may_have_closed_zeros(&self) -> bool {
+        let plain = self.undamped();
+        plain.modes.is_empty() || plain.harmonics().is_some()
+    }
+
     /// The derivative of this exponential polynomial over one of its exponentials, if some more such steps lead to
     /// closed-form zeros. Between two of its zeros this exponential polynomial has at most one.
     pub(super) fn turning(&self, steps: u32) -> Option<ExpPolynomial> {

@@ -28,7 +28,7 @@ const WORTHWHILE: u64 = 16;
 const BURST: u64 = 128;
 /// The share of the size budget from which a form counts as large, and the multiple that it must be heading for.
 const LARGE: f64 = 1.0 / 32.0;
-const OUTGROWN: f64 = 4.0;
+const OUTGROWN: f64 = 2.0;
 /// The most phases that are solved again when a question is undecided after an orbit.
 const SOLVED_AGAIN: u64 = 20_000;
 

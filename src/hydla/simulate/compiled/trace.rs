@@ -129,7 +129,7 @@ impl Compiled {
             curves.push((motion.origin.clone(), own));
         }
         let base = tracer.times().0;
-        mode.ends(&state, &base).try_for_each(|end| tracer.end(&end))?;
+        mode.ends(&state, &base).try_for_each(|end| tracer.end(end))?;
 
         let mut surfaces = Vec::new();
         let watched = mode.watched.iter().filter_map(|id| state.rules[*id].watched());
