@@ -173,12 +173,33 @@ impl<S: Arithmetic> CurveEnclosure<S> {
         Affine::interval(Interval::ENTIRE, self.bits)
     }
 
+    /// Its flows, each with its own time at a time of the curve.
+    fn flows(&self, time: f64) -> Vec<(Arc<Solution<S>>, f64)> {
+        let mut all: Vec<(Arc<Solution<S>>, f64)> = Vec::new();
+        self.term.for_each_leaf(&mut |leaf| {
+            if let Leaf::State(solution, _, shift) = leaf {
+                let own = time + shift.as_ref().map_or(0.0, |shift| shift.outer().hi());
+                if !all.iter().any(|known| Arc::ptr_eq(&known.0, solution) && known.1 == own) {
+                    all.push((solution.clone(), own));
+                }
+            }
+        });
+        all
+    }
+
     /// Whether one of its flows is next to its arrival on an edge.
     pub fn is_arriving(&self, time: f64) -> bool {
-        let shifted = |shift: &Option<Affine<S>>| time + shift.as_ref().map_or(0.0, |shift| shift.outer().hi());
-        self.term.contains(
-            &|part| matches!(part, Term::Leaf(Leaf::State(solution, _, shift)) if solution.is_arriving(shifted(shift))),
-        )
+        self.flows(time).iter().any(|(solution, time)| solution.is_arriving(*time))
+    }
+
+    /// Whether one of its flows comes from a flowpipe at a time.
+    pub fn is_piped(&self, time: f64) -> bool {
+        self.flows(time).iter().any(|(solution, time)| solution.is_piped(*time))
+    }
+
+    /// The multiplications of its flowpipes up to a time.
+    pub fn work(&self, time: f64) -> u64 {
+        self.flows(time).iter().map(|(solution, time)| solution.work(*time)).sum()
     }
 
     /// The first end of a step of its flows after `time`; unbounded without a flow, or where one halts.

@@ -18,6 +18,8 @@ const LAST_BITS: u32 = 1_024;
 /// The most boxes into which ranges are cut: up to three ranges, and more, where cutting gains little.
 const BOXES: usize = 32;
 const FEW_BOXES: usize = 8;
+/// The multiplications of flowpipes after which no box is cut.
+const WORK: u64 = 1_000_000_000;
 /// A box is cut while what is not linear in its parameters is above this share of the width of all values.
 const EXCESS: f64 = 1.0 / 32.0;
 /// The shares of a phase at which that is looked at.
@@ -146,7 +148,8 @@ fn cover(context: &Context, curve: &Curve, span: &Span, symbols: &[Generator]) -
     let most = if symbols.len() <= 3 { BOXES } else { FEW_BOXES };
     let excess = |probes: &[(Interval, f64); 4]| probes.iter().map(|probe| probe.1).fold(0.0, f64::max);
     let mut parts = vec![look(first.clone())];
-    while is_finite && parts.len() < most && context.proceed().is_ok() {
+    let work = |parts: &[(_, (_, Tube<Interval>))]| parts.iter().map(|part| part.1.1.work()).sum::<u64>();
+    while is_finite && parts.len() < most && work(&parts) < WORK && context.proceed().is_ok() {
         let values = (0..PROBES.len()).map(|probe| hull(parts.iter().map(|part| part.0[probe].0)));
         let allowed = values.map(|all| EXCESS * all.width() + SHARP * all.mag()).fold(0.0, f64::max);
         let by_excess = |a: &usize, b: &usize| excess(&parts[*a].0).total_cmp(&excess(&parts[*b].0)).then(b.cmp(a));

@@ -20,6 +20,7 @@ mod rest;
 pub(crate) mod search;
 mod solution;
 mod spectrum;
+mod stepping;
 mod system;
 mod trajectory;
 mod tube;

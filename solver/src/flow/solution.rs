@@ -4,10 +4,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::radical::{Arrival, Cone, FirstStep, Lookout};
+use super::stepping::Stepping;
 use super::trajectory::of;
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval};
 use crate::number::{Arithmetic, Evaluator, Generator};
-use crate::taylor::{Halt, Integrator};
+use crate::taylor::Halt;
 
 fn is_same<S: Bounds>(a: &Affine<S>, b: &Affine<S>) -> bool {
     let same = |x: &S, y: &S| x.contains(y) && y.contains(x);
@@ -30,7 +31,7 @@ pub(crate) struct Solution<S: Bounds> {
 }
 
 struct Progress<S: Bounds> {
-    integrator: Integrator<S>,
+    steps: Stepping<S>,
     lookout: Option<Lookout<S>>,
     /// The components of one state are asked for one after another.
     last: Option<(Affine<S>, Vec<Affine<S>>)>,
@@ -68,8 +69,8 @@ impl<S: Arithmetic> Solution<S> {
             None => (trajectory.compiled(), 0.0, Vec::new()),
         };
         let lookout = Lookout::new(trajectory, &constants, start, bits);
-        let integrator = Integrator::new(tape, initial, constants, disturbances, bits, flow.noise());
-        let progress = Mutex::new(Progress { integrator, lookout, last: None, last_range: None });
+        let steps = Stepping::new(tape, initial, constants, disturbances, bits, flow.noise());
+        let progress = Mutex::new(Progress { steps, lookout, last: None, last_range: None });
         Solution { progress, start, head, arrival: trajectory.arrival.clone(), lacks_arrival: false.into(), bits }
     }
 
@@ -94,7 +95,7 @@ impl<S: Arithmetic> Solution<S> {
 
     /// The cone that has taken over from the steps before a time, if one has.
     fn cone(&self, time: f64) -> Result<Option<Arc<Cone<S>>>, Halt> {
-        let Progress { integrator, lookout, .. } = &mut *self.lock();
+        let Progress { steps: Stepping { integrator, .. }, lookout, .. } = &mut *self.lock();
         match lookout {
             Some(lookout) if time.is_finite() && self.tail(time).is_none() => lookout.cone(integrator, time),
             _ => Ok(None),
@@ -103,7 +104,7 @@ impl<S: Arithmetic> Solution<S> {
 
     /// The cones in which several radicands run out, from the widest on, if that starts before a time.
     pub fn cones(&self, time: f64) -> Vec<Arc<Cone<S>>> {
-        let Progress { integrator, lookout, .. } = &mut *self.lock();
+        let Progress { steps: Stepping { integrator, .. }, lookout, .. } = &mut *self.lock();
         lookout.as_mut().filter(|_| time.is_finite()).map_or(Vec::new(), |lookout| lookout.cones(integrator, time))
     }
 
@@ -141,8 +142,8 @@ impl<S: Arithmetic> Solution<S> {
             return Ok(state[index].clone());
         }
         let state = match self.head.is_empty() {
-            true => progress.integrator.at(time),
-            false => progress.integrator.at(&time.add_bounds(&S::interval(Interval::point(-self.start), self.bits))),
+            true => progress.steps.at(time),
+            false => progress.steps.at(&time.add_bounds(&S::interval(Interval::point(-self.start), self.bits))),
         };
         Ok(progress.last.insert((time.clone(), state.map_err(|halt| self.halted(halt))?)).1[index].clone())
     }
@@ -183,20 +184,20 @@ impl<S: Arithmetic> Solution<S> {
             if let Some((_, state)) = progress.last_range.as_ref().filter(|last| last.0 == times) {
                 return Ok(state[index]);
             }
-            let state = progress.integrator.over(times.lo(), times.hi())?;
+            let state = progress.steps.over(times)?;
             Ok(progress.last_range.insert((times, state)).1[index])
         })
     }
 
     /// One component over a range of times, for as long as it exists.
     pub fn while_alive(&self, times: Interval, index: usize) -> Result<Interval, Halt> {
-        self.range(times, index, |times| Ok(self.lock().integrator.while_alive(times.lo(), times.hi())?[index]))
+        self.range(times, index, |times| Ok(self.lock().steps.integrator.while_alive(times.lo(), times.hi())?[index]))
     }
 
     /// Whether the edge of a root has blurred the state at a time.
     pub fn meets_edge_before(&self, time: f64) -> bool {
         match self.cone(time) {
-            Ok(None) => self.lock().integrator.meets_edge_before(time - self.start),
+            Ok(None) => self.lock().steps.integrator.meets_edge_before(time - self.start),
             Ok(Some(cone)) => cone.is_blurred(),
             Err(_) => true,
         }
@@ -205,7 +206,17 @@ impl<S: Arithmetic> Solution<S> {
     /// Whether an implicit step starts before a time.
     pub fn is_stiff_before(&self, time: f64) -> bool {
         let stepped = self.stepped(time);
-        self.lock().integrator.is_stiff_before(stepped - self.start)
+        !self.is_piped(stepped) && self.lock().steps.integrator.is_stiff_before(stepped - self.start)
+    }
+
+    /// Whether a flowpipe stands in for the integrator at a time.
+    pub fn is_piped(&self, time: f64) -> bool {
+        self.lock().steps.is_piped(time - self.start)
+    }
+
+    /// The work of that flowpipe up to a time.
+    pub fn work(&self, time: f64) -> u64 {
+        self.lock().steps.work(time - self.start)
     }
 
     /// Whether a time is next to an arrival, where no precision narrows the states.
@@ -218,13 +229,13 @@ impl<S: Arithmetic> Solution<S> {
         let is_stepped =
             times.is_bounded() && !self.is_arriving(times.hi()) && (self.head.is_empty() || times.lo() >= self.start);
         let times = is_stepped.then(|| self.local(times))?;
-        self.lock().integrator.rate(times.lo(), times.hi(), index).ok()
+        self.lock().steps.integrator.rate(times.lo(), times.hi(), index).ok()
     }
 
     /// About the time at which ordinary steps end, if they do before `time`.
     pub fn edge_before(&self, time: f64) -> Option<f64> {
         self.cone(time).ok().filter(Option::is_none)?;
-        let integrator = &mut self.lock().integrator;
+        let integrator = &mut self.lock().steps.integrator;
         let mut end = match integrator.step_end(Some(time - self.start).filter(|time| time.is_finite())?.max(0.0)) {
             Ok(_) => Some(time - self.start).filter(|time| integrator.meets_edge_before(*time))?,
             Err(Halt::Stalls { at } | Halt::TooWide { at }) => at,
@@ -249,7 +260,7 @@ impl<S: Arithmetic> Solution<S> {
             Some((last, _)) if time < last.hi() => Ok(last.hi()),
             Some((last, _)) => Err(Halt::Stalls { at: last.hi() }),
             None => {
-                let end = self.lock().integrator.step_end(self.local(Interval::point(time)).hi());
+                let end = self.lock().steps.step_end(self.local(Interval::point(time)).hi());
                 Ok((end.map_err(|halt| self.halted(halt))? + self.start).max(time.next_up()))
             }
         }

@@ -19,6 +19,8 @@ const RANGED_SLACK: f64 = 1.0 / 1_024.0;
 /// For each bound: the stretches that are looked into, and the halvings in each. A flow takes its steps again for that.
 const EFFORT: (usize, usize) = (64, 48);
 const RANGED_EFFORT: (usize, usize) = (8, 6);
+/// The stretches of a phase whose flow comes from a flowpipe.
+const PIPED: u32 = 128;
 /// The most nodes in a curve whose derivative is worth forming.
 const DIFFERENTIATED: usize = 2_000;
 
@@ -67,7 +69,17 @@ impl<S: Arithmetic> Tube<S> {
         Interval::new(from, self.to.as_ref().map_or(f64::INFINITY, |to| to.outer().hi().max(from)))
     }
 
-    /// The same in absolute time.
+    /// Whether a flowpipe carries it to its end. That has cut the parameters as far as it pays.
+    pub fn is_piped(&self) -> bool {
+        self.value.is_piped(self.local_times().hi())
+    }
+
+    /// The multiplications of its flowpipes.
+    pub fn work(&self) -> u64 {
+        self.value.work(self.local_times().hi())
+    }
+
+    /// The absolute times that lie in the phase.
     pub fn times(&self) -> Interval {
         let end = self.to.as_ref().map_or(f64::INFINITY, |to| to.add(&self.origin).outer().hi());
         let start = self.from.add(&self.origin).outer().lo();
@@ -120,7 +132,8 @@ impl<S: Arithmetic> Tube<S> {
         let model = self.value.at(&self.part_way(Interval::point(share)));
         let terms = model.terms().iter().filter(|term| term.0.is_parameter());
         let linear: f64 = terms.map(|term| 2.0 * term.1.outer().mig()).sum();
-        (model.outer(), if model.is_bounded() { model.outer().width() - linear } else { f64::INFINITY })
+        let excess = if self.is_piped() { 0.0 } else { model.outer().width() - linear };
+        (model.outer(), if model.is_bounded() { excess } else { f64::INFINITY })
     }
 
     /// The relative width at the end, which shows an integration that has lost its accuracy; 0 if the flow has ended.
@@ -142,6 +155,13 @@ impl<S: Arithmetic> Tube<S> {
             return self.over(times);
         }
         let is_moving = |time: &Affine<S>| !time.is_plain() && time.outer().width() > 1e-9 * times.hi();
+        let by_shares = times.is_bounded() && self.to.iter().chain([&self.from]).any(is_moving);
+        if !by_shares && self.is_piped() {
+            // Its steps are short already, and single times are dear.
+            let end = |k: u32| (times.lo() + times.width() * (f64::from(k) / f64::from(PIPED))).min(times.hi());
+            let stretch = |k: u32| Interval::new(end(k), if k + 1 == PIPED { times.hi() } else { end(k + 1) });
+            return (1..PIPED).fold(self.over(stretch(0)), |all, k| all.hull(&self.over(stretch(k))));
+        }
         let mut search = Extremes {
             tube: self,
             evaluator,
@@ -149,7 +169,7 @@ impl<S: Arithmetic> Tube<S> {
             slope: self.value.derivative().filter(|_| !self.is_ranged).or_else(|| {
                 slope.get_or_init(|| slope_of(curve)).as_ref().map(|slope| CurveEnclosure::legible(evaluator, slope))
             }),
-            by_shares: times.is_bounded() && self.to.iter().chain([&self.from]).any(is_moving),
+            by_shares,
             points: FxHashMap::default(),
             taken: None,
         };

@@ -6,6 +6,7 @@ mod differential_inequality;
 mod ending;
 mod field;
 mod matrix;
+mod reach;
 mod saturation;
 mod second_variation;
 mod series;
@@ -17,6 +18,7 @@ mod tape;
 mod tuning;
 mod upswing;
 
+pub use reach::Flowpipe;
 pub use tape::{Input, Tape};
 
 use std::collections::VecDeque;
@@ -124,6 +126,8 @@ pub struct Integrator<S> {
     first_edge: Option<f64>,
     /// The start of the first implicit step.
     first_implicit: Option<f64>,
+    /// The start of the step in which a range of parameters first frayed.
+    first_frayed: Option<f64>,
     upswing: Option<Upswing<S>>,
     halt: Option<Halt>,
     ending: Option<ending::Ending>,
@@ -183,6 +187,7 @@ impl<S: Bounds> Integrator<S> {
             has_met_edge: false,
             first_edge: None,
             first_implicit: None,
+            first_frayed: None,
             halt: None,
             ending: None,
         }
@@ -290,6 +295,18 @@ impl<S: Bounds> Integrator<S> {
             && t.is_finite()
             && self.locate(t).is_ok()
             && self.first_edge.is_some_and(|edge| 0.0 < edge && edge < t)
+    }
+
+    /// Whether explicit steps on a range of parameters gather large errors before `t`. No step is taken beyond that.
+    pub(crate) fn frays_before(&mut self, t: f64) -> bool {
+        while self.first_frayed.is_none() && self.front.time < t {
+            match self.locate(self.front.time.next_up()) {
+                Ok(_) => {}
+                Err(Halt::TooWide { at }) => self.first_frayed = Some(at),
+                Err(_) => break,
+            }
+        }
+        self.first_frayed.is_some_and(|at| at < t && self.first_implicit.is_none_or(|start| at < start))
     }
 
     /// Whether an implicit step starts before `t`.
@@ -437,6 +454,7 @@ impl<S: Bounds> Integrator<S> {
         if number.is_multiple_of(STRIDE) {
             self.checkpoints.push(before);
         }
+        self.first_frayed = self.first_frayed.or_else(|| self.has_frayed().then_some(at));
         Ok(())
     }
 

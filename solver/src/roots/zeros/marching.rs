@@ -19,6 +19,8 @@ const LAST_CLOSED_BITS: u32 = 512;
 /// What the search on one box, and each of its stretches, counts for on the meter.
 const BOX_WORK: usize = 8_000;
 const STRETCH_WORK: usize = 60;
+/// The multiplications of a flowpipe that count for one.
+const FLOWPIPE_WORK: u64 = 1_000;
 /// What a large curve adds: each term of its numbers to a box, and each number to a stretch.
 const TERM_WORK: usize = 30;
 const NUMBER_WORK: usize = 15;
@@ -224,6 +226,8 @@ impl BranchZeros {
             );
             work += search.work;
             meter::charge(if self.curve.is_integrated() { BOX_WORK } else { box_work + stretch_work * search.work });
+            let (Reached::Zero(_, last) | Reached::Clear(last) | Reached::Stuck(last, _)) = &reached;
+            meter::charge((search.value.work(last.hi() * (1.0 + 1e-6)) / FLOWPIPE_WORK) as usize);
             match reached {
                 Reached::Zero(..) => Answer::Found,
                 Reached::Clear(at) if keeps_sign(&evaluator, &self.curve, at.lo(), sign) => Answer::Never,
