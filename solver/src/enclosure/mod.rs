@@ -14,6 +14,7 @@ mod rounding;
 mod route;
 mod short;
 mod short_interval;
+pub(crate) mod taylor_model;
 
 pub use affine::Affine;
 pub(crate) use affine::derivatives;

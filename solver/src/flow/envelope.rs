@@ -146,6 +146,9 @@ fn cover(context: &Context, curve: &Curve, span: &Span, symbols: &[Generator]) -
     let first = context.region().hull();
     let is_finite = first.iter().all(|(symbol, range)| range.is_bounded() || !symbols.contains(symbol));
     let most = if symbols.len() <= 3 { BOXES } else { FEW_BOXES };
+    let mut affordable = most;
+    curve.for_each_real(&mut |x| affordable = affordable.min(x.affordable_boxes()));
+    curve.flows().into_iter().for_each(|flow| affordable = affordable.min(Real::from(flow).affordable_boxes()));
     let excess = |probes: &[(Interval, f64); 4]| probes.iter().map(|probe| probe.1).fold(0.0, f64::max);
     let mut parts = vec![look(first.clone())];
     let work = |parts: &[(_, (_, Tube<Interval>))]| parts.iter().map(|part| part.1.1.work()).sum::<u64>();
@@ -155,7 +158,8 @@ fn cover(context: &Context, curve: &Curve, span: &Span, symbols: &[Generator]) -
         let by_excess = |a: &usize, b: &usize| excess(&parts[*a].0).total_cmp(&excess(&parts[*b].0)).then(b.cmp(a));
         let Some(worst) = (0..parts.len()).max_by(by_excess) else { break };
         // The width that a disturbance makes stays, however small the box.
-        let is_poor = excess(&parts[worst].0).is_infinite() || excess(&parts[worst].0) > allowed && !curve.is_rough();
+        let is_curved = excess(&parts[worst].0) > allowed && !curve.is_rough() && parts.len() < affordable;
+        let is_poor = excess(&parts[worst].0).is_infinite() || is_curved;
         let Some((_, _, halves)) = region::halve(&parts[worst].1.0, first, symbols).filter(|_| is_poor) else { break };
         parts.remove(worst);
         parts.extend(halves.map(look));

@@ -78,24 +78,29 @@ impl<S: Bounds> Stepping<S> {
         self.asked(time).map_or(0, |flowpipe| flowpipe.work(time))
     }
 
-    /// The flowpipe's answer for each state or the integrator's, or the `best` of both.
+    /// The flowpipe's answer or the integrator's, or the `best` of both.
     fn combined<T>(
         &mut self,
-        piped: Option<Vec<T>>,
-        stepped: impl FnOnce(&mut Integrator<S>) -> Result<Vec<T>, Halt>,
-        best: impl Fn((T, T)) -> T,
-    ) -> Result<Vec<T>, Halt> {
+        piped: Option<T>,
+        stepped: impl FnOnce(&mut Integrator<S>) -> Result<T, Halt>,
+        best: impl FnOnce(T, T) -> T,
+    ) -> Result<T, Halt> {
         let Some(piped) = piped else { return stepped(&mut self.integrator) };
         Ok(match (self.share == Share::Beside).then(|| stepped(&mut self.integrator)) {
-            Some(Ok(stepped)) => stepped.into_iter().zip(piped).map(best).collect(),
+            Some(Ok(stepped)) => best(stepped, piped),
             _ => piped,
         })
     }
 
     pub fn at(&mut self, time: &Affine<S>) -> Result<Vec<Affine<S>>, Halt> {
         let piped = self.asked(time.outer().hi()).and_then(|flowpipe| flowpipe.at(&converted(time)));
-        let best = |(stepped, piped): (Affine<S>, Affine<S>)| {
-            if stepped.outer().width() <= piped.outer().width() { stepped } else { piped }
+        // The flowpipe keeps more of the correlations between states, which is worth some width.
+        let best = |stepped: Vec<Affine<S>>, piped: Vec<Affine<S>>| {
+            let ratios = stepped
+                .iter()
+                .zip(&piped)
+                .map(|(a, b)| (b.outer().width() + 1e-100).ln() - (a.outer().width() + 1e-100).ln());
+            if ratios.sum::<f64>() > 0.1 * (piped.len() - 1) as f64 { stepped } else { piped }
         };
         self.combined(piped.map(|all| all.iter().map(converted).collect()), |own| own.at(time), best)
     }
@@ -103,12 +108,12 @@ impl<S: Bounds> Stepping<S> {
     /// A box around the states at some times, none of which is negative.
     pub fn over(&mut self, times: Interval) -> Result<Vec<Interval>, Halt> {
         let piped = self.asked(times.hi()).and_then(|flowpipe| flowpipe.over(times));
-        self.combined(piped, |own| own.over(times.lo(), times.hi()), |(a, b)| a.intersect(&b).unwrap_or(a))
+        let both = |a: Vec<Interval>, b: Vec<_>| a.iter().zip(b).map(|(a, b)| a.intersect(&b).unwrap_or(b)).collect();
+        self.combined(piped, |own| own.over(times.lo(), times.hi()), both)
     }
 
     pub fn step_end(&mut self, time: f64) -> Result<f64, Halt> {
         let piped = self.asked(time.next_up()).and_then(|flowpipe| flowpipe.step_end(time));
-        self.combined(piped.map(|end| vec![end]), |own| Ok(vec![own.step_end(time)?]), |ends| ends.0)
-            .map(|ends| ends[0])
+        self.combined(piped, |own| own.step_end(time), |stepped, _| stepped)
     }
 }

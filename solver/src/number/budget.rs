@@ -94,6 +94,11 @@ impl Real {
         (terms / TERMS as f64).max(bits / BITS as f64)
     }
 
+    /// The boxes of parameters on which to enclose it for narrow bounds. Each repeats the whole run up to it.
+    pub(crate) fn affordable_boxes(&self) -> usize {
+        1 + 4_096 / self.generators().map(Generator::depth).fold(1, u32::max) as usize
+    }
+
     /// This value as one opaque generator.
     pub fn opaque(&self) -> Real {
         Generator::new(Kind::Opaque(self.clone())).into()

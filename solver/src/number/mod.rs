@@ -4,6 +4,7 @@ mod algebraic;
 pub(crate) mod angles;
 mod budget;
 pub mod checked;
+mod curved;
 pub(crate) mod definition;
 mod evaluator;
 mod exponential;

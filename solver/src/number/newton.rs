@@ -102,12 +102,14 @@ pub(crate) fn narrow<S: Arithmetic, F: Enclosed<S>>(
         }
         range = next;
     }
-    // A model that follows the parameters is worth some width.
+    // A model that follows the parameters, or what a disturbance has done so far, is worth some width.
     let slack = |model: &Affine<S>| {
         if model.terms().iter().any(|term| term.0.is_parameter()) {
             1.0
         } else if range.log_width() < range.log_size() - 10.0 {
             2.0
+        } else if function.is_integrated() {
+            1.0
         } else {
             0.1
         }

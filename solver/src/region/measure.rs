@@ -111,7 +111,7 @@ pub fn spread(context: &Context, x: &Real) -> Interval {
     let symbols = x.symbols();
     let most = if x.is_exact() { EXACT_BOXES } else { ENCLOSED_BOXES };
     let look = |parameter_box: ParameterBox| {
-        let model = Evaluator::over(&parameter_box).enclose::<Interval>(x);
+        let model = Evaluator::over(&parameter_box).enclose_curved(x, |_| false);
         let linear: f64 =
             model.terms().iter().filter(|term| term.0.is_parameter()).map(|term| 2.0 * term.1.mig()).sum();
         let range = model.range();
@@ -141,6 +141,7 @@ pub fn spread(context: &Context, x: &Real) -> Interval {
             .map(|(s, r)| (s.clone(), first.iter().find(|f| f.0 == *s).map_or(*r, |f| f.1)))
             .collect();
         let poor = boxes[worst].0 > range.width() / if x.is_exact() { 16.0 } else { 4.0 } || !range.is_bounded();
+        let poor = poor && (boxes.len() < x.affordable_boxes() || !range.is_bounded());
         let Some((_, _, halves)) = halve(parameter_box, &scale, &symbols).filter(|_| poor && context.proceed().is_ok())
         else {
             break;

@@ -258,5 +258,10 @@ fn is_defined_in(context: &Context, x: &Real, symbols: &[Generator]) -> Outcome<
 
 /// The sign on a box, as an answer.
 pub(super) fn sign_on_box(x: &Real, parameter_box: &ParameterBox) -> Answer {
-    Evaluator::over(parameter_box).interval(x).sign().map_or(Answer::Open(0.0), Answer::Sign)
+    let evaluator = Evaluator::over(parameter_box);
+    let sign = match x.is_symbolic() {
+        true => evaluator.enclose_curved(x, |form| form.sign().is_some()).sign(),
+        false => evaluator.interval(x).sign(),
+    };
+    sign.map_or(Answer::Open(0.0), Answer::Sign)
 }

@@ -1,22 +1,9 @@
 //! A field evaluated in any arithmetic, and the arithmetic of its Jacobian.
 
+use crate::enclosure::taylor_model::{Algebra, has_power};
 use crate::enclosure::{Enclosure, F64_BITS, Interval, derivatives, rational_power};
 use crate::taylor::tape::{Input, Op, Tape};
 use crate::{Function, Rational, Sign};
-
-/// The operations of a field. Those that may fail do so unless the function is smooth on its argument.
-pub(super) trait Algebra {
-    type Value: Clone;
-    fn number(&self, x: Interval) -> Self::Value;
-    /// a + sign·b.
-    fn sum(&self, a: &Self::Value, sign: f64, b: &Self::Value) -> Self::Value;
-    fn product(&self, a: &Self::Value, b: &Self::Value) -> Self::Value;
-    fn square(&self, a: &Self::Value) -> Self::Value {
-        self.product(a, a)
-    }
-    fn power(&self, a: &Self::Value, exponent: &Rational) -> Option<Self::Value>;
-    fn apply(&self, function: Function, a: &Self::Value) -> Option<Self::Value>;
-}
 
 /// The operations of a tape that its right-hand sides need.
 pub(super) struct Field {
@@ -118,11 +105,6 @@ impl Gradient {
         let count = self.slopes.len().max(other.slopes.len());
         Gradient { value, slopes: (0..count).map(|k| slope(self.slope(k), other.slope(k))).collect() }
     }
-}
-
-/// Whether a power is smooth on a range.
-pub(super) fn has_power(base: Interval, exponent: &Rational) -> bool {
-    base.lo() > 0.0 || base.hi() < 0.0 && exponent.is_int()
 }
 
 /// Forward differentiation over a box.

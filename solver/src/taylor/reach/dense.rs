@@ -1,35 +1,11 @@
 //! Matrices of plain floats, whose rounding errors are bounded afterwards.
-//!
-//! Claim: a sum of products with at most 8,000 roundings on the way to any result errs by less than [`ROUNDING`] times
-//! the same sum of absolute values (Higham), apart from underflow, which [`up`] covers.
 
-use crate::enclosure::{Interval, Route};
+use crate::enclosure::Route;
+use crate::enclosure::taylor_model::slack::{ROUNDING, norm, up};
 
-pub(super) const ROUNDING: f64 = 1.0 / (1u64 << 40) as f64;
-/// The largest dimension, and the most terms of a series, for which that count holds.
+/// The largest dimension, and the most terms of a series, for which [`ROUNDING`] holds.
 pub(super) const LARGEST: usize = 220;
 const TERMS: u32 = 32;
-
-/// An upper bound of a sum of non-negative products, from its rounded value.
-#[inline]
-pub(super) fn up(x: f64) -> f64 {
-    x * (1.0 + ROUNDING) + 1e-150
-}
-
-/// The interval around zero with a radius; the whole line if that is no number.
-#[inline]
-pub(super) fn ball(radius: f64) -> Interval {
-    if radius.is_finite() { Interval::new(-radius, radius) } else { Interval::ENTIRE }
-}
-
-/// How far an interval reaches from its midpoint.
-pub(super) fn radius(x: Interval) -> f64 {
-    (x - Interval::point(x.midpoint())).mag()
-}
-
-pub(super) fn norm(entries: &[f64]) -> f64 {
-    up(entries.iter().map(|x| x.abs()).sum())
-}
 
 /// The greatest of some non-negative numbers; infinite if one is no number.
 pub(super) fn largest(entries: &[f64]) -> f64 {

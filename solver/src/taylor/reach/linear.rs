@@ -4,8 +4,9 @@
 //! step. No sum is mapped again, so no bound on it is ever widened.
 
 use super::algebra::{Field, Gradient, Gradients};
-use super::dense::{Dense, Exponential, LARGEST, ROUNDING, ball, largest, norm, radius, up};
+use super::dense::{Dense, Exponential, LARGEST, largest};
 use super::{Set, noises};
+use crate::enclosure::taylor_model::slack::{ROUNDING, ball, norm, radius, up};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
 use crate::taylor::Input;
 

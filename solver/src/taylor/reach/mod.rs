@@ -3,8 +3,6 @@
 mod algebra;
 mod dense;
 mod linear;
-mod model;
-mod monomials;
 mod part;
 mod partition;
 
@@ -13,6 +11,7 @@ use linear::Linear;
 use partition::Partition;
 
 use super::{Input, Tape};
+use crate::enclosure::taylor_model::slack::{radius, up};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
 
 /// The steps of a linear system that a search may pass at once.
@@ -58,8 +57,7 @@ impl Flowpipe {
     ) -> Option<Flowpipe> {
         (initial.iter().chain(constants).all(Affine::is_bounded) && initial.len() < dense::LARGEST).then_some(())?;
         let named = |(index, x): (u32, &Affine<Interval>)| {
-            let width =
-                x.terms().iter().fold(dense::radius(*x.centre()), |sum, term| dense::up(sum + dense::radius(term.1)));
+            let width = x.terms().iter().fold(radius(*x.centre()), |sum, term| up(sum + radius(term.1)));
             let own = (width > 0.0).then(|| (noise.child(u32::MAX, u32::MAX).child(1, index), Interval::point(width)));
             let terms = x.terms().iter().map(|term| (term.0, term.1.mid()));
             Affine::with_terms(x.centre().mid(), terms.chain(own))

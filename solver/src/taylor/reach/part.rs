@@ -5,10 +5,10 @@
 
 use std::cell::Cell;
 
-use super::algebra::{Algebra, Field, Gradient, Gradients};
-use super::dense::{Dense, Exponential, ROUNDING, ball, largest, norm, radius, up};
-use super::model::{Model, Models, range};
-use super::monomials::Monomials;
+use super::algebra::{Field, Gradient, Gradients};
+use super::dense::{Dense, Exponential, largest};
+use crate::enclosure::taylor_model::slack::{ROUNDING, ball, norm, radius, up};
+use crate::enclosure::taylor_model::{Algebra, Model, Models, Monomials, range};
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::taylor::Input;
 

@@ -1,11 +1,11 @@
 //! The flow of a wide set, as Taylor models on the parts of a box that is halved whenever errors grow.
 
 use super::algebra::Field;
-use super::dense::{Dense, largest, norm, radius, up};
-use super::model::Model;
-use super::monomials::{Monomials, PARAMETERS};
+use super::dense::{Dense, largest};
 use super::part::{Position, Problem, Step};
 use super::{Set, noises};
+use crate::enclosure::taylor_model::slack::{norm, radius, up};
+use crate::enclosure::taylor_model::{Model, Monomials, PARAMETERS};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
 
 /// A part is halved when its errors reach this share of the greatest size that the set has had.

@@ -5,14 +5,14 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 /// The most parameters. The time is one more variable, the first.
-pub(super) const PARAMETERS: usize = 12;
+pub const PARAMETERS: usize = 12;
 /// The degree is the highest, up to this one, at which a product takes at most so many multiplications.
 const DEGREE: usize = 8;
 const PRODUCTS: usize = 8_100;
 
 type Exponents = [u8; PARAMETERS + 1];
 
-pub(super) struct Monomials {
+pub struct Monomials {
     pub exponents: Vec<Exponents>,
     /// The number of monomials up to each degree.
     pub counts: Vec<usize>,

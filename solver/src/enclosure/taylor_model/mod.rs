@@ -1,15 +1,38 @@
 //! Taylor models: polynomials in the time, from 0 to 1, and in parameters from -1 to 1, with a bound on the rest.
 
+mod monomials;
+pub mod slack;
+
+pub use monomials::{Monomials, PARAMETERS};
+
 use std::cell::Cell;
 
-use super::algebra::{Algebra, has_power};
-use super::dense::{ROUNDING, ball, norm, radius, up};
-use super::monomials::Monomials;
-use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval, rational_power};
+use slack::{ROUNDING, ball, norm, radius, up};
+
+use super::{Bounds, Enclosure, F64_BITS, Interval, rational_power};
 use crate::{Function, Rational};
 
+/// The operations of an arithmetic. Those that may fail do so unless the function is smooth on its argument.
+pub trait Algebra {
+    type Value: Clone;
+    fn number(&self, x: Interval) -> Self::Value;
+    /// a + sign·b.
+    fn sum(&self, a: &Self::Value, sign: f64, b: &Self::Value) -> Self::Value;
+    fn product(&self, a: &Self::Value, b: &Self::Value) -> Self::Value;
+    fn square(&self, a: &Self::Value) -> Self::Value {
+        self.product(a, a)
+    }
+    fn power(&self, a: &Self::Value, exponent: &Rational) -> Option<Self::Value>;
+    fn apply(&self, function: Function, a: &Self::Value) -> Option<Self::Value>;
+}
+
+/// Whether a power is smooth on a range.
+pub fn has_power(base: Interval, exponent: &Rational) -> bool {
+    base.lo() > 0.0 || base.hi() < 0.0 && exponent.is_int()
+}
+
 #[derive(Clone)]
-pub(super) struct Model {
+pub struct Model {
     /// One for each of the first monomials.
     pub coefficients: Vec<f64>,
     /// How far the function is from the polynomial at most.
@@ -24,7 +47,7 @@ impl Model {
 }
 
 /// The range of some terms, each given by its coefficient and whether its monomial is never negative.
-pub(super) fn range(terms: impl Iterator<Item = (f64, bool)>) -> Interval {
+pub fn range(terms: impl Iterator<Item = (f64, bool)>) -> Interval {
     let (below, above) = terms.fold((0.0, 0.0), |(below, above), (c, is_even)| {
         let part = |is_other: bool| if is_even && is_other { 0.0 } else { c.abs() };
         (below + part(c > 0.0), above + part(c < 0.0))
@@ -33,7 +56,7 @@ pub(super) fn range(terms: impl Iterator<Item = (f64, bool)>) -> Interval {
 }
 
 /// The arithmetic of models up to a degree.
-pub(super) struct Models<'a> {
+pub struct Models<'a> {
     pub monomials: &'a Monomials,
     pub degree: usize,
     /// Counts multiplications, about.
