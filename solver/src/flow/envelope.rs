@@ -19,7 +19,7 @@ const LAST_BITS: u32 = 1_024;
 const BOXES: usize = 32;
 const FEW_BOXES: usize = 8;
 /// The multiplications of flowpipes after which no box is cut.
-const WORK: u64 = 1_000_000_000;
+const WORK: u64 = 200_000_000;
 /// A box is cut while what is not linear in its parameters is above this share of the width of all values.
 const EXCESS: f64 = 1.0 / 32.0;
 /// The shares of a phase at which that is looked at.

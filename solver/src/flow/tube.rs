@@ -69,11 +69,6 @@ impl<S: Arithmetic> Tube<S> {
         Interval::new(from, self.to.as_ref().map_or(f64::INFINITY, |to| to.outer().hi().max(from)))
     }
 
-    /// Whether a flowpipe carries it to its end. That has cut the parameters as far as it pays.
-    pub fn is_piped(&self) -> bool {
-        self.value.is_piped(self.local_times().hi())
-    }
-
     /// The multiplications of its flowpipes.
     pub fn work(&self) -> u64 {
         self.value.work(self.local_times().hi())
@@ -132,8 +127,7 @@ impl<S: Arithmetic> Tube<S> {
         let model = self.value.at(&self.part_way(Interval::point(share)));
         let terms = model.terms().iter().filter(|term| term.0.is_parameter());
         let linear: f64 = terms.map(|term| 2.0 * term.1.outer().mig()).sum();
-        let excess = if self.is_piped() { 0.0 } else { model.outer().width() - linear };
-        (model.outer(), if model.is_bounded() { excess } else { f64::INFINITY })
+        (model.outer(), if model.is_bounded() { model.outer().width() - linear } else { f64::INFINITY })
     }
 
     /// The relative width at the end, which shows an integration that has lost its accuracy; 0 if the flow has ended.
@@ -156,7 +150,7 @@ impl<S: Arithmetic> Tube<S> {
         }
         let is_moving = |time: &Affine<S>| !time.is_plain() && time.outer().width() > 1e-9 * times.hi();
         let by_shares = times.is_bounded() && self.to.iter().chain([&self.from]).any(is_moving);
-        if !by_shares && self.is_piped() {
+        if !by_shares && self.value.is_piped(times.hi()) {
             // Its steps are short already, and single times are dear.
             let end = |k: u32| (times.lo() + times.width() * (f64::from(k) / f64::from(PIPED))).min(times.hi());
             let stretch = |k: u32| Interval::new(end(k), if k + 1 == PIPED { times.hi() } else { end(k + 1) });

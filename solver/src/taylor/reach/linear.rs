@@ -15,7 +15,7 @@ const STRIDE: usize = 32;
 /// The most multiplications, and the most numbers that are kept.
 const WORK: usize = 40_000_000_000;
 const NUMBERS: usize = 30_000_000;
-/// The groups of steps whose inputs get noises of their own.
+/// The most groups of steps whose inputs get noises of their own.
 const GROUPS: usize = 48;
 
 /// What the inputs do in one step: for each, the generators of its mean and of its first moment. The rest is a box.
@@ -75,12 +75,19 @@ pub(super) struct Linear {
     front: Power,
     /// The radii of the sum of the inputs so far.
     sum: Vec<f64>,
+    /// The set at the start of the step that was asked about last.
+    last: Option<(usize, (Dense, Vec<f64>))>,
 }
 
-/// The greatest value of mean·∫u + moment·∫4s·u over s from -½ to ½, for |u| ≤ 1.
-fn support(mean: f64, moment: f64) -> f64 {
-    let (mean, moment) = (mean.abs(), moment.abs());
-    up(if mean >= 2.0 * moment { mean } else { mean * (mean / (4.0 * moment)) + moment })
+/// The most that the inputs of one step add to a state, given its row of their generators.
+///
+/// Claim: for |u| ≤ 1, mean·∫u + moment·∫4s·u is at most ∫|mean + 4s·moment|, with s from -½ to ½.
+fn support(generators: &[f64]) -> f64 {
+    let one = |pair: &[f64]| {
+        let (mean, moment) = (pair[0].abs(), pair[1].abs());
+        if mean >= 2.0 * moment { mean } else { mean * (mean / (4.0 * moment)) + moment }
+    };
+    up(generators.chunks(2).map(one).sum())
 }
 
 /// The box of a set whose first column is its centre.
@@ -172,6 +179,7 @@ impl Linear {
             inputs: Inputs::new(&matrix, &columns, &rounding, length, &transition)?,
             front: Power { matrix: Dense::identity(last + 1), peak: 1.0, errors: 0.0 },
             sum: vec![0.0; last + 1],
+            last: None,
             steps: Vec::new(),
             checkpoints: Vec::new(),
             matrix,
@@ -203,7 +211,7 @@ impl Linear {
             let next = self.next(&self.front);
             let (inputs, mut rest) = self.front.apply(&self.inputs.generators, &self.inputs.rest);
             for (i, (sum, rest)) in self.sum.iter_mut().zip(&mut rest).enumerate() {
-                *sum = up(*sum + *rest + inputs.row(i).chunks(2).map(|own| support(own[0], own[1])).sum::<f64>());
+                *sum = up(*sum + *rest + support(inputs.row(i)));
                 *rest = up(*rest + self.steps.last().map_or(0.0, |step| step.rest[i]));
             }
             let [before, after] = [&self.front, &next].map(|power| sides(&power.apply(&self.initial, &vec![0.0; n])));
@@ -229,34 +237,41 @@ impl Linear {
         (0..self.dimension).map(side).collect()
     }
 
-    /// The states at a time that has been reached. The children of `noise` name what the inputs have done by then.
-    pub fn at(&self, time: f64, noise: Noise) -> Option<Vec<Affine<Interval>>> {
-        let (count, part) = ((time / self.length) as usize, time % self.length);
+    /// The set at the start of a step: its centre, the generators of the first set, and those of the inputs.
+    fn zonotope(&self, count: usize) -> (Dense, Vec<f64>) {
         let power = (0..count % STRIDE).fold(self.checkpoints[count / STRIDE].clone(), |power, _| self.next(&power));
-        let (moved, errors) = Exponential::new(&self.matrix, part)?.apply(&self.initial);
-        let (set, mut rest) = power.apply(&moved, &errors);
-        let last = Inputs::new(&self.matrix, &self.columns, &self.rounding, part, &self.transition)?;
-        let (last, errors) = power.apply(&last.generators, &last.rest);
-        let before = self.steps[..count].last().map(|step| &step.rest);
-        for (i, rest) in rest.iter_mut().enumerate() {
-            *rest = up(*rest + errors[i] + before.map_or(0.0, |own| own[i]));
-        }
-        let all = Vec::from_iter(self.steps[..count].iter().map(|step| &step.inputs).chain([&last]));
+        let (n, steps) = (self.sum.len(), &self.steps[..count]);
+        let (set, mut rest) = power.apply(&self.initial, &vec![0.0; n]);
+        rest.iter_mut().zip(steps.last().iter().flat_map(|step| &step.rest)).for_each(|(a, b)| *a = up(*a + b));
         let mut generators = Vec::new();
-        for (group, input) in
-            all.chunks(all.len().div_ceil(GROUPS)).flat_map(|own| (0..last.columns / 2).map(move |k| (own, k)))
-        {
-            let column = |own: &Dense, j: usize| Vec::from_iter((0..self.dimension).map(|i| own.row(i)[j]));
-            let columns = group.iter().flat_map(|own| [column(own, 2 * input), column(own, 2 * input + 1)]);
-            generators.extend(merged(columns.collect(), &mut rest));
+        for group in steps.chunks(count.div_ceil(GROUPS.min(3 * n)).max(1)) {
+            for input in 0..self.columns.columns {
+                let column = |step: &Step, j: usize| Vec::from_iter((0..n).map(|i| step.inputs.row(i)[2 * input + j]));
+                let columns = group.iter().flat_map(|step| [column(step, 0), column(step, 1)]);
+                generators.extend(merged(columns.collect(), &mut rest));
+            }
         }
+        let entry = |i: usize, j: usize| set.row(i).get(j).copied().unwrap_or_else(|| generators[j - set.columns][i]);
+        (Dense::new(n, set.columns + generators.len(), entry), rest)
+    }
+
+    /// The states at a time that has been reached. Descendants of `noise` name what the inputs have done before its
+    /// step, which is another unknown for each step.
+    pub fn at(&mut self, time: f64, noise: Noise) -> Option<Vec<Affine<Interval>>> {
+        let (count, part) = ((time / self.length) as usize, time % self.length);
+        if self.last.as_ref().is_none_or(|last| last.0 != count) {
+            self.last = Some((count, self.zonotope(count)));
+        }
+        let (_, (set, rest)) = self.last.as_ref()?;
+        let transition = Exponential::new(&self.matrix, part)?;
+        let ((set, errors), rest) = (transition.apply(set), transition.size.spread(rest));
+        let inputs = Inputs::new(&self.matrix, &self.columns, &self.rounding, part, &self.transition)?;
+        let name = |k: usize| self.noises.get(k).copied().unwrap_or(noise.child(0, count as u32).child(0, k as u32));
         let state = |i: usize| {
-            let (centre, slopes) = set.row(i).split_first()?;
-            let inputs = generators.iter().zip(0..).map(|(own, k)| (noise.child(0, k), own[i]));
-            let terms = Vec::from_iter(self.noises.iter().copied().zip(slopes.iter().copied()).chain(inputs));
-            terms.iter().fold(*centre, |sum, term| sum + term.1).is_finite().then_some(())?;
-            let terms = terms.into_iter().map(|(noise, c)| (noise, Interval::point(c)));
-            Some(Affine::with_terms(Interval::point(*centre) + ball(rest[i]), terms))
+            let (centre, slopes) = set.row(i).split_first().filter(|_| norm(set.row(i)).is_finite())?;
+            let rest = up(rest[i] + errors[i] + inputs.rest[i] + support(inputs.generators.row(i)));
+            let terms = slopes.iter().enumerate().map(|(k, c)| (name(k), Interval::point(*c)));
+            Some(Affine::with_terms(Interval::point(*centre) + ball(rest), terms))
         };
         (0..self.dimension).map(state).collect()
     }

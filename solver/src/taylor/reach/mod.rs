@@ -47,7 +47,7 @@ pub struct Flowpipe {
 }
 
 impl Flowpipe {
-    /// `None` if no method applies. Descendants of `noise` will name errors; an integrator may share it.
+    /// `None` if no method applies. Grandchildren of `noise` will name errors, so an integrator may share it.
     pub fn new(
         tape: &Tape,
         initial: &[Affine<Interval>],
@@ -136,12 +136,8 @@ impl Flowpipe {
         let middle = time.centre().midpoint().max(0.0);
         let times = Interval::new(time.outer().lo().clamp(0.0, middle), time.outer().hi().max(middle));
         let sides = self.coarse(times)?;
-        let states = match &self.method {
-            // What the inputs have done is another unknown at each time. No step of an integrator has such a number.
-            Method::Linear(linear) => {
-                let bits = middle.to_bits();
-                linear.at(middle, self.noise.child((bits >> 32) as u32 | 1 << 31, bits as u32))
-            }
+        let states = match &mut self.method {
+            Method::Linear(linear) => linear.at(middle, self.noise),
             Method::Models(partition) => partition.at(middle),
         }?;
         let offset = time.add_bounds(&Interval::point(-middle));

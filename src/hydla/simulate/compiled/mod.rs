@@ -177,7 +177,7 @@ impl<'a> Follower<'a> {
         is_open_ended
             && self.orbit.last().is_some_and(|step| {
                 let values = self.automaton.compiled(&self.taken).point_values(&step).map(|own| own.1);
-                options.why_too_dear(self.number(), Vec::from_iter(values.chain([step.end()])).iter()).is_some()
+                options.why_too_dear(self.number() + 1, Vec::from_iter(values.chain([step.end()])).iter()).is_some()
             })
     }
 
