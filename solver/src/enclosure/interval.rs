@@ -116,6 +116,13 @@ impl Interval {
         Self::careful_dot(a.iter().zip(b.iter().rev()))
     }
 
+    /// The same for [`Bounds::convolve_square`].
+    #[inline(never)]
+    fn careful_square(first: Self, rest: &[Self]) -> Self {
+        let inner = &rest[..rest.len() - 1];
+        Self::careful_convolve(inner, inner) + (first * rest[inner.len()]).shift(1)
+    }
+
     /// A power of a non-negative interval, by squaring.
     fn power(self, n: u32) -> Self {
         match n {
@@ -433,19 +440,23 @@ impl Bounds for Interval {
     }
 
     #[inline(always)]
-    fn convolve_square(route: Route, a: &[Self]) -> Self {
-        let half = a.len() / 2;
-        let (low, high) = (&a[1..half], &a[a.len() - half..a.len() - 1]);
-        let products = route.convolve(low, high).with(a[0], a[a.len() - 1]);
+    fn convolve_square(route: Route, first: &Self, rest: &[Self]) -> Self {
+        let (k, half) = (rest.len(), (rest.len() - 1) / 2);
+        let products = route.convolve(&rest[..half], &rest[k - 1 - half..k - 1]).with(*first, rest[k - 1]);
         let mut products = products.join(products);
-        if !a.len().is_multiple_of(2) {
-            let size = Self::ordered(a[half].mig(), a[half].mag());
+        if k.is_multiple_of(2) {
+            let size = Self::ordered(rest[half].mig(), rest[half].mag());
             products = products.with(size, size);
         }
         // Doubling is exact.
         products
-            .enclose(Route::depth(low.len()) + 1 + (a.len() % 2) as u32)
-            .unwrap_or_else(|| Self::careful_convolve(a, a))
+            .enclose(Route::depth(half) + 1 + u32::from(k.is_multiple_of(2)))
+            .unwrap_or_else(|| Self::careful_square(*first, rest))
+    }
+
+    #[inline(always)]
+    fn tails(coefficients: &mut [Self], x: &Self) {
+        rounding::tails(coefficients, x.hi());
     }
 
     #[inline(always)]

@@ -106,11 +106,19 @@ pub trait Bounds: Enclosure {
     fn convolve_by(_: Route, a: &[Self], b: &[Self]) -> Self {
         Self::convolve(a, b)
     }
-    /// The sum of `a[i]·a[n - 1 - i]` over a slice of length `n` ≥ 2.
-    fn convolve_square(_: Route, a: &[Self]) -> Self {
-        let half = a.len() / 2;
-        let twice = Self::convolve(&a[..half], &a[a.len() - half..]).shift(1);
-        if a.len().is_multiple_of(2) { twice } else { twice.add(&a[half].powi(2)) }
+    /// The last coefficient of the square of a series, given its first coefficient and at least one more.
+    fn convolve_square(_: Route, first: &Self, rest: &[Self]) -> Self {
+        let (k, half) = (rest.len(), (rest.len() - 1) / 2);
+        let outer = first.mul(&rest[k - 1]);
+        let once =
+            if half == 0 { outer } else { outer.add(&Self::convolve(&rest[..half], &rest[k - 1 - half..k - 1])) };
+        if k.is_multiple_of(2) { once.shift(1).add(&rest[half].powi(2)) } else { once.shift(1) }
+    }
+    /// Replaces each coefficient cⱼ by the range of Σ cₖ·xᵏ⁻ʲ over k ≥ j, for `x` from 0 to a positive number.
+    fn tails(coefficients: &mut [Self], x: &Self) {
+        for j in (1..coefficients.len()).rev() {
+            coefficients[j - 1] = coefficients[j - 1].add(&coefficients[j].mul(x));
+        }
     }
     /// The sum, where speed matters more than the last bit.
     fn quick_add(&self, other: &Self) -> Self {

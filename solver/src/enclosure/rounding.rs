@@ -173,6 +173,20 @@ pub(super) fn horner(coefficients: &[Interval], x: Interval) -> Option<Interval>
     (ordinary == BOTH && x.lo() >= 0.0 && x.hi() <= 1.0).then(|| Interval(sum + error))
 }
 
+/// Horner's partial sums for all x from 0 to `reach` > 0, in round-to-nearest.
+///
+/// Claim: an end c + p, with p ≥ 0, errs by at most 2⁻⁵³·|c| + 2⁻⁵²·p and one underflow. Both terms are raised by
+/// twice that beforehand.
+#[inline(always)]
+pub(super) fn tails(coefficients: &mut [Interval], reach: f64) {
+    let reach = twice((reach * (1.0 + 4.0 * f64::EPSILON)).max(TINY));
+    let mut sum = twice(0.0);
+    for c in coefficients.iter_mut().rev().skip_while(|c| zeros(c.0) == BOTH) {
+        sum = sum.max(twice(0.0)) * reach + (c.0 + (c.0.abs() * twice(2.0 * f64::EPSILON) + twice(1e-305)));
+        c.0 = sum;
+    }
+}
+
 /// Rounding to nearest, corrected by the sign of the exact error.
 mod general {
     use super::{Interval, TINY};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::series::Rule;
+use super::series::{Recurrence, Rule};
 use super::tape::{Input, Op, Tape};
 use crate::Function;
 use crate::enclosure::{Bounds, Enclosure, Interval, rational_power};
@@ -40,6 +40,8 @@ pub(super) struct Field {
     pub active: Vec<usize>,
     /// The operations that move, in order.
     pub moving: Vec<Rule>,
+    /// Whether each node has the recurrence of a square.
+    pub is_square: Vec<bool>,
     /// The active operations that the right-hand sides are computed from.
     pub needed: Vec<usize>,
     /// The nodes by which the flow is differentiated: the states, then the tracked constants.
@@ -81,8 +83,13 @@ impl Field {
             |i| if let Op::Input(Input::Disturbance(d)) = tape.ops[i] { Some((i, ranges[d])) } else { None };
         let disturbances: Vec<_> = nodes().filter_map(disturbance).collect();
         let kinked = active.iter().any(|i| matches!(tape.ops[*i], Op::Apply(Function::Abs | Function::Floor, _)));
+        let moving: Vec<_> =
+            active.iter().filter(|i| moves[**i]).filter_map(|i| Rule::new(&tape, &roles, *i)).collect();
+        let mut is_square = vec![false; roles.len()];
+        moving.iter().for_each(|rule| is_square[rule.node] = matches!(rule.recurrence, Recurrence::Square));
         Self {
-            moving: active.iter().filter(|i| moves[**i]).filter_map(|i| Rule::new(&tape, &roles, *i)).collect(),
+            moving,
+            is_square,
             directions: nodes().filter(|i| is_input(i) && varies[*i]).collect(),
             rough: kinked || !disturbances.is_empty(),
             roles,

@@ -6,6 +6,8 @@ mod differential_inequality;
 mod ending;
 mod field;
 mod matrix;
+mod quadratic;
+mod remainder;
 mod saturation;
 mod second_variation;
 mod series;
@@ -82,6 +84,14 @@ enum AnyStep<S> {
 }
 
 impl<S: Bounds> AnyStep<S> {
+    /// The set from which it starts, and when.
+    fn origin(&self) -> (&Set<S>, f64) {
+        match self {
+            Self::Explicit(step) => (&step.set, step.start),
+            Self::Implicit(step) => (&step.set, step.start),
+        }
+    }
+
     fn over(&self, times: Interval) -> Vec<Interval> {
         match self {
             Self::Explicit(step) => step.over(times),
@@ -463,13 +473,17 @@ impl<S: Bounds> Integrator<S> {
 
     /// Finds out why no further step is possible.
     fn diagnose(&mut self) -> Halt {
-        let stepper = &self.stepper;
-        let at = self.front.time;
-        let hull = |position: &Position<S>| position.set.hull(stepper.bits).iter().map(S::outer).collect::<Vec<_>>();
+        let (at, bits, steps) = (self.front.time, self.stepper.bits, self.steps());
         // The last sets give the tightest times, but may be too wide for a proof.
-        let earlier = (0..7).filter_map(|k| self.checkpoints.iter().rev().nth((1 << k) - 1));
-        let proofs = [&self.front].into_iter().chain(earlier);
-        let proofs = proofs.filter_map(|from| ending::prove(&stepper.field, &stepper.resting, &hull(from), from.time));
+        let earlier = [0, 4, 8, 16, 32, 64, 128, 256, 512, 1024].map(|back| steps.saturating_sub(back));
+        let mut earlier = earlier.to_vec();
+        earlier.dedup();
+        let proofs = earlier.into_iter().filter_map(|index| {
+            let slot = if index < steps { Some(self.fetch(index).ok()?) } else { None };
+            let (set, time) = slot.map_or((&self.front.set, at), |slot| self.recent[slot].1.origin());
+            let hull: Vec<_> = set.hull(bits).iter().map(S::outer).collect();
+            ending::prove(&self.stepper.field, &self.stepper.resting, &hull, time)
+        });
         let deadline = |ending: &ending::Ending| match ending.halt {
             Halt::Escapes { time } | Halt::LeavesDomain { time } => time.hi(),
             _ => f64::INFINITY,
@@ -484,7 +498,7 @@ impl<S: Bounds> Integrator<S> {
             _ if self.has_met_edge => Halt::Stalls { at },
             _ => {
                 let is_wide = |x: &S| !x.is_bounded() || x.log_width() > x.log_size() - 12.0;
-                let wide = self.front.set.hull(stepper.bits).iter().any(is_wide);
+                let wide = self.front.set.hull(bits).iter().any(is_wide);
                 if wide { Halt::TooWide { at } } else { Halt::Stalls { at } }
             }
         }

@@ -3,14 +3,13 @@
 mod quotient;
 mod rule;
 
-pub(super) use rule::Rule;
+pub(super) use rule::{Recurrence, Rule};
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
 use self::quotient::Rows;
-use self::rule::Recurrence;
 use super::field::{Branch, Field, Role, operate};
 use super::tape::Op;
 use crate::enclosure::{Bounds, F64_BITS, Interval, Route};
@@ -25,6 +24,8 @@ pub(super) struct Series<S> {
     values: Vec<S>,
     /// For a function of a, the row j·aⱼ.
     rates: Vec<S>,
+    /// For a square, the mean of its factors.
+    means: Vec<S>,
     /// For the last slope of exprel or sinc, its further derivatives.
     derivatives: FxHashMap<usize, Rows<S>>,
     /// 1/(k + 1).
@@ -43,7 +44,7 @@ impl<S: Bounds> Series<S> {
         let rates = if has_functions { values.clone() } else { Vec::new() };
         resting.iter().enumerate().for_each(|(node, value)| values[node * stride] = value.with_bits(bits));
         let inverses = (1..=stride as u32).map(|k| S::interval(Interval::ONE, bits).div_whole(k)).collect();
-        Self { values, rates, derivatives: FxHashMap::default(), inverses, stride, bits }
+        Self { values, rates, means: resting.to_vec(), derivatives: FxHashMap::default(), inverses, stride, bits }
     }
 
     /// The coefficients of a node up to `order`.
@@ -131,7 +132,7 @@ impl<S: Bounds> Series<S> {
 
     #[inline(always)]
     fn extend_by(&mut self, route: Route, field: &Field, branches: &[Branch], unit: &S, orders: Range<usize>) {
-        let Self { values, rates, derivatives, inverses, stride, bits } = self;
+        let Self { values, rates, means, derivatives, inverses, stride, bits } = self;
         let (values, stride) = (values.as_mut_slice(), *stride);
         let is_exact = branches.iter().all(|branch| *branch == Branch::Exact);
         for k in orders {
@@ -148,7 +149,12 @@ impl<S: Bounds> Series<S> {
                     Recurrence::Difference => values[a + k].quick_add(&values[b + k].neg()),
                     Recurrence::Scaled => values[a + k].quick_mul(&values[b]),
                     Recurrence::Product => S::convolve_by(route, &values[a..a + k + 1], &values[b..b + k + 1]),
-                    Recurrence::Square => S::convolve_square(route, &values[a..a + k + 1]),
+                    Recurrence::Square => {
+                        if k == 1 {
+                            means[rule.node] = values[a].add(&values[b]).shift(-1);
+                        }
+                        S::convolve_square(route, &means[rule.node], &values[a + 1..a + k + 1])
+                    }
                     Recurrence::Divided => values[a + k].div(&values[b]),
                     Recurrence::Quotient => {
                         let known = S::convolve_by(route, &values[b + 1..b + k + 1], &values[node..node + k]);
@@ -260,6 +266,13 @@ impl Tangent<'_> {
             (&Op::Sub(a, b), _) => change(a).quick_add(&-change(b)),
             (&Op::Mul(a, b), _) if inert(a) => cross(b, a),
             (&Op::Mul(a, b), _) if inert(b) => cross(a, b),
+            // The values of the factors may cancel.
+            (&Op::Mul(a, b), _) if self.field.is_square[node] => {
+                let last = change(a).quick_mul(&(self.values[a * stride] + self.values[b * stride]));
+                let earlier =
+                    || Interval::convolve(&self.changes[a * stride..][..k], &self.values[a * stride + 1..][..k]);
+                if k == 0 { last } else { last.quick_add(&earlier().shift(1)) }
+            }
             (&Op::Mul(a, b), _) => cross(a, b).quick_add(&cross(b, a)),
             (&Op::Square(a), _) => cross(a, a).shift(1),
             (&Op::Div(a, b), _) => {

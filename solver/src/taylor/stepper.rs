@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::defect::{Defect, Deviation};
 use super::field::{Branch, Field};
+use super::remainder::{Problem, Remainder};
 use super::series::{Series, jacobian};
 use super::set::Set;
 use super::step::{Step, polynomial_range};
@@ -34,12 +35,12 @@ pub(super) struct Stepper<S> {
     /// The nodes that do not move, in f64.
     pub resting: Vec<Interval>,
     pub bits: u32,
-    /// The series at the centre, over the set, and over a whole step.
+    /// The series at the centre, and over the set.
     centre: Series<S>,
     hull: Series<S>,
-    coarse: Series<Interval>,
-    /// Replaces `coarse` where the remainder is beyond the range of f64.
-    extended: Option<Series<S>>,
+    remainder: Remainder<Interval>,
+    /// Replaces `remainder` beyond the range of f64.
+    extended: Option<Remainder<S>>,
     /// The Jacobian of a linear field, with its unit of time and its order.
     constant_jacobian: Option<(i64, usize, Arc<[Interval]>)>,
     /// The nodes that do not move, over the ranges of the constants.
@@ -64,12 +65,12 @@ pub(super) fn order_for(bits: f64) -> usize {
 
 /// log₂ to within a tenth, which is enough for steering and far cheaper.
 #[inline]
-fn rough_log(x: f64) -> f64 {
+pub(super) fn rough_log(x: f64) -> f64 {
     if x == 0.0 { f64::NEG_INFINITY } else { x.abs().to_bits() as f64 / (1u64 << 52) as f64 - 1022.95 }
 }
 
 #[inline]
-fn log_size<S: Bounds>(x: &S) -> f64 {
+pub(super) fn log_size<S: Bounds>(x: &S) -> f64 {
     if x.bits() == F64_BITS { rough_log(x.outer().mag()) } else { x.log_size() }
 }
 
@@ -89,54 +90,6 @@ pub(super) fn shorten(length: f64) -> f64 {
     f64::from_bits(length.to_bits() & !((1 << 47) - 1))
 }
 
-/// Proves that solutions stay in a box throughout `times`, and encloses their term of `order` at the end (Corliss and
-/// Rihm).
-///
-/// `ranges` holds the earlier terms over the step. If they and the last term, taken over a box, fit into that box, then
-/// Taylor's formula maps paths in the box into it, and its fixed point is the solution. `ranges` then takes in that
-/// term.
-fn remainder<L: Bounds>(
-    series: &mut Series<L>,
-    field: &Field,
-    branches: &[Branch],
-    ranges: &mut [L],
-    times: Interval,
-    aim: &Aim,
-) -> Option<Vec<L>> {
-    let number = |x| L::interval(x, COARSE_PRECISION);
-    let length = number(Interval::point(times.hi())).sub(&number(Interval::point(times.lo())));
-    // A state that is exactly zero gets no margin at first, so that it can stay so.
-    let margin = |(range, tolerance): (&L, &f64)| {
-        if range.is_zero() {
-            range.clone()
-        } else {
-            number(Interval::UNIT).shift(tolerance.max(-1e12) as i64 + FIRST_MARGIN_BITS)
-        }
-    };
-    let mut margins: Vec<_> = ranges.iter().zip(&aim.tolerances).map(margin).collect();
-    for _ in 0..REMAINDER_ROUNDS {
-        series.place(ranges.iter().zip(&margins).map(|(range, margin)| range.add(margin)).chain([number(times)]));
-        if !series.expand(field, branches, &length, aim.order) {
-            return None;
-        }
-        let terms: Vec<_> = (0..ranges.len()).map(|i| series.at(i, aim.order).clone()).collect();
-        let swept = |i: usize| ranges[i].add(&terms[i].hull(&number(Interval::ZERO)));
-        if (0..ranges.len()).all(|i| series.at(i, 0).is_bounded() && series.at(i, 0).contains(&swept(i))) {
-            let swept: Vec<_> = (0..ranges.len()).map(swept).collect();
-            ranges.clone_from_slice(&swept);
-            return Some(terms);
-        }
-        if terms.iter().zip(&aim.tolerances).any(|(term, tolerance)| log_size(term) > tolerance + HOPELESS_BITS) {
-            return None;
-        }
-        margins
-            .iter_mut()
-            .zip(&terms)
-            .for_each(|(margin, term)| *margin = margin.hull(&term.symmetric().shift(NEXT_MARGIN_BITS)));
-    }
-    None
-}
-
 impl<S: Bounds> Stepper<S> {
     /// Prepares for steps, given the nodes that do not move at the centres of the constants and over their ranges.
     pub fn new(field: Field, centres: &[S], ranges: Vec<S>, bits: u32) -> Self {
@@ -145,7 +98,7 @@ impl<S: Bounds> Stepper<S> {
         Self {
             centre: Series::new(&field, centres, order, bits),
             hull: Series::new(&field, &ranges, order, bits),
-            coarse: Series::new(&field, &resting, order, bits),
+            remainder: Remainder::new(&field),
             extended: None,
             constant_jacobian: None,
             field,
@@ -193,11 +146,12 @@ impl<S: Bounds> Stepper<S> {
     }
 
     /// Encloses x″/2 over a box, if the field is smooth there.
-    pub fn half_accelerations(&mut self, sides: &[Interval], times: Interval) -> Option<Vec<Interval>> {
-        self.coarse.place(sides.iter().copied().chain([times]));
+    pub fn half_accelerations(&self, sides: &[Interval], times: Interval) -> Option<Vec<Interval>> {
+        let mut series = Series::new(&self.field, &self.resting, 2, F64_BITS);
+        series.place(sides.iter().copied().chain([times]));
         let branches = vec![Branch::Exact; self.resting.len()];
-        let smooth = !self.field.rough && self.coarse.expand(&self.field, &branches, &Interval::ONE, 2);
-        smooth.then(|| (0..sides.len()).map(|i| *self.coarse.at(i, 2)).collect())
+        let smooth = !self.field.rough && series.expand(&self.field, &branches, &Interval::ONE, 2);
+        smooth.then(|| (0..sides.len()).map(|i| *series.at(i, 2)).collect())
     }
 
     /// The order of the first term of solutions that start at rest at zero, where nothing else gives them a size.
@@ -245,6 +199,21 @@ impl<S: Bounds> Stepper<S> {
         -largest((0..aim.sizes.len()).map(excess))
     }
 
+    /// log₂ of the τ up to which interval arithmetic does not inflate the widths much.
+    ///
+    /// The width of term k is about (L·τ)ᵏ/k! times the first, for a Lipschitz constant L that knows no cancellation.
+    fn tight_span(&self, aim: &Aim) -> f64 {
+        let blur = |k| largest(aim.sizes.iter().enumerate().map(|(i, size)| log_width(self.hull.at(i, k)) - size));
+        let last = blur(EARLY_TERM) + EARLY_FACTORIAL_BITS;
+        let rate = |k: usize| (last - blur(k).max(-f64::from(self.bits))) / (EARLY_TERM - k) as f64;
+        let allowed = match () {
+            () if aim.blur > WIDE_BITS && !self.field.linear => WIDE_SPAN_BITS,
+            () if self.bits > F64_BITS => PRECISE_SPAN_BITS,
+            () => NARROW_SPAN_BITS,
+        };
+        allowed - rate(0).min(rate(1))
+    }
+
     /// Places the set in the series, and picks the stand-ins for a step from it.
     pub fn branches(&mut self, from: &Position<S>, hull: &[S], at_edge: bool) -> Vec<Branch> {
         self.hull.place(hull.iter().cloned().chain([S::interval(Interval::point(from.time), self.bits)]));
@@ -286,15 +255,18 @@ impl<S: Bounds> Stepper<S> {
                 continue;
             }
             let suggested = span * pxfm::f_exp2(self.suggestion(&aim));
-            length = length.min((suggested * pxfm::f_exp2(caution)).max(length / DEEPEST_CUT));
+            let tight = span * pxfm::f_exp2(self.tight_span(&aim));
+            length = length.min((suggested * pxfm::f_exp2(caution)).min(tight).max(length / DEEPEST_CUT));
             while length >= shortest && length > span / UNIT_RATIO {
                 let times = Interval::new(start, start + shorten(length));
                 let last_chance = length < 4.0 * shortest;
-                let Some((terms, mut ranges)) = self.bound(&branches, times, unit, &aim) else {
+                let tau = Interval::point(times.width()).shift(-unit).hi();
+                let Some(lasts) = self.remainder(&branches, unit, tau, &aim) else {
                     (length, caution) = (length / 2.0, (caution - CAUTION_STEP_BITS).max(LEAST_CAUTION_BITS));
                     continue;
                 };
-                let excess = largest(terms.iter().zip(&aim.tolerances).map(|(term, allowed)| log_size(term) - allowed));
+                let excess = largest(lasts.iter().zip(&aim.tolerances).map(|(last, allowed)| log_size(last) - allowed))
+                    + aim.order as f64 * pxfm::f_log2(tau);
                 let change = (-(excess + 1.0) / (DAMPING * aim.order as f64)).min(1.0);
                 if length > suggested / INFORMATIVE_RATIO {
                     caution = (rough_log(length / suggested) + change).clamp(LEAST_CAUTION_BITS, 0.0);
@@ -304,6 +276,9 @@ impl<S: Bounds> Stepper<S> {
                     continue;
                 }
                 let mut reach = length * if change < 0.5 { SLOW_GROWTH } else { FAST_GROWTH };
+                let (tube, end) = self.tube(&lasts, tau, aim.order);
+                let range = |row| polynomial_range(row, Interval::new(0.0, end));
+                let mut ranges: Vec<_> = tube.chunks(aim.order + 1).map(range).collect();
                 let mut deviation = Vec::new();
                 if has_stand_ins {
                     let Some((found, room)) = self.deviation(&branches, hull, &mut ranges, times, &aim) else {
@@ -316,7 +291,9 @@ impl<S: Bounds> Stepper<S> {
                     }
                     (deviation, reach) = (found, reach.min(length * (SAFETY * room).max(1.0)));
                 }
-                let step = Step { deviation, ..self.assemble(from, &branches, times, unit, &aim, terms) };
+                let tube_unit = Interval::point(tau / end).shift(unit);
+                let step =
+                    Step { deviation, tube, tube_unit, ..self.assemble(from, &branches, times, unit, &aim, &lasts) };
                 let set = from.set.advanced(step.flow(&point(step.end)), !self.field.disturbances.is_empty(), bits);
                 let (time, method) = (times.hi(), from.method);
                 let next = Position { time, set, reach, caution, comparison_box: None, is_on_edge: at_edge, method };
@@ -326,24 +303,34 @@ impl<S: Bounds> Stepper<S> {
         None
     }
 
-    /// The last term of the stand-in's solutions at the end of `times`, and a box around them throughout.
-    fn bound(&mut self, branches: &[Branch], times: Interval, unit: i64, aim: &Aim) -> Option<(Vec<S>, Vec<Interval>)> {
-        let tau = Interval::new(0.0, times.width()).shift(-unit);
-        let rows = (0..self.field.dimension()).map(|i| self.hull.row(i, aim.order - 1));
-        if self.bits <= F64_BITS
-            || (aim.order < F64_ORDER && aim.tolerances.iter().all(|t| t.abs() < F64_TOLERANCE_BITS))
-        {
-            let range = |row: &[S]| polynomial_range(&row.iter().map(S::outer).collect::<Vec<_>>(), tau);
-            let mut ranges: Vec<_> = rows.map(range).collect();
-            let terms = remainder(&mut self.coarse, &self.field, branches, &mut ranges, times, aim)?;
-            return Some((terms.into_iter().map(|x| S::interval(x, self.bits)).collect(), ranges));
+    /// The coefficient that completes the series of the stand-in's solutions, for τ up to `reach`.
+    fn remainder(&mut self, branches: &[Branch], unit: i64, reach: f64, aim: &Aim) -> Option<Vec<S>> {
+        let (field, series, bits) = (&self.field, &self.hull, &self.bits);
+        let problem =
+            Problem { field, branches, series, order: aim.order - 1, unit, reach, tolerances: &aim.tolerances };
+        if *bits <= F64_BITS || (aim.order < F64_ORDER && aim.tolerances.iter().all(|t| t.abs() < F64_TOLERANCE_BITS)) {
+            let lasts = self.remainder.enclose(&problem, S::outer)?;
+            return Some(lasts.into_iter().map(|x| S::interval(x, *bits)).collect());
         }
-        let mut ranges: Vec<_> = rows.map(|row| S::horner(row, &S::interval(tau, COARSE_PRECISION))).collect();
-        let series = self.extended.get_or_insert_with(|| {
-            Series::new(&self.field, &self.ranges, order_for(self.bits.into()), COARSE_PRECISION)
-        });
-        let terms = remainder(series, &self.field, branches, &mut ranges, times, aim)?;
-        Some((terms.iter().map(|x| x.with_bits(self.bits)).collect(), ranges.iter().map(S::outer).collect()))
+        let extended = self.extended.get_or_insert_with(|| Remainder::new(field));
+        let lasts = extended.enclose(&problem, |x| x.with_bits(COARSE_PRECISION))?;
+        Some(lasts.iter().map(|x| x.with_bits(*bits)).collect())
+    }
+
+    /// For each state, every solution of the stand-in as a polynomial in f64. Also gives its variable at τ = `reach`.
+    fn tube(&self, lasts: &[S], reach: f64, order: usize) -> (Vec<Interval>, f64) {
+        let mut tube = Vec::with_capacity(lasts.len() * (order + 1));
+        for (i, last) in lasts.iter().enumerate() {
+            let row = self.hull.row(i, order - 1).iter().chain([last]);
+            if self.bits > F64_BITS {
+                let [one, tau] = [1.0, reach].map(|x| S::interval(Interval::point(x), COARSE_PRECISION));
+                let powers = std::iter::successors(Some(one), |power| Some(power.mul(&tau)));
+                tube.extend(row.zip(powers).map(|(c, power)| c.mul(&power).outer()));
+            } else {
+                tube.extend(row.map(S::outer));
+            }
+        }
+        (tube, if self.bits > F64_BITS { 1.0 } else { reach })
     }
 
     /// Proves a bound on the deviation and widens `ranges` by it. Also gives the factor by which the step could be
@@ -411,9 +398,9 @@ impl<S: Bounds> Stepper<S> {
         times: Interval,
         unit: i64,
         aim: &Aim,
-        terms: Vec<S>,
+        lasts: &[S],
     ) -> Step<S> {
-        let n = terms.len();
+        let n = lasts.len();
         let bits = self.bits;
         let order = aim.order;
         let point = |x| S::interval(Interval::point(x), bits);
@@ -425,7 +412,7 @@ impl<S: Bounds> Stepper<S> {
         let head = if self.field.linear { order - 1 } else { (2..order).rev().find(matters).unwrap_or(1) }
             .min(MOST_HEAD_TERMS);
 
-        let factors: Vec<_> = self.coarse.inverses[..head].iter().map(|x| *x * span).collect();
+        let factors: Vec<_> = self.hull.inverses[..head].iter().map(|x| x.outer().shift(unit)).collect();
         let jacobian = match &self.constant_jacobian {
             Some((known_unit, known_head, jacobian)) if (*known_unit, *known_head) == (unit, head) => jacobian.clone(),
             _ => jacobian(&self.field, branches, &self.hull.table(head), &factors).into(),
@@ -450,19 +437,11 @@ impl<S: Bounds> Stepper<S> {
             )
         };
 
-        let last_power = tau.powi(order as i32);
-        let (mut path, mut tube) = (Vec::with_capacity(n * (order + 1)), Vec::with_capacity(n * (order + 1)));
-        for (i, term) in terms.iter().enumerate() {
-            let row = self.hull.row(i, order - 1);
-            let last = term.div(&last_power);
-            path.extend(centre.row(i, head).iter().chain(&row[head + 1..]).chain([&last]).cloned());
-            if bits > F64_BITS {
-                let powers =
-                    std::iter::successors(Some(point(1.0).with_bits(COARSE_PRECISION)), |power| Some(power.mul(&tau)));
-                tube.extend(row.iter().chain([&last]).zip(powers).map(|(c, power)| c.mul(&power).outer()));
-            } else {
-                tube.extend(row.iter().chain([&last]).map(S::outer));
-            }
+        let mut path = Vec::with_capacity(n * (order + 1));
+        for (i, last) in lasts.iter().enumerate() {
+            path.extend_from_slice(centre.row(i, head));
+            path.extend_from_slice(&self.hull.row(i, order - 1)[head + 1..]);
+            path.push(last.clone());
         }
         Step {
             start: times.lo(),
@@ -473,8 +452,8 @@ impl<S: Bounds> Stepper<S> {
             jacobian,
             second_variations,
             directions: self.field.directions.len(),
-            tube,
-            tube_unit: if bits > F64_BITS { span * tau.outer() } else { span },
+            tube: Vec::new(),
+            tube_unit: span,
             deviation: Vec::new(),
             wide: aim.blur > WIDE_BITS,
         }

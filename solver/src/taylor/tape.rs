@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::quadratic::Quadratic;
 use crate::{Extremum, Function, Rational, Term};
 
 /// A leaf of a right-hand side.
@@ -216,9 +217,24 @@ impl Compiler {
         }
     }
 
+    fn quadratic(&mut self, Quadratic { base, scale, offset, others }: Quadratic) -> usize {
+        let (scale, offset) = (self.number(scale), self.number(offset));
+        let shifted = self.node(Op::Add(base.min(offset), base.max(offset)));
+        let product = self.product(base, shifted);
+        others.into_iter().fold(self.product(scale, product), |a, (term, is_negated)| {
+            let b = self.term(term);
+            self.node(if is_negated { Op::Sub(a, b) } else { Op::Add(a.min(b), a.max(b)) })
+        })
+    }
+
     fn term(&mut self, term: &Term<Input>) -> usize {
         if let Some(node) = self.visited.get(&std::ptr::from_ref(term)) {
             return *node;
+        }
+        if let Some(quadratic) = Quadratic::of(term, |factor| self.term(factor)) {
+            let node = self.quadratic(quadratic);
+            self.visited.insert(term, node);
+            return node;
         }
         let operands: Vec<_> = term.children().map(|child| self.term(child)).collect();
         let (a, b) = (operands.first().copied().unwrap_or(0), operands.last().copied().unwrap_or(0));

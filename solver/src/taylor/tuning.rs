@@ -14,6 +14,12 @@ pub const LEAST_WANTED_BITS: f64 = 16.0;
 pub const MOST_HEAD_TERMS: usize = 100;
 /// A step does not let this term outgrow the states, or its sum would cancel.
 pub const EARLY_TERM: usize = 4;
+pub const EARLY_FACTORIAL_BITS: f64 = 4.6;
+/// The most that a step's length times the rate at which widths grow may be: for rounding errors in f64, for those at a
+/// precision that has bits to spare, and for a range in a nonlinear field.
+pub const NARROW_SPAN_BITS: f64 = 1.3;
+pub const PRECISE_SPAN_BITS: f64 = 2.3;
+pub const WIDE_SPAN_BITS: f64 = 0.0;
 /// Up to this order, and with tolerances within this size, a remainder is in the range of f64.
 pub const F64_ORDER: usize = 160;
 pub const F64_TOLERANCE_BITS: f64 = 800.0;
@@ -37,11 +43,13 @@ pub const SHARE_MARGIN_BITS: f64 = 14.0;
 /// A set with a larger relative width is a range, and no mere rounding error.
 pub const WIDE_BITS: f64 = -24.0;
 
-/// The box for a remainder is first this much wider than the tolerance, and then this much wider than the term found.
-pub const FIRST_MARGIN_BITS: i64 = 8;
-pub const NEXT_MARGIN_BITS: i64 = 2;
-/// It is tried so often, and not again once a term is this far above its tolerance: a shorter step is then cheaper.
-pub const REMAINDER_ROUNDS: usize = 3;
+/// After this round of guesses at a remainder none stays zero: each is at least this far below the least tolerance.
+pub const EXACT_ROUNDS: usize = 4;
+pub const LEAST_GUESS_BITS: f64 = 4.0;
+/// The largest radius of a Cauchy bound, in units of time.
+pub const LARGEST_RADIUS_BITS: f64 = 16.0;
+/// A guess is tried so often, and not again once a term is this far above its tolerance: a shorter step is then cheaper.
+pub const REMAINDER_ROUNDS: usize = 12;
 pub const HOPELESS_BITS: f64 = 12.0;
 /// A proved step is still taken again if its last term is this far above the tolerance.
 pub const EXCESS_BITS: f64 = 2.5;

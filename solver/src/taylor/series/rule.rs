@@ -15,6 +15,7 @@ pub enum Recurrence {
     /// b does not move.
     Scaled,
     Product,
+    /// A product whose factors differ by an inert term.
     Square,
     /// b does not move.
     Divided,
@@ -39,6 +40,11 @@ impl Rule {
     pub(in crate::taylor) fn new(tape: &Tape, roles: &[Role], node: usize) -> Option<Self> {
         use Recurrence::*;
         let still = |a: usize| roles[a] != Role::Moving;
+        let unshifted = |node: usize| match tape.ops[node] {
+            Op::Add(a, b) if roles[a] == Role::Inert => b,
+            Op::Add(a, b) | Op::Sub(a, b) if roles[b] == Role::Inert => a,
+            _ => node,
+        };
         let (recurrence, a, b) = match tape.ops[node] {
             Op::Number(_) | Op::Pi | Op::Input(_) => return None,
             Op::Neg(a) => (Negated, a, a),
@@ -48,12 +54,26 @@ impl Rule {
             Op::Add(a, b) => (Sum, a, b),
             Op::Sub(a, b) => (Difference, a, b),
             Op::Mul(a, b) if still(a) => (Scaled, b, a),
-            Op::Mul(a, b) => (if still(b) { Scaled } else { Product }, a, b),
+            Op::Mul(a, b) if still(b) => (Scaled, a, b),
+            Op::Mul(a, b) => (if unshifted(a) == unshifted(b) { Square } else { Product }, a, b),
             Op::Square(a) => (Square, a, a),
             Op::Div(a, b) => (if still(b) { Divided } else { Quotient }, a, b),
             Op::Apply(Function::Exprel(_) | Function::Sinc(_), a) if tape.slopes[node] == node => (Composed, a, a),
             Op::Power(a, _) | Op::Apply(_, a) => (Chain, a, tape.slopes[node]),
         };
         Some(Self { recurrence, node, a, b })
+    }
+
+    /// The products a′·b of moving nodes in the derivative of this rule.
+    pub fn products(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let Self { node, a, b, .. } = *self;
+        let (pairs, count) = match self.recurrence {
+            Recurrence::Product => ([(a, b), (b, a)], 2),
+            Recurrence::Quotient => ([(node, b), (b, node)], 2),
+            Recurrence::Square => ([(a, a); 2], 1),
+            Recurrence::Chain => ([(a, b); 2], 1),
+            _ => ([(a, b); 2], 0),
+        };
+        pairs.into_iter().take(count)
     }
 }
