@@ -104,6 +104,23 @@ impl Interval {
         products.enclose(count).unwrap_or_else(|| Self::careful_dot(pairs))
     }
 
+    /// Encloses a polynomial over `x` ≥ 0, by its ends where it is monotone.
+    pub fn polynomial_range(coefficients: &[Self], x: Self) -> Self {
+        if x.hi() - x.lo() < 1e-14 || coefficients.len() < 3 {
+            return Self::horner(coefficients, &x);
+        }
+        let [plain, first, last, slope] = rounding::survey(coefficients, x).unwrap_or_else(|| {
+            let slopes: Vec<_> = (1..).zip(&coefficients[1..]).map(|(k, c)| c.mul_whole(k)).collect();
+            let [first, last] = [x.lo(), x.hi()].map(|x| Self::horner(coefficients, &Self::point(x)));
+            [Self::horner(coefficients, &x), first, last, Self::horner(&slopes, &x)]
+        });
+        if slope.sign().is_some() {
+            return first.hull(&last);
+        }
+        let half = Self::new(0.0, x.width()).shift(-1) * slope;
+        plain.intersect(&(first + half).hull(&(last - half))).unwrap_or(plain)
+    }
+
     /// The sum of products, one by one.
     #[inline(never)]
     fn careful_dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {

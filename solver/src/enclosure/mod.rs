@@ -1,6 +1,7 @@
 //! Sets of reals that contain a true value, and arithmetic that keeps them containing it.
 
 mod affine;
+pub(crate) mod balls;
 mod big_interval;
 mod elementary;
 mod evaluate;

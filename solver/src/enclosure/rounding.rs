@@ -155,22 +155,63 @@ impl Products {
     }
 }
 
-/// A polynomial at 0 ≤ `x` ≤ 1, in round-to-nearest; `None` elsewhere and outside the ordinary range.
+/// Horner's rule for 0 ≤ x ≤ 1, in round-to-nearest.
 ///
-/// A stage errs by at most 2⁻⁵² of its `size`, and later stages multiply that by at most `x`; `error` sums these.
+/// A stage errs by at most 2⁻⁵² of its `size`, and later stages multiply that by at most x; `error` sums these.
 /// Applying the correction rounds once more.
+#[derive(Clone, Copy)]
+struct Horner {
+    sum: Lanes,
+    size: Lanes,
+    error: Lanes,
+}
+
+impl Horner {
+    const EMPTY: Self = Self { sum: twice(0.0), size: twice(0.0), error: twice(0.0) };
+
+    #[inline(always)]
+    fn with(self, c: Lanes, x: Interval) -> Self {
+        let (near, far) = (twice(x.lo()), twice(x.hi()));
+        let size = self.size * far + c.abs();
+        Self { sum: (self.sum * near).max(self.sum * far) + c, size, error: self.error * far + size }
+    }
+
+    /// Encloses a sum whose stages had no greater sizes than these; `None` outside the ordinary range.
+    #[inline(always)]
+    fn enclose(self, sum: Lanes, x: Interval) -> Option<Interval> {
+        let ordinary = twice(1e-280).below(self.size) & self.error.below(twice(HUGE));
+        let error = (self.error + self.size * twice(0.5)) * twice(1.01 * f64::EPSILON);
+        (ordinary == BOTH && x.lo() >= 0.0 && x.hi() <= 1.0).then(|| Interval(sum + error))
+    }
+}
+
+/// A polynomial at 0 ≤ `x` ≤ 1; `None` elsewhere and outside the ordinary range.
 #[inline(always)]
 pub(super) fn horner(coefficients: &[Interval], x: Interval) -> Option<Interval> {
-    let (near, far) = (twice(x.lo()), twice(x.hi()));
-    let (mut sum, mut size, mut error) = (twice(0.0), twice(0.0), twice(0.0));
-    for c in coefficients.iter().rev() {
-        sum = (sum * near).max(sum * far) + c.0;
-        size = size * far + c.0.abs();
-        error = error * far + size;
+    let total = coefficients.iter().rev().fold(Horner::EMPTY, |total, c| total.with(c.0, x));
+    total.enclose(total.sum, x)
+}
+
+/// The same over `x` and at both its ends, and the derivative over `x`, in the time of one.
+#[inline(always)]
+pub(super) fn survey(coefficients: &[Interval], x: Interval) -> Option<[Interval; 4]> {
+    let (mut whole, mut slope, mut first, mut last) = (Horner::EMPTY, Horner::EMPTY, twice(0.0), twice(0.0));
+    let mut power = twice(coefficients.len() as f64);
+    for (k, c) in coefficients.iter().enumerate().rev() {
+        (whole, power) = (whole.with(c.0, x), power - twice(1.0));
+        (first, last) = (first * twice(x.lo()) + c.0, last * twice(x.hi()) + c.0);
+        if k > 0 {
+            // A whole multiple that underflows is exact.
+            let multiple = c.0 * power;
+            slope = slope.with(multiple + multiple.abs() * twice(f64::EPSILON), x);
+        }
     }
-    let ordinary = twice(1e-280).below(size) & error.below(twice(HUGE));
-    let error = (error + size * twice(0.5)) * twice(1.01 * f64::EPSILON);
-    (ordinary == BOTH && x.lo() >= 0.0 && x.hi() <= 1.0).then(|| Interval(sum + error))
+    Some([
+        whole.enclose(whole.sum, x)?,
+        whole.enclose(first, x)?,
+        whole.enclose(last, x)?,
+        slope.enclose(slope.sum, x)?,
+    ])
 }
 
 /// Horner's partial sums for all x from 0 to `reach` > 0, in round-to-nearest.

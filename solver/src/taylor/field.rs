@@ -40,6 +40,8 @@ pub(super) struct Field {
     pub active: Vec<usize>,
     /// The operations that move, in order.
     pub moving: Vec<Rule>,
+    /// Whether more than the first coefficient of each node enters a product in the derivative of another.
+    pub is_factor: Vec<bool>,
     /// Whether each node has the recurrence of a square.
     pub is_square: Vec<bool>,
     /// The active operations that the right-hand sides are computed from.
@@ -87,9 +89,19 @@ impl Field {
             active.iter().filter(|i| moves[**i]).filter_map(|i| Rule::new(&tape, &roles, *i)).collect();
         let mut is_square = vec![false; roles.len()];
         moving.iter().for_each(|rule| is_square[rule.node] = matches!(rule.recurrence, Recurrence::Square));
+        let mut is_factor = vec![false; roles.len()];
+        for rule in &moving {
+            rule.products().for_each(|(_, b)| is_factor[b] = true);
+            // The change of a constant multiplies the whole series.
+            if roles[rule.b] == Role::Still {
+                is_factor[rule.a] |= matches!(rule.recurrence, Recurrence::Scaled);
+                is_factor[rule.node] |= matches!(rule.recurrence, Recurrence::Divided);
+            }
+        }
         Self {
             moving,
             is_square,
+            is_factor,
             directions: nodes().filter(|i| is_input(i) && varies[*i]).collect(),
             rough: kinked || !disturbances.is_empty(),
             roles,

@@ -5,6 +5,7 @@ mod defect;
 mod differential_inequality;
 mod ending;
 mod field;
+mod jacobian;
 mod matrix;
 mod quadratic;
 mod remainder;

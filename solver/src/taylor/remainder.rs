@@ -53,7 +53,7 @@ pub(super) struct Remainder<L> {
     /// The nodes that need such rows.
     differentiated: Vec<usize>,
     factors: Vec<usize>,
-    /// The ranges of τᴺ⁻¹ down to τ.
+    /// Bounds on τᴺ⁻¹ down to τ.
     powers: Vec<L>,
 }
 
@@ -79,18 +79,20 @@ impl<L: Bounds> Remainder<L> {
     pub fn enclose<S: Bounds>(&mut self, problem: &Problem<S>, coarse: impl Fn(&S) -> L) -> Option<Vec<L>> {
         let Problem { field, series, order, reach, tolerances, .. } = *problem;
         let times: L = number(Interval::new(0.0, reach));
+        // The guesses have no sign, and a product is faster if no end is zero.
+        let either_way = times.symmetric();
         Route::best(
             #[inline(always)]
             |route| self.prepare(route, problem, &times, &coarse),
         );
-        let whole = self.powers[0].quick_mul(&times);
-        let inverse = number::<L>(Interval::ONE).div_whole(order as u32);
-        let integral = inverse.div_whole(order as u32 + 1).shift(problem.unit);
+        let whole = self.powers[0].quick_mul(&either_way);
+        let inverse = coarse(&series.inverses[order - 1]);
+        let integral = inverse.quick_mul(&coarse(&series.inverses[order])).shift(problem.unit);
         let log_power = (order + 1) as f64 * pxfm::f_log2(reach);
         let mut guesses = vec![number::<L>(Interval::ZERO); field.dimension()];
         for round in 0..REMAINDER_ROUNDS {
             for (state, guess) in guesses.iter().enumerate() {
-                let (last, rest) = (coarse(series.at(state, order)), guess.quick_mul(&times));
+                let (last, rest) = (coarse(series.at(state, order)), guess.quick_mul(&either_way));
                 self.models[state].guess = last.quick_add(&rest);
                 self.models[state].rate = last.mul_whole(order as u32).quick_add(&rest.mul_whole(order as u32 + 1));
             }
@@ -138,14 +140,14 @@ impl<L: Bounds> Remainder<L> {
         rates.resize(models.len() * length, zero.clone());
         tails.resize(models.len() * length, zero.clone());
         powers.clear();
-        powers.push(times.clone());
+        powers.push(times.symmetric());
         (2..order).for_each(|k| powers.push(powers[k / 2 - 1].quick_mul(&powers[k.div_ceil(2) - 1])));
         powers.reverse();
         for &node in &self.factors {
             let row = &mut tails[node * length..][..length];
             row.iter_mut().zip(&series.row(node, length)[1..]).for_each(|(tail, c)| *tail = coarse(c));
             L::tails(row, times);
-            models[node].swing = row[0].quick_mul(times);
+            models[node].swing = row[0].mul(times);
         }
         for &node in &self.differentiated {
             let row = &mut rates[node * length..][..length];
@@ -169,7 +171,7 @@ impl<L: Bounds> Remainder<L> {
         let change = |b: &Model<L>| b.swing.quick_add(&b.guess.quick_mul(whole));
         let range = |b: &Model<L>| b.start.quick_add(&change(b));
         // The part of a′·b beyond the polynomials.
-        let cross = |a: &Model<L>, b: &Model<L>| a.speed.quick_mul(&b.guess).quick_add(&a.rate.quick_mul(&range(b)));
+        let cross = |a: &Model<L>, b: &Model<L>| b.guess.quick_mul(&a.speed).quick_add(&a.rate.quick_mul(&range(b)));
         Some(match (problem.branches[rule.node], rule.recurrence) {
             (Branch::Line(slope), _) => a.rate.mul(&number(Interval::point(slope))),
             (Branch::Level(_) | Branch::Unused, _) => number(Interval::ZERO),
@@ -182,12 +184,12 @@ impl<L: Bounds> Remainder<L> {
             (_, Recurrence::Product) => y.known.quick_add(&cross(a, b)).quick_add(&cross(b, a)),
             (_, Recurrence::Square) => {
                 let sum = a.start.add(&b.start).quick_add(&change(a).shift(1));
-                y.known.quick_add(&a.speed.quick_mul(&a.guess)).shift(1).quick_add(&a.rate.quick_mul(&sum))
+                y.known.quick_add(&a.guess.quick_mul(&a.speed)).shift(1).quick_add(&a.rate.quick_mul(&sum))
             }
             // From y′·b = a′ - b′·y.
             (_, Recurrence::Quotient) => {
                 let divisor = Some(range(b)).filter(|range| range.sign().is_some() && !range.is_zero())?;
-                let others = y.known.quick_add(&cross(b, y)).quick_add(&y.speed.quick_mul(&b.guess));
+                let others = y.known.quick_add(&cross(b, y)).quick_add(&b.guess.quick_mul(&y.speed));
                 a.rate.quick_add(&others.neg()).div(&divisor)
             }
             (_, Recurrence::Chain) => y.known.quick_add(&cross(a, b)),

@@ -200,23 +200,6 @@ fn stand_in<S: Bounds>(branch: Branch, argument: &S, bits: u32) -> S {
     }
 }
 
-/// The derivatives of the states' coefficients in `table`: a row for each state, and in it each direction.
-pub(super) fn jacobian(field: &Field, branches: &[Branch], table: &[Interval], factors: &[Interval]) -> Vec<Interval> {
-    let stride = factors.len() + 1;
-    let directions = field.directions.len();
-    let mut tangent = Tangent { field, branches, values: table, changes: vec![Interval::ZERO; table.len()], stride };
-    let mut jacobian = vec![Interval::ZERO; field.dimension() * directions * stride];
-    for (column, &direction) in field.directions.iter().enumerate() {
-        tangent.changes[direction * stride] = Interval::ONE;
-        tangent.sweep(&field.needed, factors, |_, _, change| change);
-        for (state, row) in tangent.changes.chunks(stride).take(field.dimension()).enumerate() {
-            jacobian[(state * directions + column) * stride..][..stride].copy_from_slice(row);
-        }
-        tangent.changes[direction * stride] = Interval::ZERO;
-    }
-    jacobian
-}
-
 /// The derivative of every node's series in one direction.
 pub(super) struct Tangent<'a> {
     pub field: &'a Field,

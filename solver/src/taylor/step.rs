@@ -37,30 +37,6 @@ fn row<T>(table: &[T], rows: usize, i: usize) -> &[T] {
     &table[i * length..][..length]
 }
 
-/// Encloses a polynomial over `x` ≥ 0, by its ends where it is monotone.
-pub(super) fn polynomial_range(coefficients: &[Interval], x: Interval) -> Interval {
-    let plain = Interval::horner(coefficients, &x);
-    if x.hi() - x.lo() < 1e-14 || coefficients.len() < 3 {
-        return plain;
-    }
-    // The derivative is c₁ + Σ k·cₖ·xᵏ⁻¹; terms past the fourth are bounded with k ≤ n, in one sum.
-    let head = coefficients.len().min(5);
-    let tail = coefficients[head..].iter().map(Interval::mag).fold(0.0, f64::max);
-    let mut slopes = [Interval::ZERO; 5];
-    (1..head).for_each(|k| slopes[k - 1] = coefficients[k].mul_whole(k as u32));
-    if tail > 0.0 {
-        let rest: smallvec::SmallVec<[Interval; 24]> = coefficients[head..].iter().map(Interval::symmetric).collect();
-        slopes[4] = Interval::horner(&rest, &Interval::point(x.hi())).mul_whole(coefficients.len() as u32);
-    }
-    let slope = Interval::horner(&slopes, &x);
-    let [first, last] = [x.lo(), x.hi()].map(|x| Interval::horner(coefficients, &Interval::point(x)));
-    if slope.sign().is_some() {
-        return first.hull(&last);
-    }
-    let half = Interval::new(0.0, x.width()).shift(-1) * slope;
-    plain.intersect(&(first + half).hull(&(last - half))).unwrap_or(plain)
-}
-
 impl<S: Bounds> Step<S> {
     /// The deviation of a state after `elapsed`.
     fn drift_after(&self, state: usize, elapsed: Interval) -> Interval {
@@ -126,7 +102,7 @@ impl<S: Bounds> Step<S> {
         let elapsed = times - Interval::point(self.start);
         let x = elapsed / self.tube_unit;
         let side = |state| {
-            let range = polynomial_range(row(&self.tube, n, state), x);
+            let range = Interval::polynomial_range(row(&self.tube, n, state), x);
             if self.deviation.is_empty() { range } else { range + self.drift_after(state, elapsed) }
         };
         let mut sides: Vec<_> = (0..n).map(side).collect();

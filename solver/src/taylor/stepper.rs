@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::defect::{Defect, Deviation};
 use super::field::{Branch, Field};
+use super::jacobian::Jacobian;
 use super::remainder::{Problem, Remainder};
-use super::series::{Series, jacobian};
+use super::series::Series;
 use super::set::Set;
-use super::step::{Step, polynomial_range};
+use super::step::Step;
 use super::stiff::Method;
 use super::tuning::*;
 use super::{differential_inequality, saturation, second_variation};
@@ -41,6 +42,7 @@ pub(super) struct Stepper<S> {
     remainder: Remainder<Interval>,
     /// Replaces `remainder` beyond the range of f64.
     extended: Option<Remainder<S>>,
+    jacobian: Jacobian,
     /// The Jacobian of a linear field, with its unit of time and its order.
     constant_jacobian: Option<(i64, usize, Arc<[Interval]>)>,
     /// The nodes that do not move, over the ranges of the constants.
@@ -100,6 +102,7 @@ impl<S: Bounds> Stepper<S> {
             hull: Series::new(&field, &ranges, order, bits),
             remainder: Remainder::new(&field),
             extended: None,
+            jacobian: Jacobian::default(),
             constant_jacobian: None,
             field,
             resting,
@@ -277,7 +280,7 @@ impl<S: Bounds> Stepper<S> {
                 }
                 let mut reach = length * if change < 0.5 { SLOW_GROWTH } else { FAST_GROWTH };
                 let (tube, end) = self.tube(&lasts, tau, aim.order);
-                let range = |row| polynomial_range(row, Interval::new(0.0, end));
+                let range = |row| Interval::polynomial_range(row, Interval::new(0.0, end));
                 let mut ranges: Vec<_> = tube.chunks(aim.order + 1).map(range).collect();
                 let mut deviation = Vec::new();
                 if has_stand_ins {
@@ -415,7 +418,7 @@ impl<S: Bounds> Stepper<S> {
         let factors: Vec<_> = self.hull.inverses[..head].iter().map(|x| x.outer().shift(unit)).collect();
         let jacobian = match &self.constant_jacobian {
             Some((known_unit, known_head, jacobian)) if (*known_unit, *known_head) == (unit, head) => jacobian.clone(),
-            _ => jacobian(&self.field, branches, &self.hull.table(head), &factors).into(),
+            _ => self.jacobian.expand(&self.field, branches, &self.hull, &factors).into(),
         };
         self.constant_jacobian = self.field.linear.then(|| (unit, head, Arc::clone(&jacobian)));
         self.centre.place(from.set.centre.iter().cloned().chain([point(from.time)]));

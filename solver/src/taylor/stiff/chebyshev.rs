@@ -1,7 +1,6 @@
 //! Polynomials on [-1, 1] in powers and in Chebyshev's basis, whose coefficients show how large they get.
 
 use crate::enclosure::{Bounds, Interval};
-use crate::taylor::step::polynomial_range;
 
 /// The coefficients of the powers in Σ cₖ·Tₖ, by Clenshaw's recurrence.
 pub fn to_powers<S: Bounds>(c: &[S], bits: u32) -> Vec<S> {
@@ -35,10 +34,10 @@ pub fn range(powers: &[Interval]) -> Interval {
 
 /// Encloses a polynomial over a part of [-1, 1].
 pub fn range_over(powers: &[Interval], s: Interval) -> Interval {
-    let right = || polynomial_range(powers, Interval::new(s.lo().max(0.0), s.hi()));
+    let right = || Interval::polynomial_range(powers, Interval::new(s.lo().max(0.0), s.hi()));
     let left = || {
         let mirrored = Vec::from_iter(powers.iter().enumerate().map(|(k, a)| if k % 2 == 1 { -*a } else { *a }));
-        polynomial_range(&mirrored, Interval::new((-s.hi()).max(0.0), -s.lo()))
+        Interval::polynomial_range(&mirrored, Interval::new((-s.hi()).max(0.0), -s.lo()))
     };
     match () {
         () if s.lo() >= 0.0 => right(),
