@@ -1,6 +1,6 @@
 //! Enclosures hold exact rational results, values from mpmath, and one another.
 
-use hydla_solver::enclosure::{Affine, BigInterval, Bounds, Enclosure, Interval, Noise, evaluate};
+use hydla_solver::enclosure::{Affine, BigInterval, Bounds, Enclosure, Interval, Noise, Route, evaluate};
 use hydla_solver::{Function, Function::*, Rational, Term};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -110,6 +110,31 @@ proptest! {
                 prop_assert!(sum(&x, &y).contains(&sum(&long_x, &long_y)));
             }
         }
+    }
+
+    #[test]
+    fn polynomials_hold_exact_values(c in prop::collection::vec(fraction(), 1..12), ends in [0..70i32, 0..70], part in 0..4) {
+        let [lo, hi] = [ends[0].min(ends[1]), ends[0].max(ends[1])].map(|end| f64::from(end) / 63.0);
+        let x = Rational::try_from((lo + (hi - lo) * f64::from(part) / 3.0).min(hi)).unwrap();
+        let mut coefficients: Vec<_> = c.iter().map(|c| Interval::rational(c, 53)).collect();
+        let range = Interval::polynomial_range(&coefficients, Interval::new(lo, hi));
+        Interval::tails(&mut coefficients, &Interval::new(0.0, hi.max(0.01)));
+        let mut value = Rational::ZERO;
+        for (c, tail) in c.iter().zip(&coefficients).rev() {
+            value = value * &x + c;
+            prop_assert!(holds(tail, &value));
+        }
+        prop_assert!(holds(&range, &value));
+    }
+
+    #[test]
+    fn squares_of_series_hold_exact_results(c in prop::collection::vec(fraction(), 2..12)) {
+        fn square<S: Bounds>(c: &[Rational], bits: u32) -> S {
+            let c: Vec<_> = c.iter().map(|c| S::rational(c, bits)).collect();
+            Route::best(|route| S::convolve_square(route, &c[0], &c[1..]))
+        }
+        let truth = c.iter().zip(c.iter().rev()).fold(Rational::ZERO, |sum, (a, b)| sum + a * b);
+        prop_assert!(holds(&square::<Interval>(&c, 53), &truth) && holds(&square::<BigInterval>(&c, 128), &truth));
     }
 
     #[test]

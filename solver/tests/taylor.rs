@@ -80,10 +80,33 @@ fn smooth_solutions_are_enclosed_tightly() {
         ("z, w, 0 x x 2 ^ y 2 ^ + -3/2 ^ * -, 0 y x 2 ^ y 2 ^ + 3/2 ^ / -", "1, 0, 0, 1", "t cos", 7.0),
         ("1000 t cos x - * t sin -", "1", "t cos", 0.5),
         ("x x 3 ^ -", "0", "0", 1e6),
+        ("1/25 x 2 ^ * 5 x * + 629/4 +", "-135/2", "t 5 / pi 4 / - tan 5 * 125/2 -", 9.0),
+        ("x x x * -", "1/1000000000", "1 1 999999999 0 t - exp * + /", 30.0),
+        ("x 60 + x 70 + * 10 /", "-65", "t 2 / tanh -5 * 65 -", 9.0),
         ("t 30 ^", "0", "t 31 ^ 31 /", 1.5),
     ] {
         check::<Interval>(rhs, initial, solution, end, 53, 36.0);
         check::<BigInterval>(rhs, initial, solution, end, 128, 105.0);
+    }
+}
+
+#[test]
+fn a_quadratic_far_from_zero_takes_few_steps_and_keeps_its_digits() {
+    let mut flow = start::<Interval>("1/25 x 2 ^ * 5 x * + 150 + y -, 1/250 x * 1/50 y * -", "-65, 1/2", 53);
+    assert!(flow.at(&instant(44.0, 53)).unwrap()[0].range().width() < 2e-11 && flow.steps() < 30);
+}
+
+#[test]
+fn a_long_chain_at_rest_is_set_going() {
+    let state = |i| hydla_solver::Term::Leaf(Input::State(i));
+    let rhs: Vec<_> = (0..90).map(|i| if i == 0 { term("1") } else { state(i - 1) }).collect();
+    let initial = vec![instant::<Interval>(0.0, 53); rhs.len()];
+    let tape = hydla_solver::taylor::Tape::compile(&rhs).into();
+    let mut flow = Integrator::new(tape, initial, Vec::new(), Vec::new(), 53, Noise::new(0, 0));
+    let mut truth = Interval::ONE;
+    for (k, found) in (1..).zip(flow.at(&instant(2.0, 53)).unwrap()) {
+        truth = truth.shift(1).div_whole(k);
+        assert!(found.range().intersect(&truth).is_some() && found.range().width() < 1e-12, "{k}");
     }
 }
 

@@ -1,8 +1,6 @@
 //! Sums of products in midpoint-radius form, four at a time: several times as fast as intervals, and as tight if narrow.
 
-use std::array::from_fn;
-
-use super::Interval;
+use super::{Interval, from_fn};
 
 /// How many values are handled together.
 pub const LANES: usize = 4;
@@ -62,7 +60,7 @@ impl Balls {
         // An end is rounded by at most 2⁻⁵³ of the sum of both sizes, and the radius is raised by more than that.
         let radii: Floats =
             from_fn(|i| self.radii[i] * (1.0 + 4.0 * f64::EPSILON) + self.middles[i].abs() * (0.505 * f64::EPSILON));
-        from_fn(|i| Interval::new(self.middles[i] - radii[i], self.middles[i] + radii[i]))
+        std::array::from_fn(|i| Interval::new(self.middles[i] - radii[i], self.middles[i] + radii[i]))
     }
 }
 

@@ -32,6 +32,17 @@ use crate::{Function, Rational, Sign};
 /// The precision that stands for [`Interval`]; higher ones are computed with [`BigInterval`].
 pub const F64_BITS: u32 = 53;
 
+/// The same as [`std::array::from_fn`], which is not always inlined.
+#[inline(always)]
+fn from_fn<T: Copy + Default, const N: usize>(mut entry: impl FnMut(usize) -> T) -> [T; N] {
+    let mut array = [T::default(); N];
+    let mut i = 0;
+    while i < N {
+        (array[i], i) = (entry(i), i + 1);
+    }
+    array
+}
+
 /// Arithmetic on enclosures.
 ///
 /// A result contains the true result for every argument at which the operation is defined. Points outside its domain

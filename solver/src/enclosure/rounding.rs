@@ -193,6 +193,8 @@ pub(super) fn horner(coefficients: &[Interval], x: Interval) -> Option<Interval>
 }
 
 /// The same over `x` and at both its ends, and the derivative over `x`, in the time of one.
+///
+/// A whole multiple of a coefficient is raised by an ulp; one too small for that is exact.
 #[inline(always)]
 pub(super) fn survey(coefficients: &[Interval], x: Interval) -> Option<[Interval; 4]> {
     let (mut whole, mut slope, mut first, mut last) = (Horner::EMPTY, Horner::EMPTY, twice(0.0), twice(0.0));
@@ -201,7 +203,6 @@ pub(super) fn survey(coefficients: &[Interval], x: Interval) -> Option<[Interval
         (whole, power) = (whole.with(c.0, x), power - twice(1.0));
         (first, last) = (first * twice(x.lo()) + c.0, last * twice(x.hi()) + c.0);
         if k > 0 {
-            // A whole multiple that underflows is exact.
             let multiple = c.0 * power;
             slope = slope.with(multiple + multiple.abs() * twice(f64::EPSILON), x);
         }

@@ -3,13 +3,13 @@
 //! An operation reads the first `N` words of its operands, which must be all that they have, and works with `M` =
 //! `N` + 1. Its result is the exact one, rounded in one direction.
 
-use std::array::from_fn;
 use std::cmp::Ordering;
 
 use dashu_base::Sign;
 use dashu_int::{IBig, UBig};
 
 use super::float::{Float, Round};
+use super::from_fn;
 
 /// The most bits.
 pub(super) const BITS: u32 = 256;
@@ -191,7 +191,7 @@ impl Short {
         round: Round,
     ) -> Self {
         let beyond = &BEYOND[bits as usize];
-        let is_cut = is_cut | (words[N] != 0) | is_any(&from_fn::<_, N, _>(|i| words[i] & beyond[i]));
+        let is_cut = is_cut | (words[N] != 0) | is_any(&from_fn::<_, N>(|i| words[i] & beyond[i]));
         let away = is_cut & ((round == Round::Up) != is_negative);
         let (kept, carry) = sum::<N>(from_fn(|i| words[i] | beyond[i]), [0; N], away);
         let mut words = from_fn(|i| if i < N { kept[i] & !beyond[i] } else { 0 });
@@ -248,7 +248,7 @@ impl Short {
     #[inline(always)]
     fn is_cut_by<const N: usize>(&self, places: i64) -> bool {
         let beyond = &BEYOND[(64 * N as i64 - places).max(0) as usize];
-        is_any(&from_fn::<_, N, _>(|i| self.words[i] & beyond[i]))
+        is_any(&from_fn::<_, N>(|i| self.words[i] & beyond[i]))
     }
 
     /// The first `M` words of the product of the sizes, and whether any later one is set.

@@ -166,6 +166,13 @@ impl Matrix {
         self.entries.iter_mut().filter(|_| n != 0).for_each(|x| *x = x.shift(n));
     }
 
+    /// Multiplies each column j by 2^`n(j)`.
+    pub fn shift_columns(&mut self, n: impl Fn(usize) -> i64) {
+        for row in self.entries.chunks_mut(self.width.max(1)) {
+            row.iter_mut().enumerate().for_each(|(j, x)| *x = x.shift(n(j)));
+        }
+    }
+
     /// Whether every entry is bounded.
     pub fn is_bounded(&self) -> bool {
         self.entries.iter().all(Enclosure::is_bounded)

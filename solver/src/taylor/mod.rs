@@ -17,6 +17,8 @@ mod step;
 mod stepper;
 mod stiff;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod upswing;
 

@@ -1,4 +1,4 @@
-//! Finds α·a² + β·a in a sum, so that it can be compiled as α·a·(a + β/α).
+//! Finds α·a² + β·a in a sum, so that it can be compiled as a product.
 //!
 //! Far from zero, as with a voltage in millivolts, the slopes of the two terms cancel. Interval arithmetic would add
 //! their sizes at every order of a series. The factors of the product differ by a constant, which a recurrence can use.
@@ -12,11 +12,12 @@ const BUDGET: usize = 32;
 /// A term of a sum, and whether it is subtracted.
 pub(super) type Summand<'a> = (&'a Term<Input>, bool);
 
-/// A sum `scale`·a·(a + `offset`) + `others`, where a is the node `base`.
+/// A sum `scale`·(a + `offsets[0]`)·(a + `offsets[1]`) + `others` + `constant`, where a is the node `base`.
 pub(super) struct Quadratic<'a> {
     pub base: usize,
     pub scale: Rational,
-    pub offset: Rational,
+    pub offsets: [Rational; 2],
+    pub constant: Rational,
     pub others: Vec<Summand<'a>>,
 }
 
@@ -64,8 +65,8 @@ impl<'a> Quadratic<'a> {
     /// The first such pair of terms, if there is one. `node` compiles a term, and gives equal ones the same number.
     pub fn of(sum: &'a Term<Input>, mut node: impl FnMut(&Term<Input>) -> usize) -> Option<Self> {
         matches!(sum, Term::Add(..) | Term::Sub(..)).then_some(())?;
-        let mut others = summands(sum);
-        let monomials: Vec<_> = others.iter().copied().map(monomial).collect();
+        let all = summands(sum);
+        let monomials: Vec<_> = all.iter().copied().map(monomial).collect();
         for (i, (scale, factors)) in monomials.iter().enumerate() {
             let &[a, b] = &factors[..] else { continue };
             let base = node(a);
@@ -73,9 +74,19 @@ impl<'a> Quadratic<'a> {
                 continue;
             }
             if let Some(j) = monomials.iter().position(|(_, factors)| matches!(factors[..], [a] if node(a) == base)) {
-                others.remove(i.max(j));
-                others.remove(i.min(j));
-                return Some(Self { base, scale: scale.clone(), offset: &monomials[j].0 / scale, others });
+                let is_other = |k: &usize| ![i, j].contains(k) && !monomials[*k].1.is_empty();
+                let others = (0..all.len()).filter(is_other).map(|k| all[k]).collect();
+                let numbers = monomials.iter().filter(|(_, factors)| factors.is_empty());
+                let constant = numbers.fold(Rational::ZERO, |sum, (q, _)| sum + q);
+                let offset = &monomials[j].0 / scale;
+                let half = &offset / Rational::from(2);
+                let completed = &constant - scale * &half * &half;
+                // A completed square has smaller terms to round, unless it needs a larger constant.
+                let (offsets, constant) = match completed.sqr() <= constant.sqr() {
+                    true => ([half.clone(), half], completed),
+                    false => ([Rational::ZERO, offset], constant),
+                };
+                return Some(Self { base, scale: scale.clone(), offsets, constant, others });
             }
         }
         None

@@ -126,6 +126,12 @@ impl<L: Bounds> Remainder<L> {
         None
     }
 
+    /// The R of a node, after a proof.
+    #[cfg(test)]
+    pub fn of(&self, node: usize, order: usize) -> L {
+        self.models[node].rate.div_whole(order as u32)
+    }
+
     /// Does all that needs no guess.
     #[inline(always)]
     fn prepare<S: Bounds>(&mut self, route: Route, problem: &Problem<S>, times: &L, coarse: impl Fn(&S) -> L) {
@@ -204,7 +210,7 @@ impl<L: Bounds> Remainder<L> {
     }
 }
 
-/// Whether a guess holds what was found from it; if not, or if it hardly does, it gets room for the next round.
+/// Whether a guess holds what was found from it. It then gets room for the next round.
 #[inline(always)]
 fn widen<L: Bounds>(guess: &mut L, found: &L) -> bool {
     let holds = guess.contains(found) && guess.is_bounded();

@@ -107,8 +107,17 @@ impl<S: Bounds> Series<S> {
     ///
     /// Every function that has an edge has a division by zero in its slope there, so bounded values prove analyticity.
     pub fn expand(&mut self, field: &Field, branches: &[Branch], unit: &S, order: usize) -> bool {
+        // A sine and a cosine are each other's slopes, and cost no more together.
+        let mut sinusoids: Option<(usize, (S, S))> = None;
         for &node in &field.active {
-            let value = self.value(field, node, branches[node]);
+            let value = match (&field.tape.ops[node], branches[node]) {
+                (&Op::Apply(function @ (Function::Sin | Function::Cos), a), Branch::Exact) => {
+                    let known = sinusoids.take().filter(|(argument, _)| *argument == a);
+                    let (_, (sin, cos)) = sinusoids.insert(known.unwrap_or_else(|| (a, self.at(a, 0).sin_cos())));
+                    if function == Function::Sin { sin.clone() } else { cos.clone() }
+                }
+                (_, branch) => self.value(field, node, branch),
+            };
             if !value.is_bounded() {
                 return false;
             }

@@ -2,8 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use smallvec::{SmallVec, smallvec};
+
 use super::matrix::Matrix;
 use super::second_variation::pairs;
+use super::stepper::rough_log;
 use crate::enclosure::{Affine, Bounds, F64_BITS, Interval, Noise};
 
 /// The set centre + 2^scale·(Σ linearᵢ·εᵢ + Σ edgesᵢ·δᵢ), for the named noises ε and any |δᵢ| ≤ 1.
@@ -16,11 +19,15 @@ pub(super) struct Set<S> {
     pub linear: Matrix,
     /// A parallelepiped, and under disturbances some earlier ones too.
     pub edges: Matrix,
+    /// For each state, log₂ of the largest error that one step has added.
+    units: Units,
     /// The steps since the parallelepiped was begun.
     age: usize,
     /// How many of the first rows are followed to second order. The rows of their products come next.
     pub curved: usize,
 }
+
+type Units = SmallVec<[f32; 8]>;
 
 /// What a map does to a set, before the result is wrapped.
 pub(super) struct Image<S> {
@@ -38,6 +45,9 @@ const AGE_LIMIT: usize = 12;
 
 /// The most edges that are kept aside.
 const EDGE_LIMIT: usize = 120;
+
+/// log₂ of the least ratio between the errors of two states that is worth balancing, and of the most that is balanced.
+const BALANCED_BITS: [i64; 2] = [3, 16];
 
 /// The size below which an f64 solution is no longer followed in detail.
 const FADED: f64 = 1e-60;
@@ -91,7 +101,7 @@ impl<S: Bounds> Set<S> {
         let rest: Vec<_> = rest.iter().map(|x| x.shift(-scale).outer()).collect();
         let linear = matrix(&kept, forms.len());
         let edges = matrix(&others, n).wrapped(&rest);
-        (Self { centre, scale, linear, edges, age: 0, curved }, kept)
+        (Self { centre, scale, linear, edges, units: smallvec![f32::NEG_INFINITY; n], age: 0, curved }, kept)
     }
 
     /// A scaled number at its true size.
@@ -125,7 +135,7 @@ impl<S: Bounds> Set<S> {
         let kept = |i, j| if j < n { Interval::ZERO } else { self.linear.at(i, j) };
         let linear = Matrix::new(self.linear.height(), self.linear.width(), kept);
         let edges = Matrix::new(0, n, |_, _| Interval::ZERO).wrapped(&rest);
-        Self { centre, linear, edges, age: 0, ..*self }
+        Self { centre, linear, edges, units: self.units.clone(), age: 0, ..*self }
     }
 
     /// Wraps an image of this set into a new one.
@@ -148,9 +158,32 @@ impl<S: Bounds> Set<S> {
         edges.shift(self.scale - scale);
         linear.sharpen(&mut rest);
         let age = (self.age + 1) % AGE_LIMIT;
-        let edges = if disturbed { cascade(&edges, &mut rest, age == 0) } else { edges.wrapped(&rest) };
-        Self { centre, scale, linear, edges, age, curved: self.curved }
+        let unit = |(unit, error): (&f32, &Interval)| unit.max(rough_log(error.mag()) as f32 + scale as f32);
+        let units: Units = self.units.iter().zip(&rest).map(unit).collect();
+        let edges = match () {
+            () if disturbed => cascade(&edges, &mut rest, age == 0),
+            // The errors of a range come from its curvature, and keep changing in size.
+            () if self.curved > 0 => edges.wrapped(&rest),
+            () => balanced(edges, &mut rest, &units),
+        };
+        Self { centre, scale, linear, edges, units, age, curved: self.curved }
     }
+}
+
+/// Wraps in coordinates in which each state has had errors of the same size.
+///
+/// Right angles depend on the units. In others, the errors of a voltage would spill into a far smaller gate.
+fn balanced(mut edges: Matrix, rest: &mut [Interval], units: &[f32]) -> Matrix {
+    let largest = units.iter().copied().fold(f32::NEG_INFINITY, f32::max);
+    let shifts: SmallVec<[i64; 8]> = units.iter().map(|unit| ((largest - unit) as i64).min(BALANCED_BITS[1])).collect();
+    if shifts.iter().all(|shift| *shift < BALANCED_BITS[0]) {
+        return edges.wrapped(rest);
+    }
+    rest.iter_mut().zip(&shifts).for_each(|(error, shift)| *error = error.shift(*shift));
+    edges.shift_columns(|j| shifts[j]);
+    let mut edges = edges.wrapped(rest);
+    edges.shift_columns(|j| -shifts[j]);
+    edges
 }
 
 /// Wraps the box `rest` with the youngest edges only, or on renewal with the shortest, and carries the others along.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::matrix::{Matrix, dot};
 use super::second_variation::pairs;
 use super::set::{Image, Set};
-use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval, Noise};
+use crate::enclosure::{Affine, Bounds, F64_BITS, Interval, Noise};
 
 /// The solutions from a set during a span of time, as polynomials in τ = (t - start)/2^unit.
 pub(super) struct Step<S> {

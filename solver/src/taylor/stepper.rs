@@ -68,7 +68,7 @@ pub(super) fn order_for(bits: f64) -> usize {
 /// log₂ to within a tenth, which is enough for steering and far cheaper.
 #[inline]
 pub(super) fn rough_log(x: f64) -> f64 {
-    if x == 0.0 { f64::NEG_INFINITY } else { x.abs().to_bits() as f64 / (1u64 << 52) as f64 - 1022.95 }
+    if x == 0.0 { f64::NEG_INFINITY } else { x.abs().to_bits() as i64 as f64 / (1u64 << 52) as f64 - 1022.95 }
 }
 
 #[inline]
@@ -160,7 +160,7 @@ impl<S: Bounds> Stepper<S> {
     /// The order of the first term of solutions that start at rest at zero, where nothing else gives them a size.
     fn first_term(&mut self, hull: &[S], branches: &[Branch], span: f64) -> Option<usize> {
         let unit = hull.iter().all(S::is_zero).then(|| S::interval(Interval::point(span), self.bits))?;
-        self.hull.expand(&self.field, branches, &unit, FIRST_TERM);
+        self.hull.extend(&self.field, branches, &unit, 0..FIRST_TERM);
         let is_term = |x: &S| x.is_bounded() && x.outer().mig() > 0.0;
         (1..=FIRST_TERM).find(|k| (0..hull.len()).any(|i| is_term(self.hull.at(i, *k)))).filter(|k| *k > 1)
     }
@@ -252,7 +252,7 @@ impl<S: Bounds> Stepper<S> {
             let span = Interval::ONE.shift(unit).lo();
             let first_term = self.first_term(hull, &branches, span);
             let aim = self.aim(hull, length, first_term);
-            self.hull.expand(&self.field, &branches, &point(span), aim.order - 1);
+            self.hull.extend(&self.field, &branches, &point(span), 0..aim.order - 1);
             if !(0..n).all(|i| self.hull.row(i, aim.order - 1).iter().all(S::is_bounded)) {
                 length /= OVERFLOW_CUT;
                 continue;

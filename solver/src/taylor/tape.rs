@@ -217,14 +217,23 @@ impl Compiler {
         }
     }
 
-    fn quadratic(&mut self, Quadratic { base, scale, offset, others }: Quadratic) -> usize {
-        let (scale, offset) = (self.number(scale), self.number(offset));
-        let shifted = self.node(Op::Add(base.min(offset), base.max(offset)));
-        let product = self.product(base, shifted);
-        others.into_iter().fold(self.product(scale, product), |a, (term, is_negated)| {
+    /// The sum of a node and a number.
+    fn shifted(&mut self, a: usize, by: Rational) -> usize {
+        if by.is_zero() {
+            return a;
+        }
+        let b = self.number(by);
+        self.node(Op::Add(a.min(b), a.max(b)))
+    }
+
+    fn quadratic(&mut self, Quadratic { base, scale, offsets, constant, others }: Quadratic) -> usize {
+        let [a, b] = offsets.map(|offset| self.shifted(base, offset));
+        let (scale, product) = (self.number(scale), self.product(a, b));
+        let sum = others.into_iter().fold(self.product(scale, product), |a, (term, is_negated)| {
             let b = self.term(term);
             self.node(if is_negated { Op::Sub(a, b) } else { Op::Add(a.min(b), a.max(b)) })
-        })
+        });
+        self.shifted(sum, constant)
     }
 
     fn term(&mut self, term: &Term<Input>) -> usize {

@@ -4,10 +4,10 @@
 /// The precision of bounds on remainders, which need few digits.
 pub const COARSE_PRECISION: u32 = 64;
 
-/// The order for each bit wanted, and the least. With a cost of order² a step, ½·ln 2 a bit is cheapest; proofs add
-/// some.
+/// The order for each bit wanted, and the least. With a cost of order² a step, ½·ln 2 a bit is cheapest; the fixed
+/// cost of a step adds some.
 pub const ORDER_PER_BIT: f64 = 0.38;
-pub const LEAST_ORDER: usize = 6;
+pub const LEAST_ORDER: usize = 10;
 /// However wide the set is, a step aims for this many bits.
 pub const LEAST_WANTED_BITS: f64 = 16.0;
 /// The most terms that get the mean value form, whose Jacobians cost the square of their number.

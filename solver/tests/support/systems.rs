@@ -27,6 +27,7 @@ pub fn term(text: &str) -> Term<Input> {
             "t" => Term::Leaf(Input::Time),
             "c" => Term::Leaf(Input::Constant(0)),
             "pi" => Term::Pi,
+            "exprel" | "sinc" => stack.pop().unwrap().apply(if word == "sinc" { Sinc(0) } else { Exprel(0) }),
             _ => match functions.iter().find(|f| format!("{f:?}").to_lowercase() == word) {
                 Some(function) => stack.pop().unwrap().apply(*function),
                 None => Term::Number(word.parse().unwrap()),
