@@ -114,6 +114,7 @@ impl Field {
     }
 
     /// The number of states.
+    #[inline]
     pub fn dimension(&self) -> usize {
         self.tape.dimension()
     }

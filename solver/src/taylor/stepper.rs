@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::defect::{Defect, Deviation};
 use super::field::{Branch, Field};
 use super::jacobian::Jacobian;
@@ -12,6 +14,7 @@ use super::step::Step;
 use super::stiff::Method;
 use super::tuning::*;
 use super::{differential_inequality, saturation, second_variation};
+use crate::Sign;
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
 /// All that a step depends on, so that it can be taken again with the same result.
@@ -206,11 +209,18 @@ impl<S: Bounds> Stepper<S> {
     ///
     /// The width of term k is about (L·τ)ᵏ/k! times the first, for a Lipschitz constant L that knows no cancellation.
     fn tight_span(&self, aim: &Aim) -> f64 {
-        let blur = |k| largest(aim.sizes.iter().enumerate().map(|(i, size)| log_width(self.hull.at(i, k)) - size));
+        let is_range = aim.blur > WIDE_BITS && !self.field.linear;
+        // A range that dies away should keep its sign, however far it is below the other states.
+        let size = |i: usize| match [0, 1].map(|k| self.hull.at(i, k)) {
+            [x, slope] if is_range && x.mul(slope).sign() == Some(Sign::Negative) => log_size(x).max(log_size(slope)),
+            _ => aim.sizes[i],
+        };
+        let sizes: SmallVec<[f64; 8]> = (0..aim.sizes.len()).map(size).collect();
+        let blur = |k| largest(sizes.iter().enumerate().map(|(i, size)| log_width(self.hull.at(i, k)) - size));
         let last = blur(EARLY_TERM) + EARLY_FACTORIAL_BITS;
         let rate = |k: usize| (last - blur(k).max(-f64::from(self.bits))) / (EARLY_TERM - k) as f64;
         let allowed = match () {
-            () if aim.blur > WIDE_BITS && !self.field.linear => WIDE_SPAN_BITS,
+            () if is_range => WIDE_SPAN_BITS,
             () if self.bits > F64_BITS => PRECISE_SPAN_BITS,
             () => NARROW_SPAN_BITS,
         };

@@ -71,6 +71,7 @@ impl Tape {
     }
 
     /// The number of states, which is also the node of the time.
+    #[inline]
     pub fn dimension(&self) -> usize {
         self.outputs.len()
     }

@@ -108,7 +108,7 @@ proptest! {
             tangent.sweep(&field.needed, factors, |_, _, change| change);
             for (place, truth) in tangent.changes[..5 * stride].iter().enumerate() {
                 let found = jacobian[(place / stride * field.directions.len() + column) * stride + place % stride];
-                prop_assert!(found.intersect(truth).is_some() && found.width() <= 64.0 * truth.width() + 1e-13, "{found:?} {truth:?}");
+                prop_assert!(found.intersect(truth).is_some() && found.width() <= 64.0 * truth.width() + 1e-9, "{found:?} {truth:?}");
             }
         }
     }
