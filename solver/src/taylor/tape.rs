@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::quadratic::Quadratic;
 use crate::{Extremum, Function, Rational, Term};
 
 /// A leaf of a right-hand side.
@@ -70,6 +71,7 @@ impl Tape {
     }
 
     /// The number of states, which is also the node of the time.
+    #[inline]
     pub fn dimension(&self) -> usize {
         self.outputs.len()
     }
@@ -216,9 +218,33 @@ impl Compiler {
         }
     }
 
+    /// The sum of a node and a number.
+    fn shifted(&mut self, a: usize, by: Rational) -> usize {
+        if by.is_zero() {
+            return a;
+        }
+        let b = self.number(by);
+        self.node(Op::Add(a.min(b), a.max(b)))
+    }
+
+    fn quadratic(&mut self, Quadratic { base, scale, offsets, constant, others }: Quadratic) -> usize {
+        let [a, b] = offsets.map(|offset| self.shifted(base, offset));
+        let (scale, product) = (self.number(scale), self.product(a, b));
+        let sum = others.into_iter().fold(self.product(scale, product), |a, (term, is_negated)| {
+            let b = self.term(term);
+            self.node(if is_negated { Op::Sub(a, b) } else { Op::Add(a.min(b), a.max(b)) })
+        });
+        self.shifted(sum, constant)
+    }
+
     fn term(&mut self, term: &Term<Input>) -> usize {
         if let Some(node) = self.visited.get(&std::ptr::from_ref(term)) {
             return *node;
+        }
+        if let Some(quadratic) = Quadratic::of(term, |factor| self.term(factor)) {
+            let node = self.quadratic(quadratic);
+            self.visited.insert(term, node);
+            return node;
         }
         let operands: Vec<_> = term.children().map(|child| self.term(child)).collect();
         let (a, b) = (operands.first().copied().unwrap_or(0), operands.last().copied().unwrap_or(0));
