@@ -65,7 +65,7 @@ pub fn simulate(model: &Model, options: &Options) -> Result<Trace, Error> {
 
 /// Simulates a model and hands over each phase as it is found, until `sink` breaks.
 pub fn stream(model: &Model, options: &Options, mut sink: impl FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
-    hydla::simulate::run(model, options, None, &mut sink)
+    hydla::simulate::run(model, options, &mut sink)
 }
 
 // Values are read as HydLa expressions in every language, so these two stand above the languages.

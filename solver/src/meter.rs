@@ -11,12 +11,40 @@ use crate::Rational;
 
 thread_local! {
     static SPENT: Cell<u64> = const { Cell::new(0) };
+    /// All work so far, with that which is exempt from allowances and that of numerical searches.
+    static EFFORT: Cell<u64> = const { Cell::new(0) };
+    static LIMIT: Cell<u64> = const { Cell::new(u64::MAX) };
     static DEADLINE: Cell<u64> = const { Cell::new(u64::MAX) };
 }
 
 /// Counts some work.
 pub(crate) fn charge(work: usize) {
     SPENT.set(SPENT.get().saturating_add(work as u64));
+    exert(work as u64);
+}
+
+/// Counts work that no allowance pays for, but a [`limited`] run does.
+pub fn exert(work: u64) {
+    EFFORT.set(EFFORT.get().saturating_add(work));
+}
+
+/// Runs with a limit on work of all kinds, and says how much it took. The run must stay on this thread.
+pub fn limited<T>(limit: u64, run: impl FnOnce() -> T) -> (T, u64) {
+    let before = EFFORT.get();
+    let outer = LIMIT.replace(LIMIT.get().min(before.saturating_add(limit)));
+    let result = run();
+    LIMIT.set(outer);
+    (result, EFFORT.get() - before)
+}
+
+/// Whether this thread is in a [`limited`] run.
+pub fn is_limited() -> bool {
+    LIMIT.get() < u64::MAX
+}
+
+/// Whether such a run has passed its limit.
+pub fn is_overrun() -> bool {
+    EFFORT.get() > LIMIT.get()
 }
 
 /// Counts operations on numbers of some length. Long products and gcds take quadratic time.

@@ -39,7 +39,7 @@ impl Program for Model {
     }
 
     fn simulate(&self, options: &Options, sink: Sink) -> Result<(), Error> {
-        simulate::run(self, options, None, sink)
+        simulate::run(self, options, sink)
     }
 
     fn set(&mut self, options: &Options) -> Result<(), Error> {

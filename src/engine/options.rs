@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use hydla_solver::{Context, Real, Region, Sign};
+use hydla_solver::{Context, Real, Region, Sign, meter};
 
 use crate::source::{Constant, Error, value_of};
 use crate::trace::Progress;
@@ -121,10 +121,11 @@ impl Options {
         Options { recompute, ..self }
     }
 
-    /// A context on a region that heeds this run's interruption.
+    /// A context on a region that heeds this run's interruption, and its limit on work if it has one.
     pub(crate) fn context(&self, region: Region) -> Context {
         let progress = self.progress.clone();
-        Context::new(region).with_interrupt(Arc::new(move || progress.interrupted.load(Ordering::Relaxed)))
+        let is_over = move || progress.interrupted.load(Ordering::Relaxed) || meter::is_overrun();
+        Context::new(region).with_interrupt(Arc::new(is_over))
     }
 
     /// The depth at which a case stops.

@@ -33,7 +33,7 @@ impl Archive {
                 Ok(problem) => catch_unwind(AssertUnwindSafe(|| decide(problem, self, options)))
                     .unwrap_or_else(|_| (Verdict::Unknown, "the verifier failed, which is a bug in it".into(), None)),
             };
-            Entry { name: claim.name.clone(), verdict, why, violations: Vec::new(), witness }
+            Entry { name: claim.name.clone(), verdict, why, violations: Vec::new(), is_partial: true, witness }
         };
         match rayon::ThreadPoolBuilder::new().stack_size(STACK).build() {
             Ok(threads) => threads.install(|| self.claims.par_iter().with_max_len(1).map(entry).collect()),
@@ -255,6 +255,7 @@ impl<'a> Search<'a> {
         };
         let witness = Witness {
             parameters: initial.collect(),
+            inputs: Vec::new(),
             choices: decisions.iter().map(step).collect(),
             run: phases(&recorder, names, Some(&start.state), ending.as_ref().unwrap_or(&start)).collect(),
         };

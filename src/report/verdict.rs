@@ -29,7 +29,7 @@ pub(crate) fn text(entries: &[Entry], wording: Wording) -> String {
     out
 }
 
-/// Appends a witness: its parameters, its events, and its first and last values.
+/// Appends a witness: its parameters and inputs, its events, and its first and last values.
 fn witness_text(out: &mut String, witness: &Witness, phraser: &mut Phraser) {
     out.push_str("  witness, replayed");
     for (position, (name, value)) in witness.parameters.iter().enumerate() {
@@ -37,6 +37,16 @@ fn witness_text(out: &mut String, witness: &Witness, phraser: &mut Phraser) {
         write_form(out, &tidy(value));
     }
     out.push_str(":\n");
+    for (name, signal) in &witness.inputs {
+        for (time, value) in signal.iter().take(4 * SHOWN) {
+            out.extend(["    input ", name]);
+            phraser.equals(out, value);
+            out.push_str(" from t");
+            phraser.equals(out, time);
+            out.push('\n');
+        }
+        out.push_str(if signal.len() > 4 * SHOWN { "    …\n" } else { "" });
+    }
     for Step { what, position: (line, column), value } in witness.choices.iter().take(4 * SHOWN) {
         _ = write!(out, "    at {line}:{column}, {what}");
         phraser.equals(out, value);
@@ -79,8 +89,19 @@ pub(crate) fn json(entries: &[Entry], Wording { digits, .. }: Wording) -> String
             out.push('}');
         });
         if let Some(witness) = &entry.witness {
+            _ = write!(out, ",\"partial\":{}", entry.is_partial);
             out.push_str(",\"witness\":{\"parameters\":");
             json::object(out, witness.parameters.iter().map(|(name, value)| (&**name, value)), json::form);
+            out.push_str(",\"inputs\":");
+            json::object(out, witness.inputs.iter().map(|(name, signal)| (&**name, signal)), |out, signal| {
+                json::array(out, signal, |out, (time, value)| {
+                    out.push_str("{\"from\":");
+                    json::number(out, time, digits);
+                    out.push_str(",\"value\":");
+                    json::number(out, value, digits);
+                    out.push('}');
+                });
+            });
             out.push_str(",\"choices\":");
             json::array(out, &witness.choices, |out, Step { what, position: (line, column), value }| {
                 _ = write!(out, "{{\"what\":\"{what}\",\"line\":{line},\"column\":{column},\"value\":");

@@ -15,6 +15,8 @@ pub(crate) enum Verdict {
 #[derive(Debug)]
 pub(crate) struct Witness {
     pub parameters: Vec<(Name, Form)>,
+    /// For each disturbance, its values with the time from which each holds.
+    pub inputs: Vec<(Name, Vec<(Number, Number)>)>,
     /// In a hybrid program, how each nondeterministic step was resolved.
     pub choices: Vec<Step>,
     /// From the initial values to the violation.
@@ -40,6 +42,8 @@ pub(crate) struct Entry {
     pub why: String,
     /// For each violating case, the phase in which the property first fails.
     pub violations: Vec<Phase>,
+    /// Whether it may fail in other cases too.
+    pub is_partial: bool,
     pub witness: Option<Witness>,
 }
 

@@ -2,6 +2,7 @@
 
 use super::track::{NextZero, Track};
 use super::{Curves, Formula, Instant, slot};
+use crate::enclosure::Enclosure;
 use crate::flow::Curve;
 use crate::number::commensurate;
 use crate::roots::{IN_FIELD, Obstacle};
@@ -9,6 +10,8 @@ use crate::{Context, Doubt, Outcome, Real, Sign, region};
 
 /// Zeros that change nothing are passed in batches of this many, so that their work is counted.
 const BATCH: usize = 64;
+/// After so many in a batch a closed form is followed without gaps, since it may turn out to be periodic.
+const SKIPPING_ROUNDS: usize = 8;
 
 /// What is known of a condition's future.
 #[derive(Clone, Debug, Default)]
@@ -43,7 +46,10 @@ pub(super) struct Forecaster<'a, 'b> {
     pub until: f64,
     pub tracks: &'a mut Vec<Option<Box<Track>>>,
     pub curves: &'a mut Curves<'b>,
-    /// Tracks that start in the future, for surfaces that meet an obstacle while other parts settle the condition.
+    /// The condition, and for each surface the number of atoms on it in all conditions.
+    pub whole: &'a Formula,
+    pub readers: &'a [u32],
+    /// Tracks that start in the future, for surfaces that are not followed while other parts settle the condition.
     pub late: Vec<(u32, Track)>,
     /// The times looked at.
     pub rounds: usize,
@@ -55,22 +61,28 @@ enum Hidden {
     Obstacle(Obstacle),
 }
 
+/// A time before which there is no zero.
+fn lower(context: &Context, next_zero: &NextZero) -> f64 {
+    next_zero.time().map_or(f64::INFINITY, |time| region::place(context, time).lo())
+}
+
 impl Forecaster<'_, '_> {
     /// A surface's track, with the marks up to now forgotten.
     fn track(&mut self, surface: u32) -> Outcome<&mut Track> {
-        if let Some(index) = self.late.iter().rposition(|late| late.0 == surface) {
+        if let Some(index) = self.late.iter().position(|late| late.0 == surface) {
             return Ok(&mut self.late[index].1);
         }
-        let known = slot(self.tracks, surface);
-        if let Some(track) = known
-            && *track.origin() != self.now.origin
-            && track.passed.as_ref() != Some(&self.now.time)
-            && track.pass(self.context, &self.now.time)?.is_some()
-        {
-            // The surface met an obstacle while it did not matter.
-            *known = None;
+        let now = self.now;
+        let is_old = |track: &&Track| *track.origin() != now.origin && track.passed.as_ref() != Some(&now.time);
+        if let Some(is_superseded) = self.known(surface).filter(is_old).map(|track| track.is_superseded) {
+            let is_left = is_superseded || self.skips(surface, &now.time)?;
+            let known = slot(self.tracks, surface);
+            // While it did not matter, the surface was left alone or met an obstacle.
+            if is_left || known.as_mut().map_or(Ok(None), |track| track.pass(self.context, &now.time))?.is_some() {
+                *known = None;
+            }
         }
-        match known {
+        match slot(self.tracks, surface) {
             Some(track) => Ok(track),
             empty => {
                 Ok(empty.insert(Box::new(Track::new(self.context, self.now.origin.clone(), (self.curves)(surface)?)?)))
@@ -78,11 +90,52 @@ impl Forecaster<'_, '_> {
         }
     }
 
+    /// A surface's latest track, as it is.
+    fn known(&self, surface: u32) -> Option<&Track> {
+        let late = self.late.iter().find(|late| late.0 == surface).map(|late| &late.1);
+        late.or_else(|| self.tracks.get(surface as usize)?.as_deref())
+    }
+
+    /// Whether a test holds of the track of any surface in a formula.
+    fn any_track(&self, formula: &Formula, test: impl Fn(Option<&Track>) -> bool) -> bool {
+        let mut any = false;
+        formula.for_each_surface(&mut |surface| any = any || test(self.known(surface)));
+        any
+    }
+
+    /// Whether a surface that was not followed up to a time is better taken up there than searched on the way.
+    fn skips(&mut self, surface: u32, time: &Real) -> Outcome<bool> {
+        let context = self.context;
+        if !self.known(surface).is_some_and(|track| track.is_fragile() && track.lags(context, time)) {
+            return Ok(false);
+        }
+        let Some(curve) = (self.curves)(surface)? else { return Ok(false) };
+        if curve.is_exact() {
+            return Ok(self.rounds <= SKIPPING_ROUNDS);
+        }
+        if curve.is_rough() || !curve.symbols().is_empty() {
+            return Ok(true);
+        }
+        // On a single trajectory the search knows better what to do near a zero, or past the end of the flow.
+        let value = curve.at(context, &time.since(&self.now.origin)).map(|value| context.interval(&value));
+        Ok(value.is_ok_and(|value| value.is_bounded() && value.sign().is_some()))
+    }
+
+    /// Whether no other condition reads a surface. Two tracks would give one zero two forms, and hide that they tie.
+    fn owns(&self, surface: u32) -> bool {
+        let mut own = 0;
+        self.whole.for_each_surface(&mut |other| own += u32::from(other == surface));
+        self.readers.get(surface as usize) == Some(&own)
+    }
+
     /// The truth at a time (`side` 0) or just after it (1); with no time, just after now.
     fn truth(&mut self, formula: &Formula, time: Option<&Real>, side: usize) -> Result<Option<bool>, Hidden> {
         let context = self.context;
         formula.truth(&mut |surface| {
             let Some(time) = time else { return Ok(self.track(surface).map_err(Hidden::Doubt)?.sign()) };
+            if self.owns(surface) && self.is_taken_up(surface, time).map_err(Hidden::Doubt)? {
+                return self.revived(surface, time, side).map_err(Hidden::Doubt);
+            }
             let restarted = self.late.iter().any(|late| late.0 == surface && late.1.origin() == time);
             let hidden = match self.track(surface).and_then(|track| track.signs(context, time)) {
                 Ok(Ok(_)) if restarted && side == 0 => return self.revived(surface, time, 0).map_err(Hidden::Doubt),
@@ -107,6 +160,15 @@ impl Forecaster<'_, '_> {
         })
     }
 
+    /// Whether a surface is taken up at a time. It need not have one sign on the whole region now.
+    fn is_taken_up(&mut self, surface: u32, time: &Real) -> Outcome<bool> {
+        match self.track(surface) {
+            Ok(_) => self.skips(surface, time),
+            Err(Doubt::Split(_) | Doubt::Undecided(_)) => Ok(true),
+            Err(_) => Ok(false),
+        }
+    }
+
     /// A surface's sign at a time or just after it, whatever became of the surface on the way there.
     fn revived(&mut self, surface: u32, time: &Real, side: usize) -> Outcome<Option<Sign>> {
         let Some(curve) = (self.curves)(surface)? else { return Ok(None) };
@@ -114,20 +176,22 @@ impl Forecaster<'_, '_> {
         if side == 0 {
             return self.context.sign(&curve.at(self.context, &Real::ZERO)?).map(Some);
         }
-        self.late.push((surface, Track::new(self.context, time.clone(), Some(curve))?));
+        let track = Track::new(self.context, time.clone(), Some(curve))?;
+        slot(self.tracks, surface).iter_mut().for_each(|early| early.is_superseded = true);
+        self.late.retain(|late| late.0 != surface);
+        self.late.push((surface, track));
         Ok(self.track(surface)?.sign())
     }
 
     fn work(&self, formula: &Formula) -> usize {
         let mut sum = 0;
-        formula.for_each_surface(&mut |s| {
-            sum += self.tracks.get(s as usize).and_then(Option::as_ref).map_or(0, |track| track.work())
-        });
+        formula.for_each_surface(&mut |surface| sum += self.known(surface).map_or(0, Track::work));
         sum
     }
 
     /// Takes a forecast further, and says how much work that was.
-    pub fn forecast(&mut self, formula: &Formula, before: &Forecast) -> Outcome<(Forecast, usize)> {
+    pub fn forecast(&mut self, before: &Forecast) -> Outcome<(Forecast, usize)> {
+        let formula = self.whole;
         let work = self.work(formula);
         let resumed =
             |from: &&Real| region::place(self.context, from).lo() > region::place(self.context, &self.now.origin).hi();
@@ -137,11 +201,15 @@ impl Forecaster<'_, '_> {
     }
 
     fn look(&mut self, formula: &Formula, mut from: Option<Real>) -> Outcome<Forecast> {
+        let late = std::mem::take(&mut self.late);
         let truth = match self.truth(formula, None, 1) {
             Ok(truth) => truth,
             Err(Hidden::Doubt(doubt)) => return Err(doubt),
             Err(Hidden::Obstacle(obstacle)) => return Ok(Forecast::Blocked(self.now.time.clone(), obstacle)),
         };
+        if from.is_some() {
+            self.late = late;
+        }
         for round in 1.. {
             self.rounds = round;
             let time = match self.next_zero(formula, from.as_ref())? {
@@ -194,31 +262,58 @@ impl Forecaster<'_, '_> {
 
     /// Whether any of the surfaces may have more zeros than a short list.
     fn searches(&self, formula: &Formula) -> bool {
-        let mut any = false;
-        formula.for_each_surface(&mut |s| {
-            any |= !self.tracks.get(s as usize).and_then(Option::as_ref).is_some_and(|track| track.is_finite())
-        });
-        any
+        self.any_track(formula, |track| !track.is_some_and(Track::is_finite))
     }
 
     /// Whether all surfaces are periodic, and a common period has gone by unchanged.
     fn has_repeated(&self, formula: &Formula, time: &Real) -> Outcome<bool> {
         let mut periods = Vec::new();
-        formula.for_each_surface(&mut |s| {
-            periods.push(self.tracks.get(s as usize).and_then(Option::as_ref).and_then(|track| track.period()))
-        });
+        formula.for_each_surface(&mut |surface| periods.push(self.known(surface).and_then(Track::period)));
         let Some(periods) = periods.into_iter().collect::<Option<Vec<Real>>>() else { return Ok(false) };
         let Some((unit, multiples)) = commensurate(&Vec::from_iter(&periods)) else { return Ok(false) };
         let common = multiples
             .iter()
             .filter(|k| **k != 0)
             .fold(1i64, |common, k| (1..).map(|n| n * common).find(|m| m % k == 0).unwrap_or(common));
-        Ok(self.context.interval(&(time - &self.now.time - unit * Real::from(common))).lo() > 0.0)
+        let start = self.late.last().map_or(&self.now.time, |late| late.1.origin());
+        Ok(self.context.interval(&(time - start - unit * Real::from(common))).lo() > 0.0)
+    }
+
+    /// Of parts that each settle a formula, with whether they are fragile: the next zero of the one that lasts longest.
+    fn longest(&mut self, mut settling: Vec<(bool, &Formula)>, from: Option<&Real>) -> Outcome<Option<NextZero>> {
+        let context = self.context;
+        // Cheap parts first: one that never changes spares the search on the others.
+        settling.sort_by_key(|(is_fragile, part)| (*is_fragile, self.searches(part)));
+        let is_open = |next_zero: &NextZero| matches!(next_zero, NextZero::Blocked(_, Obstacle::Undecided(_)));
+        let rank = |next_zero: &NextZero| (!is_open(next_zero), lower(context, next_zero));
+        let (mut longest, mut split, mut is_masked) = (None::<NextZero>, None, false);
+        for (is_fragile, part) in settling {
+            if is_fragile && is_masked {
+                break;
+            }
+            let next_zero = match self.next_zero(part, from) {
+                Ok(NextZero::Never) => return Ok(Some(NextZero::Never)),
+                Err(doubt @ Doubt::Split(_)) if is_fragile => {
+                    split.get_or_insert(doubt);
+                    continue;
+                }
+                next_zero => next_zero?,
+            };
+            // A short list of zeros runs out, and then a fragile part may still prove that nothing ever changes.
+            is_masked |= matches!(next_zero, NextZero::At(_)) && !self.searches(part);
+            longest = longest.filter(|longest| rank(longest) >= rank(&next_zero)).or(Some(next_zero));
+        }
+        match split {
+            Some(split) if longest.as_ref().is_none_or(|longest| matches!(longest, NextZero::Blocked(..))) => {
+                Err(split)
+            }
+            _ => Ok(longest),
+        }
     }
 
     /// The first time after `from` at which a formula's truth can change.
     ///
-    /// While one part settles a formula, only that part matters; of several, the one that lasts longest is followed.
+    /// While one part settles a formula, only that part matters.
     fn next_zero(&mut self, formula: &Formula, from: Option<&Real>) -> Outcome<NextZero> {
         let context = self.context;
         let until = self.until;
@@ -230,24 +325,13 @@ impl Forecaster<'_, '_> {
         let mut settling = Vec::new();
         for part in parts {
             if self.truth(part, from, 1).is_ok_and(|truth| truth == Some(decisive)) {
-                settling.push(part);
+                settling.push((self.any_track(part, |track| track.is_some_and(Track::is_fragile)), part));
             }
         }
-        // Cheap parts first: one that never changes spares the search on the others.
-        settling.sort_by_key(|part| self.searches(part));
-        let lower =
-            |next_zero: &NextZero| next_zero.time().map_or(f64::INFINITY, |time| region::place(context, time).lo());
-        let mut longest: Option<NextZero> = None;
-        for part in settling {
-            let next_zero = self.next_zero(part, from)?;
-            if matches!(next_zero, NextZero::Never) {
-                return Ok(next_zero);
-            }
-            longest = longest.filter(|longest| lower(longest) >= lower(&next_zero)).or(Some(next_zero));
-        }
-        if let Some(longest) = longest {
+        if let Some(longest) = self.longest(settling, from)? {
             return Ok(longest);
         }
+        let lower = |next_zero: &NextZero| lower(context, next_zero);
         let mut first = NextZero::Never;
         for part in parts {
             let next_zero = self.next_zero(part, from)?;

@@ -88,8 +88,8 @@ struct Entry {
     /// Tells this entry's place in the queue from those it had before.
     version: u32,
     forecast: Forecast,
-    /// The surfaces that are zero at the forecast's time, although their own tracks end before it.
-    late_zeros: Vec<u32>,
+    /// The tracks that the forecast took up after a stretch in which their surfaces did not matter.
+    late: Vec<(u32, Track)>,
     work: usize,
     /// How far the last look ahead was allowed to go.
     window: f64,
@@ -103,6 +103,8 @@ pub type Curves<'a> = dyn FnMut(u32) -> Outcome<Option<Curve>> + 'a;
 pub struct EventQueue {
     tracks: Vec<Option<Box<Track>>>,
     entries: Vec<Entry>,
+    /// For each surface, the number of atoms on it in the watched conditions.
+    readers: Vec<u32>,
     /// Lower bounds of times as ordered bits, conditions and their versions.
     queue: BinaryHeap<Reverse<(u64, u32, u32)>>,
     stale: Vec<u32>,
@@ -121,11 +123,21 @@ impl EventQueue {
     /// Watches a condition from now on, or with `None` no longer.
     pub fn watch(&mut self, condition: u32, formula: Option<Arc<Formula>>) {
         self.flows.retain(|other| *other != condition);
+        self.count_readers(condition, formula.as_ref());
         let entry = slot(&mut self.entries, condition);
         if formula.is_some() && !(entry.formula.is_some() && matches!(entry.forecast, Forecast::Stale)) {
             self.stale.push(condition);
         }
         *entry = Entry { formula, version: entry.version.wrapping_add(1), ..Entry::default() };
+    }
+
+    /// Notes that a condition is about to get another formula.
+    fn count_readers(&mut self, condition: u32, new: Option<&Arc<Formula>>) {
+        let old = slot(&mut self.entries, condition).formula.as_ref();
+        if old.map(Arc::as_ptr) != new.map(Arc::as_ptr) {
+            old.inspect(|old| old.for_each_surface(&mut |surface| *slot(&mut self.readers, surface) -= 1));
+            new.inspect(|new| new.for_each_surface(&mut |surface| *slot(&mut self.readers, surface) += 1));
+        }
     }
 
     /// Watches that a numerical flow goes on existing, unless the next event is found on that very flow.
@@ -150,6 +162,7 @@ impl EventQueue {
 
     /// Watches a condition that is known not to change before a time, and leaves it alone until that draws near.
     pub fn watch_from(&mut self, condition: u32, formula: Arc<Formula>, time: f64) {
+        self.count_readers(condition, Some(&formula));
         let entry = slot(&mut self.entries, condition);
         let version = entry.version.wrapping_add(1);
         *entry = Entry { formula: Some(formula), version, forecast: Forecast::Dormant, ..Entry::default() };
@@ -188,9 +201,9 @@ impl EventQueue {
         self.tracked(surface)?.marked(context, time)
     }
 
-    /// Whether a surface is tracked, with no obstacle met.
+    /// Whether a surface is tracked, with no obstacle met and no stretch left out.
     pub fn is_tracked(&self, surface: u32) -> bool {
-        self.tracked(surface).is_some_and(|track| !track.is_blocked())
+        self.tracked(surface).is_some_and(|track| !track.is_blocked() && !track.is_superseded)
     }
 
     /// Whether a condition is watched.
@@ -219,12 +232,11 @@ impl EventQueue {
     ) -> Outcome<()> {
         let entry = &mut self.entries[condition as usize];
         let Some(formula) = &entry.formula else { return Ok(()) };
+        let (tracks, readers, late) = (&mut self.tracks, &self.readers[..], std::mem::take(&mut entry.late));
         let mut forecaster =
-            Forecaster { context, now, until, tracks: &mut self.tracks, curves, late: Vec::new(), rounds: 0 };
-        let (forecast, work) = forecaster.forecast(formula, &entry.forecast)?;
-        let is_zero = |late: &&(u32, Track)| forecast.time().is_some_and(|time| late.1.is_zero_at(context, time));
-        entry.late_zeros = forecaster.late.iter().filter(is_zero).map(|late| late.0).collect();
-        (entry.forecast, entry.work) = (forecast, entry.work + work);
+            Forecaster { context, now, until, tracks, curves, whole: formula, readers, late, rounds: 0 };
+        let (forecast, work) = forecaster.forecast(&entry.forecast)?;
+        (entry.late, entry.forecast, entry.work) = (forecaster.late, forecast, entry.work + work);
         Ok(())
     }
 
@@ -387,7 +399,7 @@ impl EventQueue {
             match &entry.forecast {
                 Forecast::Change(own, truth) => {
                     changes.push((condition, *truth));
-                    zeros.extend(&entry.late_zeros);
+                    zeros.extend(entry.late.iter().filter(|late| late.1.is_zero_at(context, own)).map(|late| late.0));
                     let zero = |surface: u32| self.tracked(surface).is_some_and(|track| track.is_zero_at(context, own));
                     entry
                         .formula

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use crate::enclosure::{Bounds, Interval};
 use crate::flow::Curve;
+use crate::number::Traits;
 use crate::roots::{Ahead, Obstacle, Zero, Zeros};
 use crate::{Context, Outcome, Rational, Real, Sign, region};
 
@@ -42,6 +43,8 @@ pub struct Track {
     beyond: Option<NextZero>,
     /// The time up to which marks are forgotten.
     pub(super) passed: Option<Real>,
+    /// Whether a track with a later start has taken over.
+    pub(super) is_superseded: bool,
 }
 
 impl Track {
@@ -53,7 +56,8 @@ impl Track {
     /// Starts on zeros of which none has been given yet.
     pub fn along(origin: Real, zeros: Option<Zeros>) -> Track {
         let beyond = zeros.is_none().then_some(NextZero::Never);
-        Track { origin, sign: zeros.as_ref().map(Zeros::sign), zeros, marks: VecDeque::new(), beyond, passed: None }
+        let sign = zeros.as_ref().map(Zeros::sign);
+        Track { origin, sign, zeros, marks: VecDeque::new(), beyond, passed: None, is_superseded: false }
     }
 
     /// The sign just after the start, or after the last time passed.
@@ -68,6 +72,24 @@ impl Track {
     /// Whether the zeros are known to be a short list.
     pub(super) fn is_finite(&self) -> bool {
         self.zeros.as_ref().is_none_or(Zeros::is_finite)
+    }
+
+    /// Whether a search for its zeros may split the region or stay undecided, where a sign at one time would not.
+    pub(super) fn is_fragile(&self) -> bool {
+        self.zeros.as_ref().map(Zeros::curve).is_some_and(|curve| {
+            curve.is_rough()
+                || curve.polynomial().is_none() && (curve.is_integrated() || curve.traits().has(Traits::SYMBOLIC))
+        })
+    }
+
+    /// Whether the search has surely stopped short of a time, on a curve that is not known to end.
+    pub(super) fn lags(&self, context: &Context, time: &Real) -> bool {
+        let front = match &self.beyond {
+            None => self.marks.back().map(|mark| &mark.time).or(self.passed.as_ref()).unwrap_or(&self.origin),
+            Some(NextZero::Clear(front) | NextZero::Blocked(front, Obstacle::Undecided(_))) => front,
+            Some(_) => return false,
+        };
+        region::place(context, front).hi() < region::place(context, time).lo()
     }
 
     /// Whether its curve reads every numerical flow that another does.

@@ -7,6 +7,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
 use super::reading::Reading;
+use super::sample::StepMeter;
 use super::{Curve, CurveEnclosure};
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval};
 use crate::number::newton::Enclosed;
@@ -165,9 +166,11 @@ impl<'a, S: Arithmetic> Search<'a, S> {
         let mut blurred = 0;
         let mut run = 0;
         let mut crawl = 0;
+        let mut steps = StepMeter::new(self.curve, self.evaluator.bits);
         while approach.is_some() || at.outer().lo() < until {
             self.work += 1;
             let now = at.outer().hi();
+            steps.reach(&self.value, now);
             let longest = self.value.stride(now).min(if approach.is_some() {
                 f64::INFINITY
             } else {
@@ -186,7 +189,7 @@ impl<'a, S: Arithmetic> Search<'a, S> {
             {
                 return self.stuck(approach.unwrap_or(at));
             }
-            if self.work > budget {
+            if self.work > budget || meter::is_overrun() {
                 return if approach.is_some() { self.stuck(approach.unwrap_or(at)) } else { Reached::Clear(at) };
             }
             let stretch = at.hull(&end);

@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 
+use hydla_solver::meter;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
@@ -233,7 +234,8 @@ pub(crate) fn explore<N: Node>(first: Vec<N>, options: &Options, sink: Sink) -> 
                 other => ControlFlow::Continue(Vec::from_iter(other)),
             }
         };
-        let threads = if open > 1 {
+        // Work is counted by thread.
+        let threads = if open > 1 && !meter::is_limited() {
             pool.get_or_insert_with(|| rayon::ThreadPoolBuilder::new().stack_size(STACK).build().ok()).as_ref()
         } else {
             None

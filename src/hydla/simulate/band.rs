@@ -6,6 +6,7 @@ use hydla_solver::number::checked;
 use hydla_solver::{Comparison, Context, Function, Outcome, Rational, Real, Sign, Term};
 use rustc_hash::FxBuildHasher;
 
+use super::scenario::{Share, WHOLE};
 use crate::hydla::model::{Expr, Relation, Var};
 
 /// The values that a variable may take, each end with whether it is attained.
@@ -49,13 +50,16 @@ impl Band {
         })
     }
 
-    /// The value that lies a share of the way through the band, or near its only end.
-    pub fn member(&self, share: &Rational) -> Real {
+    /// The value that lies a share of the way through the band. An end that is open or infinite is only come near.
+    pub fn member(&self, share: Share) -> Real {
+        let margin = |side: usize| Share::from(self.ends[side].is_none() || !self.closed[side]);
+        let share = share.clamp(margin(0), WHOLE - margin(1));
+        let odds = |part: Share| Real::ratio(part.into(), (WHOLE - part).into());
         match &self.ends {
-            [Some(lo), Some(hi)] => lo + (hi - lo).scale(share),
-            [Some(lo), None] => lo + Real::from(share.clone()),
-            [None, Some(hi)] => hi - Real::from(share.clone()),
-            [None, None] => Real::ZERO,
+            [Some(lo), Some(hi)] => lo + (hi - lo) * Real::ratio(share.into(), WHOLE.into()),
+            [Some(lo), None] => lo + odds(share),
+            [None, Some(hi)] => hi - odds(WHOLE - share),
+            [None, None] => odds(share) - odds(WHOLE - share),
         }
     }
 

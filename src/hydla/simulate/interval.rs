@@ -449,6 +449,11 @@ impl PhaseSolver for IntervalPhase<'_> {
                 None => self.check(scope, &out, &inequalities, &mut cores)?,
             }
         }
+        // Another input might meet these constraints, so the one of a scenario must not get them dropped.
+        if self.state.run.scenario.is_some() && cores.iter().flat_map(|core| &core.rules).any(|id| out.met.contains(id))
+        {
+            return Err(Doubt::Undecided("whether the constraints allow this input".into()).into());
+        }
         Ok(if cores.is_empty() { Solved::One(out) } else { Solved::Unsat(cores) })
     }
 

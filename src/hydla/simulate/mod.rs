@@ -16,6 +16,7 @@ mod guard_filter;
 mod hierarchy;
 mod interval;
 mod invariants;
+mod margin;
 mod memo;
 mod merge;
 mod motion;
@@ -23,10 +24,12 @@ mod parameters;
 mod pieces;
 mod point;
 mod primary;
+mod probe;
 mod queued;
 mod record;
 mod relations;
 mod rules;
+mod scenario;
 mod scope;
 mod sliding;
 mod state;
@@ -35,10 +38,13 @@ mod system;
 mod written;
 mod zeno;
 
-use std::sync::OnceLock;
+pub(crate) use margin::Margins;
+pub(crate) use probe::probe;
+pub(crate) use scenario::{Choices, Scenario, Share, Signal, WHOLE};
+
+use std::sync::{Mutex, OnceLock};
 
 use compiled::Case;
-use hydla_solver::Rational;
 use memo::Memo;
 use state::{Run, State};
 
@@ -48,32 +54,54 @@ use crate::hydla::model::Model;
 use crate::source::limits::STACK;
 use crate::source::{Error, value_of};
 
-/// Streams the phases of a model, depth first. With a `disturbance`, each one stays at that share of its band.
-pub(crate) fn run(model: &Model, options: &Options, disturbance: Option<Rational>, sink: Sink) -> Result<(), Error> {
-    stacker::maybe_grow(STACK / 2, STACK, || follow(model, options, disturbance, sink))
-        .map_err(|error| error.within(&model.source))
+/// Streams the phases of a model, depth first.
+pub(crate) fn run(model: &Model, options: &Options, sink: Sink) -> Result<(), Error> {
+    with_run(model, options, None, |run| follow(run, sink))
 }
 
-fn follow(model: &Model, options: &Options, disturbance: Option<Rational>, sink: Sink) -> Result<(), Error> {
-    let model = &*model.with_constants(&options.fixed)?;
+/// The same with a scenario for what the model leaves open, and says what that was.
+pub(crate) fn replay(model: &Model, options: &Options, scenario: &Scenario, sink: Sink) -> Result<Choices, Error> {
+    with_run(model, options, Some(scenario), |run| follow(run, sink).map(|()| std::mem::take(&mut *run.choices())))
+}
+
+/// Sets up what the cases of a run share, and a stack that is deep enough for them.
+fn with_run<T>(
+    model: &Model,
+    options: &Options,
+    scenario: Option<&Scenario>,
+    work: impl FnOnce(&Run) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let result = stacker::maybe_grow(STACK / 2, STACK, || {
+        let model = model.with_constants(&options.fixed)?;
+        work(&prepare(&model, options, scenario)?)
+    });
+    result.map_err(|error| error.within(&model.source))
+}
+
+fn prepare<'a>(model: &'a Model, options: &'a Options, scenario: Option<&'a Scenario>) -> Result<Run<'a>, Error> {
     let fixed = options
         .fixed
         .iter()
         .filter(|(name, _)| !model.has_constant(name))
         .map(|(name, value)| Ok((name.clone(), value_of(&format!("--set {name}"), value)?, OnceLock::new())));
-    let run = Run {
+    Ok(Run {
         model,
         options,
         time_limit: options.horizon()?,
-        disturbance,
+        scenario,
+        choices: Mutex::default(),
         fixed: fixed.collect::<Result<_, Error>>()?,
         flows: Memo::new(),
         zeros: Memo::new(),
-    };
+    })
+}
+
+fn follow(run: &Run, sink: Sink) -> Result<(), Error> {
+    let Run { model, options, .. } = run;
     if options.phase_limit == Some(0) {
         return Ok(());
     }
-    let first = State::new(&run).children();
+    let first = State::new(run).children();
     if let Some(error) = first.iter().find_map(Node::error) {
         return Err(error);
     }

@@ -6,13 +6,14 @@ use std::rc::Rc;
 use hydla_solver::equations::Condition;
 use hydla_solver::events::Formula;
 use hydla_solver::number::{Generator, Role};
-use hydla_solver::{Comparison, Outcome, Real, Sign, region};
+use hydla_solver::{Comparison, Doubt, Outcome, Real, Sign, region};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::band::Band;
 use super::closure::{Active, PhaseSolver, UnsatCore, Wanted};
 use super::point::{Choices, PointPhase, Reason, Values, unknown, unknowns_in};
 use super::rules::RuleId;
+use super::scenario;
 use super::state::{PhaseError, State};
 use crate::hydla::model::{Leaf, Quantity};
 use crate::source::{Error, Warning};
@@ -177,7 +178,11 @@ impl PointPhase<'_> {
             let value = match band.room(self.context(choices))? {
                 Sign::Negative => return core(&rules),
                 Sign::Zero => band.ends[0].clone().unwrap_or_default(),
-                Sign::Positive if let Some(share) = &state.run.disturbance => band.member(share),
+                Sign::Positive
+                    if let Some((share, _)) = state.input(self.context(choices), quantity, &self.now.time)? =>
+                {
+                    band.member(share)
+                }
                 Sign::Positive => {
                     let [lo, hi] = band.ends.clone();
                     next.bands.push((quantity, band));
@@ -207,6 +212,7 @@ impl PointPhase<'_> {
         let Some(mut region) = region::extend(context, &symbols, &conditions)? else { return Ok(false) };
         let mut all: Vec<Real> = symbols.iter().cloned().map(Real::from).collect();
         let bounded = free.bounded();
+        let mut open = Vec::new();
         for (index, quantity) in quantities.iter().enumerate() {
             if let Some((name, value)) = state.fixed(*quantity, &symbols[index]) {
                 conditions.push((&all[index] - value, Comparison::Equal));
@@ -215,8 +221,19 @@ impl PointPhase<'_> {
                 let outside = PhaseError::Input(Error::at(state.rules.variables[quantity.var as usize].span, message));
                 region = region::extend(context, &symbols, &conditions)?.ok_or(outside)?;
                 all[index] = value.clone();
+            } else if let Some(share) = state.share(count + index) {
+                open.push((index, share));
             } else if !bounded.contains(quantity) {
                 next.warnings.extend(state.unconstrained(*quantity, &symbols[index]));
+            }
+        }
+        for (position, (index, share)) in open.iter().copied().enumerate() {
+            let outside = || Doubt::Undecided("a value for a parameter".into());
+            let (value, is_tied) = scenario::member(&region, &symbols[index], share).ok_or_else(outside)?;
+            conditions.push((&all[index] - &value, Comparison::Equal));
+            all[index] = value;
+            if is_tied || position + 1 == open.len() {
+                region = region::extend(context, &symbols, &conditions)?.ok_or_else(outside)?;
             }
         }
         free.settle(next, quantities, all);

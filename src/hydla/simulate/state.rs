@@ -1,12 +1,12 @@
 //! What a case carries from one phase to the next.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use hydla_solver::events::{EventQueue, Instant};
 use hydla_solver::flow::{Curve, ExpPolynomial, Flows, Kinks, Start};
 use hydla_solver::number::Generator;
 use hydla_solver::roots::Zeros;
-use hydla_solver::{Context, Doubt, Outcome, Rational, Real, Region};
+use hydla_solver::{Context, Doubt, Outcome, Real, Region};
 use rustc_hash::FxHashMap;
 
 use super::domain_guard::{Crossing, DomainGuard};
@@ -15,6 +15,7 @@ use super::memo::Memo;
 use super::motion::Motion;
 use super::pieces::Piece;
 use super::rules::{Body, RuleId, Rules};
+use super::scenario::{Choices, Scenario};
 use super::scope::Scope;
 use super::sliding::Slide;
 use super::zeno::ZenoState;
@@ -28,8 +29,9 @@ pub(super) struct Run<'a> {
     pub model: &'a Model,
     pub options: &'a Options,
     pub time_limit: Option<Real>,
-    /// For a replay: holds each disturbance at this share of the way through its band.
-    pub disturbance: Option<Rational>,
+    /// For a single trajectory: its choices, and those of them that the run has asked for.
+    pub scenario: Option<&'a Scenario>,
+    pub choices: Mutex<Choices>,
     /// The values of `--set`, and whether each has met its parameter.
     pub fixed: Vec<(String, Real, OnceLock<()>)>,
     /// The solutions of self-contained systems, by their equations and initial values.

@@ -1,6 +1,7 @@
 //! The curves of one connected system of an interval, with bands for what inequalities only bound.
 
-use hydla_solver::flow::{self, Curve, Failure, Flows, Kinks, Piecewise, Problem, Slot, Start};
+use hydla_solver::flow::{self, Curve, Failure, Flows, Kinks, Piecewise, Problem, Slot, Start, Switch};
+use hydla_solver::switching::Switching;
 use hydla_solver::{Comparison, Doubt, Outcome, Real, Sign};
 use rustc_hash::FxHashMap;
 
@@ -220,10 +221,19 @@ impl IntervalPhase<'_> {
     ) -> Outcome<Option<UnsatCore>> {
         let Bounded { var, equation, band, sources } = bounded;
         let [lo, hi] = band.ends.clone();
+        let quantity = Quantity { var, order: if equation.is_some() { out.solutions[&var].order } else { 0 } };
+        let now = &self.state.now;
         let curve = match band.room(self.context)? {
             Sign::Negative => return Ok(Some(UnsatCore::of(sources))),
             Sign::Zero => lo.unwrap_or_default().into(),
-            Sign::Positive if let Some(share) = &self.state.run.disturbance => band.member(share).into(),
+            Sign::Positive if let Some((share, until)) = self.state.input(self.context, quantity, &now.time)? => {
+                let switch = |until: Real| {
+                    let curve = Curve::time(now.origin.clone()).sub(&until.into());
+                    (sources[0], Switch { surface: None, curve, sign: Sign::Negative, kind: Switching::Jump })
+                };
+                out.switches.extend(until.map(switch));
+                band.member(share).into()
+            }
             Sign::Positive => Curve::drift(lo, hi, Band::tag(var, self.state.depth + 1)),
         };
         out.met.extend(&sources);
@@ -270,9 +280,10 @@ impl IntervalPhase<'_> {
 
     /// A fresh parameter for an initial value that the point phase did not give.
     fn any_value(&self, quantity: Quantity, out: &mut IntervalSolution) -> Result<Real, PhaseError> {
-        let symbol =
-            self.state.parameter(quantity, self.state.depth, self.state.parameters.len() + out.parameters.len(), 0);
+        let count = self.state.parameters.len() + out.parameters.len();
+        let symbol = self.state.parameter(quantity, self.state.depth, count, 0);
         let fixed = self.state.fixed(quantity, &symbol).map(|fixed| fixed.1.clone());
+        let fixed = fixed.or_else(|| Some(Band::default().member(self.state.share(count)?)));
         if !self.context.region().symbols().any(|known| *known == symbol) {
             let span = fixed
                 .clone()

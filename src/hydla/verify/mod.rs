@@ -1,0 +1,68 @@
+//! Decides the `ASSERT`s of a HydLa model: it looks for one run that fails, and follows every case; see docs/verify.md.
+
+mod cases;
+mod coordinate;
+mod falsify;
+mod trials;
+mod witness;
+
+use hydla_solver::meter;
+
+use super::model::{Assertion, Model};
+use crate::engine::Options;
+use crate::source::Error;
+use crate::trace::verdict::{Entry, Verdict};
+
+/// The work of the search for a violation before the cases are followed, and after they have left the verdict open.
+/// Ten million are about a second.
+const FIRST_SEARCH: u64 = 4_000_000;
+const SECOND_SEARCH: u64 = 20_000_000;
+/// The work of following the cases once a violation is known.
+const MAPPING: u64 = 12_000_000;
+/// How many violating cases are tried for a witness.
+const MAX_REPLAYS: usize = 8;
+
+/// Gives a verdict on each `ASSERT`.
+pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>, Error> {
+    let model = &*model.with_constants(&options.fixed)?;
+    if model.assertions.is_empty() {
+        return Err(Error::new(format!("{} has nothing to verify", model.source.name()))
+            .with_hint("state a property, such as `ASSERT(y >= 0).`"));
+    }
+    // A failure ends its case and would hide later failures of other properties, so each gets a run of its own.
+    let entry = |assertion: &Assertion| {
+        let mut alone = model.clone();
+        alone.assertions = vec![assertion.clone()];
+        let text = model.source.slice(assertion.span).split_whitespace().collect::<Vec<_>>().join(" ");
+        decide(format!("ASSERT({text})"), &alone, &Options { fail_on_stop: false, ..options.clone() })
+    };
+    model.assertions.iter().map(entry).collect()
+}
+
+/// Gives a verdict on a model's only `ASSERT`.
+fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error> {
+    let is_exhaustive = options.all;
+    let options = &Options { all: true, ..options.clone() };
+    let found = falsify::search(model, options, FIRST_SEARCH);
+    let limit = if found.is_some() && !is_exhaustive { MAPPING } else { u64::MAX };
+    let cases::Cases { mut violations, scope, gap } = meter::limited(limit, || cases::follow(model, options)).0?;
+    // The middle of a failing region gives plainer numbers than a search, but is not worth a second slow replay.
+    let tried = if found.is_none() || gap.is_none() { MAX_REPLAYS } else { 0 };
+    let central = violations.iter().take(tried).find_map(|violation| witness::in_case(model, options, violation));
+    let is_open = gap.is_some() || !violations.is_empty();
+    let witness = central.or(found).or_else(|| is_open.then(|| falsify::search(model, options, SECOND_SEARCH))?);
+    let is_partial = gap.is_some() || violations.is_empty();
+    let (verdict, why) = match (&witness, gap) {
+        (Some(_), None) if !is_partial => (Verdict::Violated, "in exactly these cases".into()),
+        (Some(_), None) => (Verdict::Violated, "in these cases, and perhaps in others".into()),
+        (Some(_), Some(gap)) => (Verdict::Violated, format!("in these cases, and perhaps in others: {gap}")),
+        (None, _) if !violations.is_empty() => (Verdict::Unknown, "no violation could be replayed".into()),
+        (None, Some(gap)) => (Verdict::Unknown, format!("no violation so far, but {gap}")),
+        (None, None) if scope.is_empty() => (Verdict::Unknown, "no phase was simulated".into()),
+        (None, None) => (Verdict::Holds, format!("in every case, {}", Vec::from_iter(scope).join(" or "))),
+    };
+    if violations.is_empty() {
+        violations.extend(witness.as_ref().and_then(|witness| witness.run.last().cloned()));
+    }
+    Ok(Entry { name, verdict, why, violations, is_partial, witness })
+}

@@ -1,0 +1,102 @@
+//! Tries scenarios within a budget of work, and keeps the one that comes nearest to failing.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use hydla_solver::algebra::integer;
+use hydla_solver::{Rational, Term, meter};
+use rustc_hash::FxHashMap;
+
+use super::witness;
+use crate::engine::Options;
+use crate::hydla::model::Model;
+use crate::hydla::simulate::{self, Choices, Margins, Scenario};
+use crate::trace::Deadline;
+use crate::trace::verdict::Witness;
+
+/// The first horizon is this many times shorter than the last, and each is longer than the one before by `GROWTH`.
+const SHORTEST: u64 = 256;
+const GROWTH: u64 = 4;
+/// Where one run to the end costs more than the budget, so does any proof. The search then gets that, up to this much.
+const MOST_WORK: u64 = 30_000_000;
+/// The runs of a search, besides one for each choice, that a horizon must leave work for.
+const SPARE_RUNS: u64 = 2;
+
+/// Goes on, or ends the search with a witness or without.
+pub(super) type Step<T = ()> = ControlFlow<Option<Witness>, T>;
+
+pub(super) struct Trials<'a> {
+    model: &'a Model,
+    options: Options,
+    budget: u64,
+    spent: u64,
+    known: FxHashMap<Scenario, Margins>,
+    /// All that the runs have left open.
+    pub choices: Choices,
+    pub best: Scenario,
+    pub least: f64,
+}
+
+impl<'a> Trials<'a> {
+    pub fn new(model: &'a Model, options: &Options, budget: u64) -> Self {
+        let (known, choices, best) = Default::default();
+        let options = Options { summary: true, ..options.clone() };
+        Trials { model, options, budget, spent: 0, known, choices, best, least: f64::INFINITY }
+    }
+
+    /// Runs the middle of all ranges ever further towards `end`, until a longer run would leave no work for a search.
+    pub fn choose_horizon(&mut self, end: &Rational) -> Step {
+        let (mut fraction, mut last_cost) = (SHORTEST, None);
+        loop {
+            let horizon = end * integer::ratio(1, fraction);
+            self.options.time_limit = Some(Term::Number(horizon.clone()));
+            self.best = Scenario { parameters: Some(Default::default()), horizon, ..Scenario::default() };
+            self.least = f64::INFINITY;
+            let before = self.spent;
+            self.run(self.best.clone())?;
+            let cost = self.spent - before;
+            // What does not grow with the horizon is the solving of the equations.
+            let growth = last_cost.replace(cost).map_or(cost / 2, |last| cost.saturating_sub(last));
+            self.budget = self.budget.max(growth.saturating_mul(fraction).min(MOST_WORK));
+            let runs = (self.choices.parameters.len() + self.choices.inputs.len()) as u64 + SPARE_RUNS;
+            if fraction == 1 || (cost + GROWTH * growth).saturating_mul(runs) > self.budget.saturating_sub(self.spent) {
+                return Continue(());
+            }
+            fraction /= GROWTH;
+        }
+    }
+
+    /// The margins of a scenario, unless it fails or the work is used up.
+    pub fn run(&mut self, scenario: Scenario) -> Step<Margins> {
+        if let Some(margins) = self.known.get(&scenario) {
+            return Continue(margins.clone());
+        }
+        if self.spent >= self.budget || self.options.progress.is_past(Deadline::Phases) {
+            return Break(None);
+        }
+        let (probe, work) =
+            meter::limited(self.budget - self.spent, || simulate::probe(self.model, &self.options, &scenario));
+        self.spent += work;
+        if std::env::var_os("HYDLA_TRIALS").is_some() {
+            eprintln!(
+                "{:?} {work} {:?} {:?} {:?} {:?}",
+                std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() % 100000,
+                probe.as_ref().ok().map(|p| (p.fails, p.margins.least())),
+                scenario.horizon.to_string(),
+                scenario.parameters,
+                scenario.inputs
+            );
+        }
+        // A fault in the input shows when the cases are followed.
+        let Ok(probe) = probe else { return Break(None) };
+        if probe.fails {
+            return Break(witness::replay(self.model, &self.options, &scenario));
+        }
+        self.choices.parameters.extend(probe.choices.parameters);
+        self.choices.inputs.extend(probe.choices.inputs);
+        if probe.margins.least() < self.least {
+            (self.least, self.best) = (probe.margins.least(), scenario.clone());
+        }
+        self.known.insert(scenario, probe.margins.clone());
+        Continue(probe.margins)
+    }
+}

@@ -1,0 +1,54 @@
+//! Runs a single trajectory with guarantees and records it. Nothing else proves a violation.
+
+use std::ops::ControlFlow;
+
+use crate::engine::Options;
+use crate::hydla::model::Model;
+use crate::hydla::simulate::{self, Scenario};
+use crate::trace::verdict::Witness;
+use crate::trace::{Kind, Name, Number, Phase, Stop, mentions, parameter_parts};
+
+/// Replays one point of a violation's region, with each disturbance in the middle of its band.
+pub(super) fn in_case(model: &Model, options: &Options, violation: &Phase) -> Option<Witness> {
+    let mut options = options.clone();
+    for (name, value) in violation.witness.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))) {
+        let quantity = parameter_parts(name).map(|(variable, order, _)| variable.to_owned() + &"'".repeat(order));
+        if options.fixed.iter().all(|(set, _)| **set != **name && Some(set) != quantity.as_ref()) {
+            options.fixed.push((name.to_string(), value.clone()));
+        }
+    }
+    replay(model, &options, &Scenario::default())
+}
+
+/// The first case of a scenario that fails, if one does.
+pub(super) fn replay(model: &Model, options: &Options, scenario: &Scenario) -> Option<Witness> {
+    let mut run: Vec<Phase> = Vec::new();
+    let mut follow = |phase: Phase| {
+        run.truncate(run.iter().rposition(|earlier| Some(earlier.id) == phase.parent).map_or(0, |parent| parent + 1));
+        let fails = phase.stop() == Some(Stop::Assertion);
+        run.push(phase);
+        if fails { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let choices =
+        simulate::replay(model, &Options { summary: false, ..options.clone() }, scenario, &mut follow).ok()?;
+    let point = run.last().filter(|last| last.stop() == Some(Stop::Assertion))?.witness.iter();
+    let parameters =
+        point.filter_map(|(name, value)| Some((name.clone(), value.as_ref()?.map(&mut |never| match *never {}))));
+    let inputs = choices.inputs.into_iter().map(|name| (name.clone(), signal(&run, &name)));
+    let inputs = inputs.filter(|input| !input.1.is_empty()).collect();
+    Some(Witness { parameters: parameters.collect(), inputs, choices: Vec::new(), run })
+}
+
+/// The constant values that a quantity takes along a run, each with the time from which it holds.
+fn signal(run: &[Phase], name: &Name) -> Vec<(Number, Number)> {
+    let mut signal: Vec<(Number, Number)> = Vec::new();
+    let mut last = None;
+    for phase in run.iter().filter(|phase| phase.kind == Kind::Interval || phase.stop.is_some()) {
+        let value = phase.value(name).filter(|value| value.exact.as_ref().is_some_and(|form| !mentions(form).0));
+        let form = value.map(|value| &value.exact);
+        if std::mem::replace(&mut last, form) != form {
+            signal.extend(value.map(|value| (phase.time.clone(), value.clone())));
+        }
+    }
+    signal
+}
