@@ -4,6 +4,8 @@
 //! undone (a common factor, a zero test, a Zeno proof) asks whether its allowance is used up. The count belongs to the
 //! thread, since numbers are added and multiplied without a context; allowances count from their own start, so results
 //! do not depend on what the thread did before.
+//!
+//! A second count adds numerical work in the same units. It cuts no method short, but ends a whole [`limited`] run.
 
 use std::cell::Cell;
 
@@ -13,7 +15,7 @@ thread_local! {
     static SPENT: Cell<u64> = const { Cell::new(0) };
     /// All work so far, with that which is exempt from allowances and that of numerical searches.
     static EFFORT: Cell<u64> = const { Cell::new(0) };
-    static LIMIT: Cell<u64> = const { Cell::new(u64::MAX) };
+    static LIMIT: Cell<Option<u64>> = const { Cell::new(None) };
     static DEADLINE: Cell<u64> = const { Cell::new(u64::MAX) };
 }
 
@@ -31,7 +33,7 @@ pub fn exert(work: u64) {
 /// Runs with a limit on work of all kinds, and says how much it took. The run must stay on this thread.
 pub fn limited<T>(limit: u64, run: impl FnOnce() -> T) -> (T, u64) {
     let before = EFFORT.get();
-    let outer = LIMIT.replace(LIMIT.get().min(before.saturating_add(limit)));
+    let outer = LIMIT.replace(Some(before.saturating_add(limit).min(LIMIT.get().unwrap_or(u64::MAX))));
     let result = run();
     LIMIT.set(outer);
     (result, EFFORT.get() - before)
@@ -39,12 +41,12 @@ pub fn limited<T>(limit: u64, run: impl FnOnce() -> T) -> (T, u64) {
 
 /// Whether this thread is in a [`limited`] run.
 pub fn is_limited() -> bool {
-    LIMIT.get() < u64::MAX
+    LIMIT.get().is_some()
 }
 
 /// Whether such a run has passed its limit.
 pub fn is_overrun() -> bool {
-    EFFORT.get() > LIMIT.get()
+    LIMIT.get().is_some_and(|limit| EFFORT.get() > limit)
 }
 
 /// Counts operations on numbers of some length. Long products and gcds take quadratic time.
@@ -88,10 +90,12 @@ pub fn measured<T>(run: impl FnOnce() -> T) -> (T, u64) {
     (run(), SPENT.get() - before)
 }
 
-/// Runs outside all allowances, as a computation must whose result is cached for others.
+/// Runs outside all allowances and limits, as a computation must whose result is cached for others.
 pub(crate) fn exempt<T>(run: impl FnOnce() -> T) -> T {
     let outer = (SPENT.get(), DEADLINE.replace(u64::MAX));
+    let limit = LIMIT.replace(LIMIT.get().and(Some(u64::MAX)));
     let result = run();
+    LIMIT.set(limit);
     SPENT.set(outer.0);
     DEADLINE.set(outer.1);
     result

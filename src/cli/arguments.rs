@@ -81,7 +81,7 @@ pub(super) struct Flags {
     /// Stop each case after N phases [default: 10000, unless -t is given]
     #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
     phase: Option<i64>,
-    /// Follow every case, not only the first
+    /// Follow every case, not only the first; in verify, also after a violation is found
     #[arg(long)]
     all: bool,
     /// Follow only the first case, even if the model's comment asks for all

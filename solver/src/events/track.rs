@@ -89,7 +89,7 @@ impl Track {
             Some(NextZero::Clear(front) | NextZero::Blocked(front, Obstacle::Undecided(_))) => front,
             Some(_) => return false,
         };
-        region::place(context, front).hi() < region::place(context, time).lo()
+        front != time && region::place(context, front).hi() < region::place(context, time).lo()
     }
 
     /// Whether its curve reads every numerical flow that another does.

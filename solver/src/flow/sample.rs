@@ -25,11 +25,11 @@ impl StepMeter {
         flows.sort_unstable();
         flows.dedup();
         let mut step_work = 0;
-        for flow in flows.iter().map(of) {
+        for (flow, is_ranged) in flows.iter().map(|flow| (of(flow), !flow.symbols().is_empty())) {
             let (states, mut leaves) = (flow.rhs.len() as u64, 0);
             flow.rhs.iter().for_each(|rhs| rhs.for_each_leaf(&mut |_| leaves += 1));
-            // A step carries the derivatives by all states through the field.
-            step_work += STEP_WORK + 8 * leaves * (states + 1);
+            // A step carries the derivatives by all states through the field, and over a range the second ones too.
+            step_work += (STEP_WORK + 8 * leaves * (states + 1)) * if is_ranged { 2 } else { 1 };
         }
         let words = u64::from(bits.div_ceil(64));
         StepMeter { step_work: step_work * if words > 1 { 16 * words.pow(2) } else { 1 }, end: f64::NEG_INFINITY }

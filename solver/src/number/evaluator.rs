@@ -26,6 +26,10 @@ const SURPLUS_BITS: f64 = 4_000.0;
 /// The same where precision needs numerical integration.
 const SURPLUS_INTEGRATED_BITS: f64 = 90.0;
 
+/// What one enclosure counts for on the meter. A flow's stands for setting up its integration.
+const GENERATOR_WORK: u64 = 20;
+const FLOW_WORK: u64 = 500;
+
 /// Definitions deeper than this count as a long chain.
 const CHAIN: u32 = 24;
 
@@ -235,6 +239,7 @@ impl<'a> Evaluator<'a> {
             let value = if hopeless {
                 self.hopeless(&generator)
             } else {
+                crate::meter::exert(if matches!(generator.kind(), Kind::Flow(_)) { FLOW_WORK } else { GENERATOR_WORK });
                 crate::meter::exempt(|| self.compute::<S>(&generator))
             };
             // Once a long chain has lost all its digits at this precision, the rest of it need not be computed.

@@ -20,12 +20,18 @@ pub(super) struct Cases {
     pub scope: BTreeSet<&'static str>,
     /// Why some are neither.
     pub gap: Option<String>,
+    /// Whether the limit on work ended the run.
+    pub is_cut_short: bool,
 }
 
-/// Follows the cases, for as long as the meter allows.
-pub(super) fn follow(model: &Model, options: &Options) -> Result<Cases, Error> {
+/// Follows the cases. With a limit on work they share one thread, so that it always cuts at the same place.
+pub(super) fn follow(model: &Model, options: &Options, limit: Option<u64>) -> Result<Cases, Error> {
+    limit.map_or_else(|| sort(model, options), |limit| meter::limited(limit, || sort(model, options)).0)
+}
+
+fn sort(model: &Model, options: &Options) -> Result<Cases, Error> {
     let mut cases = Cases::default();
-    let Cases { violations, scope, gap } = &mut cases;
+    let Cases { violations, scope, gap, .. } = &mut cases;
     let result = simulate::run(model, &Options { summary: true, values: false, ..options.clone() }, &mut |phase| {
         if meter::is_overrun() {
             return ControlFlow::Break(());
@@ -42,7 +48,8 @@ pub(super) fn follow(model: &Model, options: &Options) -> Result<Cases, Error> {
         }
         ControlFlow::Continue(())
     });
-    match meter::is_overrun() {
+    cases.is_cut_short = meter::is_overrun();
+    match cases.is_cut_short {
         true => cases.gap = Some("not all were followed; --all goes on".into()),
         false => result?,
     }

@@ -1,6 +1,6 @@
 //! Looks for parameter values and inputs under which an assertion fails, by lowering its margin.
 
-use std::ops::ControlFlow::{Break, Continue};
+use std::ops::ControlFlow::Continue;
 
 use hydla_solver::enclosure::Bounds;
 use hydla_solver::{Comparison, Rational};
@@ -34,21 +34,33 @@ struct Search<'a> {
     may_switch: bool,
 }
 
-/// A replayed run that fails the model's only assertion, if one is found with about so much work.
-pub(super) fn search(model: &Model, options: &Options, budget: u64) -> Option<Witness> {
-    if options.phase_limit == Some(0) || !model.modules.iter().any(|module| has_range(&module.constraint)) {
-        return None;
-    }
-    let end = match options.horizon().ok()? {
-        Some(limit) => limit.rational().cloned().or_else(|| limit.interval().ends().0)?,
-        None => DEFAULT_HORIZON.into(),
+/// What a search comes to.
+#[derive(Default)]
+pub(super) struct Finding {
+    /// A replayed run that fails.
+    pub witness: Option<Witness>,
+    pub work: u64,
+    /// Whether more work would try nothing new.
+    pub is_complete: bool,
+}
+
+/// Looks for a run that fails the model's only assertion, with about so much work.
+pub(super) fn search(model: &Model, options: &Options, budget: u64) -> Finding {
+    let has_choices = options.phase_limit != Some(0) && model.modules.iter().any(|own| has_range(&own.constraint));
+    let Some(end) = end(options).filter(|end| has_choices && *end > Rational::ZERO) else {
+        return Finding { is_complete: true, ..Finding::default() };
     };
-    let may_switch = options
-        .fixed
-        .iter()
-        .all(|(name, _)| !name.contains('[') || parameter_parts(name).is_some_and(|parts| parts.2 == "1"));
+    let is_initial = |name: &str| !name.contains('[') || parameter_parts(name).is_some_and(|parts| parts.2 == "1");
+    let may_switch = options.fixed.iter().all(|setting| is_initial(&setting.0));
     let mut search = Search { trials: Trials::new(model, options, budget), seed: options.seed, draws: 0, may_switch };
-    (end > Rational::ZERO).then(|| search.run(&end).break_value())??
+    let witness = search.run(&end).break_value().flatten();
+    Finding { witness, work: search.trials.spent, is_complete: !search.trials.is_exhausted() }
+}
+
+/// The longest horizon, which is not past the time limit.
+fn end(options: &Options) -> Option<Rational> {
+    let Some(limit) = options.horizon().ok()? else { return Some(DEFAULT_HORIZON.into()) };
+    limit.rational().cloned().or_else(|| limit.interval().ends().0)
 }
 
 /// Whether a constraint may bound a value without fixing it.
@@ -65,12 +77,16 @@ impl Search<'_> {
     /// The methods in turn, the cheapest first.
     fn run(&mut self, end: &Rational) -> Step {
         self.trials.choose_horizon(end)?;
-        if self.coordinates(1).is_empty() {
-            return Break(None);
-        }
-        let centre = self.trials.best.clone();
-        self.linearise(&centre, 1)?;
-        self.resonate(&centre)?;
+        let centre = loop {
+            let horizon = self.trials.best.horizon.clone();
+            let centre = Scenario { parameters: Some(Default::default()), inputs: Default::default(), horizon };
+            self.linearise(&centre, 1)?;
+            self.resonate(&centre)?;
+            if centre.horizon == *end {
+                break centre;
+            }
+            self.trials.set_horizon((centre.horizon * Rational::from(2)).min(end.clone()))?;
+        };
         self.linearise(&self.trials.best.clone(), 1)?;
         for stretches in STRETCHES {
             self.sample(&centre, stretches)?;
@@ -84,12 +100,12 @@ impl Search<'_> {
         self.trials.choices.parameters.iter().take(PARAMETERS).copied().map(Coordinate::Parameter)
     }
 
-    /// The parameters, and the levels of each input in some equal stretches.
+    /// The levels of each input in some equal stretches, and the parameters.
     fn coordinates(&self, stretches: Share) -> Vec<Coordinate> {
         let stretches = if self.may_switch { stretches } else { 1 };
         let levels =
             self.trials.choices.inputs.iter().flat_map(|name| (0..stretches).map(move |k| level(name, k, stretches)));
-        self.parameters().chain(levels).collect()
+        levels.chain(self.parameters()).collect()
     }
 
     /// Takes differences around a scenario, and tries the corners at which they predict the least margins.
@@ -99,6 +115,12 @@ impl Search<'_> {
         let margins = self.trials.run(base.clone())?;
         let mut predictions = Vec::from_iter(margins.all().iter().map(|margin| (*margin, Vec::new())));
         let coordinates = self.coordinates(stretches);
+        let at_corner = |corner: &[(usize, Share)]| {
+            let mut scenario = base.clone();
+            corner.iter().for_each(|(index, end)| coordinates[*index].set(&mut scenario, *end));
+            scenario
+        };
+        let mut promised = 0.0;
         for (index, coordinate) in coordinates.iter().enumerate() {
             let from = coordinate.get(base);
             let to = if from > WHOLE / 2 { from - WHOLE / 2 } else { from + WHOLE / 2 };
@@ -111,6 +133,13 @@ impl Search<'_> {
                     corner.push((index, end));
                 }
             }
+            // A corner that already promises to fail may spare the other differences.
+            if let Some((least, corner)) = predictions.iter().min_by(|a, b| a.0.total_cmp(&b.0))
+                && *least < 2.0 * promised
+            {
+                promised = *least;
+                self.trials.run(at_corner(corner))?;
+            }
         }
         predictions.retain(|prediction| !prediction.1.is_empty());
         predictions.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -118,12 +147,7 @@ impl Search<'_> {
         for (_, corner) in predictions {
             corners.extend((corners.len() < PREDICTIONS && !corners.contains(&corner)).then_some(corner));
         }
-        for corner in corners {
-            let mut scenario = base.clone();
-            corner.into_iter().for_each(|(index, end)| coordinates[index].set(&mut scenario, end));
-            self.trials.run(scenario)?;
-        }
-        Continue(())
+        corners.iter().try_for_each(|corner| self.trials.run(at_corner(corner)).map_continue(drop))
     }
 
     /// Tries the bang-bang inputs that are worst at the horizon if the model is linear and time-invariant.

@@ -6,19 +6,21 @@ mod falsify;
 mod trials;
 mod witness;
 
-use hydla_solver::meter;
+use cases::Cases;
+use falsify::Finding;
 
 use super::model::{Assertion, Model};
 use crate::engine::Options;
 use crate::source::Error;
 use crate::trace::verdict::{Entry, Verdict};
 
-/// The work of the search for a violation before the cases are followed, and after they have left the verdict open.
-/// Ten million are about a second.
+/// The work of a first try at the cases, which is enough for a small model. Ten million are about a second.
+const FIRST_TRY: u64 = 1_500_000;
+/// That of the search for a violation before they are followed in full, and after they have left the verdict open.
 const FIRST_SEARCH: u64 = 4_000_000;
 const SECOND_SEARCH: u64 = 20_000_000;
-/// The work of following the cases once a violation is known.
-const MAPPING: u64 = 12_000_000;
+/// That of a search that finds a violation, together with following the cases after it.
+const MAPPING: u64 = 15_000_000;
 /// How many violating cases are tried for a witness.
 const MAX_REPLAYS: usize = 8;
 
@@ -43,14 +45,22 @@ pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>,
 fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error> {
     let is_exhaustive = options.all;
     let options = &Options { all: true, ..options.clone() };
-    let found = falsify::search(model, options, FIRST_SEARCH);
-    let limit = if found.is_some() && !is_exhaustive { MAPPING } else { u64::MAX };
-    let cases::Cases { mut violations, scope, gap } = meter::limited(limit, || cases::follow(model, options)).0?;
+    let mut cases = cases::follow(model, options, Some(FIRST_TRY))?;
+    let mut search = Finding::default();
+    if cases.is_cut_short {
+        search = falsify::search(model, options, FIRST_SEARCH);
+        let limit = (search.witness.is_some() && !is_exhaustive).then(|| MAPPING.saturating_sub(search.work));
+        if limit.is_none_or(|limit| limit > FIRST_TRY) {
+            cases = cases::follow(model, options, limit)?;
+        }
+    }
+    let Cases { mut violations, scope, gap, .. } = cases;
     // The middle of a failing region gives plainer numbers than a search, but is not worth a second slow replay.
-    let tried = if found.is_none() || gap.is_none() { MAX_REPLAYS } else { 0 };
+    let tried = if search.witness.is_none() || gap.is_none() { MAX_REPLAYS } else { 0 };
     let central = violations.iter().take(tried).find_map(|violation| witness::in_case(model, options, violation));
-    let is_open = gap.is_some() || !violations.is_empty();
-    let witness = central.or(found).or_else(|| is_open.then(|| falsify::search(model, options, SECOND_SEARCH))?);
+    let is_open = (gap.is_some() || !violations.is_empty()) && !search.is_complete;
+    let last_resort = || is_open.then(|| falsify::search(model, options, SECOND_SEARCH).witness)?;
+    let witness = central.or(search.witness).or_else(last_resort);
     let is_partial = gap.is_some() || violations.is_empty();
     let (verdict, why) = match (&witness, gap) {
         (Some(_), None) if !is_partial => (Verdict::Violated, "in exactly these cases".into()),

@@ -17,7 +17,7 @@ use crate::trace::verdict::Witness;
 const SHORTEST: u64 = 256;
 const GROWTH: u64 = 4;
 /// Where one run to the end costs more than the budget, so does any proof. The search then gets that, up to this much.
-const MOST_WORK: u64 = 30_000_000;
+const MOST_WORK: u64 = 40_000_000;
 /// The runs of a search, besides one for each choice, that a horizon must leave work for.
 const SPARE_RUNS: u64 = 2;
 
@@ -28,7 +28,7 @@ pub(super) struct Trials<'a> {
     model: &'a Model,
     options: Options,
     budget: u64,
-    spent: u64,
+    pub spent: u64,
     known: FxHashMap<Scenario, Margins>,
     /// All that the runs have left open.
     pub choices: Choices,
@@ -38,7 +38,8 @@ pub(super) struct Trials<'a> {
 
 impl<'a> Trials<'a> {
     pub fn new(model: &'a Model, options: &Options, budget: u64) -> Self {
-        let (known, choices, best) = Default::default();
+        let (known, choices) = Default::default();
+        let best = Scenario { parameters: Some(Default::default()), ..Scenario::default() };
         let options = Options { summary: true, ..options.clone() };
         Trials { model, options, budget, spent: 0, known, choices, best, least: f64::INFINITY }
     }
@@ -47,12 +48,8 @@ impl<'a> Trials<'a> {
     pub fn choose_horizon(&mut self, end: &Rational) -> Step {
         let (mut fraction, mut last_cost) = (SHORTEST, None);
         loop {
-            let horizon = end * integer::ratio(1, fraction);
-            self.options.time_limit = Some(Term::Number(horizon.clone()));
-            self.best = Scenario { parameters: Some(Default::default()), horizon, ..Scenario::default() };
-            self.least = f64::INFINITY;
             let before = self.spent;
-            self.run(self.best.clone())?;
+            self.set_horizon(end * integer::ratio(1, fraction))?;
             let cost = self.spent - before;
             // What does not grow with the horizon is the solving of the equations.
             let growth = last_cost.replace(cost).map_or(cost / 2, |last| cost.saturating_sub(last));
@@ -65,12 +62,24 @@ impl<'a> Trials<'a> {
         }
     }
 
+    /// Runs the best scenario to another horizon, as all from now on.
+    pub fn set_horizon(&mut self, horizon: Rational) -> Step {
+        self.options.time_limit = Some(Term::Number(horizon.clone()));
+        (self.best.horizon, self.least) = (horizon, f64::INFINITY);
+        self.run(self.best.clone()).map_continue(drop)
+    }
+
+    /// Whether the work is used up.
+    pub fn is_exhausted(&self) -> bool {
+        self.spent >= self.budget
+    }
+
     /// The margins of a scenario, unless it fails or the work is used up.
     pub fn run(&mut self, scenario: Scenario) -> Step<Margins> {
         if let Some(margins) = self.known.get(&scenario) {
             return Continue(margins.clone());
         }
-        if self.spent >= self.budget || self.options.progress.is_past(Deadline::Phases) {
+        if self.is_exhausted() || self.options.progress.is_past(Deadline::Phases) {
             return Break(None);
         }
         let (probe, work) =
