@@ -127,6 +127,14 @@ fn a_part_counts_again_once_the_formula_rests_on_it() {
 }
 
 #[test]
+fn a_touch_after_a_settled_stretch_is_an_exact_boundary() {
+    // y = a·exp(-t)·sin t has its second peak at 9π/4, of height a·exp(-9π/4)/√2. That is 1/1000 for a = 1.66.
+    let model = "y = 0 & 1 <= y' <= 2 & [](y'' = -2*y' - 2*y). ASSERT(t < 4 | y < 1/1000).";
+    let (status, entries) = verdicts("-t 9", model);
+    assert_eq!((status, &entries[0]["partial"]), (1, &Value::from(false)));
+}
+
+#[test]
 fn the_one_failing_corner_of_many_parameters_is_found() {
     // y rises to the root of y + y³ = s, so it reaches 1.99 only if s > 9.87, near one corner of 1,024.
     for signs in [0b11_0100_1110, 0b00_1011_1001] {

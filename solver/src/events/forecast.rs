@@ -1,6 +1,6 @@
 //! When one condition next changes.
 
-use super::track::{NextZero, Track};
+use super::track::{NextZero, Track, has_exact_boundaries};
 use super::{Curves, Formula, Instant, slot};
 use crate::enclosure::Enclosure;
 use crate::flow::Curve;
@@ -111,7 +111,9 @@ impl Forecaster<'_, '_> {
         }
         let Some(curve) = (self.curves)(surface)? else { return Ok(false) };
         if curve.is_exact() {
-            return Ok(self.rounds <= SKIPPING_ROUNDS);
+            // Listed zeros need no search, and a shift would only spoil their forms.
+            let is_listed = |track: &Track| has_exact_boundaries(&curve) && track.may_be_listed(context);
+            return Ok(self.rounds <= SKIPPING_ROUNDS && !self.known(surface).is_some_and(is_listed));
         }
         if curve.is_rough() || !curve.symbols().is_empty() {
             return Ok(true);
@@ -136,9 +138,10 @@ impl Forecaster<'_, '_> {
             if self.owns(surface) && self.is_taken_up(surface, time).map_err(Hidden::Doubt)? {
                 return self.revived(surface, time, side).map_err(Hidden::Doubt);
             }
-            let restarted = self.late.iter().any(|late| late.0 == surface && late.1.origin() == time);
+            if let Some((_, late)) = self.late.iter().find(|late| late.0 == surface && late.1.start() == time) {
+                return if side == 0 { self.revived(surface, time, 0).map_err(Hidden::Doubt) } else { Ok(late.sign()) };
+            }
             let hidden = match self.track(surface).and_then(|track| track.signs(context, time)) {
-                Ok(Ok(_)) if restarted && side == 0 => return self.revived(surface, time, 0).map_err(Hidden::Doubt),
                 Ok(Ok(signs)) => return Ok(signs[side]),
                 Ok(Err(obstacle)) => Hidden::Obstacle(obstacle),
                 Err(doubt @ Doubt::Undefined(_)) => Hidden::Doubt(doubt),
@@ -172,11 +175,11 @@ impl Forecaster<'_, '_> {
     /// A surface's sign at a time or just after it, whatever became of the surface on the way there.
     fn revived(&mut self, surface: u32, time: &Real, side: usize) -> Outcome<Option<Sign>> {
         let Some(curve) = (self.curves)(surface)? else { return Ok(None) };
-        let curve = curve.shift(&time.since(&self.now.origin));
         if side == 0 {
+            let curve = curve.shift(&time.since(&self.now.origin));
             return self.context.sign(&curve.at(self.context, &Real::ZERO)?).map(Some);
         }
-        let track = Track::new(self.context, time.clone(), Some(curve))?;
+        let track = Track::late(self.context, &self.now.origin, &curve, time)?;
         slot(self.tracks, surface).iter_mut().for_each(|early| early.is_superseded = true);
         self.late.retain(|late| late.0 != surface);
         self.late.push((surface, track));
@@ -275,7 +278,7 @@ impl Forecaster<'_, '_> {
             .iter()
             .filter(|k| **k != 0)
             .fold(1i64, |common, k| (1..).map(|n| n * common).find(|m| m % k == 0).unwrap_or(common));
-        let start = self.late.last().map_or(&self.now.time, |late| late.1.origin());
+        let start = self.late.last().map_or(&self.now.time, |late| late.1.start());
         Ok(self.context.interval(&(time - start - unit * Real::from(common))).lo() > 0.0)
     }
 

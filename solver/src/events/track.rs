@@ -47,6 +47,11 @@ pub struct Track {
     pub(super) is_superseded: bool,
 }
 
+/// Whether a curve is a closed form in one parameter. Its cases have exact boundaries, unless a shift blurs its form.
+pub(super) fn has_exact_boundaries(curve: &Curve) -> bool {
+    curve.is_exact() && curve.symbols().len() == 1
+}
+
 impl Track {
     /// Starts on a curve whose local time begins at `origin`.
     pub fn new(context: &Context, origin: Real, curve: Option<Curve>) -> Outcome<Track> {
@@ -60,6 +65,17 @@ impl Track {
         Track { origin, sign, zeros, marks: VecDeque::new(), beyond, passed: None, is_superseded: false }
     }
 
+    /// Starts at a later time on a curve whose local time begins at `origin`.
+    pub(super) fn late(context: &Context, origin: &Real, curve: &Curve, start: &Real) -> Outcome<Track> {
+        let elapsed = start.since(origin);
+        if has_exact_boundaries(curve)
+            && let Some(zeros) = Zeros::by_turning_from(context, curve, elapsed.clone())?
+        {
+            return Ok(Track { passed: Some(start.clone()), ..Track::along(origin.clone(), Some(zeros)) });
+        }
+        Track::new(context, start.clone(), Some(curve.shift(&elapsed)))
+    }
+
     /// The sign just after the start, or after the last time passed.
     pub fn sign(&self) -> Option<Sign> {
         self.sign
@@ -67,6 +83,15 @@ impl Track {
 
     pub(super) fn origin(&self) -> &Real {
         &self.origin
+    }
+
+    /// The time from which it knows the signs.
+    pub(super) fn start(&self) -> &Real {
+        self.passed.as_ref().unwrap_or(&self.origin)
+    }
+
+    pub(super) fn may_be_listed(&self, context: &Context) -> bool {
+        self.zeros.as_ref().is_some_and(|zeros| zeros.may_be_listed(context))
     }
 
     /// Whether the zeros are known to be a short list.
@@ -85,7 +110,7 @@ impl Track {
     /// Whether the search has surely stopped short of a time, on a curve that is not known to end.
     pub(super) fn lags(&self, context: &Context, time: &Real) -> bool {
         let front = match &self.beyond {
-            None => self.marks.back().map(|mark| &mark.time).or(self.passed.as_ref()).unwrap_or(&self.origin),
+            None => self.marks.back().map_or(self.start(), |mark| &mark.time),
             Some(NextZero::Clear(front) | NextZero::Blocked(front, Obstacle::Undecided(_))) => front,
             Some(_) => return false,
         };
@@ -139,7 +164,7 @@ impl Track {
     fn fold(&self, context: &Context, time: &Real) -> Option<(Rational, Real)> {
         let period =
             self.zeros.as_ref()?.endless_period().filter(|period| !period.is_symbolic() && !time.is_symbolic())?;
-        let passed = self.passed.as_ref().unwrap_or(&self.origin);
+        let passed = self.start();
         let quick = (region::place(context, time) - region::place(context, passed)) / context.interval(period);
         if quick.hi() < FOLDED.into() {
             return None;

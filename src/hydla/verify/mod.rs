@@ -20,7 +20,7 @@ const FIRST_TRY: u64 = 1_500_000;
 const FIRST_SEARCH: u64 = 4_000_000;
 const SECOND_SEARCH: u64 = 20_000_000;
 /// That of a search that finds a violation, together with following the cases after it.
-const MAPPING: u64 = 15_000_000;
+const MAPPING: u64 = 12_000_000;
 /// How many violating cases are tried for a witness.
 const MAX_REPLAYS: usize = 8;
 

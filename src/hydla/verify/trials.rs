@@ -85,16 +85,6 @@ impl<'a> Trials<'a> {
         let (probe, work) =
             meter::limited(self.budget - self.spent, || simulate::probe(self.model, &self.options, &scenario));
         self.spent += work;
-        if std::env::var_os("HYDLA_TRIALS").is_some() {
-            eprintln!(
-                "{:?} {work} {:?} {:?} {:?} {:?}",
-                std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() % 100000,
-                probe.as_ref().ok().map(|p| (p.fails, p.margins.least())),
-                scenario.horizon.to_string(),
-                scenario.parameters,
-                scenario.inputs
-            );
-        }
         // A fault in the input shows when the cases are followed.
         let Ok(probe) = probe else { return Break(None) };
         if probe.fails {

@@ -67,6 +67,20 @@ impl BranchZeros {
         Ok(BranchZeros { analytic: Some(curve), is_regular, method: Method::Unplanned, ..zeros })
     }
 
+    /// Starts at a later time, if the method of turning points applies.
+    pub fn by_turning_from(context: &Context, curve: Analytic, position: Real) -> Outcome<Option<BranchZeros>> {
+        let zeros = BranchZeros::enclosing((*curve).clone(), LeadingDerivative { order: 0, sign: Sign::Zero });
+        let Some(method) = zeros.by_turning(context)? else { return Ok(None) };
+        let leading = curve.leading_at(context, &position, 0)?;
+        Ok((leading.sign != Sign::Zero).then(|| BranchZeros {
+            analytic: Some(curve),
+            position,
+            leading,
+            method,
+            ..zeros
+        }))
+    }
+
     /// Starts on a curve with kinks or jumps. Enclosures of its values and slopes prove as much as on any other.
     pub fn enclosing(curve: Curve, leading: LeadingDerivative) -> BranchZeros {
         BranchZeros {

@@ -69,6 +69,18 @@ impl Zeros {
         }))
     }
 
+    /// Starts at a later time, if turning points bracket the zeros. Those of a shifted curve would lose their forms.
+    pub(crate) fn by_turning_from(context: &Context, curve: &Curve, time: Real) -> Outcome<Option<Zeros>> {
+        let Some(entire) = Analytic::entire(curve) else { return Ok(None) };
+        Ok(BranchZeros::by_turning_from(context, entire, time)?.map(|branch| Zeros(Finder::Entire(branch))))
+    }
+
+    /// Whether the zeros have closed forms, or may on some part of the region.
+    pub(crate) fn may_be_listed(&self, context: &Context) -> bool {
+        let is_listed = |planned: Zeros| planned.last_branch().is_some_and(BranchZeros::is_listed);
+        matches!(self.0, Finder::Entire(_)) && self.planned(context).is_none_or(is_listed)
+    }
+
     /// The same with the method chosen and any closed forms found, which otherwise waits for the first question.
     pub fn planned(&self, context: &Context) -> Option<Zeros> {
         let Finder::Entire(mut planned) = self.0.clone() else { return None };
