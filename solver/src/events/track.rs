@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use crate::enclosure::{Bounds, Interval};
 use crate::flow::Curve;
+use crate::number::Traits;
 use crate::roots::{Ahead, Obstacle, Zero, Zeros};
 use crate::{Context, Outcome, Rational, Real, Sign, region};
 
@@ -42,6 +43,13 @@ pub struct Track {
     beyond: Option<NextZero>,
     /// The time up to which marks are forgotten.
     pub(super) passed: Option<Real>,
+    /// Whether a track with a later start has taken over.
+    pub(super) is_superseded: bool,
+}
+
+/// Whether a curve is a closed form in one parameter. Its cases have exact boundaries, unless a shift blurs its form.
+pub(super) fn has_exact_boundaries(curve: &Curve) -> bool {
+    curve.is_exact() && curve.symbols().len() == 1
 }
 
 impl Track {
@@ -53,7 +61,19 @@ impl Track {
     /// Starts on zeros of which none has been given yet.
     pub fn along(origin: Real, zeros: Option<Zeros>) -> Track {
         let beyond = zeros.is_none().then_some(NextZero::Never);
-        Track { origin, sign: zeros.as_ref().map(Zeros::sign), zeros, marks: VecDeque::new(), beyond, passed: None }
+        let sign = zeros.as_ref().map(Zeros::sign);
+        Track { origin, sign, zeros, marks: VecDeque::new(), beyond, passed: None, is_superseded: false }
+    }
+
+    /// Starts at a later time on a curve whose local time begins at `origin`.
+    pub(super) fn late(context: &Context, origin: &Real, curve: &Curve, start: &Real) -> Outcome<Track> {
+        let elapsed = start.since(origin);
+        if has_exact_boundaries(curve)
+            && let Some(zeros) = Zeros::by_turning_from(context, curve, elapsed.clone())?
+        {
+            return Ok(Track { passed: Some(start.clone()), ..Track::along(origin.clone(), Some(zeros)) });
+        }
+        Track::new(context, start.clone(), Some(curve.shift(&elapsed)))
     }
 
     /// The sign just after the start, or after the last time passed.
@@ -65,9 +85,36 @@ impl Track {
         &self.origin
     }
 
+    /// The time from which it knows the signs.
+    pub(super) fn start(&self) -> &Real {
+        self.passed.as_ref().unwrap_or(&self.origin)
+    }
+
+    pub(super) fn may_be_listed(&self, context: &Context) -> bool {
+        self.zeros.as_ref().is_some_and(|zeros| zeros.may_be_listed(context))
+    }
+
     /// Whether the zeros are known to be a short list.
     pub(super) fn is_finite(&self) -> bool {
         self.zeros.as_ref().is_none_or(Zeros::is_finite)
+    }
+
+    /// Whether a search for its zeros may split the region or stay undecided, where a sign at one time would not.
+    pub(super) fn is_fragile(&self) -> bool {
+        self.zeros.as_ref().map(Zeros::curve).is_some_and(|curve| {
+            curve.is_rough()
+                || curve.polynomial().is_none() && (curve.is_integrated() || curve.traits().has(Traits::SYMBOLIC))
+        })
+    }
+
+    /// Whether the search has surely stopped short of a time, on a curve that is not known to end.
+    pub(super) fn lags(&self, context: &Context, time: &Real) -> bool {
+        let front = match &self.beyond {
+            None => self.marks.back().map_or(self.start(), |mark| &mark.time),
+            Some(NextZero::Clear(front) | NextZero::Blocked(front, Obstacle::Undecided(_))) => front,
+            Some(_) => return false,
+        };
+        front != time && region::place(context, front).hi() < region::place(context, time).lo()
     }
 
     /// Whether its curve reads every numerical flow that another does.
@@ -117,7 +164,7 @@ impl Track {
     fn fold(&self, context: &Context, time: &Real) -> Option<(Rational, Real)> {
         let period =
             self.zeros.as_ref()?.endless_period().filter(|period| !period.is_symbolic() && !time.is_symbolic())?;
-        let passed = self.passed.as_ref().unwrap_or(&self.origin);
+        let passed = self.start();
         let quick = (region::place(context, time) - region::place(context, passed)) / context.interval(period);
         if quick.hi() < FOLDED.into() {
             return None;
