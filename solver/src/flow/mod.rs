@@ -21,6 +21,7 @@ mod sample;
 pub(crate) mod search;
 mod solution;
 mod spectrum;
+mod step_meter;
 mod system;
 mod trajectory;
 mod tube;

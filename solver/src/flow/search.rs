@@ -7,7 +7,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
 use super::reading::Reading;
-use super::sample::StepMeter;
+use super::step_meter::StepMeter;
 use super::{Curve, CurveEnclosure};
 use crate::enclosure::{Affine, Bounds, Enclosure, F64_BITS, Interval};
 use crate::number::newton::Enclosed;

@@ -17,6 +17,8 @@ const CASES: usize = 16;
 /// What a phase counts for on the meter: for each rule, and besides.
 const RULE_WORK: u64 = 60;
 const PHASE_WORK: u64 = 300;
+/// The same for a compiled one, of which many pass between two nodes.
+const COMPILED_WORK: u64 = 40;
 
 /// What a run of one scenario shows.
 pub(crate) struct Probe {
@@ -31,7 +33,7 @@ pub(crate) fn probe(model: &Model, options: &Options, scenario: &Scenario) -> Re
         let first = State::new(run);
         let rules = first.rules.clone();
         let mut margins = Margins::new(&rules, run.time_limit.as_ref());
-        let (mut fails, mut cases) = (false, 0);
+        let (mut fails, mut cases, mut depth) = (false, 0, 0);
         let mut open = Vec::from_iter(first.children().into_iter().rev().map(Case::new));
         while let Some(case) = open.pop() {
             if meter::is_overrun() || options.progress.is_past(Deadline::Phases) || cases == CASES {
@@ -44,7 +46,13 @@ pub(crate) fn probe(model: &Model, options: &Options, scenario: &Scenario) -> Re
                     break;
                 }
                 Case::Solved(state, _) => margins.follow(state),
-                Case::Compiled(_) if case.is_point() => margins.note(&rules, &case.phase(1)),
+                Case::Compiled(_) if case.is_point() => {
+                    let phase = case.phase(1);
+                    meter::exert(
+                        COMPILED_WORK * phase.depth.saturating_sub(std::mem::replace(&mut depth, phase.depth)),
+                    );
+                    margins.note(&rules, &phase);
+                }
                 Case::Compiled(_) => {}
             }
             match case.is_last() {

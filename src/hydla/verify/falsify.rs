@@ -1,6 +1,6 @@
 //! Looks for parameter values and inputs under which an assertion fails, by lowering its margin.
 
-use std::ops::ControlFlow::Continue;
+use std::ops::ControlFlow::{Break, Continue};
 
 use hydla_solver::enclosure::Bounds;
 use hydla_solver::{Comparison, Rational};
@@ -46,7 +46,7 @@ pub(super) struct Finding {
 
 /// Looks for a run that fails the model's only assertion, with about so much work.
 pub(super) fn search(model: &Model, options: &Options, budget: u64) -> Finding {
-    let has_choices = options.phase_limit != Some(0) && model.modules.iter().any(|own| has_range(&own.constraint));
+    let has_choices = options.phase_limit != Some(0) && has_ranges(model);
     let Some(end) = end(options).filter(|end| has_choices && *end > Rational::ZERO) else {
         return Finding { is_complete: true, ..Finding::default() };
     };
@@ -54,7 +54,8 @@ pub(super) fn search(model: &Model, options: &Options, budget: u64) -> Finding {
     let may_switch = options.fixed.iter().all(|setting| is_initial(&setting.0));
     let mut search = Search { trials: Trials::new(model, options, budget), seed: options.seed, draws: 0, may_switch };
     let witness = search.run(&end).break_value().flatten();
-    Finding { witness, work: search.trials.spent, is_complete: !search.trials.is_exhausted() }
+    let is_complete = !search.trials.is_exhausted() && search.trials.best.horizon == end;
+    Finding { witness, work: search.trials.spent, is_complete }
 }
 
 /// The longest horizon, which is not past the time limit.
@@ -63,7 +64,11 @@ fn end(options: &Options) -> Option<Rational> {
     limit.rational().cloned().or_else(|| limit.interval().ends().0)
 }
 
-/// Whether a constraint may bound a value without fixing it.
+/// Whether a model may bound a value without fixing it. If not, there is nothing to search.
+pub(super) fn has_ranges(model: &Model) -> bool {
+    model.modules.iter().any(|module| has_range(&module.constraint))
+}
+
 fn has_range(constraint: &Constraint) -> bool {
     match constraint {
         Constraint::Relation(relation) => relation.comparison != Comparison::Equal,
@@ -77,6 +82,9 @@ impl Search<'_> {
     /// The methods in turn, the cheapest first.
     fn run(&mut self, end: &Rational) -> Step {
         self.trials.choose_horizon(end)?;
+        if self.coordinates(1).is_empty() {
+            return Break(None);
+        }
         let centre = loop {
             let horizon = self.trials.best.horizon.clone();
             let centre = Scenario { parameters: Some(Default::default()), inputs: Default::default(), horizon };

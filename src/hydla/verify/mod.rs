@@ -45,7 +45,7 @@ pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>,
 fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error> {
     let is_exhaustive = options.all;
     let options = &Options { all: true, ..options.clone() };
-    let mut cases = cases::follow(model, options, Some(FIRST_TRY))?;
+    let mut cases = cases::follow(model, options, falsify::has_ranges(model).then_some(FIRST_TRY))?;
     let mut search = Finding::default();
     if cases.is_cut_short {
         search = falsify::search(model, options, FIRST_SEARCH);
