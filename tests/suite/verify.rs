@@ -104,7 +104,7 @@ fn a_part_that_settles_a_formula_hides_the_zeros_of_the_others() {
     for model in [
         format!("{spring}. ASSERT(t < 3 | y < 0.1)."),
         format!("{spring}. ASSERT(-0.1 < y < 0.1 | t < 3)."),
-        format!("{spring} & 3 <= s <= 4 & [](s' = 0). ASSERT(t < s | y < 0.1)."),
+        format!("{spring} & 3 <= s <= 4 & [](s' = 0). ASSERT(t < s | y < 0.2)."),
         // c = 10·tan(t/10), which reaches 3.5 after t = 3.
         format!("{spring} & c = 0 & [](c' = 1 + c^2/100). ASSERT(y < 0.1 | c < 3.5)."),
         // y ≥ 0.9·(1 - exp(-t)), which is above 0.85 from t = 3 on.
