@@ -99,6 +99,9 @@ impl Setting {
     }
 }
 
+/// A numerical flow, with its states at the time last set once they are known.
+type Flow<S> = (Integrator<S>, Option<Vec<Form<S>>>);
+
 /// What the leaves of a program are.
 struct Leaves<S> {
     transition: Arc<Transition>,
@@ -107,8 +110,7 @@ struct Leaves<S> {
     /// The enclosed inputs that are read.
     wrapped: Wrapped<S>,
     time: Value<S>,
-    /// Each flow, with its states at that time once they are known.
-    flows: Vec<(Integrator<S>, Option<Vec<Form<S>>>)>,
+    flows: Vec<Flow<S>>,
 }
 
 impl<S: Arithmetic> Source<Form<S>> for Leaves<S> {
@@ -165,8 +167,9 @@ impl<S: Arithmetic> Passage<S> {
         let read = || transition.enclosed.iter().map(|input| &position[*input]);
         let converted = Vec::from_iter(read().filter_map(|value| Some(setting.enclose(value.exact()?))));
         let mut others = converted.iter();
-        let form = |value| if let &Value::Enclosed(ref form) = value { Some(form) } else { others.next() };
-        let forms: smallvec::SmallVec<[&Form<S>; 8]> = read().filter_map(form).collect();
+        let forms =
+            read().filter_map(|value| if let Value::Enclosed(form) = value { Some(form) } else { others.next() });
+        let forms: smallvec::SmallVec<[&Form<S>; 8]> = forms.collect();
         self.leaves.wrapped = wrapped(&forms, &transition.apart, (setting.noises.len(), position.ball), setting.bits);
         self.leaves.position = position.clone();
         self.leaves.flows.clear();

@@ -67,8 +67,8 @@ impl PointPhase<'_> {
                         continue;
                     }
                 };
-                let holds = self.partly(context, scope, values, term).and_then(|value| match (value, target) {
-                    (Some(value), _) if value.has_unknowns() => Ok((pending.push(id), true).1),
+                let holds = self.partly(context, scope, values, term).map(|value| match (value, target) {
+                    (Some(value), _) if value.has_unknowns() => (pending.push(id), true).1,
                     (Some(value), Some(quantity)) => {
                         let value = match self.pinned.get(&quantity) {
                             Some(pinned) if *pinned != value && self.keeps_limit(active, values, id, quantity) => {
@@ -78,14 +78,14 @@ impl PointPhase<'_> {
                             _ => value.compact(),
                         };
                         values.values.insert(quantity, (value, Reason::Rule(id)));
-                        Ok((progress = true, true).1)
+                        (progress = true, true).1
                     }
-                    (Some(value), None) if !value.is_exact() && self.still_holds(values, id) => Ok(true),
+                    (Some(value), None) if !value.is_exact() && self.still_holds(values, id) => true,
                     (Some(value), None) => match context.interval(&value).sign() {
-                        Some(sign) => Ok(fact.relation.comparison.holds(sign)),
-                        None => Ok((close.push((id, value, fact.relation.comparison)), true).1),
+                        Some(sign) => fact.relation.comparison.holds(sign),
+                        None => (close.push((id, value, fact.relation.comparison)), true).1,
                     },
-                    (None, _) => Ok(true),
+                    (None, _) => true,
                 });
                 cores.extend(self.core(values, id, holds)?);
             }

@@ -50,22 +50,11 @@ impl Field {
     fn nodes<A: Algebra>(&self, algebra: &A, input: impl Fn(Input) -> A::Value) -> Vec<Option<A::Value>> {
         let mut values: Vec<Option<A::Value>> = vec![None; self.nodes];
         for (node, op, fixed) in &self.ops {
-            let of = |node: &usize| values[*node].as_ref();
-            let value = || match op {
-                _ if let Some(x) = fixed => Some(algebra.number(*x)),
-                Op::Number(q) => Some(algebra.number(Interval::rational(q, F64_BITS))),
-                Op::Pi => Some(algebra.number(Interval::pi(F64_BITS))),
-                Op::Input(own) => Some(input(*own)),
-                Op::Neg(a) => Some(algebra.sum(&algebra.number(Interval::ZERO), -1.0, of(a)?)),
-                Op::Add(a, b) => Some(algebra.sum(of(a)?, 1.0, of(b)?)),
-                Op::Sub(a, b) => Some(algebra.sum(of(a)?, -1.0, of(b)?)),
-                Op::Mul(a, b) => Some(algebra.product(of(a)?, of(b)?)),
-                Op::Square(a) => Some(algebra.square(of(a)?)),
-                Op::Div(a, b) => Some(algebra.product(of(a)?, &algebra.power(of(b)?, &Rational::NEG_ONE)?)),
-                Op::Power(a, exponent) => algebra.power(of(a)?, exponent),
-                Op::Apply(function, a) => algebra.apply(*function, of(a)?),
+            values[*node] = match (fixed, op) {
+                (Some(x), _) => Some(algebra.number(*x)),
+                (_, Op::Input(own)) => Some(input(*own)),
+                _ => operate(algebra, op, &values),
             };
-            values[*node] = value();
         }
         values
     }
@@ -74,6 +63,24 @@ impl Field {
     pub fn evaluate<A: Algebra>(&self, algebra: &A, input: impl Fn(Input) -> A::Value) -> Option<Vec<A::Value>> {
         let values = self.nodes(algebra, input);
         self.outputs.iter().map(|output| values[*output].clone()).collect()
+    }
+}
+
+/// The result of an operation on earlier values.
+fn operate<A: Algebra>(algebra: &A, op: &Op, values: &[Option<A::Value>]) -> Option<A::Value> {
+    let of = |node: &usize| values[*node].as_ref();
+    match op {
+        Op::Number(q) => Some(algebra.number(Interval::rational(q, F64_BITS))),
+        Op::Pi => Some(algebra.number(Interval::pi(F64_BITS))),
+        Op::Input(_) => None,
+        Op::Neg(a) => Some(algebra.sum(&algebra.number(Interval::ZERO), -1.0, of(a)?)),
+        Op::Add(a, b) => Some(algebra.sum(of(a)?, 1.0, of(b)?)),
+        Op::Sub(a, b) => Some(algebra.sum(of(a)?, -1.0, of(b)?)),
+        Op::Mul(a, b) => Some(algebra.product(of(a)?, of(b)?)),
+        Op::Square(a) => Some(algebra.square(of(a)?)),
+        Op::Div(a, b) => Some(algebra.product(of(a)?, &algebra.power(of(b)?, &Rational::NEG_ONE)?)),
+        Op::Power(a, exponent) => algebra.power(of(a)?, exponent),
+        Op::Apply(function, a) => algebra.apply(*function, of(a)?),
     }
 }
 

@@ -17,6 +17,9 @@ use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
 /// The steps of a linear system that a search may pass at once.
 const PASSED: f64 = 16.0;
 
+/// The multiplications that count for one on the meter.
+const METERED: u64 = 100;
+
 /// The initial values and the constants, with a name for every width.
 #[derive(Clone)]
 struct Set {

@@ -12,8 +12,6 @@ use crate::enclosure::taylor_model::{Algebra, Model, Models, Monomials, range};
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::taylor::Input;
 
-/// A step is at most this share of the fastest time scale, since the Jacobian's change in it widens the errors.
-const STRIDE: f64 = 0.1;
 /// The truncation error in time that a step aims at, against the size of the set.
 const TOLERANCE: f64 = 1e-8;
 /// The generators of the errors, for each state.
@@ -37,6 +35,11 @@ pub(super) struct Piece {
 }
 
 impl Piece {
+    /// About how far the state moves in the step.
+    pub fn motion(&self) -> f64 {
+        self.polynomials.row(0)[1].abs()
+    }
+
     /// The value at some times, apart from the linear terms, and the slopes of those.
     pub fn at(&self, times: Interval, parameters: usize) -> (Interval, impl Iterator<Item = Interval>) {
         let value = move |row: usize| {
@@ -58,6 +61,8 @@ pub(super) struct Position {
     pub time: f64,
     /// The length of the next step.
     length: f64,
+    /// The longest step, against the fastest time scale. The Jacobian's change within a step widens the errors.
+    pub stride: f64,
     /// The coefficients of each state.
     pub states: Vec<Vec<f64>>,
     pub errors: Dense,
@@ -94,10 +99,10 @@ fn reduced(generators: &Dense, mut radii: Vec<f64>) -> Dense {
 
 impl Position {
     /// Starts from models without the time, and generators of further errors.
-    pub fn new(states: Vec<Model>, errors: &Dense, constants: Vec<Model>) -> Position {
+    pub fn new(states: Vec<Model>, errors: &Dense, constants: Vec<Model>, stride: f64) -> Position {
         let errors = reduced(errors, states.iter().map(|state| state.remainder).collect());
         let states = states.into_iter().map(|state| state.coefficients).collect();
-        Position { time: 0.0, length: 1.0 / 64.0, states, errors, constants }
+        Position { time: 0.0, length: 1.0 / 64.0, stride, states, errors, constants }
     }
 
     /// Picard's iteration, which gains a degree in each round.
@@ -195,7 +200,7 @@ impl Position {
         let by_error = (TOLERANCE * size / truncation).powf(1.0 / (degree + 1) as f64).min(2.0);
         let (jacobian, [bound, inputs]) =
             self.linearise(problem, &expansion, Interval::new(self.time, end)).ok_or(by_error.clamp(0.01, 0.25))?;
-        let factor = by_error.min(STRIDE / (length * jacobian.rate()));
+        let factor = by_error.min(self.stride / (length * jacobian.rate()));
         let transition = Exponential::new(&jacobian, length).filter(|_| factor > 0.6).ok_or(factor.clamp(0.01, 0.6))?;
         problem.work.set(problem.work.get() + (2_000 + 40 * n * n * (n + 4)) as u64);
 
@@ -226,7 +231,7 @@ impl Position {
         }
         sides.iter().all(Interval::is_bounded).then_some(()).ok_or(0.25)?;
         let (errors, constants) = (reduced(&errors, radii), self.constants.clone());
-        let next = Position { time: end, length: length * factor, states, errors, constants };
+        let next = Position { time: end, length: length * factor, stride: self.stride, states, errors, constants };
         Ok((Step { start: self.time, end, pieces, sides }, next))
     }
 

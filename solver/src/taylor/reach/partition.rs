@@ -2,20 +2,24 @@
 
 use super::algebra::Field;
 use super::dense::{Dense, largest};
-use super::part::{Position, Problem, Step};
-use super::{Set, noises};
+use super::part::{Piece, Position, Problem, Step};
+use super::{METERED, Set, noises};
 use crate::enclosure::taylor_model::slack::{norm, radius, up};
 use crate::enclosure::taylor_model::{Model, Monomials, PARAMETERS};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
+use crate::meter;
 
-/// A part is halved when its errors reach this share of the greatest size that the set has had.
+/// A part is refined when its errors reach this share of the greatest size that the set has had.
 const ERRORS: f64 = 1.0 / 64.0;
+/// The first stride, and by how much it is shortened where that gains more than halving the box.
+const STRIDE: f64 = 0.1;
+const SHORTER: f64 = 4.0;
 /// A noise or a state that is this much smaller than the largest counts as small.
 const SMALL: f64 = 1e-3;
 /// The most multiplications of one flow, and the most steps that it keeps.
 const WORK: u64 = 8_000_000_000;
 const STEPS: usize = 100_000;
-/// The halvings in a row that may bring a part no further.
+/// The refinements in a row that may bring a part no further.
 const FRUITLESS: u32 = 5;
 
 /// A box of parameters, and its steps. It may have taken over from a larger part, or handed over to two smaller ones.
@@ -25,12 +29,15 @@ struct Part {
     /// The time from which it counts.
     from: f64,
     steps: Vec<Step>,
-    /// `None` once it has been halved.
+    /// `None` once it has been refined.
     front: Option<Position>,
     /// The greatest size of each state so far.
     sizes: Vec<f64>,
     /// How much each parameter has bent the set.
     bends: Vec<f64>,
+    stride: f64,
+    /// By how much the motion within a step has exceeded the size of the set, summed over time.
+    haste: f64,
     fruitless: u32,
 }
 
@@ -72,11 +79,11 @@ impl Partition {
         let sizes = vec![0.0; set.initial.len()];
         let mut partition =
             Partition { problem, set, noises, parts: Vec::new(), steps: 0, reached: Vec::new(), is_halted: false };
-        partition.begin(vec![Interval::UNIT; parameters], 0.0, sizes, 0);
+        partition.begin(vec![Interval::UNIT; parameters], 0.0, sizes, STRIDE, 0);
         Some(partition)
     }
 
-    fn begin(&mut self, ranges: Vec<Interval>, from: f64, sizes: Vec<f64>, fruitless: u32) {
+    fn begin(&mut self, ranges: Vec<Interval>, from: f64, sizes: Vec<f64>, stride: f64, fruitless: u32) {
         let coefficient = |x: &Affine<Interval>, noise: &Noise| {
             x.terms().iter().find(|term| term.0 == *noise).map_or(Interval::ZERO, |term| term.1)
         };
@@ -98,12 +105,12 @@ impl Partition {
         others.retain(|own| !self.noises.contains(&own.0));
         let errors = Dense::new(initial.len(), others.len(), |i, j| coefficient(&initial[i], &others[j].0).midpoint());
         let states = initial.iter().map(|x| model(x, true)).collect();
-        let front = Some(Position::new(states, &errors, constants.iter().map(|x| model(x, false)).collect()));
+        let front = Some(Position::new(states, &errors, constants.iter().map(|x| model(x, false)).collect(), stride));
         let bends = vec![0.0; ranges.len()];
-        self.parts.push(Part { ranges, from, steps: Vec::new(), front, sizes, bends, fruitless });
+        self.parts.push(Part { ranges, from, steps: Vec::new(), front, sizes, bends, stride, haste: 0.0, fruitless });
     }
 
-    /// Takes a step in a part; `None` if it has to be halved.
+    /// Takes a step in a part; `None` if it has to be refined.
     fn step(&mut self, index: usize) -> Option<()> {
         let (part, monomials) = (&mut self.parts[index], self.problem.monomials);
         let (step, next) = part.front.take()?.step(&self.problem)?;
@@ -112,12 +119,16 @@ impl Partition {
         }
         let least = SMALL * largest(&part.sizes);
         for (size, state) in part.sizes.iter().zip(&next.states) {
-            for place in monomials.counts[monomials.degree() - 2]..monomials.len() {
-                let weight = state[place].abs() / size.max(least) * (step.end - step.start);
-                let exponents = &monomials.exponents[place][1..];
+            for (c, exponents) in state.iter().zip(&monomials.exponents).skip(monomials.counts[monomials.degree() - 2])
+            {
+                let weight = c.abs() / size.max(least) * (step.end - step.start);
+                let exponents = &exponents[1..];
                 part.bends.iter_mut().zip(exponents).for_each(|(bend, power)| *bend += weight * f64::from(*power));
             }
         }
+        let size = largest(&Vec::from_iter(next.states.iter().map(|state| norm(&state[1..]))));
+        let motion = largest(&Vec::from_iter(step.pieces.iter().map(Piece::motion)));
+        part.haste += (motion / 2.0 - size) / (motion / 2.0 + size) * (step.end - step.start);
         let is_small = |(error, size): (&f64, &f64)| *error <= ERRORS * size.max(least);
         next.errors.radii().iter().zip(&part.sizes).all(is_small).then_some(())?;
         if step.end > part.from {
@@ -128,29 +139,36 @@ impl Partition {
         Some(())
     }
 
-    /// Starts the halves of a part from the beginning, so that they inherit none of its errors.
-    fn halve(&mut self, index: usize) -> Option<()> {
+    /// Replaces a part by its halves, or by itself with shorter steps. They start from the beginning, so that they
+    /// inherit none of its errors.
+    fn refine(&mut self, index: usize) -> Option<()> {
         let part = &self.parts[index];
         let fruitless = if part.until() > 1.02 * part.from { 0 } else { part.fruitless + 1 };
-        let (ranges, from, sizes) = (part.ranges.clone(), part.until(), part.sizes.clone());
+        let (ranges, from, sizes, stride) = (part.ranges.clone(), part.until(), part.sizes.clone(), part.stride);
         let weight = |k: &usize| part.bends[*k] + 1e-100 * ranges[*k].width();
         let cut =
             (0..ranges.len()).max_by(|a, b| weight(a).total_cmp(&weight(b))).filter(|_| fruitless <= FRUITLESS)?;
+        if part.haste > 0.0 {
+            self.begin(ranges, from, sizes, stride / SHORTER, fruitless);
+            return Some(());
+        }
         let middle = ranges[cut].midpoint();
         for half in [Interval::new(ranges[cut].lo(), middle), Interval::new(middle, ranges[cut].hi())] {
             let mut ranges = ranges.clone();
             ranges[cut] = half;
-            self.begin(ranges, from, sizes.clone(), fruitless);
+            self.begin(ranges, from, sizes.clone(), stride, fruitless);
         }
         Some(())
     }
 
     /// Whether all parts get as far as a time. The one that is furthest behind always steps next.
     pub fn reaches(&mut self, time: f64) -> bool {
-        while !self.is_halted && self.reached.last().is_none_or(|own| own.0 < time) {
+        while !self.is_halted && !meter::is_overrun() && self.reached.last().is_none_or(|own| own.0 < time) {
             let open = self.parts.iter().enumerate().filter_map(|(index, part)| Some((index, part.front.as_ref()?)));
             let Some((index, _)) = open.min_by(|a, b| a.1.time.total_cmp(&b.1.time)) else { break };
-            let has_moved = self.step(index).or_else(|| self.halve(index)).is_some();
+            let before = self.problem.work.get();
+            let has_moved = self.step(index).or_else(|| self.refine(index)).is_some();
+            meter::exert((self.problem.work.get() - before) / METERED);
             self.is_halted = !has_moved || self.problem.work.get() > WORK || self.steps > STEPS;
             let open = self.parts.iter().filter(|part| part.front.is_some());
             let reached = open.map(|part| part.steps.last().map_or(0.0, |step| step.end)).fold(f64::INFINITY, f64::min);
@@ -182,7 +200,7 @@ impl Partition {
     pub fn over(&self, times: Interval) -> Option<Vec<Interval>> {
         let sides = |step: &Step| {
             let shares = step.shares(times);
-            let side = |(piece, whole): (&super::part::Piece, &Interval)| {
+            let side = |(piece, whole): (&Piece, &Interval)| {
                 if shares.width() > 0.5 {
                     return *whole;
                 }

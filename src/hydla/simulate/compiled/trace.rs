@@ -91,10 +91,10 @@ fn check_motions(
             (Some(Carried::Anchored(_)), Carried::Restarted(_)) if is_unmoved && !motion.origin.is_exact() => {
                 return None;
             }
-            (_, Carried::Restarted(_)) if motion.origin.is_exact() && motion.curve.is_exact() => {
-                if motion.curve.constant().is_none() {
-                    tracer.require_exact_end();
-                }
+            (_, Carried::Restarted(_))
+                if motion.origin.is_exact() && motion.curve.is_exact() && motion.curve.constant().is_none() =>
+            {
+                tracer.require_exact_end();
             }
             _ => {}
         }
