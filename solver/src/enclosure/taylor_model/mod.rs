@@ -125,9 +125,10 @@ impl Algebra for Models<'_> {
         let (left, right) = (self.norms(a), self.norms(b));
         let beyond = |(degree, size): (usize, &f64)| size * right.iter().skip(self.degree + 1 - degree).sum::<f64>();
         let dropped: f64 = left.iter().enumerate().map(beyond).sum();
+        // A monomial of degree k has at most 2ᵏ pairs of factors, and so as many roundings.
+        let weighted = |norms: &[f64]| norms.iter().rev().fold(0.0, |sum, norm| 2.0 * sum + norm);
+        let rounding = f64::EPSILON * weighted(&left) * weighted(&right);
         let (left, right) = (left.iter().sum::<f64>(), right.iter().sum::<f64>());
-        // No monomial has more than 2⁸ pairs of factors.
-        let rounding = ROUNDING / 16.0 * left * right;
         let remainder = up(dropped + rounding + a.remainder * (right + b.remainder) + left * b.remainder);
         Model { coefficients, remainder }
     }

@@ -7,7 +7,7 @@ use std::cell::Cell;
 
 use super::algebra::{Field, Gradient, Gradients};
 use super::dense::{Dense, Exponential, largest};
-use crate::enclosure::taylor_model::slack::{ROUNDING, ball, norm, radius, up};
+use crate::enclosure::taylor_model::slack::{ball, norm, radius, up};
 use crate::enclosure::taylor_model::{Algebra, Model, Models, Monomials, range};
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::taylor::Input;
@@ -134,7 +134,7 @@ impl Position {
                 }
                 if degree == monomials.degree() {
                     beyond += next.iter().zip(&state.coefficients).map(|(a, b)| (a - b).abs()).sum::<f64>();
-                    state.remainder = up(beyond + ROUNDING * length * norm(&rate.coefficients));
+                    state.remainder = up(beyond + 2.0 * f64::EPSILON * length * norm(&rate.coefficients));
                 } else {
                     state.coefficients = next;
                 }
@@ -206,13 +206,14 @@ impl Position {
 
         let (errors, mut radii) = transition.apply(&self.errors);
         let gained = transition.size.spread(&inputs);
-        let (mut states, mut pieces, mut sides) = (self.states.clone(), Vec::new(), Vec::new());
+        let (mut states, mut pieces, mut sides) = (vec![vec![0.0; monomials.len()]; n], Vec::new(), Vec::new());
         for (i, (state, rate)) in expansion.states.iter().zip(&expansion.rates).enumerate() {
-            states[i].resize(monomials.len(), 0.0);
             for (place, c) in rate.coefficients.iter().enumerate() {
                 states[i][monomials.timeless[place].0] += c * length / f64::from(monomials.exponents[place][0] + 1);
             }
-            let rounding = 16.0 * f64::EPSILON * (norm(&self.states[i]) + length * norm(&rate.coefficients));
+            // The changes are summed first, so that a state is rounded only once.
+            states[i].iter_mut().zip(&self.states[i]).for_each(|(change, before)| *change += before);
+            let rounding = f64::EPSILON * (norm(&states[i]) / 2.0 + 8.0 * length * norm(&rate.coefficients));
             radii[i] = up(radii[i] + length * gained[i] + rounding);
 
             let slack = ball(up(state.remainder + bound[i]));
