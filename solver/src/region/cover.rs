@@ -110,8 +110,8 @@ fn bisect(
     } else {
         effort.boxes().min(160)
     });
-    let mut nodes = vec![Node::Leaf(test(&first))];
-    let mut spent = 0;
+    let (answer, mut spent) = meter::measured(|| test(&first));
+    let mut nodes = vec![Node::Leaf(answer)];
     let mut pending = VecDeque::from([(0, first.clone())]);
     while let Some((index, parameter_box)) = pending.pop_front() {
         context.proceed()?;

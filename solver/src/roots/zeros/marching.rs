@@ -193,7 +193,9 @@ impl BranchZeros {
     /// Searches on boxes of the parameters, which splits the region where they disagree.
     fn marching_on_boxes(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
         // A round horizon makes the same question of it in every part of a split.
-        let grain = (until.max(f64::MIN_POSITIVE).log2().floor() - 2.0).exp2();
+        // A flow is not taken far past it, since the last stretch of a wide set is the dearest.
+        let bits = if self.curve.is_integrated() { 7.0 } else { 2.0 };
+        let grain = (until.max(f64::MIN_POSITIVE).log2().floor() - bits).exp2();
         let until = ((until / grain).ceil() * grain).min(f64::MAX);
         let LeadingDerivative { order, sign } = self.leading;
         let crossing = Real::from(Generator::new(Kind::Crossing {
