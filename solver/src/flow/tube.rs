@@ -38,6 +38,7 @@ pub(super) struct Tube<S: Bounds> {
     from: Affine<S>,
     to: Option<Affine<S>>,
     is_ranged: bool,
+    is_rough: bool,
     /// The stiff flow and its state, if the curve is the derivative of that.
     rate: Option<(Reading<S>, usize)>,
 }
@@ -51,6 +52,7 @@ impl<S: Arithmetic> Tube<S> {
             from: time(&span.from),
             to: span.to.as_ref().map(time),
             is_ranged: evaluator.parameter_box.iter().any(|entry| entry.1.width() > 0.0),
+            is_rough: curve.is_rough(),
             rate: None,
         };
         let end = tube.local_times().hi();
@@ -104,7 +106,7 @@ impl<S: Arithmetic> Tube<S> {
             return Interval::ENTIRE;
         }
         let tight = self.value.at(time).outer();
-        if tight.is_bounded() && !self.is_ranged {
+        if tight.is_bounded() && !self.is_ranged && !self.is_rough {
             return tight;
         }
         let coarse = self.over(Interval::new(lo, hi));

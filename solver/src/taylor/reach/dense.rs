@@ -6,6 +6,8 @@ use crate::enclosure::taylor_model::slack::{ROUNDING, norm, up};
 /// The largest dimension, and the most terms of a series, for which [`ROUNDING`] holds.
 pub(super) const LARGEST: usize = 220;
 const TERMS: u32 = 32;
+/// The relative error that the entries of a linear field may have.
+pub(super) const SHARP: f64 = ROUNDING / 32.0;
 
 /// The greatest of some non-negative numbers; infinite if one is no number.
 pub(super) fn largest(entries: &[f64]) -> f64 {
@@ -80,7 +82,7 @@ impl Dense {
     }
 }
 
-/// The transition matrix exp(A·h), for every A within a relative 2⁻⁴⁴ of a given matrix.
+/// The transition matrix exp(A·h), for every A within a relative [`SHARP`] of a given matrix.
 pub(super) struct Exponential {
     pub value: Dense,
     /// Bounds on the entries of exp(A·s), for all s up to h in size.
@@ -91,21 +93,22 @@ pub(super) struct Exponential {
 
 impl Exponential {
     /// Claim: let T be the next term of the series X of exp(|A|·h), and S the sum so far. The tail is at most T·X, so
-    /// with ‖T‖ ≤ ½ its norm is at most 2·‖T‖·‖S‖.
+    /// with ‖T‖ ≤ ½ its norm is at most 2·‖T‖·‖S‖. Term k errs by at most k times the error of one product,
+    /// relative to that term of X.
     pub fn new(a: &Dense, h: f64) -> Option<Exponential> {
         let scaled = [a.map(|x| x * h), a.map(|x| (x * h).abs())];
         let mut terms = [Dense::identity(a.rows), Dense::identity(a.rows)];
-        let mut sums = terms.clone();
+        let [mut value, mut size, mut weighted] = [0; 3].map(|_| Dense::identity(a.rows));
         for k in 1..=TERMS {
             terms = [0, 1].map(|i| scaled[i].times(&terms[i]).map(|x| x / f64::from(k)));
-            let tail = 4.0 * largest(&terms[1].radii()) * largest(&sums[1].radii());
-            if tail < ROUNDING / 16.0 {
-                let [value, size] = sums;
-                let error = size.map(|x| up(8.0 * ROUNDING * x + tail));
+            let tail = 4.0 * largest(&terms[1].radii()) * largest(&size.radii());
+            if tail < f64::EPSILON {
+                let relative = (a.rows as f64 + f64::from(TERMS + 4)) * f64::EPSILON + 2.0 * SHARP;
+                let error = weighted.map(|x| up(relative * x + tail));
                 return Some(Exponential { value, size: size.map(|x| up(x * (1.0 + 8.0 * ROUNDING) + tail)), error });
             }
-            for (sum, term) in sums.iter_mut().zip(&terms) {
-                sum.entries.iter_mut().zip(&term.entries).for_each(|(sum, x)| *sum += x);
+            for (sum, term, weight) in [(&mut value, 0, 1), (&mut size, 1, 1), (&mut weighted, 1, k + 1)] {
+                sum.entries.iter_mut().zip(&terms[term].entries).for_each(|(sum, x)| *sum += f64::from(weight) * x);
             }
         }
         None

@@ -4,7 +4,7 @@
 //! step. No sum is mapped again, so no bound on it is ever widened.
 
 use super::algebra::{Field, Gradient, Gradients};
-use super::dense::{Dense, Exponential, LARGEST, largest};
+use super::dense::{Dense, Exponential, LARGEST, SHARP, largest};
 use super::{Set, noises};
 use crate::enclosure::taylor_model::slack::{ROUNDING, ball, norm, radius, up};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
@@ -63,6 +63,8 @@ pub(super) struct Linear {
     rounding: Vec<f64>,
     dimension: usize,
     length: f64,
+    /// The steps in which the inputs' generators turn so little that they can be merged.
+    group: usize,
     transition: Exponential,
     inputs: Inputs,
     /// The centre and the generators of the first set, and the noises of those.
@@ -128,7 +130,7 @@ impl Inputs {
 impl Linear {
     /// `None` unless the field is linear, with coefficients that are known to nearly all their bits.
     pub fn new(field: &Field, set: &Set, disturbances: &[Interval]) -> Option<Linear> {
-        let is_sharp = |x: Interval| radius(x) <= ROUNDING / 32.0 * x.midpoint().abs();
+        let is_sharp = |x: Interval| radius(x) <= SHARP * x.midpoint().abs();
         let uncertain = Vec::from_iter((0..set.constants.len()).filter(|k| !is_sharp(set.constants[*k].outer())));
         let dimension = field.dimension();
         let last = dimension + uncertain.len();
@@ -179,6 +181,7 @@ impl Linear {
             inputs: Inputs::new(&matrix, &columns, &rounding, length, &transition)?,
             front: Power { matrix: Dense::identity(last + 1), peak: 1.0, errors: 0.0 },
             sum: vec![0.0; last + 1],
+            group: (0.25 / (rate * length)).max(1.0) as usize,
             last: None,
             steps: Vec::new(),
             checkpoints: Vec::new(),
@@ -244,7 +247,7 @@ impl Linear {
         let (set, mut rest) = power.apply(&self.initial, &vec![0.0; n]);
         rest.iter_mut().zip(steps.last().iter().flat_map(|step| &step.rest)).for_each(|(a, b)| *a = up(*a + b));
         let mut generators = Vec::new();
-        for group in steps.chunks(count.div_ceil(GROUPS.min(3 * n)).max(1)) {
+        for group in steps.chunks(count.div_ceil(GROUPS).max(self.group)) {
             for input in 0..self.columns.columns {
                 let column = |step: &Step, j: usize| Vec::from_iter((0..n).map(|i| step.inputs.row(i)[2 * input + j]));
                 let columns = group.iter().flat_map(|step| [column(step, 0), column(step, 1)]);
