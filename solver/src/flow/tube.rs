@@ -128,7 +128,8 @@ impl<S: Arithmetic> Tube<S> {
     pub fn excess(&self, share: f64) -> (Interval, f64) {
         let model = self.value.at(&self.part_way(Interval::point(share)));
         let terms = model.terms().iter().filter(|term| term.0.is_parameter());
-        let linear: f64 = terms.map(|term| 2.0 * term.1.outer().mig()).sum();
+        // Taylor models bound a whole step less tightly than the integrator does on smaller boxes.
+        let linear: f64 = terms.filter(|_| self.work() == 0).map(|term| 2.0 * term.1.outer().mig()).sum();
         (model.outer(), if model.is_bounded() { model.outer().width() - linear } else { f64::INFINITY })
     }
 
