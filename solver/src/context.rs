@@ -54,6 +54,8 @@ pub struct Context {
     learnt: RefCell<Known>,
     interrupt: Option<Interrupt>,
     oracle: Option<Oracle>,
+    /// Whether every outcome of an open question may be followed.
+    pub(crate) supposes: bool,
     /// Counts the stretches of numerical searches, for an interrupt that limits work.
     stretches: Option<Arc<AtomicU64>>,
 
@@ -73,6 +75,7 @@ impl Context {
             learnt: RefCell::default(),
             interrupt: None,
             oracle: None,
+            supposes: false,
             stretches: None,
             question_work: QUESTION_WORK,
             nesting: Cell::default(),
@@ -91,11 +94,16 @@ impl Context {
         self
     }
 
+    /// Lets a guard that only part of a set meets split the region into outcomes that are supposed.
+    pub fn supposing(self, supposes: bool) -> Context {
+        Context { supposes, ..self }
+    }
+
     /// For an optional attempt: also ends computations when `is_over` says so, or the present allowance of work does.
     pub fn until_exhausted(self, is_over: impl Fn() -> bool + Send + Sync + 'static) -> Context {
         let outer = self.interrupt.clone();
         let deadline = meter::deadline();
-        self.with_interrupt(Arc::new(move || {
+        self.supposing(false).with_interrupt(Arc::new(move || {
             is_over() || deadline.has_passed() || outer.as_ref().is_some_and(|asked| asked())
         }))
     }
@@ -130,6 +138,7 @@ impl Context {
             learnt: RefCell::default(),
             interrupt,
             oracle: self.oracle.clone(),
+            supposes: self.supposes,
             stretches: self.stretches.clone(),
             question_work: self.question_work,
             nesting: self.nesting.clone(),
@@ -187,17 +196,17 @@ impl Context {
     }
 
     pub(crate) fn recall(&self, question: &Question) -> Option<Answer> {
-        self.learnt.borrow().get(question).or_else(|| self.region.known().get(question)).copied()
+        self.learnt.borrow().answers.get(question).or_else(|| self.region.known().answers.get(question)).copied()
     }
 
     pub(crate) fn learn(&self, question: Question, answer: Answer) {
-        self.learnt.borrow_mut().insert(question, answer);
+        self.learnt.borrow_mut().answers.insert(question, answer);
     }
 
     /// All that is known here, for the parts of a split.
     pub(crate) fn knowledge(&self) -> Known {
         let mut all = self.region.known().clone();
-        all.extend(self.learnt.borrow().iter().map(|(question, answer)| (question.clone(), *answer)));
+        all.answers.extend(self.learnt.borrow().answers.iter().map(|(question, answer)| (question.clone(), *answer)));
         all
     }
 
@@ -225,6 +234,9 @@ impl Context {
     }
 
     fn sign_of_number(&self, x: &Real) -> Outcome<Sign> {
+        if let Some(sign) = x.is_rough().then(|| region::sign_by_construction(self, x)).flatten() {
+            return Ok(sign);
+        }
         let Some(enclosure) = self.refine(x, |enclosure| enclosure.sign().is_some()) else { return Ok(Sign::Zero) };
         self.proceed()?;
         enclosure.sign().ok_or_else(|| Doubt::Undecided(open_question(x)))

@@ -41,8 +41,10 @@ pub(super) struct Arguments {
 pub(super) enum Command {
     /// Parse and expand a model, without running it
     Check(Input),
-    /// Follow every case, and say whether each ASSERT, or each entry of a .kyx file, holds
+    /// Say whether each ASSERT and property, or each entry of a .kyx file, holds
     Verify(Run),
+    /// Print a finite graph of sets of states that covers every run; -o draws it as .html or .svg
+    Automaton(Run),
     /// Print the constraint between the initial and final states of a hybrid program
     Synthesize(Synthesis),
     /// Draw or convert a .hydat file
@@ -102,6 +104,9 @@ pub(super) struct Flags {
     /// Replace a named constant, or fix a parameter at one value of its range: --set G=1.62, --set "x'=3/2"
     #[arg(long, value_name = "NAME=EXPR")]
     set: Vec<String>,
+    /// In verify, also decide a temporal formula, such as '[]<>(y > 7)'
+    #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
+    pub property: Vec<String>,
     /// Print only the last phase of each case; pictures still show all
     #[arg(long)]
     pub summary: bool,
@@ -134,6 +139,10 @@ pub(super) struct Flags {
     recompute: bool,
     #[arg(long, hide = true)]
     pub parse_only: bool,
+    #[arg(long, hide = true, overrides_with = "as_automaton")]
+    pub as_automaton: Option<bool>,
+    #[arg(long, hide = true, overrides_with = "as_verify")]
+    pub as_verify: Option<bool>,
     #[arg(long, hide = true)]
     stop_at_failure: Option<bool>,
     #[arg(long, hide = true)]
@@ -232,6 +241,8 @@ pub(super) enum Listing {
     Csv,
     Hydat,
     Hylagi,
+    /// For Graphviz; only an automaton has it
+    Dot,
 }
 
 /// A graph of a model.
@@ -242,15 +253,17 @@ pub(super) enum Graph {
     Relations,
 }
 
-impl From<Listing> for Format {
-    fn from(listing: Listing) -> Format {
-        match listing {
+impl TryFrom<Listing> for Format {
+    type Error = Error;
+    fn try_from(listing: Listing) -> Result<Format, Error> {
+        Ok(match listing {
             Listing::Text => Format::Text,
             Listing::Json => Format::Json,
             Listing::Csv => Format::Csv,
             Listing::Hydat => Format::Hydat,
             Listing::Hylagi => Format::Hylagi,
-        }
+            Listing::Dot => return Err(Error::new("a run has no format `dot`").with_hint("`hydla automaton` has")),
+        })
     }
 }
 
@@ -301,6 +314,9 @@ impl Flags {
             sliding: self.sliding || comment.sliding,
             digits: self.digits.or(comment.digits),
             set: [comment.set, self.set].concat(),
+            property: [comment.property, self.property].concat(),
+            as_automaton: self.as_automaton.or(comment.as_automaton),
+            as_verify: self.as_verify.or(comment.as_verify),
             summary: self.summary || comment.summary,
             quiet: self.quiet,
             exact: self.exact || comment.exact,
@@ -330,6 +346,7 @@ impl Flags {
             past_zeno: self.past_zeno,
             sliding: self.sliding,
             digits: self.digits.unwrap_or(defaults.digits),
+            properties: self.property.clone(),
             summary: self.summary,
             explain: self.explain,
             fail_on_stop: self.stop_at_failure == Some(true),

@@ -22,9 +22,8 @@ enum Meaning {
     IdleValue,
     IdleSwitch,
     IdleToggle,
-    /// These three ask for the result named here, which this program does not give.
+    /// These ask for the result named here, which this program does not give.
     RefusedSwitch(&'static str),
-    RefusedToggle(&'static str),
     RefusedUnlessNegative(&'static str),
 }
 
@@ -65,15 +64,16 @@ const FLAGS: &[(&str, Option<char>, Meaning)] = &[
     ("html", None, IdleToggle),
     ("hs", None, IdleToggle),
     ("epsilon", Some('e'), RefusedUnlessNegative("limits as `eps` goes to zero")),
-    ("ha", None, RefusedToggle("a hybrid automaton")),
-    ("ltl", Some('l'), RefusedToggle("LTL model checking")),
+    ("ha", None, Toggle("--as-automaton=true", "--as-automaton=false")),
+    ("ltl", Some('l'), Toggle("--as-verify=true", "--as-verify=false")),
     ("dump_parse_tree", None, RefusedSwitch("HyLaGI's syntax tree")),
     ("dump_parse_tree_json", None, RefusedSwitch("HyLaGI's syntax tree")),
     ("debug_constraint", None, RefusedSwitch("a static diagnosis")),
 ];
 
 /// This program's own flags that take a value, which must not be read as a flag.
-const OWN: [&str; 8] = ["--output", "--max-cases", "--digits", "--set", "--format", "--plot", "--step", "--graph"];
+const OWN: &[&str] =
+    &["--property", "--output", "--max-cases", "--digits", "--set", "--format", "--plot", "--step", "--graph"];
 
 /// The most words in a `#hylagi` comment.
 const MAX_WORDS: usize = 500;
@@ -153,7 +153,6 @@ fn rewrite(word: OsString, rest: &mut Peekable<impl Iterator<Item = OsString>>) 
         Switch(own) => Ok(vec![own.into()]),
         Toggle(on, off) => Ok(vec![if is_on()? { on } else { off }.into()]),
         RefusedSwitch(result) => refuse(result),
-        RefusedToggle(result) if is_on()? => refuse(result),
         IdleToggle => is_on().map(|_| Vec::new()),
         RefusedUnlessNegative(result) if !value()?.to_string_lossy().starts_with('-') => refuse(result),
         Value(own) => Ok(vec![OsString::from_iter([own.into(), "=".into(), value()?])]),
@@ -166,7 +165,7 @@ fn rewrite(word: OsString, rest: &mut Peekable<impl Iterator<Item = OsString>>) 
             }
             Ok(Vec::new())
         }
-        IdleSwitch | RefusedToggle(_) | RefusedUnlessNegative(_) => Ok(Vec::new()),
+        IdleSwitch | RefusedUnlessNegative(_) => Ok(Vec::new()),
     }
 }
 
@@ -187,6 +186,5 @@ fn recognise(word: &str) -> Option<(&'static str, Meaning, Option<&str>)> {
     let mut begun = FLAGS.iter().filter(|flag| !name.is_empty() && name != "step" && flag.0.starts_with(name));
     let unique = begun.next().filter(|_| begun.next().is_none());
     let &(name, _, meaning) = FLAGS.iter().find(|flag| flag.0 == name).or(unique)?;
-    (!word.starts_with("--f") || matches!(meaning, Toggle(..) | IdleToggle | RefusedToggle(_)))
-        .then_some((name, meaning, attached))
+    (!word.starts_with("--f") || matches!(meaning, Toggle(..) | IdleToggle)).then_some((name, meaning, attached))
 }

@@ -8,9 +8,10 @@ use super::{compatibility, console};
 use crate::engine::Options;
 use crate::engine::explore::Sink;
 use crate::hydla::model::{Constraint, Model, Module};
-use crate::hydla::{graph, simulate, verify};
+use crate::hydla::{automaton, graph, simulate, verify};
 use crate::report::{Filter, Format, Settings};
 use crate::source::{Error, Source};
+use crate::trace::automaton::Automaton;
 use crate::trace::notation::count;
 use crate::trace::verdict::Entry;
 
@@ -59,6 +60,18 @@ impl Program for Model {
 
     fn verify(&self, options: &Options) -> Result<Vec<Entry>, Error> {
         verify::assertions(self, options)
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        self.properties(&[]).map(drop)
+    }
+
+    fn has_properties(&self) -> Option<bool> {
+        Some(!self.directives.properties.is_empty())
+    }
+
+    fn automaton(&self, options: &Options, with_phases: bool) -> Result<Automaton, Error> {
+        automaton::of(self, options, with_phases)
     }
 
     fn graph(&self, graph: Graph) -> Result<String, Error> {

@@ -5,6 +5,7 @@ use crate::engine::Options;
 use crate::engine::explore::Sink;
 use crate::report::{Format, Settings};
 use crate::source::Error;
+use crate::trace::automaton::Automaton;
 use crate::trace::verdict::Entry;
 
 /// A file that was read, in any language.
@@ -41,6 +42,16 @@ pub(super) trait Program: Send {
     /// Gives a verdict on each of its properties.
     fn verify(&self, _: &Options) -> Result<Vec<Entry>, Error> {
         Err(Error::new("this language has no properties to verify"))
+    }
+
+    /// Whether it states a temporal property itself; `None` if its language has none.
+    fn has_properties(&self) -> Option<bool> {
+        None
+    }
+
+    /// A finite graph that covers its runs, if need be with the values of each phase.
+    fn automaton(&self, _: &Options, _with_phases: bool) -> Result<Automaton, Error> {
+        Err(Error::new("only HydLa models have automata"))
     }
 
     /// One of its graphs, for Graphviz.

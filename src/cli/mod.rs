@@ -1,6 +1,7 @@
 //! The `hydla` program: reads flags and files, and hands them to a language and to the reports.
 
 mod arguments;
+mod automaton;
 mod compatibility;
 mod console;
 mod destination;
@@ -24,6 +25,7 @@ use clap::{CommandFactory, Parser};
 use console::Status;
 use language::Program;
 
+use crate::report::automaton::Layout;
 use crate::report::{Format, recording, verdict};
 use crate::source::{Error, Source, closest};
 use crate::trace::verdict::Verdict;
@@ -52,7 +54,8 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
             return Ok(if usage.use_stderr() { Status::BadInput } else { Status::Done });
         }
     };
-    if let (None, run) | (Some(Command::Verify(run) | Command::Plot(run)), _) = (&arguments.command, &arguments.run)
+    if let (None, run) | (Some(Command::Verify(run) | Command::Automaton(run) | Command::Plot(run)), _) =
+        (&arguments.command, &arguments.run)
         && run.flags.quiet
     {
         console::silence();
@@ -60,7 +63,10 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
     match arguments.command {
         None => simulate(arguments.run, as_hylagi),
         Some(Command::Check(input)) => check(&input),
-        Some(Command::Verify(run)) => verify(run),
+        Some(Command::Verify(run)) => prepare(run).and_then(|(program, run)| verify(program, &run)),
+        Some(Command::Automaton(run)) => {
+            prepare(run).and_then(|(program, run)| automaton::show(program, &run, Layout::Text))
+        }
         Some(Command::Synthesize(synthesis)) => programs::synthesize(synthesis),
         Some(Command::Plot(run)) => plot(run),
         Some(Command::Completions { shell }) => {
@@ -107,10 +113,16 @@ fn load(input: &Input, flags: &Flags) -> Result<Box<dyn Program>, Error> {
     })
 }
 
-/// `hydla FILE`
-fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
-    let mut program = load(&run.input, &run.flags)?;
+/// Reads the input, and adds the flags that it gives itself.
+fn prepare(mut run: Run) -> Result<(Box<dyn Program>, Run), Error> {
+    let program = load(&run.input, &run.flags)?;
     run.flags = run.flags.or(program.flags()?);
+    Ok((program, run))
+}
+
+/// `hydla FILE`
+fn simulate(run: Run, as_hylagi: bool) -> Result<Status, Error> {
+    let (mut program, run) = prepare(run)?;
     program.set(&run.flags.options()?)?;
     if run.flags.parse_only {
         return console::print("successfully parsed\n");
@@ -118,13 +130,28 @@ fn simulate(mut run: Run, as_hylagi: bool) -> Result<Status, Error> {
     if let Some(graph) = run.flags.graph {
         return console::print(&program.graph(graph)?);
     }
+    let has_property = !run.flags.property.is_empty();
+    match (run.flags.as_verify, run.flags.as_automaton) {
+        (Some(true), _) if has_property || program.has_properties() == Some(true) => return verify(program, &run),
+        (Some(true), _) => {
+            return Err(Error::new("HyLaGI's `--ltl` needs a property to check")
+                .with_hint("add `--property '[]<>(y > 7)'`, or a line `// #property []<>(y > 7)` to the model"));
+        }
+        _ if has_property => {
+            return Err(
+                Error::new("a simulation checks no `--property`").with_hint("write `hydla verify FILE --property …`")
+            );
+        }
+        (_, Some(true)) => return automaton::show(program, &run, Layout::Hylagi),
+        _ => {}
+    }
     if program.symbolic().is_some() && !programs::asks_for_runs(&run) {
         return programs::paths(program, &run);
     }
-    let listing = run.flags.format.unwrap_or(if as_hylagi { Listing::Hylagi } else { Listing::Text });
+    let listing = run.flags.format.unwrap_or(if as_hylagi { Listing::Hylagi } else { Listing::Text }).try_into()?;
     let mut settings = run.flags.settings(&run.input.stem())?;
-    program.describe(&mut settings, listing.into());
-    let outputs = output::open(&run, Some(listing.into()), settings)?;
+    program.describe(&mut settings, listing);
+    let outputs = output::open(&run, Some(listing), settings)?;
     let options = outputs.ask(run.flags.options()?);
     run::stream(outputs, options, move |options, sink| program.simulate(options, sink))
 }
@@ -138,16 +165,17 @@ fn check(input: &Input) -> Result<Status, Error> {
 }
 
 /// `hydla verify FILE`
-fn verify(run: Run) -> Result<Status, Error> {
+fn verify(program: Box<dyn Program>, run: &Run) -> Result<Status, Error> {
     let render = match run.flags.format {
         _ if !run.output.is_empty() => return Err(Error::new("`verify` writes no files; leave out `-o`")),
-        None | Some(Listing::Text) => verdict::text,
+        None | Some(Listing::Text | Listing::Hylagi) => verdict::text,
         Some(Listing::Json) => verdict::json,
         Some(_) => return Err(Error::new("the formats of `verify` are `text` and `json`")),
     };
-    let program = load(&run.input, &run.flags)?;
-    let flags = run.flags.or(program.flags()?);
-    let (options, wording) = (flags.options()?, flags.settings("")?.wording());
+    if !run.flags.property.is_empty() && program.has_properties().is_none() {
+        return Err(Error::new("only HydLa models take `--property`"));
+    }
+    let (options, wording) = (run.flags.options()?, run.flags.settings("")?.wording());
     let Some(entries) = run::wait(move || program.verify(&options))? else { return Ok(Status::Undecided) };
     console::print(&render(&entries, wording))?;
     let any = |verdict| entries.iter().any(|entry| entry.verdict == verdict);
@@ -171,7 +199,7 @@ fn plot(run: Run) -> Result<Status, Error> {
     }
     let text = crate::source::decode(&bytes).map_err(|cause| unreadable(&cause))?;
     let (name, phases) = recording::read(&text).map_err(|error| unreadable(&error))?;
-    let outputs = output::open(&run, run.flags.format.map(Format::from), run.flags.settings(&name)?)?;
+    let outputs = output::open(&run, run.flags.format.map(Format::try_from).transpose()?, run.flags.settings(&name)?)?;
     run::stream(outputs, run.flags.options()?, move |_, sink| {
         let _: ControlFlow<()> = phases.into_iter().try_for_each(sink);
         Ok(())

@@ -63,13 +63,17 @@ pub(super) fn open(run: &Run, listing: Option<Format>, settings: Settings) -> Re
         outputs.add(format, Destination::stdout().map_err(|cause| unwritable(None, &cause))?, None);
     }
     for path in paths {
-        if is_protected(&path, run) {
-            return Err(Error::new(format!("`-o {}` would write results over a model or the input", path.display())));
-        }
-        let destination = Destination::open(&path).map_err(|cause| unwritable(Some(&path), &cause))?;
-        outputs.add(format(&path), destination, Some(path));
+        outputs.add(format(&path), file(&path, run)?, Some(path));
     }
     Ok(outputs)
+}
+
+/// Opens a file that `-o` names.
+pub(super) fn file(path: &Path, run: &Run) -> Result<Destination, Error> {
+    if is_protected(path, run) {
+        return Err(Error::new(format!("`-o {}` would write results over a model or the input", path.display())));
+    }
+    Destination::open(path).map_err(|cause| unwritable(Some(path), &cause))
 }
 
 /// Whether a path leads to a model, or under any name to a file that the run reads.
@@ -83,7 +87,7 @@ fn is_protected(path: &Path, run: &Run) -> bool {
 }
 
 /// A file's ending, in small letters.
-fn ending(path: &Path) -> String {
+pub(super) fn ending(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
@@ -100,7 +104,7 @@ fn format(path: &Path) -> Format {
 }
 
 /// The error for a failed write.
-fn unwritable(path: Option<&Path>, cause: &io::Error) -> Error {
+pub(super) fn unwritable(path: Option<&Path>, cause: &io::Error) -> Error {
     let name = path.map_or("to standard output".into(), |path| path.display().to_string());
     Error::new(format!("cannot write {name}: {cause}"))
 }

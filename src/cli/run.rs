@@ -114,6 +114,10 @@ impl Delivery {
         if let Some((Stop::Undecided, why)) = &phase.stop {
             self.undecided.get_or_insert_with(|| (!phase.is_explained).then(|| why.clone()));
         }
+        if phase.is_supposed && phase.stop.is_some() {
+            let why = "only some runs may meet a guard, so each outcome is followed as a supposed case";
+            self.undecided.get_or_insert_with(|| Some(why.into()));
+        }
         self.outputs.phase(&phase);
         self.latest = Some(phase);
         if self.outputs.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

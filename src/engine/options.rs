@@ -36,6 +36,8 @@ pub struct Options {
     pub(crate) digits: u32,
     /// Parameters fixed at one value, by quantity (`x'`) or in full (`p[x, 1, 1]`), and named constants.
     pub(crate) fixed: Vec<(String, Constant)>,
+    /// Temporal formulas to verify, besides the model's own.
+    pub(crate) properties: Vec<String>,
     /// Delivers only the last phase of each case, with no parent.
     pub(crate) summary: bool,
     /// With `summary`, also delivers a recent phase now and then, with the id 0, in case the next one never comes.
@@ -66,6 +68,7 @@ impl Default for Options {
             sliding: false,
             digits: 10,
             fixed: Vec::new(),
+            properties: Vec::new(),
             summary: false,
             checkpoints: false,
             values: true,

@@ -254,6 +254,7 @@ impl<'a> Search<'a> {
             value: recorder.number(&decision.value),
         };
         let witness = Witness {
+            continuation: None,
             parameters: initial.collect(),
             inputs: Vec::new(),
             choices: decisions.iter().map(step).collect(),

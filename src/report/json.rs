@@ -40,6 +40,9 @@ impl Json {
                 array(out, guards, |out, guard| citation(out, guard, settings));
             }
         }
+        if phase.is_supposed {
+            out.push_str(",\"supposed\":true");
+        }
         if !phase.pieces.is_empty() {
             out.push_str(",\"pieces\":");
             array(out, &phase.pieces, |out, piece| {
@@ -237,7 +240,7 @@ pub(super) fn values(out: &mut String, values: &[Value], digits: u32) {
 }
 
 /// Appends a guard or a constraint with its place.
-fn citation(out: &mut String, citation: &Citation, settings: &Settings) {
+pub(super) fn citation(out: &mut String, citation: &Citation, settings: &Settings) {
     out.push_str("{\"module\":");
     string(out, &citation.module);
     out.push_str(",\"text\":");

@@ -1,6 +1,7 @@
 //! Turns a stream of phases into text, data and pictures.
 
 mod abridge;
+pub(crate) mod automaton;
 mod csv;
 mod grid;
 mod html;

@@ -2,8 +2,8 @@
 
 use super::shorten::Shortener;
 use crate::trace::{
-    Form, HALF_LINE, Kind, LINE, Number, Phase, Stop, Value, Wording, mentions, settled, write_beside, write_bounds,
-    write_rounded,
+    Form, HALF_LINE, Kind, LINE, Number, Phase, Stop, Value, Wording, is_worth_rounding, settled, write_beside,
+    write_bounds, write_rounded,
 };
 
 /// Words numbers to a precision.
@@ -36,7 +36,7 @@ impl Phraser {
                 write_beside(out, &form, number, digits);
             }
             (None, Some(_)) if let Some(decimal) = settled(number, digits) => out.extend([" = ", &decimal]),
-            (None, Some(form)) if mentions(form) != (false, false) => {
+            (None, Some(form)) if is_worth_rounding(form) => {
                 out.push(' ');
                 self.wording.write_briefly(out, number);
                 out.push_str("  (rounded)");

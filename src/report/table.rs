@@ -47,7 +47,8 @@ impl Table {
     pub fn close(&mut self, last: &Phase, condition: &str, outcome: &str) {
         let whole = self.path.steps().len() as u64 == last.depth;
         let events = if whole { self.sequence() } else { format!("{} phases", last.depth) };
-        self.rows.push([(self.rows.len() + 1).to_string(), condition.into(), events, outcome.into()]);
+        let outcome = format!("{outcome}{}", if last.is_supposed { " (supposed)" } else { "" });
+        self.rows.push([(self.rows.len() + 1).to_string(), condition.into(), events, outcome]);
     }
 
     /// The cases so far.

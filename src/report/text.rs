@@ -27,6 +27,8 @@ pub(super) struct Text {
     region: RegionCache,
     /// The condition that was printed last in this case.
     shown: String,
+    /// Whether this case has been said to be supposed.
+    is_supposed: bool,
     /// The latest phase.
     latest: Option<u64>,
     out: String,
@@ -42,6 +44,7 @@ impl Text {
             table: Table::default(),
             region: RegionCache::default(),
             shown: String::new(),
+            is_supposed: false,
             latest: None,
             out: String::new(),
         }
@@ -57,6 +60,7 @@ impl Text {
             }
             self.out.push('\n');
             self.shown.clear();
+            self.is_supposed = false;
         }
         self.latest = Some(phase.id);
         // A summary has no tree to number, so it shows each phase's place in its case.
@@ -78,6 +82,9 @@ impl Text {
                 self.out.extend([INDENT, "where ", text, "\n"]);
             }
             self.shown = text.into();
+        }
+        if phase.is_supposed && !std::mem::replace(&mut self.is_supposed, true) {
+            self.out.extend([INDENT, "supposed: one of several outcomes, which perhaps no run has\n"]);
         }
     }
 

@@ -2,9 +2,9 @@
 
 use std::fmt::Write;
 
-use super::json;
 use super::phrase::{Phraser, abbreviation};
-use crate::trace::verdict::{Entry, Step, Witness};
+use super::{automaton, json};
+use crate::trace::verdict::{Continuation, Entry, Step, Witness};
 use crate::trace::{Kind, Phase, Wording, short_name, tidy, write_form};
 
 /// The phases shown at each end of a long witness in text.
@@ -16,7 +16,11 @@ pub(crate) fn text(entries: &[Entry], wording: Wording) -> String {
     let mut phraser = Phraser::new(wording);
     for entry in entries {
         _ = writeln!(out, "{}\n  {}: {}", entry.name, entry.verdict.name(), entry.why);
-        for phase in &entry.violations {
+        let is_temporal = entry.witness.as_ref().is_some_and(|witness| witness.continuation.is_some());
+        for condition in entry.violations.iter().filter(|_| is_temporal).map(|own| wording.condition(&own.region)) {
+            out.extend(["  fails where ", &condition, "\n"].into_iter().filter(|_| !condition.is_empty()));
+        }
+        for phase in entry.violations.iter().filter(|_| !is_temporal) {
             out.push_str(if phase.kind == Kind::Point { "  fails at t" } else { "  fails right after t" });
             phraser.equals(&mut out, &phase.time);
             let condition = wording.condition(&phase.region);
@@ -70,10 +74,27 @@ fn witness_text(out: &mut String, witness: &Witness, phraser: &mut Phraser) {
             out.push('\n');
         }
     }
+    if let Some(continuation) = &witness.continuation {
+        out.extend(["    ", &sentence(continuation, &witness.run, phraser), "\n"]);
+    }
+}
+
+/// How a run goes on, in words.
+fn sentence(continuation: &Continuation, run: &[Phase], phraser: &mut Phraser) -> String {
+    let name = |phase: Option<&Phase>| phase.map(|own| format!("{} {}", abbreviation(own.kind), own.depth));
+    let cycle = |start: usize| [run.get(start), run.last()].map(|phase| name(phase).unwrap_or_default()).join(" to ");
+    match continuation {
+        Continuation::Any => "then it fails whatever follows".into(),
+        Continuation::None => format!("then {}", run.last().and_then(Phase::why).unwrap_or("the run ends")),
+        Continuation::Loop(start) => format!("then {} repeat for ever", cycle(*start)),
+        Continuation::Zeno(start) => format!("then {} repeat ever faster, up to a Zeno point", cycle(*start)),
+        Continuation::Within(set) => format!("then it fails along every run from {}", automaton::states(phraser, set)),
+    }
 }
 
 /// Entries for programs.
-pub(crate) fn json(entries: &[Entry], Wording { digits, .. }: Wording) -> String {
+pub(crate) fn json(entries: &[Entry], wording: Wording) -> String {
+    let digits = wording.digits;
     let mut out = String::from("{\"format\":1,\"entries\":");
     json::array(&mut out, entries, |out, entry| {
         out.push_str("\n{\"name\":");
@@ -108,6 +129,13 @@ pub(crate) fn json(entries: &[Entry], Wording { digits, .. }: Wording) -> String
                 json::number(out, value, digits);
                 out.push('}');
             });
+            if let Some(continuation) = &witness.continuation {
+                out.push_str(",\"then\":");
+                json::string(out, &sentence(continuation, &witness.run, &mut Phraser::new(wording)));
+                if let Continuation::Loop(start) | Continuation::Zeno(start) = continuation {
+                    _ = write!(out, ",\"loop\":{start}");
+                }
+            }
             out.push_str(",\"run\":");
             json::array(out, &witness.run, |out, phase| step(out, phase, digits));
             out.push('}');

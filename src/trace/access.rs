@@ -61,6 +61,7 @@ impl Phase {
             warnings: Vec::new(),
             is_explained: false,
             alternatives: false,
+            is_supposed: parent.is_some_and(|parent| parent.is_supposed),
         }
     }
 

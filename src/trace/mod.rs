@@ -1,6 +1,7 @@
 //! What a simulation yields: phases as plain data, the same for every language and report.
 
 mod access;
+pub(crate) mod automaton;
 pub(crate) mod notation;
 mod progress;
 mod prose;
@@ -215,4 +216,6 @@ pub struct Phase {
     pub(crate) is_explained: bool,
     /// Whether this phase has siblings that are not followed.
     pub(crate) alternatives: bool,
+    /// Whether it follows one of several outcomes that could not be told apart, so that perhaps no run has it.
+    pub(crate) is_supposed: bool,
 }

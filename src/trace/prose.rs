@@ -9,6 +9,8 @@ use super::{Bound, Cell, Form, Number, Range, Symbol, is_short, mentions, tidy, 
 /// The characters of the longest closed form that is shown: alone on a line, and beside others.
 pub(crate) const LINE: usize = 90;
 pub(crate) const HALF_LINE: usize = 50;
+/// The nodes of the longest function of the parameters that is shown with rounded coefficients.
+const ROUNDED_NODES: usize = 400;
 
 /// How numbers are written.
 #[derive(Clone, Copy, Debug)]
@@ -85,6 +87,12 @@ pub(crate) fn write_beside(out: &mut String, form: &Form, number: &Number, digit
     }
 }
 
+/// Whether a long form is better shown with rounded coefficients than by its bounds.
+pub(crate) fn is_worth_rounding(form: &Form) -> bool {
+    let (has_time, has_parameter) = mentions(form);
+    has_time || has_parameter && form.fits(ROUNDED_NODES)
+}
+
 impl Wording {
     /// The text of a form as `arrange` leaves it, if that is at most `room` characters or all forms are wanted.
     pub fn legible(self, form: &Form, room: usize, arrange: impl FnOnce(&Form) -> Form) -> Option<(Form, String)> {
@@ -99,7 +107,7 @@ impl Wording {
     pub fn write_briefly(self, out: &mut String, number: &Number) {
         match (&number.exact, settled(number, self.digits)) {
             (_, Some(decimal)) => out.push_str(&decimal),
-            (Some(form), None) if mentions(form) != (false, false) => {
+            (Some(form), None) if is_worth_rounding(form) => {
                 out.push_str("≈ ");
                 write_rounded(out, form, self.digits);
             }

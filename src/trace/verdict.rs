@@ -1,5 +1,6 @@
 //! What a verifier yields, for any language.
 
+use super::automaton::States;
 use super::{Form, Name, Number, Phase};
 
 /// What is known of a property.
@@ -21,6 +22,23 @@ pub(crate) struct Witness {
     pub choices: Vec<Step>,
     /// From the initial values to the violation.
     pub run: Vec<Phase>,
+    /// For a temporal property, how the run goes on.
+    pub continuation: Option<Continuation>,
+}
+
+/// What follows the phases that witness the violation of a temporal property.
+#[derive(Debug)]
+pub(crate) enum Continuation {
+    /// It does not matter.
+    Any,
+    /// The run ends, or its last phase never does.
+    None,
+    /// The phases from this place on repeat for ever, with the same values.
+    Loop(usize),
+    /// The same with values that shrink, up to a Zeno point.
+    Zeno(usize),
+    /// The last state lies in a set from which every run violates the property.
+    Within(States),
 }
 
 /// One choice in a run of a hybrid program.

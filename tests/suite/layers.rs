@@ -9,7 +9,7 @@ const LAYERS: &[(&str, &str)] = &[
         "source:; trace: source; report: trace; engine: trace; hydla: engine; programs: engine; shift: engine;
          cli: hydla programs shift report",
     ),
-    ("src/hydla", "syntax:; model: syntax; simulate: model; verify: simulate; graph: model"),
+    ("src/hydla", "syntax:; model: syntax; simulate: model; verify: simulate; automaton: simulate; graph: model"),
     (
         "src/programs",
         "tree:; syntax: tree; flow: tree; print:; symbolic: flow print; concrete: symbolic; paths: symbolic;
@@ -23,7 +23,7 @@ const LAYERS: &[(&str, &str)] = &[
         "src/cli",
         "console:; signal: console; relay: signal; destination: relay; arguments: signal; compatibility: arguments;
          output: arguments destination; run: output; language: arguments; hydla: language compatibility;
-         programs: language run; shift: language",
+         programs: language run; automaton: language run; shift: language",
     ),
     (
         "solver/src",

@@ -372,7 +372,7 @@ impl EventQueue {
         let (mut best, mut winners): (Option<&Real>, Vec<u32>) = (None, Vec::new());
         for condition in candidates {
             let Some(time) = self.entries[condition as usize].forecast.time() else { continue };
-            match best.map_or(Ok(Sign::Negative), |best| context.compare(time, best))? {
+            match best.map_or(Ok(Sign::Negative), |best| context.order(time, best))? {
                 Sign::Negative => (best, winners) = (Some(time), vec![condition]),
                 Sign::Zero => {
                     best = best
@@ -385,9 +385,8 @@ impl EventQueue {
         }
         let Some(time) = best else { return Ok(Next::Limit) };
 
-        match limit.map_or(Ok(Sign::Negative), |limit| context.compare(time, limit)) {
+        match limit.map_or(Ok(Sign::Negative), |limit| context.order(time, limit)) {
             Ok(Sign::Negative) => {}
-
             order => return order.map(|_| Next::Limit),
         }
         winners.sort_unstable();

@@ -25,6 +25,7 @@ mod step_meter;
 mod stepping;
 mod system;
 mod trajectory;
+mod trapped;
 mod tube;
 
 pub use branch::{Along, Branch, Kinks, Switch, may_start_at_zero, resolve};

@@ -16,6 +16,11 @@ impl Samples {
         Samples(CurveEnclosure::legible(&evaluator, curve), StepMeter::new(curve, evaluator.bits))
     }
 
+    /// A stretch of time after this one over which the curve changes little.
+    pub fn stride(&self, time: f64) -> f64 {
+        self.0.stride(time)
+    }
+
     /// About the value at a local time; not finite where none is known.
     pub fn at(&mut self, time: f64) -> f64 {
         self.1.reach(&self.0, time);

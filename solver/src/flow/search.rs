@@ -83,9 +83,14 @@ impl<'a, S: Arithmetic> Search<'a, S> {
         Search { evaluator, curve, value, slope, well, edges: OnceCell::new(), readings: OnceCell::new(), work: 0 }
     }
 
+    /// The curve's derivative of an order.
+    pub fn derivative(&self, order: u32) -> CurveEnclosure<S> {
+        CurveEnclosure::new(self.evaluator, &derivative(self.curve, order), self.well)
+    }
+
     /// Whether the curve has a value throughout a stretch. Enclosures ignore where it has none, and so would step over
     /// a pole.
-    fn is_defined(&self, stretch: &S) -> bool {
+    pub fn is_defined(&self, stretch: &S) -> bool {
         let enclosures = || {
             let edges = self.curve.open_edges(&|x| self.evaluator.interval(x)).into_iter();
             let enclosure = |curve: &Curve| CurveEnclosure::new(self.evaluator, curve, self.well);
@@ -129,10 +134,12 @@ impl<'a, S: Arithmetic> Search<'a, S> {
         }
     }
 
-    /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve.
+    /// Leaves a zero of some order at `start`: while that derivative keeps its sign, so does the curve. Next to a graze
+    /// no enclosure shows the sign of the slope, but the slope keeps it while the curve bends the same way.
     fn depart(&mut self, start: &S, order: u32, sign: Sign, reach: f64) -> Option<(S, S)> {
-        let higher =
-            (order > 1).then(|| CurveEnclosure::<S>::new(self.evaluator, &derivative(self.curve, order), self.well));
+        let is_flat = order == 1 && self.slope.over(start).sign().is_none() && !self.curve.is_piecewise();
+        let bend = is_flat.then(|| self.derivative(2)).filter(|bend| bend.over(start).sign() == Some(sign));
+        let higher = bend.or_else(|| (order > 1).then(|| self.derivative(order)));
         let top = S::rational(&start.ends().1?, self.evaluator.bits);
         let mut width = self.number(reach.min(self.value.stride(top.outer().hi())));
         for miss in 0..MISSES {

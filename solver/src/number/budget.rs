@@ -18,6 +18,8 @@ const NESTED_TERMS: usize = 40;
 const NESTED_BITS: usize = 1_024;
 /// Terms where a root of a polynomial stands in it, or in a transcendental quotient.
 const IMPLICIT_TERMS: usize = 16;
+/// Terms where a root of a parameter stands below the bar. Multiplied out, its powers there cancel beyond f64.
+const SURD_TERMS: usize = 12;
 /// Terms with every definition written out once for each generator.
 const SIZE: usize = 800;
 /// Levels of definitions inside definitions.
@@ -77,6 +79,7 @@ impl Real {
             () if self.denominator().is_some() && traits.has(Traits::TRANSCENDENTAL) => {
                 (IMPLICIT_TERMS, ROOTS, NESTED_BITS)
             }
+            () if self.divides_by_surd() => (SURD_TERMS, ROOTS, NESTED_BITS),
             () if nested.is_empty() => (TERMS, 0, BITS),
             () => (NESTED_TERMS, ROOTS, NESTED_BITS),
         };
@@ -86,6 +89,12 @@ impl Real {
             && self.generators().all(|g| g.depth() <= DEPTH)
             && self.size() <= SIZE
             && roots_below(nested) <= roots
+    }
+
+    /// Whether a root of a parameter stands below the bar.
+    pub(super) fn divides_by_surd(&self) -> bool {
+        let is_surd = |g: &Generator| matches!(g.kind(), Kind::Radical(..)) && g.traits().has(Traits::SYMBOLIC);
+        self.denominator().into_iter().flat_map(Poly::occurrences).any(is_surd)
     }
 
     /// About what share of the budget the form takes.

@@ -4,8 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use dashu_base::Abs;
+use rustc_hash::FxHashMap;
 
-use super::{Generator, Kind, Polynomial, Real, Traits};
+use super::{Generator, Kind, Polynomial, Real, Role, Traits};
 use crate::algebra::{Monomial, Poly, integer};
 use crate::enclosure::{Bounds, Enclosure};
 use crate::{Context, Function, Rational, Sign, Term};
@@ -17,6 +18,9 @@ pub type Name = Arc<str>;
 const JOINED_BITS: usize = 48;
 /// The bits that evaluating a form with nested roots may lose.
 const CANCELLED_BITS: u32 = 128;
+/// The levels and the nodes of a definition that is written out.
+const WRITTEN_DEPTH: u32 = 12;
+const WRITTEN_NODES: usize = 60_000;
 
 impl Real {
     /// The closed form, if every generator has one.
@@ -37,6 +41,39 @@ impl Real {
         let flip = below.constant_term() < Rational::ZERO;
         let signed = |p: &Polynomial| sum(&if flip { p.neg() } else { p.clone() });
         Some(signed(&self.numerator())? / signed(below)?)
+    }
+
+    /// The closed form; or for a function of the parameters that is opaque because it divides by their roots, its
+    /// definition as it stands, which is far better conditioned than if it were multiplied out.
+    pub fn written_out(&self) -> Option<Term<Name>> {
+        if self.is_exact() || !self.is_symbolic() || self.generators().any(|own| own.depth() > WRITTEN_DEPTH) {
+            return self.form();
+        }
+        let mut known = FxHashMap::default();
+        let form = self.nested_form(&mut known)?;
+        let is_cause = |own: &Generator| matches!(own.kind(), Kind::Opaque(x) | Kind::Time(x) if x.divides_by_surd());
+        Some(form).filter(|form| known.keys().any(is_cause) && form.fits(WRITTEN_NODES))
+    }
+
+    /// The form with the definition of each opaque value in its place.
+    fn nested_form(&self, known: &mut FxHashMap<Generator, Term<Name>>) -> Option<Term<Name>> {
+        let mut hidden = Vec::from_iter(self.generators().filter(|own| own.traits().has(Traits::OPAQUE)).cloned());
+        hidden.sort_unstable();
+        hidden.dedup();
+        for own in hidden.iter().filter(|own| !known.contains_key(own)).collect::<Vec<_>>() {
+            let form = match own.kind() {
+                Kind::Opaque(x) | Kind::Time(x) => x.nested_form(known)?,
+                Kind::Radical(x, 2) => x.nested_form(known)?.pow(Term::Number(integer::ratio(1, 2))),
+                _ => return None,
+            };
+            known.insert(own.clone(), form);
+        }
+        let stand_in = |index: usize| Generator::symbol(Role::Dummy, index as u64, 0, &index.to_string()).into();
+        let pairs = Vec::from_iter(hidden.iter().cloned().zip((0..).map(stand_in)));
+        Some(self.replace(&pairs)?.form()?.map(&mut |name| match name.parse::<usize>() {
+            Ok(index) => known[&hidden[index]].clone(),
+            Err(_) => Term::Leaf(name.clone()),
+        }))
     }
 
     /// Whether evaluating the form loses too many digits. Nested roots with long coefficients can cancel to a hundred,

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Block, Cell, End, Region, Span, is_defined};
+use super::{Answer, Block, Cell, End, Region, Span, is_defined};
 use crate::number::Generator;
 use crate::{Context, Real};
 
 impl Region {
-    /// The union of disjoint regions; `None` if there are none.
+    /// The union of regions that are disjoint, or have the same cells; `None` if there are none.
     pub fn union(parts: &[Region]) -> Option<Region> {
         let (first, others) = parts.split_first()?;
         if others.is_empty() {
@@ -20,7 +20,8 @@ impl Region {
         symbols.dedup();
         let cells = parts.iter().flat_map(|part| part.cells_over(&symbols)).collect();
         let mut known = first.known().clone();
-        known.retain(|question, answer| others.iter().all(|part| part.known().get(question) == Some(answer)));
+        known.answers.retain(|asked, answer| others.iter().all(|part| part.known().answers.get(asked) == Some(answer)));
+        known.suppositions = others.iter().fold(known.suppositions, |most, part| most.max(part.known().suppositions));
         let kept = first.blocks().iter().filter(|block| shared(block)).cloned();
         Some(Region::new(kept.chain(Block(cells).tidied().factored()).collect(), known))
     }
@@ -39,7 +40,9 @@ impl Region {
             }
             Block(cells).tidied().factored()
         };
-        Region::new(self.blocks().iter().flat_map(shadow).collect(), super::Known::default())
+        let mut known = self.known().clone();
+        known.answers.retain(|_, answer| matches!(answer, Answer::Supposed(_)));
+        Region::new(self.blocks().iter().flat_map(shadow).collect(), known)
     }
 }
 

@@ -6,12 +6,13 @@ mod decompose;
 mod measure;
 mod merge;
 mod split;
+mod suppose;
 
 pub(crate) use cover::{Effort, halve};
 pub(crate) use critical::candidate_zeros;
 pub(crate) use measure::place;
 pub use measure::{bounds, mean_value_form, spread};
-pub(crate) use split::{ask_boxes, sign_on_region};
+pub(crate) use split::{ask_boxes, sign_by_construction, sign_on_region};
 pub use split::{extend, is_defined, lies_in, lies_in_projection};
 
 use std::sync::{Arc, OnceLock};
@@ -44,7 +45,7 @@ impl Span {
     const LINE: Span = Span::Between(None, None);
 
     /// The lower and upper ends.
-    pub(crate) fn ends(&self) -> [Option<End>; 2] {
+    pub fn ends(&self) -> [Option<End>; 2] {
         match self {
             Span::Point(value) => [(); 2].map(|()| Some(End { value: value.clone(), closed: true })),
             Span::Between(lo, hi) => [lo.clone(), hi.clone()],
@@ -95,11 +96,25 @@ pub(crate) enum Answer {
     Escapes,
     /// Nothing is known past this time, if there is one.
     Open(f64),
+    /// A curve bends one way up to `end`, from `start` or else from where the search stands.
+    Window {
+        start: Option<f64>,
+        end: f64,
+        is_convex: bool,
+    },
+    /// The outcome with this number is supposed.
+    Supposed(usize),
 }
 
-pub(crate) type Known = FxHashMap<Question, Answer>;
+/// What is known on a region.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Known {
+    pub answers: FxHashMap<Question, Answer>,
+    /// How many outcomes have been supposed on the way to it.
+    suppositions: u32,
+}
 
-/// A non-empty set of parameter values. Symbols that it does not mention are unconstrained.
+/// A set of parameter values, not empty unless it is supposed. Symbols that it does not mention are unconstrained.
 #[derive(Clone, Debug, Default)]
 pub struct Region(Option<Arc<Parts>>);
 

@@ -80,7 +80,7 @@ fn sign_by_bracket(context: &Context, x: &Real) -> Option<Outcome<Sign>> {
 }
 
 /// The sign of a product with a curve's slope at its crossing. Enclosures could not tell it next to a graze.
-fn sign_by_construction(context: &Context, x: &Real) -> Option<Sign> {
+pub(crate) fn sign_by_construction(context: &Context, x: &Real) -> Option<Sign> {
     if !x.traits().has(Traits::OPAQUE.with(Traits::IMPLICIT)) {
         return None;
     }
@@ -144,7 +144,7 @@ fn ask(
     let known = context.knowledge();
     let part = |(answer, cells): (Answer, Vec<Cell>)| {
         let mut known: Known = known.clone();
-        known.insert(question.clone(), answer);
+        known.answers.insert(question.clone(), answer);
         Region::new([others.clone(), Block(cells).tidied().factored()].concat(), known)
     };
     Err(Doubt::Split(groups.into_iter().map(part).collect()))

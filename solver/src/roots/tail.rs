@@ -6,6 +6,9 @@ use crate::number::Evaluator;
 use crate::number::newton::Enclosed;
 use crate::{Context, Outcome, Real, Sign};
 
+/// The stretches of a search after which a trapping region is worth looking for.
+const PATIENCE: usize = 128;
+
 /// Whether a curve with this sign at `from` keeps it for ever.
 pub(super) fn keeps_sign(evaluator: &Evaluator, curve: &Curve, from: f64, sign: Sign) -> bool {
     let tail = |curve: &Curve| match curve {
@@ -20,6 +23,15 @@ pub(super) fn keeps_sign(evaluator: &Evaluator, curve: &Curve, from: f64, sign: 
         edges.iter().all(|(surface, edge)| tail(surface).is_some_and(|sign| edge.allows(sign)))
     };
     !curve.is_integrated() && (tail(curve) == Some(sign) || tail(&curve.derivative()) == Some(sign)) && total()
+}
+
+/// The same for a curve along numerical flows, which a search has followed up to `from` in so many stretches.
+pub(super) fn settles(evaluator: &Evaluator, curve: &Curve, from: f64, sign: Sign, stretches: usize) -> bool {
+    if !curve.is_integrated() {
+        return keeps_sign(evaluator, curve, from, sign);
+    }
+    (stretches >= PATIENCE || from >= PATIENCE as f64 / 4.0)
+        && curve.trapped(evaluator, from).is_some_and(|bounded| keeps_sign(evaluator, &bounded, from, sign))
 }
 
 /// The sign from a time on, if one term sᵏ·e^(rate·s) then outweighs all others.

@@ -20,11 +20,13 @@ mod stiff;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod trapping;
 mod tuning;
 mod upswing;
 
 pub use reach::Flowpipe;
 pub use tape::{Input, Tape};
+pub(crate) use trapping::Subsystem;
 
 use std::collections::VecDeque;
 use std::sync::Arc;

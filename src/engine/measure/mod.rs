@@ -34,7 +34,7 @@ pub(crate) struct Recorder<'a> {
 fn form(x: &Real) -> Option<Form> {
     match x.rational() {
         Some(q) => Some(Term::Number(q.clone())),
-        None => Some(x.form()?.map(&mut |name| Term::Leaf(Symbol::Parameter(name.clone())))),
+        None => Some(x.written_out()?.map(&mut |name| Term::Leaf(Symbol::Parameter(name.clone())))),
     }
 }
 

@@ -8,11 +8,14 @@ mod label;
 mod lint;
 mod list;
 mod program;
+mod property;
 mod ranking;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod text;
+
+pub(crate) use property::Property;
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -163,6 +166,8 @@ pub struct Model {
     /// Each entry makes every module on its left weaker than every module on its right. Not closed transitively.
     pub(crate) priorities: Vec<(Vec<ModuleId>, Vec<ModuleId>)>,
     pub(crate) assertions: Vec<Assertion>,
+    /// Conditions whose changes are events that change nothing, such as the propositions of a property.
+    pub(crate) observed: Vec<Assertion>,
     pub(crate) source: Arc<Source>,
     pub(crate) directives: Directives,
     pub(crate) warnings: Vec<Warning>,

@@ -47,6 +47,7 @@ pub(super) fn expand(source: Arc<Source>, file: File, settings: Vec<(String, Con
         modules,
         priorities,
         assertions,
+        observed: Vec::new(),
         source,
         directives,
         warnings,

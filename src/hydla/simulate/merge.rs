@@ -70,7 +70,9 @@ impl<'a> Group<'a> {
             && (a.stop.as_ref().map(|stop| stop.0), a.log.empty) == (b.stop.as_ref().map(|stop| stop.0), b.log.empty)
             && (&a.dropped, &a.truth, &a.latched, &a.parameters, &a.log.violated)
                 == (&b.dropped, &b.truth, &b.latched, &b.parameters, &b.log.violated)
-            && a.solve_again == b.solve_again
+            // The cells of supposed outcomes overlap.
+            && (a.region == b.region || !a.region.is_supposed() && !b.region.is_supposed())
+            && (&a.solve_again, &a.observed) == (&b.solve_again, &b.observed)
             && (&a.modes, &a.slides) == (&b.modes, &b.slides)
             && a.has_domain_guards_of(b)
             && a.zeno.agrees(&b.zeno);

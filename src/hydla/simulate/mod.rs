@@ -1,6 +1,7 @@
 //! The phase loop of HydLa; docs/architecture.md tells how its parts fit.
 
 mod advice;
+pub(crate) mod automaton;
 mod band;
 mod closure;
 mod compiled;
@@ -20,6 +21,7 @@ mod margin;
 mod memo;
 mod merge;
 mod motion;
+mod observe;
 mod parameters;
 mod pieces;
 mod point;

@@ -166,7 +166,7 @@ impl<'a> State<'a> {
             || !violated.is_empty()
             || *empty
             || error.is_some()
-            || next.dropped != self.dropped
+            || (&next.dropped, &next.observed) != (&self.dropped, &self.observed)
             || !next.slides.iter().map(|slide| &slide.surfaces).eq(self.slides.iter().map(|slide| &slide.surfaces))
         {
             return false;

@@ -60,6 +60,7 @@ impl State<'_> {
             warnings: self.log.warnings.clone(),
             is_explained: self.log.is_explained,
             alternatives: self.log.alternatives,
+            is_supposed: self.region.is_supposed(),
             ..Phase::blank(0, None, kind, Number::between((None, None)))
         }
     }
@@ -233,7 +234,7 @@ impl Node for State<'_> {
     fn children(self) -> Vec<Self> {
         let options = self.run.options;
         options.progress.reach(&self.now.origin);
-        let context = options.context(self.region.clone());
+        let context = options.context(self.region.clone()).supposing(options.all && self.run.scenario.is_none());
         self.advance(&context)
     }
 }

@@ -69,7 +69,7 @@ pub(super) enum Body {
     /// With its consequent's rules, and whether a left limit stands anywhere in it.
     Conditional(Test, Vec<RuleId>, bool),
     Exists(Template),
-    /// With its index among the model's.
+    /// With its index among the model's, which its observed conditions follow.
     Assertion(Test, usize),
 }
 
@@ -199,7 +199,7 @@ impl Rules {
         for (module, definition) in (0..).zip(&model.modules) {
             rules.add(&definition.constraint, Place { module, parent: None, lasting: false, born: 1 }, &mut Vec::new());
         }
-        for (index, assertion) in model.assertions.iter().enumerate() {
+        for (index, assertion) in model.assertions.iter().chain(&model.observed).enumerate() {
             let (test, mentions) = rules.test(&assertion.guard);
             let place = Place { module: NO_MODULE, parent: None, lasting: true, born: 1 };
             rules.push(place, mentions, assertion.span, Body::Assertion(test, index));

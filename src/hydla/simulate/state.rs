@@ -89,6 +89,8 @@ pub(super) struct PhaseLog {
     pub released: Vec<RuleId>,
     pub conflicts: Vec<Conflict>,
     pub violated: Vec<usize>,
+    /// The truth of the observed conditions in the phase before.
+    pub observed_before: Vec<Option<bool>>,
     pub warnings: Vec<Warning>,
     /// The mistake that the phase suffers from, where one is known.
     pub cause: Option<String>,
@@ -129,6 +131,8 @@ pub(super) struct State<'a> {
     pub truth: Vec<bool>,
     /// For each rule under a `[]`, whether it is in force for good.
     pub latched: Vec<bool>,
+    /// The truth of each observed condition, if it has one.
+    pub observed: Vec<Option<bool>>,
     pub dropped: Modules,
     pub queue: EventQueue,
     pub domain_guards: Vec<Option<DomainGuard>>,
@@ -185,6 +189,7 @@ impl<'a> State<'a> {
             solve_again: Vec::new(),
             truth: Vec::new(),
             latched: Vec::new(),
+            observed: vec![None; run.model.observed.len()],
             dropped: Modules::default(),
             queue: EventQueue::default(),
             domain_guards: Vec::new(),
@@ -321,6 +326,9 @@ impl<'a> State<'a> {
     /// A rule's text and place, for a sentence.
     pub fn describe(&self, id: RuleId) -> String {
         let citation = self.rules.cite(self.run.model, id);
-        format!("`{}` ({})", citation.text, self.run.model.source.place(citation.span))
+        match self.observer(id).is_some() && citation.span.range().is_empty() {
+            true => format!("`{}`", citation.text),
+            false => format!("`{}` ({})", citation.text, self.run.model.source.place(citation.span)),
+        }
     }
 }

@@ -72,8 +72,9 @@ impl<'a> State<'a> {
     /// The next instants or pieces: one for each part of the region, maximal set of modules and solution.
     pub fn step(mut self, context: &Context) -> Vec<State<'a>> {
         self.log = PhaseLog { old_parameters: self.parameters.len(), ..PhaseLog::default() };
-        // Without parameters nothing splits once the phase is solved, so the state need not be kept.
+        // Without parameters and disturbances nothing splits once the phase is solved, so the state need not be kept.
         if self.region.is_plain()
+            && !(self.rules.has_bounds && context.may_suppose())
             && let Ok(resolutions) = self.resolve(context)
         {
             return self.apply_all(context, resolutions, false).unwrap_or_default();
@@ -360,6 +361,7 @@ impl<'a> State<'a> {
             }
             Found::Point(point, now, choices) => {
                 self.commit(&point.scope, dropped, &truth);
+                let violated = self.observe(&point.scope, violated, &untested);
                 self.region = choices.context.as_ref().map_or(self.region.clone(), |context| context.region().clone());
                 self.parameters.extend(choices.parameters);
                 self.log.warnings.extend(choices.warnings);
@@ -371,6 +373,7 @@ impl<'a> State<'a> {
             }
             Found::Interval(solutions, scope) => {
                 self.commit(&scope, dropped, &truth);
+                let violated = self.observe(&scope, violated, &untested);
                 self.assert(violated);
                 for id in untested {
                     let message =

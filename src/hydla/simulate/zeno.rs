@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 use super::cycle::Loop;
 use super::motion::Motion;
 use super::rules::RuleId;
-use super::state::{Event, Stage, State};
+use super::state::{Event, PhaseLog, Stage, State};
 use crate::engine::measure::Recorder;
 use crate::engine::zeno::{Accumulation, EventRecord, Reach, Response, Tracker};
 use crate::hydla::model::{Quantity, Var};
@@ -78,7 +78,9 @@ impl State<'_> {
         if self.is_inner {
             return;
         }
-        let signature = FxBuildHasher.hash_one((&event.changes, &self.log.fired, &self.log.released, &self.dropped));
+        let PhaseLog { fired, released, observed_before, .. } = &self.log;
+        let signature =
+            FxBuildHasher.hash_one((&event.changes, fired, released, &self.dropped, observed_before, &self.observed));
         if let Some(symbolic) = &mut self.zeno.symbolic {
             symbolic.0 = signature;
             return;

@@ -1,4 +1,4 @@
-//! The directives that live in comments: `#hylagi`, `#omit`, `#output` and `#define`.
+//! The directives that live in comments: `#hylagi`, `#omit`, `#output`, `#property` and `#define`.
 
 use super::lexer::scan;
 use super::token::{Token, line_length};
@@ -12,6 +12,8 @@ pub(crate) struct Directives {
     pub flags: Option<Vec<(String, Span)>>,
     pub omit: Option<Vec<String>>,
     pub output: Option<Vec<String>>,
+    /// The place of the formula of each `#property`.
+    pub properties: Vec<Span>,
 }
 
 /// Finds the directives and macros in the comments of a text.
@@ -26,7 +28,7 @@ pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<
         while let Some((_, after)) = rest.split_once('#') {
             let (keyword, after) = after.split_at(after.find(|c: char| !c.is_alphanumeric()).unwrap_or(after.len()));
             rest = after;
-            if !matches!(keyword, "hylagi" | "omit" | "output" | "define") {
+            if !matches!(keyword, "hylagi" | "omit" | "output" | "define" | "property") {
                 continue;
             }
             let line;
@@ -35,6 +37,9 @@ pub(super) fn read<'s>(text: &'s str, comments: &[Span]) -> (Directives, Macros<
                 "hylagi" => _ = directives.flags.get_or_insert_with(|| words(text, line)),
                 "omit" => _ = directives.omit.get_or_insert_with(|| names(line)),
                 "output" => _ = directives.output.get_or_insert_with(|| names(line)),
+                "property" => {
+                    directives.properties.push(Span::from(offset(text, line)..offset(text, line) + line.len()))
+                }
                 _ => macros.define(text, line, |body, at| Ok(scan(body, at)?.0)),
             }
         }

@@ -9,6 +9,7 @@ mod grammar;
 mod lexer;
 mod mistake;
 mod pitfall;
+pub(crate) mod temporal;
 mod token;
 pub(crate) mod tree;
 mod written;

@@ -12,7 +12,7 @@ use crate::source::parsing::block;
 #[logos(skip r"\\[ \t]*\n")]
 pub(super) enum Token<'s> {
     #[token("//", line)]
-    #[regex("#(define|hylagi|omit|output)", line)]
+    #[regex(r"#(define|hylagi|omit|output|property[ \t]+[(\[<!□◇])", line)]
     #[token("/*", |lexer| block(lexer).is_some())]
     Comment,
     #[token("#include")]

@@ -42,6 +42,9 @@ fn sort(model: &Model, options: &Options) -> Result<Cases, Error> {
         let untested = phase.warnings.iter().find(|warning| warning.span == Some(model.assertions[0].span));
         *gap = gap.take().or(untested.map(|warning| warning.message.clone()));
         match (phase.stop(), coverage(&phase, options)) {
+            (Some(Stop::Assertion), _) if phase.is_supposed => {
+                gap.get_or_insert_with(|| "it fails in a supposed case, which perhaps no run has".to_owned());
+            }
             (Some(Stop::Assertion), _) => violations.push(phase),
             (_, Some(covered)) => _ = scope.insert(covered),
             (_, None) => *gap = gap.take().or(phase.why().map(str::to_owned)),

@@ -1,8 +1,11 @@
-//! Decides the `ASSERT`s of a HydLa model: it looks for one run that fails, and follows every case; see docs/verify.md.
+//! Decides the `ASSERT`s and the temporal properties of a HydLa model; see docs/verify.md.
 
 mod cases;
 mod coordinate;
 mod falsify;
+mod forever;
+mod tableau;
+mod temporal;
 mod trials;
 mod witness;
 
@@ -24,12 +27,13 @@ const MAPPING: u64 = 12_000_000;
 /// How many violating cases are tried for a witness.
 const MAX_REPLAYS: usize = 8;
 
-/// Gives a verdict on each `ASSERT`.
+/// Gives a verdict on each `ASSERT`, and then on each property.
 pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>, Error> {
     let model = &*model.with_constants(&options.fixed)?;
-    if model.assertions.is_empty() {
+    let properties = model.properties(&options.properties)?;
+    if model.assertions.is_empty() && properties.is_empty() {
         return Err(Error::new(format!("{} has nothing to verify", model.source.name()))
-            .with_hint("state a property, such as `ASSERT(y >= 0).`"));
+            .with_hint("state a property, such as `ASSERT(y >= 0).` or `--property '[]<>(y > 7)'`"));
     }
     // A failure ends its case and would hide later failures of other properties, so each gets a run of its own.
     let entry = |assertion: &Assertion| {
@@ -38,17 +42,28 @@ pub(crate) fn assertions(model: &Model, options: &Options) -> Result<Vec<Entry>,
         let text = model.source.slice(assertion.span).split_whitespace().collect::<Vec<_>>().join(" ");
         decide(format!("ASSERT({text})"), &alone, &Options { fail_on_stop: false, ..options.clone() })
     };
-    model.assertions.iter().map(entry).collect()
+    let properties = properties.iter().map(|property| temporal::decide(model, property, options));
+    model.assertions.iter().map(entry).chain(properties).collect()
 }
 
 /// Gives a verdict on a model's only `ASSERT`.
 fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error> {
     let is_exhaustive = options.all;
     let options = &Options { all: true, ..options.clone() };
-    let mut cases = cases::follow(model, options, falsify::has_ranges(model).then_some(FIRST_TRY))?;
+    // A graph of states has no Zeno points to go past.
+    let is_forever = options.time_limit.is_none() && options.phase_limit.is_none() && !options.past_zeno;
+    let has_ranges = falsify::has_ranges(model);
+    let mut cases = cases::follow(model, options, (has_ranges || is_forever).then_some(FIRST_TRY))?;
+    if is_forever
+        && cases.gap.is_some()
+        && cases.violations.is_empty()
+        && let Some(scope) = forever::prove(model, options)?
+    {
+        cases = Cases { scope, ..Cases::default() };
+    }
     let mut search = Finding::default();
     if cases.is_cut_short {
-        search = falsify::search(model, options, FIRST_SEARCH);
+        search = if has_ranges { falsify::search(model, options, FIRST_SEARCH) } else { search };
         let limit = (search.witness.is_some() && !is_exhaustive).then(|| MAPPING.saturating_sub(search.work));
         if limit.is_none_or(|limit| limit > FIRST_TRY) {
             cases = cases::follow(model, options, limit)?;

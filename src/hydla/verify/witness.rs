@@ -5,19 +5,25 @@ use std::ops::ControlFlow;
 use crate::engine::Options;
 use crate::hydla::model::Model;
 use crate::hydla::simulate::{self, Scenario};
+use crate::source::Constant;
 use crate::trace::verdict::Witness;
 use crate::trace::{Kind, Name, Number, Phase, Stop, mentions, parameter_parts};
 
 /// Replays one point of a violation's region, with each disturbance in the middle of its band.
 pub(super) fn in_case(model: &Model, options: &Options, violation: &Phase) -> Option<Witness> {
+    replay(model, &fixing(options, &violation.witness), &Scenario::default())
+}
+
+/// Options under which some parameters have given values.
+pub(super) fn fixing(options: &Options, point: &[(Name, Option<Constant>)]) -> Options {
     let mut options = options.clone();
-    for (name, value) in violation.witness.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))) {
+    for (name, value) in point.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))) {
         let quantity = parameter_parts(name).map(|(variable, order, _)| variable.to_owned() + &"'".repeat(order));
         if options.fixed.iter().all(|(set, _)| **set != **name && Some(set) != quantity.as_ref()) {
             options.fixed.push((name.to_string(), value.clone()));
         }
     }
-    replay(model, &options, &Scenario::default())
+    options
 }
 
 /// The first case of a scenario that fails, if one does.
@@ -31,12 +37,18 @@ pub(super) fn replay(model: &Model, options: &Options, scenario: &Scenario) -> O
     };
     let choices =
         simulate::replay(model, &Options { summary: false, ..options.clone() }, scenario, &mut follow).ok()?;
-    let point = run.last().filter(|last| last.stop() == Some(Stop::Assertion))?.witness.iter();
+    run.last().filter(|last| last.stop() == Some(Stop::Assertion))?;
+    Some(of_run(run, choices.inputs))
+}
+
+/// The witness for a run, whose last phase has its parameter values, and in which some quantities are inputs.
+pub(super) fn of_run(run: Vec<Phase>, inputs: impl IntoIterator<Item = Name>) -> Witness {
+    let point = run.last().into_iter().flat_map(|last| &last.witness);
     let parameters =
         point.filter_map(|(name, value)| Some((name.clone(), value.as_ref()?.map(&mut |never| match *never {}))));
-    let inputs = choices.inputs.into_iter().map(|name| (name.clone(), signal(&run, &name)));
+    let inputs = inputs.into_iter().map(|name| (name.clone(), signal(&run, &name)));
     let inputs = inputs.filter(|input| !input.1.is_empty()).collect();
-    Some(Witness { parameters: parameters.collect(), inputs, choices: Vec::new(), run })
+    Witness { parameters: parameters.collect(), inputs, choices: Vec::new(), continuation: None, run }
 }
 
 /// The constant values that a quantity takes along a run, each with the time from which it holds.

@@ -27,6 +27,8 @@ pub(super) enum Method {
     Marching(u32),
     /// A flow has arrived on the edge of a root, and the curve ends at the position.
     Arrived,
+    /// The position is a zero that is only supposed, after which nothing is known.
+    Supposed,
 }
 
 /// The zeros of an analytic curve. What it says of times past the curve's first edge means nothing.
@@ -128,6 +130,10 @@ impl BranchZeros {
                 Obstacle::Undecided("how a function leaves a singular point".into()),
             )),
             Method::Marching(bits) => self.marching(context, bits, until),
+            Method::Supposed => Ok(Ahead::Blocked(
+                self.position.clone(),
+                Obstacle::Undecided("what follows where some disturbances reach a guard".into()),
+            )),
             Method::Arrived => Ok(Ahead::Blocked(self.position.clone(), Obstacle::Domain(super::IN_FIELD))),
         }
     }

@@ -8,7 +8,7 @@ use crate::flow::{Approach, LeadingDerivative};
 use crate::number::newton::Enclosed;
 use crate::number::{Arithmetic, Evaluator, FIRST_BITS, Generator, Kind, Role, Traits, more_bits};
 use crate::region::{self, Answer, Effort};
-use crate::roots::tail::keeps_sign;
+use crate::roots::tail::settles;
 use crate::taylor::Halt;
 use crate::{Context, Doubt, Outcome, Rational, Real, Sign, meter};
 
@@ -91,6 +91,14 @@ impl BranchZeros {
                 (self.position.interval() - from.interval()).lo() > self.position.interval().mag() / 1_048_576.0;
             let fruitless = || !moved && halt.is_none() && !self.is_blurred(bits);
             if stalled || bits >= highest || traits.has(Traits::INTEGRATED) && fruitless() {
+                let stuck = self.position.interval().lo();
+                if traits.has(Traits::ROUGH) && halt.is_none() {
+                    if let Some(ahead) = self.grazing(context, stuck)? {
+                        return Ok(ahead);
+                    } else if let Some(ahead) = self.contact(context, stuck, until)? {
+                        return Ok(ahead);
+                    }
+                }
                 let question = if halt.is_some() {
                     "how the solution goes on"
                 } else {
@@ -166,7 +174,7 @@ impl BranchZeros {
             }
             Reached::Clear(at) => {
                 advance(&at);
-                let never = keeps_sign(&Evaluator::over(&[]), &curve, at.outer().lo(), sign);
+                let never = settles(&Evaluator::over(&[]), &curve, at.outer().lo(), sign, self.stretches);
                 Ok(if never { Ahead::Never } else { Ahead::Clear(self.position.clone()) })
             }
             Reached::Stuck(at, halt) => {
@@ -198,12 +206,7 @@ impl BranchZeros {
         let grain = (until.max(f64::MIN_POSITIVE).log2().floor() - bits).exp2();
         let until = ((until / grain).ceil() * grain).min(f64::MAX);
         let LeadingDerivative { order, sign } = self.leading;
-        let crossing = Real::from(Generator::new(Kind::Crossing {
-            curve: Box::new(self.curve.clone()),
-            start: self.position.clone(),
-            order,
-            before: sign,
-        }));
+        let crossing = self.crossing();
         let effort = if crossing.traits().has(Traits::INTEGRATED) { Effort::Sparing } else { Effort::Full };
         let mut work = 0;
         let mut halts = Vec::new();
@@ -212,27 +215,23 @@ impl BranchZeros {
         self.curve.for_each_real(&mut |x| (numbers, terms) = (numbers + 1, terms + x.term_count()));
         let box_work = BOX_WORK + TERM_WORK * terms;
         let stretch_work = STRETCH_WORK.max(NUMBER_WORK * numbers);
+        let (curve, position) = (self.curve.clone(), self.position.clone());
         let mut test = |parameter_box: &crate::number::ParameterBox| {
             let evaluator = Evaluator::over(parameter_box);
-            let start = evaluator.interval(&self.position);
+            let start = evaluator.interval(&position);
             if !start.is_bounded() {
                 return Answer::Open(0.0);
             }
-            let mut search = Search::<Interval>::new(&evaluator, &self.curve, true);
-            let reached = search.march(
-                &start,
-                order,
-                sign,
-                until,
-                if self.curve.is_integrated() { 2 * BATCH } else { 10 * BATCH },
-            );
+            let mut search = Search::<Interval>::new(&evaluator, &curve, true);
+            let reached =
+                search.march(&start, order, sign, until, if curve.is_integrated() { 2 * BATCH } else { 10 * BATCH });
             work += search.work;
-            meter::charge(if self.curve.is_integrated() { BOX_WORK } else { box_work + stretch_work * search.work });
+            meter::charge(if curve.is_integrated() { BOX_WORK } else { box_work + stretch_work * search.work });
             let (Reached::Zero(_, last) | Reached::Clear(last) | Reached::Stuck(last, _)) = &reached;
             meter::charge((search.value.work(last.hi() * (1.0 + 1e-6)) / FLOWPIPE_WORK) as usize);
             match reached {
                 Reached::Zero(..) => Answer::Found,
-                Reached::Clear(at) if keeps_sign(&evaluator, &self.curve, at.lo(), sign) => Answer::Never,
+                Reached::Clear(at) if settles(&evaluator, &curve, at.lo(), sign, search.work) => Answer::Never,
                 Reached::Clear(at) if at.lo() >= until => Answer::Clear,
                 Reached::Clear(at) => Answer::Open(at.lo()),
                 Reached::Stuck(at, Some(halt))
@@ -243,8 +242,17 @@ impl BranchZeros {
                 Reached::Stuck(at, _) => Answer::Open(at.lo()),
             }
         };
-        let answer =
-            region::ask_boxes(context, &(crossing.clone(), until.to_bits()), &crossing.symbols(), effort, &mut test)?;
+        let (question, hull) = ((crossing.clone(), until.to_bits()), context.region().hull());
+        let known = context.recall(&question);
+        let whole = known.is_none().then(|| test(hull));
+        if let Some(Answer::Open(stuck)) = whole.or(known)
+            && let Some(ahead) = self.grazing(context, stuck)?
+        {
+            return Ok(ahead);
+        }
+        let mut once =
+            |parameter_box: &_| whole.filter(|_| parameter_box == hull).unwrap_or_else(|| test(parameter_box));
+        let answer = region::ask_boxes(context, &question, &crossing.symbols(), effort, &mut once)?;
         self.work += work.max(200);
 
         let time = |x: f64| Real::from(integer::from_f64(x).unwrap_or_default());
@@ -255,11 +263,12 @@ impl BranchZeros {
             Answer::Escapes if let Some(all) = halts.into_iter().reduce(|a, b| a.hull(&b)) => {
                 Ahead::Blocked(Real::within(all, 0), Obstacle::Escapes)
             }
+            Answer::Open(at) if let Some(ahead) = self.contact(context, at, until)? => ahead,
             Answer::Open(at) => {
                 let question = "whether a guard is touched, crossed or missed for these parameter values";
                 Ahead::Blocked(time(at.max(0.0)), Obstacle::Undecided(question.into()))
             }
-            Answer::Sign(_) | Answer::Escapes => return Err(Doubt::Undecided("when the solution escapes".into())),
+            _ => return Err(Doubt::Undecided("when the solution escapes".into())),
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The zeros and jumps of any curve after its start, one after another.
 
 mod analytic;
+mod graze;
 mod marching;
 mod pieces;
 mod turning;

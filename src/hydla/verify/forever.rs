@@ -1,0 +1,37 @@
+//! Proves an `ASSERT` for all time, by a finite graph that covers every run and in which it never fails.
+
+use std::collections::BTreeSet;
+
+use crate::engine::Options;
+use crate::hydla::model::Model;
+use crate::hydla::simulate::automaton::{Graph, Search, Sequel};
+use crate::source::Error;
+use crate::trace::Stop;
+
+/// The work of all attempts. Ten million are about a second.
+pub(super) const WORK: u64 = 24_000_000;
+
+/// How far the runs of a graph are covered, if the assertion holds in all of it.
+fn scope(graph: &Graph) -> Option<BTreeSet<&'static str>> {
+    let mut scope = BTreeSet::new();
+    for node in graph.reachable() {
+        scope.extend(match (graph.sequel(node), graph.stop(node)) {
+            _ if graph.is_untested(node) => return None,
+            (Sequel::Next(_), _) => graph.children(node).is_empty().then_some("for all time"),
+            (Sequel::End, Some(Stop::TimeLimit)) => Some("for all time"),
+            (Sequel::End, Some(Stop::Inconsistent)) => Some("until it becomes inconsistent"),
+            (Sequel::Zeno(_), _) => Some("up to its Zeno point"),
+            _ => return None,
+        });
+    }
+    Some(scope)
+}
+
+/// How far a model's only `ASSERT` is proved, if it is.
+pub(super) fn prove(model: &Model, options: &Options) -> Result<Option<BTreeSet<&'static str>>, Error> {
+    let judge = |graph: &mut Graph| {
+        let fails = |node: usize| graph.stop(node) == Some(Stop::Assertion) && graph.is_real(node);
+        if graph.reachable().into_iter().any(fails) { Some(None) } else { scope(graph).map(Some) }
+    };
+    Ok(Search { options, scenario: None, work: WORK, stops_at_failure: true }.run(model, judge)?.flatten())
+}
