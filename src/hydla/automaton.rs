@@ -24,13 +24,11 @@ fn faults(graph: &Graph) -> [bool; 3] {
 /// The first graph without a fault, or else the first with the least.
 pub(crate) fn of(model: &Model, options: &Options, with_phases: bool) -> Result<Automaton, Error> {
     let model = &*model.with_constants(&options.fixed)?;
-    let is_limited = options.time_limit.is_some() || options.phase_limit.is_some();
     let mut best: Option<([bool; 3], Automaton)> = None;
     Search { options, scenario: None, work: WORK, stops_at_failure: false }.run(model, |graph| {
         graph.fold();
         let faults = faults(graph);
-        // Under a limit, the last attempt is the one that goes as far as was asked.
-        if best.as_ref().is_none_or(|best| faults < best.0 || is_limited) {
+        if best.as_ref().is_none_or(|best| faults < best.0) {
             best = Some((faults, graph.automaton(with_phases)));
         }
         (faults == [false; 3]).then_some(())

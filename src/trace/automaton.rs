@@ -22,6 +22,8 @@ pub(crate) struct Location {
     pub adopted: Vec<Name>,
     pub dropped: Vec<Name>,
     pub end: Option<(Stop, String)>,
+    /// Whether runs go on from that end, beyond the graph.
+    pub is_open: bool,
 }
 
 /// An event between two locations, or the start.
@@ -38,8 +40,6 @@ pub(crate) struct Edge {
 pub(crate) struct Automaton {
     pub locations: Vec<Location>,
     pub edges: Vec<Edge>,
-    /// Whether every run stays in it for as long as the run exists.
-    pub is_complete: bool,
     /// For HyLaGI's layout: the first phases, and each phase with those that follow it.
     pub first: Vec<usize>,
     pub phases: Vec<(Phase, Vec<usize>)>,

@@ -31,7 +31,8 @@ fn each_says_what_it_shows_and_runs_in_every_format() {
     for path in paths.filter(|path| path.extension().is_some_and(|ending| ending == "hydla")) {
         let (name, text) = (path.file_name().unwrap().to_str().unwrap(), std::fs::read_to_string(&path).unwrap());
         assert!(text.starts_with("// ") && index.contains(name), "{name}");
-        let run = hydla("-o a.json -o a.csv -o a.svg -o a.html -o a.hydat", text);
+        let limit = if text.contains("#property") { "-t 10" } else { "" };
+        let run = hydla(&format!("{limit} -o a.json -o a.csv -o a.svg -o a.html -o a.hydat"), text);
         assert!(run.status == 0 && !run.err.contains("Warning"), "{name}: {}", run.err);
         assert_eq!(hydla("plot -o a.svg", run.file("a.hydat")).status, 0, "{name}");
     }
@@ -78,4 +79,10 @@ fn cases() {
     // The car stops after v·delay + v²/10: 50 at v = 20 and delay 1/2, and 46.1 at v = 19.
     let status = |speed: u32| hydla(&format!("verify --set x'={speed} --set delay=1/2"), example("braking")).status;
     assert_eq!((status(19), status(20)), (0, 1));
+}
+
+#[test]
+fn for_all_time() {
+    // Friction takes the share 1 - exp(-π/10) of the speed in each swing, so the pushes keep it near 0.37.
+    assert_eq!(hydla("verify", example("clock")).status, 0);
 }

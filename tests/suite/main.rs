@@ -2,6 +2,7 @@
 
 mod agreement;
 mod archives;
+mod automaton;
 mod cli;
 #[cfg(unix)]
 mod destinations;
@@ -9,6 +10,7 @@ mod errors;
 mod examples;
 mod expression;
 mod files;
+mod forever;
 mod formats;
 mod functions;
 mod fuzz;

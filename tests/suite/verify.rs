@@ -35,8 +35,8 @@ fn a_violation_has_its_region_and_a_witness_inside() {
 
 #[test]
 fn a_limit_that_was_not_asked_for_proves_nothing() {
-    let model = format!("{SAW} ASSERT(u <= 3).");
-    assert_eq!((verdicts("", &model).0, verdicts("-p 9", &model).0, verdicts("-p 0", &model).0), (3, 0, 3));
+    let model = "u = 0, [](u' = 1) << [](u- = 1 & t < 1e9 => u = 0). ASSERT(u <= 3).";
+    assert_eq!((verdicts("", model).0, verdicts("-p 9", model).0, verdicts("-p 0", model).0), (3, 0, 3));
 }
 
 #[test]

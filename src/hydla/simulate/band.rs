@@ -7,7 +7,7 @@ use hydla_solver::{Comparison, Context, Function, Outcome, Rational, Real, Sign,
 use rustc_hash::FxBuildHasher;
 
 use super::scenario::{Share, WHOLE};
-use crate::hydla::model::{Expr, Relation, Var};
+use crate::hydla::model::{Expr, Guard, Relation, Var};
 
 /// The values that a variable may take, each end with whether it is attained.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -87,5 +87,27 @@ pub(super) fn sides(relation: &Relation) -> Vec<Expr> {
             vec![bound.clone().minus(inner.clone()), bound + inner]
         }
         _ => vec![lhs.clone().minus(rhs.clone())],
+    }
+}
+
+/// A condition with each bound on an `abs` written as two, so that no kink need be followed.
+pub(super) fn two_sided(guard: &Guard) -> Guard {
+    let bounds = |relation: &Relation| {
+        let side = |lhs: Expr| Guard::Relation(Relation { lhs, rhs: Term::integer(0), ..relation.clone() });
+        let is_size = [&relation.lhs, &relation.rhs].iter().any(|own| matches!(own, Term::Apply(Function::Abs, _)));
+        Some(sides(relation))
+            .filter(|both| is_size && both.len() == 2)
+            .map(|both| Guard::And(both.into_iter().map(side).collect()))
+    };
+    match guard {
+        Guard::Relation(relation) => {
+            let outside = || bounds(&Relation { comparison: relation.comparison.negated(), ..relation.clone() });
+            bounds(relation)
+                .or_else(|| outside().map(|inside| Guard::Not(inside.into())))
+                .unwrap_or_else(|| guard.clone())
+        }
+        Guard::Not(inner) => Guard::Not(two_sided(inner).into()),
+        Guard::And(parts) => Guard::And(parts.iter().map(two_sided).collect()),
+        Guard::Or(parts) => Guard::Or(parts.iter().map(two_sided).collect()),
     }
 }

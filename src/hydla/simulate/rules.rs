@@ -200,7 +200,8 @@ impl Rules {
             rules.add(&definition.constraint, Place { module, parent: None, lasting: false, born: 1 }, &mut Vec::new());
         }
         for (index, assertion) in model.assertions.iter().chain(&model.observed).enumerate() {
-            let (test, mentions) = rules.test(&assertion.guard);
+            let (test, mentions) = rules.test(&super::band::two_sided(&assertion.guard));
+            let test = Test { guard: assertion.guard.clone(), ..test };
             let place = Place { module: NO_MODULE, parent: None, lasting: true, born: 1 };
             rules.push(place, mentions, assertion.span, Body::Assertion(test, index));
         }

@@ -27,11 +27,11 @@ fn scope(graph: &Graph) -> Option<BTreeSet<&'static str>> {
     Some(scope)
 }
 
-/// How far a model's only `ASSERT` is proved, if it is.
-pub(super) fn prove(model: &Model, options: &Options) -> Result<Option<BTreeSet<&'static str>>, Error> {
+/// How far a model's only `ASSERT` is proved, if it is. A proof that `is_brief` widens nothing.
+pub(super) fn prove(model: &Model, options: &Options, is_brief: bool) -> Result<Option<BTreeSet<&'static str>>, Error> {
     let judge = |graph: &mut Graph| {
         let fails = |node: usize| graph.stop(node) == Some(Stop::Assertion) && graph.is_real(node);
-        if graph.reachable().into_iter().any(fails) { Some(None) } else { scope(graph).map(Some) }
+        scope(graph).map(Some).or((is_brief || graph.reachable().into_iter().any(fails)).then_some(None))
     };
     Ok(Search { options, scenario: None, work: WORK, stops_at_failure: true }.run(model, judge)?.flatten())
 }

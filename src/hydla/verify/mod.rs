@@ -53,13 +53,16 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
     // A graph of states has no Zeno points to go past.
     let is_forever = options.time_limit.is_none() && options.phase_limit.is_none() && !options.past_zeno;
     let has_ranges = falsify::has_ranges(model);
-    let mut cases = cases::follow(model, options, (has_ranges || is_forever).then_some(FIRST_TRY))?;
-    if is_forever
-        && cases.gap.is_some()
-        && cases.violations.is_empty()
-        && let Some(scope) = forever::prove(model, options)?
-    {
-        cases = Cases { scope, ..Cases::default() };
+    let proved = |is_brief| {
+        let scope = if is_forever { forever::prove(model, options, is_brief)? } else { None };
+        Ok::<_, Error>(scope.map(|scope| Cases { scope, ..Cases::default() }))
+    };
+    let mut cases = match proved(true)? {
+        Some(cases) => cases,
+        None => cases::follow(model, options, (has_ranges || is_forever).then_some(FIRST_TRY))?,
+    };
+    if cases.gap.is_some() && cases.violations.is_empty() {
+        cases = proved(false)?.unwrap_or(cases);
     }
     let mut search = Finding::default();
     if cases.is_cut_short {
@@ -82,6 +85,9 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
         (Some(_), None) => (Verdict::Violated, "in these cases, and perhaps in others".into()),
         (Some(_), Some(gap)) => (Verdict::Violated, format!("in these cases, and perhaps in others: {gap}")),
         (None, _) if !violations.is_empty() => (Verdict::Unknown, "no violation could be replayed".into()),
+        (None, Some(gap)) if is_forever => {
+            (Verdict::Unknown, format!("no violation so far and no proof for all time; {gap}"))
+        }
         (None, Some(gap)) => (Verdict::Unknown, format!("no violation so far, but {gap}")),
         (None, None) if scope.is_empty() => (Verdict::Unknown, "no phase was simulated".into()),
         (None, None) => (Verdict::Holds, format!("in every case, {}", Vec::from_iter(scope).join(" or "))),

@@ -10,7 +10,7 @@ use super::phrase::Phraser;
 use super::{Settings, json};
 use crate::trace::automaton::{Automaton, Edge, Location, States};
 use crate::trace::notation::{Notation, count};
-use crate::trace::{Bound, Citation, Form, Kind, Name, Range, Stop, Symbol, write_bounds, write_symbol};
+use crate::trace::{Bound, Citation, Form, Kind, Name, Range, Symbol, write_bounds, write_symbol};
 
 /// A way of writing an automaton.
 #[derive(Clone, Copy, PartialEq)]
@@ -57,19 +57,10 @@ pub(super) fn states(phraser: &mut Phraser, States { values, region }: &States) 
             parts.push(part);
         }
     }
-    // The ranges of other parameters say nothing of a value that is known by its bounds alone.
-    let is_read = |old: &Name| {
-        names.iter().any(|own| own.0 == *old)
-            || values.iter().any(|own| {
-                own.number
-                    .exact
-                    .as_ref()
-                    .is_some_and(|form| form.mentions(&|_| true) && parameter(&own.number.exact).is_none())
-            })
-    };
-    let mut cells = region.to_vec();
+    // The ranges of the parameters say nothing of values that are known by their bounds alone.
+    let is_read = values.iter().filter_map(|own| own.number.exact.as_ref()).any(|form| form.mentions(&|_| true));
+    let mut cells = if is_read { region.to_vec() } else { Vec::new() };
     for cell in &mut cells {
-        cell.retain(|own| is_read(&own.0) || !names.is_empty());
         for (own, range) in cell {
             *own = name(own);
             let bounds: Vec<&mut Bound> = match range {
@@ -79,7 +70,6 @@ pub(super) fn states(phraser: &mut Phraser, States { values, region }: &States) 
             bounds.into_iter().flat_map(|bound| &mut bound.value.exact).for_each(rename);
         }
     }
-    cells.retain(|cell| !cell.is_empty());
     parts.extend(Some(phraser.wording.condition(&cells)).filter(|condition| !condition.is_empty()));
     parts.join(", ")
 }
@@ -114,16 +104,9 @@ fn summary(automaton: &Automaton) -> String {
         count(automaton.locations.len(), "node", "nodes"),
         count(automaton.edges.len(), "edge", "edges")
     );
-    let is_open = |own: &(usize, &Location)| {
-        own.1.end.as_ref().is_some_and(|end| match end.0 {
-            Stop::TimeLimit => end.1.contains("limit"),
-            stop => !matches!(stop, Stop::Assertion | Stop::Inconsistent | Stop::BlowUp),
-        })
-    };
-    match automaton.locations.iter().enumerate().find(is_open) {
-        _ if automaton.is_complete => format!("{size}. The graph is complete: every run stays in it."),
-        Some((index, _)) => format!("{size}. The graph is not complete: runs go on from node {}.", index + 1),
-        None => format!("{size}. The graph is not complete."),
+    match automaton.locations.iter().position(|own| own.is_open) {
+        None => format!("{size}. The graph is complete: every run stays in it."),
+        Some(index) => format!("{size}. The graph is not complete: runs go on from node {}.", index + 1),
     }
 }
 
@@ -175,7 +158,8 @@ fn data(automaton: &Automaton, settings: &Settings) -> String {
         _ = write!(out, ",\"{key}\":");
         json::array(out, all, |out, own| json::citation(out, own, settings));
     };
-    let mut out = format!("{{\"format\":1,\"complete\":{},\"nodes\":", automaton.is_complete);
+    let mut out =
+        format!("{{\"format\":1,\"complete\":{},\"nodes\":", automaton.locations.iter().all(|own| !own.is_open));
     json::array(&mut out, automaton.locations.iter().enumerate(), |out, (index, location)| {
         _ = write!(out, "\n{{\"id\":{},\"widened\":{},\"values\":", index + 1, location.is_widened);
         json::values(out, &location.states.values, settings.digits);

@@ -9,6 +9,8 @@ use crate::{Context, Outcome, Rational, Real, Sign};
 
 /// How often enclosures are tried before the turning points.
 const GLANCES: u32 = 6;
+/// The stretches of a search on a range after which other conditions first get their turn.
+const FIRST_ALLOWANCE: usize = 48;
 
 #[derive(Clone, Debug)]
 pub(super) enum Method {
@@ -48,6 +50,8 @@ pub(super) struct BranchZeros {
     /// The turning points passed since the last zero, and the tries left at doing without them.
     pub swings: u32,
     pub glances: u32,
+    /// The stretches that the next look at all parameters at once may take; `None` once such looks get no further.
+    pub allowance: Option<usize>,
 }
 
 impl BranchZeros {
@@ -96,6 +100,7 @@ impl BranchZeros {
             stretches: 0,
             swings: 0,
             glances: GLANCES,
+            allowance: Some(FIRST_ALLOWANCE),
         }
     }
 
@@ -121,6 +126,11 @@ impl BranchZeros {
 
     /// The next zero. A search stops at about `until`.
     pub fn next(&mut self, context: &Context, until: f64) -> Outcome<Ahead> {
+        if matches!(self.method, Method::Unplanned)
+            && let Some(ahead) = self.postpone(context, until)
+        {
+            return Ok(ahead);
+        }
         self.plan(context)?;
         match self.method {
             Method::Unplanned | Method::Listed { .. } => self.listed(context),

@@ -33,6 +33,9 @@ impl BranchZeros {
             return Ok(Ahead::Blocked(self.position.clone(), Obstacle::Undecided("a zero on all scales".into())));
         }
         if traits.has(Traits::SYMBOLIC) {
+            if let Some(ahead) = self.yield_turn(context, until) {
+                return Ok(ahead);
+            }
             // A horizon that falls among the crossings would split the region for nothing.
             return match self.marching_on_boxes(context, until) {
                 Err(Doubt::Split(_)) if until < f64::MAX / 2.0 => self.marching_on_boxes(context, until * 1.5),
@@ -196,6 +199,23 @@ impl BranchZeros {
             matches!(context.compare(&time, &zero.time), Ok(Sign::Zero)).then_some(time)
         };
         guess().map_or_else(|| ahead.clone(), |time| Ahead::Zero(Zero { time, ..zero.clone() }))
+    }
+
+    /// How far a limited search on the whole region gets, if that is short of `until`. A flow may be dear or escape
+    /// soon after another condition's event, so each condition goes only a little ahead of the others.
+    fn yield_turn(&mut self, context: &Context, until: f64) -> Option<Ahead> {
+        let allowance = self.allowance.filter(|_| self.curve.is_integrated())?;
+        let evaluator = Evaluator::over(context.region().hull());
+        let start = Some(evaluator.interval(&self.position)).filter(Enclosure::is_bounded)?;
+        let mut search = Search::<Interval>::new(&evaluator, &self.curve, true);
+        match search.march(&start, self.leading.order, self.leading.sign, until, allowance) {
+            Reached::Clear(at) if start.hi() < at.lo() && at.lo() < until && search.work > allowance => {
+                (self.allowance, self.work) =
+                    (Some(allowance + allowance / 2).filter(|next| *next < BATCH), self.work + search.work);
+                Some(Ahead::Clear(integer::from_f64(at.lo())?.into()))
+            }
+            _ => None,
+        }
     }
 
     /// Searches on boxes of the parameters, which splits the region where they disagree.

@@ -5,7 +5,7 @@ use crate::algebra::integer;
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
 use crate::flow::LeadingDerivative;
 use crate::flow::search::{Reached, Search};
-use crate::number::Evaluator;
+use crate::number::{Evaluator, Role};
 use crate::roots::tail::{final_sign, keeps_sign};
 use crate::{Context, Outcome, Real, Sign};
 
@@ -109,6 +109,20 @@ impl BranchZeros {
             Reached::Clear(at) if at.lo() >= until => Some(Ahead::Clear(integer::from_f64(at.lo())?.into())),
             _ => None,
         }
+    }
+
+    /// How far one box of all parameters shows no zero of a closed form. Its exact zeros may split the region, which
+    /// is needless if another event comes first.
+    pub(super) fn postpone(&mut self, context: &Context, until: f64) -> Option<Ahead> {
+        let symbols = self.curve.exp_polynomial().map(|_| self.curve.symbols())?;
+        let is_range = !symbols.is_empty() && symbols.iter().all(|own| own.role() == Some(Role::Parameter));
+        (is_range && self.allowance.is_some() && self.leading.order == 0 && !context.is_tracing()).then_some(())?;
+        let allowance = self.allowance.take().filter(|_| self.leading.sign != Sign::Zero)?;
+        let evaluator = Evaluator::over(context.region().hull());
+        let mut search = Search::<Interval>::new(&evaluator, &self.curve, true);
+        let (Reached::Zero(at, _) | Reached::Clear(at) | Reached::Stuck(at, _)) =
+            search.march(&Interval::ZERO, 0, self.leading.sign, until, allowance);
+        Some(Ahead::Clear(integer::from_f64(at.lo()).filter(|_| at.lo() > 0.0)?.into()))
     }
 
     /// Whether the curve is a constant plus one damped sinusoid, whose later swings stay within any two earlier ones.

@@ -1,4 +1,4 @@
-//! Whether a term that reads the time is the same after a shift of it.
+//! Whether a term that reads the time says the same after a shift of it.
 
 use hydla_solver::number::checked;
 use hydla_solver::{Context, Doubt, Function, Real, Term};
@@ -33,4 +33,14 @@ fn increment(term: &Expr, shift: &Real) -> Option<Real> {
 /// Whether a shift of the time leaves a term as it is.
 pub(super) fn repeats_after(term: &Expr, shift: &Real) -> bool {
     increment(term, shift).is_some_and(|step| step.is_zero())
+}
+
+/// Whether a surface is a linear function of the time alone that has passed its zero at a time, and so keeps its sign.
+pub(super) fn has_expired(context: &Context, surface: &Expr, time: &Real) -> bool {
+    let sign = || {
+        let (slope, offset) = surface.linear_in(&|leaf| *leaf == Leaf::Time)?;
+        let slope = constant(&slope)?;
+        Some(context.interval(&((&slope * time + constant(&offset)?) * slope)).lo())
+    };
+    sign().is_some_and(|least| least > 0.0)
 }

@@ -11,7 +11,7 @@ use crate::engine::measure::Recorder;
 use crate::hydla::simulate::rules::{Body, RuleId};
 use crate::hydla::simulate::state::{Stage, State};
 use crate::trace::automaton::{Automaton, Edge, Location, States};
-use crate::trace::{Cell, Citation, Kind, Number, Phase};
+use crate::trace::{Cell, Citation, Kind, Number, Phase, Stop};
 
 /// The equations and inequalities that hold in a phase.
 fn facts<'s>(state: &'s State) -> impl Iterator<Item = RuleId> + 's {
@@ -118,7 +118,11 @@ impl Graph<'_> {
             flow: cite(state, facts(state).filter(|_| flows)),
             adopted: adopted.map(|own| state.rules.hierarchy.name(own.0)).collect(),
             dropped: state.outline().dropped,
-            end: last.state.stop.clone().or(last.cut.clone()),
+            end: last.state.stop.clone().or(last.cut.clone()).map(|(stop, why)| match stop {
+                Stop::Assertion if !self.is_real(node) => (stop, format!("{why}, though perhaps in no run")),
+                _ => (stop, why),
+            }),
+            is_open: matches!(self.sequel(node), Sequel::Open(_) | Sequel::Zeno(_)),
         }
     }
 
@@ -145,8 +149,7 @@ impl Graph<'_> {
         }
         let (first, phases) = if with_phases { self.phases() } else { Default::default() };
         let locations = order.iter().filter(is_location).map(|node| self.location(*node)).collect();
-        let is_whole = |node: &usize| matches!(self.sequel(*node), Sequel::Next(_) | Sequel::End);
-        Automaton { locations, edges, is_complete: order.iter().all(is_whole), first, phases }
+        Automaton { locations, edges, first, phases }
     }
 
     /// The first phases, and each phase with those that follow it. A point phase gives way to a like one that covers it.

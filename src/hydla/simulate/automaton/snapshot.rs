@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use hydla_solver::enclosure::{Bounds, Interval};
+use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use hydla_solver::number::Generator;
 use hydla_solver::region::{self, End, Span};
 use hydla_solver::{Context, Real, Sign, Term, meter};
 
 use super::graph::Node;
-use super::period::repeats_after;
+use super::period::{has_expired, repeats_after};
 use crate::hydla::model::{Expr, Leaf, Quantity};
 use crate::hydla::simulate::rules::{Body, Rule, Rules, flowing};
 use crate::hydla::simulate::state::{Stage, State};
@@ -93,7 +93,8 @@ impl Coordinates {
     /// Whether two values of a coordinate are proved to have the same future.
     pub fn is_same(&self, context: &Context, place: usize, a: &Real, b: &Real) -> bool {
         let gap = b - a;
-        let is_period = || gap.is_exact() && self.timed.iter().all(|term| repeats_after(term, &gap));
+        let is_spent = |term: &Expr| [a, b].iter().all(|time| has_expired(context, term, time));
+        let is_period = || self.timed.iter().all(|term| is_spent(term) || gap.is_exact() && repeats_after(term, &gap));
         gap.is_zero()
             || place == 0 && is_period()
             || context.is_known_zero(&gap)
@@ -117,7 +118,6 @@ pub(super) fn sign(context: &Context, x: &Real) -> Option<Sign> {
 
 /// Whether a value is proved to lie on the inner side of an end; `outside` is the sign of what lies beyond it.
 pub(super) fn is_within(context: &Context, value: &Real, end: &End, outside: Sign) -> bool {
-    use hydla_solver::enclosure::Enclosure;
     let gap = value - &end.value;
     let is_inside = |side: Sign| side == -outside || side == Sign::Zero && end.closed;
     match context.interval(&gap).sign() {

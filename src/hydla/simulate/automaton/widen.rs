@@ -3,7 +3,7 @@
 use hydla_solver::algebra::integer;
 use hydla_solver::enclosure::{Bounds, Interval};
 use hydla_solver::events::{EventQueue, Instant};
-use hydla_solver::number::{Generator, checked};
+use hydla_solver::number::{Generator, Role, checked};
 use hydla_solver::region::{self, End, Span};
 use hydla_solver::{Context, Doubt, Rational, Real, Region, Sign};
 
@@ -113,6 +113,9 @@ fn extrapolated(tops: &[Top], span: f64) -> Option<End> {
         return highest.exactly().filter(holds).or_else(|| highest.above(highest.reach(), span / 16.0));
     }
     let [.., earlier, _, _] = tops else { return last.pushed(advance, 2.0) };
+    if tops.windows(2).any(|pair| pair[1].reach() < pair[0].reach()) {
+        return last.above(last.reach(), span / 4.0);
+    }
     // Aitken's extrapolation, which is exact for a geometric sequence.
     let slowing = Some(before.reach() - earlier.reach() - advance).filter(|slowing| *slowing > advance * NOISE)?;
     let gap = advance * advance / slowing;
@@ -245,12 +248,7 @@ impl Template {
             Extent::Between([lo, hi]) => {
                 let symbol = match place.checked_sub(1) {
                     Some(index) => old.parameter(quantities[index], old.depth, parameters.len(), tag),
-                    None => Generator::symbol(
-                        hydla_solver::number::Role::Parameter,
-                        0,
-                        tag,
-                        &format!("p[t, 0, {}]", old.number()),
-                    ),
+                    None => Generator::symbol(Role::Parameter, 0, tag, &format!("p[t, 0, {}]", old.number())),
                 };
                 region = region.with(symbol.clone(), Span::Between(lo.clone(), hi.clone()));
                 parameters.push(symbol.clone());
