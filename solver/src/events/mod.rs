@@ -91,7 +91,8 @@ struct Entry {
     /// The tracks that the forecast took up after a stretch in which their surfaces did not matter.
     late: Vec<(u32, Track)>,
     work: usize,
-    /// How far the last look ahead was allowed to go.
+    /// Where the last look ahead started, and how far it was allowed to go.
+    reached: f64,
     window: f64,
 }
 
@@ -310,7 +311,8 @@ impl EventQueue {
                         entry.work += 16;
                         // Over a range of parameters the lower bound may stand still while another part's zero is
                         // passed.
-                        let from = if context.region().is_plain() { reached } else { reached.max(entry.window) };
+                        let has_moved = std::mem::replace(&mut entry.reached, reached) < reached;
+                        let from = if has_moved || context.region().is_plain() { reached } else { reached.max(entry.window) };
                         entry.window = (from + (from - start.lo()).max(1.0)).min(2.0 * f64::MAX.sqrt());
                         let until = if from > *bound { entry.window } else { entry.window.min(*bound) };
                         self.forecast(context, now, condition, beyond(until), curves)?;
