@@ -56,6 +56,8 @@ pub struct Context {
     oracle: Option<Oracle>,
     /// Counts the stretches of numerical searches, for an interrupt that limits work.
     stretches: Option<Arc<AtomicU64>>,
+    /// The power of a small parameter up to which values are expanded, if they are.
+    pub(crate) order: Option<u32>,
 
     /// The allowance of one question.
     question_work: u64,
@@ -74,6 +76,7 @@ impl Context {
             interrupt: None,
             oracle: None,
             stretches: None,
+            order: None,
             question_work: QUESTION_WORK,
             nesting: Cell::default(),
             cells: Cell::new(1),
@@ -89,6 +92,11 @@ impl Context {
     pub fn with_interrupt(mut self, interrupt: Interrupt) -> Context {
         self.interrupt = Some(interrupt);
         self
+    }
+
+    /// Has [`crate::limit::expansion`] go up to this power.
+    pub fn with_order(self, order: Option<u32>) -> Context {
+        Context { order, ..self }
     }
 
     /// For an optional attempt: also ends computations when `is_over` says so, or the present allowance of work does.
@@ -131,6 +139,7 @@ impl Context {
             interrupt,
             oracle: self.oracle.clone(),
             stretches: self.stretches.clone(),
+            order: self.order,
             question_work: self.question_work,
             nesting: self.nesting.clone(),
             cells: self.cells.clone(),

@@ -13,6 +13,7 @@ pub mod equations;
 
 pub mod events;
 pub mod flow;
+pub mod limit;
 pub mod logic;
 pub mod meter;
 pub mod number;

@@ -10,7 +10,7 @@ use hydla_solver::enclosure::Enclosure;
 
 use super::signal::PROGRESS;
 use crate::engine::Options;
-use crate::engine::options::MAX_DIGITS;
+use crate::engine::options::{MAX_DIGITS, Small};
 use crate::hydla::model::constant;
 use crate::report::{Format, Plot, Settings};
 use crate::source::{Error, enclose};
@@ -102,6 +102,12 @@ pub(super) struct Flags {
     /// Replace a named constant, or fix a parameter at one value of its range: --set G=1.62, --set "x'=3/2"
     #[arg(long, value_name = "NAME=EXPR")]
     set: Vec<String>,
+    /// Follow the cases in which this parameter is next to 0, and give each number's limit as it tends to 0
+    #[arg(long, value_name = "NAME")]
+    limit: Option<String>,
+    /// Also give series up to the power N, in `eps` unless --limit names another; a negative N takes no limit
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(i64).range(..=20))]
+    epsilon: Option<i64>,
     /// Print only the last phase of each case; pictures still show all
     #[arg(long)]
     pub summary: bool,
@@ -301,6 +307,8 @@ impl Flags {
             sliding: self.sliding || comment.sliding,
             digits: self.digits.or(comment.digits),
             set: [comment.set, self.set].concat(),
+            epsilon: self.epsilon.or(comment.epsilon.filter(|order| *order >= 0 || self.limit.is_none())),
+            limit: self.limit.or(comment.limit.filter(|_| self.epsilon.is_none_or(|order| order >= 0))),
             summary: self.summary || comment.summary,
             quiet: self.quiet,
             exact: self.exact || comment.exact,
@@ -320,6 +328,13 @@ impl Flags {
         }
     }
 
+    /// The parameter whose limit is asked for.
+    pub fn small(&self) -> Option<Small> {
+        let order = self.epsilon.and_then(|order| u32::try_from(order).ok());
+        let name = self.limit.as_deref().or(order.map(|_| "eps"))?;
+        Some(Small { name: name.trim().into(), order })
+    }
+
     /// What the flags ask of the simulation.
     pub fn options(&self) -> Result<Options, Error> {
         let defaults = Options::default();
@@ -330,6 +345,7 @@ impl Flags {
             past_zeno: self.past_zeno,
             sliding: self.sliding,
             digits: self.digits.unwrap_or(defaults.digits),
+            small: self.small(),
             summary: self.summary,
             explain: self.explain,
             fail_on_stop: self.stop_at_failure == Some(true),
@@ -363,6 +379,7 @@ impl Flags {
             is_unlimited: options.time_limit.is_none() && options.phase_limit.is_none(),
             digits: options.digits,
             explain: self.explain,
+            small: self.small().map(|small| (small.name, small.order.is_some())),
             step: self.step.as_ref().map(step).transpose()?,
             plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,
             in_progress: self.in_progress == Some(true),

@@ -22,10 +22,9 @@ enum Meaning {
     IdleValue,
     IdleSwitch,
     IdleToggle,
-    /// These three ask for the result named here, which this program does not give.
+    /// These two ask for the result named here, which this program does not give.
     RefusedSwitch(&'static str),
     RefusedToggle(&'static str),
-    RefusedUnlessNegative(&'static str),
 }
 
 /// Each flag's long name, short name and meaning.
@@ -64,7 +63,7 @@ const FLAGS: &[(&str, Option<char>, Meaning)] = &[
     ("ignore_warnings", None, IdleToggle),
     ("html", None, IdleToggle),
     ("hs", None, IdleToggle),
-    ("epsilon", Some('e'), RefusedUnlessNegative("limits as `eps` goes to zero")),
+    ("epsilon", Some('e'), Value("--epsilon")),
     ("ha", None, RefusedToggle("a hybrid automaton")),
     ("ltl", Some('l'), RefusedToggle("LTL model checking")),
     ("dump_parse_tree", None, RefusedSwitch("HyLaGI's syntax tree")),
@@ -73,7 +72,8 @@ const FLAGS: &[(&str, Option<char>, Meaning)] = &[
 ];
 
 /// This program's own flags that take a value, which must not be read as a flag.
-const OWN: [&str; 8] = ["--output", "--max-cases", "--digits", "--set", "--format", "--plot", "--step", "--graph"];
+const OWN: [&str; 9] =
+    ["--output", "--max-cases", "--digits", "--set", "--format", "--plot", "--step", "--graph", "--limit"];
 
 /// The most words in a `#hylagi` comment.
 const MAX_WORDS: usize = 500;
@@ -155,7 +155,6 @@ fn rewrite(word: OsString, rest: &mut Peekable<impl Iterator<Item = OsString>>) 
         RefusedSwitch(result) => refuse(result),
         RefusedToggle(result) if is_on()? => refuse(result),
         IdleToggle => is_on().map(|_| Vec::new()),
-        RefusedUnlessNegative(result) if !value()?.to_string_lossy().starts_with('-') => refuse(result),
         Value(own) => Ok(vec![OsString::from_iter([own.into(), "=".into(), value()?])]),
         IdleValue => {
             // `--tm c FILE` names a file for the profile.
@@ -166,7 +165,7 @@ fn rewrite(word: OsString, rest: &mut Peekable<impl Iterator<Item = OsString>>) 
             }
             Ok(Vec::new())
         }
-        IdleSwitch | RefusedToggle(_) | RefusedUnlessNegative(_) => Ok(Vec::new()),
+        IdleSwitch | RefusedToggle(_) => Ok(Vec::new()),
     }
 }
 

@@ -58,7 +58,8 @@ impl Program for Model {
     }
 
     fn verify(&self, options: &Options) -> Result<Vec<Entry>, Error> {
-        verify::assertions(self, options)
+        // A limit that the comment asks for would leave cases out.
+        verify::assertions(self, &Options { small: None, ..options.clone() })
     }
 
     fn graph(&self, graph: Graph) -> Result<String, Error> {

@@ -98,6 +98,9 @@ fn load(input: &Input, flags: &Flags) -> Result<Box<dyn Program>, Error> {
         return Err(Error::new(format!("{name} holds results, not a model"))
             .with_hint(format!("draw it with `hydla plot {name} -o run.html`")));
     }
+    if flags.small().is_some() && input.path().and_then(Language::of).is_some_and(|own| own != Language::Hydla) {
+        return Err(Error::new("limits are taken in HydLa models only"));
+    }
     let source = Source::read(&name, input.open()?)?;
     Ok(match input.path().and_then(Language::of).unwrap_or(Language::Hydla) {
         Language::Hydla => Box::new(hydla::model(source)?),
@@ -141,6 +144,9 @@ fn check(input: &Input) -> Result<Status, Error> {
 fn verify(run: Run) -> Result<Status, Error> {
     let render = match run.flags.format {
         _ if !run.output.is_empty() => return Err(Error::new("`verify` writes no files; leave out `-o`")),
+        _ if run.flags.small().is_some() => {
+            return Err(Error::new("`verify` judges the whole range, and takes no limit"));
+        }
         None | Some(Listing::Text) => verdict::text,
         Some(Listing::Json) => verdict::json,
         Some(_) => return Err(Error::new("the formats of `verify` are `text` and `json`")),

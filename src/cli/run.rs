@@ -114,6 +114,9 @@ impl Delivery {
         if let Some((Stop::Undecided, why)) = &phase.stop {
             self.undecided.get_or_insert_with(|| (!phase.is_explained).then(|| why.clone()));
         }
+        if self.undecided.is_none() {
+            self.undecided = phase.open_limit().map(Some);
+        }
         self.outputs.phase(&phase);
         self.latest = Some(phase);
         if self.outputs.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

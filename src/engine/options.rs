@@ -24,6 +24,14 @@ pub const DEFAULT_CASES: u64 = 10_000;
 /// The most significant digits that can be asked for.
 pub const MAX_DIGITS: u32 = 1000;
 
+/// The parameter whose limit at 0 is taken.
+#[derive(Clone, Debug)]
+pub(crate) struct Small {
+    pub name: String,
+    /// The power up to which numbers are also expanded in it.
+    pub order: Option<u32>,
+}
+
 /// The settings of a simulation.
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -36,6 +44,8 @@ pub struct Options {
     pub(crate) digits: u32,
     /// Parameters fixed at one value, by quantity (`x'`) or in full (`p[x, 1, 1]`), and named constants.
     pub(crate) fixed: Vec<(String, Constant)>,
+    /// Follows only the cases in which this parameter is next to 0, and gives each number its limit.
+    pub(crate) small: Option<Small>,
     /// Delivers only the last phase of each case, with no parent.
     pub(crate) summary: bool,
     /// With `summary`, also delivers a recent phase now and then, with the id 0, in case the next one never comes.
@@ -66,6 +76,7 @@ impl Default for Options {
             sliding: false,
             digits: 10,
             fixed: Vec::new(),
+            small: None,
             summary: false,
             checkpoints: false,
             values: true,
@@ -125,7 +136,7 @@ impl Options {
     pub(crate) fn context(&self, region: Region) -> Context {
         let progress = self.progress.clone();
         let is_over = move || progress.interrupted.load(Ordering::Relaxed) || meter::is_overrun();
-        Context::new(region).with_interrupt(Arc::new(is_over))
+        Context::new(region).with_interrupt(Arc::new(is_over)).with_order(self.small.as_ref().and_then(|own| own.order))
     }
 
     /// The depth at which a case stops.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::hydat::{hull, split};
+use super::limit::{hylagi_lines, hylagi_times};
 use super::path::Path;
 use super::{Report, Settings, Spool};
 use crate::trace::notation::Notation;
@@ -60,11 +61,14 @@ impl Hylagi {
             (_, None) if phase.stop() == Some(Stop::TimeLimit) => writeln!(out, "t\t: {start}->Infinity"),
             (_, None) => writeln!(out, "t\t: {start}->???"),
         };
+        let write = |number: &Number| self.number(number, [true; 2]);
+        out += &hylagi_times(phase, &write);
         let mut values: Vec<_> = phase.values.iter().filter(|value| self.settings.filter.shows(&value.name)).collect();
         values.sort_by_key(|value| (split(&value.name).1, split(&value.name).0));
-        for value in values {
+        for value in &values {
             _ = writeln!(out, "{}\t: {}", value.name, self.number(&value.number, value.range.unwrap_or([true; 2])));
         }
+        out.extend(values.iter().map(|value| hylagi_lines(&value.name, &[&value.number], &write)));
         out
     }
 

@@ -222,6 +222,7 @@ pub(super) fn number(out: &mut String, number: &Number, digits: u32) {
     nullable(out, number.exact.as_ref(), form);
     out.push(',');
     bounds(out, number, digits);
+    super::limit::fields(out, number, digits);
     out.push('}');
 }
 

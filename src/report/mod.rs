@@ -8,6 +8,7 @@ mod hydat;
 mod hylagi;
 mod json;
 mod layout;
+mod limit;
 mod path;
 mod phrase;
 mod picture;
@@ -99,6 +100,8 @@ pub(crate) struct Settings {
     /// Whether listings say why modules were dropped.
     pub explain: bool,
     pub filter: Filter,
+    /// The parameter whose limit is taken, and whether series in it are shown.
+    pub small: Option<(String, bool)>,
     /// The time between rows of a table.
     pub step: Option<Rational>,
     pub plots: Vec<Plot>,

@@ -12,12 +12,14 @@ pub(super) struct Phraser {
     pub wording: Wording,
     /// Whether a closed form has been too long to show.
     pub has_rounded: bool,
+    /// Whether a limit follows its number on the same line.
+    pub has_arrows: bool,
 }
 
 impl Phraser {
     /// Starts with no forms known.
     pub fn new(wording: Wording) -> Phraser {
-        Phraser { shortener: Shortener::default(), wording, has_rounded: false }
+        Phraser { shortener: Shortener::default(), wording, has_rounded: false, has_arrows: true }
     }
 
     /// A number's shortened form with its text, if it has one that fits.
@@ -47,6 +49,7 @@ impl Phraser {
                 write_bounds(out, number, [true; 2], digits);
             }
         }
+        self.arrow(out, number);
     }
 
     /// Appends what follows the name of a quantity.
@@ -64,11 +67,13 @@ impl Phraser {
                 out.push_str("  (rounded)");
             }
             if value.number.lo.is_none() && value.number.hi.is_none() {
-                return out.extend(approximation.is_none().then_some(" has no closed form, and no bounds were found"));
+                out.extend(approximation.is_none().then_some(" has no closed form, and no bounds were found"));
+                return self.arrow(out, &value.number);
             }
             out.extend(approximation.map(|_| ','));
             out.push_str(" stays in ");
-            return write_bounds(out, &value.number, [true; 2], self.wording.digits.min(4));
+            write_bounds(out, &value.number, [true; 2], self.wording.digits.min(4));
+            return self.arrow(out, &value.number);
         }
         self.equals(out, &value.number);
     }
@@ -88,6 +93,7 @@ impl Phraser {
             return self.equals(out, &phase.time);
         }
         self.span(out, &phase.time, phase.end.as_ref());
+        self.span_arrow(out, phase);
     }
 
     /// Appends an open interval of time.

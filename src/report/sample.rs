@@ -152,7 +152,7 @@ impl<'a> Formula<'a> {
             return (Some(q.clone()), Some(q));
         }
         let rough = self.rough(time.interval, at);
-        let Number { exact, lo, hi, sampler } = time.number;
+        let Number { exact, lo, hi, sampler, .. } = time.number;
         let varies = self.has_parameters || sampler.is_some() || exact.as_ref().is_some_and(|time| mentions(time).1);
         if varies || is_tight(&rough, digits + 1) {
             return rough.ends();

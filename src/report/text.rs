@@ -35,8 +35,10 @@ pub(super) struct Text {
 impl Text {
     /// A report with no phases yet.
     pub fn new(settings: Arc<Settings>) -> Text {
+        let mut phraser = Phraser::new(settings.wording());
+        phraser.has_arrows = !matches!(settings.small, Some((_, true)));
         Text {
-            phraser: Phraser::new(settings.wording()),
+            phraser,
             abridger: settings.abridges.then(Abridger::default),
             settings,
             table: Table::default(),
@@ -64,6 +66,9 @@ impl Text {
         _ = write!(self.out, "{} {number:<4} ", abbreviation(phase.kind));
         self.phraser.time(&mut self.out, phase);
         self.out.push('\n');
+        if phase.kind == Kind::Point {
+            self.phraser.limit_lines(&mut self.out, INDENT, "t", &phase.time);
+        }
     }
 
     /// Appends the new parameters, and the condition if it has changed.
@@ -126,6 +131,7 @@ impl Text {
             self.out.extend(std::iter::repeat_n(' ', width - value.name.len()));
             self.phraser.value(&mut self.out, value, kind);
             self.out.push('\n');
+            self.phraser.limit_lines(&mut self.out, indent, &value.name, &value.number);
         }
     }
 
@@ -158,7 +164,9 @@ impl Text {
         self.phraser.equals(&mut self.out, &zeno.time);
         let step = |guards: &Vec<crate::trace::Citation>| Vec::from_iter(guards.iter().map(|g| &*g.module)).join("+");
         let cycle: Vec<_> = zeno.cycle.iter().map(step).filter(|step| !step.is_empty()).collect();
-        _ = write!(self.out, "\n{INDENT}the cycle {} repeats for ever, with durations in the ratio ", cycle.join(", "));
+        self.out.push('\n');
+        self.phraser.limit_lines(&mut self.out, INDENT, "t", &zeno.time);
+        _ = write!(self.out, "{INDENT}the cycle {} repeats for ever, with durations in the ratio ", cycle.join(", "));
         self.phraser.brief(&mut self.out, &zeno.ratio);
         self.out.push('\n');
         self.values(&zeno.values, Kind::Point, INDENT);
@@ -205,6 +213,9 @@ impl Report for Text {
             self.abridger.iter().try_for_each(|abridger| abridger.finish(out))?;
             writeln!(out)?;
             self.table.write(out, self.abridger.is_some())?;
+        }
+        if let Some((name, _)) = &self.settings.small {
+            writeln!(out, "\nLimits are for {name} → 0⁺. The events of a case are proved for the values in its row.")?;
         }
         if self.phraser.has_rounded {
             writeln!(out, "\nLong closed forms are shown in decimals; --exact prints them in full.")?;

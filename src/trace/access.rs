@@ -148,7 +148,7 @@ impl Number {
 
     /// A number of which only the bounds are known.
     pub(crate) fn between((lo, hi): (Option<Rational>, Option<Rational>)) -> Number {
-        Number { exact: None, lo, hi, sampler: None }
+        Number { exact: None, lo, hi, sampler: None, asymptotics: None }
     }
 
     /// The closed form in the syntax of .hydat files, such as `13*2^(1/2)/5`.

@@ -1,6 +1,7 @@
 //! What a simulation yields: phases as plain data, the same for every language and report.
 
 mod access;
+mod limit;
 pub(crate) mod notation;
 mod progress;
 mod prose;
@@ -10,6 +11,7 @@ pub(crate) mod verdict;
 
 pub use access::Trace;
 pub(crate) use access::{mentions, write_symbol};
+pub(crate) use limit::{Asymptotics, Expansion, Limit};
 pub(crate) use progress::{Deadline, Progress};
 pub(crate) use prose::*;
 pub(crate) use rounded::{enclose_constant, is_short, write_rounded};
@@ -50,6 +52,8 @@ pub struct Number {
     pub(crate) hi: Option<Rational>,
     /// Present where there is no closed form and the value depends on time or parameters.
     pub(crate) sampler: Option<Arc<dyn Sampler>>,
+    /// Present where the limit in a small parameter is taken.
+    pub(crate) asymptotics: Option<Arc<Asymptotics>>,
 }
 
 /// Encloses a value that has no closed form, for plots and tables.

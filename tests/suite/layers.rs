@@ -30,12 +30,18 @@ const LAYERS: &[(&str, &str)] = &[
         "logic:; meter:; algebra: logic meter; term: logic; calculus: term algebra; switching: term;
          summands: term; removable: summands calculus; enclosure: removable switching;
          taylor: enclosure; number: enclosure; context: number; region: context;
-         equations: region; flow: equations taylor; roots: flow; events: roots; orbit: events; elimination: region",
+         limit: region; equations: region; flow: equations taylor; roots: flow; events: roots; orbit: events; elimination: region",
     ),
 ];
 
 /// The recursion that the mathematics has: the normal form of a number asks for signs, and a sign cuts a region at numbers.
-const EXCEPTIONS: [(&str, &str); 2] = [("solver/src/number", "context"), ("solver/src/context", "region")];
+/// Enclosures and signs next to 0 come from series, whose coefficients are numbers again.
+const EXCEPTIONS: [(&str, &str); 4] = [
+    ("solver/src/number", "context"),
+    ("solver/src/context", "region"),
+    ("solver/src/number", "limit"),
+    ("solver/src/region", "limit"),
+];
 
 /// The modules of the names that the solver's root exports.
 const EXPORTS: [(&str, &str); 5] = [

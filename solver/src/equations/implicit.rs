@@ -167,6 +167,13 @@ impl Law {
         Law(self.0.derivative(&mut |leaf| Term::integer(leaf.is_none().into())))
     }
 
+    fn changed(&self, change: Change) -> Option<Law> {
+        let mut is_defined = true;
+        let mut changed = |x: &Real| change(x).unwrap_or_else(|| (is_defined = false, Real::ZERO).1);
+        let law = Law(self.0.map(&mut |leaf| Term::Leaf(leaf.as_ref().map(&mut changed))));
+        is_defined.then_some(law)
+    }
+
     fn enclosed<S: Arithmetic>(&self, evaluator: &Evaluator) -> Enclosures<S> {
         let term = self.0.map(&mut |leaf| Term::Leaf(leaf.as_ref().map(|x| evaluator.enclose(x))));
         Enclosures { term, bits: evaluator.bits }
@@ -184,10 +191,7 @@ impl Definition for Law {
 
     fn rebuild(&self, kind: &Kind, change: Change) -> Option<Real> {
         let Kind::Root { lo, hi, before, .. } = kind else { return None };
-        let mut is_defined = true;
-        let mut changed = |x: &Real| change(x).unwrap_or_else(|| (is_defined = false, Real::ZERO).1);
-        let law = Law(self.0.map(&mut |leaf| Term::Leaf(leaf.as_ref().map(&mut changed))));
-        is_defined.then(|| bracketed(law, lo.clone(), hi.clone(), *before))
+        Some(bracketed(self.changed(change)?, lo.clone(), hi.clone(), *before))
     }
 }
 
@@ -210,6 +214,13 @@ impl ZeroDefinition for Law {
 
     fn slope_at(&self, context: &Context, x: &Real) -> Outcome<Real> {
         self.slope().at(context, x)
+    }
+
+    fn zero_within(&self, context: &Context, change: Change, [lo, hi]: [Real; 2], before: Sign) -> Option<Real> {
+        let law = self.changed(change).filter(|law| !law.0.has_jumps())?;
+        let evaluator = Evaluator::over(context.region().hull());
+        let values = law.enclosed::<Interval>(&evaluator).over(&evaluator.between(Some(&lo), Some(&hi)));
+        values.is_bounded().then(|| bracketed(law, lo, Some(hi), before))
     }
 
     fn is_multiple_of(&self, other: &dyn ZeroDefinition) -> bool {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::search::{Reached, Search};
 use super::{Curve, CurveEnclosure, CurveLeaf, ExpPolynomial};
-use crate::enclosure::{Affine, Interval};
+use crate::enclosure::{Affine, Enclosure, Interval};
 use crate::number::definition::{Change, Definition, Encloses, ZeroDefinition};
 use crate::number::newton::{Enclosed, enclose_root, narrow};
 use crate::number::{Arithmetic, Evaluator, Generator, Kind, Traits, bracketed, polynomial_root};
@@ -95,6 +95,14 @@ impl ZeroDefinition for Curve {
 
     fn slope_at(&self, context: &Context, time: &Real) -> Outcome<Real> {
         self.derivative().at(context, time)
+    }
+
+    fn zero_within(&self, context: &Context, change: Change, [lo, hi]: [Real; 2], before: Sign) -> Option<Real> {
+        let curve = self.try_map(change).filter(|curve| !curve.has_jumps() && !curve.is_rough())?;
+        let evaluator = Evaluator::over(context.region().hull());
+        let values =
+            CurveEnclosure::<Interval>::new(&evaluator, &curve, false).over(&evaluator.between(Some(&lo), Some(&hi)));
+        values.is_bounded().then(|| curve.zero_between(lo, Some(hi), before))
     }
 
     fn is_multiple_of(&self, other: &dyn ZeroDefinition) -> bool {

@@ -168,6 +168,11 @@ impl Definition for Trajectory {
         let flow = change(&flow.clone().into())?.generator()?.clone();
         Some(Real::state(&flow, *index, change(time)?))
     }
+
+    fn is_continuous(&self) -> bool {
+        let meets_edge = self.ends_at_roots || self.is_rescaled || self.departure.is_some();
+        !meets_edge && self.disturbances.is_empty() && !self.rhs.iter().any(Term::has_jumps)
+    }
 }
 
 impl<S: Arithmetic> Encloses<S> for Trajectory {

@@ -85,6 +85,11 @@ impl ZeroDefinition for Univariate {
         Ok(poly::horner(&poly::derivative(&self.coefficients), x))
     }
 
+    fn zero_within(&self, _: &Context, change: Change, [lo, hi]: [Real; 2], before: Sign) -> Option<Real> {
+        let p = poly::trimmed(self.coefficients.iter().map(change).collect::<Option<_>>()?);
+        Some(polynomial_root(p, lo, Some(hi), before))
+    }
+
     fn is_multiple_of(&self, other: &dyn ZeroDefinition) -> bool {
         (other as &dyn Any).downcast_ref::<Self>().map_or_else(|| other.is_multiple_of(self), |other| self == other)
     }

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use super::{Evaluator, Kind, Real, Traits};
 use crate::enclosure::{Affine, BigInterval, Bounds, Interval};
-use crate::{Context, Outcome};
+use crate::{Context, Outcome, Sign};
 
 /// A change of every number in a definition; `None` if the result has no value.
 pub(crate) type Change<'a> = &'a mut dyn FnMut(&Real) -> Option<Real>;
@@ -18,6 +18,10 @@ pub(crate) trait Definition: Structural + Encloses<Interval> + Encloses<BigInter
     fn traits(&self) -> Traits;
     /// The value of a generator once its numbers are changed.
     fn rebuild(&self, kind: &Kind, change: Change) -> Option<Real>;
+    /// Whether it is a flow that depends continuously on its numbers, wherever it can be integrated.
+    fn is_continuous(&self) -> bool {
+        false
+    }
 }
 
 /// The enclosure of a generator in one arithmetic.
@@ -31,6 +35,8 @@ pub(crate) trait ZeroDefinition: Definition {
     fn algebraic(&self) -> Option<&[Real]>;
     fn at(&self, context: &Context, x: &Real) -> Outcome<Real>;
     fn slope_at(&self, context: &Context, x: &Real) -> Outcome<Real>;
+    /// Its only zero between two ends once its numbers are changed, if it is then continuous between them.
+    fn zero_within(&self, context: &Context, change: Change, ends: [Real; 2], before: Sign) -> Option<Real>;
     /// Whether its form is the other's times a fraction other than zero, so that both have the same zeros.
     fn is_multiple_of(&self, other: &dyn ZeroDefinition) -> bool;
 }

@@ -154,6 +154,19 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(crate) fn enclose<S: Arithmetic>(&self, x: &Real) -> Affine<S> {
+        let value = self.as_written::<S>(x);
+        // Next to 0, a form such as (1 − e^(−ε))/ε is bounded by its series alone.
+        if self.parameter_box.iter().any(|(symbol, range)| range.lo() == 0.0 && symbol.is_small())
+            && !value.is_bounded()
+            && let Some(range) = crate::limit::enclose(x, self.parameter_box)
+        {
+            return self.range(range.intersect(&value.range().outer()).unwrap_or(range));
+        }
+        value
+    }
+
+    /// The enclosure that the operations of the form give.
+    pub(crate) fn as_written<S: Arithmetic>(&self, x: &Real) -> Affine<S> {
         let Some(quotient) = x.quotient() else {
             return Affine::constant(S::rational(x.rational().expect("not a quotient"), self.bits));
         };

@@ -15,6 +15,9 @@ use super::evaluator::Cache;
 use crate::enclosure::Noise;
 use crate::{Function, Sign};
 
+/// The leading bits in the tag of a small parameter.
+const SMALL: u64 = (1 << 48) - 2;
+
 /// What a symbol stands for. Symbols are ordered by role, then by index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Role {
@@ -200,6 +203,16 @@ impl Generator {
     /// A symbol. Those of one role are ordered by `index`; `tag` tells apart two that are otherwise alike.
     pub fn symbol(role: Role, index: u64, tag: u64, name: &str) -> Generator {
         Generator::new(Kind::Symbol { role, index, tag, name: name.into() })
+    }
+
+    /// A parameter that is positive and whose limit at 0 is taken.
+    pub fn small(index: u64, tag: u64, name: &str) -> Generator {
+        Generator::symbol(Role::Parameter, index, SMALL << 16 | tag >> 48, name)
+    }
+
+    /// Whether it was made by [`Generator::small`].
+    pub fn is_small(&self) -> bool {
+        matches!(self.kind(), Kind::Symbol { tag, .. } if tag >> 16 == SMALL)
     }
 
     /// The variable of a polynomial, or the time of a curve, while a routine works on it as a [`Real`].

@@ -5,6 +5,7 @@ mod critical;
 mod decompose;
 mod measure;
 mod merge;
+mod small;
 mod split;
 
 pub(crate) use cover::{Effort, halve};

@@ -1,7 +1,7 @@
 //! Questions whose answer may vary over a region, and the splits that they cause.
 
 use super::cover::{Effort, cover};
-use super::decompose::decompose;
+use super::small::decompose_to_zero;
 use super::{Answer, Block, Cell, Known, Question, Region, Span, mean_value_form, spread};
 use crate::algebra::integer;
 use crate::context::open_question;
@@ -30,7 +30,7 @@ pub(crate) fn sign_on_region(context: &Context, x: &Real) -> Outcome<Sign> {
         Some(answer) => answer,
         None => match sign_by_bracket(context, x).or_else(|| sign_by_construction(context, x).map(Ok)) {
             Some(sign) => Answer::Sign(sign?),
-            None => ask(context, &question, &x.symbols(), |cell| decompose(context, cell, x))?,
+            None => ask(context, &question, &x.symbols(), |cell| decompose_to_zero(context, cell, x))?,
         },
     };
     match answer {

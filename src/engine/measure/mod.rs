@@ -1,5 +1,6 @@
 //! The solver's numbers, curves and regions as the plain data of a trace.
 
+mod limit;
 mod sampler;
 
 use std::sync::Arc;
@@ -43,12 +44,17 @@ fn name(symbol: &Generator) -> Name {
 }
 
 impl Recorder<'_> {
-    /// A number with its closed form and bounds.
+    /// A number with its closed form and bounds, and its limit if there is a small parameter.
     pub fn number(&self, x: &Real) -> Number {
+        Number { asymptotics: self.asymptotics(x), ..self.measure(x) }
+    }
+
+    /// The same without a limit.
+    fn measure(&self, x: &Real) -> Number {
         let (lo, hi) = region::bounds(self.context, x, self.digits);
         // Bounds that meet are a proof of the value.
         let exact = lo.clone().filter(|_| lo == hi).map(Term::Number).or_else(|| form(x));
-        let mut number = Number { exact, lo, hi, sampler: None };
+        let mut number = Number { exact, ..Number::between((lo, hi)) };
         if number.exact.is_none() && x.is_symbolic() {
             let fixed = Fixed { value: x.clone(), region: self.context.region().clone(), bounds: number.interval() };
             number.sampler = Some(Arc::new(fixed));
@@ -70,7 +76,8 @@ impl Recorder<'_> {
         Some(match &value.number.sampler {
             // The phase's own bounds have already cut the ranges into boxes.
             Some(sampler) if last.is_symbolic() && !last.is_exact() => {
-                Value { number: Number::between(sampler.enclose(limit.interval()).ends()), ..value.clone() }
+                let bounds = Number::between(sampler.enclose(limit.interval()).ends());
+                Value { number: Number { asymptotics: self.asymptotics(&last), ..bounds }, ..value.clone() }
             }
             _ => self.value(value.name.clone(), &last),
         })
@@ -90,9 +97,12 @@ impl Recorder<'_> {
         }
         let exact = curve.form(origin, Symbol::Time, &|name| Symbol::Parameter(name.clone()));
         if exact.is_some() {
-            return Value { name, number: Number { exact, ..Number::between((None, None)) }, range: None };
+            let asymptotics = self.asymptotics_along(curve, origin, (start, end));
+            return Value { name, number: Number { exact, asymptotics, ..Number::between((None, None)) }, range: None };
         }
-        self.enclosed(name, vec![Envelope::new(self.context, curve, origin, start, end)])
+        let mut value = self.enclosed(name, vec![Envelope::new(self.context, curve, origin, start, end)]);
+        value.number.asymptotics = self.asymptotics_along(curve, origin, (start, end));
+        value
     }
 
     /// A quantity that follows one curve after another.
@@ -124,7 +134,7 @@ impl Recorder<'_> {
         };
         Bound {
             implicit: exact.is_none().then(|| value.implicit()),
-            value: Number { exact, lo, hi, sampler: None },
+            value: Number { exact, ..Number::between((lo, hi)) },
             closed,
         }
     }

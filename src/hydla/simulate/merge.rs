@@ -50,6 +50,7 @@ pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
         }
     }
     let mut states: Vec<State> = groups.into_iter().map(Group::finish).collect();
+    super::small::keep_near(&mut states);
     if states.len() > 1 && !states[0].run.options.all && !states[0].zeno.is_proving() {
         states.truncate(1);
         states[0].log.alternatives = true;

@@ -32,6 +32,7 @@ mod rules;
 mod scenario;
 mod scope;
 mod sliding;
+mod small;
 mod state;
 mod step;
 mod system;
@@ -101,10 +102,12 @@ fn follow(run: &Run, sink: Sink) -> Result<(), Error> {
     if options.phase_limit == Some(0) {
         return Ok(());
     }
-    let first = State::new(run).children();
+    small::check_name(model, options)?;
+    let mut first = State::new(run).children();
     if let Some(error) = first.iter().find_map(Node::error) {
         return Err(error);
     }
+    small::check_first(&mut first)?;
     explore(first.into_iter().map(Case::new).collect(), options, sink)?;
     match run.fixed.iter().find(|entry| entry.2.get().is_none()) {
         Some((name, ..)) => Err(model.unknown_setting(name)),

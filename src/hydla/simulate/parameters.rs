@@ -23,6 +23,9 @@ impl State<'_> {
     pub fn parameter(&self, quantity: Quantity, depth: u64, count: usize, tag: u64) -> Generator {
         let number = depth - self.inner_steps;
         let name = format!("p[{}, {}, {number}]", self.rules.variables[quantity.var as usize].name, quantity.order);
+        if self.is_small(quantity) {
+            return Generator::small(count as u64, tag, &name);
+        }
         Generator::symbol(Role::Parameter, count as u64, tag, &name)
     }
 
@@ -191,6 +194,7 @@ impl PointPhase<'_> {
             };
             free.settle(&mut next, &[quantity], vec![value]);
         }
+        state.order_parameters(&mut parameters, &values.conditions);
         if !parameters.is_empty() && !self.add_parameters(&free, &parameters, &mut next)? {
             return core(&free.behind(&parameters));
         }
@@ -214,7 +218,11 @@ impl PointPhase<'_> {
         let bounded = free.bounded();
         let mut open = Vec::new();
         for (index, quantity) in quantities.iter().enumerate() {
-            if let Some((name, value)) = state.fixed(*quantity, &symbols[index]) {
+            if symbols[index].is_small() {
+                conditions.push((all[index].clone(), Comparison::Greater));
+                let outside = || PhaseError::Input(state.not_small("its range has no positive values"));
+                region = region::extend(context, &symbols, &conditions)?.ok_or_else(outside)?;
+            } else if let Some((name, value)) = state.fixed(*quantity, &symbols[index]) {
                 conditions.push((&all[index] - value, Comparison::Equal));
                 let message =
                     format!("--set {name}: the value is outside the parameter's range, or the constraints exclude it");

@@ -86,7 +86,8 @@ impl<'a> State<'a> {
             state.apply_all(part, resolutions, true)
         };
         let mut parts = Vec::new();
-        for (region, result) in context.explore(attempt) {
+        let far_work = Default::default();
+        for (region, result) in context.explore(|part| self.sparing(part, &far_work, || attempt(part))) {
             let failed = |doubt: Doubt| {
                 let (stop, why) = ending(doubt);
                 self.clone().apply_all(&context.on(region.clone()), vec![Resolution::nothing(stop, why, None)], false)
@@ -214,8 +215,9 @@ impl<'a> State<'a> {
         found: impl Fn(Scope, Closed<M>) -> Outcome<Found>,
     ) -> Result<Vec<Resolution>, PhaseError> {
         let options = self.run.options;
-        let wanted =
-            if options.all { options.case_limit.saturating_add(1).try_into().unwrap_or(usize::MAX) } else { 2 };
+        // The first sets may all lie away from 0.
+        let wants_all = options.all || options.small.is_some() && self.depth == 0;
+        let wanted = if wants_all { options.case_limit.saturating_add(1).try_into().unwrap_or(usize::MAX) } else { 2 };
         scope.open_modules(self, &self.dropped);
         let mut closure = Closure::new(self, solver, &mut scope);
         let is_underdetermined =
@@ -305,6 +307,7 @@ impl<'a> State<'a> {
 
     /// A state for each resolution. A split is passed on if the caller can `repeat` the phase.
     fn apply_all(self, context: &Context, mut resolutions: Vec<Resolution>, repeat: bool) -> Outcome<Vec<State<'a>>> {
+        self.drop_far(&mut resolutions);
         let mut states = Vec::with_capacity(resolutions.len());
         let mut state = self;
         state.log.is_choice = resolutions.len() > 1;

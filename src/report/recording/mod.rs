@@ -172,6 +172,6 @@ impl Reader {
             }
         });
         let (lo, hi) = enclose(&form, &Interval::ENTIRE, &at, F64_BITS).ends();
-        Ok(Number { exact: (at.len() == known || mentions(&form).0).then_some(form), lo, hi, sampler: None })
+        Ok(Number { exact: (at.len() == known || mentions(&form).0).then_some(form), ..Number::between((lo, hi)) })
     }
 }

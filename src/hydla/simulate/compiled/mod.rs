@@ -122,7 +122,7 @@ impl<'a> Attempts<'a> {
     fn begin(&mut self, state: &State<'a>) -> Option<Follower<'a>> {
         let (options, number) = (state.run.options, state.number());
         let Stage::Interval(Some(event)) = &state.stage else { return None };
-        if number < self.next || options.recompute || options.explain {
+        if number < self.next || options.recompute || options.explain || options.small.is_some() {
             return None;
         }
         let context = options.context(state.region.clone());

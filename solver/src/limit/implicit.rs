@@ -1,0 +1,165 @@
+//! The series of a curve's zero: guessed by Newton's method on series, and proved by the curve's signs beside it.
+
+use super::expand::{Expander, placeholder};
+use super::series::{CANCELS, Order, Remainder, Series, unknown};
+use crate::algebra::integer::{self, ratio};
+use crate::enclosure::Interval;
+use crate::number::{Generator, Kind, Role, Traits};
+use crate::region::{End, Span, candidate_zeros};
+use crate::{Function, Outcome, Rational, Real, Sign, meter};
+
+/// The powers of ε that are tried for the first term of a zero, and for the distance between two zeros that merge.
+const SCALES: [(i64, u64); 8] = [(0, 1), (1, 1), (1, 2), (2, 1), (1, 3), (1, 4), (-1, 1), (-1, 2)];
+const GAPS: [(i64, u64); 4] = [(1, 2), (1, 1), (1, 3), (1, 4)];
+
+/// A curve, as a value with a placeholder for its time, that has one zero between two ends.
+struct Equation<'e, 'a> {
+    expander: &'e Expander<'a>,
+    time: Generator,
+    value: Real,
+    slope: Real,
+    ends: [Option<Series>; 2],
+    before: Sign,
+}
+
+impl Expander<'_> {
+    /// The series of a generator that is a zero of a curve.
+    pub fn zero(&mut self, generator: &Generator) -> Outcome<Series> {
+        let (Kind::Root { curve, .. } | Kind::Crossing { curve, .. }) = generator.kind() else {
+            return unknown(CANCELS);
+        };
+        let bracket = self.bracket(generator, &**curve);
+        let limit = bracket.as_ref().and_then(|bracket| self.limit_of_zero(&**curve, bracket));
+        let (ends, before) = match (bracket, generator.kind()) {
+            (Some(bracket), _) => (bracket.ends.map(|end| Some(end.into())), bracket.before),
+            (None, Kind::Root { lo, hi, before, .. }) => {
+                ([Some(self.real(lo)?), hi.as_ref().map(|hi| self.real(hi)).transpose()?], *before)
+            }
+            (None, _) => return unknown("it comes from a crossing that is singular in the limit"),
+        };
+        let by_terms = || {
+            let (context, time) = (self.algebra.context, placeholder(generator));
+            let at = Real::from(time.clone());
+            let (value, slope) = (curve.at(context, &at).ok()?, curve.slope_at(context, &at).ok()?);
+            Equation { expander: self, time, value, slope, ends, before }.solve(limit.as_ref())
+        };
+        let series = (!generator.traits().has(Traits::INTEGRATED)).then(by_terms).flatten();
+        let series = series.or_else(|| Some(self.tending_to(generator, limit?)));
+        series.map_or_else(|| unknown("it comes from a zero for which no series is found"), Ok)
+    }
+}
+
+impl Equation<'_, '_> {
+    fn at(&self, x: &Real, time: &Series) -> Outcome<Series> {
+        self.expander.at(x, &self.time, time)
+    }
+
+    /// Tries the first terms that make the leading term of the curve vanish, and last a known limit.
+    fn solve(&self, limit: Option<&Real>) -> Option<Series> {
+        let of_ends = self.ends.iter().rev().flatten().filter_map(|end| Some(end.terms.first()?.0.clone()));
+        let mut scales: Vec<Order> = Vec::new();
+        for scale in of_ends.chain(SCALES.map(|(p, q)| Order::of(ratio(p, q)))).chain([Order::LOG]) {
+            if !scales.contains(&scale) {
+                scales.push(scale);
+            }
+        }
+        let from = |scale: &Order| {
+            let guesses = self.guesses(&Series::default(), scale);
+            let simple = guesses.iter().find_map(|guess| self.newton(guess.clone(), scale.clone()));
+            // Where two zeros merge, Newton's method needs the term that tells them apart.
+            simple.or_else(|| {
+                let gaps = GAPS.map(|(p, q)| scale.times(&Order::of(ratio(p, q))));
+                let mut pairs = guesses.iter().flat_map(|guess| gaps.iter().map(move |gap| (guess, gap)));
+                pairs.find_map(|(guess, gap)| {
+                    self.guesses(guess, gap).into_iter().find_map(|x| self.newton(x, gap.clone()))
+                })
+            })
+        };
+        match limit {
+            Some(limit) => from(&Order::CONSTANT).or_else(|| self.newton(limit.clone().into(), Order::CONSTANT)),
+            None => scales.iter().find_map(from).or_else(|| self.newton(Series::default(), Order::CONSTANT)),
+        }
+    }
+
+    /// The sums `start + c·scale` between the ends for which the leading term of the curve is zero.
+    fn guesses(&self, start: &Series, scale: &Order) -> Vec<Series> {
+        let algebra = self.expander.algebra;
+        let context = algebra.context;
+        let factor = Generator::symbol(Role::Parameter, u64::MAX, 0, "c");
+        let on_side = |side: i64, end: &Option<Series>| {
+            // The end bounds the factor, unless it is of a larger order.
+            let room = end.as_ref().and_then(|end| algebra.size(&algebra.sub(end, start)));
+            let room = room.filter(|room| room.order >= *scale).map(|room| room.range * Interval::point(side as f64));
+            if room.is_some_and(|room| room.hi() <= 0.0) || meter::is_exhausted() {
+                return None;
+            }
+            let most = room.and_then(|room| integer::from_f64(2.0 * room.hi()));
+            let open = |value: Real| End { value, closed: false };
+            let span = Span::Between(Some(open(Real::ZERO)), most.map(|most| open(most.into())));
+            let wider = context.on(context.region().with(factor.clone(), span.clone()));
+            let signed = |c: Real| algebra.sum([start, &Series::term(scale.clone(), c * Real::from(side))]);
+            let curve =
+                self.expander.within(&wider).at(&self.value, &self.time, &signed(factor.clone().into())).ok()?;
+            let leading = curve.terms.first()?.1.numerator().into_owned();
+            let positive = leading.common_monomial().filter(|g| g.argument_of(Function::Exp).is_some());
+            let leading = Real::from(leading).over(&Real::term(positive, Rational::ONE))?;
+            let zeros = candidate_zeros(context, &leading, &factor, &span).ok()??;
+            let is_positive = |zero: &Real| context.interval(zero).hi() > 0.0;
+            Some(Vec::from_iter(zeros.into_iter().filter(is_positive).map(signed)))
+        };
+        [(1, &self.ends[1]), (-1, &self.ends[0])]
+            .into_iter()
+            .filter_map(|(side, end)| on_side(side, end))
+            .flatten()
+            .collect()
+    }
+
+    /// Adds one term at a time to a guess whose last term has an order, and returns the longest sum that is proved.
+    fn newton(&self, mut sum: Series, mut last: Order) -> Option<Series> {
+        let algebra = self.expander.algebra;
+        let mut stages = Vec::new();
+        for _ in 0..algebra.terms.div_ceil(2) {
+            let step = || algebra.divide(&self.at(&self.value, &sum)?.negated(), &self.at(&self.slope, &sum)?);
+            let Ok(step) = step().and_then(|step| algebra.trimmed(&step, None)) else { break };
+            // Where the curve is exactly zero, any distance will do.
+            let error = algebra
+                .size(&step)
+                .unwrap_or_else(|| Remainder::new(last.times(&Order::of(algebra.terms.into())), Interval::point(1.0)));
+            if error.order <= last {
+                break;
+            }
+            let next = step.terms.into_iter().next();
+            stages.push((sum.clone(), error, next.as_ref().map(|term| term.1.clone())));
+            let Some((order, coefficient)) = next else { break };
+            (sum, last) = (algebra.sum([&sum, &Series::term(order.clone(), coefficient)]), order);
+        }
+        stages.into_iter().rev().find_map(|(sum, error, next)| self.proved(&sum, error, next).ok()?)
+    }
+
+    /// A sum with a remainder of about an estimated error, if the zero lies within that of it.
+    fn proved(&self, sum: &Series, error: Remainder, next: Option<Real>) -> Outcome<Option<Series>> {
+        let algebra = self.expander.algebra;
+        let bound = (2.0 * error.range.mag()).max(1.0).log2().ceil().exp2();
+        let radius = integer::from_f64(bound).map_or_else(|| next.unwrap_or_default().pow(2) + Real::ONE, Real::from);
+        let offset = Series::term(error.order.clone(), radius);
+        let (below, above) = (self.side(&algebra.sub(sum, &offset))?, self.side(&algebra.sum([sum, &offset]))?);
+        let range = if below.1 && above.1 { Interval::new(-bound, bound) } else { Interval::ENTIRE };
+        let series = algebra.sum([sum, &Remainder::new(error.order, range).into()]);
+        Ok((below.0 == Sign::Positive && above.0 == Sign::Negative).then_some(series))
+    }
+
+    /// The sign of the zero minus a time for all small enough ε, and whether it is proved up to the reach.
+    fn side(&self, time: &Series) -> Outcome<(Sign, bool)> {
+        let algebra = self.expander.algebra;
+        let mut is_uniform = true;
+        for (end, inside) in self.ends.iter().zip([Sign::Positive, Sign::Negative]) {
+            let Some(end) = end else { continue };
+            match algebra.sign(&algebra.sub(time, end))? {
+                (sign, holds) if sign != inside => return Ok((inside, holds)),
+                (_, holds) => is_uniform &= holds,
+            }
+        }
+        let (sign, holds) = algebra.sign(&self.at(&self.value, time)?)?;
+        Ok((sign * self.before, is_uniform && holds))
+    }
+}

@@ -1,0 +1,116 @@
+//! The small parameter of `--limit`: which quantity it is, and the cases next to 0.
+
+use std::cell::Cell;
+
+use hydla_solver::equations::Condition;
+use hydla_solver::{Context, Doubt, Outcome, meter};
+
+use super::point::unknowns_in;
+use super::state::State;
+use super::step::{Found, Resolution};
+use crate::hydla::model::{Model, Quantity};
+use crate::source::{Error, closest};
+
+/// The work that one phase spends on parts away from 0. They only widen the range for which the phase is proved.
+const FAR_WORK: u64 = 300_000;
+
+/// How to declare a small parameter.
+fn advice(name: &str) -> String {
+    format!("give it a range that reaches 0, as in `0 < {name} < 1 & []({name}' = 0)`")
+}
+
+/// Fails unless the name of the small parameter is that of a variable which is not fixed.
+pub(super) fn check_name(model: &Model, options: &crate::engine::Options) -> Result<(), Error> {
+    let Some(name) = options.small.as_ref().map(|small| &*small.name) else { return Ok(()) };
+    let names = || model.variables.iter().map(|variable| &*variable.name);
+    let refusal = |cause: &str| Error::new(format!("cannot take the limit in `{name}`: {cause}"));
+    if model.has_constant(name) {
+        Err(refusal("it is a named constant, with one value")
+            .with_hint(format!("remove its definition, and {}", advice(name))))
+    } else if names().all(|own| own != name.trim_end_matches('\'')) {
+        let guess = names().find(|own| own.eq_ignore_ascii_case(name)).or_else(|| closest(name, names()));
+        Err(refusal("the model has no such variable")
+            .with_hint("name the small parameter with `--limit NAME`")
+            .with_guess(guess))
+    } else if options.fixed.iter().any(|setting| setting.0 == name) {
+        Err(refusal("`--set` fixes its value")
+            .with_hint("leave out one of the two; `--epsilon=-1` turns off the limit that a comment asks for"))
+    } else {
+        Ok(())
+    }
+}
+
+impl State<'_> {
+    /// Whether a quantity's value in the first phase is the small parameter.
+    pub fn is_small(&self, quantity: Quantity) -> bool {
+        self.depth == 0
+            && self.run.options.small.as_ref().is_some_and(|small| *small.name == *self.rules.name(quantity))
+    }
+
+    /// New parameters with the small one last, so that a cell gives its range for fixed values of the others. It comes
+    /// first where a condition ties it to one of them, as `1 < y < 1 + eps` does.
+    pub fn order_parameters(&self, quantities: &mut [Quantity], conditions: &[Condition]) {
+        let ties =
+            |c: &Condition| unknowns_in(&c.0).any(|q| self.is_small(q)) && unknowns_in(&c.0).any(|q| !self.is_small(q));
+        let is_tied = conditions.iter().any(ties);
+        quantities.sort_by_key(|quantity| self.is_small(*quantity) != is_tied);
+    }
+
+    /// The error for a small parameter that cannot be small.
+    pub fn not_small(&self, cause: &str) -> Error {
+        let name = self.run.options.small.as_ref().map_or("", |small| &small.name);
+        let error = Error::new(format!("cannot take the limit in `{name}`: {cause}")).with_hint(advice(name));
+        let variable = self.rules.variables.iter().find(|variable| &*variable.name == name.trim_end_matches('\''));
+        variable.into_iter().fold(error, |error, variable| error.placed(variable.span))
+    }
+
+    /// Drops the first phases that lie away from 0, unless all do.
+    pub fn drop_far(&self, resolutions: &mut Vec<Resolution>) {
+        let is_near = |resolution: &Resolution| match &resolution.found {
+            Found::Point(_, _, choices) => {
+                choices.context.as_ref().is_none_or(|own| own.region().next_to_zero().is_some())
+            }
+            _ => true,
+        };
+        if self.run.options.small.is_some() && self.depth == 0 && resolutions.iter().any(is_near) {
+            resolutions.retain(is_near);
+        }
+    }
+
+    /// Solves a phase on one part of a split. Parts away from 0 are given up once they have `spent` enough.
+    pub fn sparing<T>(&self, part: &Context, spent: &Cell<u64>, solve: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+        if self.run.options.small.is_none() || self.zeno.is_proving() || part.region().next_to_zero().is_some() {
+            return solve();
+        } else if spent.get() > FAR_WORK {
+            return Err(Doubt::Undecided("a case away from 0".into()));
+        }
+        let (result, work) = meter::measured(solve);
+        spent.set(spent.get() + work);
+        result
+    }
+}
+
+/// Narrows states to their cells next to 0, and drops those that have none, unless that would drop all.
+pub(super) fn keep_near(states: &mut Vec<State>) {
+    if states.first().is_none_or(|state| state.run.options.small.is_none() || state.zeno.is_proving()) {
+        return;
+    }
+    let regions = Vec::from_iter(states.iter().map(|state| state.region.next_to_zero()));
+    if regions.iter().any(Option::is_some) {
+        let narrowed = std::mem::take(states).into_iter().zip(regions);
+        states.extend(narrowed.filter_map(|(state, region)| Some(State { region: region?, ..state })));
+    }
+}
+
+/// The same for the first phases, which must have made the small parameter.
+pub(super) fn check_first(states: &mut Vec<State>) -> Result<(), Error> {
+    keep_near(states);
+    for state in states.iter().filter(|state| state.run.options.small.is_some() && !state.log.empty) {
+        if state.region.small().is_none() {
+            return Err(state.not_small("it is not a parameter, which is a value that the model leaves open at t = 0"));
+        } else if state.region.next_to_zero().is_none() {
+            return Err(state.not_small("its range does not reach 0"));
+        }
+    }
+    Ok(())
+}
