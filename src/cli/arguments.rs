@@ -25,6 +25,9 @@ Examples:
   hydla wall.hydla --all              follow every case of a model with ranges
   hydla verify wall.hydla -t 10       say for which parameter values each ASSERT holds";
 
+/// The highest order of a series.
+const MAX_ORDER: i64 = 20;
+
 /// The command line.
 #[derive(Parser)]
 #[command(name = "hydla", version, about = ABOUT, args_conflicts_with_subcommands = true)]
@@ -106,7 +109,7 @@ pub(super) struct Flags {
     #[arg(long, value_name = "NAME")]
     limit: Option<String>,
     /// Also give series up to the power N, in `eps` unless --limit names another; a negative N takes no limit
-    #[arg(short, long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(i64).range(..=20))]
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
     epsilon: Option<i64>,
     /// Print only the last phase of each case; pictures still show all
     #[arg(long)]
@@ -354,6 +357,9 @@ impl Flags {
             progress: PROGRESS.clone(),
             ..defaults
         };
+        if self.epsilon.is_some_and(|order| order > MAX_ORDER) {
+            return Err(Error::new(format!("`--epsilon` gives series up to the power {MAX_ORDER} at most")));
+        }
         if let Some(limit) = &self.time {
             options = options.with_time_limit(limit)?;
         }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write as _;
 
-use hydla_solver::Sign;
+use hydla_solver::{Sign, Term};
 
 use super::json;
 use super::phrase::Phraser;
@@ -123,10 +123,12 @@ impl Phraser {
     /// Appends a number's lines `Limit(x)` and `Series(x)`, which stand in place of its arrow.
     pub fn limit_lines(&mut self, out: &mut String, indent: &str, name: &str, number: &Number) {
         let Some(asymptotics) = number.varying().filter(|_| !self.has_arrows) else { return };
+        // The parameter itself needs no series.
+        let expansion = asymptotics.expansion.as_ref().filter(|_| !matches!(number.exact, Some(Term::Leaf(_))));
         _ = write!(out, "{indent}  Limit({name}) ");
         self.limit(out, &asymptotics.limit);
         out.push('\n');
-        if let Some(expansion) = &asymptotics.expansion {
+        if let Some(expansion) = expansion {
             let text = series(expansion, ['(', ')'], |form| {
                 let mut text = String::new();
                 write_form(&mut text, form);

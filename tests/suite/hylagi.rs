@@ -33,7 +33,7 @@ fn a_comment_warns_of_stray_words_and_writes_no_file() {
 
 #[test]
 fn results_that_are_not_given_are_refused_by_name() {
-    for (flags, name) in [("--fha", "--ha"), ("-l y", "--ltl"), ("-e1", "--epsilon"), ("--nd", "`y` or `n`")] {
+    for (flags, name) in [("--fha", "--ha"), ("-l y", "--ltl"), ("--nd", "`y` or `n`")] {
         let run = hydla(flags, SAW);
         assert!(run.status == 2 && run.err.contains(name), "{}", run.err);
     }

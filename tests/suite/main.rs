@@ -31,6 +31,7 @@ mod shift;
 #[cfg(unix)]
 mod signals;
 mod singular;
+mod small;
 mod stored;
 mod tutorial;
 mod verify;

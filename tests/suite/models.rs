@@ -3,12 +3,12 @@
 //! A `.txt` table holds many models, each after a line `## name: flags`; a `.hydla` file is one. Answers are comments:
 //!
 //! - `//> STOP at T, T, …` starts a case: how it stops, and the times of its point phases (`...` if there are more);
-//! - `//> N: x = V, …` gives values in a point phase, counted from 0 or back from -1, or in the `zeno` state;
+//! - `//> N: x = V, …` gives values in a point phase, counted from 0 or back from -1, or in the `zeno` or `final` state;
 //! - `//> end: T` is where the last interval phase ends, `//> pieces: N` counts its pieces, and `//> cases: N` the cases;
 //! - `//> why: WORDS` and `//> stderr: WORDS` must be said.
 //!
 //! A value needs a closed form, unless it is marked `~`. `x in A..B` bounds an enclosure, `x covers A..B` is the least it
-//! must hold, and `no x` has no value.
+//! must hold, and `no x` has no value. Under `--limit`, a value is that of the limit.
 
 use std::path::Path;
 
@@ -76,6 +76,11 @@ pub fn encloses(found: &Value, value: &Precise, error: &Precise) -> bool {
 }
 
 fn number(found: &Value, expected: &str) -> Result<(), String> {
+    let found = match found.get("limit") {
+        Some(limit) if expected == "?" => return ensure(limit.is_null(), || format!("{found} has a limit")),
+        Some(limit) if expected.ends_with("Infinity") => return ensure(limit["exact"] == expected, || found.to_string()),
+        limit => limit.unwrap_or(found),
+    };
     let text = expected.trim_start_matches('~');
     let value = Expression::read(text).precise(None).unwrap();
     // A rounded decimal is right to its last digit.
@@ -121,6 +126,7 @@ pub fn answers(model: &Model) -> Result<(), String> {
             "why" => ensure(last["why"].as_str().is_some_and(|why| why.contains(rest)), || last["why"].to_string())?,
             "pieces" => ensure(last["pieces"].as_array().map_or(0, Vec::len).to_string() == rest, || last.to_string())?,
             "end" => number(&last["end"], rest)?,
+            "final" => state(&serde_json::json!({"values": last["final"]}), rest)?,
             "zeno" if line.contains(": ") => {
                 state(case.iter().rev().map(|p| &p["zeno"]).find(|z| !z.is_null()).unwrap_or(&Value::Null), rest)?
             }

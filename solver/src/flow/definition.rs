@@ -99,6 +99,7 @@ impl ZeroDefinition for Curve {
 
     fn zero_within(&self, context: &Context, change: Change, [lo, hi]: [Real; 2], before: Sign) -> Option<Real> {
         let curve = self.try_map(change).filter(|curve| !curve.has_jumps() && !curve.is_rough())?;
+        let curve = curve.with_closed_forms(context);
         let evaluator = Evaluator::over(context.region().hull());
         let values =
             CurveEnclosure::<Interval>::new(&evaluator, &curve, false).over(&evaluator.between(Some(&lo), Some(&hi)));

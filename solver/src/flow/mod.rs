@@ -12,6 +12,7 @@ mod interval_polynomial;
 mod leading;
 mod linear;
 mod monotone;
+mod perturbation;
 mod piecewise;
 mod puiseux;
 mod radical;

@@ -69,7 +69,7 @@ impl Trajectory {
         self.tape.get_or_init(|| Arc::new(Tape::compile(&self.rhs))).clone()
     }
 
-    fn constant(&mut self, x: &Real) -> Term<Input> {
+    pub(super) fn constant(&mut self, x: &Real) -> Term<Input> {
         match x.rational() {
             Some(q) => Term::Number(q.clone()),
             None => Term::Leaf(Input::Constant(position(&mut self.constants, x.clone()))),
@@ -169,6 +169,11 @@ impl Definition for Trajectory {
         Some(Real::state(&flow, *index, change(time)?))
     }
 
+    fn closed_form(&self, context: &Context, kind: &Kind) -> Option<Real> {
+        let Kind::State { index, time, .. } = kind else { return None };
+        self.closed_forms(context)?[*index].at(context, time).ok()
+    }
+
     fn is_continuous(&self) -> bool {
         let meets_edge = self.ends_at_roots || self.is_rescaled || self.departure.is_some();
         !meets_edge && self.disturbances.is_empty() && !self.rhs.iter().any(Term::has_jumps)
@@ -245,6 +250,7 @@ impl Real {
         }
         Arrival::state(flow, index, &time)
             .or_else(|| Extinction::state(flow, index, &time))
+            .or_else(|| Some(Real::state(&of(flow).stretched(&time)?, index, Real::ONE)))
             .unwrap_or_else(|| Generator::new(Kind::State { flow: flow.clone(), index, time }).into())
     }
 }

@@ -6,7 +6,8 @@ use crate::algebra::integer;
 use crate::enclosure::{Enclosure, Interval};
 use crate::number::definition::ZeroDefinition;
 use crate::number::{Evaluator, Generator, Kind, Role};
-use crate::{Outcome, Real, Sign};
+use crate::region::{End, Span, candidate_zeros};
+use crate::{Context, Function, Outcome, Rational, Real, Sign};
 
 /// The margin around the enclosure of a zero, as a share of its width and of its size.
 const MARGIN: (f64, f64) = (1.0 / 16.0, 1.0 / 1_048_576.0);
@@ -48,7 +49,11 @@ impl Expander<'_> {
         let kind = generator.kind();
         let flow = kind.definition().filter(|_| self.enclosure(generator).is_bounded());
         match flow.and_then(|flow| flow.rebuild(kind, &mut |x| self.settled(x))) {
-            Some(limit) => Ok(self.tending_to(generator, limit)),
+            Some(limit) => {
+                let kind = limit.generator().map(Generator::kind);
+                let closed = kind.and_then(|kind| kind.definition()?.closed_form(self.algebra.context, kind));
+                Ok(self.tending_to(generator, closed.unwrap_or(limit)))
+            }
             None => unknown("it follows a numerical flow that is singular in the limit"),
         }
     }
@@ -71,6 +76,29 @@ impl Expander<'_> {
     /// Claim: the zeros accumulate only at zeros of that curve inside the bracket, and it has just one, being monotone.
     pub fn limit_of_zero(&mut self, curve: &dyn ZeroDefinition, bracket: &Bracket) -> Option<Real> {
         let context = self.algebra.context;
-        curve.zero_within(context, &mut |x| self.settled(x), bracket.ends.clone(), bracket.before)
+        let zero = curve.zero_within(context, &mut |x| self.settled(x), bracket.ends.clone(), bracket.before)?;
+        Some(in_closed_form(context, &zero, bracket).unwrap_or(zero))
     }
+}
+
+/// The closed form of the only zero in a bracket, if one is found.
+fn in_closed_form(context: &Context, zero: &Real, bracket: &Bracket) -> Option<Real> {
+    let Kind::Root { curve, .. } = zero.generator()?.kind() else { return None };
+    let time = Generator::symbol(Role::Dummy, 0, 1, "s");
+    let value = curve.at(context, &time.clone().into()).ok().filter(Real::is_exact)?;
+    let [lo, hi] = bracket.ends.clone().map(|value| Some(End { value, closed: false }));
+    let is_zero = |x: &Real| {
+        let sides = bracket.ends.each_ref().map(|end| context.compare(x, end).ok());
+        sides == [Some(Sign::Positive), Some(Sign::Negative)]
+            && curve.at(context, x).is_ok_and(|value| matches!(context.is_zero(&value), Ok(true)))
+    };
+    zeros(context, &value, &time, &Span::Between(lo, hi))?.into_iter().find(is_zero)
+}
+
+/// Values of a symbol among which are the zeros of a value, once the exponentials that divide it are taken out.
+pub(super) fn zeros(context: &Context, x: &Real, symbol: &Generator, span: &Span) -> Option<Vec<Real>> {
+    let numerator = x.numerator().into_owned();
+    let positive = numerator.common_monomial().filter(|g| g.argument_of(Function::Exp).is_some());
+    let rest = Real::from(numerator).over(&Real::term(positive, Rational::ONE))?;
+    candidate_zeros(context, &rest, symbol, span).ok()?
 }

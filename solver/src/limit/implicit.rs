@@ -1,12 +1,13 @@
 //! The series of a curve's zero: guessed by Newton's method on series, and proved by the curve's signs beside it.
 
+use super::continuity::zeros;
 use super::expand::{Expander, placeholder};
 use super::series::{CANCELS, Order, Remainder, Series, unknown};
 use crate::algebra::integer::{self, ratio};
 use crate::enclosure::Interval;
 use crate::number::{Generator, Kind, Role, Traits};
-use crate::region::{End, Span, candidate_zeros};
-use crate::{Function, Outcome, Rational, Real, Sign, meter};
+use crate::region::{End, Span};
+use crate::{Outcome, Real, Sign, meter};
 
 /// The powers of ε that are tried for the first term of a zero, and for the distance between two zeros that merge.
 const SCALES: [(i64, u64); 8] = [(0, 1), (1, 1), (1, 2), (2, 1), (1, 3), (1, 4), (-1, 1), (-1, 2)];
@@ -54,8 +55,11 @@ impl Equation<'_, '_> {
         self.expander.at(x, &self.time, time)
     }
 
-    /// Tries the first terms that make the leading term of the curve vanish, and last a known limit.
+    /// Starts from a known limit, or else from each first term that makes the leading term of the curve vanish.
     fn solve(&self, limit: Option<&Real>) -> Option<Series> {
+        if let Some(limit) = limit {
+            return self.newton(limit.clone().into(), Order::CONSTANT);
+        }
         let of_ends = self.ends.iter().rev().flatten().filter_map(|end| Some(end.terms.first()?.0.clone()));
         let mut scales: Vec<Order> = Vec::new();
         for scale in of_ends.chain(SCALES.map(|(p, q)| Order::of(ratio(p, q)))).chain([Order::LOG]) {
@@ -63,22 +67,23 @@ impl Equation<'_, '_> {
                 scales.push(scale);
             }
         }
+        // Where two zeros merge, Newton's method needs the term that tells them apart.
+        let beside = |guess: &Series, scale: &Order| {
+            let mut gaps = GAPS.into_iter().map(|(p, q)| scale.times(&Order::of(ratio(p, q))));
+            gaps.find_map(|gap| self.guesses(guess, &gap).into_iter().find_map(|x| self.newton(x, gap.clone())))
+        };
         let from = |scale: &Order| {
             let guesses = self.guesses(&Series::default(), scale);
             let simple = guesses.iter().find_map(|guess| self.newton(guess.clone(), scale.clone()));
-            // Where two zeros merge, Newton's method needs the term that tells them apart.
-            simple.or_else(|| {
-                let gaps = GAPS.map(|(p, q)| scale.times(&Order::of(ratio(p, q))));
-                let mut pairs = guesses.iter().flat_map(|guess| gaps.iter().map(move |gap| (guess, gap)));
-                pairs.find_map(|(guess, gap)| {
-                    self.guesses(guess, gap).into_iter().find_map(|x| self.newton(x, gap.clone()))
-                })
-            })
+            simple.or_else(|| guesses.iter().find_map(|guess| beside(guess, scale)))
         };
-        match limit {
-            Some(limit) => from(&Order::CONSTANT).or_else(|| self.newton(limit.clone().into(), Order::CONSTANT)),
-            None => scales.iter().find_map(from).or_else(|| self.newton(Series::default(), Order::CONSTANT)),
-        }
+        // The zeros of a graze merge at a turning point, which is an end.
+        let at_end = |end: &Series| {
+            let (order, coefficient) = end.terms.first()?;
+            beside(&Series::term(order.clone(), coefficient.clone()), order)
+        };
+        let by_scales = scales.iter().find_map(from).or_else(|| self.ends.iter().flatten().find_map(at_end));
+        by_scales.or_else(|| self.newton(Series::default(), Order::CONSTANT))
     }
 
     /// The sums `start + c·scale` between the ends for which the leading term of the curve is zero.
@@ -100,10 +105,7 @@ impl Equation<'_, '_> {
             let signed = |c: Real| algebra.sum([start, &Series::term(scale.clone(), c * Real::from(side))]);
             let curve =
                 self.expander.within(&wider).at(&self.value, &self.time, &signed(factor.clone().into())).ok()?;
-            let leading = curve.terms.first()?.1.numerator().into_owned();
-            let positive = leading.common_monomial().filter(|g| g.argument_of(Function::Exp).is_some());
-            let leading = Real::from(leading).over(&Real::term(positive, Rational::ONE))?;
-            let zeros = candidate_zeros(context, &leading, &factor, &span).ok()??;
+            let zeros = zeros(context, &curve.terms.first()?.1, &factor, &span)?;
             let is_positive = |zero: &Real| context.interval(zero).hi() > 0.0;
             Some(Vec::from_iter(zeros.into_iter().filter(is_positive).map(signed)))
         };

@@ -132,6 +132,7 @@ impl Algebra<'_> {
         let reach = Interval::point(self.reach);
         let highest = match () {
             () if *order == Order::CONSTANT => return Interval::point(1.0),
+            () if !order.log.is_zero() && self.reach > 0.5 => return Interval::ENTIRE,
             () if *order < Order::CONSTANT => {
                 let inverse = self.values(&order.raised(&Rational::NEG_ONE)).hi();
                 let is_known = inverse.is_finite() && inverse > 0.0;

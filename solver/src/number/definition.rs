@@ -18,6 +18,10 @@ pub(crate) trait Definition: Structural + Encloses<Interval> + Encloses<BigInter
     fn traits(&self) -> Traits;
     /// The value of a generator once its numbers are changed.
     fn rebuild(&self, kind: &Kind, change: Change) -> Option<Real>;
+    /// The value of a generator in closed form, where its numbers have made a flow linear.
+    fn closed_form(&self, _: &Context, _: &Kind) -> Option<Real> {
+        None
+    }
     /// Whether it is a flow that depends continuously on its numbers, wherever it can be integrated.
     fn is_continuous(&self) -> bool {
         false

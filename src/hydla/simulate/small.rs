@@ -3,16 +3,18 @@
 use std::cell::Cell;
 
 use hydla_solver::equations::Condition;
-use hydla_solver::{Context, Doubt, Outcome, meter};
+use hydla_solver::limit::limit;
+use hydla_solver::{Context, Doubt, Outcome, Real, meter};
 
 use super::point::unknowns_in;
-use super::state::State;
+use super::state::{Stage, State};
 use super::step::{Found, Resolution};
+use crate::engine::Options;
 use crate::hydla::model::{Model, Quantity};
 use crate::source::{Error, closest};
 
 /// The work that one phase spends on parts away from 0. They only widen the range for which the phase is proved.
-const FAR_WORK: u64 = 300_000;
+const FAR_WORK: u64 = 3_000_000;
 
 /// How to declare a small parameter.
 fn advice(name: &str) -> String {
@@ -20,17 +22,20 @@ fn advice(name: &str) -> String {
 }
 
 /// Fails unless the name of the small parameter is that of a variable which is not fixed.
-pub(super) fn check_name(model: &Model, options: &crate::engine::Options) -> Result<(), Error> {
+pub(super) fn check_name(model: &Model, options: &Options) -> Result<(), Error> {
     let Some(name) = options.small.as_ref().map(|small| &*small.name) else { return Ok(()) };
     let names = || model.variables.iter().map(|variable| &*variable.name);
     let refusal = |cause: &str| Error::new(format!("cannot take the limit in `{name}`: {cause}"));
-    if model.has_constant(name) {
-        Err(refusal("it is a named constant, with one value")
-            .with_hint(format!("remove its definition, and {}", advice(name))))
-    } else if names().all(|own| own != name.trim_end_matches('\'')) {
+    let is_unknown = names().all(|own| own != name.trim_end_matches('\''));
+    let constant = [name.into(), name.to_uppercase()].into_iter().find(|own| is_unknown && model.has_constant(own));
+    if let Some(constant) = constant {
+        let variable = name.to_lowercase();
+        let hint = format!("write the variable `{variable}` in its place, and {}", advice(&variable));
+        Err(refusal(&format!("`{constant}` is a named constant, with one value")).with_hint(hint))
+    } else if is_unknown {
         let guess = names().find(|own| own.eq_ignore_ascii_case(name)).or_else(|| closest(name, names()));
         Err(refusal("the model has no such variable")
-            .with_hint("name the small parameter with `--limit NAME`")
+            .with_hint("`--limit NAME` takes a variable with a range, and no constant or `#define`")
             .with_guess(guess))
     } else if options.fixed.iter().any(|setting| setting.0 == name) {
         Err(refusal("`--set` fixes its value")
@@ -77,6 +82,40 @@ impl State<'_> {
         }
     }
 
+    /// This state on each part of its region in which its limits are of one kind: 1/(v + eps) has two for v ≥ 0.
+    fn by_limits(self) -> Vec<Self> {
+        if self.parameters.len() < 2 || self.log.empty {
+            return vec![self];
+        }
+        let parts = self.run.options.context(self.region.clone()).explore(|part| {
+            let is_split = |result: &Outcome<_>| matches!(result, Err(Doubt::Split(_)));
+            self.new_numbers(part).iter().map(|x| limit(part, x)).find(is_split).transpose()
+        });
+        let regions = Vec::from_iter(parts.iter().filter_map(|part| part.0.next_to_zero()));
+        if regions.len() < 2 {
+            return vec![self];
+        }
+        regions.into_iter().map(|region| State { region, ..self.clone() }).collect()
+    }
+
+    /// The values of a point phase, or the end of an interval phase with the values there.
+    fn new_numbers(&self, context: &Context) -> Vec<Real> {
+        match &self.stage {
+            Stage::Point(point) => {
+                let values = self.point_quantities(point).into_iter().map(|quantity| point.values.get(&quantity));
+                values.flatten().cloned().collect()
+            }
+            Stage::Interval(None) => Vec::new(),
+            Stage::Interval(Some(event)) => {
+                let motions = (0..).zip(&self.motions).filter_map(|(var, motion)| Some((var, motion.as_ref()?.order)));
+                let quantities =
+                    motions.flat_map(|(var, highest)| (0..=highest).map(move |order| Quantity { var, order }));
+                let values = quantities.filter_map(|quantity| self.left_limit(context, &event.time, quantity).ok()?);
+                values.chain([event.time.clone()]).collect()
+            }
+        }
+    }
+
     /// Solves a phase on one part of a split. Parts away from 0 are given up once they have `spent` enough.
     pub fn sparing<T>(&self, part: &Context, spent: &Cell<u64>, solve: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
         if self.run.options.small.is_none() || self.zeno.is_proving() || part.region().next_to_zero().is_some() {
@@ -98,7 +137,9 @@ pub(super) fn keep_near(states: &mut Vec<State>) {
     let regions = Vec::from_iter(states.iter().map(|state| state.region.next_to_zero()));
     if regions.iter().any(Option::is_some) {
         let narrowed = std::mem::take(states).into_iter().zip(regions);
-        states.extend(narrowed.filter_map(|(state, region)| Some(State { region: region?, ..state })));
+        states.extend(
+            narrowed.filter_map(|(state, region)| Some(State { region: region?, ..state })).flat_map(State::by_limits),
+        );
     }
 }
 

@@ -5,7 +5,7 @@ use crate::algebra::integer;
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
 use crate::flow::LeadingDerivative;
 use crate::flow::search::{Reached, Search};
-use crate::number::Evaluator;
+use crate::number::{Evaluator, Generator};
 use crate::roots::tail::{final_sign, keeps_sign};
 use crate::{Context, Outcome, Real, Sign};
 
@@ -23,10 +23,13 @@ const GLANCE_WORK: usize = 100;
 impl BranchZeros {
     /// This method, if the zeros of some derivative have closed forms.
     pub(super) fn by_turning(&self, context: &Context) -> Outcome<Option<Method>> {
-        let exp_poly = self
-            .curve
-            .exp_polynomial()
-            .filter(|exp_poly| self.curve.is_exact() && exp_poly.reals().map(Real::size).sum::<usize>() <= SIZE);
+        // No box follows a rate such as 1/ε down to 0, while series give the signs of any values.
+        let is_fast =
+            |rate: &Real| rate.symbols().iter().any(Generator::is_small) && !context.interval(rate).is_bounded();
+        let exp_poly = self.curve.exp_polynomial().filter(|exp_poly| {
+            self.curve.is_exact() && exp_poly.reals().map(Real::size).sum::<usize>() <= SIZE
+                || exp_poly.modes.iter().any(|mode| is_fast(&mode.rate) || is_fast(&mode.freq))
+        });
         let Some(slope) = exp_poly.and_then(|exp_poly| exp_poly.turning(TURNS)) else { return Ok(None) };
         Ok(Some(Method::Turning(Box::new(BranchZeros::new(context, slope.into())?))))
     }
