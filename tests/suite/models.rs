@@ -78,7 +78,9 @@ pub fn encloses(found: &Value, value: &Precise, error: &Precise) -> bool {
 fn number(found: &Value, expected: &str) -> Result<(), String> {
     let found = match found.get("limit") {
         Some(limit) if expected == "?" => return ensure(limit.is_null(), || format!("{found} has a limit")),
-        Some(limit) if expected.ends_with("Infinity") => return ensure(limit["exact"] == expected, || found.to_string()),
+        Some(limit) if expected.ends_with("Infinity") => {
+            return ensure(limit["exact"] == expected, || found.to_string());
+        }
         limit => limit.unwrap_or(found),
     };
     let text = expected.trim_start_matches('~');

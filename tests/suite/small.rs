@@ -71,7 +71,8 @@ fn the_command_line_turns_a_comment_off() {
         let has_limit = |flags: &str| hydla(&format!("--format json {flags}"), &model).out.contains("\"limit\"");
         assert!(has_limit("") && !has_limit("--epsilon=-1") && !has_limit("-e -1"), "{comment}");
     }
-    let failing = format!("{RANGE}, [](eps > 1/2 => a = 1) & [](eps <= 1/2 => a = 0). ASSERT(a = 0).\n//#hylagi -e1 -t1");
+    let failing =
+        format!("{RANGE}, [](eps > 1/2 => a = 1) & [](eps <= 1/2 => a = 0). ASSERT(a = 0).\n//#hylagi -e1 -t1");
     assert_eq!(hydla("verify", failing).status, 1);
 }
 
@@ -119,7 +120,8 @@ fn limits_agree_with_runs_at_a_tiny_value() {
     for _ in 0..24 {
         let [speed, kick] = [1, 2].map(|depth| random_term(&mut random, depth));
         let model = format!("{RANGE}, x = 0 & n = 0, [](x' = 1 + {speed}), [](n' = 0) << [](x- = 1 => n = {kick}*t).");
-        let [limit, fixed] = ["--limit eps", "--set eps=1e-60"].map(|flags| hydla(&format!("--format json {flags}"), &model));
+        let [limit, fixed] =
+            ["--limit eps", "--set eps=1e-60"].map(|flags| hydla(&format!("--format json {flags}"), &model));
         assert_eq!((limit.status, fixed.status), (0, 0), "{model}\n{}{}", limit.err, fixed.err);
         let (limit, fixed) = (limit.json(), fixed.json());
         for field in ["/phases/2/time", "/phases/2/values/n"] {

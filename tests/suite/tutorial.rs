@@ -7,7 +7,12 @@ use crate::program::hydla_in;
 #[test]
 fn every_command_prints_what_the_page_shows() {
     let (mut folder, mut commands) = (TempDir::new().unwrap(), 0);
-    let pages = [include_str!("../../docs/tutorial.md"), include_str!("../../docs/idioms.md"), include_str!("../../docs/limits.md")].concat();
+    let pages = [
+        include_str!("../../docs/tutorial.md"),
+        include_str!("../../docs/idioms.md"),
+        include_str!("../../docs/limits.md"),
+    ]
+    .concat();
     for block in pages.split("```").skip(1).step_by(2) {
         let (language, text) = block.split_once('\n').unwrap();
         if language == "hydla" {

@@ -52,6 +52,7 @@ impl Trajectory {
             Term::Mul(a, b) => part(a, factor)? * part(b, &Real::ONE)?,
             Term::Div(a, b) => part(a, factor)? / part(b, &Real::ONE)?,
             Term::Leaf(Input::Time) => flow.constant(&(factor * duration)).times(term.clone()),
+            Term::Leaf(_) => flow.constant(factor).times(term.clone()),
             _ => {
                 let mut is_whole = true;
                 let inner = term.map_children(&mut |child| {

@@ -9,7 +9,7 @@ use crate::{Context, Outcome, Real, Sign, limit, meter};
 /// The work of cutting one cell.
 const CUT_WORK: u64 = 200_000;
 /// The open cells of one question for which a series is tried.
-const TRIES: usize = 24;
+const TRIES: usize = 64;
 
 /// The level of the small parameter in a cell, and the lower end of its span unless that is a point.
 fn lower_end(cell: &Cell) -> Option<(usize, &Real)> {
@@ -60,33 +60,47 @@ impl Region {
 /// Cuts a cell by the sign of a value. Next to 0, where no box is narrow enough, the value's series decides.
 pub(super) fn decompose_to_zero(context: &Context, cell: &Cell, x: &Real) -> Outcome<Vec<(Cell, Answer)>> {
     let Some(small) = x.symbols().into_iter().find(Generator::is_small) else { return decompose(context, cell, x) };
-    let by_series = |cell: &Cell| {
-        let context = context.on(Region::of_cell(cell.clone()));
-        let (sign, reach) = lower_end(cell).filter(|end| end.1.is_zero()).and_then(|_| limit::sign(&context, x))?;
-        Some((Answer::Sign(sign), (reach < context.interval(&small.clone().into()).hi()).then_some(reach)))
-    };
     let is_polynomial = x.generators().all(|generator| generator.role().is_some() || !generator.depends_on(&small));
+    let mut pieces = Vec::new();
     if !is_polynomial
         && !x.is_integrated()
-        && let Some((answer, None)) = by_series(cell)
+        && let Some(parts) = by_series(context, cell, x, &small)
     {
-        return Ok(vec![(cell.clone(), answer)]);
-    }
-    let (mut pieces, mut tries) = (Vec::new(), 0);
-    for (piece, answer) in decompose(context, cell, x)? {
-        let is_open = matches!(answer, Answer::Open(_)) && lower_end(&piece).is_some_and(|end| end.1.is_zero());
-        tries += usize::from(is_open);
-        match (is_open && tries <= TRIES).then(|| by_series(&piece)).flatten() {
-            None => pieces.push((piece, answer)),
-            Some((proved, None)) => pieces.push((piece, proved)),
-            Some((proved, Some(reach))) => {
-                let offset = Real::from(small.clone()) - Real::from(integer::from_f64(reach).unwrap_or_default());
-                for (part, side) in meter::afresh(CUT_WORK, || decompose(&Context::plain(), &piece, &offset))? {
-                    let is_inside = matches!(side, Answer::Sign(Sign::Negative | Sign::Zero));
-                    pieces.push((part, if is_inside { proved } else { answer }));
-                }
-            }
+        for (part, answer) in parts {
+            pieces.extend(if let Answer::Sign(_) = answer {
+                vec![(part, answer)]
+            } else {
+                decompose(context, &part, x)?
+            });
         }
+        return Ok(pieces);
+    }
+    let mut tries = 0;
+    for (piece, answer) in decompose(context, cell, x)? {
+        let is_open = matches!(answer, Answer::Open(_)) && reaches_zero(&piece);
+        tries += usize::from(is_open);
+        let parts = (is_open && tries <= TRIES).then(|| by_series(context, &piece, x, &small)).flatten();
+        pieces.extend(parts.unwrap_or_else(|| vec![(piece, answer)]));
     }
     Ok(pieces)
+}
+
+fn reaches_zero(cell: &Cell) -> bool {
+    lower_end(cell).is_some_and(|end| end.1.is_zero())
+}
+
+/// A cell as the part next to 0 on which a series proves a value's sign, and the rest, which stays open.
+fn by_series(context: &Context, cell: &Cell, x: &Real, small: &Generator) -> Option<Vec<(Cell, Answer)>> {
+    let context = reaches_zero(cell).then(|| context.on(Region::of_cell(cell.clone())))?;
+    let (sign, reach) = limit::sign(&context, x)?;
+    let small = Real::from(small.clone());
+    if reach >= context.interval(&small).hi() {
+        return Some(vec![(cell.clone(), Answer::Sign(sign))]);
+    }
+    let offset = small - Real::from(integer::from_f64(reach)?);
+    let parts = meter::afresh(CUT_WORK, || decompose(&Context::plain(), cell, &offset)).ok()?;
+    let answer = |side| {
+        if let Answer::Sign(Sign::Negative | Sign::Zero) = side { Answer::Sign(sign) } else { Answer::Open(0.0) }
+    };
+    Some(parts.into_iter().map(|(part, side)| (part, answer(side))).collect())
 }

@@ -60,7 +60,9 @@ impl<'a> State<'a> {
             return Some(options.why_last_phase());
         }
         let Stage::Point(point) = &self.stage else { return None };
-        options.why_too_dear(self.number(), point.values.values().chain([&self.now.time]))
+        options
+            .why_too_dear(self.number(), point.values.values().chain([&self.now.time]))
+            .or_else(|| self.why_crowded())
     }
 
     /// One step. Where the search for the end of an interval fails, it is tried again with the kinks enclosed.

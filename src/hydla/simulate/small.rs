@@ -16,6 +16,9 @@ use crate::source::{Error, closest};
 /// The work that one phase spends on parts away from 0. They only widen the range for which the phase is proved.
 const FAR_WORK: u64 = 3_000_000;
 
+/// How often the range of a case may shrink, where no limit on phases is given.
+const NARROWINGS: u32 = 24;
+
 /// How to declare a small parameter.
 fn advice(name: &str) -> String {
     format!("give it a range that reaches 0, as in `0 < {name} < 1 & []({name}' = 0)`")
@@ -116,6 +119,17 @@ impl State<'_> {
         }
     }
 
+    /// Why a case without a limit on phases stops, if its range keeps shrinking. Where the events up to a time grow
+    /// without bound as the parameter tends to 0, it would shrink for ever.
+    pub fn why_crowded(&self) -> Option<String> {
+        let options = self.run.options;
+        let small = options.small.as_ref().filter(|_| options.phase_limit.is_none() && self.narrowed.0 > NARROWINGS)?;
+        Some(format!(
+            "the range of `{}` has shrunk {NARROWINGS} times, so events may crowd without end next to 0; say how far to go with -p N",
+            small.name
+        ))
+    }
+
     /// Solves a phase on one part of a split. Parts away from 0 are given up once they have `spent` enough.
     pub fn sparing<T>(&self, part: &Context, spent: &Cell<u64>, solve: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
         if self.run.options.small.is_none() || self.zeno.is_proving() || part.region().next_to_zero().is_some() {
@@ -140,6 +154,9 @@ pub(super) fn keep_near(states: &mut Vec<State>) {
         states.extend(
             narrowed.filter_map(|(state, region)| Some(State { region: region?, ..state })).flat_map(State::by_limits),
         );
+    }
+    for state in states.iter_mut().filter(|state| state.region != state.narrowed.1) {
+        state.narrowed = (state.narrowed.0 + 1, state.region.clone());
     }
 }
 

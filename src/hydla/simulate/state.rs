@@ -119,6 +119,8 @@ pub(super) struct State<'a> {
     /// What the next interval does about kinks.
     pub kinks: Kinks,
     pub region: Region,
+    /// With a small parameter: how often the region has changed, and what it last became.
+    pub narrowed: (u32, Region),
     pub parameters: Vec<Generator>,
     pub now: Instant,
     pub stage: Stage,
@@ -178,6 +180,7 @@ impl<'a> State<'a> {
             is_inner: false,
             kinks: Kinks::Resolved,
             region: Region::default(),
+            narrowed: Default::default(),
             parameters: Vec::new(),
             now: Instant::default(),
             stage,
