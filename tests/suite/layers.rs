@@ -30,7 +30,7 @@ const LAYERS: &[(&str, &str)] = &[
         "logic:; meter:; algebra: logic meter; term: logic; calculus: term algebra; switching: term;
          summands: term; removable: summands calculus; enclosure: removable switching;
          taylor: enclosure; number: enclosure; context: number; region: context;
-         limit: region; equations: region; flow: equations taylor; roots: flow; events: roots; orbit: events; elimination: region",
+         equations: region; limit: equations; flow: equations taylor; roots: flow; events: roots; orbit: events; elimination: region",
     ),
 ];
 

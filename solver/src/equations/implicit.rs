@@ -23,7 +23,7 @@ const HALVINGS: usize = 200;
 struct Law(Term<Option<Real>>);
 
 /// All zeros of `x` in a span, and perhaps some beside it; `None` unless they are proved to be all.
-pub(super) fn zeros(context: &Context, x: &Real, unknown: &Generator, span: &Span) -> Outcome<Option<Vec<Real>>> {
+pub(crate) fn zeros(context: &Context, x: &Real, unknown: &Generator, span: &Span) -> Outcome<Option<Vec<Real>>> {
     let Some(law) = written(x, unknown).map(Law) else { return Ok(None) };
     let search = Search { context, slope: law.slope(), law };
     let [lo, hi] = span.ends().map(|end| end.map_or(Interval::ENTIRE, |end| context.interval(&end.value)));

@@ -3,7 +3,7 @@
 //! Unknowns are eliminated one by one: from a linear equation, from the roots of an equation in one unknown, or after
 //! two equations have been reduced against each other. A factor or a leading coefficient that may be zero branches.
 
-mod implicit;
+pub(crate) mod implicit;
 
 use crate::algebra::Poly;
 use crate::number::{Generator, Kind, checked, real_roots};

@@ -5,6 +5,9 @@ use crate::algebra::integer::ratio;
 use crate::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 use crate::{Function, Outcome, Rational, Real, Sign};
 
+/// An exponent that is no fraction is rounded down to one with this denominator.
+const GRAIN: u32 = 64;
+
 /// A series as coefficient·monomial·(1 + rest), where the rest tends to zero.
 struct Factored {
     order: Order,
@@ -101,23 +104,31 @@ impl Algebra<'_> {
 
     fn exp(&self, x: &Series) -> Outcome<Series> {
         let mut x = self.trimmed(x, Some(&Order::CONSTANT))?;
-        let mut order = Order::CONSTANT;
+        let mut factor = constant(Rational::ONE);
         match x.terms.first() {
             Some((first, c)) if first.power < Rational::ZERO && self.context.sign(c)? == Sign::Negative => {
                 return Ok(self.decay(&x));
             }
-            Some((first, c))
-                if *first == Order::LOG
-                    && let Some(exponent) = c.rational() =>
-            {
-                order = Order::of(-exponent);
+            Some((first, c)) if *first == Order::LOG => {
+                factor = self.power_of_small(&-c)?;
                 x.terms.remove(0);
             }
             _ => {}
         }
         let Some((limit, rest)) = self.finite(&x)? else { return unknown("it holds an exponential of no known order") };
         let last = |k, between: Interval| between.apply(Function::Exp) * Interval::rational(&factorial(k), F64_BITS);
-        self.mul(&self.compose(&rest, factorial, last)?, &Series::term(order, limit.exp()))
+        self.mul(&self.compose(&rest, factorial, last)?, &self.mul(&factor, &limit.exp().into())?)
+    }
+
+    /// A power of ε. One whose exponent is no fraction lies between 0 and a lower power, for ε up to 1.
+    fn power_of_small(&self, exponent: &Real) -> Outcome<Series> {
+        if let Some(q) = exponent.rational() {
+            return Ok(Series::term(Order::of(q.clone()), Real::ONE));
+        }
+        let lowest = self.context.interval(exponent).ends().0.filter(|_| self.reach <= 1.0);
+        let Some(lowest) = lowest else { return unknown("it holds a power of no known order") };
+        let lower = Rational::from((lowest * Rational::from(GRAIN)).floor()) / Rational::from(GRAIN);
+        Ok(Remainder::new(Order::of(lower), Interval::new(0.0, 1.0)).into())
     }
 
     /// The exponential of a series that falls like a power of 1/ε, which is below every power of ε.

@@ -90,7 +90,7 @@ impl<'a> Expander<'a> {
         self.algebra.mul(&self.algebra.apply(Function::Exp, &exponent)?, &factor)
     }
 
-    /// A value as an exponential, by its exponent, times a series. The exponential is 1 or beyond all powers of ε.
+    /// A value as an exponential, by its exponent, times a series. The exponential is 1 unless it has no term itself.
     pub fn scaled(&mut self, x: &Real) -> Outcome<(Real, Series)> {
         if !self.moves(x) {
             return Ok((Real::ZERO, x.clone().into()));
@@ -121,19 +121,33 @@ impl<'a> Expander<'a> {
                 exponents.push(exponent);
             }
         }
-        let mut largest = exponents.pop().unwrap_or_default();
-        for exponent in exponents {
-            if self.growth(&(&exponent - &largest))? == Sign::Positive {
-                largest = exponent;
+        let mut largest = exponents.first().cloned().unwrap_or_default();
+        for exponent in exponents.iter().skip(1) {
+            if self.growth(&(exponent - &largest))? == Sign::Positive {
+                largest = exponent.clone();
             }
         }
-        if self.growth(&largest)? == Sign::Zero {
-            return Ok((Real::ZERO, self.polynomial(p)?));
+        let largest = if self.growth(&largest)? == Sign::Zero { Real::ZERO } else { largest };
+        let series = self.without(p, &largest)?;
+        // A power such as ε^√2 has no term of its own, so it leads only once it is taken out.
+        for exponent in exponents.into_iter().filter(|_| series.terms.is_empty() && series.remainder.is_some()) {
+            let is_irrational = |term: &(Order, Real)| term.0 == Order::LOG && term.1.rational().is_none();
+            if self.real(&exponent)?.terms.first().is_some_and(is_irrational)
+                && let Some(series) = self.without(p, &exponent).ok().filter(|series| !series.terms.is_empty())
+            {
+                return Ok((exponent, series));
+            }
         }
-        let rest = Real::from(p.clone()) * (-&largest).exp();
-        let below = rest.denominator().map_or(Ok(Real::ONE.into()), |below| self.polynomial(below))?;
+        Ok((largest, series))
+    }
+
+    /// The series of a polynomial over an exponential.
+    fn without(&mut self, p: &Polynomial, exponent: &Real) -> Outcome<Series> {
+        let rest = Real::from(p.clone()) * (-exponent).exp();
         let above = self.polynomial(&rest.numerator())?;
-        Ok((largest, self.algebra.divide(&above, &below)?))
+        let Some(below) = rest.denominator() else { return Ok(above) };
+        let below = self.polynomial(below)?;
+        self.algebra.divide(&above, &below)
     }
 
     /// Horner's rule in each moving generator.

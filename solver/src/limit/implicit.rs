@@ -5,6 +5,7 @@ use super::expand::{Expander, placeholder};
 use super::series::{CANCELS, Order, Remainder, Series, unknown};
 use crate::algebra::integer::{self, ratio};
 use crate::enclosure::Interval;
+use crate::equations::implicit;
 use crate::number::{Generator, Kind, Role, Traits};
 use crate::region::{End, Span};
 use crate::{Outcome, Real, Sign, meter};
@@ -105,7 +106,9 @@ impl Equation<'_, '_> {
             let signed = |c: Real| algebra.sum([start, &Series::term(scale.clone(), c * Real::from(side))]);
             let curve =
                 self.expander.within(&wider).at(&self.value, &self.time, &signed(factor.clone().into())).ok()?;
-            let zeros = zeros(context, &curve.terms.first()?.1, &factor, &span)?;
+            let leading = &curve.terms.first()?.1;
+            let by_boxes = || implicit::zeros(context, leading, &factor, &span).ok()?;
+            let zeros = zeros(context, leading, &factor, &span).or_else(by_boxes)?;
             let is_positive = |zero: &Real| context.interval(zero).hi() > 0.0;
             Some(Vec::from_iter(zeros.into_iter().filter(is_positive).map(signed)))
         };
@@ -120,7 +123,9 @@ impl Equation<'_, '_> {
     fn newton(&self, mut sum: Series, mut last: Order) -> Option<Series> {
         let algebra = self.expander.algebra;
         let mut stages = Vec::new();
-        for _ in 0..algebra.terms.div_ceil(2) {
+        // The terms after one without a closed form would not be seen to cancel.
+        let steps = if sum.terms.iter().all(|term| term.1.is_exact()) { algebra.terms.div_ceil(2) } else { 1 };
+        for _ in 0..steps {
             let step = || algebra.divide(&self.at(&self.value, &sum)?.negated(), &self.at(&self.slope, &sum)?);
             let Ok(step) = step().and_then(|step| algebra.trimmed(&step, None)) else { break };
             // Where the curve is exactly zero, any distance will do.

@@ -22,7 +22,7 @@ const TERMS: [usize; 3] = [3, 6, 12];
 const WORK: u64 = 1_500_000;
 /// The reach where only small enough ε matter, and those on which a sign is tried, as powers of 1/2.
 const NEAR: i32 = 24;
-const REACHES: [i32; 8] = [2, 4, 8, 16, NEAR, 48, 96, 192];
+const REACHES: [i32; 11] = [1, 2, 3, 4, 6, 8, 12, 16, NEAR, 64, 192];
 
 /// What a value tends to, for each value of the other parameters.
 #[derive(Clone, Debug)]
@@ -149,5 +149,8 @@ pub(crate) fn enclose(x: &Real, parameter_box: &[(Generator, Interval)]) -> Opti
         expander.algebra.finite(&series)?;
         Ok(expander.algebra.range(&expander.algebra.trimmed(&series, Some(&Order::CONSTANT))?))
     };
-    meter::exempt(|| lengthening(|terms| with_terms(&context, (small, range.hi()), terms, of))).ok()
+    // Boxes share a few reaches, and so the series of the generators.
+    let reaches = REACHES.iter().rev().map(|k| 0.5f64.powi(*k));
+    let reach = reaches.chain([range.hi()]).find(|reach| *reach >= range.hi())?;
+    meter::exempt(|| TERMS[..2].iter().find_map(|terms| with_terms(&context, (small, reach), *terms, of).ok()))
 }

@@ -7,7 +7,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::enclosure::{Enclosure, F64_BITS, Interval};
+use crate::region::spread;
 use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, meter};
+
+/// A longer coefficient without a closed form becomes opaque, since little in it could still cancel.
+const OPAQUE_TERMS: usize = 8;
 
 /// The monomial ε^power / (−log ε)^log. Of two orders, the greater is the smaller function.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -152,7 +156,9 @@ impl Algebra<'_> {
     }
 
     fn as_remainder(&self, (order, coefficient): &(Order, Real)) -> Remainder {
-        Remainder::new(order.clone(), self.context.interval(coefficient))
+        let range =
+            Some(self.context.interval(coefficient)).filter(|quick| quick.is_bounded() || !coefficient.is_symbolic());
+        Remainder::new(order.clone(), range.unwrap_or_else(|| spread(self.context, coefficient)))
     }
 
     /// The sum of remainders, at the order of the largest.
@@ -241,7 +247,14 @@ impl Algebra<'_> {
         let Some(size) = self.size(&x) else { return Ok((Sign::Zero, true)) };
         match (size.range.sign().filter(|sign| *sign != Sign::Zero), x.terms.first()) {
             (Some(sign), _) => Ok((sign, true)),
-            (None, Some((_, coefficient))) => Ok((self.context.sign(coefficient)?, false)),
+            (None, Some((order, coefficient))) => {
+                // One box may be too wide for a function of the other parameters.
+                let first = Remainder::new(order.clone(), spread(self.context, coefficient));
+                let rest = self.size(&Series { terms: x.terms[1..].to_vec(), remainder: x.remainder.clone() });
+                let whole = self.joined(&Vec::from_iter(rest.into_iter().chain([first])));
+                let sign = self.context.sign(coefficient)?;
+                Ok((sign, whole.is_some_and(|whole| whole.range.sign() == Some(sign))))
+            }
             (None, None) => unknown(CANCELS),
         }
     }
@@ -260,5 +273,5 @@ impl Algebra<'_> {
 
 fn accumulate(terms: &mut BTreeMap<Order, Real>, order: Order, coefficient: &Real) {
     let sum = terms.entry(order).or_default();
-    *sum = &*sum + coefficient;
+    *sum = (&*sum + coefficient).wrapped(OPAQUE_TERMS);
 }

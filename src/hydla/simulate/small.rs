@@ -16,8 +16,9 @@ use crate::source::{Error, closest};
 /// The work that one phase spends on parts away from 0. They only widen the range for which the phase is proved.
 const FAR_WORK: u64 = 3_000_000;
 
-/// How often the range of a case may shrink, where no limit on phases is given.
-const NARROWINGS: u32 = 24;
+/// How often the range of a case may shrink, where no limit on phases is given; and how often once it is tiny.
+const NARROWINGS: [u32; 2] = [24, 4];
+const TINY: f64 = 1.0 / (1 << 20) as f64;
 
 /// How to declare a small parameter.
 fn advice(name: &str) -> String {
@@ -122,12 +123,10 @@ impl State<'_> {
     /// Why a case without a limit on phases stops, if its range keeps shrinking. Where the events up to a time grow
     /// without bound as the parameter tends to 0, it would shrink for ever.
     pub fn why_crowded(&self) -> Option<String> {
-        let options = self.run.options;
-        let small = options.small.as_ref().filter(|_| options.phase_limit.is_none() && self.narrowed.0 > NARROWINGS)?;
-        Some(format!(
-            "the range of `{}` has shrunk {NARROWINGS} times, so events may crowd without end next to 0; say how far to go with -p N",
-            small.name
-        ))
+        let small = self.run.options.small.as_ref().filter(|_| self.run.options.phase_limit.is_none())?;
+        let is_tiny = self.region.hull().iter().any(|(symbol, range)| symbol.is_small() && range.hi() < TINY);
+        let cause = format!("the range of `{}` keeps shrinking, so events may crowd without end next to 0", small.name);
+        (self.narrowed.0 > NARROWINGS[usize::from(is_tiny)]).then(|| cause + "; say how far to go with -p N")
     }
 
     /// Solves a phase on one part of a split. Parts away from 0 are given up once they have `spent` enough.
