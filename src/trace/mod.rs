@@ -92,6 +92,7 @@ pub struct Bound {
 
 /// The values of one parameter in a cell.
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "most ranges have two ends")]
 pub enum Range {
     /// One value.
     Point(Bound),

@@ -156,9 +156,7 @@ impl Algebra<'_> {
     }
 
     fn as_remainder(&self, (order, coefficient): &(Order, Real)) -> Remainder {
-        let range =
-            Some(self.context.interval(coefficient)).filter(|quick| quick.is_bounded() || !coefficient.is_symbolic());
-        Remainder::new(order.clone(), range.unwrap_or_else(|| spread(self.context, coefficient)))
+        Remainder::new(order.clone(), self.context.interval(coefficient))
     }
 
     /// The sum of remainders, at the order of the largest.
