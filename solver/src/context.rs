@@ -58,6 +58,8 @@ pub struct Context {
     pub(crate) supposes: bool,
     /// Counts the stretches of numerical searches, for an interrupt that limits work.
     stretches: Option<Arc<AtomicU64>>,
+    /// The power of a small parameter up to which values are expanded, if they are.
+    pub(crate) order: Option<u32>,
 
     /// The allowance of one question.
     question_work: u64,
@@ -77,6 +79,7 @@ impl Context {
             oracle: None,
             supposes: false,
             stretches: None,
+            order: None,
             question_work: QUESTION_WORK,
             nesting: Cell::default(),
             cells: Cell::new(1),
@@ -97,6 +100,11 @@ impl Context {
     /// Lets a guard that only part of a set meets split the region into outcomes that are supposed.
     pub fn supposing(self, supposes: bool) -> Context {
         Context { supposes, ..self }
+    }
+
+    /// Has [`crate::limit::expansion`] go up to this power.
+    pub fn with_order(self, order: Option<u32>) -> Context {
+        Context { order, ..self }
     }
 
     /// For an optional attempt: also ends computations when `is_over` says so, or the present allowance of work does.
@@ -140,6 +148,7 @@ impl Context {
             oracle: self.oracle.clone(),
             supposes: self.supposes,
             stretches: self.stretches.clone(),
+            order: self.order,
             question_work: self.question_work,
             nesting: self.nesting.clone(),
             cells: self.cells.clone(),

@@ -10,7 +10,7 @@ use hydla_solver::enclosure::Enclosure;
 
 use super::signal::PROGRESS;
 use crate::engine::Options;
-use crate::engine::options::MAX_DIGITS;
+use crate::engine::options::{MAX_DIGITS, Small};
 use crate::hydla::model::constant;
 use crate::report::{Format, Plot, Settings};
 use crate::source::{Error, enclose};
@@ -24,6 +24,9 @@ Examples:
   hydla ball.hydla -t 10 -o run.html  write an interactive page; also .png, .svg, .csv, .json, .hydat
   hydla wall.hydla --all              follow every case of a model with ranges
   hydla verify wall.hydla -t 10       say for which parameter values each ASSERT holds";
+
+/// The highest order of a series.
+const MAX_ORDER: i64 = 20;
 
 /// The command line.
 #[derive(Parser)]
@@ -107,6 +110,12 @@ pub(super) struct Flags {
     /// In verify, also decide a temporal formula, such as '[]<>(y > 7)'
     #[arg(long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub property: Vec<String>,
+    /// Follow the cases in which this parameter is next to 0, and give each number's limit as it tends to 0
+    #[arg(long, value_name = "NAME")]
+    limit: Option<String>,
+    /// Also give series up to the power N, in `eps` unless --limit names another; a negative N takes no limit
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
+    epsilon: Option<i64>,
     /// Print only the last phase of each case; pictures still show all
     #[arg(long)]
     pub summary: bool,
@@ -317,6 +326,8 @@ impl Flags {
             property: [comment.property, self.property].concat(),
             as_automaton: self.as_automaton.or(comment.as_automaton),
             as_verify: self.as_verify.or(comment.as_verify),
+            epsilon: self.epsilon.or(comment.epsilon.filter(|order| *order >= 0 || self.limit.is_none())),
+            limit: self.limit.or(comment.limit.filter(|_| self.epsilon.is_none_or(|order| order >= 0))),
             summary: self.summary || comment.summary,
             quiet: self.quiet,
             exact: self.exact || comment.exact,
@@ -336,6 +347,13 @@ impl Flags {
         }
     }
 
+    /// The parameter whose limit is asked for.
+    pub fn small(&self) -> Option<Small> {
+        let order = self.epsilon.and_then(|order| u32::try_from(order).ok());
+        let name = self.limit.as_deref().or(order.map(|_| "eps"))?;
+        Some(Small { name: name.trim().into(), order })
+    }
+
     /// What the flags ask of the simulation.
     pub fn options(&self) -> Result<Options, Error> {
         let defaults = Options::default();
@@ -347,6 +365,7 @@ impl Flags {
             sliding: self.sliding,
             digits: self.digits.unwrap_or(defaults.digits),
             properties: self.property.clone(),
+            small: self.small(),
             summary: self.summary,
             explain: self.explain,
             fail_on_stop: self.stop_at_failure == Some(true),
@@ -355,6 +374,9 @@ impl Flags {
             progress: PROGRESS.clone(),
             ..defaults
         };
+        if self.epsilon.is_some_and(|order| order > MAX_ORDER) {
+            return Err(Error::new(format!("`--epsilon` gives series up to the power {MAX_ORDER} at most")));
+        }
         if let Some(limit) = &self.time {
             options = options.with_time_limit(limit)?;
         }
@@ -380,6 +402,7 @@ impl Flags {
             is_unlimited: options.time_limit.is_none() && options.phase_limit.is_none(),
             digits: options.digits,
             explain: self.explain,
+            small: self.small().map(|small| (small.name, small.order.is_some())),
             step: self.step.as_ref().map(step).transpose()?,
             plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,
             in_progress: self.in_progress == Some(true),

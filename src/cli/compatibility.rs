@@ -22,9 +22,8 @@ enum Meaning {
     IdleValue,
     IdleSwitch,
     IdleToggle,
-    /// These ask for the result named here, which this program does not give.
+    /// Asks for the result named here, which this program does not give.
     RefusedSwitch(&'static str),
-    RefusedUnlessNegative(&'static str),
 }
 
 /// Each flag's long name, short name and meaning.
@@ -63,7 +62,7 @@ const FLAGS: &[(&str, Option<char>, Meaning)] = &[
     ("ignore_warnings", None, IdleToggle),
     ("html", None, IdleToggle),
     ("hs", None, IdleToggle),
-    ("epsilon", Some('e'), RefusedUnlessNegative("limits as `eps` goes to zero")),
+    ("epsilon", Some('e'), Value("--epsilon")),
     ("ha", None, Toggle("--as-automaton=true", "--as-automaton=false")),
     ("ltl", Some('l'), Toggle("--as-verify=true", "--as-verify=false")),
     ("dump_parse_tree", None, RefusedSwitch("HyLaGI's syntax tree")),
@@ -72,8 +71,18 @@ const FLAGS: &[(&str, Option<char>, Meaning)] = &[
 ];
 
 /// This program's own flags that take a value, which must not be read as a flag.
-const OWN: &[&str] =
-    &["--property", "--output", "--max-cases", "--digits", "--set", "--format", "--plot", "--step", "--graph"];
+const OWN: &[&str] = &[
+    "--limit",
+    "--property",
+    "--output",
+    "--max-cases",
+    "--digits",
+    "--set",
+    "--format",
+    "--plot",
+    "--step",
+    "--graph",
+];
 
 /// The most words in a `#hylagi` comment.
 const MAX_WORDS: usize = 500;
@@ -154,7 +163,6 @@ fn rewrite(word: OsString, rest: &mut Peekable<impl Iterator<Item = OsString>>) 
         Toggle(on, off) => Ok(vec![if is_on()? { on } else { off }.into()]),
         RefusedSwitch(result) => refuse(result),
         IdleToggle => is_on().map(|_| Vec::new()),
-        RefusedUnlessNegative(result) if !value()?.to_string_lossy().starts_with('-') => refuse(result),
         Value(own) => Ok(vec![OsString::from_iter([own.into(), "=".into(), value()?])]),
         IdleValue => {
             // `--tm c FILE` names a file for the profile.
@@ -165,7 +173,7 @@ fn rewrite(word: OsString, rest: &mut Peekable<impl Iterator<Item = OsString>>) 
             }
             Ok(Vec::new())
         }
-        IdleSwitch | RefusedUnlessNegative(_) => Ok(Vec::new()),
+        IdleSwitch => Ok(Vec::new()),
     }
 }
 

@@ -104,6 +104,9 @@ fn load(input: &Input, flags: &Flags) -> Result<Box<dyn Program>, Error> {
         return Err(Error::new(format!("{name} holds results, not a model"))
             .with_hint(format!("draw it with `hydla plot {name} -o run.html`")));
     }
+    if flags.small().is_some() && input.path().and_then(Language::of).is_some_and(|own| own != Language::Hydla) {
+        return Err(Error::new("limits are taken in HydLa models only"));
+    }
     let source = Source::read(&name, input.open()?)?;
     Ok(match input.path().and_then(Language::of).unwrap_or(Language::Hydla) {
         Language::Hydla => Box::new(hydla::model(source)?),

@@ -118,6 +118,10 @@ impl Delivery {
             let why = "only some runs may meet a guard, so each outcome is followed as a supposed case";
             self.undecided.get_or_insert_with(|| Some(why.into()));
         }
+
+        if self.undecided.is_none() {
+            self.undecided = phase.open_limit().map(Some);
+        }
         self.outputs.phase(&phase);
         self.latest = Some(phase);
         if self.outputs.is_empty() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

@@ -2,6 +2,7 @@
 
 mod access;
 pub(crate) mod automaton;
+mod limit;
 pub(crate) mod notation;
 mod progress;
 mod prose;
@@ -11,6 +12,7 @@ pub(crate) mod verdict;
 
 pub use access::Trace;
 pub(crate) use access::{mentions, write_symbol};
+pub(crate) use limit::{Asymptotics, Expansion, Limit};
 pub(crate) use progress::{Deadline, Progress};
 pub(crate) use prose::*;
 pub(crate) use rounded::{enclose_constant, is_short, write_rounded};
@@ -51,6 +53,8 @@ pub struct Number {
     pub(crate) hi: Option<Rational>,
     /// Present where there is no closed form and the value depends on time or parameters.
     pub(crate) sampler: Option<Arc<dyn Sampler>>,
+    /// Present where the limit in a small parameter is taken.
+    pub(crate) asymptotics: Option<Arc<Asymptotics>>,
 }
 
 /// Encloses a value that has no closed form, for plots and tables.
@@ -89,6 +93,7 @@ pub struct Bound {
 
 /// The values of one parameter in a cell.
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "most ranges have two ends")]
 pub enum Range {
     /// One value.
     Point(Bound),

@@ -11,6 +11,7 @@ fn every_command_prints_what_the_page_shows() {
         include_str!("../../docs/tutorial.md"),
         include_str!("../../docs/idioms.md"),
         include_str!("../../docs/automata.md"),
+        include_str!("../../docs/limits.md"),
     ]
     .concat();
     for block in pages.split("```").skip(1).step_by(2) {

@@ -312,7 +312,8 @@ impl EventQueue {
                         // Over a range of parameters the lower bound may stand still while another part's zero is
                         // passed.
                         let has_moved = std::mem::replace(&mut entry.reached, reached) < reached;
-                        let from = if has_moved || context.region().is_plain() { reached } else { reached.max(entry.window) };
+                        let from =
+                            if has_moved || context.region().is_plain() { reached } else { reached.max(entry.window) };
                         entry.window = (from + (from - start.lo()).max(1.0)).min(2.0 * f64::MAX.sqrt());
                         let until = if from > *bound { entry.window } else { entry.window.min(*bound) };
                         self.forecast(context, now, condition, beyond(until), curves)?;
