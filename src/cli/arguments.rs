@@ -217,7 +217,7 @@ impl Language {
         match path.extension()?.to_ascii_lowercase().to_str()? {
             "hydla" => Some(Language::Hydla),
             "khp" | "hp" => Some(Language::Program),
-            "kyx" => Some(Language::Archive),
+            "kyx" | "kya" => Some(Language::Archive),
             "shift" | "hs" => Some(Language::Shift),
             _ => None,
         }

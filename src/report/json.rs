@@ -243,7 +243,7 @@ fn citation(out: &mut String, citation: &Citation, settings: &Settings) {
     out.push_str(",\"text\":");
     string(out, &citation.text);
     if let Some(source) = &settings.source {
-        _ = write!(out, ",\"line\":{}", source.line(citation.span));
+        _ = write!(out, ",\"line\":{}", source.line_in_file(citation.span));
     }
     out.push('}');
 }

@@ -30,9 +30,14 @@ pub(crate) struct Network {
 
 impl Network {
     /// Parses and checks a program.
-    pub fn new(source: Source, externals: Externals) -> Result<Network, Error> {
+    pub fn new(mut source: Source, externals: Externals) -> Result<Network, Error> {
+        let files = syntax::Files::gather(&mut source);
         let source = Arc::new(source);
-        let read = || check::program(&syntax::file(source.text())?);
+        let read = || match &syntax::file(source.text(), &files)?[..] {
+            [] => Err(Error::new(format!("{} is empty", source.name()))
+                .with_hint("a program has a `type`, and a `global` that creates a component of it")),
+            items => check::program(items),
+        };
         let (model, warnings) = stacker::maybe_grow(STACK / 2, STACK, read).map_err(|error| error.within(&source))?;
         Ok(Network { source, warnings, model, externals })
     }

@@ -44,6 +44,8 @@ pub struct Model {
     pub globals: Vec<Field>,
     /// The initial values of globals, in the order in which they are computed.
     pub initial: Vec<(usize, Expr)>,
+    /// The global `setup` clauses, which run after that.
+    pub setups: Vec<Action>,
     pub functions: Vec<Signature>,
 }
 
@@ -135,6 +137,8 @@ pub struct Action {
 /// One statement of `do`.
 pub struct Assignment {
     pub target: Option<Target>,
+    /// What joins the value to the one that the target has when it is assigned.
+    pub update: Option<Operator>,
     pub value: Expr,
     pub creates: bool,
 }

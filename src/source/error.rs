@@ -111,8 +111,10 @@ impl Error {
     /// The message drawn by ariadne, where there is a place on lines short enough to show.
     fn excerpt(&self, severity: Severity, color: bool) -> Option<String> {
         let source = self.0.source.as_ref()?;
+        let (name, file) = source.file(self.0.span?);
         let range = self.0.span?.range();
-        let text = source.text();
+        let range = range.start - file.start..range.end - file.start;
+        let text = &source.text()[file];
         let first = text.get(..range.start)?.rfind('\n').unwrap_or(0);
         let last = text.get(range.end..)?.find('\n').map_or(text.len(), |at| range.end + at);
         if last - first > MAX_EXCERPT || text.is_empty() {
@@ -125,7 +127,7 @@ impl Error {
         // Control characters would act on the terminal; a stand-in of one byte keeps the offsets.
         let tame = |text: &str| text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', "?");
         let text = tame(text);
-        let place = (source.name(), range);
+        let place = (name, range);
         let mut drawn = Vec::new();
         let mut report = Report::build(kind, place.clone())
             .with_config(Config::new().with_index_type(IndexType::Byte).with_color(color))
@@ -134,7 +136,7 @@ impl Error {
         if let Some(lines) = source.corrected(&self.0.fix).filter(|lines| lines.len() <= MAX_EXCERPT) {
             report.set_help(format!("corrected:\n{}", tame(&lines)));
         }
-        report.finish().write((source.name(), ariadne::Source::from(text)), &mut drawn).ok()?;
+        report.finish().write((name, ariadne::Source::from(text)), &mut drawn).ok()?;
         String::from_utf8(drawn).ok()
     }
 }

@@ -58,6 +58,8 @@ impl From<Range<usize>> for Span {
 pub struct Source {
     name: String,
     text: String,
+    /// The names of the files that were appended, each with the offset at which it starts.
+    appended: Vec<(String, usize)>,
     /// The offset of each line, found on first use.
     lines: OnceLock<Vec<u32>>,
 }
@@ -73,7 +75,7 @@ impl Source {
             true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace(LINE_ENDS, "\n"),
             false => text.to_owned(),
         };
-        Ok(Source { name: name.to_owned(), text, lines: OnceLock::new() })
+        Ok(Source { name: name.to_owned(), text, appended: Vec::new(), lines: OnceLock::new() })
     }
 
     /// Reads a text in any encoding that editors save.
@@ -86,6 +88,30 @@ impl Source {
         }
         let text = decode(&bytes).map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
         Source::new(name, &text)
+    }
+
+    /// Appends another file on a new line, and says where it stands.
+    pub(crate) fn append(&mut self, file: Source) -> Result<Range<usize>, Error> {
+        let start = self.text.len() + 1;
+        if start + file.text.len() > MAX_BYTES {
+            return Err(too_large(&format!("{} with the files that it includes", self.name)));
+        }
+        self.text.extend(["\n", &file.text]);
+        self.appended.push((file.name, start));
+        self.lines.take();
+        Ok(start..self.text.len())
+    }
+
+    /// The name and the stretch of the file in which a span starts.
+    fn file(&self, span: Span) -> (&str, Range<usize>) {
+        let next = self.appended.partition_point(|file| file.1 <= span.start as usize);
+        let (name, start) = self.appended[..next].last().map_or((&self.name, 0), |file| (&file.0, file.1));
+        (name, start..self.appended.get(next).map_or(self.text.len(), |file| file.1 - 1))
+    }
+
+    /// The line of its own file, from 1, on which a span starts.
+    pub(crate) fn line_in_file(&self, span: Span) -> usize {
+        self.line(span) + 1 - self.line(self.file(span).1.into())
     }
 
     /// The name that messages use.
@@ -117,13 +143,16 @@ impl Source {
     /// The line and the column, both from 1, at which a span starts.
     pub fn position(&self, span: Span) -> (usize, usize) {
         let line = self.line(span);
-        (line, self.slice(Span { start: self.lines()[line - 1], end: span.start }).chars().count() + 1)
+        (
+            self.line_in_file(span),
+            self.slice(Span { start: self.lines()[line - 1], end: span.start }).chars().count() + 1,
+        )
     }
 
     /// A span's start as `file:line:column`.
     pub(crate) fn place(&self, span: Span) -> String {
         let (line, column) = self.position(span);
-        format!("{}:{line}:{column}", self.name)
+        format!("{}:{line}:{column}", self.file(span).0)
     }
 }
 

@@ -33,6 +33,17 @@ fn dots_stand_for_unnamed_formals() {
 }
 
 #[test]
+fn the_other_spellings_of_keymaera_x() {
+    assert_all("holds", &["\\forall p,q,r p^2 + q^2 >= -r^2", "\\exists p,q (p < q & q < 0)", "p > 0 ← p > 1"]);
+    assert_all("violated", &["\\forall p,q p*q >= 0", "p > 1 ← p > 0"]);
+    let marked = "Definitions HP a ::= {p := 2*p;}; End. Problem p = 1 -> [a{|^@|}; a;] p = 4 End.";
+    assert_eq!(with_file("verify a.kya", marked).status, 0);
+    let exercise = "Definitions Bool safe(Real p) <-> (____); End. Problem safe(1) End.";
+    assert_eq!(with_file("check a.kyx", exercise).status, 0);
+    assert!(with_file("verify a.kyx", exercise).out.contains("a.kyx:1:36: an exercise with a blank"));
+}
+
+#[test]
 fn solutions_quantifiers_and_loops_prove() {
     assert_all(
         "holds",

@@ -73,6 +73,35 @@ fn mistakes() {
 }
 
 #[test]
+fn included_files_are_read_beside_their_includer_and_keep_their_lines() {
+    let run = |speed: &str| {
+        let main = "#include \"parts/lift.hs\"\n#include \"parts/lift.hs\"\n#if 0\n#include \"none.hs\"\n#endif
+            global Lift a := create(Lift);";
+        let folder = folder(&[("model.shift", main)]);
+        let lift = "#ifndef SPEED\n#include \"speed.hs\"
+            type Lift { state continuous number x; discrete up { x' = SPEED }, top;
+              transition up -> top {} when x >= 6 }\n#endif";
+        std::fs::create_dir(folder.path().join("parts")).unwrap();
+        std::fs::write(folder.path().join("parts/lift.hs"), lift).unwrap();
+        std::fs::write(folder.path().join("parts/speed.hs"), speed).unwrap();
+        hydla_in(folder, "model.shift -t 5 --format json", "")
+    };
+    let event = &run("#define SPEED 3").json()["phases"][2];
+    assert_near(&event["time"], 2.0);
+    assert_eq!(event["fired"][0]["line"], 4);
+    let wrong = run("#define SPEED 3\nglobal Thing t;");
+    assert!(wrong.status == 2 && wrong.err.contains("speed.hs:2:8") && wrong.err.contains("Thing t"), "{}", wrong.err);
+}
+
+#[test]
+fn an_empty_program_is_an_error() {
+    for text in ["", "// nothing\n#define A 1\n;"] {
+        let run = shift("-t 1", text);
+        assert!(run.status == 2 && run.err.contains("model.shift is empty"), "{}", run.err);
+    }
+}
+
+#[test]
 fn examples_run_in_every_format() {
     let index = std::fs::read_to_string(examples().join("README.md")).unwrap();
     for Model { name, flags, text } in programs(&examples()) {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use hydla_solver::Comparison;
 
 use super::token::{DOTS, Token, scan};
-use super::{Definition, Fault, MAX_STEPS, Parsed, Parser, Sort, unsupported};
+use super::{Definition, Fault, MAX_STEPS, Parsed, Parser, Sort};
 use crate::programs::tree::Condition;
 use crate::source::{Error, Warning};
 use crate::trace::Name;
@@ -132,9 +132,6 @@ impl<'s> Parser<'s> {
         if self.peek(0) != Token::End {
             return Err(self.expected("`ArchiveEntry`").into());
         }
-        if let Some(hole) = self.words[problem.clone()].iter().find(|word| self.text[word.1.range()].starts_with('_')) {
-            return Err(unsupported(hole.1, "an exercise with a blank"));
-        }
         let formula = self.elsewhere(problem, Self::formula)?;
         Ok(Problem { names: self.variables.clone(), formula })
     }
@@ -201,6 +198,9 @@ impl<'s> Parser<'s> {
         let (name, span) = self.name("a name")?;
         let open = self.span();
         let mut formals = Vec::new();
+        if sort == Sort::Program {
+            self.no_game();
+        }
         if self.eat("(") {
             while !self.sees(")") && (formals.is_empty() || self.eat(",")) {
                 self.name("`Real`")?;

@@ -96,8 +96,7 @@ impl<'s> Parser<'s> {
             parts.push(std::mem::replace(&mut last, self.junction("|")?).formula()?.negated());
         }
         let forward = !parts.is_empty();
-        while !forward && (self.peek(0), self.peek(1)) == (Token::Compare(Comparison::Less), Token::Sign("-")) {
-            self.ahead.nth(1);
+        while !forward && self.left_arrow() {
             parts.push(self.junction("|")?.formula()?.negated());
         }
         if parts.is_empty() {
@@ -105,6 +104,28 @@ impl<'s> Parser<'s> {
         }
         parts.push(last.formula()?);
         self.logical(Condition::Or(parts), first)
+    }
+
+    /// Reads `←`, or the two halves of `<-`, which after a term are a comparison and a minus.
+    fn left_arrow(&mut self) -> bool {
+        let halves = (self.peek(0), self.peek(1)) == (Token::Compare(Comparison::Less), Token::Sign("-"));
+        self.eat("<-") || halves && self.ahead.nth(1).is_some()
+    }
+
+    /// `quantified = name ( "," quantified | prefixed )`
+    fn quantified(&mut self, exists: bool) -> Parsed<Condition> {
+        let (name, span) = self.name("a variable")?;
+        if self.definitions.contains_key(name) || self.imports.contains(&name) {
+            return Err(unsupported(span, "a quantifier over a defined name"));
+        }
+        let var = self.declare(name, span)?;
+        self.unbound(name, span)?;
+        let more = self.eat(",");
+        let body = self.nested(|parser| if more { parser.quantified(exists) } else { parser.prefixed()?.formula() })?;
+        Ok(match exists {
+            true => Condition::Exists(var, Arc::new(body), span),
+            false => Condition::Exists(var, Arc::new(body.negated()), span).negated(),
+        })
     }
 
     /// `disjunction = conjunction { "|" conjunction }`, `conjunction = prefixed { "&" prefixed }`
@@ -122,7 +143,7 @@ impl<'s> Parser<'s> {
         self.logical(if operator == "|" { Condition::Or(parts) } else { Condition::And(parts) }, first)
     }
 
-    /// `prefixed = ( "!" | quantifier name | "[" program "]" | "<" program ">" ) prefixed | comparison`
+    /// `prefixed = ( "!" | "[" program "]" | "<" program ">" ) prefixed | quantifier quantified | comparison`
     fn prefixed(&mut self) -> Parsed<Item> {
         let first = self.span();
         let operand = |parser: &mut Self| parser.nested(Self::prefixed)?.formula();
@@ -130,16 +151,7 @@ impl<'s> Parser<'s> {
             Token::Sign("!") => (self.bump(), operand(self)?.negated()).1,
             Token::Sign(quantifier @ ("\\forall" | "\\exists")) => {
                 self.bump();
-                let (name, span) = self.name("a variable")?;
-                if self.definitions.contains_key(name) || self.imports.contains(&name) {
-                    return Err(unsupported(span, "a quantifier over a defined name"));
-                }
-                let var = self.declare(name, span)?;
-                self.unbound(name, span)?;
-                match (operand(self)?, quantifier) {
-                    (body, "\\exists") => Condition::Exists(var, Arc::new(body), span),
-                    (body, _) => Condition::Exists(var, Arc::new(body.negated()), span).negated(),
-                }
+                self.quantified(quantifier == "\\exists")?
             }
             Token::Sign("[") if self.archive => {
                 self.bump();

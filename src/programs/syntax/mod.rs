@@ -157,7 +157,7 @@ impl<'s> Parser<'s> {
         let span = self.span();
         let text = self.text.get(span.range()).unwrap_or("");
         match self.peek(0) {
-            Token::Stray => stray(text, span.start as usize, token::advice),
+            Token::Stray | Token::Blank => stray(text, span.start as usize, token::advice),
             _ => expected(span, what, (self.ahead.start + 1 < self.words.len()).then_some(text)),
         }
     }
@@ -228,6 +228,10 @@ impl<'s> Parser<'s> {
 
     /// Reads all of some other tokens, such as the body of a definition, and comes back.
     fn elsewhere<T>(&mut self, tokens: Range<usize>, read: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let is_blank = |word: &&(Token, Span)| word.0 == Token::Blank && self.archive;
+        if let Some(blank) = self.words[tokens.clone()].iter().find(is_blank) {
+            return Err(unsupported(blank.1, "an exercise with a blank"));
+        }
         let here = std::mem::replace(&mut self.ahead, tokens);
         let result = self.nested(read).and_then(|value| match self.peek(0) {
             Token::End => Ok(value),

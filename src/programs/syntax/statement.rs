@@ -212,10 +212,19 @@ impl Parser<'_> {
         if self.sees("(") && self.peek(1) == Token::Sign(")") {
             self.ahead.nth(1);
         }
+        self.no_game();
         let outer = std::mem::take(&mut self.arguments);
         let program = self.elsewhere(body, Self::program);
         self.arguments = outer;
         program
+    }
+
+    /// Passes `{|^@|}`, which says of a program's name that it is no game.
+    pub(super) fn no_game(&mut self) {
+        let mark = ["{", "|", "^@", "|", "}"];
+        if mark.iter().enumerate().all(|(offset, sign)| self.peek(offset) == Token::Sign(sign)) {
+            self.ahead.nth(mark.len() - 1);
+        }
     }
 
     /// Reads a variable that gets a value.

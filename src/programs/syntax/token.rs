@@ -42,12 +42,16 @@ pub(super) enum Token<'s> {
     #[token("¬", |_| "!")]
     #[token("≔", |_| ":=")]
     #[token("→", |_| "->")]
+    #[token("←", |_| "<-")]
     #[token("↔", |_| "<->")]
     #[token("∪", |_| "++")]
     #[token("∀", |_| "\\forall")]
     #[token("∃", |_| "\\exists")]
     #[regex("[∩×]", |_| "^@")]
     Sign(&'s str),
+    /// What an exercise leaves to be filled in.
+    #[regex("_+")]
+    Blank,
     /// A character of neither notation, which is a mistake except in a tactic.
     Stray,
     /// The end of the text, or of the block that is read.

@@ -1,7 +1,7 @@
 //! Checks what transitions and `setup` do.
 
 use super::{Checker, unknown};
-use crate::shift::model::{Access, Action, Assignment, Event, Expr, Op, Target, Type};
+use crate::shift::model::{Access, Action, Assignment, Event, Expr, Op, Shape, Target, Type};
 use crate::shift::syntax::tree::{Connection, Form, Ident, Label, Part, Statement, Tree};
 use crate::source::Error;
 
@@ -60,10 +60,30 @@ impl Checker {
                     }
                     _ => {}
                 }
-                (Some(target), self.expect(&statement.value, &ty)?)
+                let value = match statement.update {
+                    Some(_) => self.change(tree, &ty, &statement.value)?,
+                    None => self.expect(&statement.value, &ty)?,
+                };
+                (Some(target), value)
             }
         };
-        Ok(Assignment { target, value, creates: self.scope.creates })
+        Ok(Assignment { target, update: statement.update, value, creates: self.scope.creates })
+    }
+
+    /// What `+:=` adds to a variable of a type, or `-:=` takes from it: a number, a set, or the set of one member.
+    fn change(&mut self, target: &Tree, ty: &Type, tree: &Tree) -> Result<Expr, Error> {
+        let (value, found) = self.operand(tree)?;
+        let span = value.span;
+        match ty {
+            Type::Many(Shape::Set, member) if self.fit(&found, member, span).is_ok() => {
+                Ok(Expr { op: Op::List(Shape::Set, vec![value]), span })
+            }
+            Type::Many(Shape::Set, _) | Type::Number => self.fit(&found, ty, span).map(|()| value),
+            _ => Err(Error::at(
+                target.span,
+                format!("`+:=` and `-:=` change a set or a number, not `{}`", self.spell(ty)),
+            )),
+        }
     }
 
     /// What stands left of `:=` or `<-`, with its type.
@@ -123,9 +143,13 @@ impl Checker {
     /// Whose event a label names, whether that is a set, their type, and the event.
     pub(super) fn label(&mut self, label: &Label) -> Result<(Expr, bool, usize, Event), Error> {
         let name = &label.event;
-        let (holder, ty) = match &label.holder {
-            Some(tree) => self.expr(tree)?,
-            None => (Expr { op: Op::This, span: name.span }, Type::Link(self.scope.component_type.unwrap_or_default())),
+        let (holder, ty) = match (&label.holder, self.scope.component_type) {
+            (Some(tree), _) => self.expr(tree)?,
+            (None, Some(own)) => (Expr { op: Op::This, span: name.span }, Type::Link(own)),
+            (None, None) => {
+                let error = Error::at(name.span, "the global `setup` has no events of its own");
+                return Err(error.with_hint(format!("write `link:{}`", name.text)));
+            }
         };
         let Type::Link(component_type) = *ty.element().unwrap_or(&ty) else {
             return Err(Error::at(holder.span, format!("`{}` has no events", self.spell(&ty))));

@@ -98,6 +98,7 @@ impl Checker {
                 let filter = filter.as_ref().map_or(always, |filter| self.expect(filter, &Type::Logical))?;
                 (Op::Former(*shape, generators, [element, filter].into()), Type::Many(*shape, Box::new(ty)))
             }
+            Form::Count(set) => (Op::Builtin(Builtin::Size, vec![self.operand(set)?.0]), Type::Number),
             Form::Matrix(_) | Form::Transpose(_) => {
                 return Err(Error::at(span, "a matrix can only be added, multiplied and transposed, in a flow"));
             }

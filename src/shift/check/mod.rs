@@ -59,11 +59,17 @@ pub fn program(items: &[Item]) -> Result<(Model, Vec<Warning>), Error> {
         match item {
             Item::Globals(declarations) => globals.extend(declarations),
             Item::Function(name, parameters, result) => checker.function(name, parameters, result)?,
-            Item::TypeDefinition(_) => {}
+            Item::TypeDefinition(_) | Item::Setup(_) => {}
         }
     }
     checker.declare_globals(&globals)?;
     order.iter().try_for_each(|component_type| checker.behaviour(*component_type, &types))?;
+    for item in items {
+        let Item::Setup(parts) = item else { continue };
+        checker.scope = Scope::default();
+        let setup = checker.action(&Vec::from_iter(parts), true)?;
+        checker.model.setups.push(setup);
+    }
     let mut warnings = Vec::from_iter(checker.warnings);
     warnings.sort_unstable();
     let warning = |(span, message): (Span, &str)| Warning::new(Some(span), message);

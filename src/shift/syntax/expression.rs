@@ -108,6 +108,10 @@ impl<'s> Grammar<'s> {
             Some(arguments) => Form::Call(name, arguments),
             None => Form::Name(name.text),
         });
+        // `count` is no keyword, so it stays free as a name.
+        let members = self.node(within("{", self.collection(Shape::Set, expr.clone()), "}"));
+        let count =
+            word("count").ignore_then(members.filter(|set| matches!(set.form, Form::Former(..)))).map(Form::Count);
         let row = expr.clone().separated_by(mark(",")).at_least(1).collect();
         let matrix = row.separated_by(mark(";")).at_least(1).collect().delimited_by(just(Token::Bar), just(Token::Bar));
         let form = choice((
@@ -115,6 +119,7 @@ impl<'s> Grammar<'s> {
             create.boxed(),
             conditional.boxed(),
             quantified.boxed(),
+            count.boxed(),
             call.boxed(),
             within("{", self.collection(Shape::Set, expr.clone()), "}"),
             within("[", self.collection(Shape::Array, expr.clone()), "]"),

@@ -22,7 +22,7 @@ fn block<'s, T: 's>(item: Rule<'s, T>) -> Rule<'s, Vec<T>> {
 }
 
 impl<'s> Grammar<'s> {
-    /// `file = { "type" name [ ":" name ] "{" { clause } "}" | "global" declarations | function }`
+    /// `file = { "type" name [ ":" name ] "{" { clause } "}" | "global" declarations | "setup" { part } | function }`
     pub(super) fn file(self) -> Rule<'s, Vec<Item>> {
         let expr = self.expr();
         let clauses = ends().ignore_then(self.clause(expr.clone()).then_ignore(ends()).repeated().collect()).boxed();
@@ -35,6 +35,9 @@ impl<'s> Grammar<'s> {
         let item = choice((
             component_type
                 .map(|(name, parent, clauses)| Item::TypeDefinition(TypeDefinition { name, parent, clauses })),
+            word("setup")
+                .ignore_then(self.part(expr.clone()).then_ignore(ends()).repeated().collect())
+                .map(Item::Setup),
             word("global").ignore_then(self.declarations(expr)).map(Item::Globals),
             function.map(|(name, parameters, result)| Item::Function(name, parameters, result)),
         ));
@@ -136,12 +139,17 @@ impl<'s> Grammar<'s> {
         let target = self.postfix(expr.clone());
         let value = mark(":=").ignore_then(expr.clone()).boxed();
         let plain = target.clone().then(value.clone().or_not()).map(|(first, value)| match value {
-            Some(value) => Statement { annotation: None, target: Some(first), value },
-            None => Statement { annotation: None, target: None, value: first },
+            Some(value) => Statement { annotation: None, target: Some(first), update: None, value },
+            None => Statement { annotation: None, target: None, update: None, value: first },
         });
+        let operator = select! { Token::Mark("+:=") => Operator::Add, Token::Mark("-:=") => Operator::Subtract };
+        let update =
+            group((target.clone(), operator.labelled("`:=`"), expr.clone())).map(|(target, operator, value)| {
+                Statement { annotation: None, target: Some(target), update: Some(operator), value }
+            });
         let typed = group((self.annotation(), self.name(), value)).map(|(annotation, name, value)| {
             let target = Some(Node::new(Form::Name(name.text), name.span));
-            Statement { annotation: Some(annotation), target, value }
+            Statement { annotation: Some(annotation), target, update: None, value }
         });
         let feed = target.then_ignore(mark("<").then(mark("-")).labelled("`<-`")).then(expr.clone());
         let bond = self.label(expr.clone()).separated_by(mark("<->")).at_least(2).collect();
@@ -149,7 +157,7 @@ impl<'s> Grammar<'s> {
         choice((
             word("when").ignore_then(expr).map(Part::When),
             word("define").ignore_then(block(typed.or(plain.clone()).boxed())).map(Part::Define),
-            word("do").ignore_then(block(plain.boxed())).map(Part::Do),
+            word("do").ignore_then(block(update.or(plain).boxed())).map(Part::Do),
             word("connect").ignore_then(block(connection.boxed())).map(Part::Connect),
         ))
         .boxed()

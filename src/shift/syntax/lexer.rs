@@ -2,12 +2,13 @@
 
 use logos::Logos;
 
+use super::include::Files;
 use super::layout;
 use super::token::{Token, Word};
 use crate::source::limits::{MAX_NAME, MAX_NESTING, MAX_TOKENS, too_deep, too_long, too_many_tokens};
 use crate::source::macros::{self, Macros};
 use crate::source::parsing::stray;
-use crate::source::{Error, Span};
+use crate::source::{Error, MAX_BYTES, Span};
 
 /// The most operators on the way from a statement down to an operand.
 const MAX_OPERATORS: usize = 1_000;
@@ -45,13 +46,20 @@ fn advice(first: char) -> &'static str {
 }
 
 /// The tokens of a program, with its directives obeyed.
-pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
+pub fn prepare<'s>(text: &'s str, files: &Files) -> Result<Vec<Word<'s>>, Error> {
     let mut macros = Macros::default();
     let mut words = Vec::new();
     let mut run = Vec::new();
     // For each open `#if`: whether its present branch is read, and its place.
     let mut branches: Vec<(bool, Span)> = Vec::new();
-    for (token, span) in scan(text, 0)? {
+    // The rest of each file that is being read, the innermost last.
+    let mut open = vec![scan(&text[..files.first_end.unwrap_or(text.len())], 0)?.into_iter()];
+    let mut included = 0;
+    while let Some(file) = open.last_mut() {
+        let Some((token, span)) = file.next() else {
+            open.pop();
+            continue;
+        };
         let is_read = branches.iter().all(|branch| branch.0);
         let Token::Directive(line) = token else {
             run.extend(is_read.then_some((token, span)));
@@ -72,6 +80,15 @@ pub fn prepare(text: &str) -> Result<Vec<Word<'_>>, Error> {
             "else" => branches.last_mut().ok_or_else(stray)?.0 ^= true,
             "endif" => _ = branches.pop().ok_or_else(stray)?,
             _ if !is_read && keyword != "elif" => {}
+            "include" => {
+                let range = files.named_at(span)?;
+                included += range.len() + 1;
+                if open.len() == MAX_NESTING || included > 4 * MAX_BYTES {
+                    let error = Error::at(span, "files are included too deeply or too often");
+                    return Err(error.with_hint("guard a file that includes itself with `#ifndef`"));
+                }
+                open.push(scan(&text[range.clone()], range.start)?.into_iter());
+            }
             "undef" => macros.forget(name),
             "define" if name.is_empty() => return Err(Error::at(span, "this `#define` has no name")),
             "define" => {

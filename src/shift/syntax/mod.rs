@@ -2,11 +2,14 @@
 
 mod expression;
 mod grammar;
+mod include;
 mod layout;
 mod lexer;
 pub mod matrix;
 mod token;
 pub mod tree;
+
+pub use include::Files;
 
 use chumsky::error::RichPattern;
 use chumsky::prelude::*;
@@ -58,15 +61,15 @@ fn list<'s, T: 's>(item: Rule<'s, T>, separator: Rule<'s, ()>) -> Rule<'s, Vec<T
 }
 
 /// Reads a whole program.
-pub fn file(text: &str) -> Result<Vec<Item>, Error> {
-    let words = lexer::prepare(text)?;
+pub fn file(text: &str, files: &Files) -> Result<Vec<Item>, Error> {
+    let words = lexer::prepare(text, files)?;
     let (tokens, spans): (Vec<_>, Vec<_>) = words.iter().copied().unzip();
     Grammar(&spans).file().parse(&tokens).into_result().map_err(|errors| explain(&words, &errors[0]))
 }
 
 /// Reads `name(x, …) = expr`.
 pub fn definition(text: &str) -> Result<(Ident, Vec<Ident>, Tree), Error> {
-    let words = lexer::prepare(text)?;
+    let words = lexer::prepare(text, &Files::default())?;
     let (tokens, spans): (Vec<_>, Vec<_>) = words.iter().copied().unzip();
     let grammar = Grammar(&spans);
     let formals = within("(", list(grammar.name(), mark(",")), ")").or_not().map(Option::unwrap_or_default);

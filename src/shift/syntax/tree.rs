@@ -57,6 +57,8 @@ pub enum Form {
     Range(Shape, Tree, Tree, Option<Tree>),
     /// `{element : x in S, … | condition}`
     Former(Shape, Tree, Vec<(Ident, Tree)>, Option<Tree>),
+    /// `count {element : x in S | condition}`
+    Count(Tree),
     Matrix(Vec<Vec<Tree>>),
     Transpose(Tree),
 }
@@ -145,6 +147,8 @@ pub enum Rule {
 pub struct Statement {
     pub annotation: Option<Annotation>,
     pub target: Option<Tree>,
+    /// The operator of `+:=` or `-:=`.
+    pub update: Option<Operator>,
     pub value: Tree,
 }
 
@@ -199,6 +203,7 @@ pub struct TypeDefinition {
 pub enum Item {
     TypeDefinition(TypeDefinition),
     Globals(Vec<Declaration>),
+    Setup(Vec<Part>),
     /// The name, the parameters with or without their names, and the result.
     Function(Ident, Vec<(Annotation, Option<Ident>)>, Annotation),
 }

@@ -17,6 +17,7 @@ use crate::source::{Span, Warning};
 pub(super) struct Write {
     cell: Cell,
     indices: Vec<usize>,
+    update: Option<Operator>,
     value: Value,
     span: Span,
     is_tally: bool,
@@ -38,6 +39,7 @@ impl<'a> Reader<'_, 'a> {
             && matches!(parts[0].op, Op::Global(read) if read == field)
             && let old @ Value::Number(_) = self.world.slot((GLOBAL, field)).value.clone()
             && !assignment.creates
+            && assignment.update.is_none()
         {
             let amount = self.value(&parts[1], frame)?;
             return self.combine(*operator, &old, &amount).map(Some);
@@ -81,7 +83,7 @@ pub(super) fn plan<'a>(
                 let value = tally.map_or_else(|| reader.value(&assignment.value, frame), Ok)?.compact();
                 if let Some(target) = &assignment.target {
                     let (cell, indices) = reader.destination(target, frame)?;
-                    writes.push(Write { cell, indices, value, span: target.span, is_tally });
+                    writes.push(Write { cell, indices, update: assignment.update, value, span: target.span, is_tally });
                 }
             }
         }
@@ -99,7 +101,13 @@ pub(super) fn commit<'a>(
     if actions.len() > 1 {
         warn_of_clashes(world, &writes);
     }
-    for Write { cell, indices, value, is_tally, .. } in writes {
+    for Write { cell, indices, update, mut value, is_tally, .. } in writes {
+        if let Some(operator) = update {
+            let mut reader = Reader::new(world, context, None);
+            let element = |array: Value, index: &usize| array.elements().get(*index).cloned();
+            let Some(old) = indices.iter().try_fold(reader.read(cell)?, element) else { continue };
+            value = reader.combine(operator, &old, &value)?.compact();
+        }
         let value = replaced(&world.slot(cell).value, &indices, value);
         world.accesses.iter_mut().for_each(|accesses| accesses.tally = is_tally.then_some(cell));
         world.write(cell, value);
@@ -131,7 +139,10 @@ pub(super) fn commit<'a>(
 fn warn_of_clashes(world: &mut World, writes: &[Write]) {
     let mut seen = FxHashMap::default();
     for write in writes {
-        if seen.insert((write.cell, &write.indices), &write.value).is_some_and(|other| *other != write.value) {
+        // An update builds on the writes before it, so it undoes none of them.
+        if seen.insert((write.cell, &write.indices), &write.value).is_some_and(|other| *other != write.value)
+            && write.update.is_none()
+        {
             let name = &world.fields(write.cell.0)[write.cell.1].name;
             let message = format!("synchronised transitions give `{name}` different values; the last one counts");
             let warning = Warning::new(Some(write.span), message);

@@ -153,7 +153,7 @@ pub(super) fn retire(world: &mut World, context: &Context, id: Id) -> Fallible<(
 pub(super) fn collect_garbage(world: &mut World, context: &Context) -> Fallible<bool> {
     let mut any = false;
     while let Some(id) = world.orphans.pop() {
-        let Some(component) = world.components.get(&id) else { continue };
+        let Some(component) = world.components.get(&id).filter(|_| id != GLOBAL) else { continue };
         if component.mode.is_some() {
             for id in unreachable_from(world, id).unwrap_or_default() {
                 retire(world, context, id)?;

@@ -323,7 +323,8 @@ impl<'a> World<'a> {
 
     /// Notes that a variable holds other components than before.
     fn relink(&mut self, cell: Cell, [lost, gained]: [Vec<Id>; 2]) {
-        let is_name = cell.0 == GLOBAL && matches!(self.run.model.globals[cell.1].ty, Type::Link(_));
+        let is_name =
+            cell.0 == GLOBAL && matches!(self.run.model.globals.get(cell.1), Some(Field { ty: Type::Link(_), .. }));
         for id in lost {
             let Some(component) = self.components.get_mut(&id) else { continue };
             component.holders.remove(&cell);

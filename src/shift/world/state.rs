@@ -81,12 +81,17 @@ pub fn run(network: &Network, options: &Options, sink: Sink) -> Result<(), Error
     explore(State::points(&context, endings, Tracker::default(), 1), options, sink)
 }
 
-/// Gives the globals their values, which creates the first components.
+/// Gives the globals their values and runs the global `setup`, which creates the first components.
 fn start(world: &mut World, context: &Context, fixed: &[(usize, Real)]) -> Fallible<()> {
     fixed.iter().for_each(|(field, value)| world.write((GLOBAL, *field), Value::Number(value.clone())));
     for (field, expr) in world.run.model.initial.iter().filter(|each| fixed.iter().all(|other| other.0 != each.0)) {
         let value = Reader::new(world, context, None).value(expr, &mut Frame::of(GLOBAL))?;
         world.write((GLOBAL, *field), value.compact());
+    }
+    for setup in &world.run.model.setups {
+        let mut setup = vec![(setup, Frame::of(GLOBAL))];
+        let writes = super::action::plan(world, context, &mut setup)?;
+        super::action::commit(world, context, setup, writes)?;
     }
     Ok(())
 }
