@@ -2,6 +2,8 @@
 
 mod concrete;
 mod flow;
+mod inequalities;
+mod invariants;
 mod paths;
 mod print;
 mod runs;

@@ -49,6 +49,11 @@ fn text(term: &Term<Real>) -> String {
     Notation::Hydla.text(term, &|out, x| out.extend(x.generator().and_then(Generator::name).map(|name| &**name)))
 }
 
+/// A term over names.
+pub(super) fn named(term: &Term<String>) -> String {
+    Notation::Hydla.text(term, &|out, name| out.push_str(name))
+}
+
 /// A rational function.
 pub(super) fn value(x: &Real) -> String {
     text(&term(x))

@@ -114,6 +114,17 @@ impl Condition {
         }
     }
 
+    /// The expressions that it compares with zero.
+    pub fn comparisons(&self) -> Vec<Expr> {
+        let mut all = Vec::new();
+        self.walk(&mut |node| {
+            if let Node::Condition(Condition::Compare(expr, _)) = node {
+                all.push(expr.clone());
+            }
+        });
+        all
+    }
+
     /// Whether any of some variables occurs in an expression.
     pub fn mentions(&self, variables: &BTreeSet<Var>) -> bool {
         let mut found = false;

@@ -1,12 +1,14 @@
 //! The verdict on each entry of an archive: by a proof that no path violates it, or by a run that does.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 
 use hydla_solver::elimination::{Eliminator, Formula, Model, Signs};
 use hydla_solver::{Context, Doubt, Outcome, Real, Term};
 use rayon::prelude::*;
 
 use super::concrete::{Chance, Chooser, Position, Runner, State, phases};
+use super::inequalities::Refuter;
 use super::symbolic::{Effort, Engine, Mode, sign};
 use super::syntax::{Claim, Problem};
 use super::tree::{Condition, Node, Program};
@@ -50,6 +52,7 @@ struct Search<'a> {
     bounds: Bounds,
     solver: &'a Eliminator,
     hints: &'a [Condition],
+    refuter: Rc<Refuter>,
     /// What stood in the way of the latest proof.
     obstacle: Option<String>,
     /// The repetitions up to which every path has been looked at.
@@ -64,21 +67,24 @@ fn decide(problem: &Problem, archive: &Archive, options: &Options) -> (Verdict, 
     let hints = &hints(&problem.formula);
     let work = solver.left();
     let depth = bounds.unroll.unwrap_or(DEPTH);
+    let refuter = Rc::default();
     let mut search =
-        Search { problem, source, options, bounds, solver, hints, obstacle: None, searched: None, runs: 0 };
-    let holds = || (Verdict::Holds, "proved for every run".into(), None);
+        Search { problem, source, options, bounds, solver, hints, refuter, obstacle: None, searched: None, runs: 0 };
+    let holds = |found: String| (Verdict::Holds, format!("proved for every run{found}"), None);
     let violated = |(why, witness)| (Verdict::Violated, why, Some(witness));
-    if solver.within(work / 2, || search.prove(Effort::Ends)) {
-        return holds();
+    if let Some(found) = solver.within(work / 3, || search.prove(Effort::Ends)) {
+        return holds(found);
     }
-    if let Some(found) = solver.within(solver.left() / 8, || search.unroll(depth.min(1))) {
+    if let Some(found) = solver.within(solver.left() / 32, || search.unroll(depth.min(1))) {
         return violated(found);
     }
-    if [Effort::Throughout, Effort::Invariants]
-        .into_iter()
-        .any(|effort| solver.within(solver.left() / 3, || search.prove(effort)))
-    {
-        return holds();
+    let stages = [(Effort::Throughout, 2), (Effort::Invariants, 1), (Effort::Search, 6)];
+    let proof = |(effort, eighths)| solver.within(solver.left() / 8 * eighths, || search.prove(effort));
+    if let Some(found) = stages.into_iter().find_map(proof) {
+        return holds(found);
+    }
+    if solver.within(solver.left() / 3, || search.demonstrate()) {
+        return (Verdict::Holds, "proved by a run from the only initial state".into(), None);
     }
     if let Some(found) = solver.within(solver.left() / 3, || search.unroll(depth)).or_else(|| search.sample()) {
         return violated(found);
@@ -127,7 +133,7 @@ impl<'a> Search<'a> {
     /// An engine for the entry.
     fn engine(&self, effort: Effort, unroll: u64) -> Engine<'a> {
         let mut engine = Engine::new(self.solver, self.source, &self.problem.names, unroll);
-        (engine.effort, engine.hints) = (effort, self.hints);
+        (engine.effort, engine.hints, engine.refuter) = (effort, self.hints, self.refuter.clone());
         engine
     }
 
@@ -138,17 +144,49 @@ impl<'a> Search<'a> {
         found
     }
 
-    /// Whether it is proved that no path violates the entry.
-    fn prove(&mut self, effort: Effort) -> bool {
+    /// If it is proved that no path violates the entry, a line for each loop or evolution whose invariants were found.
+    fn prove(&mut self, effort: Effort) -> Option<String> {
         let engine = self.engine(effort, self.bounds.unroll.unwrap_or(DEPTH));
-        let open = engine.cases(&self.problem.formula, false, engine.start(), Mode::Over).and_then(|cases| {
-            cases.iter().try_fold(false, |open, case| Ok(open || self.solver.satisfy(&case.condition(0))?.is_some()))
-        });
-        let proved = matches!(open, Ok(false));
-        if effort != Effort::Invariants {
-            self.obstacle = open.err().map(reason).or(engine.gap.take());
+        let proved = engine.proves(&self.problem.formula, true, &engine.start());
+        if !matches!(proved, Ok(true)) {
+            if effort < Effort::Invariants {
+                self.obstacle = proved.err().map(reason).or(engine.gap.take());
+            }
+            return None;
         }
-        proved
+        let line = |(span, invariants): (_, Vec<String>)| {
+            let (line, column) = self.source.position(span);
+            format!("\n    found for {line}:{column}: @invariant({})", invariants.join(", "))
+        };
+        Some(engine.found.take().into_iter().map(line).collect())
+    }
+
+    /// Whether a claim `<a>P` is shown by a concrete run that reads only values which the assumptions fix.
+    fn demonstrate(&self) -> bool {
+        let engine = self.engine(Effort::Throughout, DEPTH);
+        let (plain, mut denied): (Vec<_>, Vec<_>) =
+            self.problem.formula.conjuncts(false).into_iter().partition(Condition::is_plain);
+        denied.retain(|part| matches!(part.clone().negated(), Condition::Possibly(..)));
+        let assumed = engine.cases(&Condition::And(plain), true, engine.start(), Mode::Over).unwrap_or_default();
+        let ([assumed], false) = (&assumed[..], denied.is_empty()) else { return false };
+        let assumed = assumed.condition(0);
+        let Ok(Some(model)) = self.solver.satisfy(&assumed) else { return false };
+        let fixed = |var: u32| {
+            let value = Some(model.value(var)).filter(|value| value.rational().is_some())?;
+            let other = Formula::all([assumed.clone(), sign(&(engine.symbol(var) - &value), Signs::NONZERO)]);
+            engine.refutes(&other, 8).ok()?.then_some(value)
+        };
+        let start = Position::new((0..self.problem.names.len() as u32).map(fixed).collect());
+        let mut chance = Chance::new(self.options.seed, 0);
+        (0..RUNS as usize / 4).zip(denied.iter().cycle()).any(|(run, part)| {
+            chance.repetitions = [2, 20, 200][run % 3];
+            let attempt = |context: &Context| {
+                let mut runner = Runner::new(context, &engine, &self.problem.names, Chooser::Random(&mut chance));
+                runner.frugal = true;
+                runner.establishes(part, false, &start)
+            };
+            matches!(self.solver.within(self.solver.left() / 4, || self.solver.metered_at(LOOK, attempt)), Ok(true))
+        })
     }
 
     /// Solves the conditions of the paths with more and more repetitions, and replays each solution.

@@ -12,8 +12,8 @@ const LAYERS: &[(&str, &str)] = &[
     ("src/hydla", "syntax:; model: syntax; simulate: model; verify: simulate; graph: model"),
     (
         "src/programs",
-        "tree:; syntax: tree; flow: tree; print:; symbolic: flow print; concrete: symbolic; paths: symbolic;
-         runs: concrete; verify: concrete syntax",
+        "tree:; syntax: tree; flow: tree; print:; inequalities:; invariants: inequalities;
+         symbolic: flow print invariants; concrete: symbolic; paths: symbolic; runs: concrete; verify: concrete syntax",
     ),
     (
         "src/shift",

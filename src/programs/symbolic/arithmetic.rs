@@ -2,6 +2,7 @@
 
 use hydla_solver::algebra::integer;
 use hydla_solver::elimination::{Formula, Signs};
+use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 use hydla_solver::number::checked;
 use hydla_solver::{Doubt, Function, Outcome, Rational, Real, Term};
 
@@ -81,7 +82,7 @@ impl Application {
     }
 
     /// How it is written.
-    fn term(&self) -> Term<Real> {
+    pub fn term(&self) -> Term<Real> {
         let leaf = |x: &Real| Term::Leaf(x.clone());
         match self {
             Application::Pi => Term::Pi,
@@ -168,7 +169,7 @@ impl Evaluator<'_> {
     }
 
     /// The symbol for a function's value, which is defined on the path when it is first met.
-    fn apply(&mut self, application: Application) -> Outcome<Real> {
+    pub fn apply(&mut self, application: Application) -> Outcome<Real> {
         let engine = self.engine;
         let domain = application.domain();
         engine.solver.spend(20 + self.path.applied.len())?;
@@ -206,6 +207,7 @@ impl Evaluator<'_> {
             let twin = self.path.applied.iter().find(|known| known.0 == twin);
             laws.extend(twin.map(|(_, z)| sign(&(y.pow(2) + z.pow(2) - Real::ONE), Signs::ZERO)));
         }
+        laws.extend(enclosure(&term, &y));
         // Where an argument divides by zero it means nothing, and the law must not exclude that case.
         let poles = application.arguments().into_iter().filter_map(Real::denominator);
         let poles = poles.map(|below| sign(&below.clone().into(), Signs::ZERO));
@@ -213,6 +215,17 @@ impl Evaluator<'_> {
         self.path.applied.push((application, y.clone()));
         Ok(y)
     }
+}
+
+/// Bounds with nine decimals on the value `y` of a transcendental function at a fraction within its domain.
+fn enclosure(term: &Term<Real>, y: &Real) -> Option<Formula> {
+    let Term::Apply(function, argument) = term else { return None };
+    let Term::Leaf(x) = &**argument else { return None };
+    let has_value = Application::Function(*function, x.clone()).domain().truth() == Some(true);
+    let (lo, hi) = Interval::rational(x.rational().filter(|_| has_value)?, F64_BITS).apply(*function).ends();
+    let grid = Rational::from(1_000_000_000);
+    let (lo, hi) = (Rational::from((lo? * &grid).floor()) / &grid, Rational::from((hi? * &grid).ceil()) / &grid);
+    Some(Formula::all([y - Real::from(lo), Real::from(hi) - y].map(|gap| sign(&gap, Signs::AT_LEAST))))
 }
 
 /// The terms, the degree and the bits of a value.

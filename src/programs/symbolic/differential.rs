@@ -84,7 +84,7 @@ impl Engine<'_> {
     }
 
     /// The conditions that are tried as invariants.
-    fn candidates(&self, flow: &Flow) -> Vec<Condition> {
+    pub(super) fn candidates(&self, flow: &Flow) -> Vec<Condition> {
         let evolving = flow.rates.iter().map(|rate| rate.0).collect();
         let mut all: Vec<Condition> = flow.invariants.iter().flat_map(|each| each.conjuncts(true)).collect();
         all.extend(self.hints.iter().filter(|hint| hint.mentions(&evolving)).cloned());
@@ -115,7 +115,12 @@ impl Engine<'_> {
     }
 
     /// Of formulas that are true at the start, those proved invariant, each with the help of the others, and the rest.
-    fn cuts(&self, mut open: Vec<Formula>, known: &Formula, field: &Field) -> Outcome<(Vec<Formula>, Vec<Formula>)> {
+    pub(super) fn cuts(
+        &self,
+        mut open: Vec<Formula>,
+        known: &Formula,
+        field: &Field,
+    ) -> Outcome<(Vec<Formula>, Vec<Formula>)> {
         let mut proved: Vec<Formula> = Vec::new();
         loop {
             let count = open.len();
@@ -124,7 +129,13 @@ impl Engine<'_> {
                 if self.is_invariant(&formula, &known, field)? { proved.push(formula) } else { open.push(formula) }
             }
             if open.len() == count {
-                let together = self.together(&open, &Formula::all(proved.iter().chain([known]).cloned()), field)?;
+                let known = Formula::all(proved.iter().chain([known]).cloned());
+                let mut together = self.together(&open, &known, field)?;
+                for formula in open.iter().filter(|_| self.effort == Effort::Search) {
+                    let is_kept =
+                        || self.solver.within(self.solver.left() / 32, || self.is_never_left(formula, &known, field));
+                    together.extend((together.is_empty() && matches!(is_kept(), Ok(true))).then(|| formula.clone()));
+                }
                 if together.is_empty() {
                     return Ok((proved, open));
                 }
@@ -135,7 +146,7 @@ impl Engine<'_> {
     }
 
     /// Whether a formula stays true once it is, along a way on which `known` holds throughout.
-    fn is_invariant(&self, formula: &Formula, known: &Formula, field: &Field) -> Outcome<bool> {
+    pub(super) fn is_invariant(&self, formula: &Formula, known: &Formula, field: &Field) -> Outcome<bool> {
         let is_constant = |part: &Formula| !field.varies(part);
         match formula {
             _ if is_constant(formula) => Ok(true),

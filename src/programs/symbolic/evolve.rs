@@ -20,6 +20,8 @@ pub(super) struct Field {
     pub path: Path,
     /// Those symbols, each with its derivative.
     pub rates: Vec<(Variable, Real)>,
+    /// Their values at the start.
+    pub initial: Vec<Real>,
     /// Where each derivative has a value.
     pub needs: Vec<Formula>,
     /// The symbols of functions that vary along the way.
@@ -32,7 +34,7 @@ pub(super) struct Field {
 
 impl Field {
     /// Whether a symbol varies along the way.
-    fn moves(&self, x: Variable) -> bool {
+    pub fn moves(&self, x: Variable) -> bool {
         self.rates.iter().any(|rate| rate.0 == x) || self.varying.contains(&x)
     }
 
@@ -55,6 +57,14 @@ impl Field {
     fn is_restricted(&self) -> bool {
         self.needs.iter().any(|needs| needs.truth() == Some(false) || self.varies(needs))
     }
+
+    /// Whether the derivatives, as they are written, are polynomials in what varies.
+    pub fn is_polynomial(&self) -> bool {
+        // A divisor such as 1 + x² restricts nothing, and still makes the field no polynomial.
+        let mut divisors = self.rates.iter().filter_map(|rate| rate.1.denominator());
+        let divides = divisors.any(|below| numbered(below).variables().into_iter().any(|x| self.moves(x)));
+        !divides && !self.is_restricted() && self.varying.is_empty()
+    }
 }
 
 /// The value of each evolving variable, as a term in values and a time (`None`).
@@ -63,11 +73,14 @@ type Solution = Vec<(Var, Term<Option<Real>>)>;
 impl Engine<'_> {
     /// The paths of an evolution that go on from one.
     pub(super) fn evolve(&self, flow: &Flow, path: Path, mode: Mode) -> Outcome<Vec<Path>> {
+        let path = if mode == Mode::Over { self.settle(flow, path)? } else { path };
         let Some(mut path) = self.in_domain(flow, path, mode)? else { return Ok(Vec::new()) };
         let (slopes, needs) = self.rates(flow, &mut path, mode)?;
         let defined = Formula::all(needs);
-        let undefined = self.undefined(&path, &defined, flow.rates.iter().map(|rate| rate.0), mode)?;
-        let mut paths = self.each(undefined, mode, |path| Ok(Vec::from_iter(self.in_domain(flow, path, mode)?)))?;
+        let mut paths = Vec::new();
+        if let Some(start) = self.undefined(&path, &defined, mode)? {
+            paths.extend(self.enclose_loosely(flow, &start)?);
+        }
         let Some(path) = self.assume(path, defined)? else { return Ok(paths) };
         let field = self.field(flow, &path, mode)?;
         let solves = mode != Mode::Over || self.effort != Effort::Invariants;
@@ -100,12 +113,12 @@ impl Engine<'_> {
     }
 
     /// The derivatives in a path's state, and where each has a value.
-    fn rates(&self, flow: &Flow, path: &mut Path, mode: Mode) -> Outcome<(Vec<Real>, Vec<Formula>)> {
+    pub(super) fn rates(&self, flow: &Flow, path: &mut Path, mode: Mode) -> Outcome<(Vec<Real>, Vec<Formula>)> {
         flow.rates.iter().map(|rate| self.value(&rate.1, path, mode)).collect()
     }
 
     /// The equations at an arbitrary state that differs from a path's in what evolves.
-    fn field(&self, flow: &Flow, start: &Path, mode: Mode) -> Outcome<Field> {
+    pub(super) fn field(&self, flow: &Flow, start: &Path, mode: Mode) -> Outcome<Field> {
         let mut path = start.clone();
         let mark = self.mark();
         self.forget(&mut path, flow.rates.iter().map(|rate| rate.0));
@@ -116,6 +129,7 @@ impl Engine<'_> {
         Ok(Field {
             path,
             rates: (mark..).zip(rates).collect(),
+            initial: flow.rates.iter().map(|rate| start.state[rate.0].clone()).collect(),
             needs,
             varying: (moving..self.mark()).collect(),
             continuous,
@@ -123,21 +137,20 @@ impl Engine<'_> {
         })
     }
 
-    /// The derivative along a field of a value whose denominator does not vary.
+    /// The derivative along a field of a value all of whose varying symbols have equations.
     pub(super) fn derivative(&self, x: &Real, field: &Field) -> Outcome<Real> {
         let mut sum = Real::ZERO;
         for (symbol, rate) in &field.rates {
             sum = sum + self.times(&x.numerator().derivative(&self.generator(*symbol)).into(), rate)?;
         }
-        Ok(x.denominator().and_then(|below| sum.over(&below.clone().into())).unwrap_or(sum))
+        let Some(below) = x.denominator().cloned().map(Real::from) else { return Ok(sum) };
+        let sum = sum - self.times(x, &self.derivative(&below, field)?)?;
+        Ok(sum.over(&below).unwrap_or(sum))
     }
 
     /// The Taylor series of the solution, if it ends.
     fn series(&self, flow: &Flow, field: &Field, start: &Path) -> Outcome<Option<Solution>> {
-        // A divisor such as 1 + x² restricts nothing, and still makes the field no polynomial.
-        let mut divisors = field.rates.iter().filter_map(|rate| rate.1.denominator());
-        let divides = divisors.any(|below| numbered(below).variables().into_iter().any(|x| field.moves(x)));
-        if divides || field.is_restricted() || !field.varying.is_empty() {
+        if !field.is_polynomial() {
             return Ok(None);
         }
         let pairs = || field.rates.iter().zip(&flow.rates).map(|((symbol, _), (var, _))| (*symbol, *var));

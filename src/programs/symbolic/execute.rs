@@ -3,7 +3,7 @@
 use hydla_solver::elimination::{Formula, Variable};
 use hydla_solver::{Doubt, Outcome};
 
-use super::{Choice, Engine, Mode, Path};
+use super::{Choice, Effort, Engine, Mode, Path};
 use crate::programs::tree::{Condition, Loop, Program};
 
 impl Engine<'_> {
@@ -14,7 +14,7 @@ impl Engine<'_> {
             let formula = self.plain(condition, want, &mut path, mode)?;
             return Ok(Vec::from_iter(self.assume(path, formula)?));
         }
-        let before = path.state.clone();
+        let (before, aims) = (path.state.clone(), path.aims.clone());
         let mut paths = match (condition, want) {
             (Condition::Compare(..), _) => Vec::new(),
             (Condition::Not(inner), _) => self.cases(inner, !want, path, mode)?,
@@ -33,19 +33,24 @@ impl Engine<'_> {
                 self.cases(body, true, path, mode)?
             }
             (Condition::Possibly(program, after), true) => {
+                path.aims = after.conjuncts(false).into_iter().filter(Condition::is_plain).collect();
                 self.each(self.run(program, path, mode)?, mode, |path| self.cases(after, true, path, mode))?
             }
             (Condition::Exists(..) | Condition::Possibly(..), false) => {
+                let exhibits = || self.solver.within(self.solver.left() / 2, || self.exhibits(condition, &path));
+                if mode == Mode::Over && self.effort == Effort::Search && matches!(exhibits(), Ok(true)) {
+                    return Ok(Vec::new());
+                }
                 let never = self.never(condition, &path, mode)?;
                 Vec::from_iter(self.assume(path, never)?)
             }
         };
-        paths.iter_mut().for_each(|path| path.state.clone_from(&before));
+        paths.iter_mut().for_each(|path| (path.state, path.aims) = (before.clone(), aims.clone()));
         Ok(paths)
     }
 
     /// That there is no way in which a condition is true, with the symbols of those ways eliminated.
-    fn never(&self, condition: &Condition, path: &Path, mode: Mode) -> Outcome<Formula> {
+    pub(super) fn never(&self, condition: &Condition, path: &Path, mode: Mode) -> Outcome<Formula> {
         let mark = self.mark();
         let given = path.condition(0);
         let eliminate = || {
@@ -116,7 +121,8 @@ impl Engine<'_> {
         match program {
             Program::Assign(var, expr) => {
                 let (value, defined) = self.value(expr, &mut path, mode)?;
-                let mut paths = self.undefined(&path, &defined, [*var], mode)?;
+                let mut paths = Vec::from_iter(self.undefined(&path, &defined, mode)?);
+                paths.iter_mut().for_each(|path| self.forget(path, [*var]));
                 path.state[*var] = value;
                 paths.extend(self.assume(path, defined)?);
                 Ok(paths)
@@ -147,26 +153,19 @@ impl Engine<'_> {
         }
     }
 
-    /// For a proof, the path on which an expression has no value and its variables get any.
+    /// For a proof, the part of a path on which an expression has no value.
     ///
     /// KeYmaera X leaves such values open, and a proof then holds under that reading too.
-    pub(super) fn undefined(
-        &self,
-        path: &Path,
-        defined: &Formula,
-        variables: impl IntoIterator<Item = usize>,
-        mode: Mode,
-    ) -> Outcome<Vec<Path>> {
+    pub(super) fn undefined(&self, path: &Path, defined: &Formula, mode: Mode) -> Outcome<Option<Path>> {
         if mode != Mode::Over || defined.truth() == Some(true) {
-            return Ok(Vec::new());
+            return Ok(None);
         }
-        let Some(mut path) = self.assume(path.clone(), defined.negated())? else { return Ok(Vec::new()) };
+        let Some(path) = self.assume(path.clone(), defined.negated())? else { return Ok(None) };
         if self.refutes(&path.condition(0), 16)? {
-            return Ok(Vec::new());
+            return Ok(None);
         }
         self.note(|| "an expression may divide by zero, or leave the domain of a function".into());
-        self.forget(&mut path, variables);
-        Ok(vec![path])
+        Ok(Some(path))
     }
 
     /// Gives some variables new symbols as values.

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use hydla_solver::elimination::Formula;
 use hydla_solver::{Outcome, Real};
 
 use super::{Effort, Engine, Mode, Path};
@@ -27,6 +28,12 @@ impl Engine<'_> {
         let stated = candidates.clone();
         let hints = self.hints.iter().filter(|hint| searches && hint.mentions(&written) && !stated.contains(hint));
         candidates.extend(hints.cloned());
+        let (guesses, [now, before]) = match self.effort {
+            Effort::Search => self.guesses(repeat, &path.aims)?,
+            _ => Default::default(),
+        };
+        let told = candidates.clone();
+        candidates.extend(guesses.iter().map(|guess| guess.0.clone()));
         let old: Rc<[Real]> = path.state.clone().into();
         let kept = |candidates: &[Condition], paths: &[Path], failure: &str| {
             let mut kept = Vec::new();
@@ -47,18 +54,24 @@ impl Engine<'_> {
         candidates = kept(&candidates, std::slice::from_ref(&path), "is not proved to hold at its start")?;
         // Dropping a candidate weakens the assumption for the others, so this is repeated until none is dropped.
         loop {
-            let mut head = Path { old: Some(old.clone()), ..path.clone() };
+            let aims = candidates.iter().filter(|each| each.is_plain() && told.contains(each)).cloned().collect();
+            let mut head = Path { old: Some(old.clone()), aims, ..path.clone() };
             self.forget(&mut head, written.iter().copied());
             let heads = self.cases(&Condition::And(candidates.clone()), true, head, Mode::Over)?;
-            let ends = match candidates.is_empty() {
-                true => Vec::new(),
-                false => self.each(heads.clone(), Mode::Over, |head| self.run(&repeat.body, head, Mode::Over))?,
-            };
-            let inductive = kept(&candidates, &ends, "is not proved inductive")?;
+            self.depth.set(self.depth.get() + 1);
+            let starts = heads.iter().filter(|_| !candidates.is_empty());
+            let ends = self.each(starts, Mode::Over, |head| self.run(&repeat.body, head.clone(), Mode::Over));
+            self.depth.set(self.depth.get() - 1);
+            let inductive = kept(&candidates, &ends?, "is not proved inductive")?;
             if inductive.len() == candidates.len() {
                 let lack = if stated.is_empty() { "has no `@invariant`" } else { "may need a stronger invariant" };
                 self.note(|| format!("the loop at {} {lack}", self.source.place(repeat.span)));
-                return Ok(heads.into_iter().map(|head| Path { old: path.old.clone(), ..head }).collect());
+                let found = guesses.into_iter().filter(|guess| inductive.contains(&guess.0)).map(|guess| guess.1);
+                let found = Formula::all(found);
+                let found = self.solver.within(self.solver.left() / 16, || self.solver.tidy(&found, &now.condition(0)));
+                self.annotate(repeat.span, found.conjuncts(), &now, Some(&before));
+                let resumed = |head| Path { old: path.old.clone(), aims: path.aims.clone(), ..head };
+                return Ok(heads.into_iter().map(resumed).collect());
             }
             candidates = inductive;
         }

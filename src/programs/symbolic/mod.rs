@@ -4,16 +4,24 @@
 //! that is no polynomial; all but the first are existential. Where a construct has no exact description the [`Mode`]
 //! says to which side to err, and a negated quantifier or program turns that side over.
 
+mod annotate;
 mod arithmetic;
 mod differential;
+mod discover;
 mod evolve;
 mod execute;
+mod functions;
 mod induct;
+mod lie;
+mod progress;
+mod settle;
 mod singular;
+mod strengthen;
 mod systems;
 mod text;
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
@@ -24,8 +32,9 @@ use hydla_solver::number::{self, Generator, Role};
 use hydla_solver::{Doubt, Outcome, Real};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::inequalities::Refuter;
 use super::tree::Condition;
-use crate::source::Source;
+use crate::source::{Source, Span};
 use crate::trace::Name;
 
 pub(super) use execute::ordered;
@@ -63,6 +72,8 @@ pub(super) enum Effort {
     Throughout,
     /// As before, with invariants in the place of solutions.
     Invariants,
+    /// Solutions again, and a search for the invariants, variants and witnesses that are not stated.
+    Search,
 }
 
 /// How a path resolves one nondeterministic step.
@@ -90,6 +101,8 @@ pub(super) struct Path {
     pub state: Vec<Real>,
     /// The state that `old` refers to.
     old: Option<Rc<[Real]>>,
+    /// What is to be proved at the end of the program that is being run. It only guides the search for invariants.
+    aims: Rc<[Condition]>,
     pub facts: Vec<Fact>,
     /// The functions that have symbols.
     applied: Vec<(Application, Real)>,
@@ -125,6 +138,11 @@ pub(super) struct Engine<'a> {
     pub effort: Effort,
     /// Candidates for invariants.
     pub hints: &'a [Condition],
+    pub refuter: Rc<Refuter>,
+    /// The invariants that a search has found, as text, by the place of their loop or evolution.
+    pub found: RefCell<BTreeMap<Span, Vec<String>>>,
+    /// The loops whose induction is under way.
+    depth: Cell<usize>,
     symbols: RefCell<Vec<Generator>>,
     /// The symbols whose facts do not determine them.
     opaque: RefCell<FxHashSet<Variable>>,
@@ -150,6 +168,9 @@ impl<'a> Engine<'a> {
             width,
             effort,
             hints,
+            refuter: Rc::default(),
+            found: RefCell::default(),
+            depth: Cell::default(),
             symbols: RefCell::default(),
             opaque: RefCell::default(),
             cut: Cell::default(),
@@ -235,8 +256,8 @@ impl<'a> Engine<'a> {
 
     /// Whether it is proved, within a share of the work that is left, that a formula has no solution.
     pub fn refutes(&self, formula: &Formula, share: u64) -> Outcome<bool> {
-        let found = self.solver.within(self.solver.left() / share, || self.solver.satisfy(formula));
-        self.solver.spend(1).map(|()| matches!(found, Ok(None)))
+        let is_empty = self.solver.within(self.solver.left() / share, || self.refuter.refutes(self.solver, formula));
+        self.solver.spend(0).map(|()| is_empty)
     }
 
     /// Whether it is proved that a condition has a truth on all runs of a path.
@@ -250,10 +271,14 @@ impl<'a> Engine<'a> {
     }
 }
 
+/// The number of a symbol.
+fn number(symbol: &Generator) -> Variable {
+    symbol.index_as(Role::Parameter).expect("values are built from symbols alone") as Variable
+}
+
 /// A polynomial in symbols, with each symbol by its number.
 fn numbered(p: &number::Polynomial) -> Polynomial {
-    let number = |symbol: &Generator| symbol.index_as(Role::Parameter).expect("values are built from symbols alone");
-    let power = |(symbol, exponent): &(Generator, u32)| Monomial::power(number(symbol) as Variable, *exponent);
+    let power = |(symbol, exponent): &(Generator, u32)| Monomial::power(number(symbol), *exponent);
     let product =
         |monomial: &Monomial<Generator>| monomial.factors().iter().fold(Monomial::one(), |m, f| m.mul(&power(f)));
     Polynomial::from_terms(p.terms().iter().map(|(monomial, c)| (product(monomial), c.clone())).collect())

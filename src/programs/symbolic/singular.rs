@@ -10,11 +10,11 @@ use hydla_solver::elimination::{Formula, Signs};
 
 use super::differential::SHARE;
 use super::evolve::Field;
-use super::{Engine, Fact, Mode, Path};
+use super::{Effort, Engine, Fact, Mode, Path};
 use crate::programs::tree::Flow;
 
 /// A formula with other signs for each polynomial that varies along a field.
-fn resigned(formula: &Formula, field: &Field, change: fn(Signs) -> Signs) -> Formula {
+pub(super) fn resigned(formula: &Formula, field: &Field, change: fn(Signs) -> Signs) -> Formula {
     let Ok(changed) = formula.map(&mut |atom, signs| {
         let same = Formula::Sign(atom.clone(), signs);
         Ok::<_, Infallible>(if field.varies(&same) { Formula::sign(atom.polynomial(), change(signs)) } else { same })
@@ -23,7 +23,7 @@ fn resigned(formula: &Formula, field: &Field, change: fn(Signs) -> Signs) -> For
 }
 
 /// A path with more facts. They stay as they stand, for a product says more to the next derivative than its factors do.
-fn knowing(mut path: Path, facts: Vec<Formula>) -> Path {
+pub(super) fn knowing(mut path: Path, facts: Vec<Formula>) -> Path {
     path.facts.extend(facts.into_iter().map(|formula| Fact { formula, defines: false }));
     path
 }
@@ -36,23 +36,39 @@ impl Engine<'_> {
         let invariants = self.invariants(flow, &field, start, &regular)?;
         let doubts = self.doubts(&field, &anywhere)?;
         if self.keeps_clear(&doubts, &invariants, &field, &anywhere)? {
-            return Ok(Some(knowing(regular, invariants)));
+            return self.refine(flow, &field, start, knowing(regular, invariants)).map(Some);
         }
         let certain = self.invariants(flow, &self.loosened(&field, &doubts), start, &anywhere)?;
         let anywhere = knowing(anywhere, certain);
         if self.keeps_clear(&self.doubts(&field, &anywhere)?, &invariants, &field, &anywhere)? {
-            return Ok(Some(knowing(knowing(anywhere, vec![field.defined()]), invariants)));
+            let regular = knowing(knowing(anywhere, vec![field.defined()]), invariants);
+            return self.refine(flow, &field, start, regular).map(Some);
         }
         let place = self.source.place(flow.span);
         self.gap.replace(Some(format!("a rate at {place} may divide by zero, or leave the domain of a function")));
         Ok(Some(anywhere))
     }
 
+    /// Adds the invariants that need the rates to have values all the way.
+    fn refine(&self, flow: &Flow, field: &Field, start: &Path, along: Path) -> Outcome<Path> {
+        let along = self.transcend(flow, field, start, along)?;
+        if self.effort == Effort::Search { self.discover(flow, field, start, along) } else { Ok(along) }
+    }
+
+    /// A path that covers an evolution in which some rate has no value from the start. The other rates still count.
+    pub(super) fn enclose_loosely(&self, flow: &Flow, start: &Path) -> Outcome<Option<Path>> {
+        let field = self.field(flow, start, Mode::Over)?;
+        let Some(anywhere) = self.in_domain(flow, field.path.clone(), Mode::Over)? else { return Ok(None) };
+        let loose = self.loosened(&field, &self.doubts(&field, &anywhere)?);
+        let certain = self.invariants(flow, &loose, start, &anywhere)?;
+        Ok(Some(knowing(anywhere, certain)))
+    }
+
     /// For each rate, the conditions for its having a value that do not follow from what holds all the way.
     fn doubts(&self, field: &Field, along: &Path) -> Outcome<Vec<Formula>> {
         let doubt = |needs: &Formula| {
             let mut open = Vec::new();
-            for need in needs.conjuncts().iter().filter(|need| field.varies(need)) {
+            for need in needs.conjuncts() {
                 if !self.refutes(&Formula::all([along.condition(0), need.negated()]), SHARE)? {
                     open.push(need.clone());
                 }
