@@ -1,5 +1,6 @@
 //! Hybrid programs: K's notation and KeYmaera X archives, executed symbolically or concretely, and verified.
 
+macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { eprintln!($($t)*) } } } //TRACE
 mod concrete;
 mod flow;
 mod inequalities;
@@ -28,7 +29,7 @@ use crate::trace::notation::count;
 /// The repetitions of a loop, unless `--unroll` gives another number.
 const UNROLL: u64 = 3;
 /// The steps of work for one entry of an archive, unless `--work` gives another number.
-const ENTRY_WORK: u64 = 6_000_000;
+const ENTRY_WORK: u64 = 20_000_000;
 /// The same for the paths of a program, its constraint, or one run.
 const PROGRAM_WORK: u64 = 40_000_000;
 

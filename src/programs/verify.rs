@@ -72,21 +72,22 @@ fn decide(problem: &Problem, archive: &Archive, options: &Options) -> (Verdict, 
         Search { problem, source, options, bounds, solver, hints, refuter, obstacle: None, searched: None, runs: 0 };
     let holds = |found: String| (Verdict::Holds, format!("proved for every run{found}"), None);
     let violated = |(why, witness)| (Verdict::Violated, why, Some(witness));
-    if let Some(found) = solver.within(work / 3, || search.prove(Effort::Ends)) {
+    if let Some(found) = solver.within(work / 2, || search.prove(Effort::Ends)) {
         return holds(found);
     }
-    if let Some(found) = solver.within(solver.left() / 32, || search.unroll(depth.min(1))) {
+    if let Some(found) = solver.within(work / 64, || search.unroll(depth.min(1))) {
         return violated(found);
     }
-    let stages = [(Effort::Throughout, 2), (Effort::Invariants, 1), (Effort::Search, 6)];
-    let proof = |(effort, eighths)| solver.within(solver.left() / 8 * eighths, || search.prove(effort));
+    let stages = [(Effort::Throughout, 5), (Effort::Invariants, 16), (Effort::Search, 3)];
+    let proof = |(effort, share)| solver.within(solver.left() / share, || search.prove(effort));
     if let Some(found) = stages.into_iter().find_map(proof) {
         return holds(found);
     }
-    if solver.within(solver.left() / 3, || search.demonstrate()) {
+    if solver.within(work / 20, || search.demonstrate()) {
         return (Verdict::Holds, "proved by a run from the only initial state".into(), None);
     }
-    if let Some(found) = solver.within(solver.left() / 3, || search.unroll(depth)).or_else(|| search.sample()) {
+    let found = solver.within(solver.left() / 10, || search.unroll(depth));
+    if let Some(found) = found.or_else(|| solver.within(work / 6, || search.sample())) {
         return violated(found);
     }
     if let Err(Doubt::Interrupted) = solver.spend(0) {
@@ -147,6 +148,7 @@ impl<'a> Search<'a> {
     /// If it is proved that no path violates the entry, a line for each loop or evolution whose invariants were found.
     fn prove(&mut self, effort: Effort) -> Option<String> {
         let engine = self.engine(effort, self.bounds.unroll.unwrap_or(DEPTH));
+        trace!("EFFORT {} {}", effort as u8, self.solver.left()); //TRACE
         let proved = engine.proves(&self.problem.formula, true, &engine.start());
         if !matches!(proved, Ok(true)) {
             if effort < Effort::Invariants {

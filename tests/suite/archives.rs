@@ -110,8 +110,8 @@ fn what_rests_on_an_open_reading_or_a_missing_method_is_unknown() {
             // KeYmaera X lets 1/0 be anything.
             "[p := 1/q;] q != 0",
             "p/p = 1",
-            // Valid, but only by convergence.
-            "<{p := p + 1;}*> p >= 0",
+            // Valid, but the steps get ever shorter.
+            "p >= 1 -> <{p := p + 1/p;}*> p >= q",
         ],
     );
     // t²/4 is a solution too.
@@ -253,6 +253,6 @@ proptest! {
             entries("--work 300000 --runs 10", &text)[0]["verdict"].clone()
         };
         // This conjunct is true and has no proof, which forces the search.
-        prop_assert!(verdict("") != "holds" || verdict("sin(1) > 0.8 &") != "violated");
+        prop_assert!(verdict("") != "holds" || verdict("sin(1) > 0.8414709848 &") != "violated");
     }
 }

@@ -13,6 +13,7 @@ mod formats;
 mod functions;
 mod fuzz;
 mod hylagi;
+mod invariants;
 mod layers;
 mod library;
 mod limits;

@@ -7,6 +7,7 @@ mod boxes;
 mod certificate;
 mod echelon;
 mod numeric;
+mod piecewise;
 mod sample;
 mod semidefinite;
 mod set;
@@ -50,7 +51,9 @@ impl Refuter {
     pub fn refutes(&self, solver: &Eliminator, formula: &Formula) -> bool {
         let Ok(formula) = solver.simplify(formula, &true.into()) else { return false };
         let finding = self.remembered(solver, &formula, || match eliminate(solver, &formula, GLANCE) {
-            Finding::Open(_) => match solver.within(solver.left() / 4 * 3, || self.split(solver, &formula))? {
+            Finding::Open(_) => match solver
+                .within(solver.left() / 4 * 3, || self.split(solver, &piecewise::inlined(solver, &formula)?))?
+            {
                 Finding::Open(_) => Ok(eliminate(solver, &formula, solver.left() / 2)),
                 finding => Ok(finding),
             },
@@ -110,6 +113,13 @@ impl Refuter {
     /// Tries each method on the conditions that floats could not meet together.
     fn conjunction(&self, solver: &Eliminator, set: &BasicSet, conflict: &[usize]) -> Finding {
         let core = set.part(conflict);
+        trace!(
+            "  conflict {} of {} vars {} left {}",
+            conflict.len(),
+            set.conditions.len(),
+            core.variables.len(),
+            solver.left()
+        ); //TRACE
         match eliminate(solver, &core.formula(), CONFLICT.min(solver.left() / 4)) {
             Finding::Open(_) => {}
             Finding::Empty => return Finding::Empty,
@@ -119,6 +129,7 @@ impl Refuter {
             let core = core.part(&solver.within(solver.left() / 4, || Sampler::new(solver, &core).least_conflict()));
             // Bounds that the conflict does not need still make a set compact.
             let near = set.over(&core.variables);
+            trace!("  least {} vars {} left {}", core.conditions.len(), core.variables.len(), solver.left()); //TRACE
             let attempt = |prove: &dyn Fn() -> Outcome<bool>| solver.within(solver.left() / 3, prove).unwrap_or(false);
             let proved = eliminate(solver, &core.formula(), CONFLICT.min(solver.left() / 4)) == Finding::Empty
                 || solver.within(CONFLICT * 2, || attempt(&|| boxes::is_empty(solver, &near)))

@@ -63,11 +63,12 @@ pub(super) fn value_at(p: &Polynomial, value: &impl Fn(Variable) -> f64) -> (f64
 
 /// Whether a value with terms of some size seems to have one of some signs.
 pub(super) fn seems((value, size): (f64, f64), signs: Signs) -> bool {
-    let margin = if signs.has(Signs::ZERO) { 0.0 } else { MARGIN * size };
+    let margin = size * if signs.has(Signs::ZERO) { ZERO } else { MARGIN };
+    let is_zero = if signs == Signs::ZERO { value.abs() <= margin } else { value == 0.0 && size < 1.0 / MARGIN };
     size.is_finite()
         && (signs.has(Signs::POSITIVE) && value > margin
             || signs.has(Signs::NEGATIVE) && value < -margin
-            || signs.has(Signs::ZERO) && value.abs() <= if signs == Signs::ZERO { ZERO * size } else { 0.0 })
+            || signs.has(Signs::ZERO) && is_zero)
 }
 
 /// Whether a formula seems to be true.

@@ -8,7 +8,7 @@ use super::set::BasicSet;
 use crate::engine::random;
 
 /// The sizes of the starts that are tried.
-const SCALES: [f64; 8] = [1.0, 3.0, 0.2, 1.0, 10.0, 2.0, 100.0, 0.01];
+const SCALES: [f64; 8] = [1.0, 3.0, 0.2, 10.0, 2.0, 100.0, 0.01, 3000.0];
 /// The steps from one start.
 const STEPS: usize = 30;
 
@@ -25,6 +25,11 @@ impl<'a> Sampler<'a> {
     pub fn new(solver: &'a Eliminator, set: &'a BasicSet) -> Sampler<'a> {
         let conditions = set.conditions.iter().map(|(p, signs)| (Numeric::new(p, &set.variables), *signs)).collect();
         Sampler { solver, set, conditions, draws: 0 }
+    }
+
+    /// The same search with other starts.
+    pub fn with_seed(self, seed: u64) -> Sampler<'a> {
+        Sampler { draws: seed << 32, ..self }
     }
 
     /// A point with coordinates up to some size.
@@ -72,7 +77,7 @@ impl<'a> Sampler<'a> {
     pub fn points(&mut self, count: usize) -> Outcome<Vec<Vec<f64>>> {
         let all = Vec::from_iter(0..self.conditions.len());
         let mut points = Vec::new();
-        for scale in SCALES[..6].iter().cycle().take(2 * count) {
+        for scale in SCALES.iter().cycle().take(2 * count) {
             let start = self.draw(*scale);
             points.extend(self.descend(&all, start)?.filter(|point| !points.contains(point)));
             if points.len() == count {

@@ -155,7 +155,11 @@ pub(super) fn solve(
         let dual_error = slack.iter().map(Matrix::amax).fold(largest(&lack[count..]), f64::max);
         let gap: f64 = at.primal.iter().zip(&at.dual).map(|(a, b)| a.dot(b)).sum();
         let (margin, error) = (at.vector[size - 1], largest(&lack[..count]));
-        if !gap.is_finite() || dual_error < 1e-7 && at.vector[equations] > 1e-6 {
+        trace!(
+            "      it n={size} t={margin:.1e} bound={:.1e} gap={gap:.1e} p={error:.1e} d={dual_error:.1e}",
+            -at.vector[equations]
+        ); //TRACE
+        if !gap.is_finite() || at.vector[equations] > 1e-7 + 20.0 * order * dual_error {
             return Ok(None);
         }
         if error < 1e-6 && margin > -1e-6 {

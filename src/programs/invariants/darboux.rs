@@ -95,7 +95,8 @@ impl System<'_> {
         }
         let scale = equations.values().flat_map(|row| &row.0).fold(1e-9, |most: f64, term| most.max(term.1.abs()));
         let mut found = Vec::new();
-        for start in 0..STARTS {
+        // A linear system has many cofactors, and each start is cheap.
+        for start in 0..if rate <= 1 { 4 * STARTS } else { STARTS } {
             let draw = |k: usize| (random::draw(start, k as u64 + 1) >> 40) as f64 / f64::from(1 << 23) - 1.0;
             let mut at = Vec::from_iter((0..size).map(draw));
             let moving =

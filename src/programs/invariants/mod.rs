@@ -4,6 +4,7 @@
 
 mod barrier;
 mod darboux;
+mod learning;
 mod lyapunov;
 mod orbits;
 

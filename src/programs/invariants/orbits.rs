@@ -3,7 +3,7 @@
 use hydla_solver::elimination::{Formula, Polynomial, Signs, Variable};
 use hydla_solver::{Outcome, Rational};
 
-use super::System;
+use super::{Motion, System};
 use crate::programs::inequalities::{Numeric, Sampler, fraction};
 
 /// The solutions from each set of starts, and the steps of each.
@@ -16,7 +16,7 @@ const CLEARLY: f64 = 2e-4;
 /// States on the way of some solutions.
 pub(in crate::programs) struct Orbits {
     variables: Vec<Variable>,
-    states: Vec<Vec<f64>>,
+    pub(super) states: Vec<Vec<f64>>,
     /// The largest size of each variable at a start, and at least 1.
     pub(super) extent: Vec<f64>,
 }
@@ -57,16 +57,7 @@ impl Orbits {
 impl System<'_> {
     /// Solutions from starts all over, by the Runge–Kutta pair of Bogacki and Shampine.
     pub fn orbits(&self) -> Outcome<Orbits> {
-        let mut starts = Vec::new();
-        for set in &self.starts {
-            let value = |x: &Variable| set.express(self.solver, &self.at_start(&Polynomial::variable(*x))?);
-            let values: Vec<_> = self.variables.iter().map(value).collect::<Outcome<_>>()?;
-            let mut set = set.clone();
-            set.include(values.iter().flat_map(Polynomial::variables));
-            let values = Vec::from_iter(values.iter().map(|p| Numeric::new(p, &set.variables)));
-            let points = Sampler::new(self.solver, &set).points(STARTS)?;
-            starts.extend(points.iter().map(|point| Vec::from_iter(values.iter().map(|p| p.at(point).0))));
-        }
+        let starts = self.departures(&Polynomial::zero(), 0, STARTS)?;
         let size = |k: usize| starts.iter().fold(1.0, |most: f64, start| most.max(start[k].abs()));
         let extent = Vec::from_iter((0..self.variables.len()).map(size));
         let mut orbits = Orbits { variables: self.variables.clone(), states: Vec::new(), extent: extent.clone() };
@@ -106,6 +97,51 @@ impl System<'_> {
             }
         }
         Ok(orbits)
+    }
+
+    /// Up to so many starts from each set, at which a polynomial seems not to be negative.
+    pub(super) fn departures(&self, p: &Polynomial, seed: u64, count: usize) -> Outcome<Vec<Vec<f64>>> {
+        let mut starts = Vec::new();
+        for set in &self.starts {
+            let value = |p: &Polynomial| set.express(self.solver, &self.at_start(p)?);
+            let values: Vec<_> =
+                self.variables.iter().map(|x| value(&Polynomial::variable(*x))).collect::<Outcome<_>>()?;
+            let mut set = set.clone();
+            set.conditions.push((value(p)?, Signs::AT_LEAST));
+            set.include(values.iter().flat_map(Polynomial::variables));
+            let values = Vec::from_iter(values.iter().map(|p| Numeric::new(p, &set.variables)));
+            let points = Sampler::new(self.solver, &set).with_seed(seed).points(count)?;
+            starts.extend(points.iter().map(|point| Vec::from_iter(values.iter().map(|p| p.at(point).0))));
+        }
+        Ok(starts)
+    }
+
+    /// For each clock, bounds on how far each variable gets in its time, from somewhat more than the rates on some orbits.
+    /// Over a short time they keep each other true, as in Picard's iteration.
+    pub fn drifts(&self, orbits: &Orbits) -> Outcome<Vec<Formula>> {
+        let is_clock = |motion: &&Motion| motion.rate.is_constant() && !motion.rate.is_zero();
+        let Some(clock) = self.motions.iter().find(is_clock) else { return Ok(Vec::new()) };
+        let change = |motion: &Motion| Polynomial::variable(motion.variable).sub(&motion.start);
+        let time = change(clock).scale(&(Rational::ONE / clock.rate.constant_term()));
+        let mut bounds = Vec::new();
+        for motion in self.motions.iter().filter(|motion| !is_clock(motion)) {
+            let rate = Numeric::new(&motion.rate, &self.variables);
+            self.solver.spend(orbits.states.len() * rate.cost / 100)?;
+            let rates = Vec::from_iter(orbits.states.iter().map(|state| rate.at(state)));
+            let room = rates.iter().fold(1e-3, |most: f64, rate| most.max(rate.1 / 4.0));
+            for side in [1, -1] {
+                let fastest = rates.iter().map(|rate| rate.0 * f64::from(side)).fold(f64::NEG_INFINITY, f64::max);
+                let Some((speed, lead)) =
+                    fraction(fastest + room, fastest + 1.5 * room).zip(fraction(room / 400.0, room / 200.0))
+                else {
+                    continue;
+                };
+                let ahead =
+                    time.scale(&speed).add(&Polynomial::constant(lead)).sub(&change(motion).scale(&side.into()));
+                bounds.push(Formula::sign(&ahead, Signs::POSITIVE));
+            }
+        }
+        Ok(bounds)
     }
 
     /// A fraction a little above all values that a polynomial seems to have at the start.

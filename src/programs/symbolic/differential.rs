@@ -87,7 +87,8 @@ impl Engine<'_> {
     pub(super) fn candidates(&self, flow: &Flow) -> Vec<Condition> {
         let evolving = flow.rates.iter().map(|rate| rate.0).collect();
         let mut all: Vec<Condition> = flow.invariants.iter().flat_map(|each| each.conjuncts(true)).collect();
-        all.extend(self.hints.iter().filter(|hint| hint.mentions(&evolving)).cloned());
+        let searches = all.is_empty() || self.effort > Effort::Ends;
+        all.extend(self.hints.iter().filter(|hint| searches && hint.mentions(&evolving)).cloned());
         for var in evolving.into_iter().filter(|_| self.effort > Effort::Ends) {
             let now = Term::Leaf(Leaf::Now(var));
             let signs = [Comparison::Greater, Comparison::Less, Comparison::AtLeast, Comparison::AtMost];

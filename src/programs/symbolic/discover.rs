@@ -3,6 +3,8 @@
 //! Each bad set is treated alone, with only the equations that it depends on. What is proved is assumed for the rest, as
 //! a chain of differential cuts.
 
+use std::collections::BTreeSet;
+
 use hydla_solver::algebra::integer::ratio;
 use hydla_solver::elimination::{Formula, Polynomial, Signs, Variable};
 use hydla_solver::{Outcome, Rational, Real};
@@ -15,7 +17,7 @@ use crate::programs::invariants::{Motion, Orbits, System, cases};
 use crate::programs::tree::Flow;
 
 /// The degrees of barriers, and the cofactors that are tried with each, as fractions.
-const DEGREES: [u32; 7] = [1, 2, 3, 4, 6, 8, 10];
+const DEGREES: [u32; 6] = [1, 2, 3, 4, 6, 8];
 const COFACTORS: [(i64, u64); 6] = [(-1, 1), (0, 1), (-1, 8), (1, 1), (-6, 1), (-1, 3)];
 
 /// The search along one evolution.
@@ -25,7 +27,9 @@ struct Search<'a> {
     motions: Vec<Motion>,
     /// The symbols of the start that no constant of the evolution has as its value.
     starts: Vec<Variable>,
-    /// What held all the way before the search.
+    /// The variables whose equations are searched, with those that they read.
+scope: BTreeSet<Variable>,
+/// What held all the way before the search.
     given: Formula,
     /// The invariants that it has proved, in order, each with whether it can be proved again from its derivative.
     found: Vec<(Formula, bool)>,
@@ -44,7 +48,7 @@ impl Engine<'_> {
         let mut starts = Vec::from_iter(motions.iter().flat_map(|motion| motion.start.variables()));
         starts.retain(|x| !along.state.contains(&self.symbol(*x)));
         let given = self.solver.simplify(&along.condition(0), &true.into())?;
-        let mut search = Search { engine: self, field, motions, starts, given, found: Vec::new() };
+        let mut search = Search { engine: self, field, motions, starts, scope: BTreeSet::new(), given, found: Vec::new() };
         let mut targets = cases(&self.solver.simplify(&bad, &search.given)?);
         if aims.is_empty() {
             targets.push(Vec::new());
@@ -129,15 +133,28 @@ impl<'a> Search<'a> {
         barrier.map(|p| self.found.push((Formula::sign(&p, Signs::AT_LEAST), false))).is_some()
     }
 
-    /// The equations on which some conditions depend; with no conditions, all. `None` if a function in them has none.
-    fn system(&self, bad: &Formula) -> Outcome<Option<System<'a>>> {
-        let all = || self.motions.iter().map(|motion| motion.variable).collect();
-        let variables = if bad.truth().is_some() { all() } else { bad.variables() };
+    /// The equations on which the variables in scope depend; `None` if a function in them has none.
+fn system(&self) -> Outcome<Option<System<'a>>> {
         // A symbol that varies without an equation must not pass for a parameter.
         let is_plain = |part: &&Formula| part.variables().iter().all(|x| !self.field.varying.contains(x));
         let known = Formula::all(self.known().conjuncts().iter().filter(is_plain).cloned());
-        let system = System::new(self.engine.solver, &self.motions, variables, &known)?;
+        let system = System::new(self.engine.solver, &self.motions, self.scope.clone(), &known)?;
         Ok(system.variables.iter().all(|x| !self.field.varying.contains(x)).then_some(system))
+    }
+
+    /// Narrows the scope to the variables of a bad set, and gives orbits that miss the set. If it is met, the other
+    /// variables may yet end each run earlier, so all are tried.
+    fn focus(&mut self, bad: &Formula) -> Outcome<Option<Orbits>> {
+        let all = self.motions.iter().map(|motion| motion.variable).chain(bad.variables()).collect();
+        for scope in [bad.variables(), all].into_iter().filter(|scope| !scope.is_empty()) {
+            self.scope = scope;
+            let Some(system) = self.system()? else { break };
+            let orbits = system.orbits()?;
+            if bad.truth().is_some() || !orbits.meet(bad.conjuncts()) {
+                return Ok(Some(orbits));
+            }
+        }
+        Ok(None)
     }
 
     /// Searches until it is proved that no solution meets some conditions together.
@@ -146,25 +163,29 @@ impl<'a> Search<'a> {
         if self.avoids(bad)? {
             return Ok(true);
         }
-        let Some(system) = self.system(bad)? else { return Ok(false) };
-        let orbits = system.orbits()?;
-        let is_aimless = bad.truth().is_some();
-        if !is_aimless && orbits.meet(target) {
-            return Ok(false);
-        }
+        let Some(orbits) = self.focus(bad)? else { return Ok(false) };
         type Stage<'a> = fn(&mut Search<'a>, &System, &Orbits, &Formula) -> Outcome<bool>;
-        let stages: [(Stage, u64); 7] = [
+        let stages: [(Stage, u64); 10] = [
             (Self::sublevels, 4),
             (Self::integrals, 4),
             (Self::signs, 6),
             (|search, system, orbits, bad| search.barriers(system, orbits, bad, &DEGREES[..2]), 4),
+            (|search, system, orbits, bad| Ok(search.cut(system.drifts(orbits)?)? && search.avoids(bad)?), 12),
             (Self::levels, 6),
             (Self::conservation, 8),
-            (|search, system, orbits, bad| search.barriers(system, orbits, bad, &DEGREES[2..]), 1),
+            (|search, system, orbits, bad| search.barriers(system, orbits, bad, &DEGREES[2..4]), 3),
+            (Self::learn, 2),
+            (|search, system, orbits, bad| search.barriers(system, orbits, bad, &DEGREES[4..]), 2),
         ];
         let solver = self.engine.solver;
         for (stage, share) in stages {
-            let Some(system) = self.system(bad)? else { break };
+            let Some(system) = self.system()? else { break };
+            trace!(
+                "STAGE left {} bad {} known {}",
+                solver.left(),
+                self.engine.formula(bad),
+                self.engine.formula(&self.known())
+            ); //TRACE
             if let Ok(true) = solver.within(solver.left() / share, || stage(self, &system, &orbits, bad)) {
                 return Ok(true);
             }
@@ -194,9 +215,7 @@ impl<'a> Search<'a> {
             let mut equations = Vec::new();
             for integral in &integrals {
                 let before = system.at_start(integral)?;
-                let is_start = |x: &u32| self.starts.contains(x);
-                let is_fixed = !before.variables().iter().any(is_start);
-                equations.extend(is_fixed.then(|| Formula::sign(&integral.sub(&before), Signs::ZERO)));
+                equations.extend(self.is_fixed(&before).then(|| Formula::sign(&integral.sub(&before), Signs::ZERO)));
             }
             let is_settled = equations.len() == count;
             let span = Vec::from_iter(integrals.into_iter().chain([Polynomial::one()]));
@@ -260,12 +279,13 @@ impl<'a> Search<'a> {
             }
             Ok(search.cut(candidates)? && search.avoids(bad)?)
         };
+        if keep(self, self.all_integrals(system)?)? {
+            return Ok(true);
+        }
         for degree in 1..=3 {
             for cofactor in system.cofactors(degree)? {
                 let span = Vec::from_iter(system.darboux(&cofactor, degree)?.into_iter().map(|each| each.1));
-                if !span.is_empty() && keep(self, span.clone())?
-                    || span.len() > 1 && bad.truth().is_none() && self.bar(system.level(bad.conjuncts(), &span)?)
-                {
+                if !span.is_empty() && keep(self, span.clone())? || span.len() > 1 && self.quotients(&span, bad)? {
                     return Ok(true);
                 }
             }
@@ -274,6 +294,27 @@ impl<'a> Search<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// Darboux polynomials with one cofactor keep their proportions: those at the start if it fixes them, and else a
+    /// proportion that parts it from the bad set.
+    fn quotients(&mut self, span: &[Polynomial], bad: &Formula) -> Outcome<bool> {
+        let Some(system) = self.system()? else { return Ok(false) };
+        let before: Vec<_> = span.iter().map(|p| system.at_start(p)).collect::<Outcome<_>>()?;
+        if before.iter().all(|p| self.is_fixed(p))
+            && let Some(k) = before.iter().position(|p| !p.is_zero())
+        {
+            let equation = |(p, at): (&Polynomial, &Polynomial)| {
+                Formula::sign(&p.mul(&before[k]).sub(&span[k].mul(at)), Signs::ZERO)
+            };
+            return Ok(self.cut(span.iter().zip(&before).map(equation).collect())? && self.avoids(bad)?);
+        }
+        Ok(bad.truth().is_none() && self.bar(system.level(bad.conjuncts(), span)?))
+    }
+
+    /// Whether a value at the start depends on constants alone.
+    fn is_fixed(&self, p: &Polynomial) -> bool {
+        !p.occurrences().any(|x| self.starts.contains(x))
     }
 
     /// Polynomials whose signs describe the phase portrait: the variables, their sums, differences and rates, and the
@@ -292,7 +333,24 @@ impl<'a> Search<'a> {
         for (degree, (above, below)) in degrees.iter().flat_map(|degree| COFACTORS.map(|cofactor| (*degree, cofactor)))
         {
             let cofactor: Rational = ratio(above, below);
+            trace!("BARRIER {degree} {cofactor} left {}", self.engine.solver.left()); //TRACE
             if bad.truth().is_none() && self.bar(system.barrier(bad.conjuncts(), degree, &cofactor, orbits)?) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Polynomials that are fitted to counterexamples.
+    fn learn(&mut self, system: &System, orbits: &Orbits, bad: &Formula) -> Outcome<bool> {
+        for degree in DEGREES.into_iter().filter(|_| bad.truth().is_none()) {
+            let guess = system.learn(bad.conjuncts(), degree, orbits)?.map(|p| Formula::sign(&p, Signs::POSITIVE));
+            trace!(
+                "LEARN {degree} {:?} left {}",
+                guess.as_ref().map(|f| self.engine.formula(f)),
+                self.engine.solver.left()
+            ); //TRACE
+            if self.cut(Vec::from_iter(guess))? && self.avoids(bad)? {
                 return Ok(true);
             }
         }

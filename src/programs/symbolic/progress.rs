@@ -143,17 +143,17 @@ impl Engine<'_> {
     /// closed, a little longer.
     fn arrives(&self, flow: &Flow, goal: &Condition, path: Path) -> Outcome<bool> {
         let (mut start, small) = self.small(self.settle(flow, path)?)?;
-        if !self.is_known(&flow.domain, &mut start)? {
+        let defined = Formula::all(self.rates(flow, &mut start, Mode::Over)?.1);
+        if !self.is_known(&flow.domain, &mut start)? || !self.follows(&defined, &start)? {
             return Ok(false);
         }
-        self.rates(flow, &mut start, Mode::Over)?;
         let short = self.plain(goal, true, &mut start, Mode::Guess)?.negated();
         let start = knowing(start, vec![short]);
         let field = self.field(flow, &start, Mode::Over)?;
         let (mut along, mark) = (field.path.clone(), self.mark());
         let [met, domain] = [goal, &flow.domain].map(|each| self.plain(each, true, &mut along, Mode::Guess));
         let (met, domain) = (met?, domain?);
-        if self.mark() > mark || !field.is_polynomial() || !self.follows(&field.defined(), &start)? {
+        if self.mark() > mark || !field.is_polynomial() {
             return Ok(false);
         }
         let sides = goal.comparisons().into_iter().flat_map(|expr| {
