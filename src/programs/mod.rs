@@ -1,6 +1,5 @@
 //! Hybrid programs: K's notation and KeYmaera X archives, executed symbolically or concretely, and verified.
 
-macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { eprintln!($($t)*) } } } //TRACE
 mod concrete;
 mod flow;
 mod inequalities;

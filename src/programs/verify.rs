@@ -148,7 +148,6 @@ impl<'a> Search<'a> {
     /// If it is proved that no path violates the entry, a line for each loop or evolution whose invariants were found.
     fn prove(&mut self, effort: Effort) -> Option<String> {
         let engine = self.engine(effort, self.bounds.unroll.unwrap_or(DEPTH));
-        trace!("EFFORT {} {}", effort as u8, self.solver.left()); //TRACE
         let proved = engine.proves(&self.problem.formula, true, &engine.start());
         if !matches!(proved, Ok(true)) {
             if effort < Effort::Invariants {

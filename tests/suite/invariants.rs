@@ -43,9 +43,9 @@ fn first_integrals_and_darboux_polynomials() {
 #[test]
 fn barriers_and_short_times() {
     assert_sharp(&[
-        // p⁴ + 2q² never grows, and starts below 3.
+        // p⁴ + 2q² never grows, and starts at 3 or below.
         ("p^2 <= 1 & q^2 <= 1 -> [{p' = q, q' = -p^3 - q}] p + q < 4", "< 4", "< 1.9"),
-        // k·p² + q² never grows, and starts below 2.
+        // k·p² + q² never grows, and starts at 2 or below.
         ("1 <= k & k <= 2 & p^2 + q^2 <= 1 -> [{p' = q, q' = -k*p - q & p^2 <= 9}] p < 2.5", "- q &", "+ q &"),
         // u = 1/(1 - t/100), so p gains between 1 and 1.011.
         ("p = 0 & u = 1 & t = 0 -> [{p' = u, u' = u^2/100, t' = 1 & t <= 1}] p < 2", "p < 2", "p < 1"),
@@ -53,15 +53,11 @@ fn barriers_and_short_times() {
 }
 
 #[test]
-fn stated_invariants_that_need_more_than_one_derivative_of_a_polynomial() {
+fn higher_derivatives_functions_and_high_degrees() {
     assert_sharp(&[
-        // Where p = 0 and q = 0, p'' = 1; where q < 0, p would have to pass through 0 from below.
-        (
-            "(p > 0 | p = 0 & q >= 0) & q >= 0 -> [{p' = q, q' = 1 + p^2}] (p > 0 | p = 0 & q >= 0)",
-            "1 + p^2",
-            "p^2 - 1",
-        ),
-        // Each half plane is left only into the other: at p = 0 with q < 0 the flow has p' > 0.
+        // At u = 1, u' = -1 - sin a is negative unless sin a = -1; there u'' = 0 and u''' = -1.
+        ("u < 1 -> [{a' = u, u' = -sin(a) - u}] u < 1", "- u}", "- 0.99*u}"),
+        // Each half plane is left only into the other: where p = 0 and q < 0, p' > 0, and where q = 0 and p < 0, q' > 0.
         ("p >= 0 | q >= 0 -> [{p' = q^2, q' = p^2 - q^3}] (p >= 0 | q >= 0)", "p' = q^2", "p' = -q^2"),
         ("p = 0 & q = 1 -> [{p' = 1, q' = q}] q = exp(p)", "q' = q", "q' = q + 1/1000"),
         // The Lotka–Volterra integral, with p > 0 and q > 0 as Darboux inequalities.
@@ -71,7 +67,7 @@ fn stated_invariants_that_need_more_than_one_derivative_of_a_polynomial() {
             "2.3",
         ),
         // |p| has no derivative at 0, through which p passes.
-        ("p = 1 & q = 1 -> [{p' = -1 - q^2, q' = 0*q & p > 0}] abs(p) = p", "& p > 0", ""),
+        ("p = 1 & q = 1 -> [{p' = -1 - q^2, q' = -1 - q^2 & p > 0}] abs(p) = q", "& p > 0", ""),
         // The start lies in [2, 4] × [4, 6], where p² + q² < 52, and reaches 50 near its corner.
         ("(p - 3)^30 + (q - 5)^30 <= 1 -> [{p' = q, q' = -p}@invariant(p^2 + q^2 < 52)] p < 7.3", "7.3", "7"),
     ]);
@@ -84,6 +80,12 @@ fn loops_without_an_invariant() {
         ("p = 10 & q = 0 -> [{p := p - 2; q := q + 1;}*] (q = 30 -> p = -50)", "-50", "-49"),
         // q = p².
         ("p = 0 & q = 0 -> [{q := q + 2*p + 1; p := p + 1;}*] q >= 2*p - 1", "- 1", "- 1/2"),
+        // The energy 2g·h + u² never rises.
+        (
+            "h = 5 & u = 0 & g > 0 & 0 <= c & c <= 1 -> [{{h' = u, u' = -g & h >= 0} {?h = 0; u := -c*u; ++ ?h > 0;}}*] h <= 5",
+            "c <= 1",
+            "c <= 1.01",
+        ),
         // p < 101, from the test.
         ("p = 0 -> [{?p < 100; p := p + 1;}*] p != 200", "200", "100"),
         // u² ≤ 2b·(m - p), from braking for ever.
@@ -115,8 +117,10 @@ fn diamonds() {
         ("p >= 1 -> <{p := 2*p;}*> p > q", "p >= 1", "p >= 0"),
         // p tends to 3 and never gets there.
         ("p <= 0 -> <{p' = 3 - p}> p > 2", "> 2", ">= 3"),
-        ("p = 0 & q > 0 -> <{p' = 3 - p & p <= 2}> p >= 2", "p >= 2", "p > 2"),
-        ("p = 0 & q > 0 -> <{p' = 3 - p & p < 2.5}> p >= 2", "2.5", "2"),
+        ("p <= 0 -> <{p' = 3 - p & p <= 2}> p >= 2", "p >= 2", "p > 2"),
+        ("p <= 0 -> <{p' = 3 - p & p < 2.5}> p >= 2", "2.5", "2"),
+        // p blows up, but only after it has passed q.
+        ("p < 0 -> <{p' = 1 + p^2}> p > q", "1 + p^2", "p^2"),
         // u blows up at t = 1/u₀ if its sign is turned.
         ("u >= 1 & t = 0 -> <{u' = -u, t' = 1}> t > 2", "-u,", "u^2,"),
         // By the closed form p = cos t, which reads no other value.
@@ -125,7 +129,8 @@ fn diamonds() {
             "& q = 0 -> <{p' = q, q' = -p}",
             "& q = 0 -> <{p' = q, q' = k - p}",
         ),
-        ("k != 0 & p >= 0 -> <{p' = -p/k^2}> p < 1/2 | p > 0", "k != 0 &", ""),
+        // With k = 0 there is no run here, not even one of no duration.
+        ("k != 0 & p = 0 -> <{p' = -p/k}> p < 1/2", "k != 0 &", ""),
     ]);
 }
 

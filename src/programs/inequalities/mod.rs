@@ -113,13 +113,6 @@ impl Refuter {
     /// Tries each method on the conditions that floats could not meet together.
     fn conjunction(&self, solver: &Eliminator, set: &BasicSet, conflict: &[usize]) -> Finding {
         let core = set.part(conflict);
-        trace!(
-            "  conflict {} of {} vars {} left {}",
-            conflict.len(),
-            set.conditions.len(),
-            core.variables.len(),
-            solver.left()
-        ); //TRACE
         match eliminate(solver, &core.formula(), CONFLICT.min(solver.left() / 4)) {
             Finding::Open(_) => {}
             Finding::Empty => return Finding::Empty,
@@ -129,7 +122,6 @@ impl Refuter {
             let core = core.part(&solver.within(solver.left() / 4, || Sampler::new(solver, &core).least_conflict()));
             // Bounds that the conflict does not need still make a set compact.
             let near = set.over(&core.variables);
-            trace!("  least {} vars {} left {}", core.conditions.len(), core.variables.len(), solver.left()); //TRACE
             let attempt = |prove: &dyn Fn() -> Outcome<bool>| solver.within(solver.left() / 3, prove).unwrap_or(false);
             let proved = eliminate(solver, &core.formula(), CONFLICT.min(solver.left() / 4)) == Finding::Empty
                 || solver.within(CONFLICT * 2, || attempt(&|| boxes::is_empty(solver, &near)))

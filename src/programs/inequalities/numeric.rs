@@ -16,7 +16,7 @@ pub(super) const MARGIN: f64 = 1e-6;
 pub(in crate::programs) struct Numeric {
     /// Each coefficient with its coordinates, which are repeated for a power.
     terms: Vec<(f64, Vec<usize>)>,
-    /// The multiplications in one evaluation.
+    /// About the multiplications in one evaluation, and in a third of a gradient.
     pub cost: usize,
 }
 
@@ -26,7 +26,7 @@ impl Numeric {
         let power = |(x, e): &(Variable, u32)| std::iter::repeat_n(variables.partition_point(|y| y < x), *e as usize);
         let terms = p.terms().iter().map(|(m, c)| (c.to_f64().value(), m.factors().iter().flat_map(power).collect()));
         let terms: Vec<(f64, Vec<usize>)> = terms.collect();
-        Numeric { cost: terms.iter().map(|term| 2 + term.1.len()).sum(), terms }
+        Numeric { cost: terms.iter().map(|term| 2 + term.1.len() + term.1.len().pow(2) / 16).sum(), terms }
     }
 
     /// The polynomial plus a number.

@@ -10,7 +10,9 @@ use nalgebra::DMatrix;
 
 type Matrix = DMatrix<f64>;
 
+/// The most iterations, and the most equations and free unknowns together.
 const ITERATIONS: usize = 40;
+const SIZE: usize = 2_000;
 /// The floating-point operations that count as one step of work.
 const OPERATIONS: usize = 600;
 /// Margins, residuals and gaps below this count as zero.
@@ -127,6 +129,9 @@ pub(super) fn solve(
     let identities = || Vec::from_iter(blocks.iter().map(|block| Matrix::identity(block.size, block.size)));
     let count = equations + 1;
     let size = count + free.len() + 1;
+    if size > SIZE {
+        return Ok(None);
+    }
     solver.spend(size * size / 20)?;
     let mut at = Iterate { primal: identities(), dual: identities(), vector: vec![0.0; size] };
     let mut traces = vec![0.0; count];
@@ -155,10 +160,6 @@ pub(super) fn solve(
         let dual_error = slack.iter().map(Matrix::amax).fold(largest(&lack[count..]), f64::max);
         let gap: f64 = at.primal.iter().zip(&at.dual).map(|(a, b)| a.dot(b)).sum();
         let (margin, error) = (at.vector[size - 1], largest(&lack[..count]));
-        trace!(
-            "      it n={size} t={margin:.1e} bound={:.1e} gap={gap:.1e} p={error:.1e} d={dual_error:.1e}",
-            -at.vector[equations]
-        ); //TRACE
         if !gap.is_finite() || at.vector[equations] > 1e-7 + 20.0 * order * dual_error {
             return Ok(None);
         }

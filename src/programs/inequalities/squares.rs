@@ -84,7 +84,6 @@ pub(in crate::programs) fn coefficients(
             continue;
         }
         let Some(solution) = equations.guess(solver, &identities)? else { break };
-        trace!("   margin {:e}", solution.margin); //TRACE
         if solution.margin > TINY
             && let Some(found) = equations.round(solver, &mut identities, &solution)?
         {

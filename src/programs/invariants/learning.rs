@@ -14,8 +14,9 @@ use crate::programs::inequalities::{BasicSet, Numeric, Sampler, least_squares, m
 const TEMPLATE: usize = 36;
 const ROUNDS: usize = 40;
 const POINTS: usize = 5;
-/// How far from its zeros a polynomial must be for its derivative not to matter, as a reciprocal length.
-const STEEPNESS: f64 = 6.0;
+/// For each attempt, how much a point's distance from the zeros makes up for a derivative of the wrong sign.
+const STEEPNESS: [f64; 4] = [6.0, 1.5, 20.0, 3.0];
+pub(in crate::programs) const ATTEMPTS: usize = STEEPNESS.len();
 
 /// What a point asks of the coefficients `c`: that `c·slope + |c·value| ≥ 1`.
 struct Example {
@@ -35,7 +36,7 @@ fn resized(vector: Vec<f64>, length: f64) -> Vec<f64> {
 
 impl System<'_> {
     /// A polynomial up to a degree that seems positive on all solutions, and negative where some conditions hold.
-    pub fn learn(&self, bad: &[Formula], degree: u32, orbits: &Orbits) -> Outcome<Option<Polynomial>> {
+    pub fn learn(&self, bad: &[Formula], degree: u32, attempt: usize, orbits: &Orbits) -> Outcome<Option<Polynomial>> {
         let Some(template) = monomials(&self.variables, degree, TEMPLATE) else { return Ok(None) };
         let size = |x: &u32| orbits.extent[self.variables.partition_point(|y| y < x)].round();
         let unit = |factors: &'_ [(u32, u32)]| {
@@ -52,13 +53,13 @@ impl System<'_> {
         let side = |point: &Vec<f64>, sign: f64| Example { slope: features(&terms, point, sign), value: Vec::new() };
         let crossing = |point: &Vec<f64>| Example {
             slope: features(&slopes, point, 1.0),
-            value: features(&terms, point, STEEPNESS),
+            value: features(&terms, point, STEEPNESS[attempt]),
         };
         let inside = orbits.states.iter().step_by(1 + orbits.states.len() / 80);
         let mut examples = Vec::from_iter(inside.map(|state| side(state, 1.0)));
         examples.extend(self.witnesses(bad, 0, POINTS)?.iter().map(|point| side(point, -1.0)));
         let mut c = vec![0.0; template.len()];
-        for round in 1..=ROUNDS as u64 {
+        for round in (attempt * ROUNDS + 1..).take(ROUNDS).map(|round| round as u64) {
             if !self.fit(&mut c, &examples)? {
                 break;
             }

@@ -8,8 +8,8 @@ use nalgebra::DMatrix;
 use super::{Motion, System, combination, relations};
 use crate::programs::inequalities::monomials;
 
-/// The most terms in a quadratic form.
-const TERMS: usize = 120;
+/// The most variables of a quadratic form.
+const DIMENSION: usize = 12;
 
 impl System<'_> {
     /// For a claim `q < r` or `q ≤ r` with a positive definite form `q` and a constant `r`: sublevel sets of likely
@@ -23,11 +23,12 @@ impl System<'_> {
         };
         let q = self.part(&p, 2);
         let r = q.sub(&p);
-        if !self.is_definite(&q) || r.variables().into_iter().any(|x| self.moves(x)) {
+        if self.motions.len() > DIMENSION || !self.is_definite(&q) || r.variables().into_iter().any(|x| self.moves(x)) {
             return Ok(Vec::new());
         }
         let mut chains = Vec::new();
         for v in self.forms(&q)?.into_iter().filter(|v| self.is_definite(v)) {
+            self.solver.spend(40 * v.terms().len() * self.motions.len())?;
             let below = |level: Polynomial, signs| Formula::sign(&v.sub(&level), signs);
             let mut shares = (0..40).map(|k| integer::ratio(1, 1 << k));
             let Some(share) = shares.find(|share| self.is_definite(&v.sub(&q.scale(share)))) else { continue };
@@ -53,7 +54,7 @@ impl System<'_> {
         let variables = Vec::from_iter(self.motions.iter().map(|motion| motion.variable));
         let motions = self.motions.iter().map(linear).collect();
         let linear = System { solver: self.solver, motions, variables, along: true.into(), starts: Vec::new() };
-        let Some(all) = monomials(&linear.variables, 2, TERMS) else { return Ok(vec![q.clone()]) };
+        let Some(all) = monomials(&linear.variables, 2, usize::MAX) else { return Ok(Vec::new()) };
         let template = &all[1 + linear.variables.len()..];
         let slopes = template.iter().map(|m| linear.derivative(&Polynomial::term(m.clone(), Rational::ONE)));
         let slopes: Vec<_> = slopes.chain([Ok(q.clone())]).collect::<Outcome<_>>()?;

@@ -10,12 +10,14 @@ mod orbits;
 
 use darboux::combination;
 pub(super) use darboux::relations;
+pub(super) use learning::ATTEMPTS;
 pub(super) use orbits::Orbits;
 
 use std::collections::BTreeSet;
 
 use hydla_solver::Outcome;
-use hydla_solver::elimination::{Eliminator, Formula, Polynomial, Variable};
+use hydla_solver::algebra::integer;
+use hydla_solver::elimination::{Eliminator, Formula, Polynomial, Signs, Variable};
 
 use super::inequalities::{BasicSet, substitute};
 
@@ -55,25 +57,25 @@ pub(super) fn cases(formula: &Formula) -> Vec<Vec<Formula>> {
     }
 }
 
+impl Motion {
+    /// Whether it is a clock whose time something that is known limits.
+    pub fn is_limited(&self, known: &Formula) -> bool {
+        let ahead = Signs::from(integer::sign(&self.rate.constant_term()));
+        let limits = |part: &Formula| matches!(part, Formula::Sign(atom, signs) if atom.polynomial().variables() == [self.variable] && !signs.has(ahead));
+        self.rate.is_constant() && !self.rate.is_zero() && known.conjuncts().iter().any(limits)
+    }
+}
+
 impl<'a> System<'a> {
-    /// The part of some equations on which some variables depend, with the clocks that what is `known` limits. All that
-    /// is known holds on the whole way, and what it says of no moving variable describes the start.
+    /// The part of some equations on which some variables depend. What is `known` holds on the whole way, and where it
+    /// has no moving variable it describes the start.
     pub fn new(
         solver: &'a Eliminator,
         all: &[Motion],
         mut variables: BTreeSet<Variable>,
         known: &Formula,
     ) -> Outcome<System<'a>> {
-        let is_limited = |motion: &Motion| {
-            let side = if motion.rate.constant_term() > 0.into() { 1 } else { -1 };
-            let limits = |part: &Formula| {
-                let Formula::Sign(atom, signs) = part else { return false };
-                let ahead = if side > 0 { *signs } else { -*signs };
-                atom.polynomial().variables() == [motion.variable] && !ahead.has(hydla_solver::Sign::Positive.into())
-            };
-            motion.rate.is_constant() && known.conjuncts().iter().any(limits)
-        };
-        variables.extend(all.iter().filter(|motion| is_limited(motion)).map(|motion| motion.variable));
+        solver.spend(all.len() * (all.len() + known.size()) / 8)?;
         let mut motions = Vec::new();
         let mut rest = all.to_vec();
         while let Some(index) = rest.iter().position(|motion| variables.contains(&motion.variable)) {

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use hydla_solver::elimination::Formula;
 use hydla_solver::{Outcome, Real};
 
+use super::strengthen::Guesses;
 use super::{Effort, Engine, Mode, Path};
 use crate::programs::tree::{Condition, Loop};
 
@@ -28,9 +29,9 @@ impl Engine<'_> {
         let stated = candidates.clone();
         let hints = self.hints.iter().filter(|hint| searches && hint.mentions(&written) && !stated.contains(hint));
         candidates.extend(hints.cloned());
-        let (guesses, [now, before]) = match self.effort {
+        let Guesses { candidates: guesses, now, old: before } = match self.effort {
             Effort::Search => self.guesses(repeat, &path.aims)?,
-            _ => Default::default(),
+            _ => Guesses::default(),
         };
         let told = candidates.clone();
         candidates.extend(guesses.iter().map(|guess| guess.0.clone()));

@@ -256,14 +256,7 @@ impl<'a> Engine<'a> {
 
     /// Whether it is proved, within a share of the work that is left, that a formula has no solution.
     pub fn refutes(&self, formula: &Formula, share: u64) -> Outcome<bool> {
-        let l0 = self.solver.left(); //TRACE
         let is_empty = self.solver.within(self.solver.left() / share, || self.refuter.refutes(self.solver, formula));
-        trace!(
-            "Q {is_empty} {} of {} {}",
-            l0 - self.solver.left(),
-            l0 / share,
-            if l0 - self.solver.left() > 15000 { self.formula(formula) } else { String::new() }
-        ); //TRACE
         self.solver.spend(0).map(|()| is_empty)
     }
 

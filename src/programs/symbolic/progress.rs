@@ -178,7 +178,7 @@ impl Engine<'_> {
             };
             Ok(self.refutes(&Formula::all(outside), SHARE)?
                 && self.advances(&met, &small, &field, &known)?
-                && self.lasts(&field, &known)?)
+                && self.lasts(&met, &field, &known)?)
         };
         // The search may add symbols of functions, on which the closures would not be what they seem.
         Ok(finishes(&along)? || along.applied.is_empty() && finishes(&self.discover(flow, &field, &start, along)?)?)
@@ -204,7 +204,9 @@ impl Engine<'_> {
 
     /// Whether no solution blows up while something is known. A variable cannot if it is bounded, or if it follows
     /// linear equations whose coefficients cannot.
-    fn lasts(&self, field: &Field, known: &Formula) -> Outcome<bool> {
+    fn lasts(&self, goal: &Formula, field: &Field, known: &Formula) -> Outcome<bool> {
+        let constants = goal.variables().into_iter().filter(|x| !field.moves(*x));
+        let bound = constants.fold(Real::ONE, |sum, x| sum + self.symbol(x).pow(2)) * Real::from(LARGE);
         let mut open = BTreeSet::from_iter(field.rates.iter().map(|rate| rate.0));
         let degree = |rate: &Real, among: &dyn Fn(Variable) -> bool| {
             let degrees = numbered(&rate.numerator())
@@ -223,7 +225,7 @@ impl Engine<'_> {
             }
             for ((x, rate), initial) in rates {
                 let is_alone = degree(rate, &|y| y == *x) <= 1 && degree(rate, &|y| y != *x && open.contains(&y)) == 0;
-                let excess = self.symbol(*x).pow(2) - self.times(initial, initial)? - Real::from(LARGE);
+                let excess = self.symbol(*x).pow(2) - self.times(initial, initial)? - &bound;
                 if is_alone || self.never_is(&excess, Signs::POSITIVE, known)? {
                     open.remove(x);
                     continue 'rounds;

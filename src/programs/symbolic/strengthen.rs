@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use hydla_solver::elimination::{Formula, Polynomial, Signs, Variable};
-use hydla_solver::{Comparison, Outcome, Rational, Term};
+use hydla_solver::{Comparison, Outcome, Rational, Real, Term};
 
 use super::{Engine, Mode, Path, numbered, sign};
 use crate::programs::inequalities::{monomials, substitute};
-use crate::programs::invariants::relations;
+use crate::programs::invariants::{Motion, System, relations};
 use crate::programs::tree::{Condition, Flow, Leaf, Loop, Node, Program, Var};
 
 /// The most candidates, ways through a body, and monomials in a conserved polynomial.
@@ -38,9 +38,19 @@ fn branches(program: &Program) -> Vec<Vec<Program>> {
     all
 }
 
+/// Candidates for a loop, each also as a formula over the symbols of two states.
+#[derive(Default)]
+pub(super) struct Guesses {
+    pub candidates: Vec<(Condition, Formula)>,
+    /// A path with any state, on which the assumptions about constants hold.
+    pub now: Path,
+    /// One whose state stands for the start of the loop.
+    pub old: Path,
+}
+
 impl Engine<'_> {
-    /// Candidates for a loop, each also as a formula over the symbols of two paths: for now, and for its start.
-    pub(super) fn guesses(&self, repeat: &Loop, aims: &[Condition]) -> Outcome<(Vec<(Condition, Formula)>, [Path; 2])> {
+    /// Candidates for a loop after which some conditions are to hold.
+    pub(super) fn guesses(&self, repeat: &Loop, aims: &[Condition]) -> Outcome<Guesses> {
         let written = repeat.body.written();
         let (mut now, mut old) = (self.start(), self.start());
         self.forget(&mut old, written.iter().copied());
@@ -63,6 +73,13 @@ impl Engine<'_> {
         let ends = self.solver.within(self.solver.left() / 8, || self.run(&repeat.body, now.clone(), Mode::Guess));
         let ends = ends.unwrap_or_default();
         all.extend(attempt(&|| self.conserved(&ends, &old)));
+        let mut flows = Vec::new();
+        repeat.body.walk(&mut |node| {
+            flows.extend(if let Node::Program(Program::Evolve(flow)) = node { Some(flow) } else { None })
+        });
+        for flow in flows.into_iter().take(BRANCHES) {
+            all.extend(attempt(&|| self.energies(flow, &now, &old)));
+        }
         // The sides of each comparison, the sign of each variable, and the bounds that a repetition leaves it in.
         let mut sides = Vec::from_iter(written.iter().map(|var| Term::Leaf(Leaf::Now(*var))));
         repeat.body.walk(&mut |node| {
@@ -89,7 +106,7 @@ impl Engine<'_> {
             let is_new = guesses.len() < CANDIDATES && guesses.iter().all(|known| known.1 != formula);
             guesses.extend(self.condition(&formula, &old).filter(|_| is_new).map(|condition| (condition, formula)));
         }
-        Ok((guesses, [now, old]))
+        Ok(Guesses { candidates: guesses, now, old })
     }
 
     /// That the polynomials of degree one or two which no path changes have their values from the start.
@@ -121,6 +138,25 @@ impl Engine<'_> {
             found.extend((!rest.is_zero()).then_some(rest));
         }
         Ok(found.iter().map(|p| Formula::sign(p, Signs::ZERO)).collect())
+    }
+
+    /// That the first integrals of an evolution never rise, or never fall, as a bouncing ball's energy does not.
+    fn energies(&self, flow: &Flow, now: &Path, old: &Path) -> Outcome<Vec<Formula>> {
+        let (rates, _) = self.rates(flow, &mut now.clone(), Mode::Guess)?;
+        let motion = |((var, _), rate): (&(Var, _), &Real)| Motion {
+            variable: *var as Variable,
+            rate: numbered(&rate.numerator()),
+            start: numbered(&old.state[*var].numerator()),
+        };
+        let motions = Vec::from_iter(flow.rates.iter().zip(&rates).map(motion));
+        let system =
+            System::new(self.solver, &motions, motions.iter().map(|motion| motion.variable).collect(), &true.into())?;
+        let mut bounds = Vec::new();
+        for p in system.first_integrals(2)? {
+            let change = p.sub(&system.at_start(&p)?);
+            bounds.extend([Signs::AT_MOST, Signs::AT_LEAST].map(|signs| Formula::sign(&change, signs)));
+        }
+        Ok(bounds)
     }
 
     /// The conditions that describe the values which one variable can have at the end of a path.
