@@ -2,6 +2,8 @@
 
 mod concrete;
 mod flow;
+mod inequalities;
+mod invariants;
 mod paths;
 mod print;
 mod runs;
@@ -26,7 +28,7 @@ use crate::trace::notation::count;
 /// The repetitions of a loop, unless `--unroll` gives another number.
 const UNROLL: u64 = 3;
 /// The steps of work for one entry of an archive, unless `--work` gives another number.
-const ENTRY_WORK: u64 = 6_000_000;
+const ENTRY_WORK: u64 = 20_000_000;
 /// The same for the paths of a program, its constraint, or one run.
 const PROGRAM_WORK: u64 = 40_000_000;
 

@@ -33,6 +33,17 @@ fn dots_stand_for_unnamed_formals() {
 }
 
 #[test]
+fn the_other_spellings_of_keymaera_x() {
+    assert_all("holds", &["\\forall p,q,r p^2 + q^2 >= -r^2", "\\exists p,q (p < q & q < 0)", "p > 0 ← p > 1"]);
+    assert_all("violated", &["\\forall p,q p*q >= 0", "p > 1 ← p > 0"]);
+    let marked = "Definitions HP a ::= {p := 2*p;}; End. Problem p = 1 -> [a{|^@|}; a;] p = 4 End.";
+    assert_eq!(with_file("verify a.kya", marked).status, 0);
+    let exercise = "Definitions Bool safe(Real p) <-> (____); End. Problem safe(1) End.";
+    assert_eq!(with_file("check a.kyx", exercise).status, 0);
+    assert!(with_file("verify a.kyx", exercise).out.contains("a.kyx:1:36: an exercise with a blank"));
+}
+
+#[test]
 fn solutions_quantifiers_and_loops_prove() {
     assert_all(
         "holds",
@@ -99,8 +110,8 @@ fn what_rests_on_an_open_reading_or_a_missing_method_is_unknown() {
             // KeYmaera X lets 1/0 be anything.
             "[p := 1/q;] q != 0",
             "p/p = 1",
-            // Valid, but only by convergence.
-            "<{p := p + 1;}*> p >= 0",
+            // Valid, but the steps get ever shorter.
+            "p >= 1 -> <{p := p + 1/p;}*> p >= q",
         ],
     );
     // t²/4 is a solution too.
@@ -242,6 +253,6 @@ proptest! {
             entries("--work 300000 --runs 10", &text)[0]["verdict"].clone()
         };
         // This conjunct is true and has no proof, which forces the search.
-        prop_assert!(verdict("") != "holds" || verdict("sin(1) > 0.8 &") != "violated");
+        prop_assert!(verdict("") != "holds" || verdict("sin(1) > 0.8414709848 &") != "violated");
     }
 }

@@ -15,6 +15,7 @@ mod formats;
 mod functions;
 mod fuzz;
 mod hylagi;
+mod invariants;
 mod layers;
 mod library;
 mod limits;
