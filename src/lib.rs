@@ -20,9 +20,28 @@
 //! assert!(11.3137 < lo && hi < 11.3138);
 //! # Ok::<(), hydla::Error>(())
 //! ```
+//!
+//! A [`Program`] is a file in any of the three languages, and does all that the `hydla` command does:
+//!
+//! ```
+//! use hydla::{Format, Language, Options, Program, Verdict};
+//!
+//! let text = "x = 0, [](x' = 2) << [](x- = 3 => x = 1). ASSERT(x <= 3).";
+//! let saw = Program::parse("saw", text, Language::Hydla)?;
+//! assert_eq!(saw.verify(&Options::default())?.entries()[0].verdict(), Verdict::Holds);
+//!
+//! let options = Options::default().with_time_limit("4")?.for_format(Format::Svg);
+//! let trace = saw.simulate(&options)?;
+//! assert_eq!(trace.sample(0, "x", &[2.0])?, [Some((2.0, 2.0))]);
+//!
+//! let (mut writer, mut figure) = (saw.writer(Format::Svg, &options)?, Vec::new());
+//! trace.phases().iter().try_for_each(|phase| writer.phase(phase, &mut figure))?;
+//! writer.finish(&mut figure)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![warn(missing_docs)]
-// The library's interface reaches HydLa alone; the command reaches the rest.
+// Only the command winds a run down in steps, and writes drafts.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 #[cfg(feature = "cli")]
@@ -30,6 +49,7 @@
 pub mod cli;
 mod engine;
 mod hydla;
+mod library;
 mod programs;
 mod report;
 mod shift;
@@ -38,15 +58,13 @@ mod trace;
 
 use std::ops::ControlFlow;
 
-use hydla_solver::enclosure::Enclosure;
-
-use crate::hydla::model::constant;
-use crate::source::enclose;
-
 pub use crate::engine::Options;
 pub use crate::hydla::model::Model;
+pub use crate::library::{Answer, Automaton, Control, Graph, Language, Program, Verdicts, Writer};
+pub use crate::report::Format;
 pub use crate::source::{Error, Source, Span, Warning};
-pub use crate::trace::{Kind, Number, Phase, Stop, Trace};
+pub use crate::trace::verdict::{Entry, Verdict};
+pub use crate::trace::{Extent, Kind, Number, Phase, Stop, Trace, Zeno};
 
 /// Parses and expands a HydLa program; `name` stands for it in messages.
 pub fn parse(name: &str, text: &str) -> Result<Model, Error> {
@@ -65,30 +83,6 @@ pub fn simulate(model: &Model, options: &Options) -> Result<Trace, Error> {
 
 /// Simulates a model and hands over each phase as it is found, until `sink` breaks.
 pub fn stream(model: &Model, options: &Options, mut sink: impl FnMut(Phase) -> ControlFlow<()>) -> Result<(), Error> {
+    library::check_floating_point()?;
     hydla::simulate::run(model, options, &mut sink)
-}
-
-// Values are read as HydLa expressions in every language, so these two stand above the languages.
-impl Options {
-    /// Stops each case at a time such as `10` or `2*Pi`.
-    pub fn with_time_limit(self, limit: &str) -> Result<Self, Error> {
-        let time_limit = constant(limit)?;
-        match time_limit.as_ref().map(enclose) {
-            Some(time) if !time.is_bounded() || time.outer().hi() < 0.0 => {
-                Err(Error::new(format!("the time limit `{limit}` is negative or not a real number")))
-            }
-            _ => Ok(Options { time_limit, ..self }),
-        }
-    }
-
-    /// Fixes a parameter, named as `x'` or as `p[x, 1, 1]`, at one value of its range, or replaces a named
-    /// constant.
-    pub fn with_parameter(mut self, name: &str, value: &str) -> Result<Self, Error> {
-        let real = constant(value)?.filter(|value| enclose(value).is_bounded());
-        let real = real.ok_or_else(|| Error::new(format!("`{value}` is not a real number")))?;
-        let name = name.split_whitespace().collect::<String>().replace(',', ", ").replace(['′', '’'], "'");
-        self.fixed.retain(|(other, _)| *other != name);
-        self.fixed.push((name, real));
-        Ok(self)
-    }
 }

@@ -5,15 +5,10 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint, value_parser};
-use hydla_solver::Rational;
-use hydla_solver::enclosure::Enclosure;
 
-use super::signal::PROGRESS;
-use crate::engine::Options;
-use crate::engine::options::{MAX_DIGITS, Small};
-use crate::hydla::model::constant;
-use crate::report::{Format, Plot, Settings};
-use crate::source::{Error, enclose};
+use super::signal::CONTROL;
+use crate::library::MAX_DIGITS;
+use crate::{Error, Format, Options};
 
 /// What `--help` opens with.
 const ABOUT: &str = "\
@@ -24,9 +19,6 @@ Examples:
   hydla ball.hydla -t 10 -o run.html  write an interactive page; also .png, .svg, .csv, .json, .hydat
   hydla wall.hydla --all              follow every case of a model with ranges
   hydla verify wall.hydla -t 10       say for which parameter values each ASSERT holds";
-
-/// The highest order of a series.
-const MAX_ORDER: i64 = 20;
 
 /// The command line.
 #[derive(Parser)]
@@ -220,28 +212,6 @@ pub(super) enum Dialect {
     Smt2,
 }
 
-/// The language of a model.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Language {
-    Hydla,
-    Program,
-    Archive,
-    Shift,
-}
-
-impl Language {
-    /// The language that a file's ending names.
-    pub fn of(path: &Path) -> Option<Language> {
-        match path.extension()?.to_ascii_lowercase().to_str()? {
-            "hydla" => Some(Language::Hydla),
-            "khp" | "hp" => Some(Language::Program),
-            "kyx" | "kya" => Some(Language::Archive),
-            "shift" | "hs" => Some(Language::Shift),
-            _ => None,
-        }
-    }
-}
-
 /// A format for standard output.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum Listing {
@@ -262,17 +232,26 @@ pub(super) enum Graph {
     Relations,
 }
 
-impl TryFrom<Listing> for Format {
-    type Error = Error;
-    fn try_from(listing: Listing) -> Result<Format, Error> {
-        Ok(match listing {
+impl From<Graph> for crate::Graph {
+    fn from(graph: Graph) -> Self {
+        match graph {
+            Graph::Priorities => Self::Priorities,
+            Graph::ModuleSets => Self::ModuleSets,
+            Graph::Relations => Self::Relations,
+        }
+    }
+}
+
+impl From<Listing> for Format {
+    fn from(listing: Listing) -> Format {
+        match listing {
             Listing::Text => Format::Text,
             Listing::Json => Format::Json,
             Listing::Csv => Format::Csv,
             Listing::Hydat => Format::Hydat,
             Listing::Hylagi => Format::Hylagi,
-            Listing::Dot => return Err(Error::new("a run has no format `dot`").with_hint("`hydla automaton` has")),
-        })
+            Listing::Dot => Format::Dot,
+        }
     }
 }
 
@@ -306,9 +285,9 @@ impl Input {
 }
 
 impl Flags {
-    /// No flags but these values of `--set`.
-    pub fn setting(set: Vec<String>) -> Flags {
-        Flags { set, ..Flags::default() }
+    /// No flags but these.
+    pub fn setting(set: Vec<String>, bounds: Bounds) -> Flags {
+        Flags { set, bounds, ..Flags::default() }
     }
 
     /// These flags, and those of `comment` that are not given here.
@@ -347,84 +326,51 @@ impl Flags {
         }
     }
 
-    /// The parameter whose limit is asked for.
-    pub fn small(&self) -> Option<Small> {
-        let order = self.epsilon.and_then(|order| u32::try_from(order).ok());
-        let name = self.limit.as_deref().or(order.map(|_| "eps"))?;
-        Some(Small { name: name.trim().into(), order })
+    /// The parameter whose limit is asked for, and the order of its series.
+    pub fn small(&self) -> Option<(&str, Option<u32>)> {
+        let order = self.epsilon.filter(|order| *order >= 0).map(|order| u32::try_from(order).unwrap_or(u32::MAX));
+        Some((self.limit.as_deref().or(order.map(|_| "eps"))?, order))
     }
 
-    /// What the flags ask of the simulation.
+    /// What the flags ask of the library.
     pub fn options(&self) -> Result<Options, Error> {
-        let defaults = Options::default();
-        let mut options = Options {
-            phase_limit: self.phase.and_then(|limit| u64::try_from(limit).ok()),
-            case_limit: self.max_cases.unwrap_or(defaults.case_limit),
-            all: self.all,
-            past_zeno: self.past_zeno,
-            sliding: self.sliding,
-            digits: self.digits.unwrap_or(defaults.digits),
-            properties: self.property.clone(),
-            small: self.small(),
-            summary: self.summary,
-            explain: self.explain,
-            fail_on_stop: self.stop_at_failure == Some(true),
-            recompute: self.recompute,
-            seed: self.bounds.seed.unwrap_or(0),
-            progress: PROGRESS.clone(),
-            ..defaults
-        };
-        if self.epsilon.is_some_and(|order| order > MAX_ORDER) {
-            return Err(Error::new(format!("`--epsilon` gives series up to the power {MAX_ORDER} at most")));
-        }
-        if let Some(limit) = &self.time {
-            options = options.with_time_limit(limit)?;
-        }
+        let mut options = Options::default()
+            .with_all_cases(self.all)
+            .with_past_zeno(self.past_zeno)
+            .with_sliding(self.sliding)
+            .with_summary(self.summary)
+            .with_explanations(self.explain)
+            .with_exact_forms(self.exact)
+            .with_midpoints(self.midpoints)
+            .with_recompute(self.recompute)
+            .with_control(&CONTROL);
+        type Setter = fn(Options, u64) -> Options;
+        let counts: [(Option<u64>, Setter); 6] = [
+            (self.phase.and_then(|limit| limit.try_into().ok()), Options::with_phase_limit),
+            (self.max_cases, Options::with_case_limit),
+            (self.bounds.seed, Options::with_seed),
+            (self.bounds.unroll, Options::with_unrolling),
+            (self.bounds.runs, Options::with_runs),
+            (self.bounds.work, Options::with_work),
+        ];
+        options = counts.into_iter().fold(options, |options, (count, set)| count.into_iter().fold(options, set));
+        options = self.digits.into_iter().fold(options, Options::with_digits);
+        options = self.property.iter().fold(options, |options, formula| options.with_property(formula));
+        options = self.functions.externs.iter().fold(options, |options, text| options.with_function(text));
+        options = self.functions.link.iter().fold(options, |options, path| options.with_library(path));
+        options =
+            self.small().into_iter().try_fold(options, |options, (name, order)| options.with_limit(name, order))?;
+        options = self.time.iter().try_fold(options, |options, limit| options.with_time_limit(limit))?;
+        options = self.step.iter().try_fold(options, |options, step| options.with_step(step))?;
+        options = self.plot.iter().try_fold(options, |options, panel| options.with_plot(panel))?;
+        // These concern a terminal, or only repeat HyLaGI.
+        options.style.abridges = self.format.is_none() && io::IsTerminal::is_terminal(&io::stdout());
+        options.style.in_progress = self.in_progress == Some(true);
+        options.style.shorthand = self.shorthand == Some(true);
+        options.fail_on_stop = self.stop_at_failure == Some(true);
         self.set.iter().try_fold(options, |options, setting| match setting.split_once('=') {
             Some((name, value)) => options.with_parameter(name, value),
             None => Err(Error::new(format!("`--set {setting}` gives no value")).with_hint("write `--set NAME=EXPR`")),
         })
     }
-
-    /// What the flags ask of the reports on a run.
-    pub fn settings(&self, name: &str) -> Result<Settings, Error> {
-        let step = |text: &String| {
-            let step = constant(text)?.and_then(|step| step.rational()).filter(|step| *step > Rational::ZERO);
-            step.ok_or_else(|| Error::new(format!("the step `{text}` is not a positive decimal or fraction")))
-        };
-        let options = self.options()?;
-        Ok(Settings {
-            name: name.into(),
-            is_exact: self.exact,
-            abridges: self.format.is_none() && io::IsTerminal::is_terminal(&io::stdout()),
-            midpoints: self.midpoints,
-            time_limit: options.time_limit.as_ref().map(|limit| enclose(limit).outer().hi()),
-            is_unlimited: options.time_limit.is_none() && options.phase_limit.is_none(),
-            digits: options.digits,
-            explain: self.explain,
-            small: self.small().map(|small| (small.name, small.order.is_some())),
-            step: self.step.as_ref().map(step).transpose()?,
-            plots: self.plot.iter().map(|text| plot(text)).collect::<Result<_, _>>()?,
-            in_progress: self.in_progress == Some(true),
-            shorthand: self.shorthand == Some(true),
-            progress: PROGRESS.clone(),
-            ..Settings::default()
-        })
-    }
-}
-
-/// Reads the value of `--plot`.
-fn plot(text: &str) -> Result<Plot, Error> {
-    let names = |list: &str| list.split(',').map(|name| name.trim().replace(['′', '’'], "'")).collect::<Vec<_>>();
-    let sides: Vec<_> = text.split(':').map(names).collect();
-    match &sides[..] {
-        _ if sides.iter().flatten().any(String::is_empty) => None,
-        [up] => Some(Plot::Time(up.clone())),
-        [across, up] if *across == ["t"] => Some(Plot::Time(up.clone())),
-        [across, up] if across.len() + up.len() == 2 => Some(Plot::Plane(across[0].clone(), up[0].clone())),
-        _ => None,
-    }
-    .ok_or_else(|| {
-        Error::new(format!("cannot plot `{text}`")).with_hint("write `x,y` for time plots, `x:y` for a pair")
-    })
 }

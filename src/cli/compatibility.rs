@@ -7,7 +7,7 @@ use Meaning::*;
 use clap::Parser;
 
 use super::arguments::Flags;
-use crate::source::{Error, Span, Warning};
+use crate::{Error, Program, Span, Warning};
 
 /// What one of HyLaGI's flags takes, and what becomes of it.
 #[derive(Clone, Copy)]
@@ -102,8 +102,14 @@ pub(super) fn command_line(words: Vec<OsString>) -> Result<Vec<OsString>, Error>
     Ok(result)
 }
 
+/// The flags that a program gives itself.
+pub(super) fn flags_of(program: &Program, warnings: &mut Vec<Warning>) -> Result<Flags, Error> {
+    let Some(words) = program.flags() else { return Ok(Flags::default()) };
+    comment(words, warnings).map_err(|error| error.within(program.shared_source()))
+}
+
 /// Reads the words of a `#hylagi` comment. A word that belongs to no flag is a warning.
-pub(super) fn comment(words: &[(String, Span)], warnings: &mut Vec<Warning>) -> Result<Flags, Error> {
+fn comment(words: &[(String, Span)], warnings: &mut Vec<Warning>) -> Result<Flags, Error> {
     if let Some((_, span)) = words.get(MAX_WORDS) {
         return Err(Error::at(*span, format!("this comment has more than the limit of {MAX_WORDS} words")));
     }

@@ -2,19 +2,14 @@
 
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::{fs, thread};
 
 use same_file::Handle;
 
-use super::arguments::{Language, Run};
+use super::arguments::Run;
 use super::console;
 use super::destination::{self, Destination};
-use crate::engine::Options;
-use crate::report::{Format, Report, Settings, Summary};
-use crate::source::Error;
-use crate::source::limits::STACK;
-use crate::trace::Phase;
+use crate::{Error, Format, Language, Options, Phase, Program, Writer};
 
 /// The endings of well-known formats that are not written.
 const UNWRITTEN: &str =
@@ -22,8 +17,7 @@ const UNWRITTEN: &str =
 
 /// A report and its destination.
 struct Output {
-    format: Format,
-    report: Box<dyn Report>,
+    report: Writer,
     writer: BufWriter<Destination>,
     /// The file that was asked for; `None` is standard output.
     path: Option<PathBuf>,
@@ -31,7 +25,9 @@ struct Output {
 
 /// The outputs of a run.
 pub(super) struct Outputs {
-    pub settings: Arc<Settings>,
+    pub program: Program,
+    /// Those that give each output all that it shows.
+    pub options: Options,
     open: Vec<Output>,
     /// Whether the run is for its exit status alone.
     is_silent: bool,
@@ -41,7 +37,7 @@ pub(super) struct Outputs {
 }
 
 /// Opens standard output and every file before the run, so that a bad path costs no time.
-pub(super) fn open(run: &Run, listing: Option<Format>, settings: Settings) -> Result<Outputs, Error> {
+pub(super) fn open(run: &Run, listing: Option<Format>, program: &Program) -> Result<Outputs, Error> {
     let mut paths = run.output.clone();
     if let Some(path) = paths.iter().find(|path| UNWRITTEN.split(' ').any(|known| ending(path) == known)) {
         return Err(Error::new(format!(
@@ -58,12 +54,19 @@ pub(super) fn open(run: &Run, listing: Option<Format>, settings: Settings) -> Re
     }
     let is_silent = run.flags.quiet && paths.is_empty();
     let summarises = run.flags.summary && paths.iter().any(|path| format(path).is_picture());
-    let mut outputs = Outputs { settings: Arc::new(settings), open: Vec::new(), is_silent, summarises, failure: None };
-    if let Some(format) = listing.filter(|_| !run.flags.quiet) {
-        outputs.add(format, Destination::stdout().map_err(|cause| unwritable(None, &cause))?, None);
+    let listing = listing.filter(|_| !run.flags.quiet);
+    let options = listing
+        .into_iter()
+        .chain(paths.iter().map(|path| format(path)))
+        .fold(run.flags.options()?, Options::for_format);
+    let options = options.with_summary(run.flags.summary && !summarises || is_silent);
+    let mut outputs =
+        Outputs { program: program.clone(), options, open: Vec::new(), is_silent, summarises, failure: None };
+    if let Some(format) = listing {
+        outputs.add(format, Destination::stdout().map_err(|cause| unwritable(None, &cause))?, None)?;
     }
     for path in paths {
-        outputs.add(format(&path), file(&path, run)?, Some(path));
+        outputs.add(format(&path), file(&path, run)?, Some(path))?;
     }
     Ok(outputs)
 }
@@ -82,25 +85,19 @@ fn is_protected(path: &Path, run: &Run) -> bool {
     let identity = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
     let input = run.input.path().map_or_else(|| Handle::stdin().ok(), identity);
     let mut read = run.flags.functions.link.iter().filter_map(|library| identity(library)).chain(input);
-    destination::links(path).any(|link| Language::of(&link).is_some())
+    destination::links(path).any(|link| Language::of(&link).is_some_and(|own| own != Language::Recording))
         || identity(path).is_some_and(|target| read.any(|other| other == target))
 }
 
 /// A file's ending, in small letters.
-pub(super) fn ending(path: &Path) -> String {
+fn ending(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
 /// The format that a file's ending asks for.
 fn format(path: &Path) -> Format {
-    match &*ending(path) {
-        "json" => Format::Json,
-        "csv" => Format::Csv,
-        "svg" => Format::Svg,
-        "png" => Format::Png,
-        "html" | "htm" => Format::Html,
-        _ => Format::Hydat,
-    }
+    let is_run = |format: &Format| matches!(format, Format::Json | Format::Csv) || format.is_picture();
+    Format::of(path).filter(is_run).unwrap_or(Format::Hydat)
 }
 
 /// The error for a failed write.
@@ -117,37 +114,26 @@ fn failure(path: Option<&Path>, cause: &io::Error) -> Option<Error> {
 impl Output {
     /// Completes the report, puts its file in place, and returns what the user should know about it.
     fn finish(self) -> Result<Vec<String>, Error> {
-        let Output { mut report, mut writer, path, .. } = self;
+        let Output { report, mut writer, path, .. } = self;
         let complete = || {
-            if report.starts_over() {
+            if report.0.starts_over() {
                 writer.flush()?;
                 writer.get_mut().clear()?;
             }
             let notes = report.finish(&mut writer)?;
             writer.into_inner()?.close().map(|()| notes)
         };
-        stacker::maybe_grow(STACK / 64, STACK, complete)
-            .or_else(|cause: io::Error| failure(path.as_deref(), &cause).map_or(Ok(Vec::new()), Err))
+        complete().or_else(|cause: io::Error| failure(path.as_deref(), &cause).map_or(Ok(Vec::new()), Err))
     }
 }
 
 impl Outputs {
     /// Adds an output.
-    fn add(&mut self, format: Format, destination: Destination, path: Option<PathBuf>) {
-        let report = format.report(&self.settings, destination.is_draft());
-        let report = if self.summarises && !format.is_picture() { Summary::of(report) } else { report };
-        self.open.push(Output { format, report, writer: BufWriter::with_capacity(1 << 16, destination), path });
-    }
-
-    /// The options that give each output all that it shows.
-    pub fn ask(&self, options: Options) -> Options {
-        let any = |test: fn(Format) -> bool| self.open.iter().any(|output| test(output.format));
-        Options {
-            explain: options.explain || any(|format| matches!(format, Format::Html | Format::Hylagi)),
-            approach: any(Format::is_picture) || any(|format| format == Format::Csv) && !options.summary,
-            summary: options.summary && !self.summarises || self.is_silent,
-            ..options
-        }
+    fn add(&mut self, format: Format, destination: Destination, path: Option<PathBuf>) -> Result<(), Error> {
+        let report = self.program.writer_to(format, &self.options, destination.is_draft())?;
+        let report = if self.summarises && !format.is_picture() { report.summarising() } else { report };
+        self.open.push(Output { report, writer: BufWriter::with_capacity(1 << 16, destination), path });
+        Ok(())
     }
 
     /// Whether nobody is left to read the results.

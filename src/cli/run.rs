@@ -1,19 +1,16 @@
 //! Runs a simulation on a thread of its own, so that progress shows and the results so far survive whatever ends it.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::console::{self, Status};
 use super::output::Outputs;
-use super::signal::{self, PROGRESS};
-use crate::engine::Options;
-use crate::engine::explore::Sink;
+use super::signal::{self, CONTROL};
 use crate::source::limits::STACK;
-use crate::source::{Error, Warning};
-use crate::trace::{Deadline, Kind, Phase, Stop};
+use crate::trace::Deadline;
+use crate::{Error, Kind, Options, Phase, Program, Stop, Warning};
 
 /// How often the waiting thread looks for a signal.
 const POLL: Duration = Duration::from_millis(10);
@@ -49,13 +46,13 @@ fn watch<T: Send + 'static>(
         match receiver.recv_timeout(POLL) {
             Ok(result) => break Ending::Returned(result),
             Err(RecvTimeoutError::Disconnected) => break Ending::Failed,
-            Err(RecvTimeoutError::Timeout) if PROGRESS.is_past(deadline) => break Ending::Abandoned,
+            Err(RecvTimeoutError::Timeout) if CONTROL.0.is_past(deadline) => break Ending::Abandoned,
             Err(RecvTimeoutError::Timeout) => looks += 1,
         }
         if looks % TICK == 0 {
             tick();
             if looks >= PATIENCE * TICK {
-                console::progress(PROGRESS.phases.load(Relaxed), f64::from_bits(PROGRESS.time.load(Relaxed)));
+                console::progress(CONTROL.phases(), CONTROL.time());
             }
         }
     };
@@ -106,7 +103,7 @@ impl Delivery {
     fn phase(&mut self, phase: Phase) -> ControlFlow<()> {
         for warning in &phase.warnings {
             if self.warned.len() < console::MAX_WARNINGS && !self.warned.contains(warning) {
-                console::warning(warning, self.outputs.settings.source.as_ref());
+                console::warning(warning, Some(self.outputs.program.shared_source()));
                 self.warned.push(warning.clone());
             }
         }
@@ -144,11 +141,8 @@ impl Delivery {
 }
 
 /// Streams the phases of a simulation to the outputs.
-pub(super) fn stream(
-    outputs: Outputs,
-    options: Options,
-    simulate: impl FnOnce(&Options, Sink) -> Result<(), Error> + Send + 'static,
-) -> Result<Status, Error> {
+pub(super) fn stream(outputs: Outputs, program: Program) -> Result<Status, Error> {
+    let options = outputs.options.clone();
     let delivery =
         Delivery { outputs, latest: None, checkpoint: None, warned: Vec::new(), alternatives: false, undecided: None };
     let shared = Arc::new(Mutex::new(Some(delivery)));
@@ -156,8 +150,8 @@ pub(super) fn stream(
     let options = Options { checkpoints: true, ..options };
     let theirs = shared.clone();
     let work = move || {
-        simulate(&options, &mut |phase| match &mut *theirs.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some(delivery) if !PROGRESS.is_past(Deadline::Simulation) => delivery.receive(phase),
+        program.stream(&options, |phase| match &mut *theirs.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(delivery) if !CONTROL.0.is_past(Deadline::Simulation) => delivery.receive(phase),
             _ => ControlFlow::Break(()),
         })
     };

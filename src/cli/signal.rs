@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 use std::time::Duration;
 use std::{fs, thread};
 
 use super::console::{self, Status};
-use crate::trace::{Deadline, Progress};
+use crate::Control;
+use crate::trace::Deadline;
 
 /// The progress of the one run that this process makes.
-pub(super) static PROGRESS: LazyLock<Arc<Progress>> = LazyLock::new(Arc::default);
+pub(super) static CONTROL: LazyLock<Control> = LazyLock::new(Control::default);
 
 /// Whether work has begun whose results are worth waiting for.
 static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
@@ -43,16 +44,16 @@ pub(super) fn begin() {
 
 /// Whether a signal has come.
 pub(super) fn has_come() -> bool {
-    PROGRESS.is_past(Deadline::Phases)
+    CONTROL.0.is_past(Deadline::Phases)
 }
 
 /// Stops the work, and ends the process unless the main thread does so first.
 fn wind_down() {
-    PROGRESS.halt();
+    CONTROL.0.halt();
     if HAS_BEGUN.load(Relaxed) {
-        thread::sleep(PROGRESS.time_to(Deadline::Solver).unwrap_or_default());
-        PROGRESS.interrupted.store(true, Relaxed);
-        thread::sleep(PROGRESS.time_to(Deadline::Process).unwrap_or_default());
+        thread::sleep(CONTROL.0.time_to(Deadline::Solver).unwrap_or_default());
+        CONTROL.cancel();
+        thread::sleep(CONTROL.0.time_to(Deadline::Process).unwrap_or_default());
         _ = thread::Builder::new().spawn(|| console::note("interrupted before all output was written"));
         thread::sleep(LAST_WORDS);
     }

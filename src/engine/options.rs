@@ -1,5 +1,6 @@
 //! What to simulate, and how far, in any language.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -8,6 +9,7 @@ use hydla_solver::{Context, Real, Region, Sign, meter};
 use crate::source::{Constant, Error, value_of};
 use crate::trace::Progress;
 use crate::trace::notation::count;
+use crate::trace::style::Style;
 
 /// The phases of one case, when neither limit is given.
 pub const DEFAULT_PHASES: u64 = 10_000;
@@ -32,7 +34,27 @@ pub(crate) struct Small {
     pub order: Option<u32>,
 }
 
-/// The settings of a simulation.
+/// How far hybrid programs are followed; `None` leaves it to each command.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Bounds {
+    /// The most repetitions of a loop.
+    pub unroll: Option<u64>,
+    /// The random runs.
+    pub runs: Option<u64>,
+    /// The steps of work.
+    pub work: Option<u64>,
+}
+
+/// Where the functions that a SHIFT program declares come from.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Externals {
+    /// Each is `name(x, y) = expression`.
+    pub definitions: Vec<String>,
+    /// Shared libraries of C functions.
+    pub libraries: Vec<PathBuf>,
+}
+
+/// The settings of a simulation, and of the reports on it.
 #[derive(Clone, Debug)]
 pub struct Options {
     pub(crate) time_limit: Option<Constant>,
@@ -64,6 +86,9 @@ pub struct Options {
     pub(crate) recompute: bool,
     /// Of whatever is drawn at random.
     pub(crate) seed: u64,
+    pub(crate) bounds: Bounds,
+    pub(crate) externals: Externals,
+    pub(crate) style: Style,
     pub(crate) progress: Arc<Progress>,
 }
 
@@ -88,6 +113,9 @@ impl Default for Options {
             fail_on_stop: false,
             recompute: false,
             seed: 0,
+            bounds: Bounds::default(),
+            externals: Externals::default(),
+            style: Style::default(),
             progress: Arc::default(),
         }
     }

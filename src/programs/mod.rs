@@ -32,23 +32,11 @@ const ENTRY_WORK: u64 = 20_000_000;
 /// The same for the paths of a program, its constraint, or one run.
 const PROGRAM_WORK: u64 = 40_000_000;
 
-/// How far programs are followed; `None` leaves it to each command.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Bounds {
-    /// The most repetitions of a loop.
-    pub unroll: Option<u64>,
-    /// The random runs.
-    pub runs: Option<u64>,
-    /// The steps of work.
-    pub work: Option<u64>,
-}
-
 /// A program in the K notation.
 pub(crate) struct Hybrid {
     pub source: Arc<Source>,
     pub warnings: Vec<Warning>,
     listing: Listing,
-    bounds: Bounds,
 }
 
 /// A KeYmaera X archive.
@@ -56,11 +44,10 @@ pub(crate) struct Archive {
     pub source: Arc<Source>,
     pub warnings: Vec<Warning>,
     claims: Vec<Claim>,
-    bounds: Bounds,
 }
 
 /// What a command on a program prints.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Answer {
     pub text: String,
     /// What limits the answer without making it wrong.
@@ -91,10 +78,10 @@ fn reason(doubt: Doubt) -> String {
 
 impl Hybrid {
     /// Reads a program.
-    pub fn new(source: Source, bounds: Bounds) -> Result<Hybrid, Error> {
+    pub fn new(source: Source) -> Result<Hybrid, Error> {
         let source = Arc::new(source);
         let (listing, warnings) = deep(|| syntax::listing(source.text())).map_err(|error| error.within(&source))?;
-        Ok(Hybrid { source, warnings, listing, bounds })
+        Ok(Hybrid { source, warnings, listing })
     }
 
     /// What `check` says of it.
@@ -125,12 +112,12 @@ impl Hybrid {
 
 impl Archive {
     /// Reads an archive. A mistake in an entry is a warning, unless every entry has one.
-    pub fn new(source: Source, bounds: Bounds) -> Result<Archive, Error> {
+    pub fn new(source: Source) -> Result<Archive, Error> {
         let source = Arc::new(source);
         let read = deep(|| syntax::archive(source.name(), source.text()));
         let (claims, mut warnings) = read.map_err(|error| error.within(&source))?;
         warnings.dedup();
-        let archive = Archive { source, warnings, claims, bounds };
+        let archive = Archive { source, warnings, claims };
         match archive.mistakes().count() == archive.claims.len() {
             true => archive.check().map(|()| archive),
             false => Ok(archive),

@@ -43,14 +43,15 @@ impl Hybrid {
 
     /// An engine for the program.
     fn engine<'a>(&'a self, solver: &'a hydla_solver::elimination::Eliminator, options: &Options) -> Engine<'a> {
-        let mut engine = Engine::new(solver, &self.source, &self.listing.names, self.bounds.unroll.unwrap_or(UNROLL));
+        let mut engine =
+            Engine::new(solver, &self.source, &self.listing.names, options.bounds.unroll.unwrap_or(UNROLL));
         engine.width = options.case_limit as usize;
         engine
     }
 
     /// Lists the final state and the condition of each path, as text or as JSON.
     pub fn paths(&self, options: &Options, as_json: bool) -> Result<Answer, Error> {
-        let solver = eliminator(options, self.bounds.work.unwrap_or(PROGRAM_WORK));
+        let solver = eliminator(options, options.bounds.work.unwrap_or(PROGRAM_WORK));
         let engine = self.engine(&solver, options);
         let paths = self.follow(&engine, self.start(&engine, options)?);
         let share = TIDY.min(solver.left() / paths.len().max(1) as u64);
@@ -109,7 +110,7 @@ impl Hybrid {
 
     /// Gives the quantifier-free constraint between parameters, initial values and final values.
     pub fn synthesize(&self, options: &Options, as_smt: bool) -> Result<Answer, Error> {
-        let solver = eliminator(options, self.bounds.work.unwrap_or(PROGRAM_WORK));
+        let solver = eliminator(options, options.bounds.work.unwrap_or(PROGRAM_WORK));
         let engine = self.engine(&solver, options);
         let names = &self.listing.names[..self.listing.declared];
         let mut finals = Vec::new();

@@ -19,14 +19,14 @@ impl Hybrid {
     /// Draws the runs that the options ask for, and hands over their phases until `sink` breaks.
     pub fn runs(&self, options: &Options, sink: Sink) -> Result<(), Error> {
         let start = Position::new(self.initial(options)?);
-        let mut chance = Chance::new(options.seed, self.bounds.unroll.unwrap_or(UNROLL));
+        let mut chance = Chance::new(options.seed, options.bounds.unroll.unwrap_or(UNROLL));
         let horizon = options
             .time_limit
             .as_ref()
             .map(|limit| checked::evaluate(&Context::plain(), limit, &mut |never| match *never {}));
         chance.horizon = horizon.transpose().map_err(|doubt| Error::new(reason(doubt)))?;
         let mut delivery = Delivery::new(options, sink);
-        for _ in 0..self.bounds.runs.unwrap_or(1) {
+        for _ in 0..options.bounds.runs.unwrap_or(1) {
             let context = options.context(Region::default());
             let drawn = self.draw(&context, &start, &mut chance, options)?;
             let is_finished = drawn.is_ok();
@@ -54,7 +54,7 @@ impl Hybrid {
         chance: &mut Chance,
         options: &Options,
     ) -> Result<Result<Position, (Stop, String)>, Error> {
-        let solver = eliminator(options, self.bounds.work.unwrap_or(PROGRAM_WORK / 4));
+        let solver = eliminator(options, options.bounds.work.unwrap_or(PROGRAM_WORK / 4));
         let names = &self.listing.names;
         let engine = Engine::new(&solver, &self.source, names, UNROLL);
         let mut why = format!("all of {ATTEMPTS} attempts at a run were discarded");

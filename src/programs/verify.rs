@@ -12,9 +12,10 @@ use super::inequalities::Refuter;
 use super::symbolic::{Effort, Engine, Mode, sign};
 use super::syntax::{Claim, Problem};
 use super::tree::{Condition, Node, Program};
-use super::{Archive, Bounds, ENTRY_WORK, eliminator, reason};
+use super::{Archive, ENTRY_WORK, eliminator, reason};
 use crate::engine::Options;
 use crate::engine::measure::Recorder;
+use crate::engine::options::Bounds;
 use crate::source::Source;
 use crate::source::limits::STACK;
 use crate::trace::verdict::{Entry, Step, Verdict, Witness};
@@ -62,7 +63,7 @@ struct Search<'a> {
 
 /// Decides one entry, with the cheaper attempts first.
 fn decide(problem: &Problem, archive: &Archive, options: &Options) -> (Verdict, String, Option<Witness>) {
-    let &Archive { ref source, bounds, .. } = archive;
+    let (source, bounds) = (&archive.source, options.bounds);
     let solver = &eliminator(options, bounds.work.unwrap_or(ENTRY_WORK));
     let hints = &hints(&problem.formula);
     let work = solver.left();

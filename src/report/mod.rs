@@ -3,6 +3,7 @@
 mod abridge;
 pub(crate) mod automaton;
 mod csv;
+mod format;
 mod grid;
 mod html;
 mod hydat;
@@ -16,7 +17,7 @@ mod picture;
 #[cfg(feature = "cli")]
 mod png;
 pub(crate) mod recording;
-mod sample;
+pub(crate) mod sample;
 mod scene;
 mod shorten;
 mod summary;
@@ -30,36 +31,14 @@ use std::sync::Arc;
 
 use hydla_solver::Rational;
 use rustc_hash::FxHashMap;
-use scene::Medium;
 use tempfile::SpooledTempFile;
 
+pub use format::Format;
 pub(crate) use summary::Summary;
 
 use crate::source::{Source, Span};
+use crate::trace::style::Plot;
 use crate::trace::{Name, Phase, Progress, Wording};
-
-/// A way of writing a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Format {
-    Text,
-    Json,
-    Csv,
-    Hydat,
-    Hylagi,
-    Svg,
-    #[cfg(feature = "cli")]
-    Png,
-    Html,
-}
-
-/// What to draw.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Plot {
-    /// Quantities against time.
-    Time(Vec<String>),
-    /// The second quantity against the first.
-    Plane(String, String),
-}
 
 /// Which quantities a listing shows.
 #[derive(Clone, Debug, Default)]
@@ -134,29 +113,6 @@ pub(crate) trait Report: Send {
 
     /// Closes the output, and returns what the user should know about it.
     fn finish(&mut self, out: &mut dyn Write) -> io::Result<Vec<String>>;
-}
-
-impl Format {
-    /// Whether this is a drawing of the whole run.
-    pub fn is_picture(self) -> bool {
-        !matches!(self, Format::Text | Format::Json | Format::Csv | Format::Hydat | Format::Hylagi)
-    }
-
-    /// A report in this format. What it writes to a draft can be taken back.
-    pub fn report(self, settings: &Arc<Settings>, is_draft: bool) -> Box<dyn Report> {
-        let settings = settings.clone();
-        match self {
-            Format::Text => Box::new(text::Text::new(settings)),
-            Format::Json => Box::new(json::Json::new(settings)),
-            Format::Csv => Box::new(csv::Csv::new(settings, is_draft)),
-            Format::Hydat => Box::new(hydat::Hydat::new(settings)),
-            Format::Hylagi => Box::new(hylagi::Hylagi::new(settings)),
-            Format::Svg => Box::new(picture::Picture::new(settings, Medium::Figure, svg::draw)),
-            #[cfg(feature = "cli")]
-            Format::Png => Box::new(picture::Picture::new(settings, Medium::Figure, png::draw)),
-            Format::Html => Box::new(picture::Picture::new(settings, Medium::Page, html::draw)),
-        }
-    }
 }
 
 /// Text that must wait for what is written before it, and moves to a temporary file once it is long.

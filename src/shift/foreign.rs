@@ -1,21 +1,12 @@
 //! What stands behind the functions that a program declares: `--extern`, the built-in ones, or a C library.
 
-use std::path::PathBuf;
-
 use super::library::{Library, MAX_ARGUMENTS};
 use super::model::{Builtin, Expr, Model, Signature, Type};
 use super::{check, syntax};
+use crate::engine::options::Externals;
 use crate::source::Error;
 
 pub use super::library::Native;
-
-/// Where the declared functions are to be found.
-#[derive(Clone, Default)]
-pub(crate) struct Externals {
-    /// Each as `name(x, …) = expr`.
-    pub definitions: Vec<String>,
-    pub libraries: Vec<PathBuf>,
-}
 
 /// The definition of a declared function.
 pub enum Foreign {

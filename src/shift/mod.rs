@@ -8,8 +8,6 @@ mod syntax;
 mod value;
 mod world;
 
-pub(crate) use foreign::Externals;
-
 use std::sync::Arc;
 
 use model::Model;
@@ -25,13 +23,12 @@ pub(crate) struct Network {
     pub source: Arc<Source>,
     pub warnings: Vec<Warning>,
     model: Model,
-    externals: Externals,
 }
 
 impl Network {
     /// Parses and checks a program.
-    pub fn new(mut source: Source, externals: Externals) -> Result<Network, Error> {
-        let files = syntax::Files::gather(&mut source);
+    pub fn new(mut source: Source, may_include: bool) -> Result<Network, Error> {
+        let files = syntax::Files::gather(&mut source, may_include);
         let source = Arc::new(source);
         let read = || match &syntax::file(source.text(), &files)?[..] {
             [] => Err(Error::new(format!("{} is empty", source.name()))
@@ -39,7 +36,7 @@ impl Network {
             items => check::program(items),
         };
         let (model, warnings) = stacker::maybe_grow(STACK / 2, STACK, read).map_err(|error| error.within(&source))?;
-        Ok(Network { source, warnings, model, externals })
+        Ok(Network { source, warnings, model })
     }
 
     /// What it consists of.

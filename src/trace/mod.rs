@@ -2,16 +2,19 @@
 
 mod access;
 pub(crate) mod automaton;
+mod detail;
 mod limit;
 pub(crate) mod notation;
 mod progress;
 mod prose;
 mod rounded;
+pub(crate) mod style;
 mod tidy;
 pub(crate) mod verdict;
 
 pub use access::Trace;
 pub(crate) use access::{mentions, write_symbol};
+pub use detail::Extent;
 pub(crate) use limit::{Asymptotics, Expansion, Limit};
 pub(crate) use progress::{Deadline, Progress};
 pub(crate) use prose::*;

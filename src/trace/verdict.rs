@@ -4,11 +4,16 @@ use super::automaton::States;
 use super::{Form, Name, Number, Phase};
 
 /// What is known of a property.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It is proved for every run, within the limits given.
     Holds,
+    /// A run that violates it has been replayed.
     Violated,
+    /// Neither was found.
     Unknown,
+    /// It uses a construct that cannot be verified.
     Unsupported,
 }
 
@@ -53,16 +58,16 @@ pub(crate) struct Step {
 
 /// One property with its verdict.
 #[derive(Debug)]
-pub(crate) struct Entry {
-    pub name: String,
-    pub verdict: Verdict,
+pub struct Entry {
+    pub(crate) name: String,
+    pub(crate) verdict: Verdict,
     /// What the verdict covers, or what is in its way.
-    pub why: String,
+    pub(crate) why: String,
     /// For each violating case, the phase in which the property first fails.
-    pub violations: Vec<Phase>,
+    pub(crate) violations: Vec<Phase>,
     /// Whether it may fail in other cases too.
-    pub is_partial: bool,
-    pub witness: Option<Witness>,
+    pub(crate) is_partial: bool,
+    pub(crate) witness: Option<Witness>,
 }
 
 impl Verdict {

@@ -7,7 +7,7 @@ const LAYERS: &[(&str, &str)] = &[
     (
         "src",
         "source:; trace: source; report: trace; engine: trace; hydla: engine; programs: engine; shift: engine;
-         cli: hydla programs shift report",
+         library: hydla programs shift report; cli: library",
     ),
     ("src/hydla", "syntax:; model: syntax; simulate: model; verify: simulate; automaton: simulate; graph: model"),
     (
@@ -22,8 +22,7 @@ const LAYERS: &[(&str, &str)] = &[
     (
         "src/cli",
         "console:; signal: console; relay: signal; destination: relay; arguments: signal; compatibility: arguments;
-         output: arguments destination; run: output; language: arguments; hydla: language compatibility;
-         programs: language run; automaton: language run; shift: language",
+         output: arguments destination; run: output; automaton: run; commands: automaton compatibility",
     ),
     (
         "solver/src",
@@ -104,7 +103,10 @@ fn faults(module: &str, text: &str) -> Vec<String> {
         assert!(below(layers, &own).is_some(), "give {folder}/{own} a place among the layers");
         for other in imports(module, text).iter().filter_map(|path| child(path)) {
             let is_exception = EXCEPTIONS.contains(&(&format!("{folder}/{own}"), &other));
-            if other != own && below(layers, &other).is_some() && !stands_on(layers, &own, &other) && !is_exception {
+            // The command may name errors and phases, but reaches the rest through the library alone.
+            let is_hidden = own == "cli" && !["library", "source", "trace"].contains(&&*other);
+            let is_allowed = stands_on(layers, &own, &other) && !is_hidden || is_exception;
+            if other != own && below(layers, &other).is_some() && !is_allowed {
                 faults.push(format!("{module} imports {folder}/{other}"));
             }
         }

@@ -196,6 +196,13 @@ impl Model {
         self.library.constant(name).is_some()
     }
 
+    /// The named constants, each with the text of its value.
+    pub(crate) fn constants(&self) -> Vec<(&str, &str)> {
+        let own = self.library.definitions.iter().enumerate();
+        let own = own.filter(|(index, definition)| self.library.constant(&definition.name) == Some(*index));
+        own.map(|(_, definition)| (&*definition.name, self.source.slice(definition.body.span))).collect()
+    }
+
     /// The model with other values for those of its constants that are named among some settings.
     pub(crate) fn with_constants(&self, settings: &[(String, Constant)]) -> Result<Cow<'_, Model>, Error> {
         // The run makes the names with `[` or `$`.

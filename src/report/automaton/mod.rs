@@ -7,32 +7,20 @@ use std::fmt::Write;
 use hydla_solver::Term;
 
 use super::phrase::Phraser;
-use super::{Settings, json};
+use super::{Format, Settings, json};
 use crate::trace::automaton::{Automaton, Edge, Location, States};
 use crate::trace::notation::{Notation, count};
 use crate::trace::{Bound, Citation, Form, Kind, Name, Range, Symbol, write_bounds, write_symbol};
 
-/// A way of writing an automaton.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Layout {
-    Text,
-    Dot,
-    Json,
-    Hylagi,
-    Svg,
-    Html,
-}
-
-impl Layout {
-    pub fn write(self, automaton: &Automaton, settings: &Settings) -> String {
-        match self {
-            Layout::Text => text(automaton, settings),
-            Layout::Dot => dot(automaton, settings),
-            Layout::Json => data(automaton, settings),
-            Layout::Hylagi => hylagi(automaton, settings),
-            Layout::Svg => drawing::figure(automaton, settings),
-            Layout::Html => drawing::page(automaton, settings),
-        }
+/// An automaton in a format; as text, if it has no other.
+pub(crate) fn write(format: Format, automaton: &Automaton, settings: &Settings) -> String {
+    match format {
+        Format::Dot => dot(automaton, settings),
+        Format::Json => data(automaton, settings),
+        Format::Hylagi => hylagi(automaton, settings),
+        Format::Svg => drawing::figure(automaton, settings),
+        Format::Html => drawing::page(automaton, settings),
+        _ => text(automaton, settings),
     }
 }
 

@@ -23,14 +23,18 @@ pub struct Files {
 }
 
 impl Files {
-    /// Appends every file that a source names, directly or not.
-    pub fn gather(source: &mut Source) -> Files {
+    /// Appends every file that a source names, directly or not, if it may read any.
+    pub fn gather(source: &mut Source, may_read: bool) -> Files {
         let first = 0..source.text().len();
         let mut files = Files { first_end: Some(first.end), named: FxHashMap::default() };
         let mut known = FxHashMap::default();
         let mut pending = vec![(PathBuf::from(source.name()), first)];
         while let Some((path, range)) = pending.pop() {
             for (at, name) in directives(&source.text()[range.clone()]) {
+                if !may_read {
+                    files.named.insert(at, Err("a text that is no file cannot include another".into()));
+                    continue;
+                }
                 let path = path.parent().unwrap_or(Path::new("")).join(name);
                 let shown = path.display().to_string();
                 let failure = |cause: std::io::Error| format!("cannot read {shown}: {cause}");

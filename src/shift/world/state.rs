@@ -58,9 +58,9 @@ pub(super) struct State<'a> {
 
 /// Streams the phases of a program, depth first.
 pub fn run(network: &Network, options: &Options, sink: Sink) -> Result<(), Error> {
-    let Network { model, source, externals, .. } = network;
+    let Network { model, source, .. } = network;
     let limit = options.horizon()?;
-    let functions = foreign::resolve(model, externals)?;
+    let functions = foreign::resolve(model, &options.externals)?;
     let run = Run { model, source, options, limit, functions, alternatives: AtomicBool::new(false) };
     let mut fixed = Vec::new();
     for (name, value) in &options.fixed {
