@@ -1,6 +1,7 @@
 //! Turns a stream of phases into text, data and pictures.
 
 mod abridge;
+pub(crate) mod along;
 pub(crate) mod automaton;
 mod csv;
 mod format;
@@ -17,7 +18,7 @@ mod picture;
 #[cfg(feature = "cli")]
 mod png;
 pub(crate) mod recording;
-pub(crate) mod sample;
+mod sample;
 mod scene;
 mod shorten;
 mod summary;

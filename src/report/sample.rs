@@ -5,7 +5,7 @@ use hydla_solver::{Rational, Term};
 use rustc_hash::FxHashMap;
 
 use crate::trace::{
-    Bound, Cell, Form, Kind, Name, Number, Phase, Range, Symbol, Value, enclose_constant, is_short, mentions,
+    Bound, Cell, Form, Name, Number, Phase, Range, Symbol, Value, enclose_constant, is_short, mentions,
 };
 
 /// A range for each parameter.
@@ -109,7 +109,7 @@ pub(super) struct Formula<'a> {
     pub form: &'a Form,
     folded: Option<Term<Folded>>,
     is_short: bool,
-    has_time: bool,
+    pub has_time: bool,
     pub has_parameters: bool,
 }
 
@@ -142,6 +142,14 @@ impl<'a> Formula<'a> {
         match self.rough(time, at) {
             rough if is_tight(&rough, 5) => rough,
             _ => refine(self.form, |bits| BigInterval::interval(time, bits), at, 6).outer(),
+        }
+    }
+
+    /// The value at an instant within `time`, to about twelve digits where there is no parameter.
+    pub fn at(&self, time: Interval, instant: impl Fn() -> Rational, at: &[(Name, Interval)]) -> Interval {
+        match self.rough(time, at) {
+            rough if self.has_parameters || is_tight(&rough, 11) => rough,
+            _ => refine(self.form, |bits| BigInterval::rational(&instant(), bits), at, 15).outer(),
         }
     }
 
@@ -192,40 +200,6 @@ impl Moment<'_> {
             _ => value.number.clone(),
         }
     }
-}
-
-/// Bounds on a quantity at some times along one case: those of all phases that may hold each time.
-pub(crate) fn along(case: &[&Phase], name: &str, times: &[f64]) -> Vec<Option<Interval>> {
-    let mut order = Vec::from_iter((0..times.len()).filter(|index| times[*index].is_finite()));
-    order.sort_by(|a, b| times[*a].total_cmp(&times[*b]));
-    let (mut bounds, mut ranges) = (vec![None::<Interval>; times.len()], Ranges::default());
-    let approach = |phase: &&'_ Phase| phase.zeno.as_ref().map_or(0, |zeno| zeno.approach.len());
-    for (listed, extra) in case.iter().flat_map(|phase| (0..=approach(phase)).map(move |extra| (phase, extra))) {
-        let phase = listed.zeno.as_ref().filter(|_| extra > 0).map_or(*listed, |zeno| &zeno.approach[extra - 1]);
-        let at = ranges.around(phase);
-        let Some(value) = phase.values.iter().find(|value| *value.name == *name) else { continue };
-        let (start, is_point) = (phase.time.interval(), phase.kind == Kind::Point);
-        let end =
-            phase.end.as_ref().map_or(if is_point { start.hi() } else { f64::INFINITY }, |end| end.interval().hi());
-        let formula = Formula::of(&value.number).filter(|formula| formula.has_time);
-        // An interval is open, but has the state at the time limit too.
-        let is_inside = |time: f64| is_point || start.lo() < time && (time < end || !phase.finals.is_empty());
-        let near = &order[order.partition_point(|index| times[*index] < start.lo())..];
-        for index in near.iter().take_while(|index| times[**index] <= end).filter(|index| is_inside(times[**index])) {
-            let time = Interval::point(times[*index]);
-            let own = match (&formula, &value.number.sampler) {
-                (Some(formula), _) if formula.has_parameters => formula.rough(time, &at),
-                (Some(formula), _) => match formula.rough(time, &at) {
-                    rough if is_tight(&rough, 11) => rough,
-                    _ => refine(formula.form, |bits| BigInterval::interval(time, bits), &at, 15).outer(),
-                },
-                (None, Some(sampler)) => sampler.enclose(time),
-                (None, None) => value.number.interval(),
-            };
-            bounds[*index] = Some(bounds[*index].map_or(own, |other| other.hull(&own)));
-        }
-    }
-    bounds
 }
 
 /// The value of a rational function of time.

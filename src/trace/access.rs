@@ -32,6 +32,17 @@ impl Trace {
     }
 }
 
+/// The phases that a stream has handed over. If it was broken off, its last case ends as interrupted.
+impl FromIterator<Phase> for Trace {
+    fn from_iter<I: IntoIterator<Item = Phase>>(phases: I) -> Self {
+        let mut phases = Vec::from_iter(phases);
+        if let Some(last) = phases.last_mut() {
+            last.stop.get_or_insert_with(|| (Stop::Interrupted, "the run was interrupted".into()));
+        }
+        Trace { phases }
+    }
+}
+
 impl Phase {
     /// A phase with no values that does not end its case.
     pub(crate) fn blank(id: u64, parent: Option<&Phase>, kind: Kind, time: Number) -> Phase {

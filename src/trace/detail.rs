@@ -54,6 +54,11 @@ impl Phase {
         self.is_supposed
     }
 
+    /// Whether other cases branch off here that were not followed.
+    pub fn has_alternatives(&self) -> bool {
+        self.alternatives
+    }
+
     /// The point at which events are proved to accumulate.
     pub fn zeno(&self) -> Option<&Zeno> {
         self.zeno.as_deref()
@@ -83,6 +88,11 @@ impl Zeno {
     /// The quantities that have a limit then.
     pub fn values(&self) -> impl Iterator<Item = (&str, &Number)> {
         self.values.iter().map(|value| (&*value.name, &value.number))
+    }
+
+    /// Further phases on the way there, with [`Options::for_format`](crate::Options::for_format) and a picture.
+    pub fn approach(&self) -> &[Phase] {
+        &self.approach
     }
 
     /// The factor by which each cycle of events is shorter than the one before.

@@ -27,6 +27,7 @@ mod modes;
 mod pictures;
 mod platzer;
 mod program;
+mod program;
 mod programs;
 mod readable;
 mod result;
