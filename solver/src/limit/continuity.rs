@@ -38,7 +38,7 @@ impl Expander<'_> {
             return flow.is_continuous().then(|| flow.rebuild(kind, &mut |x| self.settled(x)))?;
         }
         let series = self.real(x).ok()?;
-        Some(self.algebra.finite(&series).ok()??.0)
+        Some(self.algebra.finite(&series).ok()??.0).filter(|limit| !limit.is_rough() || x.is_rough())
     }
 
     /// The state of a numerical flow.

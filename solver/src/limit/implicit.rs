@@ -1,10 +1,14 @@
 //! The series of a curve's zero: guessed by Newton's method on series, and proved by the curve's signs beside it.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::continuity::zeros;
 use super::expand::{Expander, placeholder};
 use super::series::{CANCELS, Order, Remainder, Series, unknown};
 use crate::algebra::integer::{self, ratio};
-use crate::enclosure::Interval;
+use crate::enclosure::{Enclosure, Interval};
 use crate::equations::implicit;
 use crate::number::{Generator, Kind, Role, Traits};
 use crate::region::{End, Span};
@@ -17,6 +21,7 @@ const GAPS: [(i64, u64); 4] = [(1, 2), (1, 1), (1, 3), (1, 4)];
 /// A curve, as a value with a placeholder for its time, that has one zero between two ends.
 struct Equation<'e, 'a> {
     expander: &'e Expander<'a>,
+    zero: &'e Generator,
     time: Generator,
     value: Real,
     slope: Real,
@@ -43,7 +48,7 @@ impl Expander<'_> {
             let (context, time) = (self.algebra.context, placeholder(generator));
             let at = Real::from(time.clone());
             let (value, slope) = (curve.at(context, &at).ok()?, curve.slope_at(context, &at).ok()?);
-            Equation { expander: self, time, value, slope, ends, before }.solve(limit.as_ref())
+            Equation { expander: self, zero: generator, time, value, slope, ends, before }.solve(limit.as_ref())
         };
         let series = (!generator.traits().has(Traits::INTEGRATED)).then(by_terms).flatten();
         let series = series.or_else(|| Some(self.tending_to(generator, limit?)));
@@ -151,7 +156,15 @@ impl Equation<'_, '_> {
         let offset = Series::term(error.order.clone(), radius);
         let (below, above) = (self.side(&algebra.sub(sum, &offset))?, self.side(&algebra.sum([sum, &offset]))?);
         let range = if below.1 && above.1 { Interval::new(-bound, bound) } else { Interval::ENTIRE };
-        let series = algebra.sum([sum, &Remainder::new(error.order, range).into()]);
+        // A short series names the factor of its error, so that this cancels in a quotient such as (f(s + ε) − f(s))/ε.
+        let rest = match range.is_bounded() && sum.terms.iter().any(|term| !term.1.is_exact()) {
+            true => {
+                let tag = FxBuildHasher.hash_one((self.zero, &sum.terms, &error.order)) >> 1;
+                Series::term(error.order, Real::within(range, tag))
+            }
+            false => Remainder::new(error.order, range).into(),
+        };
+        let series = algebra.sum([sum, &rest]);
         Ok((below.0 == Sign::Positive && above.0 == Sign::Negative).then_some(series))
     }
 

@@ -9,7 +9,7 @@ mod series;
 pub use series::Order;
 
 use expand::Expander;
-use series::{Algebra, Series, unknown};
+use series::{Algebra, CANCELS, Series, unknown};
 
 use crate::enclosure::{Bounds, Enclosure, Interval};
 use crate::number::Generator;
@@ -80,6 +80,8 @@ pub fn limit(context: &Context, x: &Real) -> Outcome<Limit> {
         let (exponent, factor) = expander.scaled(x)?;
         let series = if expander.growth(&exponent)? == Sign::Positive { None } else { Some(expander.real(x)?) };
         match series.map(|series| expander.algebra.finite(&series)).transpose()?.flatten() {
+            // The named error of a zero is bounded, but need not converge.
+            Some((limit, _)) if limit.is_rough() && !x.is_rough() => unknown(CANCELS),
             Some((limit, _)) => Ok(Limit::Finite(limit)),
             None => Ok(match expander.algebra.sign(&factor)?.0 {
                 Sign::Zero => Limit::Finite(Real::ZERO),
@@ -117,16 +119,15 @@ fn sign_with(context: &Context, x: &Real, near: (&Generator, f64), terms: usize)
     with_terms(context, near, terms, |expander| expander.scaled(x).and_then(|x| expander.algebra.sign(&x.1)))
 }
 
-/// The sign of a value next to 0, and an ε up to which it is proved: the greatest of the region, if it can be.
-pub(crate) fn sign(context: &Context, x: &Real) -> Option<(Sign, f64)> {
+/// The sign of a value next to 0, with an ε up to which it is proved if one is found: the greatest of the region, if it
+/// can be.
+pub(crate) fn sign(context: &Context, x: &Real) -> Option<(Sign, Option<f64>)> {
     let (small, reach) = near(context).ok()?;
-    let terms = lengthening(|terms| sign_with(context, x, (small, reach), terms).map(|_| terms)).ok()?;
+    let (sign, terms) = lengthening(|terms| Ok((sign_with(context, x, (small, reach), terms)?.0, terms))).ok()?;
     let whole = context.interval(&small.clone().into()).hi();
     let shorter = REACHES.iter().map(|k| 0.5f64.powi(*k)).filter(|reach| *reach < whole);
-    whole.is_finite().then_some(whole).into_iter().chain(shorter).find_map(|reach| {
-        let (sign, holds) = sign_with(context, x, (small, reach), terms).ok()?;
-        holds.then_some((sign, reach))
-    })
+    let holds = |reach: &f64| sign_with(context, x, (small, *reach), terms).is_ok_and(|found| found == (sign, true));
+    Some((sign, whole.is_finite().then_some(whole).into_iter().chain(shorter).find(holds)))
 }
 
 /// An interval around a value on a box that reaches ε = 0, where its form may divide by zero.

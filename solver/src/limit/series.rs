@@ -14,7 +14,7 @@ use crate::{Context, Doubt, Function, Outcome, Rational, Real, Sign, meter};
 const OPAQUE_TERMS: usize = 8;
 
 /// The monomial ε^power / (−log ε)^log. Of two orders, the greater is the smaller function.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Order {
     /// The exponent of ε.
     pub power: Rational,

@@ -1,5 +1,6 @@
 //! Regions with a small parameter: their cells next to 0, and the signs there that boxes leave open.
 
+use super::cover::halve;
 use super::decompose::decompose;
 use super::{Answer, Block, Cell, End, Region, Span};
 use crate::algebra::integer;
@@ -10,6 +11,8 @@ use crate::{Context, Outcome, Real, Sign, limit, meter};
 const CUT_WORK: u64 = 200_000;
 /// The open cells of one question for which a series is tried.
 const TRIES: usize = 64;
+/// How often the other parameters are halved for one.
+const HALVINGS: u32 = 4;
 
 /// The level of the small parameter in a cell, and the lower end of its span unless that is a point.
 fn lower_end(cell: &Cell) -> Option<(usize, &Real)> {
@@ -64,7 +67,7 @@ pub(super) fn decompose_to_zero(context: &Context, cell: &Cell, x: &Real) -> Out
     let mut pieces = Vec::new();
     if !is_polynomial
         && !x.is_integrated()
-        && let Some(parts) = by_series(context, cell, x, &small)
+        && let Some(parts) = by_series(context, cell, x, &small, HALVINGS)
     {
         for (part, answer) in parts {
             pieces.extend(if let Answer::Sign(_) = answer {
@@ -79,7 +82,7 @@ pub(super) fn decompose_to_zero(context: &Context, cell: &Cell, x: &Real) -> Out
     for (piece, answer) in decompose(context, cell, x)? {
         let is_open = matches!(answer, Answer::Open(_)) && reaches_zero(&piece);
         tries += usize::from(is_open);
-        let parts = (is_open && tries <= TRIES).then(|| by_series(context, &piece, x, &small)).flatten();
+        let parts = (is_open && tries <= TRIES).then(|| by_series(context, &piece, x, &small, 0)).flatten();
         pieces.extend(parts.unwrap_or_else(|| vec![(piece, answer)]));
     }
     Ok(pieces)
@@ -89,18 +92,34 @@ fn reaches_zero(cell: &Cell) -> bool {
     lower_end(cell).is_some_and(|end| end.1.is_zero())
 }
 
-/// A cell as the part next to 0 on which a series proves a value's sign, and the rest, which stays open.
-fn by_series(context: &Context, cell: &Cell, x: &Real, small: &Generator) -> Option<Vec<(Cell, Answer)>> {
+/// A cell as the parts next to 0 on which a series proves a value's sign, and the rest, which stays open.
+///
+/// Where the other parameters range too widely for a proof, they are halved up to so many times.
+fn by_series(
+    context: &Context,
+    cell: &Cell,
+    x: &Real,
+    small: &Generator,
+    halvings: u32,
+) -> Option<Vec<(Cell, Answer)>> {
     let context = reaches_zero(cell).then(|| context.on(Region::of_cell(cell.clone())))?;
+    let cut = |symbol: &Generator, at: f64| {
+        let offset = Real::from(symbol.clone()) - Real::from(integer::from_f64(at)?);
+        meter::afresh(CUT_WORK, || decompose(&Context::plain(), cell, &offset)).ok()
+    };
     let (sign, reach) = limit::sign(&context, x)?;
-    let small = Real::from(small.clone());
-    if reach >= context.interval(&small).hi() {
+    let Some(reach) = reach else {
+        let others = Vec::from_iter(x.symbols().into_iter().filter(|symbol| symbol != small));
+        let hull = context.region().hull();
+        let (level, at, _) = halve(hull, hull, &others).filter(|_| halvings > 0)?;
+        let of_part = |(part, _)| by_series(&context, &part, x, small, halvings - 1);
+        return Some(cut(&hull[level].0, at)?.into_iter().map(of_part).collect::<Option<Vec<_>>>()?.concat());
+    };
+    if reach >= context.interval(&small.clone().into()).hi() {
         return Some(vec![(cell.clone(), Answer::Sign(sign))]);
     }
-    let offset = small - Real::from(integer::from_f64(reach)?);
-    let parts = meter::afresh(CUT_WORK, || decompose(&Context::plain(), cell, &offset)).ok()?;
     let answer = |side| {
         if let Answer::Sign(Sign::Negative | Sign::Zero) = side { Answer::Sign(sign) } else { Answer::Open(0.0) }
     };
-    Some(parts.into_iter().map(|(part, side)| (part, answer(side))).collect())
+    Some(cut(small, reach)?.into_iter().map(|(part, side)| (part, answer(side))).collect())
 }

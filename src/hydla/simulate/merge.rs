@@ -14,7 +14,8 @@ struct Group<'a> {
 }
 
 /// The states of all parts, with those that behave alike joined.
-pub(super) fn merged(parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
+pub(super) fn merged(mut parts: Vec<Vec<State<'_>>>) -> Vec<State<'_>> {
+    super::small::drop_open_far(&mut parts);
     let mut groups: Vec<Group> = Vec::new();
     for (part, state) in
         parts.into_iter().enumerate().flat_map(|(part, states)| states.into_iter().map(move |state| (part, state)))

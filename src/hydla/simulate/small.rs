@@ -12,6 +12,7 @@ use super::step::{Found, Resolution};
 use crate::engine::Options;
 use crate::hydla::model::{Model, Quantity};
 use crate::source::{Error, closest};
+use crate::trace::Stop;
 
 /// The work that one phase spends on parts away from 0. They only widen the range for which the phase is proved.
 const FAR_WORK: u64 = 3_000_000;
@@ -139,6 +140,18 @@ impl State<'_> {
         let (result, work) = meter::measured(solve);
         spent.set(spent.get() + work);
         result
+    }
+}
+
+/// Drops the undecided states away from 0, which would lend their reasons to those that they are joined with.
+pub(super) fn drop_open_far(parts: &mut [Vec<State>]) {
+    let is_kept = |state: &State| {
+        !matches!(state.stop, Some((Stop::Undecided, _)))
+            || state.zeno.is_proving()
+            || state.region.next_to_zero().is_some()
+    };
+    if parts.iter().flatten().any(is_kept) {
+        parts.iter_mut().for_each(|states| states.retain(is_kept));
     }
 }
 
