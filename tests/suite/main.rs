@@ -1,6 +1,7 @@
 //! The integration tests, in one binary so that they link once.
 
 mod agreement;
+mod api;
 mod archives;
 mod automaton;
 mod cli;
@@ -26,7 +27,6 @@ mod models;
 mod modes;
 mod pictures;
 mod platzer;
-mod program;
 mod program;
 mod programs;
 mod readable;
