@@ -8,7 +8,6 @@ _Settings: TypeAlias = dict[str, object]
 VERSION: str
 
 def command(words: list[str]) -> int: ...
-
 @final
 class Program:
     @staticmethod
