@@ -159,7 +159,7 @@ pub(super) struct Bounds {
     /// Draw the runs, or SHIFT's random(), from this seed [default: 0]
     #[arg(long, value_name = "S")]
     pub seed: Option<u64>,
-    /// Allow N steps of work [default: 6000000 for an entry, 40000000 for a program]
+    /// Allow N steps of work [default: 20000000 for an entry, 40000000 for a program]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
     pub work: Option<u64>,
 }

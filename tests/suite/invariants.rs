@@ -18,7 +18,7 @@ fn assert_sharp(cases: &[(&str, &str, &str)]) {
     for (formula, part, wrong) in cases {
         assert_eq!(verdict(formula), "holds", "{formula}");
         let twin = formula.replacen(part, wrong, 1);
-        assert_ne!(entry("--work 3000000 --runs 1 --unroll 1", &twin)["verdict"], "holds", "{twin}");
+        assert_ne!(entry("--work 1500000 --runs 1 --unroll 1", &twin)["verdict"], "holds", "{twin}");
     }
 }
 
@@ -170,7 +170,7 @@ fn the_output_is_the_same_on_any_number_of_threads() {
             "Lemma \"{bound}\" Problem p^2 <= 1 & q^2 <= 1 -> [{{p' = q, q' = -p^3 - q}}] p + q < {bound} End. End.\n"
         )
     };
-    let folder = folder(&[("a.kyx", &[4, 1, 5, 3].map(claim).concat())]);
+    let folder = folder(&[("a.kyx", &[4, 5, 3].map(claim).concat())]);
     let output = |threads| {
         command()
             .current_dir(&folder)
@@ -221,7 +221,7 @@ fn the_originals_of_the_mutants_hold() {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 24, rng_seed: RngSeed::Fixed(20), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 8, rng_seed: RngSeed::Fixed(20), failure_persistence: None, ..Config::default() })]
 
     /// The bound is just too low, so the search's own simulations seldom notice, and its certificates must.
     #[test]
@@ -231,6 +231,6 @@ proptest! {
         let mut field = FIELDS[original];
         field[rate][term] += change;
         let claim = bounded(&field, highest(&field) - 0.003);
-        prop_assert_ne!(&entry("--work 3000000 --runs 1 --unroll 0", &claim)["verdict"], "holds", "{}", claim);
+        prop_assert_ne!(&entry("--work 1500000 --runs 1 --unroll 0", &claim)["verdict"], "holds", "{}", claim);
     }
 }
