@@ -57,7 +57,8 @@ fn higher_derivatives_functions_and_high_degrees() {
     assert_sharp(&[
         // At u = 1, u' = -1 - sin a is negative unless sin a = -1; there u'' = 0 and u''' = -1.
         ("u < 1 -> [{a' = u, u' = -sin(a) - u}] u < 1", "- u}", "- 0.99*u}"),
-        // Each half plane is left only into the other: where p = 0 and q < 0, p' > 0, and where q = 0 and p < 0, q' > 0.
+        // Each half plane is left only into the other: where p = 0 and q < 0, p' > 0, and where q = 0 and p < 0, q' >
+        // 0.
         ("p >= 0 | q >= 0 -> [{p' = q^2, q' = p^2 - q^3}] (p >= 0 | q >= 0)", "p' = q^2", "p' = -q^2"),
         ("p = 0 & q = 1 -> [{p' = 1, q' = q}] q = exp(p)", "q' = q", "q' = q + 1/1000"),
         // The Lotka–Volterra integral, with p > 0 and q > 0 as Darboux inequalities.

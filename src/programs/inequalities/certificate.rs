@@ -1,8 +1,8 @@
 //! Positivstellensatz certificates, and their exact check. Nothing else about sums of squares needs to be trusted.
 //!
-//! Claim: let `p = Σ (zᵢᵀ Qᵢ zᵢ)·gᵢ + Σ qⱼ·hⱼ`, where each `zᵢ` is a vector of monomials, each `Qᵢ` is positive definite,
-//! each `gᵢ` is a product of a set's inequalities, and each `hⱼ` is one of its equations. Then `p ≥ 0` on the set. If some
-//! `zᵢ` has the monomial 1 and all factors of its `gᵢ` are strict, then `p > 0` there.
+//! Claim: let `p = Σ (zᵢᵀ Qᵢ zᵢ)·gᵢ + Σ qⱼ·hⱼ`, where each `zᵢ` is a vector of monomials, each `Qᵢ` is positive
+//! definite, each `gᵢ` is a product of a set's inequalities, and each `hⱼ` is one of its equations. Then `p ≥ 0` on the
+//! set. If some `zᵢ` has the monomial 1 and all factors of its `gᵢ` are strict, then `p > 0` there.
 
 use hydla_solver::Rational;
 use hydla_solver::algebra::Monomial;

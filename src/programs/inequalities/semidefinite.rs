@@ -1,8 +1,8 @@
 //! Guesses positive definite matrices that meet homogeneous linear equations, by a primal-dual interior-point method
 //! with the HKM direction and Mehrotra's corrector.
 //!
-//! It maximises `t` over `X = Y + t·I` with `Y ⪰ 0`, where the mean of the diagonals of `X` is 1. Products are taken with
-//! `tr_mul`, since nalgebra's `*` picks its instructions by the processor.
+//! It maximises `t` over `X = Y + t·I` with `Y ⪰ 0`, where the mean of the diagonals of `X` is 1. Products are taken
+//! with `tr_mul`, since nalgebra's `*` picks its instructions by the processor.
 
 use hydla_solver::Outcome;
 use hydla_solver::elimination::Eliminator;

@@ -1,7 +1,8 @@
 //! Barrier certificates, after Prajna, Jadbabaie and Kong: one polynomial that parts all solutions from a bad set.
 //!
-//! Claim: if `B ≥ 0` at the start, and `B' ≥ g·B` on the way for a continuous `g`, then `B ≥ 0` throughout, by Grönwall's
-//! inequality. Both premises, and that `B < 0` on the bad set, are proved by certificates that are checked exactly.
+//! Claim: if `B ≥ 0` at the start, and `B' ≥ g·B` on the way for a continuous `g`, then `B ≥ 0` throughout, by
+//! Grönwall's inequality. Both premises, and that `B < 0` on the bad set, are proved by certificates that are checked
+//! exactly.
 
 use hydla_solver::algebra::integer;
 use hydla_solver::elimination::{Formula, Polynomial, Signs, Variable};

@@ -61,7 +61,10 @@ impl Motion {
     /// Whether it is a clock whose time something that is known limits.
     pub fn is_limited(&self, known: &Formula) -> bool {
         let ahead = Signs::from(integer::sign(&self.rate.constant_term()));
-        let limits = |part: &Formula| matches!(part, Formula::Sign(atom, signs) if atom.polynomial().variables() == [self.variable] && !signs.has(ahead));
+        let limits = |part: &Formula| match part {
+            Formula::Sign(atom, signs) => atom.polynomial().variables() == [self.variable] && !signs.has(ahead),
+            _ => false,
+        };
         self.rate.is_constant() && !self.rate.is_zero() && known.conjuncts().iter().any(limits)
     }
 }

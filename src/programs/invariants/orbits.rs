@@ -116,8 +116,8 @@ impl System<'_> {
         Ok(starts)
     }
 
-    /// For each clock, bounds on how far each variable gets in its time, from somewhat more than the rates on some orbits.
-    /// Over a short time they keep each other true, as in Picard's iteration.
+    /// For each clock, bounds on how far each variable gets in its time, from somewhat more than the rates on some
+    /// orbits. Over a short time they keep each other true, as in Picard's iteration.
     pub fn drifts(&self, orbits: &Orbits) -> Outcome<Vec<Formula>> {
         let is_clock = |motion: &&Motion| motion.rate.is_constant() && !motion.rate.is_zero();
         let Some(clock) = self.motions.iter().find(is_clock) else { return Ok(Vec::new()) };

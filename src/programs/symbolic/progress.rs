@@ -80,8 +80,8 @@ impl Engine<'_> {
     /// Whether it is proved that some number of repetitions leads to a goal.
     ///
     /// Claim: let an invariant hold at the start. If, wherever it holds and the goal does not, a variant is at most 0,
-    /// and some repetition keeps the invariant and either reaches the goal or raises the variant by a fixed amount, then
-    /// the goal is reached.
+    /// and some repetition keeps the invariant and either reaches the goal or raises the variant by a fixed amount,
+    /// then the goal is reached.
     fn converges(&self, repeat: &Loop, goal: &Condition, path: Path) -> Outcome<bool> {
         let written = repeat.body.written();
         let (mut path, step) = self.small(path)?;
@@ -139,8 +139,8 @@ impl Engine<'_> {
     ///
     /// Claim: take the solution without its domain, up to the infimum T of the times at which it meets the goal. Until
     /// then the goal is false, and invariants may assume so. If they keep the solution from blowing up, and a variant
-    /// at most 0 while it rises at a fixed rate, then T is finite. The domain must hold up to T, and where the goal is not
-    /// closed, a little longer.
+    /// at most 0 while it rises at a fixed rate, then T is finite. The domain must hold up to T, and where the goal is
+    /// not closed, a little longer.
     fn arrives(&self, flow: &Flow, goal: &Condition, path: Path) -> Outcome<bool> {
         let (mut start, small) = self.small(self.settle(flow, path)?)?;
         let defined = Formula::all(self.rates(flow, &mut start, Mode::Over)?.1);

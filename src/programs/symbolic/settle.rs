@@ -11,8 +11,8 @@ use crate::programs::tree::Flow;
 const UNIQUENESS: u64 = 20_000;
 
 impl Engine<'_> {
-    /// The same runs, with each symbol that the facts define replaced in the state. A constant of the evolution is never
-    /// defined by what evolves, and the arguments of functions stay, since their symbols are found by them.
+    /// The same runs, with each symbol that the facts define replaced in the state. A constant of the evolution is
+    /// never defined by what evolves, and the arguments of functions stay, since their symbols are found by them.
     pub(super) fn settle(&self, flow: &Flow, mut path: Path) -> Outcome<Path> {
         let known = self.solver.simplify(&path.condition(0), &true.into())?;
         let arguments = path.applied.iter().flat_map(|known| known.0.arguments()).flat_map(Real::symbols);

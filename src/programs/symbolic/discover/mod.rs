@@ -1,7 +1,7 @@
 //! The search for invariants of an evolution that keep it from what would break the claim, the cheapest kinds first.
 //!
-//! Each bad set is treated alone, with only the equations that it depends on. What is proved is assumed for the rest, as
-//! a chain of differential cuts.
+//! Each bad set is treated alone, with only the equations that it depends on. What is proved is assumed for the rest,
+//! as a chain of differential cuts.
 
 mod stages;
 
@@ -144,8 +144,8 @@ impl<'a> Search<'a> {
         Ok(system.variables.iter().all(|x| !self.field.varying.contains(x)).then_some(system))
     }
 
-    /// Narrows the scope to the variables of a bad set and the limited clocks, and gives orbits that miss the set. If it
-    /// is met, the other variables may yet end each run earlier, so all are tried.
+    /// Narrows the scope to the variables of a bad set and the limited clocks, and gives orbits that miss the set. If
+    /// it is met, the other variables may yet end each run earlier, so all are tried.
     fn focus(&mut self, bad: &Formula) -> Outcome<Option<Orbits>> {
         let all = self.motions.iter().map(|motion| motion.variable).chain(bad.variables()).collect();
         for scope in [bad.variables(), all].into_iter().filter(|scope| !scope.is_empty()) {
