@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use dashu_int::IBig;
 use hydla_solver::Rational;
-use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
+use hydla_solver::enclosure::{Bounds, Interval};
 
 use super::sample::{Formula, Ranges};
 use crate::trace::notation::decimal::power_of_ten;

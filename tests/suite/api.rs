@@ -65,7 +65,8 @@ fn regions_and_verdicts_are_data() -> Result<(), Error> {
     assert_eq!(entry.verdict(), Verdict::Violated);
     let cells = entry.violations().iter().flat_map(|phase| phase.region());
     let lower = |cell: Vec<hydla::Extent>| cell[0].lower().map(|(end, is_closed)| (end.exact().unwrap(), is_closed));
-    assert_eq!(cells.filter_map(lower).min(), Some(("2".into(), entry.violations().len() == 1)));
+    // The speed 2 fails at the time limit itself, which a run leaves out.
+    assert_eq!(cells.filter_map(lower).min(), Some(("2".into(), false)));
     assert_eq!(point.verify(&until("1/2"))?.entries()[0].verdict(), Verdict::Holds);
     assert!(verdicts.write(Format::Svg).is_err());
     Ok(())

@@ -50,8 +50,8 @@ fn a_ball_from_one_height_is_widened_unasked() {
 
 #[test]
 fn the_graph_is_closed_over_all_cases_and_says_where_each_ends() {
-    // The throws from √20 on reach the ceiling, of which the model says nothing more.
-    let model = "y = 0 & 4 <= y' <= 5, [](y'' = -10) << [](y- = 0 => y' = -y'-), [](y < 1).";
+    // The throws from √20 on reach the ceiling, where the model contradicts itself.
+    let model = "y = 0 & 4 <= y' <= 5, [](y'' = -10) << [](y- = 0 => y' = -y'-), [](y- = 1 => y = 0 & y = 1).";
     let graph = hydla("automaton --format json", model).json();
     let stops = Vec::from_iter(graph["nodes"].as_array().unwrap().iter().filter_map(|node| node["stop"].as_str()));
     assert!(

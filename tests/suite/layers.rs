@@ -140,5 +140,5 @@ fn a_wrong_import_is_found_in_any_spelling() {
         faults("solver/src/taylor/set", "use crate::{Real, Sign};"),
         ["solver/src/taylor/set imports solver/src/number"]
     );
-    assert!(faults("src/cli/run", "use super::console;\nuse crate::engine::Options;").is_empty());
+    assert!(faults("src/cli/run", "use super::console;\nuse crate::library::Program;").is_empty());
 }

@@ -31,7 +31,9 @@ impl BranchZeros {
                 || exp_poly.modes.iter().any(|mode| is_fast(&mode.rate) || is_fast(&mode.freq))
         });
         let Some(slope) = exp_poly.and_then(|exp_poly| exp_poly.turning(TURNS)) else { return Ok(None) };
-        Ok(Some(Method::Turning(Box::new(BranchZeros::new(context, slope.into())?))))
+        // Postponing the turns would ask for the curve's exact sign at arbitrary times.
+        let turns = BranchZeros { allowance: None, ..BranchZeros::new(context, slope.into())? };
+        Ok(Some(Method::Turning(Box::new(turns))))
     }
 
     /// The next zero, by Rolle's theorem.

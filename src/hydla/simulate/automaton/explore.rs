@@ -19,8 +19,9 @@ const NODES: usize = 40_000;
 const SUMMARIES: usize = 64;
 /// The latest nodes with overlapping bounds that are tried as a cover.
 const CANDIDATES: usize = 8;
-/// What a phase counts for on the meter, besides its arithmetic.
+/// What a phase and each of its variables count for on the meter, besides their arithmetic.
 const PHASE_WORK: u64 = 300;
+const VARIABLE_WORK: u64 = 40;
 
 /// How one attempt goes.
 #[derive(Clone, Copy)]
@@ -119,7 +120,7 @@ impl<'a> Explorer<'a> {
         if self.plan.delay.is_some() {
             state.zeno = ZenoState::default();
         }
-        meter::exert(PHASE_WORK);
+        meter::exert(PHASE_WORK + VARIABLE_WORK * state.rules.variables.len() as u64);
         let children = state.children();
         if let Some(error) = children.iter().find_map(|child| child.error()) {
             return Err(error);
@@ -172,7 +173,7 @@ impl<'a> Explorer<'a> {
     /// A node or a summary whose states include those of a point phase.
     fn cover(&self, node: usize) -> Option<Cover> {
         let (nodes, own) = (&self.graph.nodes, &self.graph.nodes[node]);
-        meter::exert(self.followed.len() as u64 / 8);
+        meter::exert((self.followed.len() * own.coordinates.quantities.len().max(8) / 64) as u64);
         // A node after another summary may yet be dropped.
         let lasts = |other: &usize| nodes[*other].origin.is_none() || nodes[*other].origin == own.origin;
         let candidates =
