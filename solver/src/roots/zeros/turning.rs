@@ -32,7 +32,8 @@ impl BranchZeros {
         });
         let Some(slope) = exp_poly.and_then(|exp_poly| exp_poly.turning(TURNS)) else { return Ok(None) };
         // Postponing the turns would ask for the curve's exact sign at arbitrary times.
-        let turns = BranchZeros { allowance: None, ..BranchZeros::new(context, slope.into())? };
+        let mut turns = BranchZeros::new(context, slope.into())?;
+        turns.allowance = None;
         Ok(Some(Method::Turning(Box::new(turns))))
     }
 
