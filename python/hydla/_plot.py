@@ -13,7 +13,7 @@ from ._errors import Error
 from ._run import Case
 from ._table import events
 
-# The samples across a case, and the most quantities that are drawn unasked.
+# The samples across a case, and the most variables that are drawn unasked.
 SAMPLES = 2000
 MAX_LINES = 6
 
@@ -27,12 +27,21 @@ def _times(case: Case) -> NDArray[numpy.float64]:
     return numpy.union1d(between.ravel(), numpy.linspace(meetings[0], meetings[-1], SAMPLES))
 
 
+def _changing(case: Case) -> list[str]:
+    """The first variables, with those that stay constant left out unless all do."""
+    variables = [name for name in case.names if not name.endswith("'")][: 10 * MAX_LINES]
+    start, end = events(case)[[0, -1]]
+    samples = case.sample(numpy.linspace(start, end, 97), names=variables)
+    changing = [name for name, own in samples.items() if len(numpy.unique(own[numpy.isfinite(own)])) > 1]
+    return (changing or variables)[:MAX_LINES]
+
+
 def draw(cases: list[Case], names: str | Iterable[str] | None, ax: Axes | None) -> Axes:
     across, pair, up = names.partition(":") if isinstance(names, str) else ("", "", "")
     names = f"{across},{up}" if pair else names if names is None or isinstance(names, str) else list(names)
     # A quantity need not exist in every case, but in one.
     widest = max(cases, key=lambda case: len(case.names))
-    chosen = widest._chosen(names, [name for name in widest.names if not name.endswith("'")][:MAX_LINES])
+    chosen = widest._chosen(names, _changing(widest) if names is None else [])
     if pair and len(chosen) != 2:
         raise Error(f"cannot plot `{across}:{up}`", "write `x,y` for time plots, `x:y` for a pair")
     ax = ax or pyplot.subplots()[1]

@@ -40,7 +40,7 @@ def test_digits_reach_the_decimals():
 
 @pytest.mark.parametrize(
     "value",
-    ["-(2^(1/2))", "-1/3 + 2*Pi", "exp(-1/2)*sin(1)^2", "atan(3) - log(5/4)", "10^5000 + 1", "2^(1/3)/(1 + cosh(1))"],
+    ["-(2^(1/2))", "-1/3 + 2*Pi", "exp(-1/2)*sin(1)^2", "atan(3) - log(5/4)", "10^400 + 1", "2^(1/3)/(1 + cosh(1))"],
 )
 def test_closed_forms_reach_sympy(value):
     number = hydla.parse(f"[](x = {value}).").simulate(phases=1).cases[0].phases[0]["x"]

@@ -4,14 +4,17 @@ use std::cmp::Ordering;
 
 use dashu_int::IBig;
 use hydla_solver::Rational;
-use hydla_solver::enclosure::{Bounds, Interval};
+use hydla_solver::enclosure::{Bounds, F64_BITS, Interval};
 
-use super::sample::{Formula, Ranges};
+use super::sample::{Assignment, Formula, Ranges, enclose, lookup};
 use crate::trace::notation::decimal::power_of_ten;
 use crate::trace::{Kind, Number, Phase, enclose_constant, mentions};
 
 /// The bits to which the closed form of an event's time is compared with a time next to it.
 const BITS: u32 = 200;
+
+/// A box of parameters is cut into at most 2⁶ parts.
+const PART_BITS: u32 = 6;
 
 /// The decimal that a float is printed as, so that 0.3 meets an event at 3/10.
 fn decimal(time: f64) -> Rational {
@@ -34,8 +37,10 @@ fn around(time: f64) -> Interval {
 struct Event<'a>(&'a Number, Interval);
 
 impl<'a> Event<'a> {
-    fn at(time: &'a Number) -> Self {
-        Event(time, time.interval())
+    fn at(time: &'a Number, parameters: &Assignment) -> Self {
+        let form = time.exact.as_ref().filter(|_| !parameters.is_empty());
+        let there = form.map(|form| enclose(form, &Interval::ENTIRE, parameters, F64_BITS));
+        Event(time, there.and_then(|there| there.intersect(&time.interval())).unwrap_or_else(|| time.interval()))
     }
 
     /// Whether a time is before it, at it or after it, where that is certain.
@@ -56,36 +61,68 @@ impl<'a> Event<'a> {
     }
 }
 
+/// A box of parameters in equal parts, since a formula's bounds on the whole may be far too wide.
+fn parts(whole: &Assignment) -> Vec<Assignment> {
+    let is_wide = |range: &Interval| range.is_bounded() && range.lo() < range.hi();
+    let count = whole.iter().filter(|(_, range)| is_wide(range)).count() as u32;
+    let cuts = 1u32 << (PART_BITS / count.max(1));
+    let mut parts = vec![whole.clone()];
+    for (place, (_, range)) in whole.iter().enumerate().filter(|(_, (_, range))| cuts > 1 && is_wide(range)) {
+        let (lo, hi) = (range.lo(), range.hi());
+        let inner = (1..cuts).map(|cut| (lo + (hi - lo) * f64::from(cut) / f64::from(cuts)).clamp(lo, hi));
+        let ends = Vec::from_iter([lo].into_iter().chain(inner).chain([hi]));
+        let with = |part: &Assignment, ends: &[f64]| {
+            let mut part = part.clone();
+            part[place].1 = Interval::new(ends[0], ends[1]);
+            part
+        };
+        parts = parts.iter().flat_map(|part| ends.windows(2).map(move |ends| with(part, ends))).collect();
+    }
+    parts
+}
+
 /// Bounds on a quantity at some times: the hull of those of all phases that may hold each time.
 pub(crate) fn bounds(case: &[&Phase], name: &str, times: &[f64]) -> Vec<Option<Interval>> {
     let mut order = Vec::from_iter((0..times.len()).filter(|index| times[*index].is_finite()));
     order.sort_by(|a, b| times[*a].total_cmp(&times[*b]));
     let (mut bounds, mut ranges) = (vec![None::<Interval>; times.len()], Ranges::default());
+    // Its first phases are shared with other cases, and hold for their parameter values too.
+    let narrowest = case.iter().fold(Assignment::new(), |_, phase| ranges.around(phase));
     let approach = |phase: &'_ Phase| phase.zeno.as_ref().map_or(0, |zeno| zeno.approach.len());
     for (listed, extra) in case.iter().flat_map(|phase| (0..=approach(phase)).map(move |extra| (phase, extra))) {
         let phase = listed.zeno.as_ref().filter(|_| extra > 0).map_or(*listed, |zeno| &zeno.approach[extra - 1]);
-        let at = ranges.around(phase);
         let Some(value) = phase.values.iter().find(|value| *value.name == *name) else { continue };
-        let (start, is_point) = (Event::at(&phase.time), phase.kind == Kind::Point);
-        let end = if is_point { Some(&phase.time) } else { phase.end.as_ref() }.map(Event::at);
-        let last = end.as_ref().map_or(f64::INFINITY, |end| end.1.hi());
-        let near = &order[order.partition_point(|index| times[*index] < start.1.lo())..];
+        let is_point = phase.kind == Kind::Point;
+        let end = if is_point { Some(&phase.time) } else { phase.end.as_ref() };
+        let (first, last) = (phase.time.interval().lo(), end.map_or(f64::INFINITY, |end| end.interval().hi()));
+        let near = &order[order.partition_point(|index| times[*index] < first)..];
         let near = &near[..near.partition_point(|index| times[*index] <= last)];
-        let formula = near.first().and_then(|_| Formula::of(&value.number)).filter(|formula| formula.has_time);
-        for (index, time) in near.iter().map(|index| (*index, times[*index])) {
-            match (start.place(time), end.as_ref().and_then(|end| end.place(time))) {
-                (Some(Ordering::Less), _) | (_, Some(Ordering::Greater)) => continue,
-                // An interval is open, but has the state at the time limit too.
-                (Some(Ordering::Equal), _) if !is_point => continue,
-                (_, Some(Ordering::Equal)) if !is_point && phase.finals.is_empty() => continue,
-                _ => {}
+        if near.is_empty() {
+            continue;
+        }
+        let mut whole = ranges.around(phase);
+        for (name, range) in &mut whole {
+            *range = range.intersect(&lookup(&narrowest, name)).unwrap_or(*range);
+        }
+        let formula = Formula::of(&value.number);
+        for at in if value.number.exact.is_some() { parts(&whole) } else { vec![whole] } {
+            let (start, end) = (Event::at(&phase.time, &at), end.map(|end| Event::at(end, &at)));
+            for (index, time) in near.iter().map(|index| (*index, times[*index])) {
+                match (start.place(time), end.as_ref().and_then(|end| end.place(time))) {
+                    (Some(Ordering::Less), _) | (_, Some(Ordering::Greater)) => continue,
+                    // An interval is open, but has the state at the time limit too.
+                    (Some(Ordering::Equal), _) if !is_point => continue,
+                    (_, Some(Ordering::Equal)) if !is_point && phase.finals.is_empty() => continue,
+                    _ => {}
+                }
+                let own = match (&formula, &value.number.sampler) {
+                    (Some(formula), _) => formula.at(around(time), || decimal(time), &at),
+                    (None, Some(sampler)) => sampler.enclose(around(time)),
+                    (None, None) => Interval::ENTIRE,
+                };
+                let own = own.intersect(&value.number.interval()).unwrap_or(own);
+                bounds[index] = Some(bounds[index].map_or(own, |other| other.hull(&own)));
             }
-            let own = match (&formula, &value.number.sampler) {
-                (Some(formula), _) => formula.at(around(time), || decimal(time), &at),
-                (None, Some(sampler)) => sampler.enclose(around(time)),
-                (None, None) => value.number.interval(),
-            };
-            bounds[index] = Some(bounds[index].map_or(own, |other| other.hull(&own)));
         }
     }
     bounds

@@ -54,7 +54,7 @@ pub(super) fn outer(range: &Range) -> Interval {
 }
 
 /// The range of one parameter.
-fn lookup(at: &[(Name, Interval)], name: &str) -> Interval {
+pub(super) fn lookup(at: &[(Name, Interval)], name: &str) -> Interval {
     at.iter().find(|(other, _)| **other == *name).map_or(Interval::ENTIRE, |(_, range)| *range)
 }
 
@@ -109,7 +109,7 @@ pub(super) struct Formula<'a> {
     pub form: &'a Form,
     folded: Option<Term<Folded>>,
     is_short: bool,
-    pub has_time: bool,
+    has_time: bool,
     pub has_parameters: bool,
 }
 

@@ -73,6 +73,19 @@ fn regions_and_verdicts_are_data() -> Result<(), Error> {
 }
 
 #[test]
+fn samples_of_a_range_cover_its_case_closely() -> Result<(), Error> {
+    // At the speed v > 2 the point turns at t = 2/v, and is at 4 - v when t = 1.
+    let trace = hydla("x = 0 & 1 <= x' <= 3, [](x'' = 0) << [](x- = 2 => x' = -x'-).")
+        .simulate(&until("1").with_all_cases(true))?;
+    let turning = trace.cases().position(|case| case.len() == 4).unwrap();
+    for (time, least, most) in [(0.5, 1.0, 1.5), (0.8, 1.6, 2.0), (1.0, 1.0, 2.0)] {
+        let (lo, hi) = trace.sample(turning, "x", &[time])?[0].unwrap();
+        assert!(least - 0.05 < lo && lo <= least && most <= hi && hi < most + 0.05, "{time}: {lo}, {hi}");
+    }
+    Ok(())
+}
+
+#[test]
 fn a_conflict_cites_its_constraints() -> Result<(), Error> {
     let trace = hydla(BALL).simulate(&Options::default().with_phase_limit(3).with_explanations(true))?;
     let conflict = trace.phases()[2].conflicts().next().unwrap();

@@ -86,7 +86,7 @@ fn what_cannot_be_small_is_refused_with_its_cause() {
         ("--limit GAP", "GAP := 1/10. [](eps = GAP)", "named constant"),
         ("-e0 --set eps=1/2", RANGE, "`--set` fixes"),
         ("-e 1000", RANGE, "at most"),
-        ("verify --limit eps", RANGE, "takes no limit"),
+        ("verify --limit eps", RANGE, "take no limit"),
     ] {
         let run = hydla(flags, format!("{range}, {BALL}"));
         assert!(run.status == 2 && run.err.contains(cause), "{flags}, {range}: {}", run.err);

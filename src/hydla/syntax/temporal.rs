@@ -47,7 +47,9 @@ struct Reader<'s> {
 pub(crate) fn read(text: &str, end: usize, span: Span) -> Result<(Temporal, Vec<Tree>), Error> {
     let macros = directive::read(text, &lexer::scan(&text[..end], 0)?.1).1;
     // The padding keeps the places of what follows.
-    let formula = text[span.range()].replace(['◇', '◊', '⋄', '♢'], "<> ");
+    let formula = text[span.range()].replace(['◇', '◊', '⋄', '♢'], "<> ").replace('→', "=> ");
+    // Other checkers write `->`, which right after a name is a left limit and a comparison.
+    let formula = [" ", ")"].iter().fold(formula, |text, end| text.replace(&format!("{end}->"), &format!("{end}=>")));
     let words = macros::expand(lexer::scan(&formula, span.range().start)?.0, &macros, &mut |_| {})?;
     if words.len() > MAX_WORDS {
         return Err(Error::at(span, format!("the property has more than the limit of {MAX_WORDS} words")));
