@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use dashu_int::IBig;
 use hydla_solver::Rational;
-use hydla_solver::enclosure::{Bounds, F64_BITS, Interval};
+use hydla_solver::enclosure::{Bounds, Enclosure, F64_BITS, Interval};
 
 use super::sample::{Assignment, Formula, Ranges, enclose, lookup};
 use crate::trace::notation::decimal::power_of_ten;
