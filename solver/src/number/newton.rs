@@ -93,7 +93,12 @@ pub(crate) fn narrow<S: Arithmetic, F: Enclosed<S>>(
                     }
                 }
                 None if model.is_some() && range.log_width() < range.log_size() - 10.0 => break,
-                None => shaved(function, low, high),
+                None => {
+                    // A bracket may start at an earlier zero, from which no end piece can be cut off.
+                    let quarter = low.hull(&middle).mid();
+                    let is_before = inside(&quarter) && function.over(&quarter).sign() == Some(before);
+                    shaved(function, if is_before { quarter } else { low }, high)
+                }
             };
             next = next.intersect(&part).unwrap_or(next);
         }

@@ -38,16 +38,11 @@ impl BranchZeros {
     /// Claim: take the curve to be positive just after that time. If it is concave and negative at the window's end, it
     /// has one zero inside, which is simple. If it is convex and its slope turns from negative to positive, it has one
     /// least value, and by the sign of that no zero, a double one, or a simple one on each side.
-    ///
-    /// A concave curve that has left its start is no graze. If the region `may_be_cut`, its boxes bound that zero better.
-    pub(super) fn grazing(&mut self, context: &Context, stuck: f64, may_be_cut: bool) -> Outcome<Option<Ahead>> {
+    pub(super) fn grazing(&mut self, context: &Context, stuck: f64) -> Outcome<Option<Ahead>> {
         let question = (self.crossing(), WINDOW);
         // The parts of a split keep the window, so that they ask about the same turning point.
         let answer = context.recall(&question).or_else(|| self.window(context, stuck));
         let Some(answer @ Answer::Window { start, end, is_convex }) = answer else { return Ok(None) };
-        if may_be_cut && !is_convex && start.is_some() {
-            return Ok(None);
-        }
         context.learn(question, answer);
         let (start, end) = (start.map_or_else(|| self.position.clone(), time), time(end));
         let (curve, sign) = (self.curve.numerical(), self.leading.sign);

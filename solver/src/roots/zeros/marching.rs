@@ -96,7 +96,7 @@ impl BranchZeros {
             if stalled || bits >= highest || traits.has(Traits::INTEGRATED) && fruitless() {
                 let stuck = self.position.interval().lo();
                 if traits.has(Traits::ROUGH) && halt.is_none() {
-                    if let Some(ahead) = self.grazing(context, stuck, false)? {
+                    if let Some(ahead) = self.grazing(context, stuck)? {
                         return Ok(ahead);
                     } else if let Some(ahead) = self.contact(context, stuck, until)? {
                         return Ok(ahead);
@@ -266,7 +266,7 @@ impl BranchZeros {
         let known = context.recall(&question);
         let whole = known.is_none().then(|| test(hull));
         if let Some(Answer::Open(stuck)) = whole.or(known)
-            && let Some(ahead) = self.grazing(context, stuck, known.is_none() && !self.curve.is_rough())?
+            && let Some(ahead) = self.grazing(context, stuck)?
         {
             return Ok(ahead);
         }
@@ -283,7 +283,6 @@ impl BranchZeros {
             Answer::Escapes if let Some(all) = halts.into_iter().reduce(|a, b| a.hull(&b)) => {
                 Ahead::Blocked(Real::within(all, 0), Obstacle::Escapes)
             }
-            Answer::Open(at) if let Some(ahead) = self.grazing(context, at, false)? => ahead,
             Answer::Open(at) if let Some(ahead) = self.contact(context, at, until)? => ahead,
             Answer::Open(at) => {
                 let question = "whether a guard is touched, crossed or missed for these parameter values";
