@@ -130,6 +130,7 @@ impl Hybrid {
         };
         let mut text = String::new();
         if as_smt {
+            text.push_str("(set-logic QF_NRA)\n");
             for symbol in (0..names.len() as Variable).chain(finals.iter().map(|entry| entry.1)) {
                 _ = writeln!(text, "(declare-const {} Real)", print::smt_name(&engine.name(symbol)));
             }

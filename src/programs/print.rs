@@ -72,6 +72,8 @@ pub(super) fn application(function: &Term<Real>) -> String {
 
 /// A name as an SMT-LIB symbol. One that the language has taken gets a `!`, which no name of a program has.
 pub(super) fn smt_name(name: &str) -> String {
-    const TAKEN: &str = "and or not xor ite distinct let forall exists match as par assert exit push pop reset echo";
+    // The second line has what cvc5 keeps for itself even in the logic QF_NRA.
+    const TAKEN: &str = "and or not xor ite distinct let forall exists match as par assert exit push pop reset echo \
+                         abs piand true false";
     if TAKEN.split(' ').any(|word| word == name) { format!("{name}!") } else { name.into() }
 }

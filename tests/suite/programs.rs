@@ -116,8 +116,10 @@ fn the_tank() {
         & 0 <= clockpost & clockpost <= period & levelpost = level + flowpost*clockpost";
     assert_relation(&example("tank.khp"), expected);
     let smt = with_file("synthesize a.khp --format smt2", "params k; vars x; x := x/2 - k").out;
-    let declared = "(declare-const k Real)\n(declare-const x Real)\n(declare-const xpost Real)\n";
+    let declared = "(set-logic QF_NRA)\n(declare-const k Real)\n(declare-const x Real)\n(declare-const xpost Real)\n";
     assert_eq!(smt, format!("{declared}(assert (= (+ (* 2.0 xpost) (* (- 1.0) x) (* 2.0 k)) 0.0))\n"));
+    let smt = with_file("synthesize a.khp --format smt2", "vars abs, div; abs := div").out;
+    assert!(smt.contains("(declare-const abs! Real)\n(declare-const div Real)\n"), "{smt}");
 }
 
 #[test]
