@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::expression::Expression;
 use crate::program::{SAW, assert_near, example, hydla};
 
 #[track_caller]
@@ -81,6 +82,61 @@ fn hydat_turns_an_enclosure_into_a_parameter() {
         (above.parse::<f64>().unwrap() / below.parse::<f64>().unwrap()).to_string()
     };
     assert_near(&json!({"lo": end("lower_bounds"), "hi": end("upper_bounds")}), crate::examples::quarter_swing());
+}
+
+/// The value in floating point, as webHydLa computes it, of an expression of a .hydat file at a time.
+fn drawn(text: &Value, time: f64) -> f64 {
+    Expression::read(text.as_str().unwrap()).rough(&[("t".into(), time)].into_iter().collect())
+}
+
+#[test]
+fn hydat_keeps_long_integers_within_floating_point() {
+    let model =
+        "K := (3^700 + 1)/3^700.\n[](a = -K*t & b = sqrt(2*K) & c = log(3^700 + 2) & d = 1/7^400 & e = 10^200).";
+    let run = hydla("-t 1 --format hydat", model);
+    let values = &run.json()["first_phases"][0]["children"][0]["variable_map"];
+    let back = hydla("plot --format json", &run.out).json();
+    for (name, expected) in [("a", -0.5), ("b", 2f64.sqrt()), ("c", 700.0 * 3f64.ln()), ("d", 0.0), ("e", 1e200)] {
+        let value = drawn(&values[name]["unique_value"], 0.5);
+        assert!((value - expected).abs() <= 1e-12 * expected.abs(), "{name} is {value}");
+        assert_near(&back["phases"][0]["values"][name], if name == "a" { 0.0 } else { expected });
+    }
+    // The parts add up to the integer, to the last digit.
+    let run = hydla("-p 1 --format hydat", "x = 3^700 + 1.").json();
+    let parts = run["first_phases"][0]["variable_map"]["x"]["unique_value"].as_str().unwrap();
+    let rest = hydla("-p 1 --format json", format!("x = {parts} - 3^700.")).json();
+    assert_eq!(rest["phases"][0]["values"]["x"]["exact"], "1", "{parts}");
+}
+
+#[test]
+fn hydat_takes_no_root_of_a_negative_number() {
+    let model =
+        "[](a = (2 - t)^(1/3) & b = (2 - t)^(2/3) & c = (2 - t)^(5/3) & d = (-1 - t)^(1/3) & e = (1 + t)^(1/3)).";
+    let top = hydla("-t 4 --format hydat", model).json();
+    let values = &top["first_phases"][0]["children"][0]["variable_map"];
+    assert!(!values["e"]["unique_value"].as_str().unwrap().contains("^2"));
+    for time in [0.0f64, 1.3, 2.0, 3.7] {
+        let root = (2.0 - time).cbrt();
+        for (name, expected) in [("a", root), ("b", root.powi(2)), ("c", root.powi(5)), ("d", (-1.0 - time).cbrt())] {
+            let value = drawn(&values[name]["unique_value"], time);
+            assert!((value - expected).abs() < 1e-12, "{name} is {value} at {time}");
+        }
+    }
+}
+
+#[test]
+fn hydat_gives_a_fixed_parameter_two_ends() {
+    let run = hydla("-t 1 --set x=2 --format hydat", "1 <= x <= 3 & [](x' = -1).");
+    let end = json!([{"closed": true, "value": "2"}]);
+    assert_eq!(run.json()["parameters"]["p[x, 0, 1]"], json!({"lower_bounds": end, "upper_bounds": end}));
+    assert_eq!(hydla("plot --format hydat", &run.out).json()["parameters"], run.json()["parameters"]);
+}
+
+#[test]
+fn control_characters_of_a_recording_stay_out_of_the_figure() {
+    let recording = hydla("-p 4 --format hydat", SAW).out.replace("\"u\"", "\"u\\u0001\\uffff<\"");
+    let figure = hydla("plot -o a.svg -o a.png", recording).file("a.svg");
+    assert!(figure.contains("u\u{fffd}\u{fffd}&lt;") && !figure.contains(['\u{1}', '\u{ffff}']));
 }
 
 #[test]

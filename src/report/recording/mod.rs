@@ -155,7 +155,12 @@ impl Reader {
         }
         let finite = |end: &&Json| !end["value"].as_str().is_some_and(|text| text.ends_with("Infinity"));
         let end = |key: &str| range[key].get(0).filter(finite).map(|end| bound(end, "value")).transpose();
-        Ok(Range::Between(end("lower_bounds")?, end("upper_bounds")?))
+        Ok(match (end("lower_bounds")?, end("upper_bounds")?) {
+            (Some(a), Some(b)) if a.closed && b.closed && a.value.exact.is_some() && a.value.exact == b.value.exact => {
+                Range::Point(a)
+            }
+            (lower, upper) => Range::Between(lower, upper),
+        })
     }
 
     /// Reads an expression, and encloses it over the ranges of the parameters.

@@ -98,6 +98,9 @@ pub(super) fn figure(scene: &Scene) -> io::Result<String> {
         Ok(root.present()?)
     };
     paint(&mut text).map_err(|cause| io::Error::other(cause.to_string()))?;
+    // A name from a .hydat file may hold characters that XML has no way to write.
+    let is_illegal = |c: char| c.is_control() && c != '\n' || matches!(c, '\u{fffe}' | '\u{ffff}');
+    let text = text.replace(is_illegal, "\u{fffd}");
     let size = |zoom: u32| format!("width=\"{}\" height=\"{}\"", WIDTH * zoom, height * zoom);
     Ok(text.replacen(&size(ZOOM), &format!("{} stroke-linejoin=\"round\"", size(1)), 1))
 }

@@ -3,16 +3,22 @@
 //! `children` is each phase's last key, so the tree is written as it arrives. An enclosed value becomes a parameter
 //! with the enclosure as its range, named with a negative order as HyLaGI names an enclosed time.
 
+mod floating;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use floating::evaluable;
+use hydla_solver::enclosure::{F64_BITS, Interval};
+
 use super::json::{self, RegionCache};
 use super::path::Path;
+use super::sample::{enclose, outer};
 use super::{Report, Settings, Spool};
 use crate::trace::notation::decimal::Decimal;
-use crate::trace::{Bound, Kind, Name, Number, Phase, Range, Stop, Value};
+use crate::trace::{Bound, Cell, Form, Kind, Name, Number, Phase, Range, Stop, Value};
 
 /// Writes the tree of phases on one line.
 pub(super) struct Hydat {
@@ -22,6 +28,8 @@ pub(super) struct Hydat {
     started: bool,
     region: RegionCache,
     parameters: BTreeMap<Name, Range>,
+    /// The times of the phase that is being written.
+    times: Interval,
     /// The entries of `parameters` that stand for enclosures, each after a comma.
     enclosures: Spool,
     /// By order, then name.
@@ -38,17 +46,24 @@ impl Hydat {
             started: false,
             region: RegionCache::default(),
             parameters: BTreeMap::new(),
+            times: Interval::ENTIRE,
             enclosures: Spool::new(),
             quantities: BTreeSet::new(),
             lacks_flows: false,
         }
     }
 
+    /// Encloses a form over the phase that is being written.
+    fn enclose(&self, form: &Form) -> Interval {
+        let at = Vec::from_iter(self.parameters.iter().map(|(name, range)| (name.clone(), outer(range))));
+        enclose(form, &self.times, &at, F64_BITS)
+    }
+
     /// A number as a JSON string: its closed form, or a new parameter for the quantity in this phase.
     fn expression(&mut self, number: &Number, quantity: &str, id: u64, closed: [bool; 2]) -> io::Result<String> {
         let mut out = String::new();
         if let Some(form) = &number.exact {
-            json::form(&mut out, form);
+            json::form(&mut out, &evaluable(form, &|part| self.enclose(part)));
             return Ok(out);
         }
         let (variable, order) = split(quantity);
@@ -62,7 +77,7 @@ impl Hydat {
         let lower = number.lo.as_ref().map(|lo| end(Decimal::down(lo, digits), closed[0]));
         let upper = number.hi.as_ref().map(|hi| end(Decimal::up(hi, digits), closed[1]));
         let mut entry = format!(",{out}:");
-        json::range(&mut entry, &Range::Between(lower, upper));
+        json::range(&mut entry, &evaluable_range(&Range::Between(lower, upper)));
         self.enclosures.push(&entry)?;
         Ok(out)
     }
@@ -124,6 +139,12 @@ impl Report for Hydat {
             (true, 0) => String::new(),
             (true, closed) => "]}".repeat(closed) + ",",
         };
+        for (name, range) in &phase.parameters {
+            let known = self.parameters.entry(name.clone()).or_insert_with(|| range.clone());
+            *known = hull(known, range);
+        }
+        let end = phase.end.as_ref().map_or(f64::INFINITY, |end| end.interval().hi());
+        self.times = Interval::new(phase.time.interval().lo(), end);
         let kind = if phase.kind == Kind::Point { "PP" } else { "IP" };
         _ = write!(out, "{{\"id\":{},\"type\":\"{kind}\",\"simulation_state\":\"{}\"", phase.id, state(phase));
         if let Some((stop, why)) = &phase.stop {
@@ -134,16 +155,14 @@ impl Report for Hydat {
         let end = self.time(&mut out, phase)?;
         self.values(&mut out, phase)?;
         out.push_str(self.region.text(&phase.region, |out, region| {
+            let cell = |cell: &Cell| cell.iter().map(|(name, range)| (name.clone(), evaluable_range(range))).collect();
+            let region: &Vec<Cell> = &region.iter().map(cell).collect();
             out.push_str(",\"parameter_map\":");
             json::cell(out, region.first().unwrap_or(&Vec::new()));
             out.push_str(",\"parameter_maps\":");
             json::region(out, region);
         }));
         out.push_str(",\"children\":[");
-        for (name, range) in &phase.parameters {
-            let known = self.parameters.entry(name.clone()).or_insert_with(|| range.clone());
-            *known = hull(known, range);
-        }
         self.path.enter(phase, end);
         sink.write_all(out.as_bytes())
     }
@@ -153,7 +172,17 @@ impl Report for Hydat {
         out.push_str("],\"name\":");
         json::string(&mut out, &self.settings.name);
         out.push_str(",\"parameters\":");
-        json::object(&mut out, self.parameters.iter().map(|(name, range)| (&**name, range)), json::range);
+        json::object(&mut out, self.parameters.iter().map(|(name, range)| (&**name, range)), |out, range| {
+            // webHydLa makes a slider of each parameter, and needs two ends for it.
+            let range = match evaluable_range(range) {
+                Range::Point(only) => {
+                    let end = Some(Bound { closed: true, ..only });
+                    Range::Between(end.clone(), end)
+                }
+                range => range,
+            };
+            json::range(out, &range);
+        });
         out.pop();
         sink.write_all(out.as_bytes())?;
         let mut enclosures = self.enclosures.replay()?;
@@ -167,6 +196,20 @@ impl Report for Hydat {
         let note = "a .hydat file cannot hold flows without a closed form, only their bounds; \
                     use .html, .svg or .csv to see them";
         Ok(self.lacks_flows.then(|| note.into()).into_iter().collect())
+    }
+}
+
+/// A range whose ends webHydLa can evaluate.
+fn evaluable_range(range: &Range) -> Range {
+    let bound = |bound: &Bound| {
+        let mut bound = bound.clone();
+        let enclose = |part: &Form| enclose(part, &Interval::ENTIRE, &[], F64_BITS);
+        bound.value.exact = bound.value.exact.map(|form| evaluable(&form, &enclose).into_owned());
+        bound
+    };
+    match range {
+        Range::Point(only) => Range::Point(bound(only)),
+        Range::Between(lower, upper) => Range::Between(lower.as_ref().map(bound), upper.as_ref().map(bound)),
     }
 }
 
