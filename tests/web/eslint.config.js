@@ -3,7 +3,7 @@ import globals from "globals";
 
 // Run from the project's root, since the page's scripts live under src/.
 export default [
-  { ignores: ["target", "**/uplot"] },
+  { ignores: ["target", "**/uplot", "**/codemirror"] },
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, ...globals.node, uPlot: "readonly" } } },
 ];
