@@ -44,6 +44,8 @@ pub(super) enum Command {
     Synthesize(Synthesis),
     /// Draw or convert a .hydat file
     Plot(Run),
+    /// Open an editor with live results in the browser
+    Serve(Serving),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -203,6 +205,20 @@ pub(super) struct Synthesis {
     /// Allow N steps of work [default: 40000000]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=1 << 50))]
     pub work: Option<u64>,
+}
+
+/// The arguments of `serve`.
+#[derive(Args)]
+pub(super) struct Serving {
+    /// The model to edit; it need not exist yet
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: Option<PathBuf>,
+    /// Listen on this port of 127.0.0.1 [default: a free one]
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub port: u16,
+    /// Print the address, and start no browser
+    #[arg(long)]
+    pub no_open: bool,
 }
 
 /// A notation for a constraint.

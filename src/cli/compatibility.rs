@@ -138,7 +138,7 @@ fn comment(words: &[(String, Span)], warnings: &mut Vec<Warning>) -> Result<Flag
 }
 
 /// The first line of what clap says.
-fn misuse(usage: &clap::Error) -> Error {
+pub(super) fn misuse(usage: &clap::Error) -> Error {
     match usage.use_stderr() {
         true => Error::new(usage.to_string().lines().next().unwrap_or("").trim_start_matches("error: ")),
         false => Error::new("this flag has no meaning in a comment"),

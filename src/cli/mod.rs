@@ -9,6 +9,7 @@ mod destination;
 mod output;
 mod relay;
 mod run;
+mod serve;
 mod signal;
 
 use std::ffi::OsString;
@@ -75,6 +76,7 @@ fn dispatch(words: Vec<OsString>) -> Result<Status, Error> {
         }
         Some(Command::Synthesize(synthesis)) => synthesize(synthesis),
         Some(Command::Plot(run)) => plot(run),
+        Some(Command::Serve(serving)) => serve::serve(serving),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "hydla", &mut script);

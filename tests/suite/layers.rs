@@ -22,7 +22,13 @@ const LAYERS: &[(&str, &str)] = &[
     (
         "src/cli",
         "console:; signal: console; relay: signal; destination: relay; arguments: signal; compatibility: arguments;
-         output: arguments destination; run: output; automaton: run; commands: automaton compatibility",
+         output: arguments destination; run: output; automaton: run; commands: automaton compatibility;
+         serve: compatibility destination",
+    ),
+    (
+        "src/cli/serve",
+        "http:; access: http; assets: http; encoding:; document: encoding; problems:; job: problems; runs: job http;
+         routes: access assets document runs",
     ),
     (
         "solver/src",

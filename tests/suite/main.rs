@@ -30,6 +30,7 @@ mod program;
 mod programs;
 mod readable;
 mod result;
+mod serve;
 mod shift;
 #[cfg(unix)]
 mod signals;
