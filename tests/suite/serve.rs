@@ -266,6 +266,7 @@ fn products_are_those_of_the_command() {
             hydla(&format!("{words} -t 2"), text).out
         );
     }
+    assert!(server.run("a.hydla", &wall, &["--first"], "text").said["notes"].to_string().contains("other cases"));
     assert!(server.run("a.hydla", SAW, &["-p3"], "png").product.starts_with(b"\x89PNG"));
     let tank = fs::read_to_string(examples().join("tank.khp")).unwrap();
     assert_eq!(server.run("a.khp", &tank, &[], "smt2").text(), hydla("synthesize --format smt2", &tank).out);

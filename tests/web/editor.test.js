@@ -21,7 +21,8 @@ const browser = await puppeteer.launch({
 });
 after(() => browser.close());
 
-const SAW = "TOP := 3.\nSTART <=> u = 0.\nRISE <=> [](u' = 2).\nFALL <=> [](u- = TOP => u = 1).\nSTART, RISE << FALL.\n";
+const SAW =
+  "TOP := 3.\nSTART <=> u = 0.\nRISE <=> [](u' = 2).\nFALL <=> [](u- = TOP => u = 1).\nSTART, RISE << FALL.\n";
 const SHORT = `${SAW}// #hylagi -p 4\n`;
 
 /** Serves a.hydla from a new folder, and fails on any script error or request to elsewhere.
@@ -39,7 +40,8 @@ async function edit(model, use) {
     page.on("pageerror", (error) => faults.push(error));
     page.on("console", (message) => /Content Security/.test(message.text()) && faults.push(message.text()));
     page.on("request", (request) => {
-      if (![address, "data:", "blob:", "about:"].some((own) => request.url().startsWith(own))) faults.push(request.url());
+      if (![address, "data:", "blob:", "about:"].some((own) => request.url().startsWith(own)))
+        faults.push(request.url());
     });
     await page.setViewport({ width: 1400, height: 900 });
     await page.goto(address);

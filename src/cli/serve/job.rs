@@ -207,9 +207,10 @@ fn simulate(
     let options = if is_picture { options.with_summary(false) } else { options }.for_format(format);
     let mut writer = program.writer(format, &options)?;
     let mut product = Bounded(Vec::new());
-    let (mut written, mut doubt) = (None, None);
+    let (mut written, mut doubt, mut has_others) = (None, None, false);
     let ended = program.stream(&options, |phase| {
         phase.warnings().iter().for_each(|warning| problems.warn(warning));
+        has_others |= phase.has_alternatives();
         match phase.stop() {
             _ if doubt.is_some() => {}
             Some(Stop::Undecided) => doubt = phase.why().map(undecided),
@@ -232,7 +233,9 @@ fn simulate(
     }
     let notes = written.unwrap_or(Ok(())).and_then(|()| writer.finish(&mut product));
     let notes = notes.map_err(|cause| Failure::Other(cause.to_string()))?;
-    Ok(Output { product: Some(product.0), notes: doubt.into_iter().chain(notes).collect() })
+    let others =
+        has_others.then(|| "there are other cases; to follow them, set Cases to “all” or raise --max-cases".into());
+    Ok(Output { product: Some(product.0), notes: doubt.into_iter().chain(others).chain(notes).collect() })
 }
 
 /// A product that refuses to grow past the limit.

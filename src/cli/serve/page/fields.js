@@ -34,7 +34,8 @@ export function bind(values, onEdit) {
 export function showConstants(constants, values) {
   if (String(constants.map(([name]) => name)) !== String([...inputs.keys()])) {
     const field = (/** @type {string} */ name) => make("input", { name, value: values.constants.get(name) ?? "" });
-    inputs = new Map(constants.map(([name]) => [name, field(name)]));
+    inputs = new Map();
+    for (const [name] of constants) inputs.set(name, field(name));
     element("constants").replaceChildren(...[...inputs].map(([name, input]) => make("label", {}, `${name} :=`, input)));
   }
   for (const [name, text] of constants) inputs.get(name)?.setAttribute("placeholder", text);

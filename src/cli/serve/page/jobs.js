@@ -50,11 +50,7 @@ export async function start(job, onConstants, use) {
     showNotes(notes);
     if (content.size > 0) await use(content, signal);
     signal.throwIfAborted();
-    report(
-      { done: `Done in ${elapsed()}`, stopped: `Stopped after ${elapsed()}`, failed: "No result" }[
-        outcome
-      ],
-    );
+    report({ done: `Done in ${elapsed()}`, stopped: `Stopped after ${elapsed()}`, failed: "No result" }[outcome]);
   } catch (error) {
     if (signal.aborted) return;
     showNotes([error instanceof Error ? error.message : String(error)]);

@@ -167,13 +167,13 @@ function shortcut(event) {
 }
 
 const divider = /** @type {HTMLElement} */ (element("divider"));
-divider.onpointerdown = (event) => {
+divider.addEventListener("pointerdown", (event) => {
   event.preventDefault();
   divider.setPointerCapture(event.pointerId);
-};
-divider.onpointermove = ({ pointerId, clientX }) => {
+});
+divider.addEventListener("pointermove", ({ pointerId, clientX }) => {
   if (divider.hasPointerCapture(pointerId)) document.body.style.setProperty("--split", `${clientX}px`);
-};
+});
 element("models").onchange = () => choose(models[Number(element("models").value)]);
 element("fields").onsubmit = (event) => event.preventDefault();
 element("download").onchange = download;
