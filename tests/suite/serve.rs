@@ -238,11 +238,15 @@ fn requests_are_bounded_and_bad_ones_are_refused() {
 #[test]
 fn runs_are_bounded_replaced_and_stopped() {
     let server = Server::start("", &[]);
-    let [mut first, second, _third, _fourth] = ["a", "b", "c", "d"].map(|channel| server.endless(channel, 1));
+    let [mut first, second, third, _fourth] = ["a", "b", "c", "d"].map(|channel| server.endless(channel, 1));
     let fifth = server.endless("e", 1);
     assert!(fifth.status == 503 && fifth.text().contains("4 runs"));
 
-    let _newer = server.endless("b", 3);
+    // A place is free once the run that had it has noticed.
+    let admitted = |channel, serial| (0..30).map(|_| server.endless(channel, serial)).find(|run| run.status == 200);
+    drop(third);
+    let _fifth = admitted("e", 1).expect("a client that leaves ends its run");
+    let _newer = admitted("b", 3).expect("a newer run ends the older");
     let older = second.outcome();
     assert!(older.said["outcome"] == "stopped" && older.product.is_empty());
     assert_eq!(server.endless("b", 2).status, 409);

@@ -112,6 +112,18 @@ test("a new file starts as an example, follows edits, and is written by a save",
     assert.equal(content(file), SHORT);
   }));
 
+test("what is ticked in the plots outlasts an edit", () =>
+  edit(SHORT, async (page) => {
+    const frame = async () => (await page.$("#result iframe"))?.contentFrame();
+    await plots(page, /4 phases/);
+    await (await frame())?.click("#quantities label:last-child input");
+    await (await frame())?.select("#across", "t");
+    await fill(page, "#phases", "5");
+    await plots(page, /5 phases/);
+    assert.match((await (await frame())?.$eval("#time", (own) => own.textContent)) ?? "", /u'/);
+    assert.equal(await (await frame())?.$eval("select#across", (own) => own.value), "t");
+  }));
+
 test("errors and warnings are marked in place, as text", () =>
   edit(SHORT, async (page) => {
     await fill(page, ".cm-content", `// 😀 é\n${SHORT.replace("<< FALL", "<< FALLL")}`);

@@ -5,9 +5,10 @@ export const element = (id) => /** @type {HTMLInputElement} */ (document.getElem
 
 /** A new element.
  * @template {keyof HTMLElementTagNameMap} Tag
- * @param {Tag} tag @param {Partial<HTMLElementTagNameMap[Tag]>} properties @param {(Node | string)[]} children */
+ * @param {Tag} tag @param {Record<string, unknown>} properties @param {(Node | string)[]} children */
 export function make(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
+  const made = document.createElement(tag);
+  Object.assign(made, properties);
   made.append(...children);
   return made;
 }

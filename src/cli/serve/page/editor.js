@@ -70,7 +70,8 @@ export class Buffer {
     let [from, tail] = [0, 0];
     while (from < shorter && old[from] === text[from]) from++;
     while (from + tail < shorter && old.at(-1 - tail) === text.at(-1 - tail)) tail++;
-    const change = { changes: { from, to: old.length - tail, insert: text.slice(from, text.length - tail) } };
+    const changes = { from, to: old.length - tail, insert: text.slice(from, text.length - tail) };
+    const change = { changes, annotations: cm.isolateHistory.of("full") };
     this.original = text;
     if (view.state === this.#state) view.dispatch(change);
     else this.#state = this.#state.update(change).state;

@@ -25,6 +25,7 @@ export class Link {
     this.buffer = buffer;
     this.onChange = onChange;
     this.#base = snapshot;
+    element("changed").textContent = buffer.name;
     element("theirs").onclick = () => this.#rival && this.#adopt(this.#rival);
     element("mine").onclick = () => this.save(this.#rival?.version);
     const poll = () => this.#enqueue("look", () => this.#look()).then(() => setTimeout(poll, POLL));

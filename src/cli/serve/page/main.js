@@ -7,7 +7,7 @@ import { bind, flags, showConstants, showLimits, suggested } from "./fields.js";
 import { Link } from "./file.js";
 import { cancel, start } from "./jobs.js";
 import { LANGUAGES } from "./languages.js";
-import { showNotes, showResult } from "./results.js";
+import { forgetChoices, showNotes, showResult } from "./results.js";
 
 /** @typedef {{name: string, language: import("./languages.js").Language, text: string}} Text */
 
@@ -135,6 +135,7 @@ function choose(chosen) {
   model.buffer.show();
   bind(model.values, edited);
   showProblems([]);
+  forgetChoices();
   showSaved();
   chooseView(model.view);
 }

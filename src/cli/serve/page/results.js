@@ -1,9 +1,25 @@
 // Shows a product: the page of a run, verdicts, or a text.
 
+import { request } from "./client.js";
 import { element, make } from "./dom.js";
 
 /** The most characters of a text that are shown; more would slow typing down. */
 const MAX_SHOWN = 300_000;
+
+/** The frame has an origin of its own, and so cannot fetch this. */
+const FRAME_SCRIPT = await (await request("frame.js")).text();
+
+/** @type {import("./frame.js").Choices} */
+let choices = { controls: {}, top: 0 };
+
+addEventListener("message", ({ source, data }) => {
+  if (source && source === element("result").querySelector("iframe")?.contentWindow) choices = data;
+});
+
+/** Forgets what was chosen in the plots, for another model. */
+export function forgetChoices() {
+  choices = { controls: {}, top: 0 };
+}
 
 /** A text, without its middle if it is long. @param {string} text */
 function listing(text) {
@@ -32,7 +48,9 @@ async function page(html, signal) {
   const frame = make("iframe", { className: "loading", title: "the run" });
   // The page gets an origin of its own, which the server refuses.
   frame.sandbox.add("allow-scripts");
-  frame.srcdoc = html;
+  const data = JSON.stringify(choices).replaceAll("<", "\\u003c");
+  frame.srcdoc = `${html}<script id="choices" type="application/json">${data}</script>
+    <script type="module">${FRAME_SCRIPT}</script>`;
   await new Promise((done) => {
     frame.onload = done;
     signal.addEventListener("abort", done);
