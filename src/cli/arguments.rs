@@ -76,10 +76,10 @@ pub(super) struct Run {
 pub(super) struct Flags {
     /// Stop at this time, such as 10 or 2*Pi
     #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
-    time: Option<String>,
+    pub time: Option<String>,
     /// Stop each case after N phases [default: 10000, unless -t is given]
     #[arg(short, long, value_name = "N", allow_negative_numbers = true)]
-    phase: Option<i64>,
+    pub phase: Option<i64>,
     /// Follow every case, not only the first; in verify, also after a violation is found
     #[arg(long)]
     all: bool,

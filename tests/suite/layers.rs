@@ -27,8 +27,8 @@ const LAYERS: &[(&str, &str)] = &[
     ),
     (
         "src/cli/serve",
-        "http:; access: http; assets: http; encoding:; document: encoding; problems:; job: problems; runs: job http;
-         routes: access assets document runs",
+        "http:; access: http; assets: http; encoding:; document: encoding; problems:; handle:;
+         simulation: handle problems; job: simulation; runs: job http; routes: access assets document runs",
     ),
     (
         "solver/src",

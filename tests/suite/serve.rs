@@ -287,6 +287,19 @@ fn products_are_those_of_the_command() {
 }
 
 #[test]
+fn only_a_live_run_without_limits_is_cut_short() {
+    let server = Server::start("", &[]);
+    let live = |text: &str, flags: &[&str]| {
+        let job = json!({"channel": "a", "name": "a", "text": text, "flags": flags, "product": "json", "live": true});
+        let run = server.send("POST", "run", job).outcome();
+        (run.text().to_owned(), run.said["notes"].to_string().contains("first 100 phases"))
+    };
+    assert_eq!(live(SAW, &[]), (hydla("--format json -p 100", SAW).out, true));
+    assert_eq!(live(SAW, &["-t70"]), (hydla("--format json -t 70", SAW).out, false));
+    assert_eq!(live(&example("ball"), &[]), (hydla("--format json", example("ball")).out, false));
+}
+
+#[test]
 fn places_are_counted_as_the_editor_counts() {
     let server = Server::start("", &[]);
     let text = "\u{feff}// 😀 é\u{2028}A <=> x = 1.\nA, MISSING.";

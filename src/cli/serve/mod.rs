@@ -4,11 +4,13 @@ mod access;
 mod assets;
 mod document;
 mod encoding;
+mod handle;
 mod http;
 mod job;
 mod problems;
 mod routes;
 mod runs;
+mod simulation;
 
 use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, TcpListener};

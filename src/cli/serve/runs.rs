@@ -11,8 +11,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value as Json, json};
 
+use super::handle::{Event, Handle, Output};
 use super::http::{Code, Connection, Refusal};
-use super::job::{Event, Handle, Job, Output};
+use super::job::Job;
 
 /// The most jobs that compute at once.
 const MAX_RUNS: usize = 4;

@@ -13,7 +13,8 @@
  * @property {number} [length] the bytes of the product */
 
 /** What to compute. A job cancels the one with a lower `serial` on its `channel`.
- * @typedef {{channel: string, serial: number, name: string, text: string, flags: string[], product: string}} Job */
+ * Without limits, a `live` one is cut short.
+ * @typedef {{channel: string, serial: number, name: string, text: string, flags: string[], product: string, live: boolean}} Job */
 
 /** Sends a request, and fails unless the status is a success or `expected`.
  * @param {string} path @param {RequestInit} [options] @param {number} [expected] */

@@ -63,15 +63,16 @@ const models = [...(own ? [own] : []), ...examples.map(open)];
 let model = own ?? models[examples.indexOf(starter)];
 let timer = 0;
 
-/** Computes a product of the model as it is now. @param {string} product @param {Parameters<typeof start>[2]} use */
-function compute(product, use) {
+/** Computes a product of the model as it is now.
+ * @param {string} product @param {boolean} live @param {Parameters<typeof start>[2]} use */
+function compute(product, live, use) {
   clearTimeout(timer);
   const { buffer, values } = model;
-  const job = { name: buffer.name, text: buffer.text, flags: flags(values), product };
+  const job = { name: buffer.name, text: buffer.text, flags: flags(values), product, live };
   const onConstants = (/** @type {[string, string][]} */ constants) => {
     showConstants(constants, values);
     // The job has set a constant that the text no longer has, or missed one that is back.
-    if (String(flags(values)) !== String(job.flags)) compute(product, use);
+    if (String(flags(values)) !== String(job.flags)) compute(product, live, use);
   };
   start(job, onConstants, use);
 }
@@ -81,7 +82,7 @@ function run() {
   const { view } = model;
   showLimits(model.buffer.text);
   element("result").classList.add("stale");
-  compute(view, (content, signal) => showResult(view, content, signal));
+  compute(view, true, (content, signal) => showResult(view, content, signal));
 }
 
 /** Follows a change of the text or of a field. */
@@ -145,7 +146,7 @@ function download() {
   const [product, ending] = DOWNLOADS[model.view].find(([id]) => id === element("download").value) ?? [];
   const name = model.buffer.name.replace(/\.[^.]*$/, "") + ending;
   element("download").value = "";
-  compute(product, (content) => offer(name, content));
+  compute(product, false, (content) => offer(name, content));
 }
 
 /** Fills the menu: FILE, and then the examples of each language. */
