@@ -31,6 +31,7 @@ mod program;
 mod programs;
 mod readable;
 mod result;
+mod serve;
 mod shift;
 #[cfg(unix)]
 mod signals;
