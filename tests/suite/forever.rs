@@ -103,7 +103,7 @@ impl Formula {
         let place = |k: usize| if k < count { k } else { start + (k - start) % (count - start) };
         let until = |p: &[bool], q: &[bool]| {
             let by = |i: usize, j: usize| {
-                q[place(j)] && (i..j).all(|k| p[place(k)]) && (j == i || j % 2 == 0 || p[place(j)])
+                q[place(j)] && (i..j).all(|k| p[place(k)]) && (j == i || j.is_multiple_of(2) || p[place(j)])
             };
             Vec::from_iter((0..count).map(|i| (i..i + 2 * count).any(|j| by(i, j))))
         };

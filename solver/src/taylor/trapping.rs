@@ -12,6 +12,9 @@ use super::matrix::Matrix;
 use crate::enclosure::{Affine, Enclosure, F64_BITS, Interval, evaluate};
 use crate::{Term, meter};
 
+/// Bounds on the parts of a term.
+type Leaves<'a> = &'a dyn Fn(&Term<Input>) -> Interval;
+
 /// The most states. Lyapunov's equation takes the sixth power of their number.
 const STATES: usize = 16;
 const NEWTON_STEPS: usize = 10;
@@ -24,7 +27,7 @@ pub(crate) struct Subsystem<'a> {
     pub states: &'a [usize],
     pub input: &'a dyn Fn(Input) -> Interval,
     /// Whether every operation has a value and a slope, given bounds on the leaves.
-    pub is_regular: &'a dyn Fn(&Term<Input>, &dyn Fn(&Term<Input>) -> Interval) -> bool,
+    pub is_regular: &'a dyn Fn(&Term<Input>, Leaves) -> bool,
 }
 
 fn norm(vector: &[Interval]) -> Interval {
