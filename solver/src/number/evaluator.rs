@@ -144,6 +144,17 @@ impl<'a> Evaluator<'a> {
         if x.is_symbolic() { self.enclose::<Interval>(x).range() } else { x.tight() }
     }
 
+    /// The same on a box that is one point, at a higher precision if closed forms cancel beyond f64.
+    pub fn near(&self, x: &Real) -> Interval {
+        let is_good = |range: &Interval| range.is_bounded() && range.width() <= range.mag() / 1024.0;
+        let finer = |bits| Evaluator { bits, ..Evaluator::over(self.parameter_box) }.enclose::<BigInterval>(x);
+        let quick = self.interval(x);
+        if is_good(&quick) || x.traits().has(Traits::INTEGRATED.with(Traits::ITERATED).with(Traits::ROUGH)) {
+            return quick;
+        }
+        [128, 256].into_iter().map(|bits| finer(bits).range().outer()).find(is_good).unwrap_or(quick)
+    }
+
     fn range_of(&self, symbol: &Generator) -> Interval {
         self.parameter_box.iter().find(|entry| entry.0 == *symbol).map_or(Interval::ENTIRE, |entry| entry.1)
     }
