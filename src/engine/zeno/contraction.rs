@@ -176,10 +176,15 @@ impl<'a, C: Cycle> Attempt<'a, C> {
     /// The limit for each symbol, the time's first; `None` if more cycles are needed for so many digits.
     fn settled(&self, remainders: Vec<Remainder>, digits: u32) -> Option<Vec<(Generator, Real)>> {
         let accuracy = 10f64.powi(-(digits as i32));
+        // Once one box bounds the state far worse than several do, waiting longer may lose the proof.
+        let is_blurred =
+            |x: &Real| self.context.interval(x).width() > 2.0 * offset(self.context, x, &Real::ZERO).width();
+        let is_fading = self.present.values.values().any(|x| x.is_symbolic() && is_blurred(x));
+        let share = if is_fading { 0.5 } else { 0.25 };
         let settle = |(index, (symbol, value, remainder)): (usize, Remainder)| {
             let limit = offset(self.context, value, &Real::ZERO) + remainder;
             let size = if limit.sign().is_some() { limit.mig() } else { accuracy };
-            let wanted = if value.is_symbolic() { limit.width() / 4.0 } else { size * accuracy / 16.0 };
+            let wanted = if value.is_symbolic() { limit.width() * share } else { size * accuracy / 16.0 };
             if remainder.width() > wanted { None } else { Some((symbol, value + within(remainder, (index, 0)))) }
         };
         remainders.into_iter().enumerate().map(settle).collect()

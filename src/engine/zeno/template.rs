@@ -68,9 +68,8 @@ impl Rate {
     pub fn of(context: &Context, samples: &[Real]) -> Option<Rate> {
         let middle = |(symbol, range): &(Generator, Interval)| (symbol.clone(), Interval::point(range.midpoint()));
         let parameter_box: ParameterBox = context.region().hull().iter().map(middle).collect();
-        let size = |x: &Real| {
-            if x.is_symbolic() { Evaluator::over(&parameter_box).near(x) } else { x.near(24.0) }.midpoint()
-        };
+        let size =
+            |x: &Real| if x.is_symbolic() { Evaluator::over(&parameter_box).near(x) } else { x.near(24.0) }.midpoint();
         let sizes: Vec<f64> = samples.iter().map(size).collect();
         let factors: Vec<f64> = sizes.windows(2).map(|pair| pair[1] / pair[0]).collect();
         let factor = *factors.last().filter(|_| factors.iter().all(|factor| *factor > 0.0 && *factor < 1.0))?;
