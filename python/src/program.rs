@@ -90,9 +90,10 @@ impl Program {
         let (program, control, found) = (self.program.clone(), Control::default(), Arc::new(Mutex::new(Vec::new())));
         let (theirs, watched) = (Arc::downgrade(&found), options.clone().with_control(&control));
         let ending = worker::run(settings.py(), &control, move || {
-            program.stream(&watched, |phase| match theirs.upgrade() {
-                Some(found) => ControlFlow::Continue(found.lock().unwrap_or_else(PoisonError::into_inner).push(phase)),
-                None => ControlFlow::Break(()),
+            program.stream(&watched, |phase| {
+                let Some(found) = theirs.upgrade() else { return ControlFlow::Break(()) };
+                found.lock().unwrap_or_else(PoisonError::into_inner).push(phase);
+                ControlFlow::Continue(())
             })
         });
         let phases = std::mem::take(&mut *found.lock().unwrap_or_else(PoisonError::into_inner));
