@@ -52,8 +52,13 @@ impl System<'_> {
         self.separate(&template, &[bad, &along].concat(), claims.collect())
     }
 
-    /// A barrier among the combinations of some polynomials that all have `p' = g·p` for one cofactor.
-    pub fn level(&self, bad: &[Formula], darboux: &[Polynomial]) -> Outcome<Option<Polynomial>> {
+    /// A barrier among the combinations of some polynomials, if they all have `p' = g·p` for a cofactor.
+    pub fn level(&self, bad: &[Formula], darboux: &[Polynomial], cofactor: &Polynomial) -> Outcome<Option<Polynomial>> {
+        for p in darboux {
+            if self.derivative(p)? != cofactor.mul(p) {
+                return Ok(None);
+            }
+        }
         self.separate(darboux, &[bad, self.along.conjuncts()].concat(), Vec::new())
     }
 

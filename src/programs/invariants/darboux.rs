@@ -74,6 +74,12 @@ impl System<'_> {
         Ok(integrals)
     }
 
+    /// The same up to the highest degree, of at most `most`, that the size of a template allows.
+    pub fn highest_integrals(&self, most: u32) -> Outcome<Vec<Polynomial>> {
+        let degree = (1..=most).rev().find(|degree| monomials(&self.variables, *degree, TEMPLATE).is_some());
+        degree.map_or(Ok(Vec::new()), |degree| self.first_integrals(degree))
+    }
+
     /// Likely cofactors of polynomials up to a degree. `p' = g·p` is solved for both in floats, by the method of
     /// Levenberg and Marquardt; cofactors are isolated, so they can be rounded.
     pub fn cofactors(&self, degree: u32) -> Outcome<Vec<Polynomial>> {

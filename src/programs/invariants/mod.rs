@@ -3,6 +3,7 @@
 //! All but [`barrier`] only propose candidates, which are then proved like those of an `@invariant`.
 
 mod barrier;
+mod comparison;
 mod darboux;
 mod learning;
 mod lyapunov;
@@ -17,7 +18,7 @@ use std::collections::BTreeSet;
 
 use hydla_solver::Outcome;
 use hydla_solver::algebra::integer;
-use hydla_solver::elimination::{Eliminator, Formula, Polynomial, Signs, Variable};
+use hydla_solver::elimination::{Eliminator, Formula, Polynomial, Variable};
 
 use super::inequalities::{BasicSet, substitute};
 
@@ -58,14 +59,22 @@ pub(super) fn cases(formula: &Formula) -> Vec<Vec<Formula>> {
 }
 
 impl Motion {
-    /// Whether it is a clock whose time something that is known limits.
-    pub fn is_limited(&self, known: &Formula) -> bool {
-        let ahead = Signs::from(integer::sign(&self.rate.constant_term()));
-        let limits = |part: &Formula| match part {
-            Formula::Sign(atom, signs) => atom.polynomial().variables() == [self.variable] && !signs.has(ahead),
-            _ => false,
+    /// Whether its rate is a number other than zero.
+    pub fn is_clock(&self) -> bool {
+        self.rate.is_constant() && !self.rate.is_zero()
+    }
+
+    /// If it is a clock, a known condition that limits its time, and that has no other variable of `all` motions.
+    pub fn limit<'f>(&self, all: &[Motion], known: &'f Formula) -> Option<&'f Formula> {
+        let limits = |part: &&Formula| {
+            let Formula::Sign(atom, signs) = part else { return false };
+            let p = atom.polynomial();
+            let lead = p.leading(&self.variable);
+            all.iter().all(|motion| (p.degree(&motion.variable) > 0) == (motion.variable == self.variable))
+                && lead.is_constant()
+                && !signs.has(integer::sign(&lead.mul(&self.rate).constant_term()).into())
         };
-        self.rate.is_constant() && !self.rate.is_zero() && known.conjuncts().iter().any(limits)
+        known.conjuncts().iter().filter(|_| self.is_clock()).filter(limits).min_by_key(|part| part.variables().len())
     }
 }
 

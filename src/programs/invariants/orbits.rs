@@ -119,12 +119,11 @@ impl System<'_> {
     /// For each clock, bounds on how far each variable gets in its time, from somewhat more than the rates on some
     /// orbits. Over a short time they keep each other true, as in Picard's iteration.
     pub fn drifts(&self, orbits: &Orbits) -> Outcome<Vec<Formula>> {
-        let is_clock = |motion: &&Motion| motion.rate.is_constant() && !motion.rate.is_zero();
-        let Some(clock) = self.motions.iter().find(is_clock) else { return Ok(Vec::new()) };
+        let Some(clock) = self.motions.iter().find(|motion| motion.is_clock()) else { return Ok(Vec::new()) };
         let change = |motion: &Motion| Polynomial::variable(motion.variable).sub(&motion.start);
         let time = change(clock).scale(&(Rational::ONE / clock.rate.constant_term()));
         let mut bounds = Vec::new();
-        for motion in self.motions.iter().filter(|motion| !is_clock(motion)) {
+        for motion in self.motions.iter().filter(|motion| !motion.is_clock()) {
             let rate = Numeric::new(&motion.rate, &self.variables);
             self.solver.spend(orbits.states.len() * rate.cost / 100)?;
             let rates = Vec::from_iter(orbits.states.iter().map(|state| rate.at(state)));

@@ -155,7 +155,7 @@ impl Evaluator<'_> {
         let small = |q: &Rational| Some((i64::try_from(q.numerator()).ok()?, u32::try_from(q.denominator()).ok()?));
         let Some((power, degree)) = exponent.rational().and_then(small).filter(|(_, degree)| *degree <= ROOT_DEGREE)
         else {
-            return self.apply(Application::Power(base, exponent));
+            return self.general_power(base, exponent);
         };
         let root = if degree == 1 { base } else { self.apply(Application::Root(base, degree))? };
         let mut value = Real::ONE;
@@ -166,6 +166,16 @@ impl Evaluator<'_> {
             }
         }
         if power < 0 { self.divide(&Real::ONE, &value) } else { Ok(value) }
+    }
+
+    /// A power that is no power of a root. No formula says for which exponents a negative base has a value, so none is
+    /// relied on.
+    fn general_power(&mut self, base: Real, exponent: Real) -> Outcome<Real> {
+        let at_zero = Formula::all([sign(&base, Signs::ZERO), sign(&exponent, Signs::AT_LEAST)]);
+        let has_value = Formula::any([sign(&base, Signs::POSITIVE), at_zero]);
+        let value = self.apply(Application::Power(base, exponent))?;
+        self.needs.extend((self.mode != Mode::Show && value.rational().is_none()).then_some(has_value));
+        Ok(value)
     }
 
     /// The symbol for a function's value, which is defined on the path when it is first met.

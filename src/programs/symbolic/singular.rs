@@ -88,7 +88,8 @@ impl Engine<'_> {
         }
         let interior = resigned(&needs, field, |signs| signs & Signs::NONZERO);
         let closure = resigned(&Formula::all(invariants.iter().cloned()), field, |signs| signs | Signs::ZERO);
-        Ok(field.continuous && self.refutes(&Formula::all([along.condition(0), closure, interior.negated()]), SHARE)?)
+        let is_continuous = field.continuous || field.varying.iter().all(|x| !needs.variables().contains(x));
+        Ok(is_continuous && self.refutes(&Formula::all([along.condition(0), closure, interior.negated()]), SHARE)?)
     }
 
     /// The field with an arbitrary function of time for each rate that is in doubt.

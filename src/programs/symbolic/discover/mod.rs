@@ -69,11 +69,15 @@ impl Engine<'_> {
     }
 
     /// The equations as polynomials. They are multiplied by their common denominator, which changes only the speed
-    /// since it is proved positive; a value at the start that is a quotient gets a symbol.
+    /// if it is positive and continuous; a value at the start that is a quotient gets a symbol.
     fn motions(&self, field: &Field, along: &mut Path) -> Outcome<Option<Vec<Motion>>> {
         let mut factor = Real::ONE;
         for (_, rate) in &field.rates {
             let Some(below) = self.times(rate, &factor)?.denominator().cloned().map(Real::from) else { continue };
+            // A divisor that jumps can tend to 0 without being 0, and so let a solution leave a point of rest.
+            if !field.continuous && numbered(&below.numerator()).variables().iter().any(|x| field.varying.contains(x)) {
+                return Ok(None);
+            }
             let lacks = |signs| self.never_is(&below, signs, &along.condition(0));
             let positive = match () {
                 () if lacks(Signs::AT_MOST)? => below.clone(),
@@ -144,15 +148,15 @@ impl<'a> Search<'a> {
         Ok(system.variables.iter().all(|x| !self.field.varying.contains(x)).then_some(system))
     }
 
-    /// Narrows the scope to the variables of a bad set and the limited clocks, and gives orbits that miss the set. If
-    /// it is met, the other variables may yet end each run earlier, so all are tried.
+    /// Narrows the scope to the variables of a bad set and of the limits on clocks, and gives orbits that miss the set.
+    /// If it is met, the other variables may yet end each run earlier, so all are tried.
     fn focus(&mut self, bad: &Formula) -> Outcome<Option<Orbits>> {
         let all = self.motions.iter().map(|motion| motion.variable).chain(bad.variables()).collect();
         for scope in [bad.variables(), all].into_iter().filter(|scope| !scope.is_empty()) {
             self.scope = scope;
             let known = self.known();
-            self.scope
-                .extend(self.motions.iter().filter(|motion| motion.is_limited(&known)).map(|motion| motion.variable));
+            let limits = self.motions.iter().filter_map(|motion| motion.limit(&self.motions, &known));
+            self.scope.extend(limits.flat_map(Formula::variables));
             let Some(system) = self.system()? else { break };
             let orbits = system.orbits()?;
             if bad.truth().is_some() || !orbits.meet(bad.conjuncts()) {

@@ -5,7 +5,7 @@ use hydla_solver::elimination::{Formula, Polynomial, Signs};
 use hydla_solver::{Outcome, Rational};
 
 use super::Search;
-use crate::programs::invariants::{ATTEMPTS, Orbits, System};
+use crate::programs::invariants::{ATTEMPTS, Motion, Orbits, System};
 
 /// The degrees of barriers, and the cofactors that are tried with each, as fractions.
 const DEGREES: [u32; 6] = [1, 2, 3, 4, 6, 8];
@@ -16,12 +16,14 @@ type Stage<'a> = fn(&mut Search<'a>, &System, &Orbits, &Formula) -> Outcome<bool
 
 impl<'a> Search<'a> {
     /// The stages in order, each with the share of the remaining work that it may take.
-    pub(super) const STAGES: [(Stage<'a>, u64); 10] = [
+    pub(super) const STAGES: [(Stage<'a>, u64); 12] = [
         (Search::sublevels, 4),
+        (Search::envelopes, 2),
         (Search::integrals, 4),
         (Search::signs, 6),
         (|search, system, orbits, bad| search.barriers(system, orbits, bad, &DEGREES[..2]), 4),
         (|search, system, orbits, bad| Ok(search.cut(system.drifts(orbits)?)? && search.avoids(bad)?), 12),
+        (|search, system, _, bad| Ok(search.cut(system.energies()?)? && search.avoids(bad)?), 12),
         (Search::levels, 6),
         (Search::conservation, 8),
         (|search, system, orbits, bad| search.barriers(system, orbits, bad, &DEGREES[2..4]), 3),
@@ -37,6 +39,22 @@ impl<'a> Search<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// How far the variables of the bad set get if the directions in their rates always point the same way.
+    fn envelopes(&mut self, system: &System, _: &Orbits, bad: &Formula) -> Outcome<bool> {
+        let (mut bounds, variables) = (Vec::new(), bad.variables());
+        for Motion { variable, rate, .. } in system.motions.iter().filter(|each| variables.contains(&each.variable)) {
+            let is_factor = |x: &_| x != variable && system.moves(*x) && rate.degree(x) == 1;
+            for factor in rate.variables().into_iter().filter(is_factor) {
+                let square = Polynomial::variable(factor).mul(&Polynomial::variable(factor));
+                let beyond = Formula::sign(&square.sub(&Polynomial::one()), Signs::POSITIVE);
+                if self.engine.refutes(&Formula::all([self.known(), beyond]), 32)? {
+                    bounds.extend(system.envelopes(*variable, factor)?);
+                }
+            }
+        }
+        Ok(!bounds.is_empty() && self.cut(bounds)? && self.avoids(bad)?)
     }
 
     /// First integrals: their values where the start fixes them, and else a level that parts it from the bad set.
@@ -56,7 +74,9 @@ impl<'a> Search<'a> {
             let is_settled = equations.len() == count;
             let span = Vec::from_iter(integrals.into_iter().chain([Polynomial::one()]));
             if self.cut(equations)? && self.avoids(bad)?
-                || !is_settled && bad.truth().is_none() && self.bar(system.level(bad.conjuncts(), &span)?)
+                || !is_settled
+                    && bad.truth().is_none()
+                    && self.bar(system.level(bad.conjuncts(), &span, &Polynomial::zero())?)
             {
                 return Ok(true);
             }
@@ -67,7 +87,7 @@ impl<'a> Search<'a> {
     /// The ranges that the first integrals have at the start.
     fn levels(&mut self, system: &System, _: &Orbits, bad: &Formula) -> Outcome<bool> {
         let mut bounds = Vec::new();
-        for p in self.all_integrals(system)?.into_iter().flat_map(|p| [p.neg(), p]) {
+        for p in system.highest_integrals(4)?.into_iter().flat_map(|p| [p.neg(), p]) {
             bounds.extend(system.ceiling(&p)?.map(|c| Formula::sign(&p.sub(&Polynomial::constant(c)), Signs::AT_MOST)));
         }
         Ok(self.cut(bounds)? && self.avoids(bad)?)
@@ -77,14 +97,8 @@ impl<'a> Search<'a> {
     /// variables of each question.
     fn conservation(&mut self, system: &System, _: &Orbits, bad: &Formula) -> Outcome<bool> {
         let equation = |p: Polynomial| Ok(Formula::sign(&p.sub(&system.at_start(&p)?), Signs::ZERO));
-        let equations = self.all_integrals(system)?.into_iter().map(equation).collect::<Outcome<_>>()?;
+        let equations = system.highest_integrals(4)?.into_iter().map(equation).collect::<Outcome<_>>()?;
         Ok(self.cut(equations)? && self.avoids(bad)?)
-    }
-
-    /// The first integrals up to the highest degree that the size of a template allows.
-    fn all_integrals(&self, system: &System) -> Outcome<Vec<Polynomial>> {
-        let mut found = (1..=4).rev().map(|degree| system.first_integrals(degree));
-        found.find(|integrals| !integrals.as_ref().is_ok_and(Vec::is_empty)).unwrap_or(Ok(Vec::new()))
     }
 
     /// The signs of Darboux polynomials, and of the factors of the rates and of the bad set's conditions.
@@ -115,13 +129,15 @@ impl<'a> Search<'a> {
             }
             Ok(search.cut(candidates)? && search.avoids(bad)?)
         };
-        if keep(self, self.all_integrals(system)?)? {
+        if keep(self, system.highest_integrals(4)?)? {
             return Ok(true);
         }
         for degree in 1..=4 {
             for cofactor in system.cofactors(degree)? {
                 let span = Vec::from_iter(system.darboux(&cofactor, degree)?.into_iter().map(|each| each.1));
-                if !span.is_empty() && keep(self, span.clone())? || span.len() > 1 && self.quotients(&span, bad)? {
+                if !span.is_empty() && keep(self, span.clone())?
+                    || span.len() > 1 && self.quotients(&span, &cofactor, bad)?
+                {
                     return Ok(true);
                 }
             }
@@ -134,7 +150,7 @@ impl<'a> Search<'a> {
 
     /// Darboux polynomials with one cofactor keep their proportions: those at the start if it fixes them, and else a
     /// proportion that parts it from the bad set.
-    fn quotients(&mut self, span: &[Polynomial], bad: &Formula) -> Outcome<bool> {
+    fn quotients(&mut self, span: &[Polynomial], cofactor: &Polynomial, bad: &Formula) -> Outcome<bool> {
         let Some(system) = self.system()? else { return Ok(false) };
         let before: Vec<_> = span.iter().map(|p| system.at_start(p)).collect::<Outcome<_>>()?;
         if before.iter().all(|p| self.is_fixed(p))
@@ -145,7 +161,7 @@ impl<'a> Search<'a> {
             };
             return Ok(self.cut(span.iter().zip(&before).map(equation).collect())? && self.avoids(bad)?);
         }
-        Ok(bad.truth().is_none() && self.bar(system.level(bad.conjuncts(), span)?))
+        Ok(bad.truth().is_none() && self.bar(system.level(bad.conjuncts(), span, cofactor)?))
     }
 
     /// Whether a value at the start depends on constants alone.
