@@ -114,6 +114,19 @@ impl Condition {
         }
     }
 
+    /// The same without any `@invariant`.
+    pub fn unannotated(&self) -> Condition {
+        let inner = |inner: &Condition| Arc::new(inner.unannotated());
+        match self {
+            Condition::Compare(..) => self.clone(),
+            Condition::Not(operand) => Condition::Not(inner(operand)),
+            Condition::And(parts) => Condition::And(parts.iter().map(Condition::unannotated).collect()),
+            Condition::Or(parts) => Condition::Or(parts.iter().map(Condition::unannotated).collect()),
+            Condition::Exists(var, body, span) => Condition::Exists(*var, inner(body), *span),
+            Condition::Possibly(program, after) => Condition::Possibly(Arc::new(program.unannotated()), inner(after)),
+        }
+    }
+
     /// The expressions that it compares with zero.
     pub fn comparisons(&self) -> Vec<Expr> {
         let mut all = Vec::new();
@@ -183,6 +196,20 @@ impl Program {
             }
             Program::Choice(parts, _) | Program::Sequence(parts) => parts.iter().for_each(|part| part.walk(visit)),
             Program::Repeat(repeat) => repeat.body.walk(visit),
+        }
+    }
+
+    /// The same without any `@invariant`.
+    fn unannotated(&self) -> Program {
+        match self {
+            Program::Assign(..) | Program::Any(..) => self.clone(),
+            Program::Test(condition) => Program::Test(condition.unannotated()),
+            Program::Evolve(flow) => Program::Evolve(Flow { invariants: Vec::new(), ..flow.clone() }),
+            Program::Choice(parts, span) => Program::Choice(parts.iter().map(Program::unannotated).collect(), *span),
+            Program::Sequence(parts) => Program::Sequence(parts.iter().map(Program::unannotated).collect()),
+            Program::Repeat(repeat) => {
+                Program::Repeat(Loop { body: Box::new(repeat.body.unannotated()), invariants: Vec::new(), ..*repeat })
+            }
         }
     }
 

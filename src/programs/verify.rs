@@ -61,8 +61,19 @@ struct Search<'a> {
     runs: u64,
 }
 
-/// Decides one entry, with the cheaper attempts first.
+/// Decides one entry. If it stays open it is tried again without its `@invariant`s, so that they never cost a verdict.
 fn decide(problem: &Problem, archive: &Archive, options: &Options) -> (Verdict, String, Option<Witness>) {
+    let stated = decide_as_stated(problem, archive, options);
+    if stated.0 != Verdict::Unknown {
+        return stated;
+    }
+    let bare = Problem { names: problem.names.clone(), formula: problem.formula.unannotated() };
+    let again = (bare.formula != problem.formula).then(|| decide_as_stated(&bare, archive, options));
+    again.filter(|again| again.0 != Verdict::Unknown).unwrap_or(stated)
+}
+
+/// Decides one entry, with the cheaper attempts first.
+fn decide_as_stated(problem: &Problem, archive: &Archive, options: &Options) -> (Verdict, String, Option<Witness>) {
     let (source, bounds) = (&archive.source, options.bounds);
     let solver = &eliminator(options, bounds.work.unwrap_or(ENTRY_WORK));
     let hints = &hints(&problem.formula);
