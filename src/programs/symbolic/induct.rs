@@ -54,16 +54,26 @@ impl Engine<'_> {
         };
         candidates = kept(&candidates, std::slice::from_ref(&path), "is not proved to hold at its start")?;
         // Dropping a candidate weakens the assumption for the others, so this is repeated until none is dropped.
+        let earlier = self.found.borrow().clone();
         loop {
-            let aims = candidates.iter().filter(|each| each.is_plain() && told.contains(each)).cloned().collect();
-            let mut head = Path { old: Some(old.clone()), aims, ..path.clone() };
+            // What was found in the body under more assumptions is no part of the proof.
+            self.found.replace(earlier.clone());
+            let mut head = Path { old: Some(old.clone()), ..path.clone() };
             self.forget(&mut head, written.iter().copied());
-            let heads = self.cases(&Condition::And(candidates.clone()), true, head, Mode::Over)?;
+            let mut aims =
+                Vec::from_iter(candidates.iter().filter(|each| each.is_plain() && told.contains(each)).cloned());
+            let implied = self.consequences(&aims, &head);
+            aims.retain(|aim| !implied.contains(aim));
+            head.aims = aims.into();
+            let needed = Vec::from_iter(candidates.iter().filter(|each| !implied.contains(each)).cloned());
+            let heads = self.cases(&Condition::And(needed.clone()), true, head, Mode::Over)?;
             self.depth.set(self.depth.get() + 1);
             let starts = heads.iter().filter(|_| !candidates.is_empty());
             let ends = self.each(starts, Mode::Over, |head| self.run(&repeat.body, head.clone(), Mode::Over));
             self.depth.set(self.depth.get() - 1);
-            let inductive = kept(&candidates, &ends?, "is not proved inductive")?;
+            let needed = kept(&needed, &ends?, "is not proved inductive")?;
+            let is_inductive = |each: &&Condition| needed.contains(each) || implied.contains(each);
+            let inductive = Vec::from_iter(candidates.iter().filter(is_inductive).cloned());
             if inductive.len() == candidates.len() {
                 let lack = if stated.is_empty() { "has no `@invariant`" } else { "may need a stronger invariant" };
                 self.note(|| format!("the loop at {} {lack}", self.source.place(repeat.span)));
@@ -76,5 +86,18 @@ impl Engine<'_> {
             }
             candidates = inductive;
         }
+    }
+
+    /// Of the candidates that are aims of a path, those that follow on it from the candidates that are none. They are
+    /// inductive if those others are, and the direct proof is often much harder.
+    fn consequences(&self, candidates: &[Condition], path: &Path) -> Vec<Condition> {
+        let (mut aims, others): (Vec<_>, Vec<_>) =
+            candidates.iter().cloned().partition(|each| path.aims.contains(each));
+        let follows = |aim: &Condition| {
+            let implication = Condition::Or(vec![Condition::And(others.clone()).negated(), aim.clone()]);
+            matches!(self.solver.within(self.solver.left() / 64, || self.proves(&implication, true, path)), Ok(true))
+        };
+        aims.retain(|aim| !others.is_empty() && follows(aim));
+        aims
     }
 }
