@@ -53,6 +53,52 @@ fn barriers_and_short_times() {
 }
 
 #[test]
+fn energies_with_parameters_and_curved_paths() {
+    assert_sharp(&[
+        // q² + k·(p - r)² never grows, and starts at k·r². Without damping p reaches 2r.
+        ("k > 0 & d >= 0 & r > 0 & p = 0 & q = 0 -> [{p' = q, q' = k*(r - p) - d*q}] p <= 2*r", "2*r", "1.9*r"),
+        // p gains at most u·t, and just that while the heading is 0.
+        ("u > 0 & t = 0 & p + u*h < m -> [{p' = u*cos(a), a' = w, t' = 1 & t <= h}] p < m", "u*h", "u*h/2"),
+        // p gains at most u + 1/2, and just that while c = 1.
+        (
+            "u >= 0 & c^2 + s^2 = 1 & t = 0 & p + u + 1/2 < m ->
+                [{p' = u*c, u' = 1, c' = -w*s, s' = w*c, t' = 1 & t <= 1}] p < m",
+            "1/2",
+            "1/3",
+        ),
+    ]);
+}
+
+#[test]
+fn powers_with_a_variable_exponent() {
+    // The divisor is 1 at p = 0 and |p|^k elsewhere. For k = 2/3, p = (2t/3)^(3/2) is a solution.
+    let jump = "p = 0 & k > 0 -> [{p' = p/(abs(p)^k + 0^abs(p)) & abs(p)^k + 0^abs(p) > 0}] p < 1";
+    assert_eq!(entry("--runs 1", jump)["verdict"], "unknown");
+    assert_sharp(&[
+        // 0^(-1) has no value, so the assignment has no run.
+        ("p > 0 -> <q := p^k;> true", "p > 0", "p >= 0"),
+        // The rate is positive while p is. With a minus it is below -2/3 on (0, 1].
+        ("p > 0 -> [{p' = p^p}] p > 0", "= p^p", "= -p^p"),
+    ]);
+}
+
+#[test]
+fn a_claim_that_follows_from_other_candidates_falls_with_them() {
+    // p ≤ 0 implies the claim and is not kept; p reaches 6 unless the test stops it.
+    assert_sharp(&[("p <= 0 -> [{?p <= 4; p := p + 1;}*] p <= 5", "p <= 4", "p <= 5")]);
+}
+
+#[test]
+fn a_costly_hint_does_not_cost_the_verdict() {
+    // p⁴ + 2q² = 18. The hints are true, and take more work to prove than there is.
+    let hints = Vec::from_iter((1..60).map(|k| format!("(p + q/{k})^6 + p*q^3 < 10^5"))).join(", ");
+    let claim = |hint: &str| format!("p = 0 & q = 3 -> [{{p' = q, q' = -p^3}}{hint}] p < 2.1");
+    for hint in [String::new(), format!("@invariant({hints})")] {
+        assert_eq!(entry("--work 400000 --runs 1", &claim(&hint))["verdict"], "holds", "{hint}");
+    }
+}
+
+#[test]
 fn higher_derivatives_functions_and_high_degrees() {
     assert_sharp(&[
         // At u = 1, u' = -1 - sin a is negative unless sin a = -1; there u'' = 0 and u''' = -1.
