@@ -6,6 +6,7 @@ use crate::taylor::tape::{Input, Op, Tape};
 use crate::{Function, Rational, Sign};
 
 /// The operations of a tape that its right-hand sides need.
+#[derive(Clone)]
 pub(super) struct Field {
     /// Each with its node, and its value if that is fixed.
     ops: Vec<(usize, Op, Option<Interval>)>,

@@ -3,6 +3,7 @@
 mod algebra;
 mod dense;
 mod linear;
+mod parallel;
 mod part;
 mod partition;
 
@@ -70,7 +71,7 @@ impl Flowpipe {
         let field = Field::new(tape);
         let method = match Linear::new(&field, &set, disturbances) {
             Some(linear) => Method::Linear(Box::new(linear)),
-            None if disturbances.is_empty() => Method::Models(Box::new(Partition::new(Field::new(tape), set)?)),
+            None if disturbances.is_empty() => Method::Models(Box::new(Partition::new(field.clone(), set)?)),
             None => return None,
         };
         let constants = constants.iter().map(Affine::outer).collect();

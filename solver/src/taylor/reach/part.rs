@@ -24,8 +24,10 @@ pub(super) struct Problem {
     pub field: Field,
     pub monomials: &'static Monomials,
     pub parameters: usize,
-    pub work: Cell<u64>,
 }
+
+/// A step with the position after it, if one was found, and the multiplications that it took.
+pub(super) type Advance = (Option<(Step, Position)>, u64);
 
 /// One state in one step: polynomials in the step's own time, for the value and for its slope by each parameter.
 pub(super) struct Piece {
@@ -106,8 +108,8 @@ impl Position {
     }
 
     /// Picard's iteration, which gains a degree in each round.
-    fn expand(&self, problem: &Problem, length: f64) -> Option<Expansion> {
-        let Problem { field, monomials, work, .. } = problem;
+    fn expand(&self, problem: &Problem, work: &Cell<u64>, length: f64) -> Option<Expansion> {
+        let Problem { field, monomials, .. } = problem;
         let first = |state: &Vec<f64>| Model { coefficients: vec![state[0]], remainder: 0.0 };
         let mut states = Vec::from_iter(self.states.iter().map(first));
         let time = Model { coefficients: vec![self.time, length], remainder: 0.0 };
@@ -188,12 +190,12 @@ impl Position {
     }
 
     /// Tries a step, and gives it with the position after it. Otherwise it says by how much to shorten it.
-    fn attempt(&self, problem: &Problem, length: f64) -> Result<(Step, Position), f64> {
+    fn attempt(&self, problem: &Problem, work: &Cell<u64>, length: f64) -> Result<(Step, Position), f64> {
         let (monomials, degree, n) = (problem.monomials, problem.monomials.degree(), self.states.len());
         let end = self.time + length;
         let length = end - self.time;
         let is_exact = (Interval::point(end) - Interval::point(self.time)).width() == 0.0;
-        let expansion = self.expand(problem, length).filter(|_| is_exact && length > 0.0).ok_or(0.25)?;
+        let expansion = self.expand(problem, work, length).filter(|_| is_exact && length > 0.0).ok_or(0.25)?;
         let size = largest(&Vec::from_iter(self.states.iter().map(|state| norm(&state[1..]))));
         let last = |rate: &Model| rate.coefficients.get(monomials.counts[degree - 1]).map_or(0.0, |c| c.abs());
         let truncation = length * largest(&Vec::from_iter(expansion.rates.iter().map(last))) / (degree + 1) as f64;
@@ -202,7 +204,7 @@ impl Position {
             self.linearise(problem, &expansion, Interval::new(self.time, end)).ok_or(by_error.clamp(0.01, 0.25))?;
         let factor = by_error.min(self.stride / (length * jacobian.rate()));
         let transition = Exponential::new(&jacobian, length).filter(|_| factor > 0.6).ok_or(factor.clamp(0.01, 0.6))?;
-        problem.work.set(problem.work.get() + (2_000 + 40 * n * n * (n + 4)) as u64);
+        work.set(work.get() + (2_000 + 40 * n * n * (n + 4)) as u64);
 
         let (errors, mut radii) = transition.apply(&self.errors);
         let gained = transition.size.spread(&inputs);
@@ -236,17 +238,17 @@ impl Position {
         Ok((Step { start: self.time, end, pieces, sides }, next))
     }
 
-    /// The next step, and the position after it.
-    pub fn step(&self, problem: &Problem) -> Option<(Step, Position)> {
-        let mut length = self.length;
+    /// The next step.
+    pub fn step(&self, problem: &Problem) -> Advance {
+        let (mut length, work) = (self.length, Cell::new(0));
         for _ in 0..TRIES {
             // With few bits in its length, the ends of a step differ by exactly that.
-            match self.attempt(problem, f64::from_bits(length.to_bits() & !((1 << 48) - 1))) {
-                Ok(taken) => return Some(taken),
+            match self.attempt(problem, &work, f64::from_bits(length.to_bits() & !((1 << 48) - 1))) {
+                Ok(taken) => return (Some(taken), work.get()),
                 Err(factor) => length *= factor,
             }
         }
-        None
+        (None, work.get())
     }
 }
 

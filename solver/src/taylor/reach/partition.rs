@@ -2,8 +2,8 @@
 
 use super::algebra::Field;
 use super::dense::{Dense, largest};
-use super::part::{Piece, Position, Problem, Step};
-use super::{METERED, Set, noises};
+use super::part::{Advance, Piece, Position, Problem, Step};
+use super::{METERED, Set, noises, parallel};
 use crate::enclosure::taylor_model::slack::{norm, radius, up};
 use crate::enclosure::taylor_model::{Model, Monomials, PARAMETERS};
 use crate::enclosure::{Affine, Bounds, Enclosure, Interval, Noise};
@@ -21,6 +21,9 @@ const WORK: u64 = 8_000_000_000;
 const STEPS: usize = 100_000;
 /// The refinements in a row that may bring a part no further.
 const FRUITLESS: u32 = 5;
+/// The most parts that step side by side, and the multiplications for which a thread is worth starting.
+const BATCH: usize = 64;
+const THREAD_WORK: u64 = 1_000_000;
 
 /// A box of parameters, and its steps. It may have taken over from a larger part, or handed over to two smaller ones.
 struct Part {
@@ -31,6 +34,8 @@ struct Part {
     steps: Vec<Step>,
     /// `None` once it has been refined.
     front: Option<Position>,
+    /// The step from there, if it has been computed beside that of another part.
+    ahead: Option<Advance>,
     /// The greatest size of each state so far.
     sizes: Vec<f64>,
     /// How much each parameter has bent the set.
@@ -48,6 +53,9 @@ pub(super) struct Partition {
     noises: Vec<Noise>,
     parts: Vec<Part>,
     steps: usize,
+    /// The multiplications of all steps that were taken, and of the last.
+    work: u64,
+    last_work: u64,
     /// The time up to which all parts have come, after each step that moved it, with the work done by then.
     reached: Vec<(f64, u64)>,
     is_halted: bool,
@@ -75,10 +83,19 @@ impl Partition {
         let least = SMALL * all.first()?.1;
         let noises = Vec::from_iter(all.iter().filter(|own| own.1 >= least).map(|own| own.0).take(PARAMETERS));
         let parameters = noises.len();
-        let problem = Problem { field, monomials: Monomials::of(parameters), parameters, work: 0.into() };
+        let problem = Problem { field, monomials: Monomials::of(parameters), parameters };
         let sizes = vec![0.0; set.initial.len()];
-        let mut partition =
-            Partition { problem, set, noises, parts: Vec::new(), steps: 0, reached: Vec::new(), is_halted: false };
+        let mut partition = Partition {
+            problem,
+            set,
+            noises,
+            parts: Vec::new(),
+            steps: 0,
+            work: 0,
+            last_work: 0,
+            reached: Vec::new(),
+            is_halted: false,
+        };
         partition.begin(vec![Interval::UNIT; parameters], 0.0, sizes, STRIDE, 0);
         Some(partition)
     }
@@ -107,13 +124,44 @@ impl Partition {
         let states = initial.iter().map(|x| model(x, true)).collect();
         let front = Some(Position::new(states, &errors, constants.iter().map(|x| model(x, false)).collect(), stride));
         let bends = vec![0.0; ranges.len()];
-        self.parts.push(Part { ranges, from, steps: Vec::new(), front, sizes, bends, stride, haste: 0.0, fruitless });
+        self.parts.push(Part {
+            ranges,
+            from,
+            steps: Vec::new(),
+            front,
+            ahead: None,
+            sizes,
+            bends,
+            stride,
+            haste: 0.0,
+            fruitless,
+        });
+    }
+
+    /// Computes the next step of the parts that are furthest behind, on several threads. A step counts only once it is
+    /// taken, so the result is that of one thread.
+    fn look_ahead(&mut self) {
+        let waiting = self.parts.iter().enumerate().filter(|(_, part)| part.ahead.is_none());
+        let mut waiting = Vec::from_iter(waiting.filter_map(|(index, part)| Some((index, part.front.as_ref()?))));
+        waiting.sort_by(|a, b| a.1.time.total_cmp(&b.1.time));
+        waiting.truncate(BATCH);
+        let threads = parallel::threads().min((waiting.len() as u64 * self.last_work / THREAD_WORK) as usize);
+        if threads > 1 {
+            let steps = parallel::map(threads, &waiting, |(index, front)| (*index, front.step(&self.problem)));
+            steps.into_iter().for_each(|(index, step)| self.parts[index].ahead = Some(step));
+        }
     }
 
     /// Takes a step in a part; `None` if it has to be refined.
     fn step(&mut self, index: usize) -> Option<()> {
+        if self.parts[index].ahead.is_none() {
+            self.look_ahead();
+        }
         let (part, monomials) = (&mut self.parts[index], self.problem.monomials);
-        let (step, next) = part.front.take()?.step(&self.problem)?;
+        let front = part.front.take()?;
+        let (taken, work) = part.ahead.take().unwrap_or_else(|| front.step(&self.problem));
+        (self.work, self.last_work) = (self.work + work, work);
+        let (step, next) = taken?;
         for (size, state) in part.sizes.iter_mut().zip(&next.states) {
             *size = size.max(norm(&state[1..]));
         }
@@ -166,14 +214,14 @@ impl Partition {
         while !self.is_halted && !meter::is_overrun() && self.reached.last().is_none_or(|own| own.0 < time) {
             let open = self.parts.iter().enumerate().filter_map(|(index, part)| Some((index, part.front.as_ref()?)));
             let Some((index, _)) = open.min_by(|a, b| a.1.time.total_cmp(&b.1.time)) else { break };
-            let before = self.problem.work.get();
+            let before = self.work;
             let has_moved = self.step(index).or_else(|| self.refine(index)).is_some();
-            meter::exert((self.problem.work.get() - before) / METERED);
-            self.is_halted = !has_moved || self.problem.work.get() > WORK || self.steps > STEPS;
+            meter::exert((self.work - before) / METERED);
+            self.is_halted = !has_moved || self.work > WORK || self.steps > STEPS;
             let open = self.parts.iter().filter(|part| part.front.is_some());
             let reached = open.map(|part| part.steps.last().map_or(0.0, |step| step.end)).fold(f64::INFINITY, f64::min);
             if has_moved && reached > self.reached.last().map_or(0.0, |own| own.0) {
-                self.reached.push((reached, self.problem.work.get()));
+                self.reached.push((reached, self.work));
             }
         }
         self.reached.last().is_some_and(|own| own.0 >= time)
@@ -182,7 +230,7 @@ impl Partition {
     /// The multiplications that it takes to reach a time, or to fail at that.
     pub fn work(&mut self, time: f64) -> u64 {
         self.reaches(time);
-        self.reached.iter().find(|own| own.0 >= time).map_or(self.problem.work.get(), |own| own.1)
+        self.reached.iter().find(|own| own.0 >= time).map_or(self.work, |own| own.1)
     }
 
     /// The end of a step that holds a time which has been reached.
