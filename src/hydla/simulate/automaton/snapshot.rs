@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hydla_solver::enclosure::{Bounds, Enclosure, Interval};
 use hydla_solver::number::Generator;
 use hydla_solver::region::{self, End, Span};
-use hydla_solver::{Context, Real, Sign, Term, meter};
+use hydla_solver::{Context, Real, Sign, meter};
 
 use super::graph::Node;
 use super::period::{has_expired, repeats_after};
@@ -21,6 +21,8 @@ pub(super) struct Coordinates {
     pub quantities: Vec<Quantity>,
     /// The terms that read the time after t = 0.
     timed: Vec<Expr>,
+    /// Whether a `\x.` may yet be expanded. It may read the time in any way.
+    may_expand: bool,
     /// The terms that may be zero at an event: those of equations and of conditions.
     pub relations: Vec<Expr>,
 }
@@ -43,13 +45,12 @@ impl Coordinates {
         for (var, entry) in (0..).zip(&rules.variables) {
             quantities.extend((0..entry.highest).map(|order| Quantity { var, order }));
         }
-        let (mut relations, mut timed) = (Vec::new(), Vec::new());
+        let (mut relations, mut may_expand) = (Vec::new(), false);
         for rule in rules.all.iter().filter(|rule| may_last(rules, rule)) {
             rule.watched().into_iter().for_each(|formula| {
                 formula.for_each_surface(&mut |surface| relations.push(rules.surfaces[surface as usize].clone()))
             });
-            // What is yet to be expanded may read the time.
-            timed.extend(matches!(rule.body, Body::Exists(_)).then_some(Term::Leaf(Leaf::Time)));
+            may_expand |= matches!(rule.body, Body::Exists(_));
             let Some(fact) = rule.fact().filter(|_| rule.is_equation()) else { continue };
             relations.push(flowing(&fact.term));
             // Where equations have several solutions, the last value of a highest derivative picks one.
@@ -62,12 +63,12 @@ impl Coordinates {
         }
         quantities.sort_unstable();
         quantities.dedup();
-        timed.extend(relations.iter().filter(|term| term.mentions(&|leaf| *leaf == Leaf::Time)).cloned());
-        Coordinates { quantities, timed, relations }
+        let timed = relations.iter().filter(|term| term.mentions(&|leaf| *leaf == Leaf::Time)).cloned().collect();
+        Coordinates { quantities, timed, may_expand, relations }
     }
 
     pub fn reads_time(&self) -> bool {
-        !self.timed.is_empty()
+        self.may_expand || !self.timed.is_empty()
     }
 
     /// The place of a leaf among the coordinates.
@@ -96,7 +97,7 @@ impl Coordinates {
         let is_spent = |term: &Expr| [a, b].iter().all(|time| has_expired(context, term, time));
         let is_period = || self.timed.iter().all(|term| is_spent(term) || gap.is_exact() && repeats_after(term, &gap));
         gap.is_zero()
-            || place == 0 && is_period()
+            || place == 0 && !self.may_expand && is_period()
             || context.is_known_zero(&gap)
             || gap.is_exact() && sign(context, &gap) == Some(Sign::Zero)
     }
