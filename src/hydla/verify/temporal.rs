@@ -223,7 +223,7 @@ pub(super) fn decide(model: &Model, property: &Property, options: &Options) -> R
         has_choices |= graph
             .reachable()
             .into_iter()
-            .rfind(|node| graph.is_real(*node))
+            .rfind(|node| !graph.is_widened(*node))
             .is_some_and(|node| graph.has_choices(node));
         if check.holds() {
             return Some(true);

@@ -91,6 +91,7 @@ impl<'a> Explorer<'a> {
             origin: before.and_then(|before| before.origin),
             events: before.map_or(0, |before| before.events + usize::from(state.is_point())),
             phases: parent.map_or(1, |parent| self.phases_after(parent)),
+            has_strayed: parent.is_some_and(|own| self.graph.nodes[own].has_strayed || self.graph.strays(own, &state)),
             children: Vec::new(),
             cover: None,
             cut: None,
@@ -108,10 +109,7 @@ impl<'a> Explorer<'a> {
     fn phases_after(&self, node: usize) -> u64 {
         let Node { state, phases, .. } = &self.graph.nodes[node];
         match &state.stage {
-            Stage::Interval(Some(event)) => {
-                let is_observed = event.changes.iter().all(|change| state.observer(change.0).is_some());
-                phases + u64::from(!is_observed || event.changes.is_empty())
-            }
+            Stage::Interval(Some(_)) => phases + u64::from(!self.graph.ends_by_observation(node)),
             _ => phases.next_multiple_of(2),
         }
     }
@@ -164,7 +162,9 @@ impl<'a> Explorer<'a> {
             self.graph.nodes[node].cut = Some(cut);
         } else {
             let state = self.graph.nodes[node].state.clone();
-            self.followed.extend((may_close && !state.region.is_supposed()).then_some(node));
+            self.followed.extend(
+                (may_close && !state.region.is_supposed() && !self.graph.nodes[node].has_strayed).then_some(node),
+            );
             self.graph.nodes[node].children = self.advance(state, Some(node))?;
         }
         Ok(())

@@ -30,6 +30,8 @@ pub(super) struct Node<'a> {
     /// The events on the way from its origin, and the phases that a plain run would count.
     pub events: usize,
     pub phases: u64,
+    /// Whether the way there changes between tied sets of modules at an event that a plain run does not have.
+    pub has_strayed: bool,
     /// Why it was not followed further.
     pub cut: Option<(Stop, String)>,
 }
@@ -126,7 +128,13 @@ impl Graph<'_> {
 
     /// Whether for each parameter value of its region some run leads there.
     pub fn is_real(&self, node: usize) -> bool {
-        self.nodes[node].origin.is_none() && !self.nodes[node].state.region.is_supposed()
+        let own = &self.nodes[node];
+        own.origin.is_none() && !own.has_strayed && !own.state.region.is_supposed()
+    }
+
+    /// Whether it follows from a widened set, and not from the start.
+    pub fn is_widened(&self, node: usize) -> bool {
+        self.nodes[node].origin.is_some()
     }
 
     /// Whether the model leaves a choice of parameters or inputs on the way there.
@@ -163,9 +171,26 @@ impl Graph<'_> {
         path
     }
 
-    /// The node that has exactly the same state.
+    /// The node that has exactly the same state, if the run may go on as after that one.
     pub fn twin(&self, node: usize) -> Option<usize> {
-        if let Some(Cover::Node(other, true)) = self.nodes[node].cover { Some(other) } else { None }
+        let Some(Cover::Node(other, true)) = self.nodes[node].cover else { return None };
+        let is_barred = |child: &usize| !self.nodes[*child].has_strayed && self.strays(node, &self.nodes[*child].state);
+        (!self.children(other).iter().any(is_barred)).then_some(other)
+    }
+
+    /// Whether an interval phase ends only because an observed condition changes.
+    pub(super) fn ends_by_observation(&self, node: usize) -> bool {
+        let state = &self.nodes[node].state;
+        let Stage::Interval(Some(event)) = &state.stage else { return false };
+        !event.changes.is_empty() && event.changes.iter().all(|change| state.observer(change.0).is_some())
+    }
+
+    /// Whether a phase after a node chooses other modules than those with which a plain run would have flowed on.
+    pub(super) fn strays(&self, node: usize, next: &State) -> bool {
+        let interval = if self.is_point(node) { self.nodes[node].parent } else { Some(node) };
+        next.log.is_choice
+            && interval
+                .is_some_and(|own| self.ends_by_observation(own) && self.nodes[own].state.dropped != next.dropped)
     }
 
     /// A phase as data, with a point of its region.
