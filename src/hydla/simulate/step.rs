@@ -72,6 +72,8 @@ impl<'a> State<'a> {
     /// The next instants or pieces: one for each part of the region, maximal set of modules and solution.
     pub fn step(mut self, context: &Context) -> Vec<State<'a>> {
         self.log = PhaseLog { old_parameters: self.parameters.len(), ..PhaseLog::default() };
+        // Listing the cells of a region takes time in the square of its parameters, and a run may draw one in each round.
+        meter::exert((self.parameters.len() as u64).pow(2) / 2);
         // Without parameters and disturbances nothing splits once the phase is solved, so the state need not be kept.
         if self.region.is_plain()
             && !(self.rules.has_bounds && context.may_suppose())

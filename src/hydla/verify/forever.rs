@@ -6,7 +6,7 @@ use crate::engine::Options;
 use crate::hydla::model::Model;
 use crate::hydla::simulate::automaton::{Graph, Search, Sequel};
 use crate::source::Error;
-use crate::trace::Stop;
+use crate::trace::{Phase, Stop};
 
 /// The work of all attempts. Ten million are about a second.
 pub(super) const WORK: u64 = 24_000_000;
@@ -27,11 +27,22 @@ fn scope(graph: &Graph) -> Option<BTreeSet<&'static str>> {
     Some(scope)
 }
 
-/// How far a model's only `ASSERT` is proved, if it is. A proof that `is_brief` widens nothing.
-pub(super) fn prove(model: &Model, options: &Options, is_brief: bool) -> Result<Option<BTreeSet<&'static str>>, Error> {
+/// What the graphs show of an `ASSERT`.
+pub(super) enum Outcome {
+    /// With how far the runs are covered.
+    Holds(BTreeSet<&'static str>),
+    /// In this phase of a real run.
+    Fails(Box<Phase>),
+    Open,
+}
+
+/// Looks for a proof of a model's only `ASSERT`. A search that `is_brief` widens nothing.
+pub(super) fn prove(model: &Model, options: &Options, is_brief: bool) -> Result<Outcome, Error> {
     let judge = |graph: &mut Graph| {
-        let fails = |node: usize| graph.stop(node) == Some(Stop::Assertion) && graph.is_real(node);
-        scope(graph).map(Some).or((is_brief || graph.reachable().into_iter().any(fails)).then_some(None))
+        let fails = |node: &usize| graph.stop(*node) == Some(Stop::Assertion) && graph.is_real(*node);
+        let failure = || Some(Outcome::Fails(graph.phase(graph.reachable().into_iter().find(fails)?).into()));
+        scope(graph).map(Outcome::Holds).or_else(failure).or(is_brief.then_some(Outcome::Open))
     };
-    Ok(Search { options, scenario: None, work: WORK, stops_at_failure: true }.run(model, judge)?.flatten())
+    let search = Search { options, scenario: None, work: WORK, stops_at_failure: true };
+    Ok(search.run(model, judge)?.unwrap_or(Outcome::Open))
 }

@@ -11,6 +11,7 @@ mod witness;
 
 use cases::Cases;
 use falsify::Finding;
+use forever::Outcome;
 
 use super::model::{Assertion, Model};
 use crate::engine::Options;
@@ -24,6 +25,8 @@ const FIRST_SEARCH: u64 = 4_000_000;
 const SECOND_SEARCH: u64 = 20_000_000;
 /// That of a search that finds a violation, together with following the cases after it.
 const MAPPING: u64 = 12_000_000;
+/// That of following cases that may branch without end, as no limit is given.
+const ENDLESS: u64 = 40_000_000;
 /// How many violating cases are tried for a witness.
 const MAX_REPLAYS: usize = 8;
 
@@ -53,9 +56,15 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
     // A graph of states has no Zeno points to go past.
     let is_forever = options.time_limit.is_none() && options.phase_limit.is_none() && !options.past_zeno;
     let has_ranges = falsify::has_ranges(model);
-    let proved = |is_brief| {
-        let scope = if is_forever { forever::prove(model, options, is_brief)? } else { None };
-        Ok::<_, Error>(scope.map(|scope| Cases { scope, ..Cases::default() }))
+    // A graph is built breadth first, so it may meet a failure that the cases, one after another, never come to.
+    let mut failure = None;
+    let mut proved = |is_brief| {
+        match if is_forever && failure.is_none() { forever::prove(model, options, is_brief)? } else { Outcome::Open } {
+            Outcome::Holds(scope) => return Ok(Some(Cases { scope, ..Cases::default() })),
+            Outcome::Fails(phase) => failure = Some(phase),
+            Outcome::Open => {}
+        }
+        Ok::<_, Error>(None)
     };
     let mut cases = match proved(true)? {
         Some(cases) => cases,
@@ -67,7 +76,12 @@ fn decide(name: String, model: &Model, options: &Options) -> Result<Entry, Error
     let mut search = Finding::default();
     if cases.is_cut_short {
         search = if has_ranges { falsify::search(model, options, FIRST_SEARCH) } else { search };
-        let limit = (search.witness.is_some() && !is_exhaustive).then(|| MAPPING.saturating_sub(search.work));
+        search.witness = search.witness.or_else(|| witness::in_case(model, options, failure.as_deref()?));
+        let limit = match search.witness {
+            _ if is_exhaustive => None,
+            Some(_) => Some(MAPPING.saturating_sub(search.work)),
+            None => (is_forever && (has_ranges || options.sliding)).then_some(ENDLESS),
+        };
         if limit.is_none_or(|limit| limit > FIRST_TRY) {
             cases = cases::follow(model, options, limit)?;
         }

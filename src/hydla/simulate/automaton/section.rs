@@ -2,7 +2,7 @@
 
 use hydla_solver::algebra::integer;
 use hydla_solver::flow::{Curve, Samples};
-use hydla_solver::{Comparison, Function, Term};
+use hydla_solver::{Comparison, Function, Term, meter};
 
 use super::graph::{Graph, Node, Sequel};
 use super::widen::rounded_up;
@@ -11,6 +11,8 @@ use crate::source::Span;
 
 /// The steps of the integrator over which a flow is watched. The first half is left to transients.
 const STEPS: usize = 400;
+/// The work after which no more of them are taken.
+const WORK: u64 = 2_000_000;
 
 /// A surface that an endless numerical flow of a graph seems to cross again and again. Any surface is sound.
 pub(super) fn of(graph: &Graph) -> Option<Assertion> {
@@ -57,9 +59,9 @@ fn middle(curve: &Curve) -> Option<hydla_solver::Rational> {
     let (mut samples, mut time) = (Samples::new(curve), 0.0);
     let next = |_| {
         time += samples.stride(time).min(1.0 + time);
-        Some(samples.at(time)).filter(|value| value.is_finite())
+        Some(samples.at(time)).filter(|value| value.is_finite() && !meter::is_overrun())
     };
-    let values = Vec::from_iter((0..STEPS).map_while(next));
+    let values = meter::limited(WORK, || Vec::from_iter((0..STEPS).map_while(next))).0;
     let late = &values[values.len() / 2..];
     let (lo, hi) = late.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(lo, hi), x| (lo.min(*x), hi.max(*x)));
     let (level, margin) = (f64::midpoint(lo, hi), (hi - lo) / 16.0);
