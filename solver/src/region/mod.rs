@@ -222,6 +222,11 @@ impl Region {
         parameter_box
     }
 
+    /// A quick guess that a value is not zero throughout the region: it is not at about one point of it.
+    pub fn seems_nonzero(&self, x: &Real) -> bool {
+        Evaluator::over(&self.centre()).interval(x).mig() > 0.0
+    }
+
     /// The symbols that have one value throughout the region.
     pub fn constant_pins(&self) -> Vec<(Generator, Real)> {
         self.pins().into_iter().filter(|pin| !pin.1.is_symbolic()).collect()

@@ -12,7 +12,7 @@ use crate::flow::search::Search;
 use crate::number::newton::Enclosed;
 use crate::number::{Evaluator, Generator, Kind};
 use crate::region::Answer;
-use crate::{Context, Outcome, Real, Sign};
+use crate::{Context, Outcome, Real, Sign, meter};
 
 /// The tags of the questions about a crossing that are asked here. Those of a search are its horizons.
 const WINDOW: u64 = 1;
@@ -101,7 +101,7 @@ impl BranchZeros {
         for look in 1..=LOOKS {
             let next = if look == LOOKS { until } else { stuck + (until - stuck) * f64::from(look) / f64::from(LOOKS) };
             let stretch = Interval::new(end, next.max(end));
-            if !search.value.over(&stretch).is_bounded() || !search.is_defined(&stretch) {
+            if meter::is_overrun() || !search.value.over(&stretch).is_bounded() || !search.is_defined(&stretch) {
                 return Ok(None);
             }
             end = stretch.hi();

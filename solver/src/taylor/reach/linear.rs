@@ -243,7 +243,7 @@ impl Linear {
 
     /// The set at the start of a step: its centre, the generators of the first set, and those of the inputs.
     fn zonotope(&self, count: usize) -> (Dense, Vec<f64>) {
-        meter::exert((count * self.columns.columns) as u64);
+        meter::exert((3 * count * self.columns.columns) as u64);
         let power = (0..count % STRIDE).fold(self.checkpoints[count / STRIDE].clone(), |power, _| self.next(&power));
         let (n, steps) = (self.sum.len(), &self.steps[..count]);
         let (set, mut rest) = power.apply(&self.initial, &vec![0.0; n]);

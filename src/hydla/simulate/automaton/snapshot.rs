@@ -99,7 +99,7 @@ impl Coordinates {
         gap.is_zero()
             || place == 0 && !self.may_expand && is_period()
             || context.is_known_zero(&gap)
-            || gap.is_exact() && sign(context, &gap) == Some(Sign::Zero)
+            || gap.is_exact() && !context.region().seems_nonzero(&gap) && sign(context, &gap) == Some(Sign::Zero)
     }
 }
 
