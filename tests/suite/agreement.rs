@@ -60,7 +60,10 @@ fn same_run(model: &Model, flags: &str) -> Result<(), String> {
 #[test]
 fn fast_paths_agree_with_recomputation() {
     let places = ["tests/models/semantics.txt", "tests/models/closed.txt", "hydla-examples"];
-    each(places.into_iter().flat_map(models).collect(), |model| same_run(model, "--recompute"));
+    let mut all = Vec::from_iter(places.into_iter().flat_map(models));
+    // The examples for all time have no limit of their own.
+    all.iter_mut().filter(|model| model.text.contains("#property")).for_each(|model| model.flags += " -p 200");
+    each(all, |model| same_run(model, "--recompute"));
 }
 
 /// Bodies that fall, coast, cool or swing, with walls, collisions, timers and modes that switch each other.
