@@ -18,12 +18,12 @@ pub(super) fn threads() -> usize {
 }
 
 /// The results for all items, in any order.
-pub(super) fn map<T: Sync, R: Send>(threads: usize, items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+pub(super) fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
     let next = AtomicUsize::new(0);
     let share = || Vec::from_iter(std::iter::from_fn(|| items.get(next.fetch_add(1, Relaxed)).map(&work)));
     thread::scope(|scope| {
         let start = |_| thread::Builder::new().spawn_scoped(scope, share).ok();
-        let others = Vec::from_iter((1..threads.min(items.len())).filter_map(start));
+        let others = Vec::from_iter((1..threads().min(items.len())).filter_map(start));
         let mut results = share();
         for other in others {
             results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));

@@ -1,5 +1,7 @@
 //! The flow of a wide set, as Taylor models on the parts of a box that is halved whenever errors grow.
 
+use std::collections::VecDeque;
+
 use super::algebra::Field;
 use super::dense::{Dense, largest};
 use super::part::{Advance, Piece, Position, Problem, Step};
@@ -21,9 +23,10 @@ const WORK: u64 = 8_000_000_000;
 const STEPS: usize = 100_000;
 /// The refinements in a row that may bring a part no further.
 const FRUITLESS: u32 = 5;
-/// The most parts that step side by side, and the multiplications for which a thread is worth starting.
-const BATCH: usize = 64;
-const THREAD_WORK: u64 = 1_000_000;
+/// The most parts that step side by side, the most steps of each, and about the multiplications of all.
+const BATCH: usize = 256;
+const DEPTH: u64 = 32;
+const BATCH_WORK: u64 = 20_000_000;
 
 /// A box of parameters, and its steps. It may have taken over from a larger part, or handed over to two smaller ones.
 struct Part {
@@ -34,8 +37,8 @@ struct Part {
     steps: Vec<Step>,
     /// `None` once it has been refined.
     front: Option<Position>,
-    /// The step from there, if it has been computed beside that of another part.
-    ahead: Option<Advance>,
+    /// The steps from there that have been computed beside those of other parts.
+    ahead: VecDeque<Advance>,
     /// The greatest size of each state so far.
     sizes: Vec<f64>,
     /// How much each parameter has bent the set.
@@ -59,6 +62,8 @@ pub(super) struct Partition {
     /// The time up to which all parts have come, after each step that moved it, with the work done by then.
     reached: Vec<(f64, u64)>,
     is_halted: bool,
+    /// Whether it has several parts.
+    is_cut: bool,
 }
 
 impl Part {
@@ -95,6 +100,7 @@ impl Partition {
             last_work: 0,
             reached: Vec::new(),
             is_halted: false,
+            is_cut: false,
         };
         partition.begin(vec![Interval::UNIT; parameters], 0.0, sizes, STRIDE, 0);
         Some(partition)
@@ -129,7 +135,7 @@ impl Partition {
             from,
             steps: Vec::new(),
             front,
-            ahead: None,
+            ahead: VecDeque::new(),
             sizes,
             bends,
             stride,
@@ -138,28 +144,39 @@ impl Partition {
         });
     }
 
-    /// Computes the next step of the parts that are furthest behind, on several threads. A step counts only once it is
-    /// taken, so the result is that of one thread.
+    /// Computes some further steps of the parts that are furthest behind, on several threads. A step counts only once
+    /// it is taken, so the result is that of one thread.
     fn look_ahead(&mut self) {
-        let waiting = self.parts.iter().enumerate().filter(|(_, part)| part.ahead.is_none());
-        let mut waiting = Vec::from_iter(waiting.filter_map(|(index, part)| Some((index, part.front.as_ref()?))));
-        waiting.sort_by(|a, b| a.1.time.total_cmp(&b.1.time));
-        waiting.truncate(BATCH);
-        let threads = parallel::threads().min((waiting.len() as u64 * self.last_work / THREAD_WORK) as usize);
-        if threads > 1 {
-            let steps = parallel::map(threads, &waiting, |(index, front)| (*index, front.step(&self.problem)));
-            steps.into_iter().for_each(|(index, step)| self.parts[index].ahead = Some(step));
+        let open = self.parts.iter().enumerate().filter_map(|(index, part)| Some((index, part, part.front.as_ref()?)));
+        let mut open = Vec::from_iter(open);
+        open.sort_by(|a, b| a.2.time.total_cmp(&b.2.time));
+        open.truncate(BATCH);
+        let depth = (BATCH_WORK / (open.len() as u64 * self.last_work).max(1)).clamp(2, DEPTH) as usize;
+        open.retain(|(_, part, _)| part.ahead.len() < depth);
+        let further = |&(index, part, front): &(usize, &Part, &Position)| {
+            let mut new: Vec<Advance> = Vec::new();
+            while part.ahead.len() + new.len() < depth {
+                match new.last().or(part.ahead.back()) {
+                    Some((None, _)) => break,
+                    Some((Some((_, from)), _)) => new.push(from.step(&self.problem)),
+                    None => new.push(front.step(&self.problem)),
+                }
+            }
+            (index, new)
+        };
+        for (index, new) in parallel::map(&open, further) {
+            self.parts[index].ahead.extend(new);
         }
     }
 
     /// Takes a step in a part; `None` if it has to be refined.
     fn step(&mut self, index: usize) -> Option<()> {
-        if self.parts[index].ahead.is_none() {
+        if self.parts[index].ahead.is_empty() && self.work > BATCH_WORK && self.is_cut && parallel::threads() > 1 {
             self.look_ahead();
         }
         let (part, monomials) = (&mut self.parts[index], self.problem.monomials);
         let front = part.front.take()?;
-        let (taken, work) = part.ahead.take().unwrap_or_else(|| front.step(&self.problem));
+        let (taken, work) = part.ahead.pop_front().unwrap_or_else(|| front.step(&self.problem));
         (self.work, self.last_work) = (self.work + work, work);
         let (step, next) = taken?;
         for (size, state) in part.sizes.iter_mut().zip(&next.states) {
@@ -190,6 +207,7 @@ impl Partition {
     /// Replaces a part by its halves, or by itself with shorter steps. They start from the beginning, so that they
     /// inherit none of its errors.
     fn refine(&mut self, index: usize) -> Option<()> {
+        self.parts[index].ahead = VecDeque::new();
         let part = &self.parts[index];
         let fruitless = if part.until() > 1.02 * part.from { 0 } else { part.fruitless + 1 };
         let (ranges, from, sizes, stride) = (part.ranges.clone(), part.until(), part.sizes.clone(), part.stride);
@@ -201,6 +219,7 @@ impl Partition {
             return Some(());
         }
         let middle = ranges[cut].midpoint();
+        self.is_cut = true;
         for half in [Interval::new(ranges[cut].lo(), middle), Interval::new(middle, ranges[cut].hi())] {
             let mut ranges = ranges.clone();
             ranges[cut] = half;
