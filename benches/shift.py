@@ -72,7 +72,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--bin", type=Path, default=Path("target/release/hydla"))
     binary = parser.parse_args().bin.resolve()
-    print("| World | Parts | Seconds | µs a transition, without the start and the report |\n|---|---|---|---|")
+    print("| Model | Parts | Seconds | µs a transition, without the start and the report |\n|---|---|---|---|")
     for title, text in (("Clocks", CLOCKS), ("Elastic balls", BALLS), ("Synchronised pairs", PAIRS)):
         for size in (10, 1_000, 10_000):
             whole, fixed = (seconds(binary, text, size, count) for count in (TRANSITIONS, 0))

@@ -183,3 +183,16 @@ fn a_search_keeps_to_what_the_model_allows() {
         assert_ne!(verdicts("-t 1", model).0, 1, "{model}");
     }
 }
+
+#[test]
+fn the_parts_of_a_wide_box_give_the_same_on_any_number_of_threads() {
+    // Its energy keeps the pendulum below acos(cos(1.8) - 0.045) = 1.8465.
+    let model = "0.3 <= a <= 1.8 & -0.3 <= a' <= 0.3 & [](a'' = -sin(a)). ASSERT(a < 1.95).";
+    let folder = crate::program::folder(&[("a.hydla", model)]);
+    let [one, three] = ["1", "3"].map(|threads| {
+        let mut command = crate::program::command();
+        command.current_dir(&folder).args(["a.hydla", "-t", "10", "--all"]).env("RAYON_NUM_THREADS", threads);
+        String::from_utf8(command.output().unwrap().stdout).unwrap()
+    });
+    assert!(one == three && one.contains("the time limit is reached") && !one.contains("undecided"), "{one}{three}");
+}
